@@ -1,0 +1,1 @@
+"""What is run: evaluation, reports, the paper's study, benchmarks and the command line."""
