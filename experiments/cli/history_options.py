@@ -1,0 +1,56 @@
+"""The options of the wind-data reader, declared once for every command that reads a history."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+# Name, type, metavar and help. `ReadOptions` holds the defaults and checks the values.
+_OPTIONS: tuple[tuple[str, Any, str, str], ...] = (
+    ("wind", str, "KIND", "onshore (the default), offshore or total."),
+    ("timezone", str, "ZONE", "Zone of times in files that give none, such as Europe/Berlin or UTC."),
+    ("date_order", str, "ORDER", "day-first, month-first or year-first, where dates leave it open."),
+    ("decimal", str, "MARK", "point or comma, where numbers such as 1.242 leave it open."),
+    ("unit", str, "UNIT", "Unit of columns that give none: kW, MW (the default), GW, kWh, MWh or GWh."),
+    ("encoding", str, "NAME", "Encoding of files that are not Unicode, such as cp1252."),
+    ("sheet", str, "NAME", "The sheet to read in a workbook."),
+    ("area", str, "NAME", "The area to read in a file that holds several."),
+    ("time_column", list[str], "NAME", "The time column. Give it twice for a date and a time."),
+    ("forecast_column", list[str], "NAME", "The wind forecast's column, by name or number."),
+    ("actual_column", list[str], "NAME", "The measured wind's column, by name or number."),
+    ("load_column", list[str], "NAME", "The load's column, by name or number, or 'none'."),
+    ("forecast_file", list[Path], "FILE", "One of the files, whose wind column is a forecast."),
+    ("actual_file", list[Path], "FILE", "One of the files, whose wind column is measured."),
+    ("overlap", str, "RULE", "Where two values for one time differ: refuse (the default), first or last."),
+)
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reader's options, and hand them to its parameter `read_options` as one object.
+
+    Annotate that parameter as the string "ReadOptions", imported under `TYPE_CHECKING`, so that pandas is
+    loaded only when the command runs.
+    """
+    signature = inspect.signature(command)
+    parameters = [parameter for name, parameter in signature.parameters.items() if name != "read_options"]
+    for name, kind, metavar, text in _OPTIONS:
+        option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading wind data")
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+            )
+        )
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        from experiments.history import ReadOptions
+
+        given = {name: value for name, *_ in _OPTIONS if (value := arguments.pop(name, None)) is not None}
+        command(**arguments, read_options=ReadOptions(**given))
+
+    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
