@@ -49,9 +49,8 @@ class ReadOptions:
         }
         for name, kind in choices.items():
             if (value := getattr(self, name)) not in (None, *get_args(kind)):
-                raise InputError(
-                    f"--{name.replace('_', '-')}: is {value!r}, and must be one of {', '.join(get_args(kind))}"
-                )
+                option = "--" + name.replace("_", "-")
+                raise InputError(f"{option}: is {value!r}, and must be one of {', '.join(get_args(kind))}")
         for name in ("time_column", "forecast_column", "actual_column", "load_column"):
             object.__setattr__(self, name, _several(getattr(self, name)))
         for name in ("forecast_file", "actual_file"):

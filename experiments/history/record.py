@@ -1,5 +1,6 @@
 """A measured history, and the record of where each part of it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,11 @@ from numpy.typing import NDArray
 
 FORECAST, ACTUAL, LOAD = "wind_forecast_mw", "wind_actual_mw", "load_mw"
 LABELS = {FORECAST: "forecast", ACTUAL: "actual", LOAD: "load"}
+
+
+def name_files(paths: Sequence[Path]) -> str:
+    names = list(dict.fromkeys(map(str, paths)))
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,11 @@ class History:
     interval_seconds: int
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """Its files, for messages."""
+        return name_files([source.path for source in self.sources]) or "history"
 
     @property
     def error_mw(self) -> NDArray[np.float64]:

@@ -35,10 +35,9 @@ def replay_days(history: History, step_seconds: float, steps: int) -> MeasuredDa
     after = np.ceil((midnights + span) / interval).astype(np.int64)
     whole = missing_before[after] == missing_before[midnights // interval]
     if not whole.any():
-        names = ", ".join(dict.fromkeys(str(source.path) for source in history.sources)) or "history"
         raise InputError(
-            f"{names}: holds no whole UTC day to replay: forecast and actual must both run without a gap "
-            f"for {span / 3600:g} hours from a midnight in UTC"
+            f"{history.name}: holds no whole UTC day to replay: forecast and actual must both run "
+            f"without a gap for {span / 3600:g} hours from a midnight in UTC"
         )
     if (samples := int(whole.sum()) * (steps + 1)) > MAX_REPLAY_SAMPLES:
         raise BudgetError(
