@@ -1,0 +1,1 @@
+"""The compiled parts of the agents. They step through the environment's own kernel."""

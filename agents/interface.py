@@ -1,0 +1,22 @@
+"""What an agent is."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Info = dict[str, Any]
+Observation = NDArray[np.float32]
+
+
+class Agent(Protocol):
+    """Built as `Agent(model, **options)`. Only `act` is needed. These are used where they exist:
+
+    - `reset(seed)`, called before each day.
+    - `act_batch(observations, info)`, an action for each of many days at once. Every entry of `info` then
+      has a leading axis. It must act as `act` would, and remember nothing between calls.
+    - `memoryless = False` tells `verify` that the agent draws random numbers or remembers the past.
+    - `reads_frequency = False` tells `verify` that time, stored energy and wind error decide the action.
+    """
+
+    def act(self, obs: Observation, info: Info) -> Any: ...

@@ -1,0 +1,84 @@
+"""Agents that follow a rule and look no step ahead."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.interface import Info, Observation
+from agents.kernels.rules import choose_by_rule
+from grid_env import Model
+from grid_env.kernel.records import new_workspace
+
+
+class _Rule:
+    reads_frequency = False
+    _greedy: bool
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._work = new_workspace(model.grid)
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
+        states = self.model.rows(info["state"])
+        actions, allowed = np.empty(len(states), np.int64), np.empty(self.model.num_actions, np.bool_)
+        choose_by_rule(self.model.grid, self._work, states, self._greedy, allowed, actions)
+        return actions
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        action = self.act_batch(obs, info)[0]
+        return int(action) if self.model.num_actions else action
+
+
+class Idle(_Rule):
+    """Takes the allowed action nearest to zero on every control."""
+
+    _greedy = False
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
+        if self.model.num_actions:
+            return super().act_batch(obs, info)
+        return np.tile(_zero_action(self.model), (len(self.model.rows(info["state"])), 1))
+
+
+class Greedy(_Rule):
+    """Closes the present error as well as the levels allow, with the least storage power among equals."""
+
+    _greedy = True
+
+    def __init__(self, model: Model) -> None:
+        model.require_levels("greedy")
+        super().__init__(model)
+
+
+class Random:
+    """Takes each allowed action with equal probability."""
+
+    memoryless = False
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.reset(None)
+
+    def reset(self, seed: int | None = None) -> None:
+        # A child stream, so that the actions are independent of the wind that the same seed draws.
+        self._generator = np.random.default_rng(seed).spawn(1)[0]
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        if not self.model.num_actions:
+            return self._generator.uniform(-1, 1, self.model.num_controls).astype(np.float32)
+        allowed = np.flatnonzero(info["action_mask"])
+        return int(allowed[self._generator.integers(len(allowed))])
+
+
+def _zero_action(model: Model) -> NDArray[np.float32]:
+    """The continuous action that asks for no flexibility, reserve or ramp."""
+    grid, free = model.grid, model.grid.free_generators
+    down, up = (
+        np.r_[np.bincount(grid.battery_group, flexibility), reserve[:free], np.ones(free)]
+        for flexibility, reserve in (
+            (grid.flexibility_down_mw, grid.reserve_down_mw),
+            (grid.flexibility_up_mw, grid.reserve_up_mw),
+        )
+    )
+    return ((down - up) / np.where(down + up > 0, down + up, 1.0)).astype(np.float32)

@@ -1,0 +1,47 @@
+"""Checks of the numbers and names that callers pass in."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.errors import InputError
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= low and (high is None or number <= high):
+            return number
+    span = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise InputError(f"{name}: must be a whole number {span}, got {value!r}")
+
+
+def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high:
+        return float(value)
+    raise InputError(f"{name}: must be a number from {low:g} to {high:g}, got {value!r}")
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}: must be one of {', '.join(choices)}, got {value!r}")
+    return value
+
+
+def finite_array(name: str, value: Any) -> NDArray[np.float64]:
+    """A new array of floats."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name}: its rows must all be of one length") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name}: must hold numbers only, got {str(value)[:60]}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name}: must be finite, but holds NaN or infinity")
+    return np.array(array, dtype=np.float64, order="C")

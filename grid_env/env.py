@@ -1,0 +1,120 @@
+"""The Gymnasium environment."""
+
+import copy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.arguments import one_of, whole_number
+from grid_env.kernel.days import advance
+from grid_env.model import VIOLATIONS, Model
+from grid_env.scenario_files import ScenarioLike
+from grid_env.simulator import Simulator
+
+RENDER_MODES = ["rgb_array", "ansi"]
+
+
+class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
+    """Keep a grid's frequency steady for a day, with batteries and spinning reserve, as the wind strays.
+
+    ## Actions
+    `Discrete(levels ** controls)`: the row-major index into evenly spaced values of each control. The
+    controls are each battery group's flexibility (positive charges), then the reserve and then the ramp of
+    each generator but the last. The last generator closes the balance as far as its reserve goes. An action
+    that would push a device past a limit is replaced by the nearest allowed one: `action_masks()` shows
+    which are allowed and `info["action"]` which was applied.
+
+    With `action_grid="continuous"` the action is a `Box` with a value in [−1, 1] for each control, and
+    devices stop at their limits.
+
+    ## Observations
+    The whole state, as float32. In order:
+
+    | part | scaled as | bounds |
+    |---|---|---|
+    | time of day | −1 at the start, 1 at the end | ±1 |
+    | each node's frequency deviation | over the frequency limit | ±5 |
+    | each node's angle | radians from the first node | ±5 |
+    | each generator's dispatch | −1 at its minimum, 1 at its maximum | ±1 |
+    | each battery's charge | −1 empty, 1 full | ±1 |
+    | each farm's forecast error | over a third of its chain's largest error | ±5 |
+
+    `info` holds `state`, `action_mask`, `frequency_hz`, `line_flow_mw`, `soc` and `wind_error_mw`, and after
+    a step also `action`, `storage_mw`, `reserve_mw` and `violation`.
+
+    ## Reward
+    Minus the step's length in hours times the sum over nodes of |frequency deviation|, in Hz·h. A step that
+    violates a limit costs the most that the rest of the day could have, so failing early never pays.
+
+    ## Start
+    At rest on the day-ahead plan. Options of `reset`, each optional: `step`; `soc`, a value per battery; and
+    `wind_error_mw`, a row per time from now on and a column per farm. Where its rows end the chain takes over.
+
+    ## End
+    `terminated` at a violation (`"frequency"`, `"line"` or `"solver"`) or at the end of the day. Never
+    `truncated`: the day's length is part of the task.
+
+    ## Arguments
+    - `scenario`: a built-in name, a TOML path or a `Scenario`.
+    - `levels`: values per control; by default the scenario's.
+    - `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`.
+    - `render_mode`: `"rgb_array"` or `"ansi"`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "three-node",
+        levels: int | None = None,
+        action_grid: str = "fixed",
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
+        self.model = Model(scenario, levels, action_grid)
+        self.observation_space = self.model.observation_space()
+        self.action_space = self.model.action_space()
+        self._simulator = Simulator(self.model, 1)
+        self._history: list[dict[str, Any]] = []  # the day's `info` so far, kept only for rendering
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        start = self._simulator.read_options(options)
+        super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
+        self._simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
+        info = self._simulator.describe(0)
+        self._history = [copy.deepcopy(info)] if self.render_mode else []
+        return self._simulator.days.observation[0].copy(), info
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        simulator, num_actions = self._simulator, self.model.num_actions
+        days = simulator.days
+        if days.ended[0]:
+            raise gym.error.ResetNeeded("step: the day has ended, or has not begun; call reset() first")
+        if not num_actions:
+            simulator.set_positions(action, (self.model.num_controls,))
+        elif type(action) in (int, np.int64) and 0 <= action < num_actions:
+            days.action[0] = action
+        else:
+            days.action[0] = whole_number("action", action, 0, num_actions - 1)
+        advance(days)
+        info = simulator.describe(0)
+        info["action"] = days.action.item() if num_actions else simulator.applied_actions()[0]
+        info["storage_mw"] = days.storage_mw[0].copy()
+        info["reserve_mw"] = days.reserve_mw[0].copy()
+        info["violation"] = VIOLATIONS[days.violation.item()]
+        if self.render_mode:
+            self._history.append(copy.deepcopy(info))
+        return days.observation[0].copy(), days.reward.item(), days.ended.item(), False, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """True where an action is allowed."""
+        self.model.require_levels("action_masks")
+        return self._simulator.days.mask[0].copy()
+
+    def __copy__(self) -> "GridBalanceEnv":
+        """Even a shallow copy gets a day of its own."""
+        return copy.deepcopy(self)

@@ -1,0 +1,1 @@
+"""The compiled physics, written once. Environments and planners all step through it."""

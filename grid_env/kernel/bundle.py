@@ -1,0 +1,146 @@
+"""A frozen record of arrays and numbers that compiled code receives as one pointer.
+
+Numba unpacks a tuple of arrays on every call, which costs more than a step of the grid. A bundle lays its
+fields out once, in a table of addresses and shapes, and kernels read `bundle.field` straight from that.
+"""
+
+import dataclasses
+import hashlib
+import inspect
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, models, register_model, unbox
+from numpy.typing import NDArray
+
+from grid_env.kernel.lanes import lane_array_type
+
+Floats = Annotated[NDArray[np.float64], types.float64[::1]]
+Floats2 = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Floats3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
+Singles2 = Annotated[NDArray[np.float32], types.float32[:, ::1]]
+Ints = Annotated[NDArray[np.int64], types.int64[::1]]
+Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+Keys = Annotated[NDArray[np.uint64], types.uint64[::1]]
+Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
+Flags2 = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
+# Unsigned, so that indexing with one needs no test for a negative index.
+Indices = Annotated[NDArray[np.uint32], types.uint32[::1]]
+LaneArray = Annotated[NDArray[np.float64], lane_array_type]
+
+_SLOT = 4  # words a field: an address or a number, then up to three lengths
+_WORD = ir.IntType(64)
+
+
+class _BundleType(types.Type):
+    def __init__(self, name: str, fields: dict[str, Any]) -> None:
+        self.fields = fields
+        super().__init__(name)
+
+
+class Bundle:
+    """Base of frozen dataclasses whose fields are the arrays above, `int`, `float`, `bool` or bundles."""
+
+    _address: int
+
+    def __post_init__(self) -> None:
+        kind = _numba_type(type(self))
+        table = np.zeros((len(kind.fields), _SLOT), np.int64)
+        for slot, (name, field) in zip(table, kind.fields.items(), strict=True):
+            value = getattr(self, name)
+            if isinstance(field, _BundleType):
+                slot[0] = value._address
+            elif field == types.float64:
+                slot[0] = np.float64(value).view(np.int64)
+            elif field in (types.int64, types.boolean):
+                slot[0] = value
+            else:
+                layout = types.float64[:, ::1] if field == lane_array_type else field
+                value = self.__dict__[name] = np.ascontiguousarray(value, layout.dtype.name)
+                if value.ndim != layout.ndim:
+                    raise TypeError(f"{type(self).__name__}.{name} must have {layout.ndim} dimension(s)")
+                slot[: 1 + value.ndim] = value.ctypes.data, *value.shape
+        self.__dict__.update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy must lay out its own table: this one's addresses are not its arrays'."""
+        return type(self), tuple(getattr(self, name) for name in _numba_type(type(self)).fields)
+
+
+@cache
+def _source_digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[
+        :12
+    ]
+
+
+@cache
+def _numba_type(cls: Any) -> _BundleType:
+    """Numba's disk cache overlooks changes to a function that a kernel calls in another file. Naming each
+    type after all the source beside it makes such a change a new signature, and so a new compilation."""
+    hints = get_type_hints(cls, include_extras=True)
+    numbers = {int: types.int64, float: types.float64, bool: types.boolean}
+    fields = {}
+    for field in dataclasses.fields(cls):
+        hint = hints[field.name]
+        if hasattr(hint, "__metadata__"):
+            fields[field.name] = hint.__metadata__[0]
+        else:
+            fields[field.name] = numbers[hint] if hint in numbers else _numba_type(hint)
+    digests = _source_digest(Path(__file__).parent) + _source_digest(Path(inspect.getfile(cls)).parent)
+    return _BundleType(f"{cls.__name__}_{digests}", fields)
+
+
+register_model(_BundleType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORD.as_pointer()))
+
+
+@infer_getattr
+class _BundleAttributes(AttributeTemplate):
+    key = _BundleType
+
+    def generic_resolve(self, kind: _BundleType, name: str) -> Any:
+        return kind.fields.get(name)
+
+
+@unbox(_BundleType)
+def _unbox(kind: _BundleType, bundle: Any, unboxer: Any) -> Any:
+    address = unboxer.pyapi.object_getattr_string(bundle, "_address")
+    table = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    unboxer.pyapi.decref(address)
+    return NativeValue(table)
+
+
+@lower_getattr_generic(_BundleType)
+def _read_field(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
+    def word(offset: int) -> Any:
+        value = builder.load(builder.gep(table, [_WORD(_SLOT * list(kind.fields).index(name) + offset)]))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    field = kind.fields[name]
+    if field == types.float64:
+        return builder.bitcast(word(0), ir.DoubleType())
+    if field in (types.int64, types.boolean):
+        return context.cast(builder, word(0), types.int64, field)
+    if not isinstance(field, types.Array):
+        return builder.inttoptr(word(0), context.get_value_type(field))
+    array = context.make_array(field)(context, builder)
+    shape = [word(1 + axis) for axis in range(field.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(field.dtype)))]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    context.populate_array(
+        array,
+        data=builder.inttoptr(word(0), array.data.type),
+        shape=cgutils.pack_array(builder, shape),
+        strides=cgutils.pack_array(builder, strides),
+        itemsize=strides[-1],
+        meminfo=None,
+    )
+    return array._getvalue()

@@ -1,0 +1,120 @@
+"""Many days stepped side by side. The single environment is the case of one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.kernel.bundle import Bundle, Flags, Flags2, Floats, Floats2, Floats3, Ints, Keys, Singles2
+from grid_env.kernel.compile import inline, inner, kernel
+from grid_env.kernel.controls import fill_mask, nearest_allowed, set_controls
+from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.observation import Scaling, observe
+from grid_env.kernel.records import STEP, Grid, Workspace
+from grid_env.kernel.swing import solve
+from grid_env.kernel.transition import begin_step, copy_row, finish_step
+from grid_env.kernel.wind import draw_error_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Days(Bundle):
+    grid: Grid
+    work: Workspace
+    scaling: Scaling
+    lane_day: Ints  # [WIDTH]
+    next_error_mw: Floats  # [farms]
+
+    key: Keys  # [days] decides each day's wind
+    replay_mw: Floats3  # [days, T + 1, farms] given errors; empty until some are given
+    replay_end: Ints  # [days] the last time whose error is given
+
+    action: Ints  # [days] asked for before a step, applied after it
+    position: Floats2  # [days, controls] takes the place of `action` where the controls are continuous
+    state: Floats2  # [days, state size]
+    observation: Singles2  # [days, state size]
+    mask: Flags2  # [days, actions]
+    flow_mw: Floats2  # [days, lines]
+    soc: Floats2  # [days, batteries]
+    storage_mw: Floats2  # [days, batteries]
+    reserve_mw: Floats2  # [days, generators]
+    reward: Floats  # [days]
+    violation: Ints  # [days]
+    ended: Flags  # [days]
+
+
+@inline
+def _publish(days: Days, day: int) -> None:
+    grid, state = days.grid, days.state[day]
+    observe(days.scaling, state, days.observation[day])
+    for battery in range(grid.num_batteries):
+        days.soc[day, battery] = state[grid.energy_at + battery] / grid.capacity_mwh[battery]
+    if not grid.num_actions:
+        return
+    if state[STEP] < grid.steps:
+        fill_mask(grid, days.work, state, days.mask[day])
+    else:
+        for action in range(grid.num_actions):
+            days.mask[day, action] = True
+
+
+@inline
+def _begin(days: Days, day: int, lane: int) -> None:
+    grid, work, state = days.grid, days.work, days.state[day]
+    if grid.num_actions and not days.mask[day, days.action[day]]:
+        days.action[day] = nearest_allowed(grid, days.mask[day], days.action[day])
+    set_controls(
+        grid, work, state, grid.action_positions[days.action[day]] if grid.num_actions else days.position[day]
+    )
+    copy_row(work.storage_mw, days.storage_mw[day])
+    copy_row(work.reserve_mw, days.reserve_mw[day])
+    step = int(state[STEP])
+    for farm in range(grid.num_farms):
+        if step < days.replay_end[day]:
+            error = days.replay_mw[day, step + 1, farm]
+        else:
+            error = draw_error_mw(grid, days.key[day], step, farm, state[grid.error_at + farm])
+        days.next_error_mw[farm] = error
+    begin_step(grid, work, lane, state, days.next_error_mw, state)
+    days.lane_day[lane] = day
+
+
+@inner
+def _finish(days: Days, lanes: int) -> None:
+    grid, work = days.grid, days.work
+    solve(grid, work, lanes)
+    for lane in range(lanes):
+        day = days.lane_day[lane]
+        cost, violation = finish_step(grid, work, lane, days.state[day])
+        days.reward[day], days.violation[day] = -cost, violation
+        days.ended[day] = violation != 0 or days.state[day, STEP] == grid.steps
+        for line in range(grid.num_lines):
+            days.flow_mw[day, line] = work.flow_mw[line, lane]
+        _publish(days, day)
+
+
+@kernel
+def advance(days: Days) -> None:
+    """Step every day that has not ended. The others stay as they are, and earn nothing."""
+    lanes = 0
+    for day in range(len(days.ended)):
+        if days.ended[day]:
+            days.reward[day] = 0.0
+            continue
+        _begin(days, day, lanes)
+        lanes += 1
+        if lanes == WIDTH:
+            _finish(days, lanes)
+            lanes = 0
+    if lanes:
+        _finish(days, lanes)
+
+
+@kernel
+def restart(days: Days, which: NDArray[np.int64], keys: Keys, state: Floats, flow_mw: Floats) -> None:
+    """Start some days afresh from one state, with the chain's wind."""
+    for index, day in enumerate(which):
+        copy_row(state, days.state[day])
+        copy_row(flow_mw, days.flow_mw[day])
+        days.key[day], days.replay_end[day] = keys[index], 0
+        days.reward[day], days.violation[day], days.ended[day] = 0.0, 0, False
+        _publish(days, day)

@@ -1,0 +1,85 @@
+"""One step of the grid: `begin_step` into a lane, `solve`, then `finish_step` out of it."""
+
+from grid_env.kernel.bundle import Floats, Floats2, Ints
+from grid_env.kernel.compile import inline, inner
+from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.records import FREQUENCY_AT, STEP, Grid, Workspace
+from grid_env.kernel.swing import solve
+from grid_env.kernel.wind import wind_output_mw
+
+
+@inline
+def copy_row(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inline
+def penalty(grid: Grid, step: int) -> float:
+    """What a violation in the step from `step` costs: the most that the rest of the day could have."""
+    return grid.penalty_per_step * (grid.steps - step)
+
+
+@inline
+def write_devices(grid: Grid, work: Workspace, step: int, errors_mw: Floats, successor: Floats) -> None:
+    """The part of the state after `step` that needs no solving."""
+    successor[STEP] = step + 1
+    for generator in range(grid.num_generators):
+        successor[grid.dispatch_at + generator] = work.dispatch_mw[generator]
+    for battery in range(grid.num_batteries):
+        successor[grid.energy_at + battery] = work.energy_mwh[battery]
+    for farm in range(grid.num_farms):
+        successor[grid.error_at + farm] = errors_mw[farm]
+
+
+@inline
+def begin_step(
+    grid: Grid, work: Workspace, lane: int, state: Floats, errors_mw: Floats, successor: Floats
+) -> None:
+    """Put into a lane the step from `state`, under the workspace's controls, to the errors `errors_mw`."""
+    step = int(state[STEP])
+    for node in range(grid.num_nodes):
+        work.old_angle[node, lane] = state[grid.angle_at + node]
+        work.power_mw[node, lane] = (
+            grid.inertia[node] * state[FREQUENCY_AT + node] - grid.load_mw[step + 1, node]
+        )
+    for generator in range(grid.num_generators):
+        output = work.dispatch_mw[generator] + work.reserve_mw[generator]
+        work.power_mw[grid.generator_node[generator], lane] += output
+    for battery in range(grid.num_batteries):
+        work.power_mw[grid.battery_node[battery], lane] -= work.storage_mw[battery]
+    for farm in range(grid.num_farms):
+        work.power_mw[grid.farm_node[farm], lane] += wind_output_mw(grid, step + 1, farm, errors_mw[farm])
+    write_devices(grid, work, step, errors_mw, successor)
+
+
+@inline
+def finish_step(grid: Grid, work: Workspace, lane: int, successor: Floats) -> tuple[float, int]:
+    """Complete the successor from a solved lane. Returns the step's cost and its violation."""
+    for node in range(grid.num_nodes):
+        successor[FREQUENCY_AT + node] = work.frequency_hz[node, lane]
+        successor[grid.angle_at + node] = work.angle[node, lane]
+    violation = int(work.violation[0, lane])
+    return penalty(grid, int(successor[STEP]) - 1) if violation else work.cost[0, lane], violation
+
+
+@inner
+def branch(
+    grid: Grid,
+    work: Workspace,
+    state: Floats,
+    errors_mw: Floats2,
+    successors: Floats2,
+    costs: Floats,
+    violations: Ints,
+) -> None:
+    """Step from `state`, under the workspace's controls, to each row of `errors_mw`."""
+    for first in range(0, len(errors_mw), WIDTH):
+        lanes = min(WIDTH, len(errors_mw) - first)
+        for lane in range(lanes):
+            begin_step(grid, work, lane, state, errors_mw[first + lane], successors[first + lane])
+        solve(grid, work, lanes)
+        for lane in range(lanes):
+            costs[first + lane], violations[first + lane] = finish_step(
+                grid, work, lane, successors[first + lane]
+            )

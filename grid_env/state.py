@@ -1,0 +1,77 @@
+"""The state of the grid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Layout(NamedTuple):
+    """Where each part lies in a state's vector. The step comes first."""
+
+    frequency: slice
+    angle: slice
+    dispatch: slice
+    energy: slice
+    error: slice
+
+
+class State:
+    """Everything that the future depends on, and nothing of the future itself.
+
+    One state, or a batch: then every field has a leading axis, and `batch[i]` is one state.
+    """
+
+    __slots__ = ("layout", "vector")
+
+    def __init__(self, layout: Layout, vector: NDArray[np.float64]) -> None:
+        self.layout = layout
+        self.vector = vector
+
+    @property
+    def step(self) -> Any:
+        """The number of steps since the day began: an int, or an array of them for a batch."""
+        return int(self.vector[0]) if self.vector.ndim == 1 else self.vector[:, 0].astype(np.int64)
+
+    @property
+    def frequency_hz(self) -> NDArray[np.float64]:
+        return self.vector[..., self.layout.frequency]
+
+    @property
+    def angle_rad(self) -> NDArray[np.float64]:
+        """Relative to the first node."""
+        return self.vector[..., self.layout.angle]
+
+    @property
+    def dispatch_mw(self) -> NDArray[np.float64]:
+        return self.vector[..., self.layout.dispatch]
+
+    @property
+    def energy_mwh(self) -> NDArray[np.float64]:
+        return self.vector[..., self.layout.energy]
+
+    @property
+    def wind_error_mw(self) -> NDArray[np.float64]:
+        """Each farm's error before its output is clipped."""
+        return self.vector[..., self.layout.error]
+
+    def __getitem__(self, index: Any) -> "State":
+        if self.vector.ndim == 1:
+            raise TypeError("only a batch of states can be indexed; read a field such as state.energy_mwh")
+        return State(self.layout, self.vector[index])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, State)
+            and self.layout == other.layout
+            and np.array_equal(self.vector, other.vector)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.vector + 0.0).tobytes())  # adding zero turns −0.0 into the 0.0 that it equals
+
+    def __repr__(self) -> str:
+        return (
+            f"State(step={self.step}, frequency_hz={self.frequency_hz}, dispatch_mw={self.dispatch_mw}, "
+            f"energy_mwh={self.energy_mwh}, wind_error_mw={self.wind_error_mw})"
+        )

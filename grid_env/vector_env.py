@@ -1,0 +1,159 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from grid_env.arguments import whole_number
+from grid_env.errors import BudgetError, InputError
+from grid_env.kernel.days import advance
+from grid_env.model import VIOLATIONS, Model
+from grid_env.scenario_files import ScenarioLike
+from grid_env.simulator import Simulator, Start
+
+MAX_BATCH_VALUES = 200_000_000
+_KEYS_AHEAD = 64  # drawing each day's key on its own would cost more than stepping a short day
+_VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
+
+
+class GridBalanceVectorEnv(VectorEnv):
+    """Many `GridBalanceEnv`s in one kernel call, with the results of `SyncVectorEnv` for the same seeds.
+
+    `info["state"]` is a batched `State`. The reset option `wind_error_mw` may have a leading axis with a
+    path for each environment. Under `AutoresetMode.DISABLED` a day that has ended stays as it is and earns
+    nothing until it is reset, so that a batch can be played to its end.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "three-node",
+        levels: int | None = None,
+        action_grid: str = "fixed",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError('render_mode: pass vectorization_mode="sync" to render a vector environment')
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.model = model = Model(scenario, levels, action_grid)
+        values = self.num_envs * (2 * model.grid.state_size + model.num_actions + _KEYS_AHEAD)
+        if values > MAX_BATCH_VALUES:
+            raise BudgetError(
+                f"num_envs: {num_envs:,} environments hold {values:,} values, beyond the limit of "
+                f"{MAX_BATCH_VALUES:,}; lower num_envs"
+            )
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self.single_observation_space = model.observation_space()
+        self.single_action_space = model.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._simulator = Simulator(model, self.num_envs)
+        self._streams: dict[int, np.random.BitGenerator] = {}
+        self._keys = np.zeros((self.num_envs, _KEYS_AHEAD), np.uint64)
+        self._keys_used = np.full(self.num_envs, _KEYS_AHEAD)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Environment i gets `seed + i`, or `seed[i]`. The option `reset_mask` resets only some."""
+        chosen = np.ones(self.num_envs, np.bool_)
+        if isinstance(options, dict) and "reset_mask" in options:
+            options = dict(options)
+            chosen = np.array(options.pop("reset_mask"))
+            if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+                raise InputError(f"reset_mask: must be {self.num_envs} booleans, got {chosen!r}")
+        start, seeds = self._simulator.read_options(options), self._read_seeds(seed)
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        which = np.flatnonzero(chosen)
+        for index in which.tolist():
+            if seeds[index] is not None or index not in self._streams:
+                self._streams[index] = np.random.PCG64(seeds[index])
+                self._keys_used[index] = _KEYS_AHEAD
+        self._start(which, start)
+        info = _flagged(self._simulator.describe(slice(None)), chosen)
+        return self._simulator.days.observation.copy(), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if len(self._streams) < self.num_envs:
+            raise gym.error.ResetNeeded("step: call reset() first")
+        self._take(actions)
+        simulator, days = self._simulator, self._simulator.days
+        stepped = ~days.ended
+        advance(days)
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP:
+            self._start((~stepped).nonzero()[0], simulator.default_start)
+        reward, terminated = days.reward.copy(), days.ended.copy()
+        outcome = {
+            "action": simulator.applied_actions(),
+            "storage_mw": days.storage_mw.copy(),
+            "reserve_mw": days.reserve_mw.copy(),
+            "violation": _VIOLATION_NAMES[days.violation],
+        }
+        info: dict[str, Any] = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
+            info = self._final(outcome, terminated)
+            self._start(terminated.nonzero()[0], simulator.default_start)
+            stepped = ~terminated
+        info |= _flagged(simulator.describe(slice(None)), np.ones(self.num_envs, np.bool_))
+        info |= _flagged(outcome, stepped)
+        return days.observation.copy(), reward, terminated, np.zeros(self.num_envs, np.bool_), info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """[environments, actions], True where an action is allowed."""
+        self.model.require_levels("action_masks")
+        return self._simulator.days.mask.copy()
+
+    def _read_seeds(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = whole_number("seed", seed, 0)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed: needs one seed, or one for each of {self.num_envs} environments")
+        return [None if each is None else whole_number("seed", each, 0) for each in seed]
+
+    def _take(self, actions: Any) -> None:
+        if not self.model.num_actions:
+            self._simulator.set_positions(actions, (self.num_envs, self.model.num_controls))
+            return
+        array = np.asarray(actions)
+        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu":
+            raise InputError(
+                f"action: needs {self.num_envs} whole numbers, got {array.dtype} of shape {array.shape}"
+            )
+        if array.min() < 0 or array.max() >= self.model.num_actions:
+            raise InputError(
+                f"action: must be from 0 to {self.model.num_actions - 1}, got {array.min()} to {array.max()}"
+            )
+        self._simulator.days.action[:] = array
+
+    def _start(self, which: NDArray[np.int64], start: Start) -> None:
+        if not len(which):
+            return
+        for index in which[self._keys_used[which] == _KEYS_AHEAD].tolist():
+            self._keys[index], self._keys_used[index] = self._streams[index].random_raw(_KEYS_AHEAD), 0
+        used = self._keys_used[which]
+        self._keys_used[which] = used + 1
+        self._simulator.start(which, self._keys[which, used], start)
+
+    def _final(self, outcome: dict[str, Any], ended: NDArray[np.bool_]) -> dict[str, Any]:
+        """What a reset in the same step would otherwise lose."""
+        observations = np.full(self.num_envs, None, dtype=object)
+        for index in ended.nonzero()[0]:
+            observations[index] = self._simulator.days.observation[index].copy()
+        last = self._simulator.describe(slice(None)) | {key: value.copy() for key, value in outcome.items()}
+        return _flagged({"final_obs": observations, "final_info": _flagged(last, ended)}, ended)
+
+
+def _flagged(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
+    """Add Gymnasium's `_key` arrays, which say for which environments each entry holds."""
+    return info | {"_" + key: present.copy() for key in info}
