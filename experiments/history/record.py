@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -17,28 +18,42 @@ def name_files(paths: Sequence[Path]) -> str:
     return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
+def spell_time(seconds: float) -> str:
+    """Seconds since 1970 as a time in UTC."""
+    return f"{datetime.fromtimestamp(int(seconds), UTC):%Y-%m-%d %H:%M} UTC"
+
+
 @dataclass(frozen=True)
 class Source:
-    """One quantity as one file gives it."""
+    """One quantity as one file gives it, without its gaps."""
 
     path: Path
+    publisher: str  # "" for a layout that is no publisher's
     quantity: str  # FORECAST, ACTUAL or LOAD
+    part: str  # onshore or offshore where the two are to be added up, else ""
     column: str
-    unit: str
-    zone: str
-    interval_seconds: int
-    values_mw: pd.Series  # by the UTC start of each interval, rising, without gaps' rows
+    unit: str  # the file's, in words
+    zone: tzinfo
+    zone_reason: str
+    start_seconds: NDArray[np.int64]  # [values], since 1970, rising
+    length_seconds: NDArray[np.int64]  # [values]
+    values_mw: NDArray[np.float64]  # [values]
     notes: tuple[str, ...] = ()
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The start of the first interval and the end of the last."""
+        return int(self.start_seconds[0]), int(self.start_seconds[-1] + self.length_seconds[-1])
 
 
 @dataclass(frozen=True)
 class History:
-    """Wind forecast, actual wind and load in MW, on a regular UTC grid. A gap is NaN."""
+    """Wind forecast, measured wind and load in MW, on a regular UTC grid. A gap is NaN."""
 
-    table: pd.DataFrame  # columns FORECAST, ACTUAL and LOAD, by the start of each interval
+    table: pd.DataFrame  # columns FORECAST and ACTUAL, by the start of each interval
     interval_seconds: int
+    load_mw: pd.Series | None = None  # on the same grid, but over its own span
     sources: tuple[Source, ...] = ()
-    notes: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:

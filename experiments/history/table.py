@@ -1,0 +1,180 @@
+"""Finding the header among a sheet's titles, and walking the rows below it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from experiments.history import names
+from experiments.history.dates import looks_like_date
+from experiments.history.numbers import looks_like_number
+from experiments.history.sheets import Row, Sheet
+from grid_env.errors import InputError
+
+_DIGIT = re.compile(r"\d")
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str  # as the file spells it
+    group: str = ""  # the name above it, in a header of two rows
+    series: tuple[int, str] | None = None  # in a long table: the column and the value that pick its rows
+
+    @property
+    def words(self) -> str:
+        return names.words(self.name)
+
+    def is_called(self, name: str) -> bool:
+        """Whether an option means this column: by its number, or by its name with or without the unit."""
+        spellings = (self.words, names.without_unit(self.words), names.words(f"{self.group} {self.name}"))
+        return name.strip() == str(self.index + 1) or names.words(name) in spellings
+
+
+@dataclass(frozen=True)
+class Body:
+    """Some columns of the data rows, trimmed."""
+
+    lines: NDArray[np.int64]
+    cells: dict[int, NDArray[np.object_]]
+    notes: tuple[str, ...] = ()
+
+    def select(self, rows: NDArray[np.bool_]) -> "Body":
+        return Body(self.lines[rows], {index: cells[rows] for index, cells in self.cells.items()}, self.notes)
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    columns: tuple[Column, ...]
+    title: str  # all the text above the header
+    header: tuple[str, ...]  # the row of names
+    sample: tuple[Row, ...]  # the first data rows
+
+    def sample_of(self, column: Column) -> list[str]:
+        return [
+            cells[column.index] for _, cells in self.sample if cells[column.index :][:1] not in ([], [""])
+        ]
+
+    def list_columns(self) -> str:
+        shown = [repr(column.name[:60]) for column in self.columns if column.name]
+        return ", ".join(shown[:15]) + (" and more" if len(shown) > 15 else "")
+
+    def read(self, clock: int, values: Sequence[int], others: Sequence[int]) -> Body:
+        """The data rows: those with a time in column `clock`. Totals, notes and repeated headers go."""
+        kept: dict[int, list[str]] = {index: [] for index in (clock, *values, *others)}
+        width, first_line = len(self.columns), self.sample[0][0]
+        lines: list[int] = []
+        short: list[int] = []
+        untimed: list[int] = []
+        notes = []
+        for line, cells in self.sheet.rows():
+            if line < first_line:
+                continue
+            size = len(cells)
+            if size < width:
+                cells = cells + [""] * (width - size)
+            if not _DIGIT.search(cells[clock]) or (not any(cells[i] for i in values) and _is_remark(cells)):
+                if any(looks_like_number(cells[index].strip()) for index in values):
+                    if names.TOTALS.search(names.words(" ".join(cells))):
+                        notes.append(f"left out the totals in line {line}")
+                    else:
+                        untimed.append(line)
+                else:
+                    self._check_repeated_header(line, cells)
+                continue
+            if size > width and any(cell.strip() for cell in cells[width:]):
+                raise InputError(
+                    f"line {line} has {size} cells and the header {width}; a number that holds the "
+                    "separator needs quotes"
+                )
+            if size < width:
+                short.append(line)
+            lines.append(line)
+            for index, column in kept.items():
+                column.append(cells[index].strip())
+        if untimed and (len(untimed) > 1 or not lines or untimed[0] < lines[-1]):
+            raise InputError(f"line {untimed[0]} has values but no time in {self.columns[clock].name!r}")
+        notes += [f"left out the last row, line {line}, which has no time" for line in untimed]
+        if self.sheet.ends_in_mid_line and len(short) == 1 and short == lines[-1:]:
+            notes.append(f"left out line {lines.pop()}, where the file breaks off")
+        arrays = {index: np.array(column[: len(lines)], dtype=object) for index, column in kept.items()}
+        return Body(np.array(lines, dtype=np.int64), arrays, tuple(notes[:3]))
+
+    def _check_repeated_header(self, line: int, cells: list[str]) -> None:
+        """Files pasted together may share a header, but not change it."""
+        found, known = ([names.words(cell) for cell in row if cell.strip()] for row in (cells, self.header))
+        if len(found) > 1 and found != known and any(names.TIME.search(n) and n in known for n in found):
+            raise InputError(f"line {line} starts a second table with other columns; save it as its own file")
+
+
+def _is_remark(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return not any(looks_like_date(cell) or re.match(r"\d[\d:.]*($| ?[-aApP])", cell) for cell in filled)
+
+
+def find_table(sheet: Sheet) -> Table:
+    """The header is the text right above the most convincing run of dates and numbers."""
+    head = sheet.head()
+    if not head:
+        raise InputError("is empty")
+    is_data = [any(looks_like_number(c) or looks_like_date(c) for c in cells) for _, cells in head]
+    starts = [row for row in range(1, len(head)) if is_data[row] and not is_data[row - 1]]
+    if not starts:
+        if any(is_data):
+            raise InputError("has no header; add a first row of names, such as time, forecast, actual")
+        raise InputError("holds no data rows: found no row with a date or a number")
+
+    def merit(start: int) -> int:
+        named = _recognised(head[_names_row(head, is_data, start)][1])
+        numbers = any(map(looks_like_number, head[start][1]))
+        return min(named, 3) + numbers + sum(accumulate(is_data[start : start + 3], min))
+
+    start = max(starts, key=merit)
+    row = _names_row(head, is_data, start)
+    header = _without_trailing_blanks(head[row][1])
+    above = head[row - 1][1] if row and not is_data[row - 1] and head[row - 1][0] + 1 == head[row][0] else []
+    # A lone cell at the left is a title. Otherwise each name spans the columns up to the next.
+    groups = list(accumulate(above + [""] * len(header), lambda last, cell: cell or last))
+    if not any(above[next(index for index, name in enumerate(header) if name) + 1 :]):
+        groups = [""] * len(header)
+    below = [cells for _, cells in head[row:start]]
+    width = max(len(_without_trailing_blanks(cells)) for cells in below)
+    columns = tuple(
+        Column(index, " ".join(" ".join(cell for r in below for cell in r[index : index + 1]).split()), group)
+        for index, group in enumerate((groups + [""] * width)[:width])
+    )
+    title = " ".join(cell for _, cells in head[:row] for cell in cells if cell)
+    sample = tuple(found for found, data in zip(head[start:], is_data[start:], strict=True) if data)
+    return Table(sheet, columns, title, tuple(header), sample)
+
+
+def _names_row(head: list[Row], is_data: list[bool], start: int) -> int:
+    """The last row of text above the data, unless that holds only units or a rule."""
+    row = start - 1
+    while row and not is_data[row - 1] and _adds_to_names(head[row][1], head[row - 1][1]):
+        row -= 1
+    return row
+
+
+def _adds_to_names(cells: list[str], above: list[str]) -> bool:
+    bare = [names.without_unit(names.words(cell)) for cell in cells]
+    says_what = any(names.role_of(text) or names.subject_of(text) not in (None, "other") for text in bare)
+    if says_what or sum(map(bool, above)) < 2:
+        return False
+    has_unit = any(
+        names.unit_of(names.words(cell)) and not text for cell, text in zip(cells, bare, strict=True)
+    )
+    return has_unit or _recognised(above) > _recognised(cells) + 1
+
+
+def _recognised(cells: list[str]) -> int:
+    texts = map(names.words, cells)
+    return sum(bool(names.TIME.search(t) or names.role_of(t) or names.subject_of(t)) for t in texts)
+
+
+def _without_trailing_blanks(cells: list[str]) -> list[str]:
+    return cells[: max(index for index, cell in enumerate(cells) if cell) + 1]
