@@ -1,0 +1,89 @@
+"""A trained network as NumPy arrays: all that acting needs, without torch."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.interface import Info, Observation
+from grid_env import Model
+from grid_env.errors import InputError
+
+_VALUES_AT_ONCE = 2**16  # per layer, so that a large batch stays in the cache
+
+# How outputs become an action. Each is what the learner met in training:
+#   nearest  the best-scored action, or the allowed one nearest to it, as the environment would choose
+#   masked   the best-scored of the allowed actions
+#   clip     continuous controls cut to ±1
+#   tanh     continuous controls squashed to ±1
+Head = Literal["nearest", "masked", "clip", "tanh"]
+Layer = tuple[NDArray[np.float64], NDArray[np.float64]]  # weights [inputs, outputs] and biases
+
+
+@dataclass(frozen=True)
+class Network:
+    """Linear layers with ReLU between them. Double precision keeps the size of a batch from deciding a tie."""
+
+    model: Model
+    layers: tuple[Layer, ...]
+    head: Head
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
+        rows, model = self._read(obs), self.model
+        masks = self._masks(info, len(rows)) if model.num_actions else None
+        actions: NDArray[Any] = (
+            np.empty((len(rows), model.num_controls), np.float32)
+            if masks is None
+            else np.empty(len(rows), np.int64)
+        )
+        size = max(1, _VALUES_AT_ONCE // max(len(biases) for _, biases in self.layers))
+        for start in range(0, len(rows), size):
+            part = slice(start, start + size)
+            outputs = self._outputs(rows[part])
+            if masks is not None:
+                actions[part] = self._choose(outputs, masks[part])
+            else:
+                actions[part] = np.tanh(outputs) if self.head == "tanh" else outputs.clip(-1, 1)
+        return actions
+
+    def _read(self, obs: Observation) -> NDArray[Any]:
+        rows, size = np.asarray(obs), self.model.grid.state_size
+        if rows.ndim not in (1, 2) or rows.shape[-1] != size or rows.dtype.kind != "f":
+            raise InputError(f"obs: needs rows of {size} floats, got {rows.dtype} of shape {rows.shape}")
+        if not np.isfinite(rows).all():
+            raise InputError("obs: must be finite, but holds NaN or infinity")
+        return rows.reshape(-1, size)
+
+    def _masks(self, info: Info, count: int) -> NDArray[np.bool_]:
+        if "action_mask" not in info and "state" not in info:
+            raise InputError('info: needs "action_mask" or "state", to tell which actions are allowed')
+        given = info["action_mask"] if "action_mask" in info else self.model.action_mask(info["state"])
+        masks = np.asarray(given, np.bool_)
+        if masks.size != count * self.model.num_actions:
+            raise InputError(
+                f"action_mask: needs {self.model.num_actions} values for each of {count} observations, "
+                f"got shape {masks.shape}"
+            )
+        return masks.reshape(count, self.model.num_actions)
+
+    def _outputs(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        for index, (weights, biases) in enumerate(self.layers):
+            if index:
+                np.maximum(values, 0.0, out=values)
+            values = values @ weights
+            values += biases
+        return values
+
+    def _choose(self, scores: NDArray[np.float64], masks: NDArray[np.bool_]) -> NDArray[np.int64]:
+        if self.head == "masked":
+            return np.where(masks, scores, -np.inf).argmax(axis=1)
+        actions = scores.argmax(axis=1)
+        allowed = masks[np.arange(len(actions)), actions]
+        if not allowed.all():
+            refused = np.flatnonzero(~allowed)
+            shape = (self.model.levels,) * self.model.num_controls
+            levels = np.indices(shape).reshape(len(shape), -1)
+            distances = sum((axis[actions[refused], None] - axis) ** 2 for axis in levels)
+            actions[refused] = np.where(masks[refused], distances, np.inf).argmin(axis=1)
+        return actions

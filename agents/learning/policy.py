@@ -1,0 +1,65 @@
+"""A trained policy as an agent."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from agents.interface import Info, Observation
+from agents.learning.archive import read_file, unpack
+from agents.learning.network import Network
+from agents.learning.signature import differences
+from grid_env import Model
+from grid_env.errors import InputError
+from grid_env.files import atomic_path
+
+
+class Policy:
+    """Loads what `train` made, and refuses a scenario that it does not fit.
+
+    It is deterministic and takes only actions that `info["action_mask"]` allows. A policy for continuous
+    controls loads on any action grid of its scenario; play it on the one that `action_grid` names.
+    `record` tells how it was trained, and holds the learning curve.
+    """
+
+    def __init__(self, model: Model, *, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path: must name a policy file, got {path!r}")
+        self._load(model, read_file(Path(path)), path)
+
+    @classmethod
+    def _from_archive(cls, model: Model, content: bytes) -> Self:
+        policy = cls.__new__(cls)
+        policy._load(model, content, "the trained policy")
+        return policy
+
+    def _load(self, model: Model, content: bytes, source: object) -> None:
+        record, layers = unpack(content, source)
+        if record.head in ("clip", "tanh") and model.num_actions:
+            model = Model(model.scenario, action_grid="continuous")
+        if found := differences(record.signature, model):
+            more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
+            raise InputError(
+                f"{source}: this policy, trained on {record.scenario}, does not fit {model.scenario.name}: "
+                f"{'; '.join(found[:3])}{more}. Train one for this scenario"
+            )
+        inputs = [len(weights) for weights, _ in layers] + [model.num_actions or model.num_controls]
+        if inputs != [model.grid.state_size] + [len(biases) for _, biases in layers]:
+            raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
+        self.model, self.record, self.action_grid = model, record, model.action_grid
+        self._content, self._network = content, Network(model, layers, record.head)
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
+        return self._network.act_batch(obs, info)
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        actions = self._network.act_batch(obs, info)
+        if len(actions) != 1:
+            raise InputError(f"obs: must be one observation, got {len(actions)}; use act_batch for many")
+        return int(actions[0]) if self.model.num_actions else actions[0]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the one file that holds the policy."""
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(self._content)

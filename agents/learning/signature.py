@@ -1,0 +1,69 @@
+"""What a policy depends on in a scenario, so that it can refuse one that it does not fit.
+
+That is the grid, the devices, and the meaning of actions and observations. It is not any name, the charge
+at midnight, the day's load, forecast and plan, or the odds of the wind: a policy may be tried on other days.
+"""
+
+import math
+from typing import Any
+
+from grid_env import Model
+
+Signature = dict[str, Any]
+
+_FIELDS = {
+    "nodes": ("inertia_mw_s_per_hz", "damping_mw_per_hz"),
+    "lines": ("nodes", "susceptance_mw", "limit_mw", "phase_shift_rad"),
+    "generators": ("node", "min_mw", "max_mw", "ramp_mw_per_min", "reserve_down_mw", "reserve_up_mw"),
+    "wind_farms": ("node", "rated_mw"),
+    "batteries": (
+        "node",
+        "capacity_mwh",
+        "power_mw",
+        "flexibility_down_mw",
+        "flexibility_up_mw",
+        "charge_efficiency",
+        "discharge_efficiency",
+    ),
+}
+
+
+def signature(model: Model) -> Signature:
+    """Plain values by name, the weightiest first. A node is known by its place in the list."""
+    scenario = model.scenario
+    places = {node.name: place for place, node in enumerate(scenario.nodes)}
+    facts: Signature = {f"the number of {kind}": len(getattr(scenario, kind)) for kind in _FIELDS}
+    facts["action_grid"] = model.action_grid
+    facts["levels"] = model.levels if model.num_actions else None
+    facts["the number of controls"] = model.num_controls
+    facts["the control of each battery"] = scenario.battery_groups()
+    for field in ("steps", "step_seconds", "frequency_limit_hz"):
+        facts[field] = getattr(scenario, field)
+    for kind, fields in _FIELDS.items():
+        for index, part in enumerate(getattr(scenario, kind)):
+            for field in fields:
+                name, value = f"{kind}[{index}].{field}", getattr(part, field)
+                if field == "node":
+                    name, value = f"the place of {name}", places[value]
+                elif field == "nodes":
+                    name, value = f"the place of {name}", [places[end] for end in value]
+                facts[name] = value
+    for index, gain in enumerate(model.scaling.gain[model.layout.error]):
+        facts[f"the scale in MW of the observed error of wind_farms[{index}]"] = 1 / float(gain)
+    return facts
+
+
+def differences(trained: Signature, model: Model) -> list[str]:
+    """Each way in which `model` is not what a policy was trained on."""
+    here = signature(model)
+    return [
+        f"{name} is {here[name]} here and was {value} in training"
+        for name, value in trained.items()
+        if name in here and not _same(value, here[name])
+    ]
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-6)
+    return bool(first == second)

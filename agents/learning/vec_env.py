@@ -1,0 +1,106 @@
+"""The native vector environment as Stable-Baselines3 expects one."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from grid_env import GridBalanceVectorEnv
+from grid_env.errors import InputError
+
+
+class SB3VecEnv(VecEnv):
+    """Adapts `gym.make_vec("GridBalance-v0", ...)`, bare or in vector wrappers, to SB3's `VecEnv`.
+
+    A day that ends is reset in the same step. Its info then holds `terminal_observation`, `violation` and
+    `episode`, the return and length that SB3 logs. Other infos are empty, since a dict of arrays for each
+    environment would cost more than the step. `batch_info` is the last step's info for the whole batch.
+    """
+
+    def __init__(self, envs: VectorEnv) -> None:
+        if not isinstance(envs, VectorEnv) or not isinstance(envs.unwrapped, GridBalanceVectorEnv):
+            raise InputError(f'envs: must come from gym.make_vec("GridBalance-v0", ...), got {envs!r}')
+        if envs.unwrapped.autoreset_mode is AutoresetMode.SAME_STEP:
+            raise InputError("envs: leave autoreset_mode at its default; the adapter resets days itself")
+        self.envs = envs
+        self.batch_info: dict[str, Any] = {}
+        self._masks = np.empty((envs.num_envs, 0), np.bool_)
+        self._returns = np.zeros(envs.num_envs)
+        self._lengths = np.zeros(envs.num_envs, np.int64)
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> NDArray[np.float32]:
+        observations, self.batch_info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
+        self._masks = self.batch_info["action_mask"]
+        for index, options in enumerate(self._options):
+            if options:
+                observations = self._restart(np.arange(self.num_envs) == index, options, self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+        return observations
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, self.batch_info = self.envs.step(self._actions)
+        self._masks = self.batch_info["action_mask"]
+        self._returns += rewards
+        self._lengths += 1
+        ended = terminated | truncated
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if ended.any():
+            for index in ended.nonzero()[0].tolist():
+                infos[index] = {
+                    "terminal_observation": observations[index].copy(),
+                    "TimeLimit.truncated": not terminated[index],
+                    "violation": self.batch_info["violation"][index],
+                    "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
+                }
+            self._returns[ended] = self._lengths[ended] = 0
+            observations = self._restart(ended, self._next_start())
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """[environments, actions], True where an action is allowed."""
+        return self._masks.copy()
+
+    def _next_start(self) -> dict[str, Any]:
+        """The reset options of the days that begin now."""
+        return {}
+
+    def _restart(self, which: NDArray[np.bool_], options: dict[str, Any], seed: Any = None) -> Any:
+        observations, info = self.envs.reset(seed=seed, options=options | {"reset_mask": which})
+        self._masks = info["action_mask"]
+        return observations
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The environments are one object, so each has the same value."""
+        holder = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
+        return [getattr(holder, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError(f"{attr_name}: the environments are one object, so it can be set only for all")
+        setattr(self.envs.unwrapped, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            raise InputError(f"{method_name}: only action_masks can be called for each environment")
+        masks = self.action_masks()
+        return list(masks if indices is None else masks[list(self._get_indices(indices))])
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        """The adapter reports `episode` as SB3's `Monitor` would, and has no other single wrapper."""
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
