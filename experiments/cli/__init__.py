@@ -7,7 +7,7 @@ import typer
 
 from grid_env.errors import InputError
 
-_COMMANDS = ("fit",)
+_COMMANDS = ("fit", "import-grid")
 
 
 def build_app() -> typer.Typer:

@@ -1,0 +1,88 @@
+"""`gridbalance import-grid`: from a MATPOWER case to a scenario."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grid_env import save_scenario
+from grid_env.errors import InputError
+
+_SIZED = "sized to the wind's error"
+
+
+def _option(metavar: str, text: str, default: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=default)
+
+
+def command(
+    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The scenario to write.")],
+    chain: Annotated[Path | None, _option("FILE", "A wind chain from `fit`.", "built-in")] = None,
+    profile: Annotated[Path | None, _option("FILE", "A mean day from `fit`.", "built-in")] = None,
+    loading: Annotated[
+        float | None, _option("X", "The day's peak load over the case's load.", "1, or less if need be")
+    ] = None,
+    wind_share: Annotated[
+        float | None, _option("X", "The mean forecast over the mean load.", "the data's, or less if need be")
+    ] = None,
+    wind_bus: Annotated[
+        list[str] | None, _option("BUS", "A wind farm's bus. Repeat for more.", "the strongest bus")
+    ] = None,
+    battery_bus: Annotated[
+        list[str] | None,
+        _option(
+            "BUS[:GROUP]", "A battery's bus. Repeat for more; a group is one control.", "the next strongest"
+        ),
+    ] = None,
+    battery_mw: Annotated[float | None, _option("X", "All batteries' power.", _SIZED)] = None,
+    battery_mwh: Annotated[float | None, _option("X", "All batteries' capacity.", _SIZED)] = None,
+    reserve_mw: Annotated[float | None, _option("X", "All generators' reserve, each way.", _SIZED)] = None,
+    damping_mw_per_hz: Annotated[float | None, _option("X", "All loads' damping.", _SIZED)] = None,
+    inertia_seconds: Annotated[
+        float, typer.Option(metavar="X", help="Each machine's inertia constant.")
+    ] = 5.0,
+    ramp_percent_per_min: Annotated[
+        float | None, _option("X", "Each generator's ramp, in percent of its size.", "the case's, or 2")
+    ] = None,
+    levels: Annotated[int, typer.Option(metavar="N", help="Values of each control.")] = 5,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Turn a MATPOWER case into a scenario."""
+    from experiments.matpower.importer import convert
+    from experiments.matpower.options import ImportOptions
+
+    options = ImportOptions(
+        chain=chain,
+        profile=profile,
+        loading=loading,
+        wind_share=wind_share,
+        wind_bus=wind_bus or (),
+        battery_bus=battery_bus or (),
+        battery_mw=battery_mw,
+        battery_mwh=battery_mwh,
+        reserve_mw=reserve_mw,
+        damping_mw_per_hz=damping_mw_per_hz,
+        inertia_seconds=inertia_seconds,
+        ramp_percent_per_min=ramp_percent_per_min,
+        levels=levels,
+    )
+    _check_target(out, [case, chain, profile], overwrite)
+    scenario, summary = convert(case, options)
+    origin = f"Imported from {case.name}, whose credit and licence hold for this grid too."
+    save_scenario(scenario, out, comment="\n".join([origin, "", *summary]))
+    print(*summary, sep="\n")
+    print(f"\nWrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(out))}")
+
+
+def _check_target(out: Path, inputs: list[Path | None], overwrite: bool) -> None:
+    try:
+        if not out.exists():
+            return
+        if out.is_dir() or any(path and path.exists() and out.samefile(path) for path in inputs):
+            raise InputError(f"--out: {out} is a folder or one of the inputs; name a new .toml file")
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    if not overwrite:
+        raise InputError(f"--out: {out} already exists; add --overwrite to replace it")
