@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from agents.learning.network import Head, Layer
+from agents.learning.network import Activation, Head, Layer
 from agents.learning.signature import Signature
 from grid_env.errors import InputError
 from grid_env.files import FORMAT_VERSION, check_format_version, describe_problems
@@ -34,6 +34,7 @@ class Record(BaseModel):
     curve: list[tuple[int, float]]  # steps taken, and the mean cost of the validation days in Hz·h
     chosen_steps: int
     cpu_seconds: float
+    activation: Activation
     head: Head
     num_layers: int = Field(ge=1, le=100)
     signature: Signature = Field(repr=False)

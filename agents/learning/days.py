@@ -32,6 +32,7 @@ def validation_costs(envs: VectorEnv, agent: Any, first_day: int = 0) -> NDArray
     observations, info = envs.reset(seed=VALIDATION_SEED + first_day)
     costs, ended = np.zeros(envs.num_envs), np.zeros(envs.num_envs, np.bool_)
     while not ended.all():
+        info["state"].vector[ended, 0] = 0  # an agent may refuse a state at the end of the day
         observations, rewards, ended, _, info = envs.step(agent.act_batch(observations, info))
         costs -= rewards
     return costs

@@ -45,7 +45,7 @@ def build_learner(algorithm: str, model: Model, env: VecEnv, settings: Settings,
         batch_size=settings.batch_size,
         policy_kwargs={
             "net_arch": list(settings.hidden),
-            "activation_fn": torch.nn.ReLU,
+            "activation_fn": torch.nn.Tanh if settings.activation == "tanh" else torch.nn.ReLU,
             "features_extractor_class": InputGain,
             "features_extractor_kwargs": {"gain": _input_gain(model, settings).tolist()},
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
@@ -73,7 +73,7 @@ def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Ne
         if isinstance(module, torch.nn.Linear)
     ]
     layers[0][0][:] *= _input_gain(model, settings)[:, None]
-    return Network(model, tuple(layers), head)
+    return Network(model, tuple(layers), settings.activation, head)
 
 
 def _input_gain(model: Model, settings: Settings) -> np.ndarray:

@@ -18,15 +18,17 @@ _VALUES_AT_ONCE = 2**16  # per layer, so that a large batch stays in the cache
 #   clip     continuous controls cut to ±1
 #   tanh     continuous controls squashed to ±1
 Head = Literal["nearest", "masked", "clip", "tanh"]
+Activation = Literal["tanh", "relu"]
 Layer = tuple[NDArray[np.float64], NDArray[np.float64]]  # weights [inputs, outputs] and biases
 
 
 @dataclass(frozen=True)
 class Network:
-    """Linear layers with ReLU between them. Double precision keeps the size of a batch from deciding a tie."""
+    """A multilayer perceptron. Double precision keeps the size of a batch from deciding a tie."""
 
     model: Model
     layers: tuple[Layer, ...]
+    activation: Activation
     head: Head
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
@@ -69,7 +71,9 @@ class Network:
 
     def _outputs(self, values: NDArray[Any]) -> NDArray[np.float64]:
         for index, (weights, biases) in enumerate(self.layers):
-            if index:
+            if index and self.activation == "tanh":
+                np.tanh(values, out=values)
+            elif index:
                 np.maximum(values, 0.0, out=values)
             values = values @ weights
             values += biases

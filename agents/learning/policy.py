@@ -48,7 +48,7 @@ class Policy:
         if inputs != [model.grid.state_size] + [len(biases) for _, biases in layers]:
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model, self.record, self.action_grid = model, record, model.action_grid
-        self._content, self._network = content, Network(model, layers, record.head)
+        self._content, self._network = content, Network(model, layers, record.activation, record.head)
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         return self._network.act_batch(obs, info)

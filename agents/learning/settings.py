@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -30,6 +30,7 @@ class Settings(BaseModel):
     steps: Annotated[int, Field(strict=True, ge=1, le=MAX_TRAINING_STEPS)]
     num_envs: Annotated[int, Field(strict=True, ge=1, le=65_536)]
     hidden: Annotated[tuple[Annotated[int, Field(strict=True, ge=1, le=2048)], ...], Field(max_length=8)]
+    activation: Literal["tanh", "relu"]
     gamma: _Fraction
     learning_rate: _Positive
     batch_size: Annotated[int, Field(strict=True, ge=2, le=2**18)]

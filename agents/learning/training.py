@@ -1,6 +1,7 @@
 """Training a policy."""
 
 import importlib.util
+import itertools
 import math
 import os
 import time
@@ -69,6 +70,7 @@ def train(
         curve=trained.curve,
         chosen_steps=trained.chosen_steps,
         cpu_seconds=time.process_time() - started,
+        activation=settings.activation,
         head=trained.network.head,
         num_layers=len(trained.network.layers),
         signature=signature(model),
@@ -117,7 +119,7 @@ def _check_memory(model: Model, settings: Settings) -> None:
     widths = (inputs, *settings.hidden, outputs)
     sizes = {
         "batch_size, hidden or levels": 4 * settings.batch_size * sum(widths),
-        "hidden or levels": 8 * sum(map(math.prod, zip(widths, widths[1:], strict=False))),
+        "hidden or levels": 8 * sum(map(math.prod, itertools.pairwise(widths))),
     }
     if isinstance(settings, PpoSettings):
         sizes["num_envs, n_steps or levels"] = settings.num_envs * settings.n_steps * (inputs + outputs)

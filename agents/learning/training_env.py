@@ -13,6 +13,8 @@ from agents.rules import Idle
 from grid_env import Model
 
 _SAMPLE_DAYS = 32
+_FIRST_STARTS = 128
+_ERROR_SPREAD = 2.5
 
 
 def worst_step_cost(model: Model) -> float:
@@ -52,8 +54,11 @@ class TrainingEnv(SB3VecEnv):
     def reset(self) -> NDArray[np.float32]:
         """The first days begin at all hours, or every batch would hold a single time of day."""
         self.seed(training_seed(self._first_seed))
-        self.set_options([self._random_start() for _ in range(self.num_envs)])
-        return super().reset()
+        observations = super().reset()
+        groups = np.arange(self.num_envs) % _FIRST_STARTS
+        for group in np.unique(groups):
+            observations = self._restart(groups == group, self._random_start())
+        return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = super().step_wait()
@@ -66,11 +71,15 @@ class TrainingEnv(SB3VecEnv):
         return self._random_start() if self._generator.random() < self._exploring_starts else {}
 
     def _random_start(self) -> dict[str, Any]:
-        """Any hour and any charge, with an error that the chain could have reached by then."""
+        """Any hour and any charge, and a wider error than the chain's.
+
+        Large errors are rare and cost the most. Met at their own rate, they come too late: by then a
+        learner has stopped trying the strongest actions.
+        """
         step = int(self._generator.choice(self._start_steps))
         day = training_seed(self._first_seed) + int(self._generator.integers(2**31, 2**32))
         return {
             "step": step,
             "soc": self._generator.random(len(self._model.scenario.batteries)),
-            "wind_error_mw": self._model.sample_wind(day)[step : step + 1],
+            "wind_error_mw": self._model.sample_wind(day)[-1:] * self._generator.uniform(1, _ERROR_SPREAD),
         }

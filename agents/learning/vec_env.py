@@ -37,7 +37,9 @@ class SB3VecEnv(VecEnv):
         self._masks = self.batch_info["action_mask"]
         for index, options in enumerate(self._options):
             if options:
-                observations = self._restart(np.arange(self.num_envs) == index, options, self._seeds)
+                which = np.arange(self.num_envs) == index
+                seeds = np.where(which, np.array(self._seeds, object), np.array(None))
+                observations = self._restart(which, options, seeds.tolist())
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
