@@ -7,7 +7,7 @@ import typer
 
 from grid_env.errors import InputError
 
-_COMMANDS = ("fit", "import-grid")
+_COMMANDS = ("compare", "fit", "import-grid")
 
 
 def build_app() -> typer.Typer:

@@ -1,0 +1,80 @@
+"""`gridbalance compare`: every agent on the same days."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from experiments.cli import options
+from experiments.cli.history_options import with_read_options
+
+if TYPE_CHECKING:
+    from experiments.history import MeasuredDays, ReadOptions
+    from grid_env import Model
+
+_AGENT = (
+    "Repeat for each: idle, random, greedy, tree:horizon=3, optimal, mpc, ppo, ppo:path=FILE, maskable-ppo, dqn, "
+    "sac, or FILE.py:CLASS. The option shield=day shields any. By default idle, greedy, tree, optimal and ppo."
+)
+_EPISODES = "Number of days. By default 1,000, fewer on a large grid, or all of a history."
+_HISTORY = (
+    "Replay measured days from this file, in place of the chain, which is optimistic. Repeat for more files."
+)
+_FORESIGHT = (
+    "Compute each day's least cost had its wind been known. On with the default agents and one battery."
+)
+
+
+@with_read_options
+def command(
+    agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENT)] = None,
+    scenario: options.Scenario = options.DEFAULT_SCENARIO,
+    levels: options.Levels = None,
+    action_grid: options.ActionGrid = "fixed",
+    episodes: Annotated[int | None, typer.Option(metavar="N", help=_EPISODES)] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Chooses the days, and seeds training.")] = 0,
+    history: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_HISTORY)] = None,
+    foresight: Annotated[bool | None, typer.Option(help=_FORESIGHT, show_default=False)] = None,
+    gap: Annotated[bool, typer.Option(help="Measure the gap to the optimum, where there is one.")] = True,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new runs/compare-N.")] = None,
+    overwrite: options.Overwrite = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Play agents on the same days, and write a table and a report. A stopped run resumes."""
+    from experiments.evaluation import compare, open_executor
+    from experiments.reporting.terminal import print_summary
+
+    model = options.load_model(scenario, levels, action_grid)
+    measured = _measured_days(history, read_options, model) if history else None
+    with open_executor(workers, scheduler) as executor:
+        summary = compare(
+            agent,
+            model,
+            out=out,
+            episodes=episodes,
+            seed=seed,
+            history=measured,
+            foresight=foresight,
+            gap=gap,
+            executor=executor,
+            overwrite=overwrite,
+            progress=True,
+        )
+    print_summary(summary)
+    print(f"Report: {Path(summary['out'], 'report.html')}")
+    if summary["errors"]:
+        raise typer.Exit(1)
+
+
+def _measured_days(files: list[Path], read_options: "ReadOptions", model: "Model") -> "MeasuredDays":
+    from experiments.history import read_history, replay_days
+
+    history = read_history(files, read_options)
+    days = replay_days(history, model.scenario.step_seconds, model.steps)
+    skipped = f"; {days.skipped:,} more have a gap and are left out" if days.skipped else ""
+    print(f"The history holds {len(days.dates):,} whole UTC days{skipped}.", file=sys.stderr)
+    return days

@@ -1,0 +1,157 @@
+"""A results folder while its run is under way: locked, and holding each finished task until the end."""
+
+import hashlib
+import json
+import re
+import shutil
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+from numpy.typing import NDArray
+
+from grid_env import InputError, Model
+from grid_env.files import FORMAT_VERSION, atomic_path, check_format_version, write_text
+
+RUNS = Path("runs")
+_PROGRESS = ".gridbalance-progress"
+
+
+class Checkpoint:
+    """Finished tasks by name. Each is a file of its own that appears whole or not at all."""
+
+    def __init__(self, out: Path) -> None:
+        self.out, self.folder = out, out / _PROGRESS
+        self._settings = self.folder / "settings.json"
+
+    def load(self, name: str) -> dict[str, NDArray[Any]] | None:
+        """None where the task is still to do. A file that a power cut has damaged counts as that."""
+        try:
+            with self.path(name).open("rb") as file, np.load(file) as record:
+                return dict(record)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+
+    def save(self, name: str, record: dict[str, Any]) -> None:
+        with atomic_path(self.path(name)) as scratch:
+            np.savez(scratch, **record)
+
+    def path(self, name: str, suffix: str = ".npz") -> Path:
+        return self.folder / (hashlib.sha256(name.encode(errors="replace")).hexdigest()[:24] + suffix)
+
+    def is_empty(self) -> bool:
+        return not any(self.folder.glob("[!.]*.npz"))
+
+    def clear(self) -> None:
+        self._settings.unlink(missing_ok=True)  # first, so that a folder half removed is never resumed
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def saved_settings(self) -> dict[str, Any] | None:
+        try:
+            saved = json.loads(self._settings.read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+        check_format_version(saved.pop("format_version", None), self._settings)
+        return saved
+
+    def begin(self, settings: dict[str, Any], results: Sequence[str], overwrite: bool) -> None:
+        """Go on with an unfinished run of the same settings, or start afresh where that loses nothing."""
+        saved = self.saved_settings()
+        if saved == settings:
+            return
+        if saved is not None and not overwrite and not self.is_empty():
+            changed = [key for key in {**settings, **saved} if saved.get(key) != settings.get(key)]
+            raise InputError(
+                f"--out: {self.out} holds an unfinished run with other settings ({', '.join(changed[:4])} changed); "
+                "repeat its command to resume it, choose another folder, or pass --overwrite to start again"
+            )
+        for name in results:
+            if (self.out / name).is_dir():
+                raise InputError(f"--out: {self.out / name} is a folder, where a file is to be written")
+            if (self.out / name).exists() and not overwrite:
+                raise InputError(
+                    f"--out: {self.out} already holds results ({name}); choose another folder or pass --overwrite"
+                )
+        self.clear()
+        write_text(self._settings, json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=1))
+
+
+@contextmanager
+def open_checkpoint(
+    out: Path | None, command: str, settings: dict[str, Any], results: Sequence[str], overwrite: bool
+) -> Iterator[Checkpoint]:
+    """Hold a folder for one run, which will write the files `results`. Success removes the saved tasks.
+
+    Without `out` the folder is runs/COMMAND-N: an unfinished one with these settings, or else a new one.
+    """
+    settings = json.loads(
+        json.dumps({"the command": command, "the release": version("gridbalance")} | settings)
+    )
+    with ExitStack() as stack:
+        created = out is None or not out.exists()
+        checkpoint = Checkpoint(
+            _take_numbered(stack, command, settings) if out is None else _take(stack, out)
+        )
+        checkpoint.begin(settings, results, overwrite)
+        try:
+            yield checkpoint
+        except BaseException:
+            if checkpoint.is_empty():
+                checkpoint.clear()
+                if created:
+                    stack.close()
+                    _remove_if_unused(checkpoint.out)
+            raise
+        checkpoint.clear()
+
+
+def model_digest(model: Model) -> str:
+    """Of the scenario with its profile and chains, apart from the levels."""
+    return hashlib.sha256(model.scenario.model_dump_json(exclude={"levels"}).encode()).hexdigest()
+
+
+def _take(stack: ExitStack, out: Path) -> Path:
+    """Lock the folder. The system frees the lock when its process ends, however that happens."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        stack.enter_context(FileLock(out / ".gridbalance.lock", timeout=0))
+    except Timeout:
+        raise InputError(
+            f"--out: another run is writing to {out}; wait for it, or choose another folder"
+        ) from None
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"--out: {out} is a file, or lies under one, and must be a folder") from None
+    except OSError as error:
+        raise InputError(f"--out: {out} cannot be written: {error.strerror or error}") from None
+    return out
+
+
+def _take_numbered(stack: ExitStack, command: str, settings: dict[str, Any]) -> Path:
+    matches = (re.fullmatch(rf"{command}-(\d+)", path.name) for path in RUNS.glob(f"{command}-*"))
+    numbers = sorted(int(match[1]) for match in matches if match)
+    for number in reversed(numbers):
+        with suppress(InputError):
+            if Checkpoint(out := RUNS / f"{command}-{number}").saved_settings() == settings:
+                return _take(stack, out)
+    number = max(numbers, default=0)
+    while True:
+        out = RUNS / f"{command}-{(number := number + 1)}"
+        try:
+            out.mkdir(parents=True)
+        except OSError as error:
+            if out.exists():  # another run has just taken this number
+                continue
+            raise InputError(f"{out}: cannot be made: {error.strerror}; name a folder with --out") from None
+        return _take(stack, out)
+
+
+def _remove_if_unused(out: Path) -> None:
+    with suppress(OSError):
+        if {path.name for path in out.iterdir()} <= {".gridbalance.lock"}:
+            (out / ".gridbalance.lock").unlink(missing_ok=True)
+            out.rmdir()

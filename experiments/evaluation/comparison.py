@@ -1,0 +1,185 @@
+"""The work of a comparison, in order: check, train, play, and trace one day."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
+from experiments.evaluation import worker
+from experiments.evaluation.days import Days
+from experiments.evaluation.failures import AgentError
+from experiments.evaluation.lineup import day_tasks, policy_files
+from experiments.evaluation.play import Record
+from experiments.evaluation.runner import Runner, Task
+from experiments.evaluation.worker import Job
+from grid_env import InputError, Model
+
+OPTIMAL = "optimal"
+GAP = "the gap to the optimum"
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Model
+    days: Days
+    specs: list[AgentSpec]
+    foresight: bool
+    gap: bool
+    optional: frozenset[str]  # defaults: one that cannot work on this model is left out and is no error
+    left_out: dict[str, str]
+
+
+@dataclass
+class AgentResult:
+    spec: AgentSpec
+    action_grid: str
+    batched: bool
+    days: Record
+    trace: Record | None = None
+
+
+class TrainedPolicy(NamedTuple):
+    file: str
+    content: bytes
+
+
+@dataclass
+class Results:
+    model: Model
+    days: Days
+    agents: list[AgentResult]
+    failures: dict[str, AgentError]
+    left_out: dict[str, str]
+    policies: dict[str, TrainedPolicy] = field(default_factory=dict)  # trained in this run, by agent
+    optimum: Record | None = None  # with "cost", the optimal policy's on each of these days
+    foresight: Record | None = None
+    example_day: int = 0
+
+
+class Comparison:
+    def __init__(self, request: Request, runner: Runner) -> None:
+        self._request, self._runner = request, runner
+        self._model, self._days = request.model, request.days
+        self._specs = {spec.text: spec for spec in request.specs}
+        self._bare_job = Job.of(self._model)
+        self._optimum = Task(GAP, "solution", worker.solve_optimum, (self._bare_job,), saved=False)
+        self._jobs: dict[str, Job] = {}
+        self._checks: dict[str, Task] = {}
+        self._plays: dict[str, list[Task]] = {}
+
+    def run(self) -> Results:
+        request, runner = self._request, self._runner
+        ready = [spec for spec in request.specs if not spec.needs_training]
+        if request.gap and OPTIMAL not in self._specs:
+            ready.append(parse_agent(OPTIMAL))  # played unlisted, as the partner of each paired difference
+        foresight = self._foresight_tasks() if request.foresight else []
+        runner.run([*self._check_tasks(ready), *foresight[:1], *([self._optimum] if request.gap else [])])
+        self._raise_mistakes()
+        training = {spec.text: self._training_task(spec) for spec in request.specs if spec.needs_training}
+        runner.run([*training.values(), *self._play_tasks(ready), *foresight])
+        policies = {
+            text: runner.record(task)["policy"].tobytes() for text, task in training.items() if self._ok(text)
+        }
+        files = policy_files(request.specs)
+        trained = [
+            self._specs[text].with_policy(Path(files[text]), policy) for text, policy in policies.items()
+        ]
+        runner.run(self._check_tasks(trained))
+        runner.run(self._play_tasks(trained))
+        results = self._collect(foresight)
+        results.policies = {text: TrainedPolicy(files[text], policy) for text, policy in policies.items()}
+        self._trace(results)
+        return results
+
+    def _ok(self, owner: str) -> bool:
+        return owner not in self._runner.failures
+
+    def _check_tasks(self, specs: list[AgentSpec]) -> list[Task]:
+        for spec in specs:
+            self._jobs[spec.text] = job = Job.of(self._model, spec)
+            self._checks[spec.text] = Task(spec.text, "check", worker.check_agent, (job,), saved=False)
+        return [self._checks[spec.text] for spec in specs]
+
+    def _raise_mistakes(self) -> None:
+        """What was asked for by name and is refused stops the run before its long part."""
+        for name in (*self._specs, FORESIGHT):
+            failure = self._runner.failures.get(name)
+            if failure and failure.refused and name not in self._request.optional:
+                raise InputError(f"--agent {name}: {failure.message}")
+
+    def _training_task(self, spec: AgentSpec) -> Task:
+        assert self._runner.checkpoint is not None
+        file = self._runner.checkpoint.path(spec.text, ".txt").absolute()
+        arguments = Job.of(self._model, spec), self._days.seed, file
+        return Task(
+            spec.text, "training", worker.train_policy, arguments, f"training {spec.text}", progress_file=file
+        )
+
+    def _play_tasks(self, specs: list[AgentSpec]) -> list[Task]:
+        specs = [spec for spec in specs if self._ok(spec.text)]
+        for spec in specs:
+            batched = bool(self._runner.record(self._checks[spec.text])["batched"])
+            self._plays[spec.text] = day_tasks(self._model, spec, self._jobs[spec.text], self._days, batched)
+        return [task for spec in specs for task in self._plays[spec.text]]
+
+    def _foresight_tasks(self) -> list[Task]:
+        """The first holds no day, and shows whether the bound can be had at all."""
+        size = min(max(len(self._days) // 40, 1), 100)
+        return [
+            Task(
+                FORESIGHT, "check", worker.foresee_days, (self._bare_job, self._days.part(0, 0)), saved=False
+            )
+        ] + [
+            Task(
+                FORESIGHT,
+                f"days {chunk.numbers}",
+                worker.foresee_days,
+                (self._bare_job, chunk),
+                FORESIGHT,
+                len(chunk),
+            )
+            for chunk in self._days.chunks(size)
+        ]
+
+    def _collect(self, foresight: list[Task]) -> Results:
+        request, runner = self._request, self._runner
+        results = Results(self._model, self._days, [], {}, dict(request.left_out))
+        for text, spec in self._specs.items():
+            if self._ok(text):
+                check, days = runner.record(self._checks[text]), runner.joined(self._plays[text])
+                results.agents.append(
+                    AgentResult(spec, str(check["action_grid"]), bool(check["batched"]), days)
+                )
+        if request.gap and self._ok(GAP) and self._ok(OPTIMAL):
+            results.optimum = runner.record(self._optimum) | {
+                "cost": runner.joined(self._plays[OPTIMAL])["cost"]
+            }
+        if foresight and self._ok(FORESIGHT):
+            results.foresight = runner.joined(foresight)
+        for name in (*self._specs, GAP, FORESIGHT):
+            if failure := runner.failures.get(name):
+                if failure.refused and (name in request.optional or name == GAP):
+                    results.left_out[name] = failure.message
+                else:
+                    results.failures[name] = failure
+        return results
+
+    def _trace(self, results: Results) -> None:
+        """Play again, step by step, the day whose cost summed over the agents is the median."""
+        if not results.agents:
+            return
+        total = sum(agent.days["cost"] for agent in results.agents)
+        results.example_day = int(np.argsort(total, kind="stable")[len(self._days) // 2])
+        day = self._days.part(results.example_day, 1)
+        names = [agent.spec.text for agent in results.agents]
+        tasks = [
+            Task(name, "example", worker.trace_day, (self._jobs[name], day), "example day") for name in names
+        ]
+        self._runner.run(tasks)
+        for agent, task in zip(results.agents, tasks, strict=True):
+            if self._ok(task.owner):
+                agent.trace = self._runner.record(task)
+            else:
+                results.failures[f"{task.owner}, on the example day"] = self._runner.failures[task.owner]

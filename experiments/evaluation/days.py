@@ -1,0 +1,86 @@
+"""The days on which agents are judged."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env import InputError, Model
+from grid_env.arguments import whole_number
+
+if TYPE_CHECKING:
+    from experiments.history import MeasuredDays
+
+MAX_EPISODES = 1_000_000
+MAX_SEED = 2**32 - 1
+_SEED_STRIDE = 10**7  # two seeds share no day, and none reaches the training days, which begin at 2**62
+
+
+@dataclass(frozen=True)
+class Days:
+    """Consecutive days, drawn from the chain or measured. A day's number alone decides its wind."""
+
+    seed: int
+    numbers: range
+    error_mw: NDArray[np.float64] | None = None  # [days, T + 1], measured, in the data's own MW
+    dates: tuple[str, ...] = ()
+
+    @classmethod
+    def select(cls, episodes: int | None, seed: int, measured: "MeasuredDays | None" = None) -> "Days":
+        """`episodes` days from the chain, or the measured days: all, or at most the first `episodes`."""
+        seed = whole_number("--seed", seed, 0, MAX_SEED)
+        if measured is None or episodes is not None:
+            episodes = whole_number("--episodes", episodes, 1, MAX_EPISODES)
+        if measured is None:
+            return cls(seed, range(episodes or 0))
+        dates = measured.dates[:episodes]
+        return cls(seed, range(len(dates)), measured.error_mw[:episodes], dates)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def measured(self) -> bool:
+        return self.error_mw is not None
+
+    def part(self, first: int, count: int) -> "Days":
+        which = slice(first, first + count)
+        error = None if self.error_mw is None else self.error_mw[which]
+        return Days(self.seed, self.numbers[which], error, self.dates[which])
+
+    def chunks(self, size: int) -> Iterator["Days"]:
+        return (self.part(first, size) for first in range(0, len(self), size))
+
+    def reset_seeds(self) -> list[int]:
+        return [self.seed * _SEED_STRIDE + number for number in self.numbers]
+
+    def agent_seed(self, index: int) -> int:
+        """What an agent's `reset` is given. It is not the wind's seed, which would reveal the future."""
+        return int(np.random.SeedSequence(self.seed, spawn_key=[self.numbers[index]]).generate_state(1)[0])
+
+    def reset_options(self, model: Model) -> dict[str, Any] | None:
+        return None if self.error_mw is None else {"wind_error_mw": model.scale_error(self.error_mw)}
+
+    def wind_mw(self, model: Model) -> Iterator[NDArray[np.float64]]:
+        """Each day's errors, [T + 1, farms]."""
+        if self.error_mw is None:
+            return map(model.sample_wind, self.reset_seeds())
+        return map(model.scale_error, self.error_mw)
+
+    def check_fit(self, model: Model) -> None:
+        if self.error_mw is None:
+            return
+        if not model.scenario.wind_farms:
+            raise InputError(f"--history: {model.scenario.name} has no wind farm to replay it on")
+        if self.error_mw.shape[1] != model.steps + 1:
+            raise InputError(
+                f"--history: its days have {self.error_mw.shape[1] - 1} steps and the scenario's {model.steps}"
+            )
+
+    def history_digest(self) -> str:
+        if self.error_mw is None:
+            return ""
+        return hashlib.sha256(self.error_mw.tobytes() + "".join(self.dates).encode()).hexdigest()

@@ -1,0 +1,39 @@
+"""How a task's failure travels from a worker to the user."""
+
+import traceback
+from pathlib import Path
+
+from grid_env import InputError
+
+_ROOT = Path(__file__).parents[2]
+_OURS = tuple(str(_ROOT / package) for package in ("agents", "experiments", "grid_env"))
+
+
+class AgentError(Exception):
+    """An agent could not be built or played. It holds text only, so that it always survives pickling.
+
+    `traceback` is the agent's own. `refused` is True where gridbalance turned the agent down, for a wrong
+    option or a model beyond its reach.
+    """
+
+    def __init__(self, message: str, traceback: str = "", refused: bool = False) -> None:
+        super().__init__(message, traceback, refused)
+        self.message, self.traceback, self.refused = message, traceback, refused
+
+    def __str__(self) -> str:
+        return f"{self.message}\n{self.traceback}".rstrip()
+
+    @classmethod
+    def from_error(cls, error: BaseException, when: str) -> "AgentError":
+        report = traceback.TracebackException.from_exception(error)
+        theirs = [
+            index
+            for index, frame in enumerate(report.stack)
+            if not frame.filename.startswith((*_OURS, "<frozen")) and "importlib" not in frame.filename
+        ]
+        if isinstance(error, InputError) and not theirs:
+            return cls(f"{error} ({when})" if when else str(error), refused=True)
+        if theirs or isinstance(error, SyntaxError):
+            del report.stack[: theirs[0] if theirs else None]
+        summary = next(line for line in report.format_exception_only() if not line.startswith(" ")).strip()
+        return cls(f"{summary[:300]} ({when or 'while being built'})", "".join(report.format()))

@@ -1,0 +1,32 @@
+"""Progress bars on the error stream, and how to go on after Ctrl-C."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Column
+
+from experiments.evaluation.checkpoint import Checkpoint
+
+
+@contextmanager
+def show_progress(checkpoint: Checkpoint, shown: bool) -> Iterator[Progress | None]:
+    if not shown:
+        yield None
+        return
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    name = TextColumn("{task.description}", markup=False, table_column=Column(max_width=36, no_wrap=True))
+    console.print(f"Working in {checkpoint.out}")
+    columns = name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    try:
+        with Progress(
+            *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
+        ) as bars:
+            yield bars
+    except KeyboardInterrupt:
+        if not checkpoint.is_empty():
+            console.print(
+                f"Stopped. The work so far is saved in {checkpoint.out}; the same command resumes it."
+            )
+        raise

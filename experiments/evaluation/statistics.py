@@ -1,0 +1,42 @@
+"""95% intervals that suit a day's cost, which is heavy-tailed, and its failures, which are few."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+Interval = list[float] | None
+
+MAX_BOOTSTRAP_DAYS = 10_000
+METHOD = (
+    "Intervals are 95%. For a mean, each end is the wider of Student's t and the BCa bootstrap, which follows the "
+    f"skew that failed days give to costs; beyond {MAX_BOOTSTRAP_DAYS:,} days t alone is used. For a failure rate "
+    "they are Clopper–Pearson."
+)
+
+
+def mean_interval(values: NDArray[Any], *, floor: float = -np.inf) -> Interval:
+    """None for fewer than two values. `floor` is the least that the mean can be."""
+    if len(values) < 2:
+        return None
+    mean, error = float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+    ends = mean + np.array([-1, 1]) * stats.t.ppf(0.975, len(values) - 1) * error
+    if error > 0 and len(values) <= MAX_BOOTSTRAP_DAYS:
+        with warnings.catch_warnings(action="ignore"):  # on nearly equal values BCa gives NaN, and t stands
+            low, high = stats.bootstrap(
+                (values,), np.mean, n_resamples=1999, batch=200, random_state=np.random.default_rng(0)
+            ).confidence_interval
+        ends = np.array([np.fmin(ends[0], low), np.fmax(ends[1], high)])
+    return np.maximum(ends, floor).tolist()
+
+
+def rate_interval(events: int, trials: int) -> Interval:
+    return [float(end) for end in stats.binomtest(events, trials).proportion_ci()]
+
+
+def ratio_interval(totals: NDArray[Any], counts: NDArray[Any]) -> Interval:
+    """For Σ totals / Σ counts over days, such as time per decision, linearised about the estimate."""
+    ratio = totals.sum() / counts.sum()
+    return mean_interval(ratio + (totals - ratio * counts) / counts.mean(), floor=0)

@@ -1,0 +1,123 @@
+"""A comparison's results as the contents of summary.json."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from experiments.evaluation.comparison import AgentResult, Results
+from experiments.evaluation.play import Record
+from experiments.evaluation.statistics import METHOD, mean_interval, rate_interval, ratio_interval
+from grid_env.files import FORMAT_VERSION
+from grid_env.model import VIOLATIONS
+
+_FEW_FAILURES = 10
+
+
+def summarise_days(days: Record) -> dict[str, Any]:
+    """Cost over all days, failed ones included, and J over the completed ones, as in the paper."""
+    count, completed = len(days["cost"]), days["j"][days["violation"] == 0]
+    causes = np.bincount(days["violation"], minlength=len(VIOLATIONS))
+    return {
+        "episodes": count,
+        "mean_cost": float(days["cost"].mean()),
+        "mean_cost_interval": mean_interval(days["cost"], floor=0),
+        "mean_j": float(completed.mean()) if len(completed) else None,
+        "mean_j_interval": mean_interval(completed, floor=0),
+        "failure_rate": (count - len(completed)) / count,
+        "failure_rate_interval": rate_interval(count - len(completed), count),
+        "failures": dict(zip(VIOLATIONS[1:], causes[1:].tolist(), strict=True)),
+        "seconds_per_decision": float(days["seconds"].sum() / days["steps"].sum()),
+        "seconds_per_decision_interval": ratio_interval(days["seconds"], days["steps"]),
+    }
+
+
+def summarise(results: Results) -> dict[str, Any]:
+    model, days = results.model, results.days
+    best = min(results.agents, key=lambda agent: agent.days["cost"].mean(), default=None)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "release": version("gridbalance"),
+        "scenario": model.scenario.name,
+        "levels": model.levels,
+        "action_grid": model.action_grid,
+        "wind": "measured" if days.measured else "chain",
+        "episodes": len(days),
+        "seed": days.seed,
+        "dates": [days.dates[0], days.dates[-1]] if days.dates else None,
+        "best": best and best.spec.text,
+        "agents": [_agent(agent, best or agent, results) for agent in results.agents],
+        "optimum": _optimum(results.optimum),
+        "foresight": _foresight(results.foresight),
+        "example_day": results.example_day,
+        "left_out": [{"name": name, "reason": reason} for name, reason in results.left_out.items()],
+        "errors": [
+            {"agent": name, "message": failure.message, "traceback": failure.traceback}
+            for name, failure in results.failures.items()
+        ],
+        "intervals": METHOD,
+    }
+    return summary | {"notes": _notes(summary)}
+
+
+def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str, Any]:
+    days, difference = agent.days, agent.days["cost"] - best.days["cost"]
+    row = {"agent": agent.spec.text, **summarise_days(days)} | {
+        "difference_from_best": float(difference.mean()),
+        "difference_from_best_interval": mean_interval(difference),
+        "gap_to_optimum": None,
+        "gap_to_optimum_interval": None,
+        "action_grid": agent.action_grid,
+        "batched": agent.batched,
+        "seconds_per_single_decision": float(agent.trace["seconds"].mean()) if agent.trace else None,
+        "shield": None,
+        "policy": results.policies[agent.spec.text].file if agent.spec.text in results.policies else None,
+    }
+    if results.optimum and results.optimum["expected_cost"] > 0:
+        gaps = (days["cost"] - results.optimum["cost"]) / results.optimum["expected_cost"]
+        row |= {"gap_to_optimum": float(gaps.mean()), "gap_to_optimum_interval": mean_interval(gaps)}
+    if agent.spec.shield:
+        row["shield"] = agent.spec.shield | {
+            "step_rate": float(days["shield_steps"].sum() / days["steps"].sum()),
+            "day_rate": float(np.mean(days["shield_steps"] > 0)),
+        }
+    return row
+
+
+def _optimum(optimum: Record | None) -> dict[str, Any] | None:
+    if optimum is None:
+        return None
+    values = {key: value.item() for key, value in optimum.items() if key != "cost"}
+    return values | {"mean_cost_on_these_days": float(optimum["cost"].mean())}
+
+
+def _foresight(bound: Record | None) -> dict[str, Any] | None:
+    return bound and {
+        "mean_cost": float(bound["cost"].mean()),
+        "mean_cost_interval": mean_interval(bound["cost"], floor=0),
+        "description": str(bound["description"][0]),
+    }  # type: ignore[return-value]
+
+
+def _notes(summary: dict[str, Any]) -> list[str]:
+    """What a reader must know so as not to misread the table."""
+    notes = [
+        "These days are measured. The planners and learners still expect the chain, which is optimistic, so its "
+        "optimum does not apply. Weather lasts, so the intervals, which take days as independent, are somewhat narrow."
+        if summary["wind"] == "measured"
+        else "The wind is drawn from the chain, which is optimistic: measured days fail more often. "
+        "Replay some with --history."
+    ]
+    for row in summary["agents"]:
+        if row["action_grid"] != summary["action_grid"]:
+            notes.append(
+                f"{row['agent']} plays the same days on the {row['action_grid']} action grid. The optimum and "
+                f"foresight hold for the {summary['action_grid']} grid, so it may beat them."
+            )
+    if few := [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < _FEW_FAILURES]:
+        who = "Each agent" if len(few) == len(summary["agents"]) else ", ".join(few)
+        notes.append(
+            f"{who} failed on fewer than {_FEW_FAILURES} days. Failed days weigh heavily in the mean cost, "
+            "so with so few its interval may be too narrow."
+        )
+    return notes

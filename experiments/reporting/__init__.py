@@ -1,0 +1,1 @@
+"""Results as files, tables and figures. What users have named stays text in each."""

@@ -1,0 +1,42 @@
+"""Self-contained HTML reports."""
+
+from typing import Any
+
+import jinja2
+
+from experiments.evaluation.comparison import Results
+from experiments.reporting import table, text
+from experiments.reporting.cost_figures import draw_means, draw_tails
+from experiments.reporting.day_figure import draw_day
+from experiments.reporting.style import data_url, figure_style, png
+
+_AGENTS_PER_FIGURE = 3
+
+
+def render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__ or ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(text=text, **values)
+
+
+def comparison_report(results: Results, summary: dict[str, Any]) -> str:
+    traces = {agent.spec.text: agent.trace for agent in results.agents if agent.trace}
+    names, figures = list(traces), -(-len(traces) // _AGENTS_PER_FIGURE)
+    groups = [names[len(names) * i // figures : len(names) * (i + 1) // figures] for i in range(figures)]
+    with figure_style():
+        costs = [draw_means(summary), draw_tails(results)] if results.agents else []
+        days = [draw_day(results.model, {name: traces[name] for name in group}, traces) for group in groups]
+        cost_images, day_images = ([data_url(png(figure)) for figure in kind] for kind in (costs, days))
+    return render(
+        "comparison.html",
+        summary=summary,
+        table=table,
+        costs=cost_images,
+        days=list(zip(groups, day_images, strict=True)),
+        date=results.days.dates[results.example_day] if results.days.dates else None,
+    )

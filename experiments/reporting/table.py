@@ -1,0 +1,67 @@
+"""A summary as the cells and sentences that the terminal and the report share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from experiments.reporting import text
+
+Summary = dict[str, Any]
+
+COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "mean_cost": ("cost (Hz·h)", text.cost),
+    "difference_from_best": ("above best", text.signed_cost),
+    "gap_to_optimum": ("gap to optimum", text.signed_percent),
+    "mean_j": ("J (Hz·h)", text.cost),
+    "failure_rate": ("failed days", text.percent),
+    "seconds_per_decision": ("time per decision", text.duration),
+}
+
+
+def columns(summary: Summary) -> dict[str, str]:
+    return {
+        key: title for key, (title, _) in COLUMNS.items() if key != "gap_to_optimum" or summary["optimum"]
+    }
+
+
+def cell(row: dict[str, Any], key: str) -> tuple[str, str]:
+    return text.estimate(row.get(key), row.get(f"{key}_interval"), COLUMNS[key][1])
+
+
+def title(summary: Summary) -> str:
+    count, dates = summary["episodes"], summary["dates"]
+    days = f"{count:,} {'measured ' if dates else ''}day{'s' if count > 1 else ''}"
+    source = f", {dates[0]} to {dates[1]}" if dates else f" from the chain, seed {summary['seed']}"
+    levels = "" if summary["action_grid"] == "continuous" else f"{summary['levels']} levels, "
+    return f"{text.printable(summary['scenario'])} ({levels}{summary['action_grid']} action grid): {days}{source}"
+
+
+def causes(row: dict[str, Any]) -> str:
+    return ", ".join(f"{count:,} {cause}" for cause, count in row["failures"].items() if count)
+
+
+def findings(summary: Summary) -> list[str]:
+    """The bounds, the shield's work, and what was left out."""
+    lines = []
+    if optimum := summary["optimum"]:
+        lines.append(
+            f"Optimum: expected cost {optimum['expected_cost']:.4f}, failure probability "
+            f"{optimum['failure_probability']:.2%}. The gap is an agent's paired difference from the optimal "
+            "policy on these days, as a share of that cost."
+        )
+    if bound := summary["foresight"]:
+        mean, interval = cell(bound, "mean_cost")
+        lines.append(
+            f"Foresight, a bound and not an agent: had each day's wind been known, the least mean cost was {mean}"
+            + (f" ({interval})." if interval else ".")
+        )
+    for row in summary["agents"]:
+        if shield := row["shield"]:
+            lines.append(
+                f"{row['agent']}: the shield stepped in at {text.percent(shield['step_rate'])} of steps, "
+                f"on {text.percent(shield['day_rate'])} of days."
+            )
+    reasons: dict[str, list[str]] = {}
+    for entry in summary["left_out"]:
+        reasons.setdefault(entry["reason"], []).append(entry["name"])
+    lines += [f"Left out: {' and '.join(names)}: {reason}" for reason, names in reasons.items()]
+    return [text.printable(line) for line in lines]

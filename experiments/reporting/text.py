@@ -1,0 +1,58 @@
+"""Numbers and users' names as text."""
+
+import math
+from collections.abc import Callable, Sequence
+
+MISSING = "–"
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name can steer no terminal and break no file."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as text, where it would otherwise run as a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) else text  # noqa: RUF001
+
+
+def figure_label(text: str, width: int = 44) -> str:
+    """A name shortened in its middle, where names differ least. Figures are drawn with mathtext off."""
+    text = printable(text)
+    return text if len(text) <= width else f"{text[: width // 3]}…{text[width // 3 - width + 1 :]}"
+
+
+def cost(value: float) -> str:
+    return f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}" if abs(value) < 1000 else f"{value:.0f}"
+
+
+def signed_cost(value: float) -> str:
+    return f"{'+' if value >= 0 else ''}{cost(value + 0.0)}"
+
+
+def percent(value: float) -> str:
+    return f"{value:.1%}" if value == 0 or abs(value) >= 0.001 else f"{value:.3%}"
+
+
+def signed_percent(value: float) -> str:
+    return f"{value:+.1%}" if abs(value) < 1 else f"{value:+.0%}"
+
+
+def duration(seconds: float) -> str:
+    unit, scale = next(
+        (pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= pair[1]), ("ns", 1e-9)
+    )
+    value = seconds / scale
+    return f"{value:.{1 if value < 10 else 0}f} {unit}"
+
+
+def estimate(
+    value: float | None, interval: Sequence[float] | None, form: Callable[[float], str]
+) -> tuple[str, str]:
+    """A value and its interval."""
+    if value is None or not math.isfinite(value):
+        return MISSING, ""
+    if not interval or interval[0] == interval[1]:
+        return form(value), ""
+    return form(value), " to ".join(map(form, interval))
