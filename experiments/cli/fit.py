@@ -1,30 +1,91 @@
-"""`gridbalance fit`: from measured wind to a chain."""
+"""`gridbalance fit`: from measured wind to a chain, a mean day and a scenario that uses them."""
 
+import shlex
+import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from experiments.cli.history_options import with_read_options
-from grid_env.errors import InputError
 
 if TYPE_CHECKING:
     from experiments.history import ReadOptions
 
 
+def _day_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Mean day")
+
+
 @with_read_options
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Forecast and measured wind.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CSV or xlsx: wind forecast, measured wind, load.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
-    states: Annotated[int, typer.Option(help="Number of error values in the chain.")] = 41,
-    step_seconds: Annotated[float, typer.Option(help="The chain's step.")] = 300,
+    scenario: Annotated[
+        str, typer.Option(metavar="NAME|FILE", help="The scenario to put the chain into.")
+    ] = "three-node",
+    states: Annotated[int, typer.Option(metavar="N", help="Number of error values in the chain.")] = 41,
+    step_seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="The chain's step. Default: the scenario's.")
+    ] = None,
+    data_scale: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="Grid MW per MW of error. Default: as much error as the scenario has."
+        ),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier fit in DIR.")] = False,
+    months: Annotated[str | None, _day_option("LIST", "Such as 6,7,8 or all. Default: dec-feb.")] = None,
+    weekdays: Annotated[str | None, _day_option("LIST", "Such as sat,sun or all. Default: mon-fri.")] = None,
+    day_timezone: Annotated[
+        str | None, _day_option("ZONE", "The zone of its clock. Default: --timezone, else the files' own.")
+    ] = None,
+    keep_day: Annotated[
+        bool,
+        typer.Option(
+            "--keep-day", help="Keep the scenario's own day-ahead plan.", rich_help_panel="Mean day"
+        ),
+    ] = False,
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Fit the wind chain to measured data."""
-    from experiments.history import read_history
-    from experiments.history.chain_fit import fit_chain
+    """Fit the wind chain to measured data, and write a scenario that uses it."""
+    from experiments.history import account, fitting, read_history
+    from experiments.history.chain_fit import check_chain_options
+    from experiments.history.mean_day import DayChoice
+    from experiments.history.scenario_fit import check_scenario
+    from grid_env.scenario_files import load_scenario
 
-    if (path := out / "wind-chain.json").exists():
-        raise InputError(f"{path}: already exists")
-    fit_chain(read_history(files, read_options), states=states, step_seconds=step_seconds).save(path)
+    original = load_scenario(scenario)
+    step = original.step_seconds if step_seconds is None else step_seconds
+    check_chain_options(states, step)
+    check_scenario(original, step, data_scale)
+    days = DayChoice(months, weekdays, day_timezone or read_options.timezone)
+    fitting.check_folder(out, [*files, *read_options.forecast_file, *read_options.actual_file], overwrite)
+
+    history = read_history(files, read_options)
+    _say(account.describe_history(history))
+    fit = fitting.fit_history(
+        history, original, days, states=states, step_seconds=step, data_scale=data_scale, keep_day=keep_day
+    )
+    _say(account.describe_fit(fit))
+    written = fitting.save_fit(fit, out)
+    next_command = f"gridbalance compare --scenario {shlex.quote(str(out / fitting.SCENARIO_FILE))}"
+    _say(
+        [
+            f"\nWrote {', '.join(written)} to {out}",
+            f"Compare agents on the chain:  {next_command}",
+            f"and on the measured days:     {next_command} --history "
+            + shlex.quote(str(out / fitting.HISTORY_FILE)),
+            "A chain tends to promise fewer failed days than measured wind gives, so run both.",
+        ]
+    )
+
+
+def _say(lines: Iterable[str]) -> None:
+    """Print plain text, escaping what the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -26,7 +26,7 @@ def sample_error(history: History, step_seconds: float) -> tuple[NDArray[np.floa
             f"--step-seconds: {step_seconds:g} makes {count:,} samples of this history, beyond the limit of "
             f"{MAX_SAMPLES:,}; raise it, or fit a shorter history"
         )
-    position = np.arange(count) * float(step_seconds)
+    position = np.arange(count, dtype=np.float64) * step_seconds
     samples = history.error_at(position)
     position /= interval
     missing_before = np.concatenate([[0], np.cumsum(np.isnan(history.error_mw))])
@@ -56,5 +56,5 @@ def fit_chain(history: History, *, states: int = 41, step_seconds: float = 300) 
     return WindChain(
         step_seconds=step_seconds,
         error_mw=tuple(float(f"{(lowest + state) * width:.12g}") for state in range(states)),
-        counts=counts.reshape(states, states).tolist(),
+        counts=tuple(map(tuple, counts.reshape(states, states).tolist())),
     )

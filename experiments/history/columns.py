@@ -149,7 +149,7 @@ def _only(columns: list[Column], quantity: str) -> Column:
 
 
 def _nothing_found(table: Table, free: list[_Candidate], options: ReadOptions) -> str:
-    kinds = {candidate.subject for candidate in free} & {"onshore", "offshore"} - {options.wind}
+    kinds = {candidate.subject or "" for candidate in free} & {"onshore", "offshore"} - {options.wind}
     return (
         f"found no {options.wind} wind forecast, measured wind or load among {table.list_columns()}; "
         + "".join(f"give --wind {kind}, or " for kind in sorted(kinds))

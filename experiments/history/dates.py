@@ -65,9 +65,9 @@ def read_dates(
             return valid[order]
     spans = {order: max(days) - min(days) for order, days in valid.items()}
     # Few write 24/01/13 or 24.01.13 for a day in 2024, so that reading must earn its place.
-    if "year-first" in valid and len(valid) > 1 and not re.fullmatch(r"[\d-]+", texts[0]):
-        if spans.pop("year-first") >= min(spans.values()):
-            del valid["year-first"]
+    year_first = spans.pop("year-first", 0)
+    if spans and year_first >= min(spans.values()) and not re.fullmatch(r"[\d-]+", texts[0]):
+        valid.pop("year-first", None)
     if "day-first" in valid and all("." in text for text in texts):
         valid.pop("month-first", None)
     first, *others = valid.values()

@@ -44,7 +44,7 @@ FUELS = re.compile(_FUELS)
 
 def words(name: str) -> str:
     """A name in lower case, with single spaces where it had underscores, hyphens or camel case."""
-    name = unicodedata.normalize("NFKC", name[:300]).replace("\ufeff", "")
+    name = unicodedata.normalize("NFKC", name[:2000].replace("ï»¿", "")).replace("\ufeff", "")
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[MG]W|UTC)", " ", name)
     return " ".join(re.sub(r"[_.]|-(?!\d)", " ", name).casefold().split())
 

@@ -17,12 +17,13 @@ _GAP = re.compile(
     re.I,
 )
 _GAP_NUMBERS = (-999, -9999, -99999, -999.9, -9999.9)
+_MARKS: dict[Decimal, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}  # decimals, thousands
 _PATTERNS: dict[Decimal, re.Pattern[str]] = {
     name: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?",
         re.A,
     )
-    for name, mark, group in (("point", ".", ","), ("comma", ",", "."))  # type: ignore[misc]
+    for name, (mark, group) in _MARKS.items()
 }
 _PLAIN = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 

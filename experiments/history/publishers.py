@@ -32,7 +32,7 @@ def recognise(table: Table) -> Publisher:
     texts = [column.words for column in table.columns]
     if any(re.match(r"mtu\b", text) or re.search(r"\b(bzn|cta)\|", text) for text in texts):
         role = ACTUAL if any(text.startswith("generation (") for text in texts) else None
-        return Publisher("ENTSO-E", date_order="day-first", decimal="point", role=role)
+        return Publisher("ENTSO-E", date_order="day-first", role=role)
     if _SMARD_TIME.intersection(texts) and any(map(_SMARD_VALUE.search, texts)):
         german = any(text.startswith("datum") for text in texts)
         # Only the measured generation lists fuels, and only the forecast has totals and remainders.

@@ -98,7 +98,7 @@ def _text_sheet(raw: bytes, options: ReadOptions) -> Sheet:
         raise BudgetError(f"has more than the limit of {MAX_LINES:,} lines a file; split it by year")
     encoding = _encoding(raw, options.encoding)
     start = raw[:4096].decode(encoding, errors="ignore")
-    if "\0" in start:
+    if start.count("\0") > 3:
         raise InputError("is not a text table or an xlsx workbook")
     if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[{\[])", start):
         raise InputError("holds XML, HTML or JSON, not a table; download it as CSV or xlsx")
@@ -124,14 +124,14 @@ def _encoding(raw: bytes, chosen: str | None) -> str:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if raw[offset:200:2].count(0) > 0.8 * len(raw[offset:200:2]) > 0:
             return encoding
-    try:
-        raw.decode("utf-8")
+    # A stray byte does not make UTF-8 a code page. Where it falls in a cell in use, that cell is refused.
+    text = raw[:1_000_000].decode("utf-8", errors="replace")
+    if raw.startswith(codecs.BOM_UTF8) or 2 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", text)):
         return "utf-8-sig"
-    except UnicodeDecodeError:
-        if chosen:
-            return chosen
+    if chosen:
+        return chosen
     # Detection is poor on a few umlauts among digits, so text that is plainly Western skips it.
-    sample = b"\n".join(line for line in raw[:100_000].splitlines() if not line.isascii())
+    sample = b"\n".join(line for line in raw[:1_000_000].splitlines() if not line.isascii())[:20_000]
     if set(sample) <= _WESTERN:
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -97,7 +97,7 @@ def read_sources(plan: Plan, options: ReadOptions) -> Iterator[Source]:
             continue
         choices = [choice for choice in plan.choices if choice.column.series == series]
         numbers = [_read_column(plan, rows, choice.column, options) for choice in choices]
-        filler = ~np.nan_to_num(numbers).any(axis=0)
+        filler = np.count_nonzero(np.nan_to_num(numbers), axis=0) == 0
         times = read_times(plan.table, rows, plan.time, plan.publisher, options, filler)
         for choice, column in zip(choices, numbers, strict=True):
             yield _source(plan, rows, times, choice, column, options)
@@ -148,14 +148,22 @@ def _settle_decimal(
     times = {column.index for column in (*plan.time.used, *plan.time.unused)}
     cells = {cell for _, row in plan.table.sample for index, cell in enumerate(row) if index not in times}
     cells.update(*(body.cells[choice.column.index] for choice in plan.choices))
-    if mark := shown_decimal(cells) or plan.publisher.decimal or options.decimal:
-        return mark
     point = any("." in text for text in texts)
+    as_decimals: Decimal = "point" if point else "comma"
+    shown, usual = shown_decimal(cells), plan.publisher.decimal
+    # SMARD marks thousands and never gives three decimals. A file that disagrees has been through a program.
+    if usual and usual != as_decimals and shown in (None, usual):
+        return usual
+    if shown and not (usual and shown != usual):
+        return shown
+    if options.decimal:
+        return options.decimal
     if unit[0] in "GT":  # as thousands, it would be terawatts
-        return "point" if point else "comma"
-    # Between commas a point is decimal, unless small numbers lack one, as they would if it marked thousands.
+        return as_decimals
+    # Between commas 250.125 is not 250 GW, unless smaller numbers lack the point, as they would with thousands.
     uniform = all("." in text or text == "0" for text in texts)
-    return "point" if uniform and plan.table.sheet.separator == "," else None
+    large = unit[0] == "M" and any(re.fullmatch(r"[2-9]\d\d\.\d{3}", cell) for cell in cells)
+    return "point" if uniform and large and plan.table.sheet.separator == "," else None
 
 
 def _source(

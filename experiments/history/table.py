@@ -113,7 +113,8 @@ class Table:
 
 def _is_remark(cells: list[str]) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
-    return not any(looks_like_date(cell) or re.match(r"\d[\d:.]*($| ?[-aApP])", cell) for cell in filled)
+    timed = r"\d[\d:.,]*($| ?[-+e]\W?\d| ?[ap]\.?m\b| ?uhr)"
+    return not any(looks_like_date(cell) or re.match(timed, cell, re.I) for cell in filled)
 
 
 def find_table(sheet: Sheet) -> Table:
@@ -138,10 +139,11 @@ def find_table(sheet: Sheet) -> Table:
     header = _without_trailing_blanks(head[row][1])
     above = head[row - 1][1] if row and not is_data[row - 1] and head[row - 1][0] + 1 == head[row][0] else []
     # A lone cell at the left is a title. Otherwise each name spans the columns up to the next.
-    groups = list(accumulate(above + [""] * len(header), lambda last, cell: cell or last))
+    padded: list[str] = above + [""] * len(header)
+    groups = list(accumulate(padded, lambda last, cell: cell or last))
     if not any(above[next(index for index, name in enumerate(header) if name) + 1 :]):
         groups = [""] * len(header)
-    below = [cells for _, cells in head[row:start]]
+    below = [header] + [[c if re.search(r"[\w%€]", c) else "" for c in r] for _, r in head[row + 1 : start]]
     width = max(len(_without_trailing_blanks(cells)) for cells in below)
     columns = tuple(
         Column(index, " ".join(" ".join(cell for r in below for cell in r[index : index + 1]).split()), group)
@@ -168,7 +170,8 @@ def _adds_to_names(cells: list[str], above: list[str]) -> bool:
     has_unit = any(
         names.unit_of(names.words(cell)) and not text for cell, text in zip(cells, bare, strict=True)
     )
-    return has_unit or _recognised(above) > _recognised(cells) + 1
+    wordless = not any(re.search(r"\w", text) for text in bare)
+    return has_unit or wordless or _recognised(above) > _recognised(cells) + 1
 
 
 def _recognised(cells: list[str]) -> int:
@@ -177,4 +180,4 @@ def _recognised(cells: list[str]) -> int:
 
 
 def _without_trailing_blanks(cells: list[str]) -> list[str]:
-    return cells[: max(index for index, cell in enumerate(cells) if cell) + 1]
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from experiments.history import names
 from experiments.history.dates import DATE_AND_REST, looks_like_date
+from experiments.history.numbers import looks_like_number
 from experiments.history.options import ReadOptions
 from experiments.history.table import Column, Table
 from grid_env.errors import InputError
@@ -58,7 +59,7 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
     clocks = holding(_CLOCK.match)
     clock = position = None
     if not _has_time_of_day(table.sample_of(date)):
-        counters = [c for c in holding(str.isdigit) if c not in dates and not _names_value(c)]
+        counters = [c for c in holding(looks_like_number) if c not in dates and not _names_value(c)]
         counters = [c for c in counters if c in named or names.POSITION.search(c.words)]
         if not clocks and not counters:
             clocks = [c for c in called_time(holding(_NUMERIC_CLOCK.fullmatch)) if c not in dates]
@@ -92,9 +93,9 @@ def _has_time_of_day(cells: list[str]) -> bool:
     """A workbook gives midnight for a bare date, so only other times count."""
     for cell in cells:
         found = DATE_AND_REST.fullmatch(cell)
-        if found and re.fullmatch(r"0?0:00(:00)?|", found[2]):
-            continue
-        if found or not re.fullmatch(r"\d{5}([.,]0+)?", cell):
+        if found and not re.fullmatch(r"0?0:00(:00)?|", found[2]):
+            return True
+        if not found and _SERIAL.fullmatch(cell) and not re.fullmatch(r"\d{5}([.,]0+)?", cell):
             return True
     return False
 

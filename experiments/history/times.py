@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from experiments.history import names, zones
+from experiments.history.numbers import read_numbers
 from experiments.history.options import ReadOptions
 from experiments.history.publishers import Publisher
 from experiments.history.stamps import Stamps, Where, read_clocks, read_ends, read_stamps, split_ranges
@@ -137,9 +138,10 @@ def _place_positions(
     On a day of 23 or 25 hours, some publishers count the intervals that pass and others the clock's.
     """
     cells = body.cells[columns.key.index]
-    if bad := [row for row, cell in enumerate(cells) if not re.fullmatch(r"[0-9]{1,4}(\.0)?", cell)]:
+    read = read_numbers(cells, lambda row: f"line {body.lines[row]}", lambda _: "point")
+    if len(bad := np.flatnonzero(~np.isin(read, np.arange(2000)))):
         raise InputError(f"line {body.lines[bad[0]]}: {cells[bad[0]][:40]!r} is not an interval's number")
-    numbers = cells.astype(np.float64).astype(np.int64)
+    numbers = read.astype(np.int64)
     numbers -= min(numbers.min(), 1)
     counts = pd.Series(numbers + 1).groupby(days).transform("max").to_numpy()
     per_day = publisher.positions_per_day or _positions_per_day(counts, columns)
