@@ -41,7 +41,8 @@ def _comes_before(scores: tuple[float, float, float], best: tuple[float, float, 
 def choose_by_rule(
     grid: Grid, work: Workspace, states: Floats2, greedy: bool, allowed: Flags, actions: Ints
 ) -> None:
-    for day, state in enumerate(states):
+    for day in range(len(states)):
+        state = states[day]
         fill_mask(grid, work, state, allowed)
         best = math.inf, math.inf, math.inf
         for action in range(grid.num_actions):

@@ -27,12 +27,20 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A compiled function that only other compiled functions may call."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return _compile_inner(function, forceinline=False)
 
 
 def inline(function: Function) -> Function:
     """A small `inner` function that is always merged into its caller."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+    return _compile_inner(function, forceinline=True)
+
+
+def _compile_inner(function: Function, *, forceinline: bool) -> Function:
+    compiled = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)
+    # Numba would compile a further copy for each constant that a caller passes.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: template(tuple(map(types.unliteral, args)), keywords)
+    return cast(Function, compiled)
 
 
 @intrinsic

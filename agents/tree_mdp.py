@@ -1,0 +1,137 @@
+"""The paper's explicit tree MDP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.kernels.layers import Layer, grow, induce
+from agents.plan import Plan
+from grid_env import BudgetError, Model
+from grid_env.kernel.records import new_workspace
+
+MAX_TREE_BYTES = 4_000_000_000
+
+
+def wind_paths(model: Model, depth: int) -> list[float]:
+    """For each depth from 1, the most wind paths that any state has. It ends early where they pass 1e30."""
+    grid = model.grid
+    if not grid.num_farms:
+        return [1.0] * depth
+    paths, counts = np.ones(len(grid.chain_error_mw)), [1.0]
+    while len(counts) <= depth and counts[-1] < 1e30:
+        paths = np.add.reduceat(paths[grid.successor_state], grid.successor_start[:-1])
+        counts.append(float(np.maximum.reduceat(paths, grid.chain_start[:-1]).prod()))
+    return counts[1:]
+
+
+def check_tree_size(model: Model, depth: int, max_states: int | None = None) -> None:
+    """Refuse a tree that could outgrow its budget, before any of it is built."""
+    budget = MAX_TREE_BYTES // (8 * (model.grid.state_size + 8)) if max_states is None else max_states
+    size, sequences = 1.0, 1.0
+    for paths in wind_paths(model, depth):
+        sequences = min(sequences * model.num_actions, 1e100)
+        size += sequences * paths
+    if size > budget:
+        raise BudgetError(
+            f"the whole tree at horizon {depth} with {model.num_actions:,} actions can hold {describe_count(size)} "
+            f"states, beyond the budget of {budget:,}; lower horizon or levels, or use the pruned search"
+        )
+
+
+def describe_count(count: float) -> str:
+    return f"{count:,.0f}" if count < 1e12 else f"{count:.1e}" if count < 1e30 else "over 1e+30"
+
+
+@dataclass(frozen=True)
+class TreeMdp:
+    """Every state that the allowed actions and the wind can reach from a root, layer by layer."""
+
+    model: Model
+    root: NDArray[np.float64]  # [state size]
+    layers: tuple[Layer, ...] = ()
+
+    @property
+    def num_states(self) -> int:
+        return 1 + sum(len(layer.cost) for layer in self.layers)
+
+    @property
+    def num_actions(self) -> int:
+        return sum(int(np.count_nonzero(np.diff(layer.state_start))) for layer in self.layers)
+
+    def penalty(self, depth: int) -> float:
+        """The cost of a violation in the step from a state at this depth."""
+        return self.model.grid.penalty_per_step * (self.model.steps - int(self.root[0]) - depth)
+
+    def grown_to(self, depth: int) -> "TreeMdp":
+        layers = list(self.layers)
+        while len(layers) < depth:
+            parents = (
+                (layers[-1].state, layers[-1].violation)
+                if layers
+                else (self.root[None], np.zeros(1, np.int64))
+            )
+            layers.append(_next_layer(self.model, *parents))
+        return TreeMdp(self.model, self.root, tuple(layers))
+
+    def subtree(self, state: NDArray[np.float64]) -> "TreeMdp":
+        """What lies below the child that equals `state`; a bare root where there is none."""
+        if not self.layers:
+            return TreeMdp(self.model, state.copy())
+        children = self.layers[0]
+        matches = np.flatnonzero((children.state == state).all(axis=1) & (children.violation == 0))
+        layers = []
+        if len(matches):
+            first, end = matches[0], matches[0] + 1
+            for layer in self.layers[1:]:  # a state's descendants lie side by side in every layer
+                choices = slice(layer.choice_start[first], layer.choice_start[end])
+                layers.append(_cut(layer, first, end))
+                first, end = layer.state_start[choices.start], layer.state_start[choices.stop]
+        return TreeMdp(self.model, state.copy(), tuple(layers))
+
+    def solve(self, *, safety: bool = False) -> Plan:
+        """Exact backward induction."""
+        remaining = np.empty((2, 0))
+        for depth, layer in reversed(list(enumerate(self.layers))):
+            choices, parents = np.empty((2, len(layer.action))), np.zeros((2, len(layer.choice_start) - 1))
+            action = induce(layer, self.penalty(depth), safety, remaining, choices, parents)
+            remaining = parents
+        values = np.full(self.model.num_actions, np.inf)
+        values[self.layers[0].action] = choices[0]
+        cost, risk = remaining[:, 0].tolist()
+        return Plan(action, cost, min(risk, 1.0), values, self.num_states, self.num_actions)
+
+
+def _next_layer(model: Model, parents: NDArray[np.float64], violation: NDArray[np.int64]) -> Layer:
+    grid, most = model.grid, model.max_successors()
+    choices = int(np.count_nonzero(violation == 0)) * model.num_actions
+    states = choices * most  # pages that are never written take no memory
+    layer = Layer(
+        choice_start=np.empty(len(parents) + 1, np.int64),
+        action=np.empty(choices, np.int64),
+        effort_mw=np.empty(choices),
+        state_start=np.empty(choices + 1, np.int64),
+        state=np.empty((states, grid.state_size)),
+        probability=np.empty(states),
+        cost=np.empty(states),
+        violation=np.empty(states, np.int64),
+    )
+    allowed, errors = np.empty(model.num_actions, np.bool_), np.empty((most, grid.num_farms))
+    grow(grid, new_workspace(grid), parents, violation, layer, allowed, errors, np.empty(most))
+    return _cut(layer, 0, len(parents))
+
+
+def _cut(layer: Layer, first: int, end: int) -> Layer:
+    """The part of a layer that follows the parents from `first` up to `end`."""
+    choices = slice(layer.choice_start[first], layer.choice_start[end])
+    states = slice(layer.state_start[choices.start], layer.state_start[choices.stop])
+    return Layer(
+        choice_start=layer.choice_start[first : end + 1] - choices.start,
+        action=layer.action[choices],
+        effort_mw=layer.effort_mw[choices],
+        state_start=layer.state_start[choices.start : choices.stop + 1] - states.start,
+        state=layer.state[states],
+        probability=layer.probability[states],
+        cost=layer.cost[states],
+        violation=layer.violation[states],
+    )
