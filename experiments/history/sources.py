@@ -134,10 +134,20 @@ def _unit(plan: Plan, column: Column, options: ReadOptions) -> tuple[str, str]:
 
 
 def _read_column(plan: Plan, body: Body, column: Column, options: ReadOptions) -> NDArray[np.float64]:
+    cells = body.cells[column.index]
+
+    def where(row: int) -> str:
+        return f"line {body.lines[row]}, column {column.name!r}"
+
+    # An English spreadsheet takes SMARD's 1.200 for a decimal and saves it as 1.2, beside 1.242 and 924.
+    if plan.publisher.decimal == "comma" and options.decimal != "point" and shown_decimal(cells) == "point":
+        for row in (row for row, cell in enumerate(cells) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell)):
+            raise InputError(
+                f"{where(row)}: {cells[row]!r} means thousands at {plan.publisher.name}, but other cells have "
+                "decimal points; download the file again, or give --decimal point if they all do"
+            )
     return read_numbers(
-        body.cells[column.index],
-        lambda row: f"line {body.lines[row]}, column {column.name!r}",
-        partial(_settle_decimal, plan, body, _unit(plan, column, options)[0], options),
+        cells, where, partial(_settle_decimal, plan, body, _unit(plan, column, options)[0], options)
     )
 
 

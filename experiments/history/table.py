@@ -15,6 +15,7 @@ from experiments.history.sheets import Row, Sheet
 from grid_env.errors import InputError
 
 _DIGIT = re.compile(r"\d")
+_TOTALS = re.compile(r"(totals?|sum|summe|gesamt):? *$", re.I)
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Table:
         """The data rows: those with a time in column `clock`. Totals, notes and repeated headers go."""
         kept: dict[int, list[str]] = {index: [] for index in (clock, *values, *others)}
         width, first_line = len(self.columns), self.sample[0][0]
+        dated_first = looks_like_date(self.sample[0][1][0])
         lines: list[int] = []
         short: list[int] = []
         untimed: list[int] = []
@@ -77,7 +79,8 @@ class Table:
             size = len(cells)
             if size < width:
                 cells = cells + [""] * (width - size)
-            if not _DIGIT.search(cells[clock]) or (not any(cells[i] for i in values) and _is_remark(cells)):
+            timeless = not _DIGIT.search(cells[clock]) or (dated_first and _TOTALS.match(cells[0]))
+            if timeless or (not any(cells[index] for index in values) and _is_remark(cells)):
                 if any(looks_like_number(cells[index].strip()) for index in values):
                     if names.TOTALS.search(names.words(" ".join(cells))):
                         notes.append(f"left out the totals in line {line}")
@@ -138,20 +141,25 @@ def find_table(sheet: Sheet) -> Table:
     row = _names_row(head, is_data, start)
     header = _without_trailing_blanks(head[row][1])
     above = head[row - 1][1] if row and not is_data[row - 1] and head[row - 1][0] + 1 == head[row][0] else []
-    # A lone cell at the left is a title. Otherwise each name spans the columns up to the next.
-    padded: list[str] = above + [""] * len(header)
-    groups = list(accumulate(padded, lambda last, cell: cell or last))
-    if not any(above[next(index for index, name in enumerate(header) if name) + 1 :]):
-        groups = [""] * len(header)
     below = [header] + [[c if re.search(r"[\w%€]", c) else "" for c in r] for _, r in head[row + 1 : start]]
     width = max(len(_without_trailing_blanks(cells)) for cells in below)
     columns = tuple(
         Column(index, " ".join(" ".join(cell for r in below for cell in r[index : index + 1]).split()), group)
-        for index, group in enumerate((groups + [""] * width)[:width])
+        for index, group in enumerate(_groups(above, header, width))
     )
     title = " ".join(cell for _, cells in head[:row] for cell in cells if cell)
     sample = tuple(found for found, data in zip(head[start:], is_data[start:], strict=True) if data)
     return Table(sheet, columns, title, tuple(header), sample)
+
+
+def _groups(above: list[str], header: list[str], width: int) -> list[str]:
+    """Each name above the header spans the columns up to the next. A lone one at the left is a title."""
+    groups = (above + [""] * width)[:width]
+    if not any(groups[next(index for index, name in enumerate(header) if name) + 1 :]):
+        return [""] * width
+    for index in range(1, width):
+        groups[index] = groups[index] or groups[index - 1]
+    return groups
 
 
 def _names_row(head: list[Row], is_data: list[bool], start: int) -> int:

@@ -141,10 +141,14 @@ def smard(data, quantity, style="new"):
         names = [english.get(name, name.capitalize()) for name in names]
     time, suffix, stamp = {
         "new": ("Datum von;Datum bis", " [MWh] Originalauflösungen", "{0:%d.%m.%Y %H:%M};{1:%d.%m.%Y %H:%M}"),
-        "english": ("Start date;End date", " [MWh] Calculated resolutions", "{0:%b %d, %Y %I:%M %p};{1:%b %d, %Y %I:%M %p}"),
+        "english": (
+            "Start date;End date",
+            " [MWh] Calculated resolutions",
+            "{0:%b %d, %Y %I:%M %p};{1:%b %d, %Y %I:%M %p}",
+        ),
         "uhrzeit": ("Datum;Uhrzeit", "[MWh]", "{0:%d.%m.%Y;%H:%M}"),
         "anfang": ("Datum;Anfang;Ende", " [MWh]", "{0:%d.%m.%Y;%H:%M};{1:%H:%M}"),
-    }[style]  # fmt: skip
+    }[style]
     number = {"new": german, "english": "{:,.2f}".format}.get(style, lambda value: german(value, 0))
     lines = [";".join([time, *(name + suffix for name in names)])]
     for (start, end, *_), value in zip(rows_of(data), data[quantity], strict=True):

@@ -123,3 +123,15 @@ def test_a_marked_autumn_hour_needs_no_twin(tmp_path):
     del lines[9:13]
     data.iloc[8:12] = np.nan
     assert_reads_as(read_history([write(tmp_path / "a.csv", lines)]), data)
+
+
+def test_old_smard_saved_by_an_english_spreadsheet_is_refused(tmp_path):
+    lines = [line.rstrip("0") if "." in line[-4:] else line for line in smard(truth(), "actual", "uhrzeit")]
+    with pytest.raises(InputError, match="means thousands at SMARD"):
+        read_history([write(tmp_path / "a.csv", lines)])
+
+
+def test_tennet_months_pasted_together_with_totals(tmp_path):
+    data = truth(days=2)
+    lines = [*layouts.tennet(data[:96]), "Summe;4656;1;2;0", *layouts.tennet(data[96:])]
+    assert_reads_as(read_history([write(tmp_path / "a.csv", lines, "latin-1")]), data)
