@@ -1,1 +1,5 @@
 """Model predictive control over sampled wind."""
+
+from agents.mpc.agent import Mpc
+
+__all__ = ["Mpc"]

@@ -1,0 +1,145 @@
+"""The agent: from the programme's advice to an action."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.interface import Info, Observation
+from agents.mpc.limits import linearise
+from agents.mpc.linear import Floats
+from agents.mpc.outlook import STAGES, Outlook, look_ahead
+from agents.mpc.programme import NUDGE, Advice, advise, holding_price, risk_prices
+from agents.mpc.wind import seen_mw
+from grid_env import BudgetError, Model, State
+from grid_env.arguments import whole_number
+from grid_env.kernel.queries import tabulate_controls
+from grid_env.kernel.records import new_workspace
+
+MAX_SCENARIOS = 1000
+MAX_CELLS = 20_000_000
+
+
+class Mpc:
+    """Model predictive control: a linear programme over sampled wind, solved anew at each step.
+
+    It looks `horizon` steps ahead, or to the end of the day, along `scenarios` paths of the wind chain that
+    share their first action.
+    """
+
+    memoryless = False
+
+    def __init__(self, model: Model, *, horizon: int = 96, scenarios: int = 5) -> None:
+        self.model = model
+        self.horizon = min(whole_number("horizon", horizon, 1), model.steps)
+        self.scenarios = whole_number("scenarios", scenarios, 1, MAX_SCENARIOS)
+        self._limits = linearise(model)
+        self._work = new_workspace(model.grid)
+        self._check_size()
+        self.reset(None)
+
+    def reset(self, seed: int | None = None) -> None:
+        # A child stream, so that the scenarios are independent of the wind that the same seed draws.
+        self._generator = np.random.default_rng(seed).spawn(1)[0]
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        model, limits = self.model, self._limits
+        state = State(model.layout, model.row(info["state"]))
+        outlook = look_ahead(model.grid, limits, state, self._generator, self.horizon, self.scenarios)
+        advice = advise(model.grid, limits, state, outlook)
+        if model.num_actions:
+            return self._best_level(state, info.get("action_mask"), outlook, advice)
+        if closing := self._closing_end(state, advice):
+            advice = advise(model.grid, limits, state, outlook, closing)
+        return self._positions(state, advice)
+
+    def _check_size(self) -> None:
+        grid, lines = self.model.grid, len(self._limits.margin_mw)
+        controls = grid.num_batteries + 3 * grid.free_generators + 1
+        cells = self.scenarios * (
+            (grid.steps + 1) * grid.num_farms + self.horizon * lines + STAGES * controls * (lines + 10)
+        )
+        if cells > MAX_CELLS:
+            raise BudgetError(
+                f"scenarios: {self.scenarios} scenarios of {self.horizon} steps on {self.model.scenario.name} "
+                f"need {cells:,} numbers, beyond the limit of {MAX_CELLS:,}; lower scenarios or horizon"
+            )
+
+    def _best_level(self, state: State, mask: Any, outlook: Outlook, advice: Advice) -> int:
+        """Price each allowed action as the programme would: its own step, and the state that it leaves.
+
+        The level nearest to the advice is often worse, since the closing reserve makes up for some roundings
+        and not for others.
+        """
+        grid = self.model.grid
+        allowed = np.flatnonzero(self.model.action_mask(state) if mask is None else mask)
+        table = np.empty((grid.num_actions, 1 + grid.num_batteries + 2 * grid.num_generators))
+        tabulate_controls(
+            grid, self._work, state.vector, table
+        )  # `model.controls`, on a workspace that is kept
+        storage, dispatch, reserve = np.split(
+            table[allowed, 1:], [grid.num_batteries, -grid.num_generators], 1
+        )
+        energy = state.energy_mwh + storage * np.where(storage > 0, grid.charge_hours, grid.discharge_hours)
+        later = energy @ advice.energy_price + dispatch @ advice.dispatch_price
+        later += holding_price(grid, outlook) * np.abs(energy - grid.capacity_mwh / 2).sum(axis=1)
+        apart = np.abs(storage - advice.storage_mw).sum(axis=1) + np.abs(dispatch - advice.dispatch_mw).sum(
+            axis=1
+        )
+        output = dispatch + reserve - grid.planned_dispatch_mw[outlook.step + 1]
+        flexibility = storage - outlook.planned_storage_mw[0]
+        score = self._step_cost(state, outlook, flexibility, output) + later + NUDGE / 10 * apart
+        return int(allowed[score.argmin()])
+
+    def _step_cost(self, state: State, outlook: Outlook, flexibility_mw: Floats, output_mw: Floats) -> Floats:
+        """The coming step's expected cost for each row of departures from the day-ahead plan."""
+        grid, limits, first = self.model.grid, self._limits, slice(outlook.draws)
+        within, beyond = (price[first] for price in risk_prices(grid, limits, outlook))
+
+        def risk(margins: Floats) -> Floats:
+            used = np.maximum(margins, 0.0)
+            return used @ within + np.maximum(used - 1, 0.0) @ (beyond - within)
+
+        surplus = output_mw.sum(axis=1) - flexibility_mw.sum(axis=1) + grid.inertia @ state.frequency_hz
+        imbalance = np.abs(surplus[:, None] + outlook.error_mw[first])
+        cost = imbalance @ outlook.probability[first]
+        cost += risk(1 + (imbalance - limits.imbalance_mw) / limits.imbalance_margin_mw)
+        near = (outlook.room_mw[first] < limits.reach_mw).any(axis=0)
+        if near.any():
+            flow = output_mw @ limits.per_generator[:, near] - flexibility_mw @ limits.per_battery[:, near]
+            worst = [
+                ((flow - room) / limits.margin_mw[near]).max(axis=1) for room in outlook.room_mw[first, near]
+            ]
+            cost += risk(np.column_stack(worst))
+        return cost
+
+    def _closing_end(self, state: State, advice: Advice) -> float:
+        """The closing reserve lets the present error stay open only at its own limit: 1 up, −1 down.
+
+        Returns that end where the advice leaves error open with the reserve elsewhere, and otherwise 0.
+        """
+        grid, step = self.model.grid, state.step
+        closing = slice(grid.free_generators, None)
+        flexibility = advice.storage_mw - grid.planned_storage_mw[step + 1]
+        open_mw = flexibility.sum() - advice.reserve_mw.sum() - seen_mw(grid, step, state.wind_error_mw).sum()
+        if open_mw > 0:
+            most = np.minimum(grid.reserve_up_mw, grid.max_mw - advice.dispatch_mw)[closing].sum()
+        else:
+            most = -np.minimum(grid.reserve_down_mw, advice.dispatch_mw - grid.min_mw)[closing].sum()
+        undone_mw = min(abs(open_mw), abs(most - advice.reserve_mw[closing].sum()))
+        return float(np.sign(open_mw)) if undone_mw > 0.01 * self._limits.imbalance_mw else 0.0
+
+    def _positions(self, state: State, advice: Advice) -> NDArray[np.float32]:
+        """The continuous action: each control's place between its ends, from −1 to 1."""
+        grid, free = self.model.grid, slice(self.model.grid.free_generators)
+        flexibility = advice.storage_mw - grid.planned_storage_mw[state.step + 1]
+        value, down, up = (
+            np.concatenate([np.bincount(grid.battery_group, battery), reserve[free], ramp[free]])
+            for battery, reserve, ramp in (
+                (flexibility, advice.reserve_mw, advice.dispatch_mw - state.dispatch_mw),
+                (grid.flexibility_down_mw, grid.reserve_down_mw, grid.ramp_mw),
+                (grid.flexibility_up_mw, grid.reserve_up_mw, grid.ramp_mw),
+            )
+        )
+        span = np.where(down + up > 0, down + up, 1.0)
+        return np.clip(2 * (value + down) / span - 1, -1, 1).astype(np.float32)

@@ -1,0 +1,65 @@
+"""The grid's limits as the MPC sees them: linear in the devices' power, and each with a margin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.mpc.flows import LinearFlows
+from agents.mpc.linear import Floats
+from agents.mpc.wind import rare_jump_mw
+from grid_env import Model
+
+_TRUSTED = 0.998  # of each limit; the rest allows for the linearisation's error
+_LEAST_LINE_MARGIN = 0.005  # of the rating
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A line counts once for each direction in which it could come near its rating."""
+
+    imbalance_mw: float  # the imbalance that puts the frequency at its limit
+    imbalance_margin_mw: float
+    room_mw: Floats  # [T + 1, lines] left by the day-ahead plan, less the margin
+    margin_mw: Floats  # [lines]
+    per_wind: Floats  # [farms, lines] flow per MW put in
+    per_battery: Floats  # [batteries, lines]
+    per_generator: Floats  # [generators, lines]
+    reach_mw: Floats  # [lines] the most that the controls could add
+    rounding_mw: Floats  # [lines] the most by which a battery's levels could overshoot the relief needed
+
+
+def linearise(model: Model) -> Limits:
+    """Flows are linearised about the day-ahead plan's own, and the damping takes up any imbalance."""
+    grid, farms = model.grid, model.scenario.wind_farms
+    planned = np.nan_to_num(model.planned_flow_mw)
+    slope = np.sqrt(np.maximum(grid.susceptance_mw**2 - planned**2, 1e-12)).mean(axis=0)
+    flows = LinearFlows(grid.line_from, grid.line_to, slope, grid.stiffness)
+    wind, battery, generator = (
+        np.hstack([factors, -factors])
+        for factors in map(flows.from_nodes, (grid.farm_node, grid.battery_node, grid.generator_node))
+    )
+    rating = _TRUSTED * np.tile(np.minimum(grid.line_limit_mw, grid.susceptance_mw), 2)
+    jump = rare_jump_mw(grid, [np.sum(farm.chain.counts, axis=1, dtype=np.float64) for farm in farms])
+    margin = np.maximum(np.linalg.norm(jump[:, None] * wind, axis=0), _LEAST_LINE_MARGIN * rating)
+    margin = np.minimum(margin, rating / 2)
+    room = rating - margin - np.hstack([planned, -planned])
+
+    output = np.maximum(grid.reserve_down_mw, grid.reserve_up_mw)
+    if grid.free_generators:
+        output = output + grid.max_mw - grid.min_mw
+    storage = grid.power_mw + np.abs(grid.planned_storage_mw).max(axis=0)
+    reach = storage @ np.abs(battery) + output @ np.abs(generator)
+    near = room.min(axis=0) < reach + np.maximum(grid.rated_mw, grid.forecast_mw.max(axis=0)) @ np.abs(wind)
+    level = (grid.flexibility_down_mw + grid.flexibility_up_mw) / (grid.levels - 1) * bool(grid.num_actions)
+    imbalance = _TRUSTED * grid.total_stiffness * grid.frequency_limit_hz
+    return Limits(
+        imbalance_mw=imbalance,
+        imbalance_margin_mw=float(np.clip(np.linalg.norm(jump), 0.05 * imbalance, 0.5 * imbalance)),
+        room_mw=room[:, near],
+        margin_mw=margin[near],
+        per_wind=wind[:, near],
+        per_battery=battery[:, near],
+        per_generator=generator[:, near],
+        reach_mw=reach[near],
+        rounding_mw=(level[:, None] * np.abs(battery[:, near])).max(axis=0, initial=0.0),
+    )
