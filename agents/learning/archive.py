@@ -85,8 +85,8 @@ def _check_size(size: int, source: object) -> None:
 def _read_record(archive: zipfile.ZipFile, source: object) -> Record:
     if _RECORD not in archive.namelist():
         raise InputError(
-            f"{source}: was not written by `gridbalance train`, so it does not say what it was trained on; "
-            "load a model of your own in an agent of your own"
+            f"{source}: is damaged, or was not written by `gridbalance train`: it does not say what it was "
+            "trained on. A model trained in another way is played by an agent of your own"
         )
     fields = json.loads(archive.read(_RECORD))
     check_format_version(fields.get("format_version") if isinstance(fields, dict) else None, source)

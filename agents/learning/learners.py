@@ -86,7 +86,7 @@ def _own_arguments(settings: Settings) -> dict[str, Any]:
     if isinstance(settings, PpoSettings):
         return settings.model_dump(include={"n_steps", "n_epochs", "gae_lambda", "ent_coef"})
     assert isinstance(settings, ReplaySettings)
-    arguments = settings.model_dump(include={"buffer_size", "gradient_steps", "tau"})
+    arguments = settings.model_dump(include={"n_steps", "buffer_size", "gradient_steps", "tau"})
     arguments |= {"train_freq": 1, "learning_starts": int(_WARM_UP * settings.steps)}
     if isinstance(settings, SacSettings):
         return arguments | {"ent_coef": settings.ent_coef}

@@ -14,6 +14,7 @@ from grid_env.files import check_format_version, describe_problems, read_text
 
 DEFAULTS_FILE = Path(__file__).with_name("hyperparameters.toml")
 MAX_TRAINING_STEPS = 10**10
+MAX_SEED = 2**32 - 1
 
 Hyperparameters = str | os.PathLike[str] | Mapping[str, Any] | None
 _Count = Annotated[int, Field(strict=True, ge=1, le=10**8)]
@@ -49,6 +50,7 @@ class PpoSettings(Settings):
 
 
 class ReplaySettings(Settings):
+    n_steps: Annotated[int, Field(strict=True, ge=1, le=100)]
     buffer_size: _Count
     gradient_steps: _Count
     tau: Annotated[float, Field(strict=True, gt=0, le=1)]

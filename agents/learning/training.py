@@ -12,6 +12,7 @@ from agents.learning.archive import Record, pack
 from agents.learning.days import Shield
 from agents.learning.policy import Policy
 from agents.learning.settings import (
+    MAX_SEED,
     MAX_TRAINING_STEPS,
     Hyperparameters,
     PpoSettings,
@@ -47,7 +48,7 @@ def train(
     `hyperparameters` is a TOML file, or a dict of this learner's values, over the shipped ones.
     `tensorboard` is a folder for logs.
     """
-    seed = whole_number("seed", seed, 0, 2**63 - 1)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
     settings = resolve_settings(algorithm, model, steps, hyperparameters)
     model = _training_model(algorithm, model, shield)
     _check_memory(model, settings)

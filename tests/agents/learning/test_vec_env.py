@@ -1,0 +1,98 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.evaluation import evaluate_policy
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from agents.learning import SB3VecEnv
+from grid_env import GridBalanceEnv, InputError
+
+
+def adapter(scenario, count=4, **options):
+    return SB3VecEnv(gym.make_vec("GridBalance-v0", num_envs=count, scenario=scenario, **options))
+
+
+def many_actions(model):
+    battery = model.scenario.batteries[0]
+    return model.scenario.replace(batteries=(battery, battery), levels=25)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "Disabled"])
+def test_the_adapter_equals_sb3s_loop_over_single_environments(short_model, mode):
+    scenario = short_model.scenario
+    ours = adapter(scenario, autoreset_mode=mode)
+    theirs = DummyVecEnv([lambda: Monitor(GridBalanceEnv(scenario))] * 4)
+    for env in (ours, theirs):
+        env.seed(7)
+        env.set_options([{}, {"step": 9, "soc": [1.0]}, {"wind_error_mw": [[0.0], [0.0], [9.0]]}, {}])
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    endings = []
+    for actions in np.random.default_rng(0).integers(5, size=(60, 4)):
+        np.testing.assert_array_equal(get_action_masks(ours), get_action_masks(theirs))
+        (*got, infos), (*expected, their_infos) = ours.step(actions), theirs.step(actions)
+        for mine, other in zip(got, expected, strict=True):
+            np.testing.assert_array_equal(mine, other, strict=True)
+        for ended, info, other in zip(got[2], infos, their_infos, strict=True):
+            assert ("terminal_observation" in info) == ended
+            if ended:
+                np.testing.assert_array_equal(info["terminal_observation"], other["terminal_observation"])
+                assert info["episode"]["r"] == pytest.approx(other["episode"]["r"], abs=1e-6)
+                assert info["episode"]["l"] == other["episode"]["l"]
+                assert (info["violation"], info["TimeLimit.truncated"]) == (other["violation"], False)
+                endings.append(info["violation"])
+    assert set(endings) == {None, "frequency"}
+
+
+def test_sb3s_own_ppo_trains_on_the_adapter(short_model):
+    learner = PPO("MlpPolicy", adapter(short_model.scenario), n_steps=32, n_epochs=1, seed=0)
+    learner.set_logger(Logger(None, []))
+    before = learner.policy.parameters_to_vector()
+    learner.learn(128)
+    assert not np.array_equal(before, learner.policy.parameters_to_vector())
+    assert len(learner.ep_info_buffer) >= 4
+
+
+@pytest.mark.parametrize("route", ["adapter", "subprocesses"])
+def test_no_masked_action_of_625_is_taken_in_training_or_evaluation(short_model, route):
+    scenario = many_actions(short_model)
+    if route == "adapter":
+        env = adapter(scenario, 1)
+    else:
+        env = SubprocVecEnv([lambda: GridBalanceEnv(scenario)], start_method="forkserver")
+    allowed, masked, step_async = [], [], env.step_async
+
+    def watch(actions):
+        mask = get_action_masks(env)[0]
+        allowed.append(mask[actions[0]])
+        masked.append(625 - mask.sum())
+        step_async(actions)
+
+    env.step_async = watch
+    try:
+        learner = MaskablePPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0)
+        learner.set_logger(Logger(None, []))
+        learner.learn(64)
+        evaluate_policy(learner, env, n_eval_episodes=2, warn=False)
+    finally:
+        env.close()
+    assert len(allowed) > 64 and all(allowed)
+    assert sum(masked) / 625 > 10  # as many as would be taken by chance
+
+
+def test_the_adapter_refuses_what_it_cannot_do(short_model):
+    with pytest.raises(InputError, match="make_vec"):
+        SB3VecEnv(gym.make("GridBalance-v0"))
+    with pytest.raises(InputError, match="autoreset_mode"):
+        adapter(short_model.scenario, autoreset_mode="SameStep")
+    env = adapter(short_model.scenario)
+    with pytest.raises(InputError, match="only action_masks"):
+        env.env_method("reset")
+    with pytest.raises(InputError, match="only for all"):
+        env.set_attr("label", 1, indices=[0])
+    env.set_attr("label", 1)
+    assert env.get_attr("label", [1, 2]) == [1, 1]
