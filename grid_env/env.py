@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from grid_env.arguments import one_of, whole_number
 from grid_env.kernel.days import advance
 from grid_env.model import VIOLATIONS, Model
+from grid_env.rendering import Display
 from grid_env.scenario_files import ScenarioLike
 from grid_env.simulator import Simulator
 
@@ -77,7 +78,7 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
         self.observation_space = self.model.observation_space()
         self.action_space = self.model.action_space()
         self._simulator = Simulator(self.model, 1)
-        self._history: list[dict[str, Any]] = []  # the day's `info` so far, kept only for rendering
+        self._display = Display(self.model)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -86,7 +87,8 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
         super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
         self._simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
         info = self._simulator.describe(0)
-        self._history = [copy.deepcopy(info)] if self.render_mode else []
+        if self.render_mode:
+            self._display.start(info)
         return self._simulator.days.observation[0].copy(), info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
@@ -107,8 +109,18 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
         info["reserve_mw"] = days.reserve_mw[0].copy()
         info["violation"] = VIOLATIONS[days.violation.item()]
         if self.render_mode:
-            self._history.append(copy.deepcopy(info))
+            self._display.add(info)
         return days.observation[0].copy(), days.reward.item(), days.ended.item(), False, info
+
+    def render(self) -> Any:
+        """The day so far: an RGB array or text, as `render_mode` says."""
+        if not self.render_mode:
+            gym.logger.warn(f"render: make the environment with a render_mode ({' or '.join(RENDER_MODES)})")
+            return None
+        return self._display.render(self.render_mode)
+
+    def close(self) -> None:
+        self._display.close()
 
     def action_masks(self) -> NDArray[np.bool_]:
         """True where an action is allowed."""
