@@ -91,15 +91,23 @@ class TreeMdp:
 
     def solve(self, *, safety: bool = False) -> Plan:
         """Exact backward induction."""
+        action, (cost, risk), values = self._induce(safety)
+        return Plan(action, cost, min(risk, 1.0), values[0], self.num_states, self.num_actions)
+
+    def action_risks(self) -> NDArray[np.float64]:
+        """The least probability of a violation after each action at the root; infinite if not allowed."""
+        return self._induce(True)[2][1]
+
+    def _induce(self, safety: bool) -> tuple[int, list[float], NDArray[np.float64]]:
+        """The root's action, its cost and risk, and those of each action."""
         remaining = np.empty((2, 0))
         for depth, layer in reversed(list(enumerate(self.layers))):
             choices, parents = np.empty((2, len(layer.action))), np.zeros((2, len(layer.choice_start) - 1))
             action = induce(layer, self.penalty(depth), safety, remaining, choices, parents)
             remaining = parents
-        values = np.full(self.model.num_actions, np.inf)
-        values[self.layers[0].action] = choices[0]
-        cost, risk = remaining[:, 0].tolist()
-        return Plan(action, cost, min(risk, 1.0), values, self.num_states, self.num_actions)
+        values = np.full((2, self.model.num_actions), np.inf)
+        values[:, self.layers[0].action] = choices
+        return action, remaining[:, 0].tolist(), values
 
 
 def _next_layer(model: Model, parents: NDArray[np.float64], violation: NDArray[np.int64]) -> Layer:

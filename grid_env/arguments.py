@@ -22,6 +22,16 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
     raise InputError(f"{name}: must be a whole number {span}, got {value!r}")
 
 
+def whole_numbers(name: str, values: Any, count: int, end: int) -> NDArray[np.int64]:
+    """A new array of `count` numbers from 0 up to, but not including, `end`."""
+    array = np.atleast_1d(values)
+    if array.shape != (count,) or array.dtype.kind not in "iu":
+        raise InputError(f"{name}: needs {count} whole number(s), got {array.dtype} of shape {array.shape}")
+    if count and (array.min() < 0 or array.max() >= end):
+        raise InputError(f"{name}: must be from 0 to {end - 1}, got {array[(array < 0) | (array >= end)][0]}")
+    return array.astype(np.int64)
+
+
 def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high:
         return float(value)
@@ -45,3 +55,11 @@ def finite_array(name: str, value: Any) -> NDArray[np.float64]:
     if not np.isfinite(array).all():
         raise InputError(f"{name}: must be finite, but holds NaN or infinity")
     return np.array(array, dtype=np.float64, order="C")
+
+
+def control_positions(actions: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Continuous actions, each control in [−1, 1], as positions in [0, 1]."""
+    array = finite_array("action", actions)
+    if array.shape != shape or np.any(np.abs(array) > 1 + 1e-6):
+        raise InputError(f"action: must have shape {shape} and lie within ±1, got {str(actions)[:60]}")
+    return (np.clip(array, -1, 1) + 1) / 2

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.arguments import finite_array
+from grid_env.arguments import control_positions, finite_array
 from grid_env.errors import InputError
 from grid_env.kernel.days import Days, restart
 from grid_env.kernel.lanes import WIDTH
@@ -113,11 +113,7 @@ class Simulator:
         self.days.replay_end[which] = step + replay.shape[1] - 1
 
     def set_positions(self, actions: Any, shape: tuple[int, ...]) -> None:
-        """Take continuous actions, each control in [−1, 1]."""
-        array = finite_array("action", actions)
-        if array.shape != shape or np.any(np.abs(array) > 1 + 1e-6):
-            raise InputError(f"action: must have shape {shape} and lie within ±1, got {str(actions)[:60]}")
-        self.days.position[:] = (np.clip(array, -1, 1) + 1) / 2
+        self.days.position[:] = control_positions(actions, shape)
 
     def applied_actions(self) -> NDArray[Any]:
         return (

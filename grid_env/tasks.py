@@ -6,6 +6,7 @@ TASKS = {
     "GridBalance-v0": "three-node",
     "GridBalanceScarce-v0": "three-node-scarce",
     "GridBalanceTwoBatteries-v0": "three-node-two-batteries",
+    "GridBalanceCongested-v0": "three-node-congested",
 }
 
 

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from grid_env.arguments import whole_number
+from grid_env.arguments import whole_number, whole_numbers
 from grid_env.errors import BudgetError, InputError
 from grid_env.kernel.days import advance
 from grid_env.model import VIOLATIONS, Model
@@ -122,19 +122,12 @@ class GridBalanceVectorEnv(VectorEnv):
         return [None if each is None else whole_number("seed", each, 0) for each in seed]
 
     def _take(self, actions: Any) -> None:
-        if not self.model.num_actions:
+        if self.model.num_actions:
+            self._simulator.days.action[:] = whole_numbers(
+                "action", actions, self.num_envs, self.model.num_actions
+            )
+        else:
             self._simulator.set_positions(actions, (self.num_envs, self.model.num_controls))
-            return
-        array = np.asarray(actions)
-        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu":
-            raise InputError(
-                f"action: needs {self.num_envs} whole numbers, got {array.dtype} of shape {array.shape}"
-            )
-        if array.min() < 0 or array.max() >= self.model.num_actions:
-            raise InputError(
-                f"action: must be from 0 to {self.model.num_actions - 1}, got {array.min()} to {array.max()}"
-            )
-        self._simulator.days.action[:] = array
 
     def _start(self, which: NDArray[np.int64], start: Start) -> None:
         if not len(which):

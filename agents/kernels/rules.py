@@ -1,10 +1,10 @@
-"""The choices of the idle and greedy rules."""
+"""The choices of the idle and greedy rules, and the shield's replacement."""
 
 import math
 
-from grid_env.kernel.bundle import Flags, Floats, Floats2, Ints
+from grid_env.kernel.bundle import Flags, Flags2, Floats, Floats2, Ints
 from grid_env.kernel.compile import inline, kernel
-from grid_env.kernel.controls import TOLERANCE, fill_mask, set_controls, storage_effort_mw
+from grid_env.kernel.controls import TOLERANCE, fill_mask, nearest_allowed, set_controls, storage_effort_mw
 from grid_env.kernel.records import Grid, Workspace
 
 
@@ -54,3 +54,13 @@ def choose_by_rule(
                 )
                 if _comes_before(scores, best):
                     best, actions[day] = scores, action
+
+
+@kernel
+def replace_forbidden(grid: Grid, allowed: Flags2, permitted: Flags2, actions: Ints, replaced: Flags) -> None:
+    for day in range(len(actions)):
+        applied = (
+            actions[day] if allowed[day, actions[day]] else nearest_allowed(grid, allowed[day], actions[day])
+        )
+        replaced[day] = not permitted[day, applied]
+        actions[day] = nearest_allowed(grid, permitted[day], actions[day]) if replaced[day] else applied

@@ -1,0 +1,110 @@
+"""A shield: it keeps any agent to the actions that are nearly as safe as the safest."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.interface import Agent, Info, Observation
+from agents.kernels.choice import RISK_TIE
+from agents.kernels.rules import replace_forbidden
+from agents.reduction import ReductionError
+from agents.tree_mdp import TreeMdp, check_tree_size
+from agents.value_tables import ActionValues
+from grid_env import Model, Scenario, State
+from grid_env.arguments import real_number, whole_number, whole_numbers
+
+
+class Shield:
+    """Permits the actions whose least probability of a violation within `horizon` steps (by default the rest
+    of the day) exceeds the safest action's by at most `margin`.
+
+    The probabilities are the reduced model's. Where that does not hold, a short horizon uses the exact tree.
+    """
+
+    def __init__(self, model: Model, *, horizon: int | None = None, margin: float = 0.0) -> None:
+        model.require_levels("the shield")
+        self.model = model
+        self.horizon = (
+            model.steps if horizon is None else min(whole_number("horizon", horizon, 1), model.steps)
+        )
+        self.margin = real_number("margin", margin, 0, 1)
+        self._values: ActionValues | None = None
+        try:
+            self._values = _risk_tables(model.scenario, model.action_grid, self.horizon)
+        except ReductionError:
+            if horizon is None:
+                raise
+            check_tree_size(model, self.horizon)
+
+    def risks(self, state: State) -> NDArray[np.float64]:
+        """Each action's least probability of a violation; infinite where it is not allowed."""
+        if self._values:
+            risks = self._values.risks(state)
+        else:
+            trees = (TreeMdp(self.model, row) for row in self.model.rows(state))
+            depths = np.minimum(self.horizon, self.model.steps - np.atleast_1d(state.step))
+            risks = np.array(
+                [tree.grown_to(depth).action_risks() for tree, depth in zip(trees, depths, strict=True)]
+            )
+        return risks.reshape(*state.vector.shape[:-1], self.model.num_actions)
+
+    def narrow(self, info: Info) -> NDArray[np.bool_]:
+        """The action mask of one `info` or a batch, less what is too risky. It is never empty."""
+        state, mask = info["state"], np.array(info["action_mask"])
+        running = np.atleast_1d(state.step) < self.model.steps
+        risks = self.risks(State(state.layout, np.atleast_2d(state.vector)[running]))
+        np.atleast_2d(mask)[running] = risks <= risks.min(axis=1, keepdims=True) + self.margin + RISK_TIE
+        return mask
+
+    def correct(
+        self, actions: Any, allowed: NDArray[np.bool_], permitted: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """The nearest permitted actions, and where the environment would have applied one that is not."""
+        allowed, permitted = np.atleast_2d(allowed, permitted)
+        corrected = whole_numbers("action", actions, len(permitted), self.model.num_actions)
+        stepped_in = np.empty(len(corrected), np.bool_)
+        replace_forbidden(self.model.grid, allowed, permitted, corrected, stepped_in)
+        return corrected, stepped_in
+
+
+@lru_cache(maxsize=1)
+def _risk_tables(scenario: Scenario, action_grid: str, horizon: int) -> ActionValues:
+    """Many wrapped environments in one process share one table."""
+    return ActionValues(Model(scenario, action_grid=action_grid), horizon, cost=False, safety=True)
+
+
+class Shielded:
+    """An agent behind a shield. It chooses as it would without one, and a forbidden choice is replaced.
+
+    `stepped_in` says whether the last action, or each of the last batch, was replaced.
+    """
+
+    def __init__(
+        self, model: Model, agent: Agent, *, horizon: int | None = None, margin: float = 0.0
+    ) -> None:
+        self.agent = agent
+        self.shield = Shield(model, horizon=horizon, margin=margin)
+        self.memoryless = getattr(agent, "memoryless", None)
+        self.reads_frequency = getattr(agent, "reads_frequency", True)
+        self.stepped_in: Any = False
+        if hasattr(agent, "act_batch"):
+            self.act_batch = self._act_batch
+
+    def reset(self, seed: int | None = None) -> None:
+        if hasattr(self.agent, "reset"):
+            self.agent.reset(seed)
+
+    def act(self, obs: Observation, info: Info) -> int:
+        actions, stepped_in = self._correct(self.agent.act, obs, info)
+        self.stepped_in = bool(stepped_in[0])
+        return int(actions[0])
+
+    def _act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
+        actions, self.stepped_in = self._correct(self.agent.act_batch, obs, info)  # type: ignore[attr-defined]
+        return actions
+
+    def _correct(self, act: Any, obs: Observation, info: Info) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        allowed, permitted = np.array(info["action_mask"]), self.shield.narrow(info)
+        return self.shield.correct(act(obs, info), allowed, permitted)

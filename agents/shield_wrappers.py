@@ -1,0 +1,83 @@
+"""The shield as Gymnasium wrappers, for training."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.interface import Info
+from agents.shield import Shield
+
+
+class _Guard:
+    """What both wrappers do: narrow the mask that the agent sees, replace what it forbids, and count."""
+
+    def __init__(self, env: Any, horizon: int | None, margin: float) -> None:
+        self.shield = Shield(env.unwrapped.model, horizon=horizon, margin=margin)
+        self.decisions = 0
+        self.interventions = 0
+        self._masks: tuple[NDArray[np.bool_], NDArray[np.bool_]] | None = None
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """True where an action is allowed and safe enough."""
+        return self._current_masks()[1].copy()
+
+    def _current_masks(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        if self._masks is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._masks
+
+    def _narrow(self, info: Info) -> Info:
+        self._masks = info["action_mask"], self.shield.narrow(info)
+        return info | {"action_mask": self.action_masks()}
+
+
+class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Masks the actions that a `Shield` forbids, and replaces one that is taken anyway.
+
+    `info["shielded"]` says whether it stepped in; `interventions` and `decisions` count since it was made.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], *, horizon: int | None = None, margin: float = 0.0) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, horizon=horizon, margin=margin)
+        gym.Wrapper.__init__(self, env)
+        _Guard.__init__(self, env, horizon, margin)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, self._narrow(info)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
+        actions, stepped_in = self.shield.correct(action, *self._current_masks())
+        obs, reward, terminated, truncated, info = self.env.step(int(actions[0]))
+        self.decisions += 1
+        self.interventions += int(stepped_in[0])
+        return obs, reward, terminated, truncated, self._narrow(info) | {"shielded": bool(stepped_in[0])}
+
+
+class VectorShieldWrapper(_Guard, gym.vector.VectorWrapper):
+    """`ShieldWrapper` for the native vector environment."""
+
+    def __init__(self, env: gym.vector.VectorEnv, *, horizon: int | None = None, margin: float = 0.0) -> None:
+        gym.vector.VectorWrapper.__init__(self, env)
+        _Guard.__init__(self, env, horizon, margin)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        return obs, self._narrow(info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        corrected, stepped_in = self.shield.correct(actions, *self._current_masks())
+        obs, reward, terminated, truncated, info = self.env.step(corrected)
+        stepped = info["_action"] | info.get("_final_info", False)
+        stepped_in &= stepped
+        self.decisions += int(stepped.sum())
+        self.interventions += int(stepped_in.sum())
+        return (
+            obs,
+            reward,
+            terminated,
+            truncated,
+            self._narrow(info) | {"shielded": stepped_in, "_shielded": stepped},
+        )

@@ -1,0 +1,137 @@
+"""An agent's expected cost and failure probability, without sampling."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.distribution import Distribution, Policy
+from agents.energy_grid import choose_energy_grid
+from agents.interface import Agent, Info, Observation
+from agents.memory_probe import require_memoryless
+from agents.optimum import Optimal
+from agents.reduction import Reduction, ReductionError
+from agents.shield import Shielded
+from agents.tree_planner import TreePlanner
+from grid_env import Model, State
+from grid_env.arguments import real_number
+from grid_env.model import VIOLATIONS
+
+SOC_BINS = 20
+_MAX_POINTS = (1, 5_000, 4_225)  # by the number of batteries
+_GRID_POINTS = 1_025  # for one battery off the lattice
+
+
+@dataclass(frozen=True)
+class Verification:
+    expected_cost: float  # Hz·h, with penalties
+    expected_j: float | None  # over completed days; None where no day completes
+    failure_probability: float
+    failure_by_cause: dict[str, float]
+    left_out: float  # the probability of states that were not followed; the failure probability may be so much higher
+    left_out_cost: float  # the most that those states could add to the expected cost
+    states: int  # how many the agent was asked about
+    description: str  # for which model the figures hold
+    risk_by_step: NDArray[np.float64]  # [T, 3] the probability of each kind of violation in each step
+    risk_by_state: NDArray[
+        np.float64
+    ]  # [SOC_BINS, errors] by total charge and total error before the violation
+    error_mw: NDArray[np.float64]  # [errors]
+
+
+def verify(
+    model: Model,
+    agent: Agent,
+    *,
+    max_left_out: float = 1e-6,
+    resolution_mwh: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Verification:
+    """Push the distribution over states through the day, with the real kernel and the chain's probabilities.
+
+    The agent must be deterministic and memoryless. `progress` is called with the steps done and their total.
+    """
+    allowance = real_number("max_left_out", max_left_out, 0, 0.1) / model.steps
+    reduction = Reduction(model)
+    batteries = model.grid.num_batteries
+    energy = choose_energy_grid(model, _MAX_POINTS[batteries], resolution_mwh)
+    if batteries == 1 and resolution_mwh is None and not energy.is_lattice:
+        energy = choose_energy_grid(model, _GRID_POINTS)
+    errors = np.unique(reduction.wind_errors_mw.sum(axis=1).round(9))
+    require_memoryless(model, agent)
+    subject = _stand_in(model, agent)
+    keeps_last_step = bool(getattr(subject, "reads_frequency", True))
+    days, policy = Distribution(reduction, energy, keeps_last_step=keeps_last_step), _batch_policy(subject)
+
+    cost = left_out = left_out_cost = 0.0
+    asked, by_step, by_state = 0, np.zeros((model.steps, 3)), np.zeros((SOC_BINS, len(errors)))
+    for step in range(model.steps):
+        dropped = days.drop_lightest(allowance)
+        left_out += dropped
+        left_out_cost += dropped * model.grid.penalty_per_step * (model.steps - step)
+        before = days.states
+        totals = days.advance(policy)
+        cost, by_step[step], asked = cost + totals.cost, totals.violations, asked + len(before)
+        failing = np.flatnonzero(totals.failing)
+        np.add.at(
+            by_state, _cells(model, State(model.layout, before[failing]), errors), totals.failing[failing]
+        )
+        if progress:
+            progress(step + 1, model.steps)
+
+    completed = days.mass.sum()
+    description = (
+        f"No sampling: the chain's probabilities and the real kernel, on the model that merges states with the same "
+        f"time, wind state{', last action, wind state before it' if keeps_last_step else ''} and "
+        f"{'stored energy' if energy.is_lattice else f'stored energy to {energy.resolution_mwh:.3g} MWh'}."
+    )
+    if subject is not agent:
+        description += " The tree planner's decisions are computed on the reduced model."
+    return Verification(
+        expected_cost=cost,
+        expected_j=float(days.mass @ days.j / completed) if completed else None,
+        failure_probability=min(float(by_step.sum()), 1.0),
+        failure_by_cause=dict(zip(map(str, VIOLATIONS[1:]), by_step.sum(axis=0).tolist(), strict=True)),
+        left_out=left_out,
+        left_out_cost=left_out_cost,
+        states=asked,
+        description=description,
+        risk_by_step=by_step,
+        risk_by_state=by_state,
+        error_mw=errors,
+    )
+
+
+def _cells(
+    model: Model, state: State, errors: NDArray[np.float64]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    soc = state.energy_mwh.sum(axis=1) / (model.grid.capacity_mwh.sum() or 1.0)
+    columns = np.searchsorted((errors[1:] + errors[:-1]) / 2, state.wind_error_mw.sum(axis=1))
+    return np.minimum((soc * SOC_BINS).astype(np.intp), SOC_BINS - 1), columns
+
+
+def _stand_in(model: Model, agent: Agent) -> Agent:
+    """Searching a deep tree in each of millions of states would take hours. On the reduced model, dynamic
+    programming to the same horizon makes the same decisions for all states at once."""
+    if isinstance(agent, Shielded) and (inner := _stand_in(model, agent.agent)) is not agent.agent:
+        return Shielded(model, inner, horizon=agent.shield.horizon, margin=agent.shield.margin)
+    if type(agent) is TreePlanner and (agent.horizon > 1 or agent.search == "exhaustive"):
+        try:
+            return Optimal(model, agent.horizon, objective=agent.objective)
+        except ReductionError:
+            pass
+    return agent
+
+
+def _batch_policy(agent: Agent) -> Policy:
+    def one_by_one(observations: Observation, info: Info) -> Any:
+        return np.array(
+            [
+                agent.act(obs, {key: value[index] for key, value in info.items()})
+                for index, obs in enumerate(observations)
+            ]
+        )
+
+    return getattr(agent, "act_batch", one_by_one)
