@@ -40,13 +40,17 @@ AREA = re.compile(r"(control |bidding |market |map )?(area|zone|region|country|g
 SERIES = re.compile(r"(production |psr |fuel )?type|typ|variable|series|technology|energietr.{1,2}ger")
 TOTALS = re.compile(r"\b(total|totals|sum|summe|gesamt|mean|average|mittel\w*|durchschnitt|min|max)\b")
 FUELS = re.compile(_FUELS)
+ODD_UNIT = re.compile(
+    r"%|\bp ?u\b|per unit|(\b10+|\b1 000|\^\d|\b(tsd|thousand|tausend|mio|million)\w*) ?[kmg]wh?\b"
+)
 
 
 def words(name: str) -> str:
     """A name in lower case, with single spaces where it had underscores, hyphens or camel case."""
     name = unicodedata.normalize("NFKC", name[:2000].replace("ï»¿", "")).replace("\ufeff", "")
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[MG]W|UTC)", " ", name)
-    return " ".join(re.sub(r"[_.]|-(?!\d)", " ", name).casefold().split())
+    name = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?\b)", " ", re.sub(r"[_.]|-(?!\d)", " ", name).casefold())
+    return " ".join(name.split())
 
 
 def role_of(text: str) -> str | None:

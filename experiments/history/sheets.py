@@ -104,7 +104,31 @@ def _text_sheet(raw: bytes, options: ReadOptions) -> Sheet:
         raise InputError("holds XML, HTML or JSON, not a table; download it as CSV or xlsx")
     cut = not raw.rstrip(b"\0").endswith((b"\n", b"\r"))
     sheets = [Sheet(partial(_text_rows, raw, encoding, mark), "", mark, cut) for mark in "\t;|, "]
-    return max(sheets, key=_separator_score)
+    best = max(sheets, key=_separator_score)
+    return best if _separator_score(best)[0] or not _is_folded(sheets[0]) else _unfolded(sheets[0])
+
+
+def _is_folded(sheet: Sheet) -> bool:
+    """Whether all is in one column, as after opening a CSV file with the wrong separator."""
+    try:
+        head = sheet.head()
+    except InputError:
+        return False
+    return all(not any(cells[1:]) for _, cells in head) and any(
+        re.search("[;,]", cells[0]) for _, cells in head
+    )
+
+
+def _unfolded(sheet: Sheet) -> Sheet:
+    def rows(separator: str) -> Iterator[Row]:
+        for line, cells in sheet.rows():
+            yield (
+                line,
+                next(csv.reader([" ".join("".join(cells)[:100_000].split())], delimiter=separator), []),
+            )
+
+    split = (Sheet(partial(rows, mark), sheet.name, mark) for mark in ";,")
+    return max(split, key=_separator_score) if _is_folded(sheet) else sheet
 
 
 def _separator_score(sheet: Sheet) -> tuple[bool, int, int]:
@@ -170,7 +194,7 @@ def _workbook_sheets(raw: bytes, options: ReadOptions) -> list[Sheet]:
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"is not a readable xlsx workbook: {error}") from None
-    sheets = [Sheet(partial(_workbook_rows, sheet), sheet.title) for sheet in book.worksheets]
+    sheets = [_unfolded(Sheet(partial(_workbook_rows, sheet), sheet.title)) for sheet in book.worksheets]
     if options.sheet is None or len(sheets) == 1:
         return sheets
     named = [sheet for sheet in sheets if sheet.name.casefold() == options.sheet.casefold()]

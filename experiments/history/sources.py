@@ -119,6 +119,10 @@ def _one_area(body: Body, column: Column | None, wanted: str | None) -> Body:
 
 def _unit(plan: Plan, column: Column, options: ReadOptions) -> tuple[str, str]:
     """A column's unit, and where it comes from unless that is the header."""
+    if names.ODD_UNIT.search(column.words):
+        if options.unit:
+            return options.unit, " (from --unit)"
+        raise InputError(f"column {column.name!r} is not in a plain unit of power or energy; give --unit")
     if unit := names.unit_of(column.words) or names.unit_of(names.words(column.group)):
         return unit, ""
     for other in plan.table.columns:
@@ -130,6 +134,11 @@ def _unit(plan: Plan, column: Column, options: ReadOptions) -> tuple[str, str]:
         return options.unit, " (from --unit)"
     if unit := names.unit_of(names.words(re.sub(r"\d[\d.,]* ?[kMG]W\b", "", plan.table.title))):
         return unit, " (from the title)"
+    for other in (choice.column for choice in plan.choices):
+        if (unit := names.unit_of(other.words)) not in (None, "MW"):
+            raise InputError(
+                f"column {column.name!r} has no unit, and {other.name!r} is in {unit}; give --unit"
+            )
     return "MW", " (assumed; --unit sets another)"
 
 

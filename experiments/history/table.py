@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, dropwhile, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,44 +68,42 @@ class Table:
         """The data rows: those with a time in column `clock`. Totals, notes and repeated headers go."""
         kept: dict[int, list[str]] = {index: [] for index in (clock, *values, *others)}
         width, first_line = len(self.columns), self.sample[0][0]
-        dated_first = looks_like_date(self.sample[0][1][0])
+        dated_first, first_value = looks_like_date(self.sample[0][1][0]), [*values, clock][0]
         lines: list[int] = []
         short: list[int] = []
-        untimed: list[int] = []
-        notes = []
-        for line, cells in self.sheet.rows():
-            if line < first_line:
-                continue
-            size = len(cells)
-            if size < width:
+        strays: list[Row] = []
+        for line, cells in dropwhile(lambda row: row[0] < first_line, self.sheet.rows()):
+            if (size := len(cells)) < width:
                 cells = cells + [""] * (width - size)
             timeless = not _DIGIT.search(cells[clock]) or (dated_first and _TOTALS.match(cells[0]))
-            if timeless or (not any(cells[index] for index in values) and _is_remark(cells)):
+            if timeless or (not cells[first_value] and _is_remark(cells)):
                 if any(looks_like_number(cells[index].strip()) for index in values):
-                    if names.TOTALS.search(names.words(" ".join(cells))):
-                        notes.append(f"left out the totals in line {line}")
-                    else:
-                        untimed.append(line)
-                else:
+                    strays.append((line, cells))
+                elif any(cells):
                     self._check_repeated_header(line, cells)
                 continue
-            if size > width and any(cell.strip() for cell in cells[width:]):
+            if size > width and "".join(cells[width:]).strip():
                 raise InputError(
-                    f"line {line} has {size} cells and the header {width}; a number that holds the "
-                    "separator needs quotes"
+                    f"line {line} has {size} cells, not {width}; numbers that hold the separator need quotes"
                 )
             if size < width:
                 short.append(line)
             lines.append(line)
             for index, column in kept.items():
-                column.append(cells[index].strip())
-        if untimed and (len(untimed) > 1 or not lines or untimed[0] < lines[-1]):
-            raise InputError(f"line {untimed[0]} has values but no time in {self.columns[clock].name!r}")
-        notes += [f"left out the last row, line {line}, which has no time" for line in untimed]
+                column.append(cells[index])
+        notes = self._judge_strays(strays, lines, clock)
         if self.sheet.ends_in_mid_line and len(short) == 1 and short == lines[-1:]:
             notes.append(f"left out line {lines.pop()}, where the file breaks off")
-        arrays = {index: np.array(column[: len(lines)], dtype=object) for index, column in kept.items()}
-        return Body(np.array(lines, dtype=np.int64), arrays, tuple(notes[:3]))
+        trimmed = {i: np.fromiter(map(str.strip, column), object, len(lines)) for i, column in kept.items()}
+        return Body(np.array(lines, dtype=np.int64), trimmed, tuple(notes))
+
+    def _judge_strays(self, strays: list[Row], lines: list[int], clock: int) -> list[str]:
+        """Rows with values and no time must be totals: called so, or alone below the data."""
+        found = (line for line, cells in strays if not names.TOTALS.search(names.words(" ".join(cells))))
+        unnamed = list(islice(found, 2))
+        if unnamed and (len(unnamed) > 1 or not lines or unnamed[0] < lines[-1]):
+            raise InputError(f"line {unnamed[0]} has values but no time in {self.columns[clock].name!r}")
+        return [f"left out {len(strays)} row(s) of totals, first line {strays[0][0]}"] if strays else []
 
     def _check_repeated_header(self, line: int, cells: list[str]) -> None:
         """Files pasted together may share a header, but not change it."""

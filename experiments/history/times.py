@@ -19,6 +19,10 @@ from experiments.history.time_columns import TimeColumns, marks_interval_ends
 from grid_env.errors import InputError
 from grid_env.profile import DAY_SECONDS
 
+_ZONE_STATEMENT = re.compile(
+    r"(?:time ?zone|zeitzone|\btz\b|(?:times?|stamps|zeit\w*) (?:are )?in\b).{,40}", re.I
+)
+
 
 @dataclass(frozen=True)
 class Times:
@@ -107,7 +111,7 @@ def _find_zone(
         word for word in names.words(header).split() if word == "utc" and "UTC" in header
     )
     # A title may also say when the file was exported, in another zone than its rows.
-    title = re.sub(r"\d:\d\d(:\d\d)? ?\(?[A-Za-z]{3,4}\b", "", table.title)
+    title = " ".join(_ZONE_STATEMENT.findall(table.title))
     for text, reason in (
         (marks, "stated in the times"),
         (header, "from the header"),

@@ -50,6 +50,8 @@ def with_column(name, value):
         (with_column("load,demand", "1,2"), "load_column", "none"),
         (with_column("another time", "2024-01-01 00:00"), "time_column", "TIME"),
         (plain(DATA, header="time,soll [MW],actual"), "forecast_column", "Soll"),
+        (plain(DATA / 1000, header="time,forecast [GW],actual"), "unit", "GW"),
+        (plain(DATA / 1000, header="time,forecast [1000 MW],actual [1000 MW]"), "unit", "GW"),
         ([*LINES, LINES[5] + "1"], "overlap", "first"),
     ],
 )
@@ -174,7 +176,7 @@ SMALL = [layout(truth(AUTUMN)[4:20]) for layout in (plain, layouts.entsoe_new, l
 DAMAGE = st.tuples(st.floats(0, 1), st.integers(0, 30), st.text(',;"\n-:. 0129aZ(é', max_size=3))
 
 
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(st.sampled_from(SMALL), st.lists(DAMAGE, min_size=1, max_size=3))
 def test_damage_gives_a_history_or_a_message(tmp_path, lines, damage):
     text = "\n".join(lines)

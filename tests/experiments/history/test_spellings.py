@@ -90,6 +90,7 @@ def test_zones_that_the_file_states(read, header, stamp):
     [
         ("timestamp", lambda time: f"{time.timestamp():.0f}"),
         ("timestamp", lambda time: f"{time.timestamp() * 1000:.0f}"),
+        ("Time zone: UTC\ntime", lambda time: f"{time:%Y-%m-%d %H:%M}"),
         ("timeUTC", lambda time: f"{time:%Y-%m-%d %H:%M}"),
         ("time (UTC-5)", lambda time: f"{time - pd.Timedelta('5h'):%Y-%m-%d %H:%M}"),
         ("time", lambda time: time.tz_convert("America/New_York").isoformat(timespec="minutes")),
@@ -173,6 +174,7 @@ def test_gap_markers(read, marker):
         ("time,forecast [GW],actual [GW]", 1e-3),
         ("time,forecast_kw,actual_kw", 1e3),
         ("time,ForecastGW,ActualGW", 1e-3),
+        ("time,forecastgw,actualgw", 1e-3),
         ("TIME,FORECAST (MWH),ACTUAL (MWH)", 0.25),
         ("time,forecast [MWh/h],actual [MWh/h]", 1),
         ("time,forecast,actual\n,GW,GW", 1e-3),
@@ -191,6 +193,7 @@ def test_units(read, header, factor):
         "Datum,Vorhersage,Messwert",
         " Timestamp , Predicted Wind Power , Measured Wind Power ",
         ",day_ahead,wind",
+        "Exported on 1 May 2025 (UTC)\ntime,forecast,actual",
         ",Forecast,Actual\ntime,Onshore,Onshore",
         "sep=,\nWind report\nExported,2025-01-31\nRows,196\n\ntime,forecast,actual\n---,---,---",
     ],
@@ -266,3 +269,16 @@ def test_a_long_table(read):
         for kind, v in (("forecast", f), ("actual", a))
     ]
     assert_reads_as(read(["time,variable,value", *rows]), DATA)
+
+
+def test_a_table_that_a_spreadsheet_folded_into_one_column(read, tmp_path):
+    assert_reads_as(read([f'"{line}"' for line in plain(DATA)]), DATA)
+    path = write_workbook(tmp_path / "a.xlsx", wind=[[line] for line in plain(DATA, separator=";")])
+    assert_reads_as(read_history([path], LOCAL), DATA)
+
+
+def test_a_stray_byte_does_not_change_the_encoding(tmp_path):
+    path = write(tmp_path / "a.csv", plain(DATA, header="Zeit,Wert ä,Wert ö"))
+    path.write_bytes(b"Gr\xfc\xdfe\n" + path.read_bytes())
+    options = ReadOptions(timezone=BERLIN, forecast_column="Wert ä", actual_column="Wert ö")
+    assert_reads_as(read_history([path], options), DATA)
