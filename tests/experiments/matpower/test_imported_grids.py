@@ -1,10 +1,12 @@
 import functools
+import itertools
 
 import numpy as np
 import pytest
 from pypower.api import ppoption, rundcpf
 
-from agents import Greedy, Idle
+from agents import Greedy, Idle, Mpc, TreePlanner
+from agents.learning import train
 from experiments.matpower import import_grid
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model
 from tests.experiments.matpower.cases import edited, pglib, raw_table, write
@@ -139,3 +141,31 @@ def test_the_sizes_follow_the_options():
     assert nodes[1].inertia_mw_s_per_hz == pytest.approx(2 * 2 * 59 / 50)
     assert plan.load_mw.sum(axis=1).max() == pytest.approx(0.5 * 259, rel=1e-4)
     assert plan.forecast_mw.sum() / plan.load_mw.sum() == pytest.approx(0.1, rel=1e-2)
+
+
+@pytest.mark.parametrize("name", ["14_ieee", "118_ieee"])
+def test_the_planners_close_an_error_on_an_imported_grid(name):
+    env = GridBalanceEnv(imported(name))
+    half_power_mw = env.model.grid.power_mw[0] / 2
+    obs, info = env.reset(options={"wind_error_mw": [[-half_power_mw]]})
+    for agent in (TreePlanner(env.model, horizon=2), Mpc(env.model, horizon=2)):
+        assert agent.act(obs, info) == 1
+
+
+@pytest.mark.parametrize("name", ["14_ieee", "118_ieee"])
+def test_ppo_trains_and_acts_on_an_imported_grid(name):
+    env = GridBalanceEnv(imported(name).replace(steps=8))
+    tiny = {"num_envs": 4, "n_steps": 8, "batch_size": 16, "validation_days": 4}
+    policy = train("ppo", env.model, steps=64, hyperparameters=tiny)
+    action = policy.act(*env.reset(seed=0))
+    assert env.step(action)[-1]["action"] == action
+
+
+@pytest.mark.parametrize("name", ["39_epri", "118_ieee"])
+def test_the_lines_have_room_for_any_balancing_that_the_frequency_survives(name):
+    env = GridBalanceEnv(imported(name))
+    power_mw, violations = env.model.grid.power_mw[0], set()
+    for step, action, error in itertools.product(range(0, 288, 18), (0, 2, 4), (-2.1, -1.1, 0, 1.1, 2.1)):
+        env.reset(options={"step": step, "wind_error_mw": [[error * power_mw]] * 2})
+        violations.add(env.step(action)[-1]["violation"])
+    assert violations == {None, "frequency"}
