@@ -7,8 +7,10 @@ import importlib
 import importlib.machinery
 import importlib.util
 import inspect
+import os
 import re
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,11 +64,14 @@ class AgentSpec:
         return dataclasses.replace(self, options={}, files=files)
 
     def digest(self) -> str:
-        """Changes when the agent's code or policy does."""
-        if self.files:
-            return self.files.digest()
-        origin = self.source and _installed_file(self.source)
-        return hashlib.sha256(origin.read_bytes()).hexdigest() if origin else ""
+        """Changes when the agent's code or policy does, or a file that one of its options names."""
+        digest = hashlib.sha256(self.files.digest().encode() if self.files else b"")
+        installed = _installed_file(self.source) if self.source and not self.files else None
+        for path in (installed, *(self.options.values() if self.source else ())):
+            if isinstance(path, str | Path) and os.path.isfile(path):  # noqa: PTH113 (takes any text)
+                with suppress(OSError), Path(path).open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
+        return digest.hexdigest()
 
     def build(self, model: Model) -> Any:
         """The agent, behind the shield if its options ask for that."""

@@ -65,16 +65,20 @@ def command(
             progress=True,
         )
     print_summary(summary)
-    print(f"Report: {Path(summary['out'], 'report.html')}")
+    if summary["out"]:
+        print(f"Report: {Path(summary['out'], 'report.html')}")
     if summary["errors"]:
-        raise typer.Exit(1)
+        raise typer.Exit(1 if any(error["traceback"] for error in summary["errors"]) else 2)
 
 
 def _measured_days(files: list[Path], read_options: "ReadOptions", model: "Model") -> "MeasuredDays":
-    from experiments.history import read_history, replay_days
+    from experiments.history import account, read_history, replay_days
+    from experiments.reporting.text import printable
 
     history = read_history(files, read_options)
     days = replay_days(history, model.scenario.step_seconds, model.steps)
     skipped = f"; {days.skipped:,} more have a gap and are left out" if days.skipped else ""
-    print(f"The history holds {len(days.dates):,} whole UTC days{skipped}.", file=sys.stderr)
+    for line in "\n".join(account.describe_history(history)).splitlines():
+        print(printable(line), file=sys.stderr)
+    print(f"It holds {len(days.dates):,} whole UTC days{skipped}.\n", file=sys.stderr)
     return days

@@ -68,7 +68,7 @@ def compare(
     """What `gridbalance compare` does. Returns the contents of summary.json, with the folder as `out`.
 
     `agents` are named as on the command line, and None stands for the defaults. An agent that fails is
-    listed under `errors`. Without an executor the work is done in this process.
+    listed under `errors`; if all do, nothing is written. Without an executor the work is done in this process.
     """
     agents = [agents] if isinstance(agents, str) else agents
     request = _request(agents, model, _select_days(model, episodes, seed, history), foresight, gap)
@@ -83,8 +83,9 @@ def compare(
         from experiments.reporting.files import write_results
 
         summary = summarise(results)
-        write_results(saved.out, results, summary)
-    return summary | {"out": str(saved.out)}
+        if results.agents:
+            write_results(saved.out, results, summary)
+    return summary | {"out": str(saved.out) if results.agents else None}
 
 
 def _select_days(model: Model, episodes: int | None, seed: int, history: "MeasuredDays | None") -> Days:
@@ -105,7 +106,7 @@ def _request(
             raise InputError("--no-foresight: contradicts --agent foresight")
         foresight = foresight or FORESIGHT in agents
     else:
-        specs, left_out = lineup.default_agents(model)
+        specs, left_out = lineup.default_agents(model, len(days))
         optional = {spec.text for spec in specs}
         if foresight is None:  # with a second battery it takes longer than all the agents together
             foresight, optional = len(set(model.scenario.battery_groups())) < 2, optional | {FORESIGHT}

@@ -100,14 +100,12 @@ def open_checkpoint(
         checkpoint.begin(settings, results, overwrite)
         try:
             yield checkpoint
-        except BaseException:
+            checkpoint.clear()
+        finally:
             if checkpoint.is_empty():
                 checkpoint.clear()
                 if created:
-                    stack.close()
                     _remove_if_unused(checkpoint.out)
-            raise
-        checkpoint.clear()
 
 
 def model_digest(model: Model) -> str:

@@ -1,6 +1,6 @@
 """The work of a comparison, in order: check, train, play, and trace one day."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from experiments.evaluation.lineup import day_tasks, policy_files
 from experiments.evaluation.play import Record
 from experiments.evaluation.runner import Runner, Task
 from experiments.evaluation.worker import Job
-from grid_env import InputError, Model
+from grid_env import Model
 
 OPTIMAL = "optimal"
 GAP = "the gap to the optimum"
@@ -76,7 +76,6 @@ class Comparison:
             ready.append(parse_agent(OPTIMAL))  # played unlisted, as the partner of each paired difference
         foresight = self._foresight_tasks() if request.foresight else []
         runner.run([*self._check_tasks(ready), *foresight[:1], *([self._optimum] if request.gap else [])])
-        self._raise_mistakes()
         training = {spec.text: self._training_task(spec) for spec in request.specs if spec.needs_training}
         runner.run([*training.values(), *self._play_tasks(ready), *foresight])
         policies = {
@@ -86,7 +85,7 @@ class Comparison:
         trained = [
             self._specs[text].with_policy(Path(files[text]), policy) for text, policy in policies.items()
         ]
-        runner.run(self._check_tasks(trained))
+        runner.run(replace(task, asked_by=None) for task in self._check_tasks(trained))
         runner.run(self._play_tasks(trained))
         results = self._collect(foresight)
         results.policies = {text: TrainedPolicy(files[text], policy) for text, policy in policies.items()}
@@ -99,22 +98,29 @@ class Comparison:
     def _check_tasks(self, specs: list[AgentSpec]) -> list[Task]:
         for spec in specs:
             self._jobs[spec.text] = job = Job.of(self._model, spec)
-            self._checks[spec.text] = Task(spec.text, "check", worker.check_agent, (job,), saved=False)
+            self._checks[spec.text] = Task(
+                spec.text, "check", worker.check_agent, (job,), saved=False, asked_by=self._option(spec.text)
+            )
         return [self._checks[spec.text] for spec in specs]
 
-    def _raise_mistakes(self) -> None:
-        """What was asked for by name and is refused stops the run before its long part."""
-        for name in (*self._specs, FORESIGHT):
-            failure = self._runner.failures.get(name)
-            if failure and failure.refused and name not in self._request.optional:
-                raise InputError(f"--agent {name}: {failure.message}")
+    def _option(self, name: str) -> str | None:
+        """The option that asked for an agent or the bound by name."""
+        if name in self._request.optional or name not in (*self._specs, FORESIGHT):
+            return None
+        return "--foresight" if name == FORESIGHT else f"--agent {name}"
 
     def _training_task(self, spec: AgentSpec) -> Task:
         assert self._runner.checkpoint is not None
         file = self._runner.checkpoint.path(spec.text, ".txt").absolute()
         arguments = Job.of(self._model, spec), self._days.seed, file
         return Task(
-            spec.text, "training", worker.train_policy, arguments, f"training {spec.text}", progress_file=file
+            spec.text,
+            "training",
+            worker.train_policy,
+            arguments,
+            f"training {spec.text}",
+            asked_by=self._option(spec.text),
+            progress_file=file,
         )
 
     def _play_tasks(self, specs: list[AgentSpec]) -> list[Task]:
@@ -126,21 +132,14 @@ class Comparison:
 
     def _foresight_tasks(self) -> list[Task]:
         """The first holds no day, and shows whether the bound can be had at all."""
-        size = min(max(len(self._days) // 40, 1), 100)
-        return [
-            Task(
-                FORESIGHT, "check", worker.foresee_days, (self._bare_job, self._days.part(0, 0)), saved=False
-            )
-        ] + [
-            Task(
-                FORESIGHT,
-                f"days {chunk.numbers}",
-                worker.foresee_days,
-                (self._bare_job, chunk),
-                FORESIGHT,
-                len(chunk),
-            )
-            for chunk in self._days.chunks(size)
+        job, function, nothing = self._bare_job, worker.foresee_days, self._days.part(0, 0)
+        check = Task(
+            FORESIGHT, "check", function, (job, nothing), saved=False, asked_by=self._option(FORESIGHT)
+        )
+        chunks = self._days.chunks(min(max(len(self._days) // 40, 1), 100))
+        return [check] + [
+            Task(FORESIGHT, f"days {chunk.numbers}", function, (job, chunk), FORESIGHT, len(chunk))
+            for chunk in chunks
         ]
 
     def _collect(self, foresight: list[Task]) -> Results:

@@ -1,6 +1,8 @@
 """How a task's failure travels from a worker to the user."""
 
 import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from grid_env import InputError
@@ -36,4 +38,13 @@ class AgentError(Exception):
         if theirs or isinstance(error, SyntaxError):
             del report.stack[: theirs[0] if theirs else None]
         summary = next(line for line in report.format_exception_only() if not line.startswith(" ")).strip()
-        return cls(f"{summary[:300]} ({when or 'while being built'})", "".join(report.format()))
+        return cls(f"{summary[:300]} ({when or 'before its first day'})", "".join(report.format()))
+
+
+@contextmanager
+def reported(when: Callable[[], str] = str) -> Iterator[None]:
+    """Turn whatever an agent raises, a call of `sys.exit` included, into an `AgentError`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise AgentError.from_error(error, when()) from None

@@ -1,5 +1,6 @@
 """Who takes part in a comparison, and how each one's days are cut into tasks."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,10 +8,13 @@ from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.evaluation.days import Days
 from experiments.evaluation.runner import Task
 from experiments.evaluation.worker import Job, play_days
-from grid_env import InputError, Model
+from grid_env import BudgetError, InputError, Model
 
 DEFAULT_AGENTS = ("idle", "greedy", "tree", "optimal", "ppo")
 MAX_AGENTS = 50
+_DAYS_BY_NODES = ((30, 1000), (300, 300), (3000, 100), (math.inf, 30))
+_TREE_WORK = 2 * 10**10  # about ten minutes of one core
+_TRAINING_NODES = 500
 _CHUNK_VALUES = 5_000_000
 
 
@@ -26,13 +30,35 @@ def named_agents(texts: Sequence[str]) -> list[AgentSpec]:
     return specs
 
 
-def default_agents(model: Model) -> tuple[list[AgentSpec], dict[str, str]]:
-    """The default agents that suit the model's size, and why each of the others is left out."""
-    return [parse_agent(text) for text in DEFAULT_AGENTS], {}
-
-
 def default_episodes(model: Model) -> int:
-    return 1000
+    return next(days for nodes, days in _DAYS_BY_NODES if model.grid.num_nodes <= nodes)
+
+
+def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, str]]:
+    """The default agents that finish in minutes on this model, and why each of the others is left out."""
+    names, left_out = list(DEFAULT_AGENTS), {}
+    decisions = model.steps * min(days, default_episodes(model))
+    if _tree_work(model, 2) * decisions > _TREE_WORK:
+        if _tree_work(model, 1) * decisions <= _TREE_WORK:
+            names[names.index("tree")] = "tree:horizon=1"
+        else:
+            left_out["tree"] = (
+                f"{model.num_actions:,} actions and {model.grid.num_farms} wind farms on {model.grid.num_nodes:,} "
+                "nodes would take long; try --agent tree:horizon=1 on fewer days"
+            )
+    if model.grid.num_nodes > _TRAINING_NODES:
+        left_out["ppo"] = (
+            f"training on over {_TRAINING_NODES} nodes would take long; ask for it with --agent ppo"
+        )
+    return [parse_agent(name) for name in names if name not in left_out], left_out
+
+
+def _tree_work(model: Model, horizon: int) -> int:
+    """What a pruned search's time is roughly proportional to."""
+    try:
+        return model.grid.num_nodes * model.num_actions * model.max_successors() ** horizon
+    except BudgetError:
+        return 0  # the planner will refuse, and give its own reason
 
 
 def policy_files(specs: Sequence[AgentSpec]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import random
 import sys
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments.evaluation.days import Days
-from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model
+from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model, State
 from grid_env.model import VIOLATIONS
 
 Record = dict[str, NDArray[Any]]
+Watch = Callable[[NDArray[np.int64], State], None]
 
 _COLUMNS = {
     "cost": np.float64,
@@ -40,7 +42,13 @@ class Player:
     """An agent with its environments. `when` says how far it had come, should it fail."""
 
     def __init__(
-        self, model: Model, agent: Any, *, batched: bool, shielded: bool, seed_globals: bool
+        self,
+        model: Model,
+        agent: Any,
+        *,
+        batched: bool = False,
+        shielded: bool = False,
+        seed_globals: bool = False,
     ) -> None:
         self.model, self.agent = model, agent
         self.batched, self.shielded, self._seed_globals = batched, shielded, seed_globals
@@ -60,10 +68,11 @@ class Player:
         obs, info = self._single_env().reset(seed=0)
         self.agent.act(obs, info)
 
-    def play(self, days: Days) -> Record:
+    def play(self, days: Days, watch: Watch | None = None) -> Record:
+        """A value for each day. Before each step of a batch, `watch` sees its live days and their states."""
         record = _new_record(len(days))
         if self.batched:
-            self._play_together(days, record)
+            self._play_together(days, record, watch)
         else:
             for index in range(len(days)):
                 self._play_one(days, index, record)
@@ -114,7 +123,7 @@ class Player:
         for column, value in zip(record.values(), row, strict=True):
             column[index] = value
 
-    def _play_together(self, days: Days, record: Record) -> None:
+    def _play_together(self, days: Days, record: Record, watch: Watch | None) -> None:
         model, count = self.model, len(days)
         if self._envs is None or self._envs.num_envs != count:
             self._envs = GridBalanceVectorEnv(count, model.scenario, None, model.action_grid, "Disabled")
@@ -123,6 +132,8 @@ class Player:
         self._reset_agent(days.agent_seed(0))
         live = np.arange(count)
         while len(live):
+            if watch:
+                watch(live, info["state"][live])
             seen = obs[live], {key: value[live] for key, value in info.items() if key[0] != "_"}
             start = perf_counter()
             chosen = self.agent.act_batch(*seen)

@@ -21,6 +21,7 @@ from experiments.evaluation.failures import AgentError
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _ATTEMPTS = 2  # a process that was killed from outside is no fault of its task
+_EXIT_SECONDS = 3
 _starting = threading.Lock()
 
 
@@ -39,9 +40,12 @@ class LocalProcesses(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """With `cancel_futures`, tasks that are running are stopped too."""
-        self._threads.shutdown(wait=wait and not cancel_futures, cancel_futures=cancel_futures)
-        for worker in self._workers:
-            worker.close()
+        self._threads.shutdown(wait=not cancel_futures, cancel_futures=cancel_futures)
+        processes = [process for worker in self._workers if (process := worker.close())]
+        for process in processes:
+            process.join(_EXIT_SECONDS)
+            process.kill()
+            process.join()
         self._threads.shutdown()
 
     def __exit__(self, *exception: Any) -> None:
@@ -49,20 +53,22 @@ class LocalProcesses(Executor):
 
     def _call(self, task: Any) -> Any:
         worker = self._free.get()
+        worker.busy = True
         try:
             return worker.call(task)
         finally:
+            worker.busy = False
             self._free.put(worker)
 
 
 class _Worker:
     def __init__(self) -> None:
         self._process: Any = None
-        self._closed = False
+        self._closed = self.busy = False
 
     def call(self, task: Any) -> Any:
         for _ in range(_ATTEMPTS):
-            process = self._process or self._start()
+            process = self._running_process()
             try:
                 self._pipe.send(task)
                 if self._pipe not in wait([self._pipe, process.sentinel]):
@@ -84,18 +90,23 @@ class _Worker:
         )
         raise AgentError(f"its worker process {how}, on each of {_ATTEMPTS} attempts")
 
-    def close(self) -> None:
+    def close(self) -> Any:
+        """Tell the process to end, and return it. An idle one may tidy up first."""
         with _starting:
-            self._closed = True
-        if process := self._process:
+            self._closed, process = True, self._process
+        if process and self.busy:
             process.kill()
-            process.join()
+        elif process:
+            self._pipe.close()
+        return process
 
-    def _start(self) -> Any:
+    def _running_process(self) -> Any:
         context = multiprocessing.get_context("spawn")
         with _starting:
             if self._closed:
                 raise RuntimeError("the workers have been shut down")
+            if self._process:
+                return self._process
             self._pipe, theirs = context.Pipe()
             process = context.Process(target=_serve, args=(theirs,))
             # The libraries read these as they load, which is before any code of ours runs in the new process.
@@ -134,7 +145,7 @@ def _serve(pipe: Any) -> None:
         except BaseException as error:
             outcome = False, error
         for stream in (sys.stdout, sys.stderr):
-            stream.flush()  # the process ends by being killed, which would lose what an agent printed
+            stream.flush()  # the process may end by being killed, which would lose what an agent printed
         pipe.send(outcome)
 
 

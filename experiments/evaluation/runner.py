@@ -29,6 +29,9 @@ class Task:
     bar: str | None = None  # the progress bar that it advances
     size: int = 1
     saved: bool = True
+    asked_by: str | None = (
+        None  # an option: if the task is refused, that option is a mistake and the run stops
+    )
     progress_file: Path | None = None  # where a long task leaves the fraction that it has done
 
     @property
@@ -127,6 +130,8 @@ class Runner:
                 self._progress.advance(self._bars[task.bar], task.size)
 
     def _fail(self, task: Task, failure: AgentError) -> None:
+        if failure.refused and task.asked_by:
+            raise InputError(f"{task.asked_by}: {failure.message}")
         self.failures[task.owner] = failure
         self._drop([future for future, other in self._running.items() if other.owner == task.owner])
 

@@ -92,11 +92,13 @@ def _optimum(optimum: Record | None) -> dict[str, Any] | None:
 
 
 def _foresight(bound: Record | None) -> dict[str, Any] | None:
-    return bound and {
+    if bound is None:
+        return None
+    return {
         "mean_cost": float(bound["cost"].mean()),
         "mean_cost_interval": mean_interval(bound["cost"], floor=0),
         "description": str(bound["description"][0]),
-    }  # type: ignore[return-value]
+    }
 
 
 def _notes(summary: dict[str, Any]) -> list[str]:
@@ -115,7 +117,13 @@ def _notes(summary: dict[str, Any]) -> list[str]:
                 f"foresight hold for the {summary['action_grid']} grid, so it may beat them."
             )
     if few := [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < _FEW_FAILURES]:
-        who = "Each agent" if len(few) == len(summary["agents"]) else ", ".join(few)
+        who = (
+            "Each agent"
+            if len(few) == len(summary["agents"])
+            else "Each of " + ", ".join(few)
+            if few[1:]
+            else few[0]
+        )
         notes.append(
             f"{who} failed on fewer than {_FEW_FAILURES} days. Failed days weigh heavily in the mean cost, "
             "so with so few its interval may be too narrow."

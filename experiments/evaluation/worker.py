@@ -17,7 +17,7 @@ import numpy as np
 
 from experiments.agent_specs import AgentSpec
 from experiments.evaluation.days import Days
-from experiments.evaluation.failures import AgentError
+from experiments.evaluation.failures import reported
 from experiments.evaluation.play import Player, Record, acts_in_batches, seed_global_generators
 from grid_env import Model
 
@@ -59,7 +59,7 @@ def trace_day(job: Job, day: Days) -> Record:
 
 
 def solve_optimum(job: Job) -> Record:
-    with _reported():
+    with reported():
         optimum = importlib.import_module("agents").solve_day(job.open()[0])
         return {
             key: np.array(getattr(optimum, key))
@@ -68,7 +68,7 @@ def solve_optimum(job: Job) -> Record:
 
 
 def foresee_days(job: Job, days: Days) -> Record:
-    with _reported():
+    with reported():
         model, bound = _kept(job.key, lambda: _foresight(job))
         costs = [bound.cost(wind) for wind in days.wind_mw(model)]
         return {
@@ -84,7 +84,7 @@ def train_policy(job: Job, seed: int, progress_file: Path) -> Record:
         with contextlib.suppress(OSError):
             progress_file.write_text(str(done / total))
 
-    with _reported(lambda: "in training"), tempfile.TemporaryDirectory() as folder:
+    with reported(), tempfile.TemporaryDirectory() as folder:
         (model, spec), learning = job.open(), importlib.import_module("agents.learning")
         importlib.import_module("torch")  # now, so that its threads can be limited
         train, options = learning.train, {"seed": seed} | spec.options
@@ -101,11 +101,11 @@ def _foresight(job: Job) -> tuple[Model, Any]:
 
 @contextlib.contextmanager
 def _player(job: Job) -> Iterator[Player]:
-    with _reported():
+    with reported():
         player, reusable = _kept(job.key, lambda: _build(job))
     keep = False
     try:
-        with _reported(lambda: player.when), _one_torch_thread():
+        with reported(lambda: player.when), _one_torch_thread():
             yield player
         keep = reusable
     finally:
@@ -148,14 +148,6 @@ def _kept(key: str, build: Callable[[], Any]) -> Any:
     if len(kept) > _KEPT_PLAYERS:
         del kept[next(iter(kept))]
     return kept[key]
-
-
-@contextlib.contextmanager
-def _reported(when: Callable[[], str] = str) -> Iterator[None]:
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        raise AgentError.from_error(error, when()) from None
 
 
 @contextlib.contextmanager

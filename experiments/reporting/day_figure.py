@@ -21,7 +21,7 @@ def draw_day(
     model: Model, traces: Mapping[str, Record], limits_from: Mapping[str, Record] | None = None
 ) -> Figure:
     """A column for each trace. The rows' scales cover `limits_from` too, so that figures can be compared."""
-    figure = Figure(figsize=(min(1.5 + 3.6 * len(traces), 11), 6.4))
+    figure = Figure(figsize=(11, 6.4))
     grid = figure.subplots(len(_PANELS), len(traces), sharex=True, sharey="row", squeeze=False)
     hours = model.scenario.step_seconds / 3600
     for axes, (name, trace) in zip(grid.T, traces.items(), strict=True):

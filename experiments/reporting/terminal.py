@@ -20,8 +20,8 @@ def plain_console() -> Console:
 
 def print_summary(summary: dict[str, Any]) -> None:
     console = plain_console()
-    console.print(table.title(summary), style="bold")
     if summary["agents"]:
+        console.print(table.title(summary), style="bold")
         console.print(_table(summary))
         console.print("Under each figure is its 95% interval. J is over completed days.", style="dim")
         if any(row["batched"] for row in summary["agents"]):
@@ -31,7 +31,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         failed = [f"{row['agent']}: {table.causes(row)}" for row in summary["agents"] if row["failure_rate"]]
         if failed:
             console.print(text.printable(f"Causes of failure: {'; '.join(failed)}."))
-    for line in (*table.findings(summary), *summary["notes"]):
+    for line in (*table.findings(summary), *(summary["notes"] if summary["agents"] else ())):
         console.print(text.printable(line))
     for error in summary["errors"]:
         print(text.printable(f"gridbalance: {error['agent']} failed: {error['message']}"), file=sys.stderr)
@@ -40,7 +40,7 @@ def print_summary(summary: dict[str, Any]) -> None:
 
 
 def _table(summary: dict[str, Any]) -> Table:
-    """A name has a line of its own where the columns leave it no room."""
+    """An interval takes two lines and a long name folds, so that no figure is cut short."""
     columns = table.columns(summary)
     view = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
     view.add_column("agent", overflow="fold", min_width=7)

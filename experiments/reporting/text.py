@@ -28,7 +28,9 @@ def cost(value: float) -> str:
 
 
 def signed_cost(value: float) -> str:
-    return f"{'+' if value >= 0 else ''}{cost(value + 0.0)}"
+    if abs(value) < 0.01:
+        return f"{value:+.4f}" if abs(value) >= 5e-5 else "0.0000"
+    return f"{'+' if value > 0 else ''}{cost(value)}"
 
 
 def percent(value: float) -> str:
@@ -36,7 +38,7 @@ def percent(value: float) -> str:
 
 
 def signed_percent(value: float) -> str:
-    return f"{value:+.1%}" if abs(value) < 1 else f"{value:+.0%}"
+    return f"{value:+z.1%}" if abs(value) < 1 else f"{value:+.0%}"
 
 
 def duration(seconds: float) -> str:
