@@ -36,6 +36,7 @@ class Record(BaseModel):
     cpu_seconds: float
     activation: Activation
     head: Head
+    harmonics: int = Field(ge=0)
     num_layers: int = Field(ge=1, le=100)
     signature: Signature = Field(repr=False)
 

@@ -18,21 +18,28 @@ from grid_env import Model
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _FINAL_LEARNING_RATE = 0.02  # as a share of the first
+_FORGOTTEN = 0.01  # the share of a frequency deviation that may outlast a step and still be ignored
+_WAVE_GAIN = 0.3  # so that the many waves together weigh about as much as one observed value
 _WARM_UP = 0.02  # the share of the steps that a replay learner spends on random actions
 _EXPLORATION = 0.3  # the share of the steps over which DQN's random actions thin out
 
 
-class InputGain(BaseFeaturesExtractor):
-    """Multiplies each observed value by a constant. Saved archives refer to this class by name."""
+class Features(BaseFeaturesExtractor):
+    """The observation times a gain, then waves over the day. Saved archives refer to this class by name."""
 
     gain: torch.Tensor
+    rates: torch.Tensor
 
-    def __init__(self, observation_space: spaces.Box, gain: list[float]) -> None:
-        super().__init__(observation_space, len(gain))
+    def __init__(self, observation_space: spaces.Box, gain: list[float], harmonics: int) -> None:
+        super().__init__(observation_space, len(gain) + 2 * harmonics)
         self.register_buffer("gain", torch.tensor(gain))
+        self.register_buffer("rates", torch.pi * torch.arange(1, harmonics + 1))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return observations * self.gain
+        if not len(self.rates):
+            return observations * self.gain
+        phases = observations[:, :1] * self.rates
+        return torch.cat([observations * self.gain, _WAVE_GAIN * phases.sin(), _WAVE_GAIN * phases.cos()], 1)
 
 
 def build_learner(algorithm: str, model: Model, env: VecEnv, settings: Settings, seed: int) -> BaseAlgorithm:
@@ -46,13 +53,13 @@ def build_learner(algorithm: str, model: Model, env: VecEnv, settings: Settings,
         policy_kwargs={
             "net_arch": list(settings.hidden),
             "activation_fn": torch.nn.Tanh if settings.activation == "tanh" else torch.nn.ReLU,
-            "features_extractor_class": InputGain,
-            "features_extractor_kwargs": {"gain": _input_gain(model, settings).tolist()},
+            "features_extractor_class": Features,
+            "features_extractor_kwargs": {"gain": _input_gain(model, settings).tolist(), "harmonics": settings.harmonics},
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         },
         seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
         device="cpu",
-        **_own_arguments(settings),
+        **_own_arguments(settings, float(np.sum(settings.gamma ** np.arange(model.steps)))),
     )
 
 
@@ -72,24 +79,30 @@ def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Ne
         for module in modules
         if isinstance(module, torch.nn.Linear)
     ]
-    layers[0][0][:] *= _input_gain(model, settings)[:, None]
-    return Network(model, tuple(layers), settings.activation, head)
+    layers[0][0][:] *= np.r_[_input_gain(model, settings), [_WAVE_GAIN] * 2 * settings.harmonics][:, None]
+    return Network(model, tuple(layers), settings.activation, head, settings.harmonics)
 
 
 def _input_gain(model: Model, settings: Settings) -> np.ndarray:
-    gain = np.ones(model.grid.state_size)
-    gain[model.layout.error] = settings.error_gain
+    """Where a step outlasts the grid's inertia, frequencies and angles only echo the last action."""
+    gain, layout, nodes = np.ones(model.grid.state_size), model.layout, model.scenario.nodes
+    gain[layout.energy] = settings.charge_gain
+    gain[layout.error] = settings.error_gain
+    inertia = sum(node.inertia_mw_s_per_hz for node in nodes)
+    damping = sum(node.damping_mw_per_hz for node in nodes) * model.scenario.step_seconds
+    if inertia < _FORGOTTEN * (inertia + damping):
+        gain[layout.frequency] = gain[layout.angle] = 0.0
     return gain
 
 
-def _own_arguments(settings: Settings) -> dict[str, Any]:
+def _own_arguments(settings: Settings, discounted_steps: float) -> dict[str, Any]:
     if isinstance(settings, PpoSettings):
         return settings.model_dump(include={"n_steps", "n_epochs", "gae_lambda", "ent_coef"})
     assert isinstance(settings, ReplaySettings)
     arguments = settings.model_dump(include={"n_steps", "buffer_size", "gradient_steps", "tau"})
     arguments |= {"train_freq": 1, "learning_starts": int(_WARM_UP * settings.steps)}
-    if isinstance(settings, SacSettings):
-        return arguments | {"ent_coef": settings.ent_coef}
+    if isinstance(settings, SacSettings):  # its entropy is weighed against a typical step's reward
+        return arguments | {"ent_coef": settings.ent_coef * settings.reward_scale / discounted_steps}
     assert isinstance(settings, DqnSettings)
     return arguments | {
         "target_update_interval": settings.num_envs,

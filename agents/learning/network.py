@@ -30,6 +30,7 @@ class Network:
     layers: tuple[Layer, ...]
     activation: Activation
     head: Head
+    harmonics: int = 0  # the observation is followed by this many sines, then cosines, of the time of day
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         rows, model = self._read(obs), self.model
@@ -70,6 +71,10 @@ class Network:
         return masks.reshape(count, self.model.num_actions)
 
     def _outputs(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        if self.harmonics:
+            times, which = np.unique(values[:, 0], return_inverse=True)  # a batch holds few times, often one
+            phases = times[:, None] * (np.pi * np.arange(1, self.harmonics + 1))
+            values = np.hstack([values, np.hstack([np.sin(phases), np.cos(phases)])[which]])
         for index, (weights, biases) in enumerate(self.layers):
             if index and self.activation == "tanh":
                 np.tanh(values, out=values)

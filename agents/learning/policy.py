@@ -45,10 +45,12 @@ class Policy:
                 f"{'; '.join(found[:3])}{more}. Train one for this scenario"
             )
         inputs = [len(weights) for weights, _ in layers] + [model.num_actions or model.num_controls]
-        if inputs != [model.grid.state_size] + [len(biases) for _, biases in layers]:
+        if inputs != [model.grid.state_size + 2 * record.harmonics] + [len(biases) for _, biases in layers]:
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model, self.record, self.action_grid = model, record, model.action_grid
-        self._content, self._network = content, Network(model, layers, record.activation, record.head)
+        unread = not layers[0][0][model.layout.frequency.start : model.layout.angle.stop].any()
+        self.reads_frequency = not unread or len(model.scenario.generators) > 1
+        self._content, self._network = content, Network(model, layers, record.activation, record.head, record.harmonics)
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         return self._network.act_batch(obs, info)

@@ -36,6 +36,8 @@ class Settings(BaseModel):
     learning_rate: _Positive
     batch_size: Annotated[int, Field(strict=True, ge=2, le=2**18)]
     reward_scale: _Positive
+    harmonics: Annotated[int, Field(strict=True, ge=0, le=256)]
+    charge_gain: _Positive
     error_gain: _Positive
     exploring_starts: _Fraction
     checkpoints: Annotated[int, Field(strict=True, ge=1, le=10_000)]

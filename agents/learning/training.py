@@ -72,6 +72,7 @@ def train(
         chosen_steps=trained.chosen_steps,
         cpu_seconds=time.process_time() - started,
         activation=settings.activation,
+        harmonics=settings.harmonics,
         head=trained.network.head,
         num_layers=len(trained.network.layers),
         signature=signature(model),

@@ -36,7 +36,7 @@ def typical_step_cost(model: Model) -> float:
 
 
 class TrainingEnv(SB3VecEnv):
-    """Rewards come in units of a typical step's cost, whatever the size of the grid.
+    """Rewards are scaled so that `idle`'s typical return is `reward_scale`, on any grid and at any discount.
 
     A violation stands for the worst cost in every step left. Here those steps are discounted like any
     others: failing still never pays, and one failure no longer drowns a batch of ordinary steps.
@@ -47,8 +47,8 @@ class TrainingEnv(SB3VecEnv):
         self._model, self._exploring_starts, self._first_seed = model, settings.exploring_starts, seed
         self._generator = np.random.default_rng(training_seed(seed))
         self._start_steps = np.flatnonzero(np.isfinite(model.planned_angle_rad[:-1, 0]))
-        self._reward_gain = settings.reward_scale / typical_step_cost(model)
         discounts = settings.gamma ** np.arange(model.steps)
+        self._reward_gain = settings.reward_scale / (typical_step_cost(model) * discounts.sum())
         self._penalty = worst_step_cost(model) * np.cumsum(discounts)[::-1]  # by the step that failed
 
     def reset(self) -> NDArray[np.float32]:

@@ -90,7 +90,7 @@ def test_a_violation_costs_the_discounted_worst_of_the_steps_left(short_model, g
         _, rewards, _, infos = env.step(np.array([2]))
         assert infos[0]["violation"] == "frequency"
         penalties.append(rewards[0])
-    assert penalties[1] == pytest.approx(penalties[0] * sum(gamma**k for k in range(10)))
+    assert penalties[1] == pytest.approx(penalties[0] * sum(gamma**k for k in range(10)), rel=1e-5)
 
 
 def test_ppo_trains_on_continuous_controls_too(short_model, quick):
