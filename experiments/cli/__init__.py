@@ -7,7 +7,7 @@ import typer
 
 from grid_env.errors import InputError
 
-_COMMANDS = ("compare", "fit", "import-grid")
+_COMMANDS = ("compare", "train", "results", "fit", "import-grid", "study")
 
 
 def build_app() -> typer.Typer:

@@ -7,11 +7,12 @@ import numpy as np
 
 from experiments.evaluation.comparison import AgentResult, Results
 from experiments.evaluation.play import Record
-from experiments.evaluation.statistics import METHOD, mean_interval, rate_interval, ratio_interval
+from experiments.evaluation.statistics import METHOD, Interval, mean_interval, rate_interval, ratio_interval
 from grid_env.files import FORMAT_VERSION
 from grid_env.model import VIOLATIONS
 
 _FEW_FAILURES = 10
+_TIME_BLOCKS = 8
 
 
 def summarise_days(days: Record) -> dict[str, Any]:
@@ -28,8 +29,14 @@ def summarise_days(days: Record) -> dict[str, Any]:
         "failure_rate_interval": rate_interval(count - len(completed), count),
         "failures": dict(zip(VIOLATIONS[1:], causes[1:].tolist(), strict=True)),
         "seconds_per_decision": float(days["seconds"].sum() / days["steps"].sum()),
-        "seconds_per_decision_interval": ratio_interval(days["seconds"], days["steps"]),
+        "seconds_per_decision_interval": _time_interval(days),
     }
+
+
+def _time_interval(days: Record) -> Interval:
+    """Days in one batch share their timings, and a machine's speed drifts, so the unit is a block of days."""
+    starts = np.unique(np.arange(_TIME_BLOCKS) * len(days["steps"]) // _TIME_BLOCKS)
+    return ratio_interval(*(np.add.reduceat(days[key], starts) for key in ("seconds", "steps")))
 
 
 def summarise(results: Results) -> dict[str, Any]:

@@ -55,6 +55,6 @@ def estimate(
     """A value and its interval."""
     if value is None or not math.isfinite(value):
         return MISSING, ""
-    if not interval or interval[0] == interval[1]:
+    if not interval or form(interval[0]) == form(interval[1]):
         return form(value), ""
     return form(value), " to ".join(map(form, interval))

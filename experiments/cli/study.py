@@ -1,0 +1,68 @@
+"""`gridbalance study`: the paper's numerical study."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from experiments.cli import options
+from experiments.cli.history_options import with_read_options
+from grid_env.arguments import whole_number
+
+if TYPE_CHECKING:
+    from experiments.history import ReadOptions
+
+_FULL, _QUICK = (100, 200_000), (10, 20_000)  # days, and action sequences
+_LEAST_SEQUENCES = 625  # the larger of the two example cells
+_SEQUENCES = (
+    "Leave out cells with more action sequences over their horizon. By default 200,000; with --quick 20,000."
+)
+_HISTORY = "Measured wind to fit the 15-minute matrix to. It changes that figure alone."
+
+
+@with_read_options
+def command(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Ten days in each cell, without the largest cells.")
+    ] = False,
+    episodes: Annotated[
+        int | None, typer.Option(metavar="N", help="Days in each cell. By default 100.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Chooses the days.")] = 0,
+    max_sequences: Annotated[int | None, typer.Option(metavar="N", help=_SEQUENCES)] = None,
+    history: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_HISTORY)] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new runs/study-N.")] = None,
+    overwrite: options.Overwrite = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Run the paper's numerical study, and draw its figures beside the paper's values. A stopped run resumes."""
+    from experiments.evaluation import open_executor
+    from experiments.evaluation.checkpoint import open_checkpoint
+    from experiments.evaluation.days import Days
+    from experiments.evaluation.progress import show_progress
+    from experiments.evaluation.runner import Runner
+    from experiments.history import read_history
+    from experiments.history.chain_fit import fit_chain
+    from experiments.study.files import FILES, write_study
+    from experiments.study.run import run_cells
+    from experiments.study.summary import summarise
+    from experiments.study.table import print_study
+
+    usual_days, usual_limit = _QUICK if quick else _FULL
+    days = Days.select(usual_days if episodes is None else episodes, seed)
+    limit = whole_number(
+        "--max-sequences", usual_limit if max_sequences is None else max_sequences, _LEAST_SEQUENCES
+    )
+    chain_15 = fit_chain(read_history(history, read_options), step_seconds=900) if history else None
+    # The limit only chooses among tasks, so a run that was stopped may go on under another.
+    settings = {"--episodes": len(days), "--seed": days.seed}
+    with open_checkpoint(out, "study", settings, FILES, overwrite) as saved:
+        with open_executor(workers, scheduler) as executor, show_progress(saved, True) as bars:
+            results = run_cells(Runner(executor, saved, bars), days, limit)
+        summary = summarise(results)
+        write_study(saved.out, results, summary, chain_15)
+    print_study(summary)
+    print(f"Report: {saved.out / 'report.html'}")

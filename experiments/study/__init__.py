@@ -1,0 +1,1 @@
+"""The numerical study of Badings, Hartmanns, Jansen and Suilen (2021), run on this model."""

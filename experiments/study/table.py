@@ -1,0 +1,80 @@
+"""The study's table, as the cells that the terminal and the report share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from experiments.reporting import text
+from experiments.reporting.terminal import plain_console
+from experiments.study.cells import GRIDS
+from experiments.study.result_figures import STEP_SECONDS
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
+
+
+# Title: whether the value is the paper's, its key, and its form.
+COLUMNS: dict[str, tuple[bool, str, Callable[[float], str]]] = {
+    "J": (False, "mean_j", text.cost),
+    "paper's J": (True, "mean_j", text.cost),
+    "failed": (False, "failure_rate", text.percent),
+    "cost": (False, "mean_cost", text.cost),
+    "cost above 300 s": (False, "cost_above_horizon_1", text.signed_cost),
+    "states": (False, "states", _count),
+    "paper's states": (True, "states", _count),
+    "actions": (False, "actions", _count),
+    "paper's actions": (True, "actions", _count),
+    "whole tree": (False, "seconds_per_whole_tree", text.duration),
+    "pruned": (False, "seconds_per_decision", text.duration),
+    "paper's time": (True, "seconds_per_decision", text.duration),
+}
+_IN_TERMINAL = ("J", "paper's J", "failed", "cost", "states", "paper's states", "pruned")
+
+
+def entry(cell: dict[str, Any], title: str) -> tuple[str, str]:
+    published, key, form = COLUMNS[title]
+    values = cell["paper"] if published else cell
+    return text.estimate(values.get(key), values.get(f"{key}_interval"), form)
+
+
+def by_grid(summary: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    return {grid: [cell for cell in summary["cells"] if cell["grid"] == grid] for grid in GRIDS}
+
+
+def horizon(cell: dict[str, Any]) -> str:
+    return f"{cell['horizon'] * STEP_SECONDS} s"
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    rate, interval = text.estimate(summary["failure_rate"], summary["failure_rate_interval"], text.percent)
+    lines = [
+        f"Over all cells {rate} of runs failed{f' ({interval})' if interval else ''}; "
+        f"in the paper, {text.percent(summary['paper_failure_rate'])}.",
+        "The data's scale, the battery's capacity and the damping were chosen to bring J and the failure rate near "
+        "the paper's, so that agreement is a calibration. The tree sizes were not fitted.",
+    ]
+    return lines + [
+        f"Left out: {cell['grid']}, λ = {cell['levels']}, {horizon(cell)}: {cell['left_out']}."
+        for cell in summary["cells"]
+        if cell["left_out"]
+    ]
+
+
+def print_study(summary: dict[str, Any]) -> None:
+    console = plain_console()
+    console.print(f"{summary['episodes']:,} days in each cell, seed {summary['seed']}", style="bold")
+    for grid, cells in by_grid(summary).items():
+        view = Table(title=grid, title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
+        for title in ("λ", "horizon", *_IN_TERMINAL):
+            view.add_column(title.replace(" ", "\n"), justify="right")
+        for cell in cells:
+            values = [entry(cell, title)[0] for title in _IN_TERMINAL]
+            view.add_row(
+                str(cell["levels"]), horizon(cell), "left out" if cell["left_out"] else values[0], *values[1:]
+            )
+        console.print(view)
+    for line in findings(summary):
+        console.print(line)
