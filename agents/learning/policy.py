@@ -50,7 +50,10 @@ class Policy:
         self.model, self.record, self.action_grid = model, record, model.action_grid
         unread = not layers[0][0][model.layout.frequency.start : model.layout.angle.stop].any()
         self.reads_frequency = not unread or len(model.scenario.generators) > 1
-        self._content, self._network = content, Network(model, layers, record.activation, record.head, record.harmonics)
+        self._content, self._network = (
+            content,
+            Network(model, layers, record.activation, record.head, record.harmonics),
+        )
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         return self._network.act_batch(obs, info)

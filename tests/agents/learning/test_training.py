@@ -10,7 +10,7 @@ from agents.learning.days import VALIDATION_SEED, make_days, training_seed, vali
 from agents.learning.settings import MAX_SEED, load_settings
 from agents.learning.training import resolve_settings
 from agents.learning.training_env import TrainingEnv
-from grid_env import TASKS, BudgetError, InputError, Model, load_scenario
+from grid_env import TASKS, BudgetError, GridBalanceVectorEnv, InputError, Model, load_scenario
 
 
 def weights(policy):
@@ -91,6 +91,41 @@ def test_a_violation_costs_the_discounted_worst_of_the_steps_left(short_model, g
         assert infos[0]["violation"] == "frequency"
         penalties.append(rewards[0])
     assert penalties[1] == pytest.approx(penalties[0] * sum(gamma**k for k in range(10)), rel=1e-5)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "dqn"])
+def test_behind_the_shield_no_forbidden_action_reaches_the_grid(short_model, quick, algorithm, monkeypatch):
+    shield, wrappers, verdicts = agents.shield.Shield(short_model, horizon=3), [], []
+    step, wrap = GridBalanceVectorEnv.step, agents.VectorShieldWrapper
+
+    def watch(envs, actions):
+        if any(wrapper.env is envs for wrapper in wrappers):
+            info, live = envs._simulator.describe(slice(None)), ~envs._simulator.days.ended
+            safe, asked = shield.narrow(info)[live], np.asarray(actions)[live]
+            verdicts.append(
+                (safe[np.arange(len(asked)), asked].all(), (safe != info["action_mask"][live]).any())
+            )
+        return step(envs, actions)
+
+    monkeypatch.setattr(GridBalanceVectorEnv, "step", watch)
+    monkeypatch.setattr(
+        agents, "VectorShieldWrapper", lambda *a, **k: wrappers.append(wrap(*a, **k)) or wrappers[-1]
+    )
+    train(algorithm, short_model, shield={"horizon": 3}, **quick)
+    safe, narrowed = np.array(verdicts).T
+    assert len(wrappers) == 2 and safe.all() and narrowed.any()
+    # MaskablePPO sees the narrowed masks, so the shield has nothing to correct.
+    assert (sum(wrapper.interventions for wrapper in wrappers) == 0) == (algorithm == "maskable-ppo")
+
+
+def test_frequencies_are_read_only_where_they_outlast_a_step(short_model, quick):
+    nodes = [node.model_copy(update={"inertia_mw_s_per_hz": 500.0}) for node in short_model.scenario.nodes]
+    for model, reads in ((short_model, False), (Model(short_model.scenario.replace(nodes=nodes)), True)):
+        policy = train("ppo", Model(model.scenario, action_grid="continuous"), **quick)
+        obs = np.zeros((2, model.grid.state_size), np.float32)
+        obs[1, 1:7] = 0.5
+        first, second = policy.act_batch(obs, {})
+        assert policy.reads_frequency == (first != second).any() == reads
 
 
 def test_ppo_trains_on_continuous_controls_too(short_model, quick):

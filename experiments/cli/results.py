@@ -1,0 +1,64 @@
+"""`gridbalance results`: every baseline and learner on every task."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from experiments.cli import options
+from experiments.cli.history_options import with_read_options
+from grid_env.arguments import one_of, whole_number
+
+if TYPE_CHECKING:
+    from experiments.history import ReadOptions
+
+_PAGE = "A Markdown page whose marked part the tables replace, such as docs/results.md."
+_MAX_SEEDS = 100
+
+
+@with_read_options
+def command(
+    task: Annotated[list[str] | None, typer.Option(metavar="ID", help="Only this task. Repeatable.")] = None,
+    agent: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this row of the tables. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Trainings of each learner on each task.")] = 5,
+    steps: Annotated[int | None, typer.Option(metavar="N", help="Steps of each training.")] = None,
+    episodes: Annotated[int, typer.Option(metavar="N", help="The most days that an agent plays.")] = 4000,
+    history: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Play this file's measured days too.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the work.")] = Path("runs/results"),
+    page: Annotated[Path | None, typer.Option(metavar="FILE", help=_PAGE)] = None,
+    overwrite: options.Overwrite = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Make the published results again. It takes about an hour of one core, and a stopped run resumes."""
+    from agents.learning.settings import MAX_TRAINING_STEPS
+    from experiments.evaluation import open_executor
+    from experiments.history import account, read_history
+    from experiments.reporting.text import printable
+    from experiments.results.plan import Plan
+    from experiments.results.run import make_results
+
+    plan = Plan(
+        tasks=_chosen("--task", task, Plan.tasks),
+        agents=_chosen("--agent", agent, Plan.agents),
+        seeds=whole_number("--seeds", seeds, 1, _MAX_SEEDS),
+        episodes=episodes,
+        steps=None if steps is None else whole_number("--steps", steps, 1, MAX_TRAINING_STEPS),
+    )
+    measured = read_history(history, read_options) if history else None
+    for line in "\n".join(account.describe_history(measured) if measured else ()).splitlines():
+        typer.echo(printable(line), err=True)
+    with open_executor(workers, scheduler) as executor:
+        make_results(plan, out, executor, history=measured, page=page, overwrite=overwrite)
+    print(printable(f"Results: {out / 'results.md'}"))
+
+
+def _chosen(option: str, names: list[str] | None, choices: tuple[str, ...]) -> tuple[str, ...]:
+    wanted = [one_of(option, name, choices) for name in names or choices]
+    return tuple(choice for choice in choices if choice in wanted)

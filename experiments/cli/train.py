@@ -1,0 +1,150 @@
+"""`gridbalance train`: one learner, one policy file."""
+
+import itertools
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from experiments.cli import options
+from grid_env.arguments import one_of, real_number, whole_number
+from grid_env.errors import InputError
+
+if TYPE_CHECKING:
+    from agents.learning import Policy
+
+_OUT = "The policy file. By default runs/ALGORITHM.zip, or a numbered name if that is taken."
+_CURVE = "Draw the learning curve beside the policy file, with the planner and the optimum as lines."
+_SHIELD = "Train behind the shield, which looks ahead to the end of the day or this many steps."
+
+
+def command(
+    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="ppo, maskable-ppo, dqn or sac.")],
+    scenario: options.Scenario = options.DEFAULT_SCENARIO,
+    levels: options.Levels = None,
+    action_grid: options.ActionGrid = "fixed",
+    steps: Annotated[int | None, typer.Option(metavar="N", help="Steps to train for.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the network and the training days.")] = 0,
+    hyperparameters: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file whose values replace the shipped ones.")
+    ] = None,
+    shield: Annotated[str | None, typer.Option(metavar="day|STEPS", help=_SHIELD)] = None,
+    shield_margin: Annotated[
+        float | None, typer.Option(metavar="X", help="Extra probability of failure that the shield allows.")
+    ] = None,
+    tensorboard: Annotated[Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs.")] = None,
+    curve: Annotated[bool, typer.Option(help=_CURVE)] = True,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help=_OUT)] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Train a learner, and save the checkpoint that does best on validation days."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from agents.learning import ALGORITHMS, train
+    from agents.learning.settings import MAX_SEED, MAX_TRAINING_STEPS
+
+    one_of("ALGORITHM", algorithm, ALGORITHMS)
+    whole_number("--seed", seed, 0, MAX_SEED)
+    if steps is not None:
+        whole_number("--steps", steps, 1, MAX_TRAINING_STEPS)
+    model = options.load_model(scenario, levels, action_grid)
+    shield_options = _read_shield(shield, shield_margin)
+    if out is not None:
+        for path in (out, _curve_path(out))[: 1 + curve]:
+            _check_free(path, overwrite)
+    _check_writable(out or Path("runs", f"{algorithm}.zip"))
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
+        bar = bars.add_task(f"training {algorithm}", total=None)
+        policy = train(
+            algorithm,
+            model,
+            seed=seed,
+            steps=steps,
+            shield=shield_options,
+            progress=lambda done, total: bars.update(bar, completed=done, total=total),
+            hyperparameters=hyperparameters,
+            tensorboard=tensorboard,
+        )
+    out = out or _free_name(algorithm)
+    policy.save(out)
+    _report(policy, out, shield, shield_margin)
+    if curve:
+        _draw_curve(policy, _curve_path(out))
+
+
+def _read_shield(horizon: str | None, margin: float | None) -> dict[str, Any] | None:
+    if horizon is None:
+        if margin is not None:
+            raise InputError("--shield-margin: needs --shield day or --shield STEPS too")
+        return None
+    if horizon != "day" and not (horizon.isdecimal() and len(horizon) < 10 and int(horizon) > 0):
+        raise InputError(f"--shield: must be day or a number of steps, got {horizon!r}")
+    return {
+        "horizon": None if horizon == "day" else int(horizon),
+        "margin": real_number("--shield-margin", margin or 0.0, 0, 1),
+    }
+
+
+def _curve_path(out: Path) -> Path:
+    return out.parent / f"{out.stem}-curve.png"
+
+
+def _free_name(algorithm: str) -> Path:
+    suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    paths = (Path("runs", f"{algorithm}{suffix}.zip") for suffix in suffixes)
+    return next(path for path in paths if not path.exists() and not _curve_path(path).exists())
+
+
+def _check_free(path: Path, overwrite: bool) -> None:
+    try:
+        exists, is_file = path.exists(), path.is_file()
+    except OSError as error:
+        raise InputError(f"--out: {path} cannot be written: {error.strerror}") from None
+    if exists and not is_file:
+        raise InputError(f"--out: {path} is not a file; name one, such as {path / 'policy.zip'}")
+    if exists and not overwrite:
+        raise InputError(f"--out: {path} already exists; choose another name or pass --overwrite")
+
+
+def _check_writable(path: Path) -> None:
+    """Find out now, and leave nothing behind, rather than lose the training at its end."""
+    try:
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"--out: {path} cannot be written: {error.strerror}") from None
+
+
+def _report(policy: "Policy", out: Path, shield: str | None, margin: float | None) -> None:
+    from experiments.reporting.text import cost, printable
+
+    record = policy.record
+    agent = f"{record.algorithm}:path={out}"
+    agent += f",shield={shield}" if shield else ""
+    agent += f",shield_margin={margin}" if margin else ""
+    print(
+        f"Kept the checkpoint at {record.chosen_steps:,} of {record.curve[-1][0]:,} steps. It costs "
+        f"{cost(dict(record.curve)[record.chosen_steps])} Hz·h a day on the "
+        f"{record.hyperparameters['validation_days']:,} validation days that chose it."
+    )
+    print(printable(f"Policy: {out}"))
+    print(printable(f"Judge it on unseen days with: compare --agent {shlex.quote(agent)}"))
+
+
+def _draw_curve(policy: "Policy", path: Path) -> None:
+    from experiments.reporting.text import printable
+    from experiments.results.curves import draw_curves, reference_costs
+    from grid_env.files import atomic_path
+
+    record = policy.record
+    lines, left_out = reference_costs(policy.model, record.hyperparameters["validation_days"])
+    for reason in left_out:
+        print(printable(reason), file=sys.stderr)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(draw_curves({record.scenario: ({record.algorithm: [record.curve]}, lines)}))
+    print(printable(f"Learning curve: {path}"))

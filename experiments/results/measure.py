@@ -1,0 +1,184 @@
+"""Training and playing on one task, as pieces of work that are each saved and never done twice."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import agents
+from agents.learning import Policy
+from agents.learning.training import resolve_settings
+from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
+from experiments.evaluation import lineup, worker
+from experiments.evaluation.checkpoint import model_digest
+from experiments.evaluation.days import Days
+from experiments.evaluation.play import Record
+from experiments.evaluation.runner import Runner, Task
+from experiments.evaluation.worker import Job
+from experiments.results.curves import Curve, reference_costs
+from experiments.results.plan import OPTIMAL, VERIFIED_BASELINES, VERIFIED_TASKS, Plan, days_for
+from grid_env import TASKS, InputError, Model
+from grid_env.files import atomic_path
+
+_FORESIGHT_DAYS_AT_ONCE = 25
+_LEFT_OUT = 1e-5  # moves an expected cost by less than its last printed digit
+
+
+@dataclass
+class Measured:
+    """One agent on one task. A learner has an entry in each list for each seed, any other agent one."""
+
+    action_grid: str
+    days: dict[str, list[Record]] = field(default_factory=dict)  # by wind; "number" says which days
+    decision_seconds: list[float] = field(default_factory=list)
+    exact: list[Record] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    training_seconds: list[float] = field(default_factory=list)
+
+
+@dataclass
+class TaskResults:
+    model: Model
+    agents: dict[str, Measured]
+    optimum: Record
+    reference_costs: dict[str, float]  # on the validation days
+
+
+class TaskRun:
+    def __init__(self, task: str, plan: Plan, runner: Runner, out: Path) -> None:
+        self._task, self._plan, self._runner, self._out = task, plan, runner, out
+        self._model = Model(TASKS[task])
+        self._job = Job.of(self._model)
+
+    def run(self, winds: dict[str, Days]) -> TaskResults:
+        policies = self.train()
+        names = dict.fromkeys((*self._plan.agents, OPTIMAL))  # every gap is paired with the optimal policy
+        specs = {name: policies.get(name) or [parse_agent(name)] for name in names if name != FORESIGHT}
+        measured = self._play(specs, winds)
+        for name, seeds in policies.items():
+            records = [
+                Policy(self._model, path=self._policy_file(name, seed)).record for seed in range(len(seeds))
+            ]
+            measured[name].curves = [record.curve for record in records]
+            measured[name].training_seconds = [record.cpu_seconds for record in records]
+        if self._task in VERIFIED_TASKS:
+            self._verify(specs, measured)
+        if FORESIGHT in names:
+            measured[FORESIGHT] = self._foresee(winds)
+        (optimum,) = self._finish([self._piece("the optimum", "solution", worker.solve_optimum, self._job)])
+        return TaskResults(self._model, measured, optimum, self._reference_costs())
+
+    def train(self) -> dict[str, list[AgentSpec]]:
+        """Each learner's policies, which are also written under policies/."""
+        assert self._runner.checkpoint is not None
+        specs, pieces = {}, []
+        for name in self._plan.learners:
+            settings = resolve_settings(name, self._model, self._plan.steps)
+            for seed in range(self._plan.seeds):
+                specs[name, seed] = spec = parse_agent(f"{name}:seed={seed},steps={settings.steps}")
+                file = self._runner.checkpoint.path(f"{self._task} {spec.text}", ".txt").absolute()
+                arguments = Job.of(self._model, spec), seed, file
+                piece = self._piece(spec.text, f"training {settings!r}", worker.train_policy, *arguments)
+                pieces.append(dataclasses.replace(piece, bar=f"{self._task} training"))
+        policies: dict[str, list[AgentSpec]] = {name: [] for name in self._plan.learners}
+        for ((name, seed), spec), record in zip(specs.items(), self._finish(pieces), strict=True):
+            path, content = self._policy_file(name, seed), record["policy"].tobytes()
+            with atomic_path(path) as scratch:
+                scratch.write_bytes(content)
+            policies[name].append(spec.with_policy(path, content))
+        return policies
+
+    def _policy_file(self, name: str, seed: int) -> Path:
+        return self._out / "policies" / f"{self._task}-{name}-{seed}.zip"
+
+    def _play(self, specs: dict[str, list[AgentSpec]], winds: dict[str, Days]) -> dict[str, Measured]:
+        entrants = [(name, spec, Job.of(self._model, spec)) for name in specs for spec in specs[name]]
+        checks = self._finish(
+            [self._own(spec, "check", worker.check_agent, job) for _, spec, job in entrants]
+        )
+        measured, plays = {}, []
+        for (name, spec, job), check in zip(entrants, checks, strict=True):
+            measured[name] = Measured(str(check["action_grid"]))
+            for wind, all_days in winds.items():
+                days = days_for(name, self._task, all_days)
+                pieces = [
+                    self._day_piece(spec, worker.play_days, job, chunk)
+                    for chunk in days.chunks(
+                        lineup.chunk_size(self._model, spec, len(days), bool(check["batched"]))
+                    )
+                ]
+                plays.append((name, wind, days, pieces))
+        self._finish([piece for *_, pieces in plays for piece in pieces])
+        for name, wind, days, pieces in plays:
+            measured[name].days.setdefault(wind, []).append(self._joined(days, pieces))
+        day = Days(0, range(1))
+        traces = self._finish(
+            [self._own(spec, "timing", worker.trace_day, job, day) for _, spec, job in entrants]
+        )
+        for (name, *_), trace in zip(entrants, traces, strict=True):
+            measured[name].decision_seconds.append(float(np.median(trace["seconds"])))
+        return measured
+
+    def _verify(self, specs: dict[str, list[AgentSpec]], measured: dict[str, Measured]) -> None:
+        entrants = [
+            (name, spec)
+            for name in specs
+            if name in (*VERIFIED_BASELINES, *self._plan.learners)
+            and measured[name].action_grid != "continuous"
+            for spec in specs[name]
+        ]
+        pieces = [self._own(spec, "verification", _verify, Job.of(self._model, spec)) for _, spec in entrants]
+        pieces = [dataclasses.replace(piece, bar=f"{self._task} verifying") for piece in pieces]
+        for (name, _), record in zip(entrants, self._finish(pieces), strict=True):
+            measured[name].exact.append(record)
+
+    def _foresee(self, winds: dict[str, Days]) -> Measured:
+        bound = Measured(self._model.action_grid)
+        for wind, all_days in winds.items():
+            days = days_for(FORESIGHT, self._task, all_days)
+            pieces = [
+                self._day_piece(AgentSpec(FORESIGHT, FORESIGHT, {}), worker.foresee_days, self._job, chunk)
+                for chunk in days.chunks(_FORESIGHT_DAYS_AT_ONCE)
+            ]
+            self._finish(pieces)
+            bound.days[wind] = [self._joined(days, pieces)]
+        return bound
+
+    def _reference_costs(self) -> dict[str, float]:
+        if not self._plan.learners:
+            return {}
+        days = resolve_settings(self._plan.learners[0], self._model).validation_days
+        piece = self._piece("the curves", f"lines on {days} days", _reference_costs, self._job, days)
+        return {name: float(cost) for name, cost in self._finish([piece])[0].items()}
+
+    def _piece(self, owner: str, name: str, function: Callable[..., Record], *arguments: object) -> Task:
+        name = f"{name} of {model_digest(self._model)} at {self._model.levels} levels"
+        return Task(f"{owner} on {self._task}", name, function, arguments)
+
+    def _own(self, spec: AgentSpec, name: str, function: Callable[..., Record], *arguments: object) -> Task:
+        return self._piece(spec.text, f"{name} by {spec.digest()}", function, *arguments)
+
+    def _day_piece(self, spec: AgentSpec, function: Callable[..., Record], job: Job, days: Days) -> Task:
+        piece = self._own(spec, f"days {days.numbers} {days.history_digest()}", function, job, days)
+        return dataclasses.replace(piece, bar=f"{self._task} days", size=len(days))
+
+    def _joined(self, days: Days, pieces: list[Task]) -> Record:
+        return self._runner.joined(pieces) | {"number": np.array(days.numbers)}
+
+    def _finish(self, pieces: list[Task]) -> list[Record]:
+        self._runner.run(pieces)
+        for owner, failure in self._runner.failures.items():
+            raise InputError(f"{owner}: {failure.message}") if failure.refused else failure
+        return [self._runner.record(piece) for piece in pieces]
+
+
+def _verify(job: Job) -> Record:
+    model, spec = job.open()
+    found = agents.verify(model, spec.build(model), max_left_out=_LEFT_OUT)
+    return {key: np.array(getattr(found, key)) for key in ("expected_cost", "failure_probability")}
+
+
+def _reference_costs(job: Job, days: int) -> Record:
+    return {name: np.array(cost) for name, cost in reference_costs(job.open()[0], days)[0].items()}

@@ -1,0 +1,140 @@
+"""The results as Markdown tables and figures, alone or inside a page of the manual."""
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from experiments.agent_specs import FORESIGHT
+from experiments.reporting import text
+from experiments.results.curves import draw_curves
+from experiments.results.gap_figure import draw_gaps
+from experiments.results.plan import OPTIMAL
+from experiments.results.summary import Row
+from grid_env import InputError
+from grid_env.files import atomic_path, read_text, write_text
+
+BEGIN, END = "<!-- results: begin -->", "<!-- results: end -->"
+FILES = ("results.md", "results.json")
+_GAPS, _CURVES = "images/results-gaps.png", "images/results-curves.png"
+
+
+def write_results(summary: dict[str, Any], out: Path, page: Path | None) -> None:
+    figures, tables = _figures(summary), markdown(summary)
+    for folder in (out, *([page.parent] if page else [])):
+        for name, content in figures.items():
+            with atomic_path(folder / name) as scratch:
+                scratch.write_bytes(content)
+    if page:
+        before, after = split_page(page)
+        write_text(page, f"{before}{BEGIN}\n\n{tables}\n{END}{after}")
+    write_text(out / "results.json", json.dumps(summary, indent=1))
+    write_text(out / "results.md", tables)
+
+
+def split_page(page: Path) -> tuple[str, str]:
+    """What lies before and after the part that the results replace."""
+    before, _, rest = read_text(page).partition(BEGIN)
+    _, found, after = rest.partition(END)
+    if not found:
+        raise InputError(f"--page: {page} needs the lines {BEGIN} and {END} around the part to replace")
+    return before, after
+
+
+def markdown(summary: dict[str, Any]) -> str:
+    parts = [f"![Each agent's gap to the optimal policy]({_GAPS})"]
+    for task, results in summary["tasks"].items():
+        parts += [f"## {task}", *_task(results, summary["dates"])]
+    if panels := _curve_panels(summary):
+        parts += [
+            "## Learning curves",
+            "The mean and the range of the seeds, on the validation days.",
+            f"![Validation cost against training steps]({_CURVES})",
+            _training_table(summary, panels),
+        ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _task(results: dict[str, Any], dates: list[str] | None) -> list[str]:
+    optimum, agents = results["optimum"], results["agents"]
+    parts = [
+        f"On the chain, where the optimum costs {optimum['expected_cost']:.4f} Hz·h and fails on "
+        f"{optimum['failure_probability']:.2%} of days:",
+        _table(
+            ("agent", "days", "cost (Hz·h)", "failed days", "gap to the optimum", "time per decision"),
+            (
+                (*_on_days(name, row, "chain"), _number(row["seconds_per_decision"], text.duration))
+                for name, row in agents.items()
+            ),
+        ),
+    ]
+    if exact := {name: row["exact"] for name, row in agents.items() if row["exact"]}:
+        header = "agent", "expected cost (Hz·h)", "probability of failure", "gap to the optimum"
+        parts += ["Without sampling, by `verify`:", _table(header, (_exact(*each) for each in exact.items()))]
+    if dates:
+        header = "agent", "days", "cost (Hz·h)", "failed days", "against `optimal`"  # type: ignore[assignment]
+        rows = (_on_days(name, row, "measured") for name, row in agents.items())
+        parts += [f"On the measured days from {dates[0]} to {dates[1]}:", _table(header, rows)]
+    if check := results["foresight_check"]:
+        excess = check["largest_excess"]
+        verdict = "never above the agent" if excess <= 0 else f"at most {excess:.1e} Hz·h above the agent"
+        parts.append(f"In {check['agent_days']:,} pairs of an agent and a day, foresight was {verdict}.")
+    return parts
+
+
+def _on_days(name: str, agent: Row, wind: str) -> tuple[str, ...]:
+    row = agent[wind]
+    note = (
+        " (bound)" if name == FORESIGHT else " (continuous)" if agent["action_grid"] == "continuous" else ""
+    )
+    return (
+        f"`{name}`{note}",
+        f"{row['episodes']:,}",
+        _cell(row, "mean_cost", text.cost),
+        _cell(row, "failure_rate", "{:.1%}".format),
+        text.MISSING if name == OPTIMAL else _cell(row, "gap", text.signed_percent),
+    )
+
+
+def _exact(name: str, row: Row) -> tuple[str, ...]:
+    forms = {"mean_cost": "{:.4f}", "failure_rate": "{:.2%}", "gap": "{:+z.1%}"}
+    return f"`{name}`", *(_cell(row, key, form.format) for key, form in forms.items())
+
+
+def _training_table(summary: dict[str, Any], tasks: Iterable[str]) -> str:
+    cells = {
+        task: {
+            name: f"{row['curves'][0][-1][0]:,} in {row['training_cpu_seconds']:.0f} s"
+            for name, row in summary["tasks"][task]["agents"].items()
+            if row["curves"]
+        }
+        for task in tasks
+    }
+    header = "steps and CPU time of one training", *(f"`{name}`" for name in next(iter(cells.values())))
+    return _table(header, ((task, *row.values()) for task, row in cells.items()))
+
+
+def _cell(row: Row, key: str, form: Callable[[float], str]) -> str:
+    value, interval = text.estimate(row.get(key), row.get(f"{key}_interval"), form)
+    return f"{value} ({interval})" if interval else value
+
+
+def _number(value: float | None, form: Callable[[float], str]) -> str:
+    return text.MISSING if value is None else form(value)
+
+
+def _table(header: tuple[str, ...], rows: Iterable[Iterable[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _curve_panels(summary: dict[str, Any]) -> dict[str, Any]:
+    return {
+        task: (curves, results["reference_costs"])
+        for task, results in summary["tasks"].items()
+        if (curves := {name: row["curves"] for name, row in results["agents"].items() if row["curves"]})
+    }
+
+
+def _figures(summary: dict[str, Any]) -> dict[str, bytes]:
+    panels = _curve_panels(summary)
+    return {_GAPS: draw_gaps(summary)} | ({_CURVES: draw_curves(panels)} if panels else {})

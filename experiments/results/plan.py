@@ -1,0 +1,47 @@
+"""What is measured, and on how many days."""
+
+import math
+from dataclasses import dataclass
+
+from agents.learning.settings import ALGORITHMS
+from experiments.agent_specs import FORESIGHT
+from experiments.evaluation.days import Days
+from grid_env import TASKS
+
+OPTIMAL = "optimal"
+BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mpc", OPTIMAL)
+
+# The most days for those that are slow, on every task or on one.
+_FEWER_DAYS = {
+    ("mpc", None): 12,
+    ("random", None): 1000,
+    ("tree:horizon=3", None): 1000,
+    ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 200,
+    (FORESIGHT, None): 1000,
+    (FORESIGHT, "GridBalanceTwoBatteries-v0"): 100,
+}
+# Where `verify` is quick enough to run for every policy, and the agents that it is run for there.
+VERIFIED_TASKS = ("GridBalance-v0",)
+VERIFIED_BASELINES = ("greedy", "tree:horizon=1", "tree:horizon=3", OPTIMAL)
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: tuple[str, ...] = tuple(TASKS)
+    agents: tuple[str, ...] = (*BASELINES, *ALGORITHMS, FORESIGHT)
+    seeds: int = 5
+    episodes: int = 4000
+    steps: int | None = None  # of training; None for each learner's own
+
+    @property
+    def learners(self) -> tuple[str, ...]:
+        return tuple(agent for agent in self.agents if agent in ALGORITHMS)
+
+
+def days_for(agent: str, task: str, days: Days) -> Days:
+    """All the days, or for a slow agent the chain's first, or measured ones spread over the seasons."""
+    most = _FEWER_DAYS.get((agent, task), _FEWER_DAYS.get((agent, None), len(days)))
+    if days.error_mw is None:
+        return days.part(0, most)
+    every = slice(None, None, math.ceil(len(days) / most))
+    return Days(days.seed, days.numbers[every], days.error_mw[every], days.dates[every])

@@ -1,0 +1,57 @@
+"""Making the results, from the first training to the page."""
+
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from experiments.evaluation.days import Days
+from experiments.evaluation.progress import show_progress
+from experiments.evaluation.runner import Runner
+from experiments.history import replay_days
+from experiments.results.measure import TaskRun
+from experiments.results.page import FILES, split_page, write_results
+from experiments.results.plan import Plan
+from experiments.results.store import Store
+from experiments.results.summary import summarise
+from grid_env import TASKS, InputError, load_scenario
+
+if TYPE_CHECKING:
+    from experiments.history import History
+
+
+def make_results(
+    plan: Plan,
+    out: Path,
+    executor: Executor,
+    *,
+    history: "History | None" = None,
+    page: Path | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Do whatever part of the plan `out` does not hold yet, and write the tables and figures."""
+    for name in FILES:
+        if (out / name).exists() and not overwrite:
+            raise InputError(
+                f"--out: {out} already holds results ({name}); choose another folder, or pass --overwrite, "
+                "which replaces them and reuses the work that they came from"
+            )
+    if page:
+        split_page(page)
+    winds = {task: _winds(task, plan, history) for task in plan.tasks}
+    store = Store(out)
+    store.save("a test that the folder can be written", {})
+    with show_progress(store, True) as bars:
+        runner = Runner(executor, store, bars)
+        results = {task: TaskRun(task, plan, runner, out).run(winds[task]) for task in plan.tasks}
+    summary = summarise(results, winds[plan.tasks[0]])
+    write_results(summary, out, page)
+    return summary
+
+
+def _winds(task: str, plan: Plan, history: "History | None") -> dict[str, Days]:
+    winds = {"chain": Days.select(plan.episodes, 0)}
+    if history is not None:
+        scenario = load_scenario(TASKS[task])
+        measured = replay_days(history, scenario.step_seconds, scenario.steps)
+        winds["measured"] = Days.select(plan.episodes, 0, measured)
+    return winds

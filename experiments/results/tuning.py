@@ -1,0 +1,54 @@
+"""The search that chose the shipped discounts: `python -m experiments.results.tuning [FOLDER]`
+
+Every learner gets the same candidates, each trained once with the learner's shipped budget.
+A candidate is scored on validation days other than those that chose its checkpoint. A stopped search resumes.
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.learning import ALGORITHMS, train
+from agents.learning.days import make_days, validation_costs
+from agents.learning.settings import load_settings
+from experiments.evaluation.checkpoint import model_digest
+from experiments.results.store import Store
+from grid_env import Model
+
+DISCOUNTS = {"three-node": (0.7, 0.9, 0.97), "three-node-congested": (0.97, 0.99)}
+SCORING_DAYS = 3000
+_FIRST_SCORING_DAY = 100_000  # beyond the most that can choose a checkpoint
+_SEED = 100  # none of the published policies' seeds
+
+
+def search(
+    model: Model,
+    algorithm: str,
+    store: Store,
+    candidates: Sequence[dict[str, Any]],
+    days: int = SCORING_DAYS,
+) -> Iterator[float]:
+    """Each candidate's mean cost in Hz·h."""
+    for candidate in candidates:
+        settings = load_settings(algorithm, model.scenario.name, candidate)
+        name = f"trial of {algorithm} {settings!r} on {days} days of {model_digest(model)} {model!r}"
+        if (saved := store.load(name)) is None:
+            policy = train(algorithm, model, seed=_SEED, hyperparameters=candidate)
+            saved = {"cost": validation_costs(make_days(policy.model, days), policy, _FIRST_SCORING_DAY)}
+            store.save(name, saved)
+        yield float(saved["cost"].mean())
+
+
+def main(folder: str = "runs/tuning") -> None:
+    for scenario, discounts in DISCOUNTS.items():
+        print(scenario, *(f"gamma {gamma}" for gamma in discounts), sep=" | ")
+        for algorithm in ALGORITHMS:
+            costs = search(
+                Model(scenario), algorithm, Store(Path(folder)), [{"gamma": each} for each in discounts]
+            )
+            print(algorithm, *(f"{cost:.4f}" for cost in costs), sep=" | ", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

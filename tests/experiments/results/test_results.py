@@ -1,0 +1,129 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from experiments.evaluation import evaluate, worker
+from experiments.evaluation.days import Days
+from experiments.results import tuning
+from experiments.results.measure import Measured
+from experiments.results.page import BEGIN, END
+from experiments.results.plan import days_for
+from experiments.results.store import Store
+from experiments.results.summary import _estimate, check_foresight
+from grid_env import TASKS, Model
+
+TASK = "GridBalance-v0"
+
+
+@pytest.fixture
+def results(cli, short_scenario, monkeypatch):
+    monkeypatch.setitem(TASKS, TASK, short_scenario)
+    common = "--task", TASK, "--episodes", 6, "--workers", 0, "--seeds", 2, "--steps", 64
+    return lambda *arguments: cli("results", *common, *arguments)
+
+
+def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monkeypatch):
+    times = pd.date_range("2021-01-01", periods=3 * 96, freq="15min", tz="UTC")
+    actual = 9000 + 1500 * np.sin(np.arange(len(times)) / 3)
+    pd.DataFrame({"time_utc": times, "wind_forecast_mw": 9000, "wind_actual_mw": actual}).to_csv(
+        "wind.csv", index=False
+    )
+    Path("page.md").write_text(f"# Mine\n{BEGIN}\nstale\n{END}\nKept.\n")
+    trained, train_policy = [], worker.train_policy
+
+    def train_then_stop(job, seed, file):
+        trained.append(seed)
+        if len(trained) == 2:
+            raise KeyboardInterrupt
+        return train_policy(job, seed, file)
+
+    monkeypatch.setattr(worker, "train_policy", train_then_stop)
+    arguments = ["--history", "wind.csv", "--page", "page.md"]
+    arguments += [part for name in ("idle", "greedy", "ppo", "foresight") for part in ("--agent", name)]
+    assert results(*arguments)[0] == 130 and not Path("runs/results/results.md").exists()
+    assert results(*arguments)[0] == 0
+    assert trained == [0, 1, 1]
+
+    found = json.loads(Path("runs/results/results.json").read_text())["tasks"][TASK]
+    rows, model = found["agents"], Model(short_scenario)
+    costs = {
+        agent: evaluate(agent, model, episodes=6)["cost"].mean()
+        for agent in ("idle", "optimal", f"ppo:path=runs/results/policies/{TASK}-ppo-1.zip")
+    }
+    idle, optimal, ppo = costs.values()
+    assert rows["idle"]["chain"]["mean_cost"] == pytest.approx(idle)
+    assert rows["ppo"]["chain"]["cost_by_seed"][1] == pytest.approx(ppo)
+    assert rows["idle"]["chain"]["gap"] == pytest.approx((idle - optimal) / found["optimum"]["expected_cost"])
+    assert rows["greedy"]["measured"]["episodes"] == 3
+    assert rows["greedy"]["measured"]["mean_cost"] < rows["idle"]["measured"]["mean_cost"]
+    assert rows["ppo"]["exact"]["gap"] > rows["greedy"]["exact"]["gap"]
+    assert found["foresight_check"]["agent_days"] == 5 * 9
+    page = Path("page.md").read_text()
+    assert page == f"# Mine\n{BEGIN}\n\n{Path('runs/results/results.md').read_text()}\n{END}\nKept.\n"
+    assert f"| `idle` | 6 | {idle:.3f} (" in page
+    assert {path.name for path in Path("images").iterdir()} == {"results-gaps.png", "results-curves.png"}
+
+    status, _, error = results(*arguments)
+    assert status == 2 and "--overwrite" in error
+    assert results("--agent", "ppo", "--steps", 32, "--seeds", 1, "--overwrite")[0] == 0
+    assert trained == [0, 1, 1, 0]  # other settings never reuse a policy
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("--task", "CartPole-v1"), "--task: must be one of"),
+        (("--agent", "a2c"), "--agent: must be one of"),
+        (("--seeds", 0), "--seeds: must be"),
+        (("--episodes", 0), "--episodes: must be"),
+        (("--page", "short.toml"), "--page: short.toml needs the lines"),
+        (("--out", "short.toml"), "cannot be written"),
+    ],
+)
+def test_a_mistake_is_refused_before_any_work(results, arguments, cause):
+    status, _, error = results(*arguments)
+    assert status == 2 and cause in error and not Path("runs").exists()
+
+
+def test_a_learners_interval_holds_the_spread_of_seeds_and_of_days():
+    values = np.array([[1.0, 1.0], [2.0, 2.0], [6.0, 6.0]])
+    over_seeds = stats.ttest_1samp([1, 2, 6], 0).confidence_interval()
+    assert _estimate("x", values, [3.0, 3.0])["x_interval"] == pytest.approx(over_seeds)
+    assert _estimate("x", values[:1], [0.5, 2.0])["x_interval"] == [0.5, 2.0]
+    low, high = _estimate("x", values, [2.0, 7.0], low=0)["x_interval"]
+    assert (low, high) == pytest.approx((0, 3 + np.hypot(4, over_seeds.high - 3)))
+
+
+def test_the_foresight_check_pairs_days_and_leaves_out_other_action_grids():
+    def played(grid, costs):
+        return Measured(
+            grid, {"chain": [{"number": np.array([*costs]), "cost": np.array([*costs.values()])}]}
+        )
+
+    agents = {
+        "foresight": played("fixed", {0: 1.0, 2: 3.0}),
+        "cheat": played("fixed", {0: 1.5, 1: 0.0, 2: 2.75}),
+        "sac": played("continuous", {0: 0.0}),
+    }
+    assert check_foresight(agents) == {"agent_days": 2, "largest_excess": 0.25}
+
+
+def test_a_slow_agents_measured_days_span_the_year():
+    year = Days(0, range(365), np.arange(365.0)[:, None], tuple(map(str, range(365))))
+    days = days_for("mpc", TASK, year)
+    assert len(days) < 50 and days.numbers[-1] > 320
+    assert days.error_mw[:, 0].tolist() == list(days.numbers) == list(map(int, days.dates))
+    assert len(days_for("greedy", TASK, year)) == 365
+
+
+def test_a_trial_of_the_search_is_scored_once(short_scenario, tmp_path, monkeypatch):
+    model, store = Model(short_scenario), Store(tmp_path)
+    candidates = [{"steps": 32, "validation_days": 2, "hidden": [size]} for size in (2, 8)]
+    costs = list(tuning.search(model, "ppo", store, candidates, days=4))
+    monkeypatch.setattr(tuning, "train", None)
+    assert list(tuning.search(model, "ppo", store, candidates, days=4)) == costs
+    assert costs[0] != costs[1]
