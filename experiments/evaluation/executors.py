@@ -1,5 +1,6 @@
 """Where tasks run: this process, local processes, or a Dask cluster."""
 
+import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -39,7 +40,7 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
             raise InputError(
                 "--workers: is for local processes; with --scheduler the cluster's workers are used"
             )
-        with _connect(scheduler) as client:
+        with _quiet_client(), _connect(scheduler) as client:
             yield client.get_executor(pure=False)
         return
     count = _usable_cores() if workers is None else whole_number("--workers", workers, 0, MAX_WORKERS)
@@ -48,6 +49,17 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         yield executor
     finally:
         executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _quiet_client() -> Iterator[None]:
+    """Dask's client logs pages of tracebacks when its scheduler goes, which the runner reports in a line."""
+    logger = logging.getLogger("distributed.client")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = disabled
 
 
 def _usable_cores() -> int:

@@ -1,5 +1,6 @@
 """How a task's failure travels from a worker to the user."""
 
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from grid_env import InputError
 
 _ROOT = Path(__file__).parents[2]
 _OURS = tuple(str(_ROOT / package) for package in ("agents", "experiments", "grid_env"))
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib"), "<frozen"
 
 
 class AgentError(Exception):
@@ -25,26 +27,26 @@ class AgentError(Exception):
     def __str__(self) -> str:
         return f"{self.message}\n{self.traceback}".rstrip()
 
-    @classmethod
-    def from_error(cls, error: BaseException, when: str) -> "AgentError":
-        report = traceback.TracebackException.from_exception(error)
-        theirs = [
-            index
-            for index, frame in enumerate(report.stack)
-            if not frame.filename.startswith((*_OURS, "<frozen")) and "importlib" not in frame.filename
-        ]
-        if isinstance(error, InputError) and not theirs:
-            return cls(f"{error} ({when})" if when else str(error), refused=True)
-        if theirs or isinstance(error, SyntaxError):
-            del report.stack[: theirs[0] if theirs else None]
-        summary = next(line for line in report.format_exception_only() if not line.startswith(" ")).strip()
-        return cls(f"{summary[:300]} ({when or 'before its first day'})", "".join(report.format()))
-
 
 @contextmanager
-def reported(when: Callable[[], str] = str) -> Iterator[None]:
+def reported(when: Callable[[], str] = str, *, users_code: bool = False) -> Iterator[None]:
     """Turn whatever an agent raises, a call of `sys.exit` included, into an `AgentError`."""
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise AgentError.from_error(error, when()) from None
+        raise _describe(error, when(), users_code) from None
+
+
+def _describe(error: BaseException, when: str, users_code: bool) -> AgentError:
+    report = traceback.TracebackException.from_exception(error)
+    theirs = [index for index, frame in enumerate(report.stack) if users_code and _is_theirs(frame.filename)]
+    if isinstance(error, InputError) and not theirs:
+        return AgentError(f"{error} ({when})" if when else str(error), refused=True)
+    if theirs or isinstance(error, SyntaxError):
+        del report.stack[: theirs[0] if theirs else None]
+    summary = next(line for line in report.format_exception_only() if not line.startswith(" ")).strip()
+    return AgentError(f"{summary[:300]} ({when or 'before its first day'})", "".join(report.format()))
+
+
+def _is_theirs(file: str) -> bool:
+    return not file.startswith(_OURS) and ("site-packages" in file or not file.startswith(_STANDARD_LIBRARY))

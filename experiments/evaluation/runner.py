@@ -96,7 +96,10 @@ class Runner:
 
     def _submit(self, task: Task) -> None:
         if task.owner not in self.failures:
-            future = self._executor.submit(task.function, *task.arguments)
+            try:
+                future = self._executor.submit(task.function, *task.arguments)
+            except Exception as error:  # Dask raises several kinds once its scheduler has gone
+                raise _lost(error) from error
             self._running[future] = task
             future.add_done_callback(self._ended.put)
 
@@ -108,7 +111,7 @@ class Runner:
         except AgentError as failure:
             return self._fail(task, failure)
         except (CancelledError, BrokenExecutor, OSError) as error:
-            raise InputError(f"the workers were lost ({type(error).__name__}); run again to resume") from None
+            raise _lost(error) from None
         except ImportError as error:
             raise InputError(
                 f"a worker lacks {error.name}; install this release of gridbalance on each"
@@ -149,3 +152,8 @@ class Runner:
             with suppress(OSError, ValueError):
                 done = float(task.progress_file.read_text()) * task.size
                 self._progress.update(self._bars[task.bar], completed=done)
+
+
+def _lost(error: BaseException) -> InputError:
+    cause = str(error)[:200] or type(error).__name__
+    return InputError(f"the workers or their scheduler were lost ({cause}); repeat the command to resume")

@@ -31,12 +31,15 @@ class Job:
 
     key: str
     payload: bytes
+    users_code: bool = False
 
     @classmethod
     def of(cls, model: Model, spec: AgentSpec | None = None) -> "Job":
         payload = pickle.dumps((model, spec))
         # A user's agent may depend on more than its specification shows, so no later run reuses it.
-        return cls(uuid.uuid4().hex if spec and spec.source else hashlib.sha256(payload).hexdigest(), payload)
+        if spec and not spec.is_builtin:
+            return cls(uuid.uuid4().hex, payload, users_code=True)
+        return cls(hashlib.sha256(payload).hexdigest(), payload)
 
     def open(self) -> tuple[Model, AgentSpec]:
         return pickle.loads(self.payload)
@@ -101,11 +104,11 @@ def _foresight(job: Job) -> tuple[Model, Any]:
 
 @contextlib.contextmanager
 def _player(job: Job) -> Iterator[Player]:
-    with reported():
+    with reported(users_code=job.users_code):
         player, reusable = _kept(job.key, lambda: _build(job))
     keep = False
     try:
-        with reported(lambda: player.when), _one_torch_thread():
+        with reported(lambda: player.when, users_code=job.users_code), _one_torch_thread():
             yield player
         keep = reusable
     finally:

@@ -63,5 +63,5 @@ def findings(summary: Summary) -> list[str]:
     reasons: dict[str, list[str]] = {}
     for entry in summary["left_out"]:
         reasons.setdefault(entry["reason"], []).append(entry["name"])
-    lines += [f"Left out: {' and '.join(names)}: {reason}" for reason, names in reasons.items()]
+    lines += [f"Left out: {', '.join(names)}. {reason}" for reason, names in reasons.items()]
     return [text.printable(line) for line in lines]

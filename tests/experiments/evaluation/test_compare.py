@@ -97,6 +97,15 @@ def test_defaults_that_cannot_work_are_left_out_with_the_reason(run, no_figures,
     assert "Left out: greedy" in output
 
 
+def test_a_model_without_an_optimum_is_compared_without_the_gap(short_model, tmp_path, no_figures):
+    scenario = short_model.scenario
+    summary = compare(
+        ["idle"], Model(scenario.replace(wind_farms=scenario.wind_farms * 4)), episodes=2, out=tmp_path
+    )
+    assert (summary["errors"], summary["optimum"], len(summary["agents"])) == ([], None, 1)
+    assert "wind" in summary["left_out"][0]["reason"]
+
+
 def test_defaults_shrink_with_the_models_size():
     def names(model):
         specs, left_out = lineup.default_agents(model, 1000)

@@ -5,6 +5,7 @@ from agents import Greedy
 from experiments.evaluation import AgentError, evaluate
 from experiments.evaluation.days import MAX_EPISODES, MAX_SEED, Days
 from experiments.evaluation.play import Player, acts_in_batches
+from experiments.evaluation.summary import summarise_days
 from experiments.history import MeasuredDays, read_history, replay_days
 from grid_env import GridBalanceEnv, Model
 from grid_env.model import VIOLATIONS
@@ -110,3 +111,10 @@ def test_greedy_fails_on_44_days_of_2020(measured_data):
     assert len(record["cost"]) == 365
     assert np.count_nonzero(record["violation"]) == pytest.approx(44, abs=2)
     assert record["cost"].mean() == pytest.approx(0.738, rel=0.02)
+
+
+def test_the_one_step_planner_agrees_with_the_reference_over_2000_days():
+    row = summarise_days(evaluate("tree:horizon=1", Model(), episodes=2000))
+    for key, expected in {"mean_cost": 0.3954, "mean_j": 0.314, "failure_rate": 0.0402}.items():
+        low, high = row[f"{key}_interval"]
+        assert row[key] == pytest.approx(expected, abs=0.66 * (high - low))  # the 99% interval

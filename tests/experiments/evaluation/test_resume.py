@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,21 @@ def test_a_resumed_run_does_only_what_is_left_and_redoes_what_was_damaged(short_
     assert len(executor.tasks) == 7
     assert (tmp_path / "out/episodes.csv").read_bytes() == (tmp_path / "whole/episodes.csv").read_bytes()
     assert not (tmp_path / "out/.gridbalance-progress").exists()
+
+
+def test_lost_workers_stop_the_run_and_blame_no_agent(short_model, tmp_path):
+    class Losing(Counting):
+        def submit(self, function, /, *arguments):
+            if len(self.tasks) < 2:
+                return super().submit(function, *arguments)
+            (future := Future()).cancel()
+            return future
+
+    options = {"episodes": 5, "gap": False, "out": tmp_path}
+    with pytest.raises(InputError, match="were lost"):
+        compare(["random"], short_model, executor=Losing(), **options)
+    assert not compare(["random"], short_model, executor=(executor := Counting()), **options)["errors"]
+    assert len(executor.tasks) == 3
 
 
 def test_a_run_without_a_folder_finds_its_unfinished_one(short_model, tmp_path, monkeypatch):

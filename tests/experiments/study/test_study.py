@@ -59,9 +59,6 @@ def test_the_study_resumes_marks_what_it_leaves_out_and_draws_everything(cli, tm
         return play_cell(cell, days)
 
     monkeypatch.setattr(run, "play_cell", play)
-    monkeypatch.setattr(
-        "experiments.evaluation.failures._OURS", ("",)
-    )  # so that `play` counts as the planner
     arguments = "study", "--episodes", 2, "--max-sequences", 625, "--workers", 0, "--out", tmp_path
     assert cli(*arguments)[0] == 130
     assert "--seed changed" in cli(*arguments, "--seed", 1)[2]
