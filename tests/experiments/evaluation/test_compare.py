@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import signal
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -194,13 +196,18 @@ def test_nothing_is_written_when_every_agent_fails(run, write_agent, tmp_path):
 def test_an_agent_that_kills_its_process_harms_no_other(
     short_model, write_agent, two_processes, tmp_path, no_figures
 ):
-    once = "flag = pathlib.Path(__file__ + '.died'); flag.exists() or (flag.touch(), os._exit(9)); return 2"
-    agents = [write_agent("os._exit(3)", "always"), write_agent(once, "once"), "idle"]
+    agents = [write_agent("return 2", more="os._exit(3)"), "idle"]
     summary = compare(
         agents, short_model, episodes=1, gap=False, out=tmp_path / "out", executor=two_processes
     )
-    assert [row["agent"] for row in summary["agents"]] == agents[1:]
+    assert [row["agent"] for row in summary["agents"]] == ["idle"]
     assert "exited with status 3" in summary["errors"][0]["message"]
+
+
+def test_a_worker_killed_from_outside_is_replaced(two_processes):
+    os.kill(killed := two_processes.submit(os.getpid).result(), signal.SIGKILL)
+    assert two_processes.submit(os.getpid).result() != killed
+    assert two_processes.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
 
 
 def test_users_names_stay_text_and_the_report_stands_alone(run, write_agent, short_scenario):

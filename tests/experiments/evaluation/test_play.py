@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents import Greedy
+from agents import Greedy, TreePlanner
 from experiments.evaluation import AgentError, evaluate
 from experiments.evaluation.days import MAX_EPISODES, MAX_SEED, Days
 from experiments.evaluation.play import Player, acts_in_batches
@@ -114,7 +114,8 @@ def test_greedy_fails_on_44_days_of_2020(measured_data):
 
 
 def test_the_one_step_planner_agrees_with_the_reference_over_2000_days():
-    row = summarise_days(evaluate("tree:horizon=1", Model(), episodes=2000))
+    model = Model()
+    row = summarise_days(Player(model, TreePlanner(model, 1), batched=True).play(Days.select(2000, 0)))
     for key, expected in {"mean_cost": 0.3954, "mean_j": 0.314, "failure_rate": 0.0402}.items():
         low, high = row[f"{key}_interval"]
         assert row[key] == pytest.approx(expected, abs=0.66 * (high - low))  # the 99% interval

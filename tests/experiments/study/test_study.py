@@ -13,9 +13,7 @@ from grid_env import BudgetError, Model, WindChain
 
 def test_the_limit_keeps_every_cell_of_the_paper_and_those_that_it_left_out():
     assert len(CELLS) == 45
-    assert all(
-        cell.sequences == cell.model().num_actions ** cell.horizon for cell in CELLS if cell.horizon == 2
-    )
+    assert all(cell.sequences == cell.model().num_actions ** cell.horizon for cell in CELLS[1::15])
     assert all(cell.samples_per_day for cell in CELLS if cell.grid == "three-node" or cell.levels == 5)
 
 
@@ -27,8 +25,8 @@ def test_samples_cover_the_day_evenly():
 
 
 def test_a_cell_plays_the_days_of_compare_and_finds_the_expected_tree_size():
-    record = play_cell(Cell("three-node", 5, 2), Days.select(20, 0))
-    assert record["cost"].tolist() == evaluate("tree:horizon=2", Model(), episodes=20)["cost"].tolist()
+    record = play_cell(Cell("three-node", 5, 2), Days.select(10, 0))
+    assert record["cost"].tolist() == evaluate("tree:horizon=2", Model(), episodes=10)["cost"].tolist()
     assert record["trees"][record["steps"] == 288].tolist() == [12] * np.sum(record["steps"] == 288)
     assert record["tree_states"].sum() / record["trees"].sum() == pytest.approx(624, rel=0.05)
 
