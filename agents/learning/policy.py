@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from agents.interface import Info, Observation
 from agents.learning.archive import read_file, unpack
 from agents.learning.network import Network
 from agents.learning.signature import differences
+from agents.shield import Shield
 from grid_env import Model
 from grid_env.errors import InputError
 from grid_env.files import atomic_path
@@ -50,16 +52,26 @@ class Policy:
         self.model, self.record, self.action_grid = model, record, model.action_grid
         unread = not layers[0][0][model.layout.frequency.start : model.layout.angle.stop].any()
         self.reads_frequency = not unread or len(model.scenario.generators) > 1
-        self._content, self._network = (
-            content,
-            Network(model, layers, record.activation, record.head, record.harmonics),
-        )
+        self._content = content
+        self._network = Network(model, layers, record.activation, record.head, record.harmonics)
+        self._shield: Shield | None = None
+        if record.shield is not None and record.head == "masked":
+            horizon, margin = record.shield.get("horizon"), record.shield.get("margin", 0.0)
+            self._shield = Shield(model, horizon=horizon, margin=margin)
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
-        return self._network.act_batch(obs, info)
+        return self._network.act_batch(obs, self._narrowed(info, self._shield) if self._shield else info)
+
+    def _narrowed(self, info: Info, shield: Shield) -> Info:
+        """MaskablePPO never scored what its shield masked in training, so it needs the same masks now."""
+        if "state" not in info:
+            raise InputError('info: needs "state", since this policy was trained on the masks of a shield')
+        given = info["action_mask"] if "action_mask" in info else self.model.action_mask(info["state"])
+        both = shield.narrow(info | {"action_mask": given}) & given
+        return {"action_mask": np.where(both.any(axis=-1, keepdims=True), both, given)}
 
     def act(self, obs: Observation, info: Info) -> Any:
-        actions = self._network.act_batch(obs, info)
+        actions = self.act_batch(obs, info)
         if len(actions) != 1:
             raise InputError(f"obs: must be one observation, got {len(actions)}; use act_batch for many")
         return int(actions[0]) if self.model.num_actions else actions[0]

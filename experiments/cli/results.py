@@ -24,7 +24,7 @@ def command(
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Trainings of each learner on each task.")] = 5,
     steps: Annotated[int | None, typer.Option(metavar="N", help="Steps of each training.")] = None,
-    episodes: Annotated[int, typer.Option(metavar="N", help="The most days that an agent plays.")] = 4000,
+    episodes: Annotated[int, typer.Option(metavar="N", help="The most days that an agent plays.")] = 2000,
     history: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Play this file's measured days too.")
     ] = None,

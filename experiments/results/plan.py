@@ -13,12 +13,12 @@ BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mp
 
 # The most days for those that are slow, on every task or on one.
 _FEWER_DAYS = {
-    ("mpc", None): 12,
-    ("random", None): 1000,
-    ("tree:horizon=3", None): 1000,
-    ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 200,
-    (FORESIGHT, None): 1000,
-    (FORESIGHT, "GridBalanceTwoBatteries-v0"): 100,
+    ("mpc", None): 20,
+    ("random", None): 500,
+    ("tree:horizon=3", None): 200,
+    ("tree:horizon=3", "GridBalance-v0"): 2000,
+    (FORESIGHT, None): 500,
+    (FORESIGHT, "GridBalanceTwoBatteries-v0"): 50,
 }
 # Where `verify` is quick enough to run for every policy, and the agents that it is run for there.
 VERIFIED_TASKS = ("GridBalance-v0",)
@@ -30,7 +30,7 @@ class Plan:
     tasks: tuple[str, ...] = tuple(TASKS)
     agents: tuple[str, ...] = (*BASELINES, *ALGORITHMS, FORESIGHT)
     seeds: int = 5
-    episodes: int = 4000
+    episodes: int = 2000
     steps: int | None = None  # of training; None for each learner's own
 
     @property

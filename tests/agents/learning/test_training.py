@@ -111,11 +111,16 @@ def test_behind_the_shield_no_forbidden_action_reaches_the_grid(short_model, qui
     monkeypatch.setattr(
         agents, "VectorShieldWrapper", lambda *a, **k: wrappers.append(wrap(*a, **k)) or wrappers[-1]
     )
-    train(algorithm, short_model, shield={"horizon": 3}, **quick)
+    policy = train(algorithm, short_model, shield={"horizon": 3}, **quick)
     safe, narrowed = np.array(verdicts).T
     assert len(wrappers) == 2 and safe.all() and narrowed.any()
     # MaskablePPO sees the narrowed masks, so the shield has nothing to correct.
     assert (sum(wrapper.interventions for wrapper in wrappers) == 0) == (algorithm == "maskable-ppo")
+    if algorithm == "maskable-ppo":  # and it brings those masks to an environment without a shield
+        states = [short_model.initial_state(wind_error_mw=[error]) for error in np.linspace(-3, 3, 25)]
+        for state in states:
+            info = {"state": state, "action_mask": short_model.action_mask(state)}
+            assert shield.narrow(info)[policy.act(short_model.observe(state), info)]
 
 
 def test_frequencies_are_read_only_where_they_outlast_a_step(short_model, quick):
