@@ -14,9 +14,9 @@ class SwingOracle:
 
     def __init__(self, scenario: Scenario) -> None:
         number = {node.name: index for index, node in enumerate(scenario.nodes)}
-        self.seconds = scenario.step_seconds
-        self.inertia = np.array([node.inertia_mw_s_per_hz for node in scenario.nodes])
-        self.damping = np.array([node.damping_mw_per_hz for node in scenario.nodes])
+        self.turn = 2 * np.pi * scenario.step_seconds
+        self.memory = np.array([node.inertia_mw_s_per_hz for node in scenario.nodes]) / scenario.step_seconds
+        self.stiffness = self.memory + [node.damping_mw_per_hz for node in scenario.nodes]
         self.susceptance = np.array([line.susceptance_mw for line in scenario.lines])
         self.shift = np.array([line.phase_shift_rad for line in scenario.lines])
         self.incidence = np.zeros((len(scenario.lines), len(number)))
@@ -26,13 +26,20 @@ class SwingOracle:
     def flows(self, angle: Vector) -> Vector:
         return self.susceptance * np.sin(self.incidence @ angle - self.shift)
 
-    def residual(self, new_frequency: Vector, frequency: Vector, angle: Vector, power: Vector) -> Vector:
-        new_angle = angle + 2 * np.pi * self.seconds * new_frequency
-        swing = self.inertia * (new_frequency - frequency) / self.seconds + self.damping * new_frequency
-        return swing - power + self.flows(new_angle) @ self.incidence
+    def residual(self, frequency: Vector, angle: Vector, drive: Vector) -> Vector:
+        """`drive` is the known side: the nodes' power plus m ω / Δt of the old frequencies."""
+        return self.stiffness * frequency + self.flows(angle + self.turn * frequency) @ self.incidence - drive
+
+    def guess(self, drive: Vector) -> Vector:
+        """The frequency that the grid would have as one node."""
+        return np.full(len(drive), drive.sum() / self.stiffness.sum())
 
     def solve(self, frequency: Vector, angle: Vector, power: Vector) -> Vector:
-        """The new frequencies, by one `fsolve` call from those that the grid would have as one node."""
-        memory = self.inertia / self.seconds
-        guess = np.full(len(power), (power.sum() + memory @ frequency) / (memory + self.damping).sum())
-        return fsolve(self.residual, guess, args=(frequency, angle, power), xtol=1e-12, full_output=True)[0]
+        """The new frequencies, to full precision."""
+        drive = power + self.memory * frequency
+        guess = self.guess(drive)
+        # Solved for the change from the guess: fsolve stalls on a start that is tiny but not zero.
+        change = fsolve(
+            lambda x: self.residual(guess + x, angle, drive), 0 * guess, xtol=1e-13, full_output=True
+        )
+        return guess + change[0]

@@ -42,7 +42,7 @@ def plan_day(scenario: Scenario) -> DayAhead:
             f"steps: {scenario.steps:,} steps of {parts:,} nodes and devices are beyond the limit of "
             f"{MAX_PLAN_CELLS:,} planned values; lower steps"
         )
-    seconds = np.arange(scenario.steps + 1) * float(scenario.step_seconds)
+    seconds = np.arange(scenario.steps + 1, dtype=np.float64) * scenario.step_seconds
     total_load, total_forecast = scenario.profile.at(seconds)
     shares = np.array([node.load_share for node in scenario.nodes])
     load = np.outer(total_load * scenario.data_scale, shares / shares.sum())

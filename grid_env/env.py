@@ -64,7 +64,8 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
     - `render_mode`: `"rgb_array"` or `"ansi"`.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 12}  # noqa: RUF012
+    # A power of two as the frame rate: with others, video writers can round the last frame away.
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 16}  # noqa: RUF012
 
     def __init__(
         self,

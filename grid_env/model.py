@@ -109,7 +109,7 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({self.scenario.name!r}, levels={self.levels}, action_grid={self.action_grid!r})"
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         bound = self.scaling.bound.astype(np.float32)
         return spaces.Box(-bound, bound, dtype=np.float32)
 
@@ -155,7 +155,8 @@ class Model:
             raise InputError(
                 f"state: comes from a grid with other nodes or devices than {self.scenario.name}"
             )
-        rows = np.require(state.vector, np.float64, "CW").reshape(-1, self.grid.state_size)
+        rows = np.ascontiguousarray(state.vector, np.float64).reshape(-1, self.grid.state_size)
+        rows = rows if rows.flags.writeable else rows.copy()  # or the kernels would compile again
         if not queries.can_act(self.grid, rows):
             raise InputError(f"state: must be finite, and before the end of the day at step {self.steps}")
         return rows

@@ -48,29 +48,31 @@ class Bundle:
     """Base of frozen dataclasses whose fields are the arrays above, `int`, `float`, `bool` or bundles."""
 
     _address: int
+    _numba_type_: _BundleType
 
     def __post_init__(self) -> None:
-        kind = _numba_type(type(self))
-        table = np.zeros((len(kind.fields), _SLOT), np.int64)
-        for slot, (name, field) in zip(table, kind.fields.items(), strict=True):
-            value = getattr(self, name)
-            if isinstance(field, _BundleType):
-                slot[0] = value._address
-            elif field == types.float64:
-                slot[0] = np.float64(value).view(np.int64)
-            elif field in (types.int64, types.boolean):
-                slot[0] = value
+        cls: Any = type(self)
+        words: list[int] = []
+        for name, dtype, ndim in _slots(cls):
+            value = self.__dict__[name]
+            if ndim:
+                value = self.__dict__[name] = np.ascontiguousarray(value, dtype)
+                if value.ndim != ndim:
+                    raise TypeError(f"{cls.__name__}.{name} must have {ndim} dimension(s)")
+                words += (value.ctypes.data, *value.shape, 0, 0)[:_SLOT]
             else:
-                layout = types.float64[:, ::1] if field == lane_array_type else field
-                value = self.__dict__[name] = np.ascontiguousarray(value, layout.dtype.name)
-                if value.ndim != layout.ndim:
-                    raise TypeError(f"{type(self).__name__}.{name} must have {layout.ndim} dimension(s)")
-                slot[: 1 + value.ndim] = value.ctypes.data, *value.shape
-        self.__dict__.update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
+                words += (
+                    value._address if dtype is None else np.array(value, dtype).view(np.int64).item(),
+                    0,
+                    0,
+                    0,
+                )
+        table = np.array(words, np.int64)
+        self.__dict__.update(_table=table, _address=table.ctypes.data, _numba_type_=_numba_type(cls))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must lay out its own table: this one's addresses are not its arrays'."""
-        return type(self), tuple(getattr(self, name) for name in _numba_type(type(self)).fields)
+        return type(self), tuple(getattr(self, name) for name in self._numba_type_.fields)
 
 
 @cache
@@ -95,6 +97,25 @@ def _numba_type(cls: Any) -> _BundleType:
             fields[field.name] = numbers[hint] if hint in numbers else _numba_type(hint)
     digests = _source_digest(Path(__file__).parent) + _source_digest(Path(inspect.getfile(cls)).parent)
     return _BundleType(f"{cls.__name__}_{digests}", fields)
+
+
+@cache
+def _slots(cls: Any) -> list[tuple[str, Any, int]]:
+    """Each field's name, its dtype (None for a bundle) and its number of dimensions."""
+    slots: list[tuple[str, Any, int]] = []
+    for name, field in _numba_type(cls).fields.items():
+        layout = types.float64[:, ::1] if field == lane_array_type else field
+        if isinstance(layout, types.Array):
+            slots.append((name, np.dtype(layout.dtype.name), layout.ndim))
+        else:
+            slots.append(
+                (
+                    name,
+                    {types.float64: np.float64, types.int64: np.int64, types.boolean: np.int64}.get(field),
+                    0,
+                )
+            )
+    return slots
 
 
 register_model(_BundleType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORD.as_pointer()))

@@ -41,7 +41,7 @@ def _flexibility_range(grid: Grid, state: Floats, battery: int) -> tuple[float, 
     low = max(-limit, -energy / grid.discharge_hours[battery]) - planned
     high = min(limit, (grid.capacity_mwh[battery] - energy) / grid.charge_hours[battery]) - planned
     down, up = -grid.flexibility_down_mw[battery], grid.flexibility_up_mw[battery]
-    return clip(low, down, up), clip(high, down, up)
+    return _narrow((low, high), down, up)
 
 
 @inline

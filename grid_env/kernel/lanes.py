@@ -97,7 +97,7 @@ def _address(context: Any, builder: Any, rows: Any, index: Any, kind: Any) -> An
 @lower_builtin(operator.getitem, _LaneArrayType, types.Integer)
 @lower_builtin(operator.getitem, _LaneArrayType, types.BaseTuple)
 def _getitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_address(context, builder, *arguments, signature.args[1]), align=8)
+    return builder.load(_address(context, builder, arguments[0], arguments[1], signature.args[1]), align=8)
 
 
 @lower_builtin(operator.setitem, _LaneArrayType, types.Integer, types.Any)

@@ -104,6 +104,7 @@ class Workspace(Bundle):
     energy_mwh: Floats  # [batteries] after the step
     dispatch_mw: Floats  # [generators]
     reserve_mw: Floats  # [generators]
+    injection_mw: Floats  # [nodes]
     range_mw: Floats2  # [controls, 2] what each control could reach on its own
 
     # One step of the network in each lane.
@@ -129,6 +130,7 @@ def new_workspace(grid: Grid) -> Workspace:
         energy_mwh=np.zeros(batteries),
         dispatch_mw=np.zeros(generators),
         reserve_mw=np.zeros(generators),
+        injection_mw=np.zeros(nodes),
         range_mw=np.zeros((grid.action_positions.shape[1], 2)),
         power_mw=lane_array(nodes),
         old_angle=lane_array(nodes),

@@ -33,23 +33,36 @@ def write_devices(grid: Grid, work: Workspace, step: int, errors_mw: Floats, suc
 
 
 @inline
+def _inject(grid: Grid, work: Workspace, state: Floats) -> None:
+    """Each node's P + m ω / Δt, all but the wind."""
+    load, injection = grid.load_mw[int(state[STEP]) + 1], work.injection_mw
+    for node in range(grid.num_nodes):
+        injection[node] = grid.inertia[node] * state[FREQUENCY_AT + node] - load[node]
+    for generator in range(grid.num_generators):
+        injection[grid.generator_node[generator]] += work.dispatch_mw[generator] + work.reserve_mw[generator]
+    for battery in range(grid.num_batteries):
+        injection[grid.battery_node[battery]] -= work.storage_mw[battery]
+
+
+@inline
+def _add_wind(grid: Grid, work: Workspace, lane: int, step: int, errors_mw: Floats) -> None:
+    for farm in range(grid.num_farms):
+        work.power_mw[grid.farm_node[farm], lane] += wind_output_mw(grid, step + 1, farm, errors_mw[farm])
+
+
+@inline
 def begin_step(
     grid: Grid, work: Workspace, lane: int, state: Floats, errors_mw: Floats, successor: Floats
 ) -> None:
     """Put into a lane the step from `state`, under the workspace's controls, to the errors `errors_mw`."""
     step = int(state[STEP])
+    _inject(grid, work, state)
     for node in range(grid.num_nodes):
-        work.old_angle[node, lane] = state[grid.angle_at + node]
-        work.power_mw[node, lane] = (
-            grid.inertia[node] * state[FREQUENCY_AT + node] - grid.load_mw[step + 1, node]
+        work.old_angle[node, lane], work.power_mw[node, lane] = (
+            state[grid.angle_at + node],
+            work.injection_mw[node],
         )
-    for generator in range(grid.num_generators):
-        output = work.dispatch_mw[generator] + work.reserve_mw[generator]
-        work.power_mw[grid.generator_node[generator], lane] += output
-    for battery in range(grid.num_batteries):
-        work.power_mw[grid.battery_node[battery], lane] -= work.storage_mw[battery]
-    for farm in range(grid.num_farms):
-        work.power_mw[grid.farm_node[farm], lane] += wind_output_mw(grid, step + 1, farm, errors_mw[farm])
+    _add_wind(grid, work, lane, step, errors_mw)
     write_devices(grid, work, step, errors_mw, successor)
 
 
@@ -74,12 +87,15 @@ def branch(
     violations: Ints,
 ) -> None:
     """Step from `state`, under the workspace's controls, to each row of `errors_mw`."""
+    step = int(state[STEP])
+    _inject(grid, work, state)
     for first in range(0, len(errors_mw), WIDTH):
         lanes = min(WIDTH, len(errors_mw) - first)
+        for node in range(grid.num_nodes):
+            work.old_angle[node], work.power_mw[node] = state[grid.angle_at + node], work.injection_mw[node]
         for lane in range(lanes):
-            begin_step(grid, work, lane, state, errors_mw[first + lane], successors[first + lane])
+            _add_wind(grid, work, lane, step, errors_mw[first + lane])
         solve(grid, work, lanes)
-        for lane in range(lanes):
-            costs[first + lane], violations[first + lane] = finish_step(
-                grid, work, lane, successors[first + lane]
-            )
+        for row in range(first, first + lanes):
+            write_devices(grid, work, step, errors_mw[row], successors[row])
+            costs[row], violations[row] = finish_step(grid, work, row - first, successors[row])

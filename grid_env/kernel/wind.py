@@ -37,7 +37,7 @@ def nearest_chain_state(grid: Grid, farm: int, error_mw: float) -> int:
         index += 1
     while index > first and error_mw - values[index - 1] <= values[index] - error_mw:
         index -= 1
-    return index
+    return int(index)
 
 
 @inline
@@ -61,7 +61,7 @@ def list_successors(grid: Grid, state: Floats, errors_mw: Floats2, probabilities
                 row = earlier * branches + branch
                 for other in range(farm):
                     errors_mw[row, other] = errors_mw[earlier, other]
-                errors_mw[row, farm] = _moved(grid, error, index, first + branch)
+                errors_mw[row, farm] = _moved(grid, error, index, int(first + branch))
                 probabilities[row] = probabilities[earlier] * grid.successor_probability[first + branch]
         count *= branches
     return count
@@ -85,7 +85,7 @@ def draw_error_mw(grid: Grid, key: np.uint64, step: int, farm: int, error_mw: fl
     for transition in range(chosen, grid.successor_start[index + 1] - 1):
         uniform -= grid.successor_probability[transition]
         chosen += uniform >= 0.0
-    return _moved(grid, error_mw, index, chosen)
+    return _moved(grid, error_mw, index, int(chosen))
 
 
 @kernel

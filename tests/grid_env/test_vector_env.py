@@ -1,0 +1,102 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+
+from grid_env import BudgetError, GridBalanceVectorEnv, InputError, load_scenario
+from tests.reference_cases import FOUR_NODE
+
+
+def assert_same_info(ours, theirs):
+    for key in (key for key in theirs if not key.startswith("_")):
+        assert ours["_" + key].tolist() == theirs["_" + key].tolist()
+        if key == "final_info":
+            assert_same_info(ours[key], theirs[key])
+            continue
+        for index in np.flatnonzero(theirs["_" + key]):
+            assert np.all(ours[key][index] == theirs[key][index]), key
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize(
+    ("scenario", "action_grid"),
+    [("three-node", "fixed"), (FOUR_NODE, "balanced"), ("three-node-two-batteries", "continuous")],
+)
+def test_it_matches_the_sync_vector_env_across_day_ends(mode, scenario, action_grid):
+    options = {
+        "num_envs": 11,
+        "scenario": load_scenario(scenario).replace(steps=2),
+        "action_grid": action_grid,
+    }
+    ours = gym.make_vec("GridBalance-v0", autoreset_mode=mode, **options)
+    theirs = gym.make_vec(
+        "GridBalance-v0", vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, **options
+    )
+    assert isinstance(ours, GridBalanceVectorEnv)
+    assert ours.metadata["autoreset_mode"] is mode
+    start = {"soc": 0.001, "wind_error_mw": [[0.2] * ours.model.grid.num_farms] * 2}
+    (obs, info), (expected_obs, expected_info) = (
+        envs.reset(seed=4, options=start) for envs in (ours, theirs)
+    )
+    assert np.array_equal(obs, expected_obs)
+    assert_same_info(info, expected_info)
+    ours.action_space.seed(0)
+    ends = 0
+    for _ in range(200):  # more days than one draw of keys
+        actions = ours.action_space.sample()
+        (*results, info), (*expected, expected_info) = ours.step(actions), theirs.step(actions)
+        assert all(np.array_equal(*pair) for pair in zip(results, expected, strict=True))
+        assert_same_info(info, expected_info)
+        ends += results[2][0]
+    assert ends > 64
+
+
+def test_without_autoreset_an_ended_day_waits_for_its_reset():
+    envs = gym.make_vec("GridBalance-v0", num_envs=2, autoreset_mode=AutoresetMode.DISABLED)
+    envs.reset(seed=[1, 2], options={"wind_error_mw": [[[0.0], [9.0], [0.0]], [[0.1], [0.2], [0.3]]]})
+    assert envs.step([2, 2])[4]["violation"].tolist() == ["frequency", None]
+    _, reward, terminated, _, info = envs.step([2, 2])
+    assert (reward[0], terminated.tolist(), info["state"].step.tolist()) == (0, [True, False], [1, 2])
+    assert info["wind_error_mw"].tolist() == [[9.0], [0.3]]
+    _, info = envs.reset(options={"reset_mask": np.array([True, False]), "soc": [0.0]})
+    assert info["state"].step.tolist() == [0, 2]
+    assert envs.action_masks().tolist() == [[False, False, True, True, True], [True] * 5]
+
+
+def test_a_copy_is_equal_and_independent():
+    envs = gym.make_vec("GridBalance-v0", num_envs=3)
+    envs.reset(seed=0)
+    twin = copy.deepcopy(envs)
+    first, second = ([each.step([4, 2, 0])[4]["state"] for _ in range(60)] for each in (envs, twin))
+    assert first == second
+
+
+@pytest.mark.parametrize("actions", [[2], [2, 5], [-1, 2], [2.0, 2.0], None])
+def test_bad_actions_are_named(actions):
+    envs = gym.make_vec("GridBalance-v0", num_envs=2)
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step([2, 2])
+    envs.reset(seed=0)
+    with pytest.raises(InputError, match="action: "):
+        envs.step(actions)
+
+
+def test_too_many_environments_are_refused():
+    with pytest.raises(BudgetError, match="lower num_envs"):
+        gym.make_vec("GridBalance-v0", num_envs=10**9)
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver", "fork"])
+def test_async_vector_env_gives_the_same_days_in_subprocesses(method):
+    ours = gym.make_vec("GridBalance-v0", num_envs=2)
+    expected = [ours.reset(seed=3)[0]] + [ours.step([4, 2])[0] for _ in range(30)]
+    theirs = gym.make_vec("GridBalance-v0", 2, "async", {"context": method})
+    try:
+        assert np.array_equal(
+            [theirs.reset(seed=3)[0]] + [theirs.step([4, 2])[0] for _ in range(30)], expected
+        )
+        assert np.array_equal(theirs.call("action_masks"), ours.action_masks())
+    finally:
+        theirs.close()
