@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from grid_env import Model
 from grid_env.arguments import real_number
 
+# Each point within a step's reach of full or empty is solved on its own, so a finer grid costs far more than it gains.
+_CELLS_PER_MOVE = 24
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -78,7 +81,9 @@ def choose_energy_grid(model: Model, max_points: int, resolution_mwh: float | No
         axes = tuple(filter(None, (_lattice_axis(model, battery) for battery in range(len(capacities)))))
         if len(axes) == len(capacities) and EnergyGrid(axes, True).size <= max_points:
             return EnergyGrid(axes, True)
-        cells = [max(1, int(max_points ** (1 / len(capacities)) + 1e-9) - 1)] * len(capacities)
+        affordable = int(max_points ** (1 / len(capacities)) + 1e-9) - 1
+        moves = capacities / np.maximum(model.grid.power_mw * model.grid.step_hours, 1e-9)
+        cells = [max(1, min(affordable, math.ceil(count * _CELLS_PER_MOVE - 1e-9))) for count in moves]
     return EnergyGrid(
         tuple(
             Axis(0.0, float(capacity / count), count + 1)

@@ -1,5 +1,6 @@
 """Backward induction over the whole day on the reduced model."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +17,8 @@ from grid_env.arguments import whole_number
 DEFAULT_TABLE_BYTES = 450_000_000
 MAX_TABLE_BYTES = 4_000_000_000
 MAX_UPDATES = 3e11  # a few minutes
-_MIN_CELLS_PER_BATTERY = 48
+_UPDATES_PER_BLOCK = 100  # what setting up a block costs, and on the balanced grid ten times that to solve it
+_MIN_POINTS_PER_BATTERY = 49
 _MIXES = 8
 
 Table = NDArray[np.float64]
@@ -27,11 +29,8 @@ def default_energy_grid(reduction: Reduction, resolution_mwh: float | None = Non
     model = reduction.model
     affordable = DEFAULT_TABLE_BYTES // (8 * model.steps * len(reduction.wind_errors_mw))
     energy = choose_energy_grid(model, min(affordable, 5_000), resolution_mwh)
-    if (
-        resolution_mwh is None
-        and not energy.is_lattice
-        and energy.padded()[1].points <= _MIN_CELLS_PER_BATTERY
-    ):
+    too_coarse = affordable < _MIN_POINTS_PER_BATTERY ** len(energy.axes) and not energy.is_lattice
+    if too_coarse and resolution_mwh is None:
         raise reduction.refusal(
             f"{len(reduction.wind_errors_mw):,} wind states and {model.steps:,} steps leave room for only "
             f"{energy.size:,} energies in {DEFAULT_TABLE_BYTES // 10**6} MB; use fewer chain states, or choose "
@@ -78,7 +77,14 @@ def check_size(reduction: Reduction, energy: EnergyGrid, *, kept_steps: int, lay
             f"its tables would take {size / 1e9:,.1f} GB, over the limit of {MAX_TABLE_BYTES // 10**9} GB; "
             "raise resolution_mwh or lower horizon"
         )
-    updates = float(values) * model.steps * layers * model.num_actions
+    blocks = math.prod(len(runs) - 1 for runs in energy.runs(model))
+    overhead = blocks * _UPDATES_PER_BLOCK * (10 if model.grid.balanced else 1)
+    updates = (
+        float(energy.size * layers + overhead)
+        * len(reduction.wind_errors_mw)
+        * model.steps
+        * model.num_actions
+    )
     if updates > MAX_UPDATES:
         raise reduction.refusal(
             f"solving it would take {updates:.1e} updates, over the limit of {MAX_UPDATES:.0e}; "

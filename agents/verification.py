@@ -113,11 +113,11 @@ def _cells(
 
 
 def _stand_in(model: Model, agent: Agent) -> Agent:
-    """Searching a deep tree in each of millions of states would take hours. On the reduced model, dynamic
+    """Searching a tree in each of millions of states takes minutes to days. On the reduced model, dynamic
     programming to the same horizon makes the same decisions for all states at once."""
     if isinstance(agent, Shielded) and (inner := _stand_in(model, agent.agent)) is not agent.agent:
         return Shielded(model, inner, horizon=agent.shield.horizon, margin=agent.shield.margin)
-    if type(agent) is TreePlanner and (agent.horizon > 1 or agent.search == "exhaustive"):
+    if type(agent) is TreePlanner:
         try:
             return Optimal(model, agent.horizon, objective=agent.objective)
         except ReductionError:

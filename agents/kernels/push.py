@@ -43,7 +43,7 @@ def _find(push: Push, key: int) -> int:
     probe = np.int64(scramble(np.uint64(key)) >> np.uint64(1)) & last
     while push.slot_of[probe, 0] != key and push.slot_of[probe, 0] != 0:
         probe = (probe + 1) & last
-    return probe
+    return int(probe)
 
 
 @kernel

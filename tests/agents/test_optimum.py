@@ -1,0 +1,182 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from agents import Foresight, Greedy, Idle, Optimal, Optimum, ReductionError, TreePlanner, solve_day, verify
+from grid_env import GridBalanceEnv, InputError, Model, State, load_scenario
+from tests.reference_cases import FOUR_NODE
+from tests.short_days import short_day
+from tests.simulation import simulate
+
+SHORT_DAYS = {
+    "lattice": {"steps": 7},
+    "off-centre": {"steps": 6, "initial_soc": 0.37},
+    "even levels": {"steps": 6, "levels": 4},
+    "losses": {"steps": 6, "charge_efficiency": 0.9, "discharge_efficiency": 0.85},
+    "plan": {"steps": 6, "plan_mw": 0.3},
+    "balanced": {"steps": 5, "action_grid": "balanced"},
+    "one node": {"scenario": "one-node", "steps": 6},
+    "two batteries": {"scenario": "three-node-two-batteries", "steps": 5, "levels": 3, "capacity_mwh": 1 / 3},
+    "lossy pair": {
+        "scenario": "three-node-two-batteries",
+        "steps": 4,
+        "levels": 3,
+        "charge_efficiency": 0.9,
+        "capacity_mwh": 0.3,
+    },
+    "one group": {"scenario": "three-node-two-batteries", "steps": 6, "group": "both"},
+}
+short_days = pytest.mark.parametrize("options", SHORT_DAYS.values(), ids=SHORT_DAYS)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "levels", "cost", "fails"),
+    [
+        ("three-node", 3, 0.8461, 0.0325),
+        ("three-node", 5, 0.3792, 0.0299),
+        ("three-node", 7, 0.3176, 0.0288),
+        ("three-node", 13, 0.2094, 0.0270),
+        ("three-node", 25, 0.1863, 0.0242),
+        ("three-node-scarce", 13, 0.6501, None),
+    ],
+)
+def test_the_optimum_meets_the_reference_figures(scenario, levels, cost, fails):
+    optimum = solve_day(Model(scenario, levels))
+    assert optimum.expected_cost == pytest.approx(cost, rel=0.002)
+    assert fails is None or optimum.failure_probability == pytest.approx(fails, rel=0.005)
+
+
+@short_days
+def test_on_a_short_day_it_matches_the_tree_and_no_agent_verifies_better(options):
+    model = short_day(**options)
+    optimum, exact = Optimum(model), TreePlanner(model, model.steps).plan(model.initial_state())
+    assert abs(optimum.expected_cost - exact.expected_cost) <= optimum.error < 0.05 * exact.expected_cost
+    assert verify(model, Optimal(model)).expected_cost == pytest.approx(
+        exact.expected_cost, abs=optimum.error
+    )
+    for agent in (Idle(model), Greedy(model), TreePlanner(model, 1), TreePlanner(model, 2)):
+        assert verify(model, agent).expected_cost >= optimum.expected_cost - optimum.error
+
+
+def test_the_safest_policy_matches_the_safest_tree():
+    model = short_day(steps=7, capacity_mwh=1 / 6)
+    exact = TreePlanner(model, 7, objective="safety").plan(model.initial_state())
+    assert 0 < exact.failure_probability < solve_day(model).failure_probability
+    assert solve_day(model, objective="safety").failure_probability == pytest.approx(
+        exact.failure_probability, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 3])
+def test_a_receding_horizon_chooses_what_the_tree_values_best(horizon):
+    model = short_day(steps=10)
+    optimal, tree = Optimal(model, horizon), TreePlanner(model, horizon, search="exhaustive")
+    for step in (0, 8):
+        for soc in np.linspace(0, 1, 7):
+            for error in model.grid.chain_error_mw:
+                state = model.initial_state(step=step, soc=soc, wind_error_mw=error)
+                plan = tree.plan(state)
+                assert plan.action_values[optimal.act(None, {"state": state})] <= 1.005 * plan.expected_cost
+
+
+def test_a_batch_acts_as_each_state_does_alone():
+    model, rng = short_day(steps=10, action_grid="balanced"), np.random.default_rng(0)
+    states = [
+        model.initial_state(step=rng.integers(2), soc=rng.random(), wind_error_mw=rng.normal())
+        for _ in range(60)
+    ]
+    batch = Optimal(model).act_batch(
+        None, {"state": State(model.layout, np.array([s.vector for s in states]))}
+    )
+    assert batch.tolist() == [Optimal(model).act(None, {"state": state}) for state in states]
+
+
+def changed(part, **changes):
+    scenario = load_scenario("three-node")
+    return scenario.replace(**{part: [dict(each) | changes for each in getattr(scenario, part)]})
+
+
+THREE = load_scenario("three-node")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "message"),
+    [
+        (FOUR_NODE, {}, "dispatch is part of its state"),
+        (
+            load_scenario(FOUR_NODE).replace(controls="pooled"),
+            {},
+            "steps of 60 s and its high inertia, a step keeps 6.4%",
+        ),
+        (changed("nodes", inertia_mw_s_per_hz=500), {}, "high inertia"),
+        (changed("nodes", damping_mw_per_hz=10_000), {}, "weak lines"),
+        (THREE.replace(batteries=THREE.batteries * 3), {}, "3 batteries"),
+        (THREE.replace(wind_farms=THREE.wind_farms * 3), {}, "68,921 wind states"),
+        (
+            THREE.replace(wind_farms=THREE.wind_farms * 2, batteries=THREE.batteries * 2),
+            {},
+            "leave room for only",
+        ),
+        (THREE, {"resolution_mwh": 1e-6}, "GB, over the limit"),
+    ],
+)
+def test_it_refuses_rather_than_give_a_wrong_optimum(scenario, options, message):
+    for solve in (solve_day, Optimal):
+        with pytest.raises(ReductionError, match=message):
+            solve(Model(scenario), **options)
+
+
+def test_without_a_battery_or_wind_the_only_policy_is_optimal():
+    for scenario in (THREE.replace(batteries=[], steps=40), THREE.replace(wind_farms=[], steps=40)):
+        model = Model(scenario)
+        optimum = solve_day(model)
+        assert optimum.expected_cost == pytest.approx(
+            verify(model, Idle(model)).expected_cost, abs=optimum.error
+        )
+
+
+def test_on_the_congested_task_the_optimum_beats_the_horizon_3_tree_by_a_quarter():
+    model = Model("three-node-congested")
+    optimal, tree = verify(model, Optimal(model)), verify(model, TreePlanner(model, 3))
+    assert optimal.expected_cost < 0.75 * tree.expected_cost
+    assert tree.failure_by_cause["line"] > 0.25 > 0.01 > optimal.failure_by_cause["line"]
+
+
+def cheapest_sequence(env, errors):
+    """The least cost over every sequence of actions, on the full model."""
+    costs = []
+    for actions in itertools.product(range(env.model.num_actions), repeat=env.model.steps):
+        env.reset(options={"wind_error_mw": errors})
+        costs.append(0.0)
+        for action in actions:
+            _, reward, ended, _, _ = env.step(action)
+            costs[-1] -= reward
+            if ended:
+                break
+    return min(costs)
+
+
+@pytest.mark.parametrize("battery", [{}, {"charge_efficiency": 0.9}])
+def test_foresight_is_the_cheapest_sequence_of_actions(battery):
+    model = short_day(steps=5, levels=3, capacity_mwh=0.4, **battery)
+    bound, env = Foresight(model), GridBalanceEnv(model.scenario)
+    for errors in np.random.default_rng(0).normal(0, 0.8, (6, 6, 1)).cumsum(axis=1):
+        cost = bound.cost(errors)
+        assert cheapest_sequence(env, errors) == pytest.approx(cost, abs=bound.error(cost))
+
+
+@short_days
+def test_foresight_costs_no_more_than_any_agent_on_every_day(options):
+    model = short_day(**options | {"steps": 12})
+    bound = Foresight(model)
+    least = np.array([bound.cost(model.sample_wind(day)) for day in range(12)])
+    for agent in (Idle(model), Greedy(model), TreePlanner(model, 2), Optimal(model)):
+        assert np.all(simulate(model, agent, 12)[0] >= least - bound.error(least))
+
+
+def test_foresight_is_no_agent_and_needs_a_whole_day():
+    bound = Foresight(Model())
+    assert not hasattr(bound, "act")
+    with pytest.raises(InputError, match=r"shape \(289, 1\)"):
+        bound.cost(np.zeros((10, 1)))

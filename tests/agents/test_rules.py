@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from agents import Greedy, Idle, Random, TreePlanner
+from grid_env import GridBalanceEnv, InputError, Model, load_scenario
+from tests.reference_cases import FOUR_NODE
+from tests.simulation import simulate, within_sampling_error
+
+
+def storage_mw(agent, scenario="three-node", *, soc=0.5, error=0.0, **options):
+    env = GridBalanceEnv(scenario, **options)
+    start = env.reset(options={"soc": soc, "wind_error_mw": [[error] * env.model.grid.num_farms] * 2})
+    return env.step(agent(env.model).act(*start))[4]["storage_mw"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("options", "power"),
+    [
+        ({"error": 0.4}, [0]),
+        ({"error": 0.6}, [1]),
+        ({"error": 0.5}, [0]),
+        ({"error": -5.0}, [-2]),
+        ({"error": -5.0, "soc": 0.004}, [-1]),
+        ({"error": 1.0, "levels": 17}, [0.75]),
+        ({"error": 1.0, "action_grid": "balanced"}, [0.75]),
+        ({"error": 1.0, "scenario": "three-node-two-batteries", "soc": [0.5, 1.0]}, [1, 0]),
+    ],
+)
+def test_greedy_closes_the_error_with_the_least_storage_power(options, power):
+    assert storage_mw(Greedy, **options) == power
+
+
+def test_idle_stays_nearest_to_zero_on_every_control():
+    three = load_scenario("three-node")
+    lopsided = three.replace(
+        batteries=[dict(three.batteries[0]) | {"flexibility_down_mw": 0.5, "flexibility_up_mw": 1.5}]
+    )
+    assert storage_mw(Idle, lopsided, error=1.0) == [0]
+    assert storage_mw(Idle, lopsided, action_grid="continuous") == [0]
+    assert storage_mw(Idle, levels=2, soc=0.0) == [2]
+    assert storage_mw(Idle, error=1.0, action_grid="balanced") == [0.75]
+    env = GridBalanceEnv(FOUR_NODE)
+    assert Idle(env.model).act(*env.reset()) == 13
+
+
+def test_random_takes_every_allowed_action_and_repeats_with_its_seed():
+    env = GridBalanceEnv()
+    start, agent, runs = env.reset(options={"soc": [0.0]}), Random(env.model), []
+    for seed in (1, 1, 2):
+        agent.reset(seed)
+        runs.append([agent.act(*start) for _ in range(40)])
+    assert runs[0] == runs[1] != runs[2]
+    assert set(runs[0]) == {2, 3, 4}
+
+
+def test_what_enumerates_actions_refuses_continuous_controls():
+    for agent in (Greedy, TreePlanner):
+        with pytest.raises(InputError, match="needs discrete actions"):
+            agent(Model(action_grid="continuous"))
+
+
+@pytest.mark.parametrize(
+    ("levels", "j", "fails", "cost"),
+    [
+        (3, 0.789, 0.0447, 0.8862),
+        (5, 0.314, 0.0402, 0.3954),
+        (7, 0.274, 0.0459, 0.3726),
+        (13, 0.147, 0.04, 0.23),
+        (25, 0.127, 0.0336, 0.1939),
+    ],
+)
+def test_the_one_step_planner_meets_the_reference_figures_over_2000_days(levels, j, fails, cost):
+    model = Model(levels=levels)
+    costs, js, failed = simulate(model, TreePlanner(model, 1), 2000)
+    assert within_sampling_error(cost, costs)
+    assert within_sampling_error(j, js[~failed])
+    assert within_sampling_error(fails, failed.astype(np.float64))

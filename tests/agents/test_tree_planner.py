@@ -1,0 +1,191 @@
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+
+from agents import TreePlanner
+from grid_env import BudgetError, GridBalanceEnv, InputError, Model
+from tests.plain_model import Plain, PlainModel
+from tests.random_grids import random_model, random_start, seeds
+from tests.reference_cases import FOUR_NODE
+
+objectives = pytest.mark.parametrize("objective", ["cost", "safety"])
+
+
+def started(model, seed):
+    """An environment, and its info after a random start and, half of the time, one step."""
+    env = GridBalanceEnv(model.scenario, action_grid=model.action_grid)
+    _, info = env.reset(seed=seed, options=random_start(model, seed))
+    if seed % 2:
+        *_, ended, _, after = env.step(model.num_actions // 2)
+        info = env.reset(seed=seed)[1] if ended else after
+    return env, info
+
+
+def verdict(plan):
+    return plan.action, plan.expected_cost, plan.failure_probability
+
+
+@objectives
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_planner_agrees_with_brute_force(objective, seed):
+    model = Model(random_model(seed).scenario.replace(controls="individual", levels=3))
+    assume(model.num_actions <= 27)
+    horizon = 2 if model.num_actions * model.max_successors() <= 18 else 1
+    state = started(model, seed)[1]["state"]
+    try:
+        expected = PlainModel(model.scenario).expectimax(Plain.of(state), horizon, objective == "safety")
+    except LookupError:
+        assume(False)
+    plan = TreePlanner(model, horizon, objective=objective, search="exhaustive").plan(state)
+    assert verdict(plan) == pytest.approx(expected, abs=1e-9)
+
+
+@objectives
+def test_pruned_equals_exhaustive_on_random_grids_and_states(objective):
+    risks = []
+    for seed in range(150):
+        model = random_model(seed)
+        horizon = int(np.clip(np.log(3e4) / np.log(max(2, model.num_actions * model.max_successors())), 1, 6))
+        pruned, whole = (
+            TreePlanner(model, horizon, objective=objective, search=s) for s in ("pruned", "exhaustive")
+        )
+        for start in range(3):
+            state = started(model, 3 * seed + start)[1]["state"]
+            expected = whole.plan(state)
+            assert verdict(pruned.plan(state)) == verdict(expected), (seed, start)
+            risks.append(expected.failure_probability)
+    safe, risky, doomed = np.histogram(risks, [0, 1e-12, 1 - 1e-12, 1])[0]
+    assert min(safe, risky, doomed) > 20
+
+
+@objectives
+@pytest.mark.parametrize(
+    ("scenario", "horizon"), [("three-node", 3), ("three-node-congested", 2), ("three-node-two-batteries", 2)]
+)
+def test_pruned_equals_exhaustive_on_the_built_in_grids(scenario, horizon, objective):
+    model, rng = Model(scenario), np.random.default_rng(0)
+    pruned, whole = (
+        TreePlanner(model, horizon, objective=objective, search=s) for s in ("pruned", "exhaustive")
+    )
+    for _ in range(40):
+        state = model.initial_state(
+            step=rng.choice([0, 135, 213, 286]),
+            soc=rng.choice([0, 0.006, 0.5, 0.995, 1], model.grid.num_batteries),
+            wind_error_mw=model.grid.chain_error_mw[rng.integers(9, 34)],
+        )
+        assert verdict(pruned.plan(state)) == verdict(whole.plan(state))
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_a_reused_tree_equals_a_fresh_one(seed):
+    model = random_model(seed, max_actions=9)
+    horizon = 3 if model.num_actions * model.max_successors() < 40 else 2
+    (env, info), planner, ended = (
+        started(model, seed),
+        TreePlanner(model, horizon, search="exhaustive"),
+        False,
+    )
+    while not ended:
+        plan, fresh = (
+            planner.plan(info["state"]),
+            TreePlanner(model, horizon, search="exhaustive").plan(info["state"]),
+        )
+        assert (*verdict(plan), plan.num_states, plan.num_actions) == (
+            *verdict(fresh),
+            fresh.num_states,
+            fresh.num_actions,
+        )
+        assert np.array_equal(plan.action_values, fresh.action_values)
+        _, _, ended, _, info = env.step(plan.action)
+
+
+def test_the_subtree_is_kept_under_the_chain_and_dropped_for_a_state_that_is_no_child():
+    env = GridBalanceEnv()
+    for options, layers in (({}, 2), ({"wind_error_mw": [[0.0], [0.123]]}, 0)):
+        tree = TreePlanner(env.model, 3).build_tree(env.reset(seed=0, options=options)[1]["state"])
+        assert len(tree.subtree(env.step(2)[4]["state"].vector).layers) == layers
+
+
+@pytest.mark.parametrize("search", ["pruned", "exhaustive"])
+def test_planning_touches_no_state(search):
+    env, untouched = GridBalanceEnv(), GridBalanceEnv()
+    (obs, info), (_, expected) = env.reset(seed=2), untouched.reset(seed=2)
+    planner = TreePlanner(env.model, search=search)
+    for _ in range(20):
+        action = planner.act(obs, info)
+        assert info["state"] == expected["state"]
+        (obs, *_, info), (*_, expected) = env.step(action), untouched.step(action)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"horizon": 8, "search": "exhaustive"}, r"can hold [\d,]{15} states.*lower horizon or levels"),
+        ({"horizon": 10**9, "search": "exhaustive"}, "over 1e\\+30 states"),
+        ({"horizon": 30}, "the wind alone takes up to .* paths.*lower horizon"),
+        ({"horizon": 4, "max_states": 2000}, "went past its budget of 2,000 states"),
+    ],
+)
+def test_a_search_beyond_its_budget_says_what_to_lower(options, message):
+    model = Model()
+    with pytest.raises(BudgetError, match=message):
+        TreePlanner(model, **options).plan(model.initial_state())
+
+
+def test_the_horizon_ends_with_the_day():
+    model = Model()
+    state = model.initial_state(step=286, wind_error_mw=[1.0])
+    plans = [
+        TreePlanner(model, horizon, search=s).plan(state)
+        for horizon in (2, 50)
+        for s in ("pruned", "exhaustive")
+    ]
+    assert len(set(map(verdict, plans))) == 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"horizon": 0}, {"horizon": 1.5}, {"objective": "fast"}, {"search": None}]
+)
+def test_a_bad_option_is_named(options):
+    with pytest.raises(InputError, match=f"{next(iter(options))}: must be"):
+        TreePlanner(Model(), **options)
+
+
+def test_a_state_that_does_not_fit_is_refused():
+    env = GridBalanceEnv()
+    obs, _ = env.reset(options={"step": 287})
+    for state, message in (
+        (env.step(2)[4]["state"], "before the end of the day"),
+        (Model(FOUR_NODE).initial_state(), "other nodes or devices"),
+        (obs, "must be a State"),
+    ):
+        with pytest.raises(InputError, match=message):
+            TreePlanner(env.model).plan(state)
+
+
+def test_ctrl_c_interrupts_a_search_that_would_take_hours():
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from agents import TreePlanner; from grid_env import Model\n"
+        "model = Model('three-node-two-batteries'); state = model.initial_state(); TreePlanner(model).plan(state)\n"
+        "print(flush=True); TreePlanner(model, 9, max_states=10**15).plan(state)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(0.5)
+            child.send_signal(signal.SIGINT)
+            errors = child.communicate(timeout=60)[1]
+        finally:
+            child.kill()
+    assert "search_states" in errors
+    assert errors.rstrip().endswith("KeyboardInterrupt")
