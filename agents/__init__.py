@@ -1,5 +1,6 @@
 """Who acts in the environment: rules, planners and learners, and reasoning about their policies."""
 
+from agents.drn import write_drn
 from agents.foresight import Foresight
 from agents.interface import Agent
 from agents.memory_probe import NotVerifiableError
@@ -33,4 +34,5 @@ __all__ = [
     "Verification",
     "solve_day",
     "verify",
+    "write_drn",
 ]

@@ -7,7 +7,7 @@ import typer
 
 from grid_env.errors import InputError
 
-_COMMANDS = ("compare", "train", "results", "fit", "import-grid", "study")
+_COMMANDS = ("compare", "train", "results", "fit", "import-grid", "study", "verify", "export", "benchmark")
 
 
 def build_app() -> typer.Typer:

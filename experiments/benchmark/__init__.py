@@ -1,0 +1,1 @@
+"""The speed targets, as ratios from one run."""

@@ -1,0 +1,60 @@
+"""The optimum, verification and parallel evaluation."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from agents import Optimal, Optimum, verify
+from agents.learning import train
+from experiments.benchmark.baseline import Baseline
+from experiments.benchmark.timing import Row, in_fresh_process, peak_megabytes, race, seconds
+from experiments.evaluation import evaluate, open_executor
+from experiments.reporting.text import duration
+from grid_env import Model
+
+
+def optimum() -> Iterator[Row]:
+    baseline, model = Baseline(Model()), Model(levels=25)
+    value, policy, sample = race(partial(Optimum, model), partial(Optimal, model), baseline.sample, rounds=3)
+    theirs = baseline.whole_tree(sample)
+    against = f"baseline, λ = 5, horizon 3: {duration(theirs)}"
+    for what, ours in (("its cost and failure probability", value), ("its policy", policy)):
+        yield Row(f"whole-day optimum, λ = 25: {what}", duration(ours), against, ours / theirs, at_most=3)
+    megabytes = in_fresh_process(_optimum_megabytes)
+    yield Row(
+        "the same: the process's peak memory", f"{megabytes:,.0f} MB", "1 GB", megabytes / 1000, at_most=1
+    )
+
+
+def _optimum_megabytes() -> float:
+    Optimum(Model(levels=25))
+    Optimal(Model(levels=25))
+    return peak_megabytes()
+
+
+def verification() -> Iterator[Row]:
+    model = Model()
+    policy, short = train("ppo", model), Model(model.scenario.replace(steps=2))
+    verify(short, Optimal(short))
+    with tempfile.TemporaryDirectory() as folder:
+        policy.save(path := Path(folder, "ppo.zip"))
+        evaluate(f"ppo:path={path}", model, episodes=2)
+        theirs = seconds(partial(evaluate, f"ppo:path={path}", model, episodes=100_000))
+    ours = seconds(partial(verify, model, policy))
+    yield Row(
+        "verifying a PPO policy",
+        duration(ours),
+        f"simulating 100,000 days: {duration(theirs)}",
+        theirs / ours,
+        1,
+    )
+
+
+def processes() -> Iterator[Row]:
+    play = partial(evaluate, "tree:horizon=2", Model(), episodes=1000)
+    with open_executor(1) as single, open_executor(2) as pair:
+        one, two = race(partial(play, executor=single), partial(play, executor=pair), rounds=3)
+    yield Row(
+        "1,000 days of `tree` on two processes", duration(two), f"on one: {duration(one)}", one / two, 1.7
+    )

@@ -1,0 +1,34 @@
+"""Checks that several commands make of their options."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from grid_env import InputError
+
+
+@contextmanager
+def named_as_flags(*names: str) -> Iterator[None]:
+    """Report a mistake in one of these Python arguments under the name of its command-line option."""
+    try:
+        yield
+    except InputError as error:
+        name, _, cause = str(error).partition(": ")
+        if name in names:
+            raise type(error)(f"--{name.replace('_', '-')}: {cause}") from None
+        raise
+
+
+def check_free(out: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse an output file that would replace a folder, an input, or, unasked, anything else."""
+    try:
+        if not out.exists():
+            return
+        if out.is_dir():
+            raise InputError(f"--out: {out} is a folder; name a file")
+        if any(path and path.exists() and out.samefile(path) for path in inputs):
+            raise InputError(f"--out: {out} is one of the inputs; name another file")
+    except OSError as error:
+        raise InputError(f"--out: {out}: {error.strerror}") from None
+    if not overwrite:
+        raise InputError(f"--out: {out} already exists; add --overwrite to replace it")

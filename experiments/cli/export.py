@@ -1,0 +1,44 @@
+"""`gridbalance export`: a tree MDP for the Storm model checker."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli import checks, options
+
+_EACH = "Repeat for each {}, or give one value for all."
+
+
+def command(
+    horizon: Annotated[int, typer.Option(metavar="N", help="Steps to look ahead.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.drn")],
+    scenario: options.Scenario = options.DEFAULT_SCENARIO,
+    levels: options.Levels = None,
+    action_grid: options.ActionGrid = "fixed",
+    step: Annotated[int, typer.Option(metavar="K", help="The step of the day to start from.")] = 0,
+    soc: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH.format("battery"))] = None,
+    wind_error_mw: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH.format("farm"))] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write the planner's tree MDP as a Storm DRN file."""
+    from agents import TreePlanner, write_drn
+
+    model = options.load_model(scenario, levels, action_grid)
+    with checks.named_as_flags("step", "soc", "wind_error_mw", "horizon"):
+        state = model.initial_state(
+            step=step, soc=_one_or_each(soc), wind_error_mw=_one_or_each(wind_error_mw)
+        )
+        planner = TreePlanner(model, horizon, search="exhaustive")
+    checks.check_free(out, overwrite, [Path(scenario)])
+    tree = planner.build_tree(state)
+    write_drn(tree, out)
+    print(
+        f"Wrote {out}: a tree of {tree.num_states:,} states and {tree.num_actions:,} actions. Storm should find"
+    )
+    print(f'  R{{"cost"}}min=? [F "goal" | "violation"]  = {tree.solve().expected_cost:.12g}')
+    print(f'  Pmin=? [F "violation"]                   = {tree.solve(safety=True).failure_probability:.12g}')
+
+
+def _one_or_each(values: list[float] | None) -> list[float] | float | None:
+    return values[0] if values and len(values) == 1 else values or None

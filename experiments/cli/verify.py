@@ -1,0 +1,45 @@
+"""`gridbalance verify`: an agent's expected cost and failure probability, without sampling."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli import checks, options
+
+_RESOLUTION = "Merge stored energies this close, in MWh. By default only equal ones, where that fits."
+
+
+def command(
+    agent: Annotated[str, typer.Option(metavar="NAME", help="As in compare; deterministic and memoryless.")],
+    scenario: options.Scenario = options.DEFAULT_SCENARIO,
+    levels: options.Levels = None,
+    action_grid: options.ActionGrid = "fixed",
+    max_left_out: Annotated[
+        float, typer.Option(metavar="P", help="Probability that may go unfollowed.")
+    ] = 1e-6,
+    resolution_mwh: Annotated[float | None, typer.Option(metavar="X", help=_RESOLUTION)] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new runs/verify-N.")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
+    from experiments.evaluation import AgentError
+    from experiments.verification import describe, run_verification
+
+    model = options.load_model(scenario, levels, action_grid)
+    try:
+        with checks.named_as_flags("max_left_out", "resolution_mwh"):
+            summary = run_verification(
+                agent,
+                model,
+                out=out,
+                overwrite=overwrite,
+                max_left_out=max_left_out,
+                resolution_mwh=resolution_mwh,
+            )
+    except AgentError as error:
+        typer.echo(f"{agent} failed: {error}", err=True)
+        raise typer.Exit(1) from None
+    print(json.dumps(summary, indent=1) if as_json else describe(summary))
