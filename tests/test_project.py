@@ -1,0 +1,124 @@
+"""The layout, the manual and the package, as a whole."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data" / "README.md"]
+PACKAGES = ["grid_env", "agents", "experiments"]
+
+
+def examples(page):
+    found = re.findall(r"(<!-- not run: .*? -->\n)?```python\n(.*?)```", page.read_text(), re.DOTALL)
+    return [code for skipped, code in found if not skipped]
+
+
+@pytest.mark.parametrize("package", PACKAGES[:2])
+def test_imports_point_one_way(package):
+    imported = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = (
+                    [node.module]
+                    if isinstance(node, ast.ImportFrom)
+                    else [alias.name for alias in node.names]
+                )
+                imported |= {name.partition(".")[0] for name in names}
+    assert imported & set(PACKAGES) == set(PACKAGES[: PACKAGES.index(package) + 1])
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_manuals_examples_run(page, tmp_path):
+    (tmp_path / "example.py").write_text("\n".join(examples(page)))
+    variables = os.environ | {"PYTHONPATH": str(ROOT)}
+    run = subprocess.run(
+        [sys.executable, "example.py"], cwd=tmp_path, env=variables, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+
+
+def test_the_readmes_agent_plugs_into_compare(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("my_agent.py").write_text(next(code for code in examples(PAGES[0]) if "class MyAgent" in code))
+    status, output, _ = cli("compare", "--agent", "my_agent.py:MyAgent", "--episodes", 2, "--workers", 0)
+    assert (status, "MyAgent" in output) == (0, True)
+
+
+def test_the_manuals_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+    assert [
+        page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()
+    ] == []
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree's package files, committed to a repository of their own."""
+    folder = tmp_path_factory.mktemp("repository")
+    for name in (*PACKAGES, "data"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    settings = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        subprocess.run(["git", *settings, *arguments], cwd=folder, check=True, capture_output=True)
+    return folder
+
+
+def pip(*arguments):
+    flags = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([sys.executable, "-m", "pip", *map(str, arguments), *flags], check=True)
+
+
+def compare_with_installed(site, folder, **variables):
+    """Runs the installed command from another folder, with an agent that says where it was imported from."""
+    (folder / "probe.py").write_text(
+        "import agents.learning.settings, grid_env\n"
+        "class Probe:\n"
+        f"    def __init__(self, model): assert grid_env.files.DATA_DIR.is_relative_to({str(site)!r})\n"
+        "    def act(self, obs, info): return 2\n"
+    )
+    command = [
+        site / "bin" / "gridbalance",
+        "compare",
+        "--agent",
+        "probe.py:Probe",
+        "--episodes",
+        "2",
+        "--no-gap",
+    ]
+    variables = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | variables
+    subprocess.run(
+        [*command, "--workers", "0"], cwd=folder, env=variables | {"PYTHONPATH": str(site)}, check=True
+    )
+    assert "Probe" in (folder / "runs" / "compare-1" / "report.html").read_text()
+
+
+def test_a_wheel_runs_from_another_folder_where_nothing_can_be_cached(repository, tmp_path):
+    pip("wheel", repository, "--wheel-dir", tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {name.partition("/")[0] for name in names if "dist-info" not in name} == set(PACKAGES)
+    assert {"grid_env/data/wind-chain.json", "agents/learning/hyperparameters.toml"} <= set(names)
+    pip("install", wheel, "--no-compile", "--target", site := tmp_path / "site")
+    # Permissions do not stop root, but a file where a cache folder should be stops everyone.
+    for package in site.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (blocked := tmp_path / "home").touch()
+    compare_with_installed(site, tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+
+
+def test_an_install_from_a_git_url_runs_from_another_folder(repository, tmp_path):
+    pip("install", f"git+{repository.as_uri()}", "--target", site := tmp_path / "site")
+    compare_with_installed(site, tmp_path)
