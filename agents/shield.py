@@ -32,7 +32,7 @@ class Shield:
         self.margin = real_number("margin", margin, 0, 1)
         self._values: ActionValues | None = None
         try:
-            self._values = _risk_tables(model.scenario, model.action_grid, self.horizon)
+            self._values = _risk_tables(model.scenario, model.action_grid, self.horizon).sharing_tables()
         except ReductionError:
             if horizon is None:
                 raise

@@ -1,5 +1,6 @@
 """Backward induction over the whole day on the reduced model."""
 
+import copy
 import math
 from collections.abc import Iterator
 
@@ -134,10 +135,8 @@ class ActionValues:
         steps = model.steps if horizon is None else min(whole_number("horizon", horizon, 1), model.steps)
         depth = None if steps == model.steps else steps - 1
         check_size(reduction, energy, kept_steps=model.steps * (cost + safety), layers=depth or 1)
-        winds, successors = len(reduction.wind_errors_mw), model.max_successors()
-        costs, risks = (
-            np.zeros((model.steps * (kept and depth != 0), winds, energy.size)) for kept in (cost, safety)
-        )
+        shape = len(reduction.wind_errors_mw), energy.size
+        costs, risks = (np.zeros((model.steps * (kept and depth != 0), *shape)) for kept in (cost, safety))
         if depth != 0:
             for step, values in induce_backwards(
                 reduction, energy, depth=depth, with_risk=safety, safety=safety
@@ -146,9 +145,19 @@ class ActionValues:
                     costs[step - 1] = values[0]
                 if step and safety:
                     risks[step - 1] = values[1]
-        grid = model.grid
-        self._look = Lookahead(
-            stage=reduction.new_stage(energy, successors),
+        self._reduction = reduction
+        self._look = self._new_lookahead(costs, risks)
+
+    def sharing_tables(self) -> "ActionValues":
+        """A twin with scratch space of its own, which another thread may use."""
+        twin = copy.copy(self)
+        twin._look = self._new_lookahead(self._look.later_cost, self._look.later_risk)
+        return twin
+
+    def _new_lookahead(self, costs: Table, risks: Table) -> Lookahead:
+        grid, winds, successors = self.model.grid, costs.shape[1], self.model.max_successors()
+        return Lookahead(
+            stage=self._reduction.new_stage(self.energy, successors),
             later_cost=costs,
             later_risk=risks,
             solved=np.full(

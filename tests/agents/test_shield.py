@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from agents import (
     solve_day,
     verify,
 )
-from grid_env import InputError, Model
+from grid_env import InputError, Model, State
 from tests.reference_cases import FOUR_NODE
 from tests.short_days import short_day
 
@@ -99,3 +101,14 @@ def test_the_vector_wrapper_matches_wrapped_single_environments(mode):
         sum(theirs.get_attr(n)) for n in ("interventions", "decisions")
     )
     assert ours.interventions > 0
+
+
+def test_shields_that_share_a_table_can_work_in_threads():
+    model = short_day(steps=10)
+    starts = [model.initial_state(step=step % 10, wind_error_mw=step / 100 - 1).vector for step in range(200)]
+    batches = [State(model.layout, np.tile(starts[shift::2], (200, 1))) for shift in (0, 1)]
+    with ThreadPoolExecutor(2) as pool:
+        together = list(
+            pool.map(lambda shield, batch: shield.risks(batch), [Shield(model), Shield(model)], batches)
+        )
+    assert np.array_equal(together, [Shield(model).risks(batch) for batch in batches])
