@@ -54,12 +54,15 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
 @contextmanager
 def _quiet_client() -> Iterator[None]:
     """Dask's client logs pages of tracebacks when its scheduler goes, which the runner reports in a line."""
-    logger = logging.getLogger("distributed.client")
-    disabled, logger.disabled = logger.disabled, True
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "tornado.application")]
+    before = [logger.disabled for logger in loggers]
+    for logger in loggers:
+        logger.disabled = True
     try:
         yield
     finally:
-        logger.disabled = disabled
+        for logger, disabled in zip(loggers, before, strict=True):
+            logger.disabled = disabled
 
 
 def _usable_cores() -> int:
