@@ -42,7 +42,7 @@ class Reduction:
         for memory, cause in ((self.inertia_memory, "high inertia"), (self.network_memory, "weak lines")):
             if memory > MAX_MEMORY:
                 raise self.refusal(
-                    f"with steps of {model.scenario.step_seconds:g} s and its {cause}, a step keeps {memory:.1%} of "
+                    f"with steps of {model.scenario.step_seconds:g} s and its {cause}, a step can keep {memory:.1%} of "
                     f"the last one's frequency, and the reduction holds only up to {MAX_MEMORY:.0%}"
                 )
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from experiments.cli.checks import check_free
 from grid_env import save_scenario
-from grid_env.errors import InputError
 
 _SIZED = "sized to the wind's error"
 
@@ -68,21 +68,9 @@ def command(
         ramp_percent_per_min=ramp_percent_per_min,
         levels=levels,
     )
-    _check_target(out, [case, chain, profile], overwrite)
+    check_free(out, overwrite, [case, chain, profile])
     scenario, summary = convert(case, options)
     origin = f"Imported from {case.name}, whose credit and licence hold for this grid too."
     save_scenario(scenario, out, comment="\n".join([origin, "", *summary]))
     print(*summary, sep="\n")
     print(f"\nWrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(out))}")
-
-
-def _check_target(out: Path, inputs: list[Path | None], overwrite: bool) -> None:
-    try:
-        if not out.exists():
-            return
-        if out.is_dir() or any(path and path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(f"--out: {out} is a folder or one of the inputs; name a new .toml file")
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
-    if not overwrite:
-        raise InputError(f"--out: {out} already exists; add --overwrite to replace it")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from experiments.cli.checks import named_as_flags
 from grid_env import TASKS, InputError, Model
 
 DEFAULT_SCENARIO = "three-node"
@@ -38,10 +39,5 @@ def load_model(
     task = scenario.removeprefix("grid_env:")
     if task not in TASKS and task.startswith("GridBalance") and task.rpartition("-v")[2].isdigit():
         raise InputError(f"--scenario: there is no task {task}; there are {', '.join(TASKS)}")
-    try:
+    with named_as_flags("levels", "action_grid"):
         return Model(TASKS.get(task, scenario), levels, action_grid)
-    except InputError as error:
-        name, _, cause = str(error).partition(": ")
-        if name in ("levels", "action_grid"):
-            raise type(error)(f"--{name.replace('_', '-')}: {cause}") from None
-        raise
