@@ -79,7 +79,9 @@ def _load_named_files(fields: dict[str, Any], folder: Path) -> None:
                     DATA_DIR / name.removeprefix(BUILTIN_PREFIX) if builtin else folder / name
                 )
             except ValueError as error:
-                raise ScenarioError(f"{prefix}{key}: {error}") from None
+                copied = name in (BUILTIN_PROFILE, BUILTIN_CHAIN) and not (folder / name).exists()
+                hint = f'; for the built-in one, write "{BUILTIN_PREFIX}{name}"' if copied else ""
+                raise ScenarioError(f"{prefix}{key}: {error}{hint}") from None
 
 
 def save_scenario(

@@ -105,6 +105,14 @@ def test_a_state_that_was_never_left_moves_towards_the_most_visited():
     assert chain.probabilities().tolist() == [[0, 1, 0, 0], [0.1, 0.8, 0, 0.1], [0, 1, 0, 0], [0, 0, 1, 0]]
 
 
+def test_a_copy_of_a_built_in_scenario_is_told_how_to_name_the_built_in_files(path):
+    (path.parent / "wind-chain.json").unlink()
+    with pytest.raises(ScenarioError, match=r'write "builtin:wind-chain\.json"'):
+        load_scenario(path)
+    path.write_text(path.read_text().replace("wind-chain", "builtin:wind-chain"))
+    assert load_scenario(path) == load_scenario("three-node")
+
+
 def test_an_unknown_scenario_lists_the_built_in_ones():
     with pytest.raises(ScenarioError, match=r"three-nodes: no such scenario file.*one-node, three-node"):
         load_scenario("three-nodes")
