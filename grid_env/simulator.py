@@ -14,7 +14,7 @@ from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import new_workspace
 from grid_env.model import Model
 from grid_env.scenario import MAX_MAGNITUDE
-from grid_env.state import State
+from grid_env.state import State, StateBatch
 
 RESET_OPTIONS = ("step", "soc", "wind_error_mw")
 
@@ -127,7 +127,7 @@ class Simulator:
         days, layout = self.days, self.model.layout
         state = days.state[which]
         return {
-            "state": State(layout, state.copy()),
+            "state": (State if state.ndim == 1 else StateBatch)(layout, state.copy()),
             "action_mask": days.mask[which].copy(),
             "frequency_hz": state[..., layout.frequency].copy(),
             "line_flow_mw": days.flow_mw[which].copy(),

@@ -22,8 +22,6 @@ class State:
     One state, or a batch: then every field has a leading axis, and `batch[i]` is one state.
     """
 
-    __slots__ = ("layout", "vector")
-
     def __init__(self, layout: Layout, vector: NDArray[np.float64]) -> None:
         self.layout = layout
         self.vector = vector
@@ -75,3 +73,27 @@ class State:
             f"State(step={self.step}, frequency_hz={self.frequency_hz}, dispatch_mw={self.dispatch_mw}, "
             f"energy_mwh={self.energy_mwh}, wind_error_mw={self.wind_error_mw})"
         )
+
+
+class StateBatch(State, np.ndarray[Any, Any]):  # type: ignore[misc]
+    """A batched `State` that is also an array, since Gymnasium's `DictInfoToList` splits nothing else."""
+
+    def __new__(cls, layout: Layout, vector: NDArray[np.float64]) -> "StateBatch":
+        return vector.view(cls)
+
+    def __init__(self, layout: Layout, vector: NDArray[np.float64]) -> None:
+        self.layout = layout
+
+    @property
+    def vector(self) -> NDArray[np.float64]:  # type: ignore[override]
+        return self.view(np.ndarray)
+
+    def __array_finalize__(self, source: Any) -> None:
+        if isinstance(source, StateBatch):
+            self.layout = source.layout
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StateBatch, (self.layout, self.vector)

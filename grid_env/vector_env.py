@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from grid_env.arguments import whole_number, whole_numbers
+from grid_env.arguments import one_of, whole_number, whole_numbers
 from grid_env.errors import BudgetError, InputError
 from grid_env.kernel.days import advance
 from grid_env.model import VIOLATIONS, Model
@@ -48,6 +48,8 @@ class GridBalanceVectorEnv(VectorEnv):
                 f"num_envs: {num_envs:,} environments hold {values:,} values, beyond the limit of "
                 f"{MAX_BATCH_VALUES:,}; lower num_envs"
             )
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of("autoreset_mode", autoreset_mode, tuple(mode.value for mode in AutoresetMode))
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.single_observation_space = model.observation_space()

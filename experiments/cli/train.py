@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments.cli import options
+from experiments.cli import checks, options
 from grid_env.arguments import one_of, real_number, whole_number
 from grid_env.errors import InputError
 
@@ -55,7 +55,7 @@ def command(
     shield_options = _read_shield(shield, shield_margin)
     if out is not None:
         for path in (out, _curve_path(out))[: 1 + curve]:
-            _check_free(path, overwrite)
+            checks.check_free(path, overwrite)
     _check_writable(out or Path("runs", f"{algorithm}.zip"))
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bars:
@@ -98,17 +98,6 @@ def _free_name(algorithm: str) -> Path:
     suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
     paths = (Path("runs", f"{algorithm}{suffix}.zip") for suffix in suffixes)
     return next(path for path in paths if not path.exists() and not _curve_path(path).exists())
-
-
-def _check_free(path: Path, overwrite: bool) -> None:
-    try:
-        exists, is_file = path.exists(), path.is_file()
-    except OSError as error:
-        raise InputError(f"--out: {path} cannot be written: {error.strerror}") from None
-    if exists and not is_file:
-        raise InputError(f"--out: {path} is not a file; name one, such as {path / 'policy.zip'}")
-    if exists and not overwrite:
-        raise InputError(f"--out: {path} already exists; choose another name or pass --overwrite")
 
 
 def _check_writable(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ def reference_costs(
 
     Both need levels, so beside a continuous learner they play on the scenario's fixed grid.
     """
-    builders = {
+    builders: dict[str, Callable[[Model], Any]] = {
         "tree:horizon=1": lambda model: agents.TreePlanner(model, horizon=1),
         "optimal": agents.Optimal,
     }

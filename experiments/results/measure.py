@@ -135,7 +135,7 @@ class TaskRun:
             measured[name].exact.append(record)
 
     def _foresee(self, winds: dict[str, Days]) -> Measured:
-        bound = Measured(self._model.action_grid)
+        bound, error = Measured(self._model.action_grid), agents.Foresight(self._model).error
         for wind, all_days in winds.items():
             days = days_for(FORESIGHT, self._task, all_days)
             pieces = [
@@ -143,7 +143,8 @@ class TaskRun:
                 for chunk in days.chunks(_FORESIGHT_DAYS_AT_ONCE)
             ]
             self._finish(pieces)
-            bound.days[wind] = [self._joined(days, pieces)]
+            record = self._joined(days, pieces)
+            bound.days[wind] = [record | {"error": np.array([error(cost) for cost in record["cost"]])}]
         return bound
 
     def _reference_costs(self) -> dict[str, float]:

@@ -76,9 +76,11 @@ def _task(results: dict[str, Any], dates: list[str] | None) -> list[str]:
         rows = (_on_days(name, row, "measured") for name, row in agents.items())
         parts += [f"On the measured days from {dates[0]} to {dates[1]}:", _table(header, rows)]
     if check := results["foresight_check"]:
-        excess = check["largest_excess"]
-        verdict = "never above the agent" if excess <= 0 else f"at most {excess:.1e} Hz·h above the agent"
-        parts.append(f"In {check['agent_days']:,} pairs of an agent and a day, foresight was {verdict}.")
+        parts.append(
+            f"Foresight cost more than the agent, beyond its stated error, in {check['beyond_error']:,} of "
+            f"{check['agent_days']:,} pairs of an agent and a day. The largest excess was "
+            f"{max(check['largest_excess'], 0):.1g} Hz·h."
+        )
     return parts
 
 

@@ -98,15 +98,16 @@ def check_foresight(agents: dict[str, Measured]) -> Row | None:
     """The most by which foresight's cost lay above that of an agent on its action grid, on any day."""
     if (bound := agents.get(FORESIGHT)) is None:
         return None
-    excesses = []
+    excesses, beyond_error = [], 0
     for agent in agents.values():
         if agent is not bound and agent.action_grid == bound.action_grid:
             for wind, (least,) in bound.days.items():
                 for record in agent.days[wind]:
                     _, ours, theirs = np.intersect1d(least["number"], record["number"], return_indices=True)
                     excesses.append(least["cost"][ours] - record["cost"][theirs])
+                    beyond_error += int(np.sum(excesses[-1] > least["error"][ours]))
     excess = np.concatenate(excesses)
-    return {"agent_days": len(excess), "largest_excess": float(excess.max())}
+    return {"agent_days": len(excess), "largest_excess": float(excess.max()), "beyond_error": beyond_error}
 
 
 def _mean(values: list[float]) -> float | None:

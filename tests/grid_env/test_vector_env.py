@@ -1,4 +1,5 @@
 import copy
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -100,3 +101,30 @@ def test_async_vector_env_gives_the_same_days_in_subprocesses(method):
         assert np.array_equal(theirs.call("action_masks"), ours.action_masks())
     finally:
         theirs.close()
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_gymnasium_splits_its_info_into_one_for_each_environment(mode):
+    envs = GridBalanceVectorEnv(3, load_scenario("three-node").replace(steps=2), autoreset_mode=mode)
+    twin = copy.deepcopy(envs)
+    split = gym.wrappers.vector.DictInfoToList(envs)
+    pairs = [(split.reset(seed=1)[-1], twin.reset(seed=1)[-1])]
+    pairs += [(split.step([1, 2, 3])[-1], twin.step([1, 2, 3])[-1]) for _ in range(3)]
+    for infos, batch in pairs:
+        assert [info["state"] for info in infos] == [batch["state"][index] for index in range(3)]
+        assert [info["state"].step for info in infos] == batch["state"].step.tolist()
+
+
+def test_a_batch_of_states_survives_copying_and_pickling():
+    envs = GridBalanceVectorEnv(3)
+    start = envs.reset(seed=0)[1]["state"]
+    batch = envs.step([0, 2, 4])[-1]["state"]
+    assert batch != start
+    for twin in (copy.copy(batch), copy.deepcopy(batch), pickle.loads(pickle.dumps(batch))):
+        assert twin == batch
+        assert twin.energy_mwh.tolist() == [state.energy_mwh.tolist() for state in batch]
+
+
+def test_an_unknown_autoreset_mode_is_named():
+    with pytest.raises(InputError, match="autoreset_mode: must be one of NextStep, "):
+        GridBalanceVectorEnv(2, autoreset_mode="next")

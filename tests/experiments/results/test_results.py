@@ -61,7 +61,7 @@ def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monke
     assert rows["greedy"]["measured"]["episodes"] == 3
     assert rows["greedy"]["measured"]["mean_cost"] < rows["idle"]["measured"]["mean_cost"]
     assert rows["ppo"]["exact"]["gap"] > rows["greedy"]["exact"]["gap"]
-    assert found["foresight_check"]["agent_days"] == 5 * 9
+    assert found["foresight_check"]["agent_days"] == 5 * 9 and found["foresight_check"]["beyond_error"] == 0
     page = Path("page.md").read_text()
     assert page == f"# Mine\n{BEGIN}\n\n{Path('runs/results/results.md').read_text()}\n{END}\nKept.\n"
     assert f"| `idle` | 6 | {idle:.3f} (" in page
@@ -109,7 +109,9 @@ def test_the_foresight_check_pairs_days_and_leaves_out_other_action_grids():
         "cheat": played("fixed", {0: 1.5, 1: 0.0, 2: 2.75}),
         "sac": played("continuous", {0: 0.0}),
     }
-    assert check_foresight(agents) == {"agent_days": 2, "largest_excess": 0.25}
+    for error, beyond in ((0.125, 1), (0.5, 0)):
+        agents["foresight"].days["chain"][0]["error"] = np.array([0.0, error])
+        assert check_foresight(agents) == {"agent_days": 2, "largest_excess": 0.25, "beyond_error": beyond}
 
 
 def test_a_slow_agents_measured_days_span_the_year():

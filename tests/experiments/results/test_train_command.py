@@ -51,9 +51,9 @@ def test_earlier_policies_are_kept_unless_asked(train):
         (("--shield-margin", 0.1), "--shield-margin: needs --shield"),
         (("--shield", "day", "--shield-margin", "nan"), "--shield-margin: must be"),
         (("--hyperparameters", "none.toml"), "none.toml: cannot be read"),
-        (("--out", "."), "is not a file"),
+        (("--out", "."), "is a folder"),
         (("--out", "mine.toml/p.zip"), "--out: mine.toml/p.zip cannot be written"),
-        (("--out", "x" * 300), "cannot be written"),
+        (("--out", "x" * 300), "name too long"),
         (("--tensorboard", "mine.toml/logs"), "logs: cannot be written"),
     ],
 )
