@@ -12,6 +12,9 @@ from grid_env.arguments import real_number
 
 # Each point within a step's reach of full or empty is solved on its own, so a finer grid costs far more than it gains.
 _CELLS_PER_MOVE = 24
+# A grid with fewer cells than both of these blurs full and empty so much that its error cannot be estimated.
+_MIN_CELLS, _MIN_CELLS_PER_MOVE = 16, 2
+_MAX_CELLS = 100_000
 
 
 @dataclass(frozen=True)
@@ -73,23 +76,28 @@ class EnergyGrid:
 
 def choose_energy_grid(model: Model, max_points: int, resolution_mwh: float | None = None) -> EnergyGrid:
     """The asked resolution; else the lattice, where there is one within `max_points`; else an even grid."""
-    capacities = model.grid.capacity_mwh
+    capacities, move_mwh = model.grid.capacity_mwh, model.grid.power_mw * model.grid.step_hours
     if resolution_mwh is not None:
-        spacing = real_number("resolution_mwh", resolution_mwh, 1e-9)
-        cells = [max(1, math.ceil(capacity / spacing - 1e-9)) for capacity in capacities]
-    else:
-        axes = tuple(filter(None, (_lattice_axis(model, battery) for battery in range(len(capacities)))))
-        if len(axes) == len(capacities) and EnergyGrid(axes, True).size <= max_points:
-            return EnergyGrid(axes, True)
-        affordable = int(max_points ** (1 / len(capacities)) + 1e-9) - 1
-        moves = capacities / np.maximum(model.grid.power_mw * model.grid.step_hours, 1e-9)
-        cells = [max(1, min(affordable, math.ceil(count * _CELLS_PER_MOVE - 1e-9))) for count in moves]
+        finest = capacities.max(initial=0) / _MAX_CELLS
+        coarsest = np.maximum(capacities / _MIN_CELLS, move_mwh / _MIN_CELLS_PER_MOVE).min(initial=math.inf)
+        return even_grid(model, real_number("resolution_mwh", resolution_mwh, finest, coarsest))
+    axes = tuple(filter(None, (_lattice_axis(model, battery) for battery in range(len(capacities)))))
+    if len(axes) == len(capacities) and EnergyGrid(axes, True).size <= max_points:
+        return EnergyGrid(axes, True)
+    affordable = int(max_points ** (1 / len(capacities)) + 1e-9) - 1
+    moves = capacities / np.maximum(move_mwh, 1e-9)
+    return _cut(model, [min(affordable, math.ceil(count * _CELLS_PER_MOVE - 1e-9)) for count in moves])
+
+
+def even_grid(model: Model, spacing_mwh: float) -> EnergyGrid:
+    """Points from empty to full, at most this far apart."""
+    return _cut(model, [math.ceil(capacity / spacing_mwh - 1e-9) for capacity in model.grid.capacity_mwh])
+
+
+def _cut(model: Model, cells: list[int]) -> EnergyGrid:
+    pairs = zip(model.grid.capacity_mwh, (max(1, count) for count in cells), strict=True)
     return EnergyGrid(
-        tuple(
-            Axis(0.0, float(capacity / count), count + 1)
-            for capacity, count in zip(capacities, cells, strict=True)
-        ),
-        False,
+        tuple(Axis(0.0, float(capacity / count), count + 1) for capacity, count in pairs), False
     )
 
 

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.energy_grid import EnergyGrid, choose_energy_grid
+from agents.energy_grid import EnergyGrid, even_grid
 from agents.interface import Info, Observation
 from agents.reduction import Reduction
 from agents.value_tables import ActionValues, check_size, default_energy_grid, induce_backwards
@@ -33,6 +33,7 @@ class Optimal:
         resolution_mwh: float | None = None,
     ) -> None:
         safety = one_of("objective", objective, OBJECTIVES) == "safety"
+        self.model = model
         self._values = ActionValues(model, horizon, cost=True, safety=safety, resolution_mwh=resolution_mwh)
 
     def act(self, obs: Observation, info: Info) -> int:
@@ -60,15 +61,16 @@ class Optimum:
         """An estimate, in Hz·h, of how far the full model's optimum can lie from `expected_cost`.
 
         It adds three parts: what the forgotten frequencies and angles can cost; how far the optimum moves with
-        every limit widened or narrowed by what they can add; and, off the lattice, how far it moves on a
-        grid half as fine.
+        every limit widened or narrowed by what they can add; and, off the lattice, twice how far it moves on a
+        grid half as fine. Interpolation converges at first order, so that move alone is about its error.
         """
         energy, cost = self._energy, self.expected_cost
         if not energy.is_lattice:
-            energy = choose_energy_grid(self._reduction.model, 0, 2 * energy.resolution_mwh)
+            energy = even_grid(self._reduction.model, 2 * energy.resolution_mwh)
             cost = self._solve(energy)[0]
         borderline = max(abs(self._solve(energy, leniency=leniency)[0] - cost) for leniency in (-1, 1))
-        return self._reduction.cost_error(self.expected_cost) + borderline + abs(cost - self.expected_cost)
+        interpolation = 2 * abs(cost - self.expected_cost)
+        return self._reduction.cost_error(self.expected_cost) + borderline + interpolation
 
     @property
     def description(self) -> str:

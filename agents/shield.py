@@ -84,7 +84,7 @@ class Shielded:
     def __init__(
         self, model: Model, agent: Agent, *, horizon: int | None = None, margin: float = 0.0
     ) -> None:
-        self.agent = agent
+        self.model, self.agent = model, agent
         self.shield = Shield(model, horizon=horizon, margin=margin)
         self.memoryless = getattr(agent, "memoryless", None)
         self.reads_frequency = getattr(agent, "reads_frequency", True)

@@ -15,7 +15,7 @@ from agents.optimum import Optimal
 from agents.reduction import Reduction, ReductionError
 from agents.shield import Shielded
 from agents.tree_planner import TreePlanner
-from grid_env import Model, State
+from grid_env import InputError, Model, State
 from grid_env.arguments import real_number
 from grid_env.model import VIOLATIONS
 
@@ -54,6 +54,7 @@ def verify(
     The agent must be deterministic and memoryless. `progress` is called with the steps done and their total.
     """
     allowance = real_number("max_left_out", max_left_out, 0, 0.1) / model.steps
+    _require_same_actions(model, agent)
     reduction = Reduction(model)
     batteries = model.grid.num_batteries
     energy = choose_energy_grid(model, _MAX_POINTS[batteries], resolution_mwh)
@@ -61,7 +62,7 @@ def verify(
         energy = choose_energy_grid(model, _GRID_POINTS)
     errors = np.unique(reduction.wind_errors_mw.sum(axis=1).round(9))
     require_memoryless(model, agent)
-    subject = _stand_in(model, agent)
+    subject = _stand_in(agent)
     keeps_last_step = bool(getattr(subject, "reads_frequency", True))
     days, policy = Distribution(reduction, energy, keeps_last_step=keeps_last_step), _batch_policy(subject)
 
@@ -104,6 +105,16 @@ def verify(
     )
 
 
+def _require_same_actions(model: Model, agent: Agent) -> None:
+    """An agent may plan with other odds or limits than it meets, but its actions must mean the same."""
+    own = getattr(agent, "model", None)
+    if isinstance(own, Model) and (own.action_grid, own.num_actions) != (
+        model.action_grid,
+        model.num_actions,
+    ):
+        raise InputError(f"agent: was made for {own!r}, whose actions are not those of {model!r}")
+
+
 def _cells(
     model: Model, state: State, errors: NDArray[np.float64]
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -112,14 +123,14 @@ def _cells(
     return np.minimum((soc * SOC_BINS).astype(np.intp), SOC_BINS - 1), columns
 
 
-def _stand_in(model: Model, agent: Agent) -> Agent:
+def _stand_in(agent: Agent) -> Agent:
     """Searching a tree in each of millions of states takes minutes to days. On the reduced model, dynamic
     programming to the same horizon makes the same decisions for all states at once."""
-    if isinstance(agent, Shielded) and (inner := _stand_in(model, agent.agent)) is not agent.agent:
-        return Shielded(model, inner, horizon=agent.shield.horizon, margin=agent.shield.margin)
+    if isinstance(agent, Shielded) and (inner := _stand_in(agent.agent)) is not agent.agent:
+        return Shielded(agent.model, inner, horizon=agent.shield.horizon, margin=agent.shield.margin)
     if type(agent) is TreePlanner:
         try:
-            return Optimal(model, agent.horizon, objective=agent.objective)
+            return Optimal(agent.model, agent.horizon, objective=agent.objective)
         except ReductionError:
             pass
     return agent

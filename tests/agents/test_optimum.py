@@ -118,13 +118,28 @@ THREE = load_scenario("three-node")
             {},
             "leave room for only",
         ),
-        (THREE, {"resolution_mwh": 1e-6}, "GB, over the limit"),
+        (THREE.replace(batteries=THREE.batteries * 2), {"resolution_mwh": 1e-3}, "GB, over the limit"),
     ],
 )
 def test_it_refuses_rather_than_give_a_wrong_optimum(scenario, options, message):
     for solve in (solve_day, Optimal):
         with pytest.raises(ReductionError, match=message):
             solve(Model(scenario), **options)
+
+
+@pytest.mark.parametrize("resolution_mwh", [1e-9, 5, 100, np.inf, np.nan])
+def test_a_resolution_outside_the_useful_range_is_refused(resolution_mwh):
+    model = Model("three-node")
+    for solve in (solve_day, Optimal, lambda model, **options: verify(model, Idle(model), **options)):
+        with pytest.raises(InputError, match=r"resolution_mwh: must be a number from 0\.00032 to 2,"):
+            solve(model, resolution_mwh=resolution_mwh)
+
+
+@pytest.mark.parametrize("resolution_mwh", [2, 1.7, 0.5])
+def test_a_coarse_resolution_states_an_error_that_covers_it(resolution_mwh):
+    model = Model("three-node")
+    coarse = solve_day(model, resolution_mwh=resolution_mwh)
+    assert 0 < abs(coarse.expected_cost - solve_day(model).expected_cost) <= coarse.error
 
 
 def test_without_a_battery_or_wind_the_only_policy_is_optimal():

@@ -139,3 +139,21 @@ def test_a_model_that_cannot_be_reduced_and_a_bad_action_are_refused():
 
     with pytest.raises(InputError, match="action: must be from 0 to 4, got 7"):
         verify(Model(), Late())
+
+
+def test_an_agent_made_for_other_actions_is_refused():
+    model = Model("three-node")
+    for other in (Model("three-node", levels=3), Model("three-node", action_grid="balanced")):
+        with pytest.raises(InputError, match="whose actions are not those of"):
+            verify(model, Greedy(other))
+
+
+def test_a_planner_is_verified_with_its_own_beliefs():
+    model, mistaken = short_day(steps=4), short_day(steps=4, capacity_mwh=0.1)
+
+    class Asked(TreePlanner):
+        pass
+
+    found = verify(model, TreePlanner(mistaken, horizon=1)).expected_cost
+    assert found == pytest.approx(verify(model, Asked(mistaken, horizon=1)).expected_cost, rel=0.02)
+    assert found != pytest.approx(verify(model, TreePlanner(model, horizon=1)).expected_cost, rel=0.02)
