@@ -1,6 +1,7 @@
 """The layout, the manual and the package, as a whole."""
 
 import ast
+import json
 import os
 import re
 import shutil
@@ -49,8 +50,9 @@ def test_the_manuals_examples_run(page, tmp_path):
 def test_the_readmes_agent_plugs_into_compare(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("my_agent.py").write_text(next(code for code in examples(PAGES[0]) if "class MyAgent" in code))
-    status, output, _ = cli("compare", "--agent", "my_agent.py:MyAgent", "--episodes", 2, "--workers", 0)
-    assert (status, "MyAgent" in output) == (0, True)
+    status, *_ = cli("compare", "--agent", "my_agent.py:MyAgent", "--episodes", 2, "--workers", 0)
+    (row,) = json.loads(Path("runs/compare-1/summary.json").read_text())["agents"]
+    assert (status, row["agent"], row["episodes"]) == (0, "my_agent.py:MyAgent", 2)
 
 
 def test_the_manuals_links_lead_somewhere_and_the_readme_lists_every_page():
