@@ -3,6 +3,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 
 from agents.learning import ALGORITHMS, Policy, train
+from agents.learning.days import make_days, validation_costs
 from agents.learning.network import Network
 from grid_env import GridBalanceEnv, InputError, Model, State
 
@@ -185,3 +187,11 @@ def test_a_wrong_observation_is_refused(short_model, saved):
             policy.act_batch(wrong, info)
     with pytest.raises(InputError, match="one observation"):
         policy.act(obs, info)
+
+
+def test_a_stored_policy_of_format_1_still_acts_as_it_did():
+    """The file is the default PPO, less SB3's pickle. Users hold such files, so it is never made again."""
+    model = Model("three-node")
+    policy = Policy(model, path=Path(__file__).parents[2] / "stored" / "ppo-format-1.zip")
+    costs = validation_costs(make_days(model, 1000), policy)
+    assert costs.mean() == pytest.approx(dict(policy.record.curve)[policy.record.chosen_steps], rel=1e-6)
