@@ -1,6 +1,6 @@
-"""The search that chose the shipped discounts: `python -m experiments.results.tuning [FOLDER]`
+"""The search that chose the shipped discounts, budgets and rates: `python -m experiments.results.tuning [FOLDER]`
 
-Every learner gets the same candidates, each trained once with the learner's shipped budget.
+Every learner gets the same candidates, each trained once with the learner's other shipped values.
 A candidate is scored on validation days other than those that chose its checkpoint. A stopped search resumes.
 """
 
@@ -16,7 +16,14 @@ from experiments.evaluation.checkpoint import model_digest
 from experiments.results.store import Store
 from grid_env import Model
 
-DISCOUNTS = {"three-node": (0.7, 0.9, 0.97), "three-node-congested": (0.97, 0.99)}
+CANDIDATES: dict[str, list[dict[str, Any]]] = {
+    "three-node": [{"gamma": gamma} for gamma in (0.7, 0.9, 0.97)],
+    "three-node-congested": [
+        {"steps": steps, "learning_rate": rate, "gamma": gamma}
+        for steps, rate in ((1_200_000, 0.01), (4_800_000, 0.01), (4_800_000, 0.002))
+        for gamma in (0.97, 0.99, 0.997)
+    ],
+}
 SCORING_DAYS = 3000
 _FIRST_SCORING_DAY = 100_000  # beyond the most that can choose a checkpoint
 _SEED = 100  # none of the published policies' seeds
@@ -41,12 +48,10 @@ def search(
 
 
 def main(folder: str = "runs/tuning") -> None:
-    for scenario, discounts in DISCOUNTS.items():
-        print(scenario, *(f"gamma {gamma}" for gamma in discounts), sep=" | ")
+    for scenario, candidates in CANDIDATES.items():
+        print(scenario, *candidates, sep=" | ")
         for algorithm in ALGORITHMS:
-            costs = search(
-                Model(scenario), algorithm, Store(Path(folder)), [{"gamma": each} for each in discounts]
-            )
+            costs = search(Model(scenario), algorithm, Store(Path(folder)), candidates)
             print(algorithm, *(f"{cost:.4f}" for cost in costs), sep=" | ", flush=True)
 
 

@@ -19,7 +19,6 @@ GRIDS = (ONE_NODE, THREE_NODE, TWO_BATTERIES)
 LEVELS = (3, 5, 7, 13, 25)
 HORIZONS = (1, 2, 3)
 
-MAX_SEQUENCES = 200_000
 MAX_COUNTED_SEQUENCES = 30_000  # beyond it one whole tree takes seconds and gigabytes
 _SMALL_TREE_SEQUENCES = 1_000
 _GOLDEN = (5**0.5 - 1) / 2
