@@ -39,6 +39,7 @@ def _draw_panel(axes: Any, agents: dict[str, Any]) -> None:
                 axes.plot(row["gap_interval"], [place, place], color=dots.get_color())
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_xscale("symlog", linthresh=_LINEAR_UP_TO, linscale=0.5)
+    axes.autoscale_view()  # margins in the new scale, so that no marker is cut off
     low, high = axes.get_xlim()
     ticks = [tick for tick in _TICKS if low <= tick <= high]
     axes.set_xticks(ticks, [f"{tick * 100:g}" for tick in ticks])

@@ -13,10 +13,9 @@ BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mp
 
 # The most days for those that are slow, on every task or on one.
 _FEWER_DAYS = {
-    ("mpc", None): 20,
+    ("mpc", None): 500,
     ("random", None): 500,
-    ("tree:horizon=3", None): 200,
-    ("tree:horizon=3", "GridBalance-v0"): 2000,
+    ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 200,
     (FORESIGHT, None): 500,
     (FORESIGHT, "GridBalanceTwoBatteries-v0"): 50,
 }

@@ -18,6 +18,12 @@ from grid_env import Model
 
 CANDIDATES: dict[str, list[dict[str, Any]]] = {
     "three-node": [{"gamma": gamma} for gamma in (0.7, 0.9, 0.97)],
+    "three-node-scarce": [
+        {"steps": steps, "gamma": gamma} for steps in (600_000, 2_400_000) for gamma in (0.9, 0.97, 0.99)
+    ],
+    "three-node-two-batteries": [
+        {"steps": steps, "gamma": gamma} for steps in (600_000, 2_400_000) for gamma in (0.7, 0.9, 0.97)
+    ],
     "three-node-congested": [
         {"steps": steps, "learning_rate": rate, "gamma": gamma}
         for steps, rate in ((1_200_000, 0.01), (4_800_000, 0.01), (4_800_000, 0.002))

@@ -116,7 +116,7 @@ def test_the_foresight_check_pairs_days_and_leaves_out_other_action_grids():
 
 def test_a_slow_agents_measured_days_span_the_year():
     year = Days(0, range(365), np.arange(365.0)[:, None], tuple(map(str, range(365))))
-    days = days_for("mpc", TASK, year)
+    days = days_for("foresight", "GridBalanceTwoBatteries-v0", year)
     assert len(days) < 50 and days.numbers[-1] > 320
     assert days.error_mw[:, 0].tolist() == list(days.numbers) == list(map(int, days.dates))
     assert len(days_for("greedy", TASK, year)) == 365
