@@ -36,7 +36,7 @@ def command(
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Make the published results again. It takes about an hour of one core, and a stopped run resumes."""
+    """Make the published results again. It takes about 90 minutes of one core, and a stopped run resumes."""
     from agents.learning.settings import MAX_TRAINING_STEPS
     from experiments.evaluation import open_executor
     from experiments.history import account, read_history
