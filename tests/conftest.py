@@ -20,11 +20,9 @@ def pytest_make_parametrize_id(val, argname):
 @pytest.fixture(scope="session")
 def measured_data():
     """The folder of third parties' measurements, which the project may read but not ship."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("GRIDBALANCE_MEASURED_DATA", default))
-    if not folder.is_dir():
+    if not (folder := os.environ.get("GRIDBALANCE_MEASURED_DATA")):
         pytest.skip("no measured data: set GRIDBALANCE_MEASURED_DATA to the folder that holds it")
-    return folder
+    return Path(folder)
 
 
 @pytest.fixture
