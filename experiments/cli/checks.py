@@ -20,12 +20,14 @@ def named_as_flags(*names: str) -> Iterator[None]:
 
 
 def check_free(out: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse an output file that would replace a folder, an input, or, unasked, anything else."""
+    """Refuse an output file that would replace a folder, a pipe or device, an input, or, unasked, anything else."""
     try:
         if not out.exists():
             return
         if out.is_dir():
             raise InputError(f"--out: {out} is a folder; name a file")
+        if not out.is_file():
+            raise InputError(f"--out: {out} is not a regular file; name one")
         if any(path and path.exists() and out.samefile(path) for path in inputs):
             raise InputError(f"--out: {out} is one of the inputs; name another file")
     except OSError as error:

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -73,3 +74,11 @@ def test_the_curves_lines_are_costs_on_the_validation_days(short_scenario):
     assert continuous["tree:horizon=1, 5 levels"] == planner
     lines, left_out = reference_costs(model, 6, seconds=1e-9)
     assert not lines and "would take more than" in left_out[0]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_not_replaced_even_with_overwrite(train):
+    os.mkfifo("pipe")
+    status, _, error = train("--out", "pipe", "--overwrite", "--no-curve")
+    assert status == 2 and "--out: pipe is not a regular file" in error
+    assert Path("pipe").is_fifo()
