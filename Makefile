@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test lint check install
+.PHONY: compare test lint check install examples
 
 compare: .venv/.installed
 	$(BIN)/gridbalance compare $(ARGS)
@@ -17,6 +17,11 @@ lint: .venv/.installed-dev
 
 check: lint test
 
+# Other libraries pin their own versions, so they get an environment of their own.
+examples: .venv-examples/.installed
+	set -e; for example in docs/examples/with_*.py; do echo "== $$example"; \
+		OMP_NUM_THREADS=1 RAY_USAGE_STATS_ENABLED=0 .venv-examples/bin/python $$example; done
+
 install: .venv/.installed
 
 $(BIN)/python:
@@ -29,3 +34,9 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	touch .venv/.installed $@
+
+.venv-examples/.installed: pyproject.toml constraints.txt docs/examples/requirements.txt
+	$(PYTHON) -m venv .venv-examples
+	.venv-examples/bin/python -m pip install --quiet --constraint constraints.txt --editable . \
+		--requirement docs/examples/requirements.txt
+	touch $@

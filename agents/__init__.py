@@ -1,5 +1,6 @@
 """Who acts in the environment: rules, planners and learners, and reasoning about their policies."""
 
+from agents.advantage import Advantages
 from agents.drn import write_drn
 from agents.foresight import Foresight
 from agents.interface import Agent
@@ -15,6 +16,7 @@ from agents.tree_planner import TreePlanner
 from agents.verification import Verification, verify
 
 __all__ = [
+    "Advantages",
     "Agent",
     "Foresight",
     "Greedy",

@@ -12,14 +12,17 @@ from agents.energy_grid import EnergyGrid
 from agents.interface import Info, Observation
 from agents.kernels.push import ACTION, CONTINUOUS_LEVELS, MASS, STORAGE_AT, J, Push, push_states, rehash
 from agents.reduction import Reduction
+from agents.shortcuts import read_batch
 from grid_env import State
-from grid_env.arguments import control_positions, whole_numbers
+from grid_env.arguments import control_positions
 from grid_env.kernel.lanes import WIDTH
 
 MAX_BYTES = 2_000_000_000
 _CHUNK_SUCCESSORS = 65_536  # states are asked about in batches that stay in the processor's cache
 
 Policy = Callable[[Observation, Info], Any]
+# Called with what the policy was shown, each state's probability, and the actions that it chose.
+Check = Callable[[Observation, Info, NDArray[np.float64], NDArray[Any]], None]
 
 
 @dataclass(frozen=True)
@@ -71,13 +74,13 @@ class Distribution:
         self.states, self._notes = self.states.compress(keep, 0), self._notes.compress(keep, 0)
         return left_out
 
-    def advance(self, policy: Policy) -> StepTotals:
+    def advance(self, policy: Policy, check: Check | None = None) -> StepTotals:
         self._push.slot_of[:], self._push.count[:], self._push.totals[:] = 0, 0, 0
         failing, chunk = np.zeros(len(self.states)), max(1, _CHUNK_SUCCESSORS // self._successors)
         for first in range(0, len(self.states), chunk):
             part = slice(first, first + chunk)
             self._make_room(len(self.states[part]) * self._successors)
-            self._advance_part(policy, self.states[part], self._notes[part], failing[part])
+            self._advance_part(policy, check, self.states[part], self._notes[part], failing[part])
         push, count = self._push, self._push.count[0]
         self.states, self._notes = push.state[:count].copy(), push.notes[:count].copy()
         grid = self.model.grid
@@ -90,18 +93,24 @@ class Distribution:
     def _advance_part(
         self,
         policy: Policy,
+        check: Check | None,
         states: NDArray[np.float64],
         notes: NDArray[np.float64],
         failing: NDArray[np.float64],
     ) -> None:
         model, state = self.model, State(self.model.layout, states)
         masks = model.action_mask(state) if model.num_actions else np.ones((len(states), 0), np.bool_)
-        chosen = policy(model.observe(state), self._describe(states.copy(), notes, masks.copy()))
+        obs, info = model.observe(state), self._describe(states, notes, masks)
+        chosen = read_batch(
+            model, policy(obs.copy(), {key: _copied(value) for key, value in info.items()}), len(states)
+        )
+        if check:
+            check(obs, info, notes[:, MASS], chosen)
         actions, positions = np.zeros(0, np.int64), np.zeros((0, 0))
         if model.num_actions:
-            actions = whole_numbers("action", chosen, len(states), model.num_actions)
+            actions = chosen
         else:
-            positions = control_positions(chosen, (len(states), model.num_controls))
+            positions = control_positions(chosen, chosen.shape)
         push_states(self._push, states, notes, masks, actions, positions, failing)
 
     def _describe(
@@ -154,3 +163,8 @@ class Distribution:
             notes=np.pad(push.notes[:count], ((0, room - count), (0, 0))),
         )
         rehash(self._push, push.slot_of)
+
+
+def _copied(value: Any) -> Any:
+    """An agent may write into what it is shown."""
+    return State(value.layout, value.vector.copy()) if isinstance(value, State) else value.copy()

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.energy_grid import choose_energy_grid
-from agents.kernels.sweep import sweep_step
+from agents.kernels.sweep import Sweep, sweep_step
 from agents.reduction import Reduction
-from agents.value_tables import new_sweep
+from agents.value_tables import check_size, new_sweep
 from grid_env import InputError, Model
 from grid_env.arguments import finite_array
+from grid_env.threads import per_thread
 
 _MAX_POINTS = (1, 8_193, 160_000)  # by the number of batteries
 
@@ -25,8 +26,12 @@ class Foresight:
         self.model = model
         self._reduction = Reduction(model)
         self._energy = choose_energy_grid(model, _MAX_POINTS[model.grid.num_batteries])
+        check_size(self._reduction, self._energy, kept_steps=0, layers=1, wind_known=True)
+
+    @per_thread
+    def _sweep(self) -> Sweep:
         stage = self._reduction.new_stage(self._energy, 1, leniency=1)
-        self._sweep = new_sweep(model, stage, self._energy, tables=1, with_risk=False, optimistic=True)
+        return new_sweep(self.model, stage, self._energy, tables=1, with_risk=False, optimistic=True)
 
     @property
     def description(self) -> str:

@@ -17,6 +17,9 @@ class Agent(Protocol):
       has a leading axis. It must act as `act` would, and remember nothing between calls.
     - `memoryless = False` tells `verify` that the agent draws random numbers or remembers the past.
     - `reads_frequency = False` tells `verify` that time, stored energy and wind error decide the action.
+    - `action_grid = "continuous"` or `"balanced"` has it built for, and played on, that action grid.
+
+    `act_batch` and `reads_frequency` count only for the class whose `act` they stand beside, and are spot-checked.
     """
 
     def act(self, obs: Observation, info: Info) -> Any: ...

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from agents.energy_grid import EnergyGrid, even_grid
 from agents.interface import Info, Observation
 from agents.reduction import Reduction
-from agents.value_tables import ActionValues, check_size, default_energy_grid, induce_backwards
-from grid_env import Model, Scenario
+from agents.value_tables import check_size, default_energy_grid, induce_backwards, shared_values
+from grid_env import Model, Scenario, State
 from grid_env.arguments import one_of
 
 OBJECTIVES = ("cost", "safety")
@@ -34,13 +34,13 @@ class Optimal:
     ) -> None:
         safety = one_of("objective", objective, OBJECTIVES) == "safety"
         self.model = model
-        self._values = ActionValues(model, horizon, cost=True, safety=safety, resolution_mwh=resolution_mwh)
+        self._values = shared_values(model, horizon, cost=True, safety=safety, resolution_mwh=resolution_mwh)
 
     def act(self, obs: Observation, info: Info) -> int:
         return int(self.act_batch(obs, info)[0])
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
-        return self._values.best_actions(info["state"])
+        return self._values.best_actions(State(self.model.layout, self.model.rows_of(info)))
 
 
 class Optimum:

@@ -8,7 +8,9 @@ from agents.kernels.pruned import search_states
 from agents.plan import Plan
 from agents.tree_mdp import describe_count, wind_paths
 from grid_env import BudgetError, Model, State
+from grid_env.arguments import whole_number
 from grid_env.kernel.records import Grid, new_workspace
+from grid_env.threads import per_thread
 
 MAX_DEPTH = 300  # the search recurses on the machine's stack
 _MEMO_SLOTS = 2**15
@@ -18,7 +20,7 @@ class PrunedSearch:
     """Scratch space for searches to one depth. Its size grows with that depth, not with the tree."""
 
     def __init__(self, model: Model, depth: int, *, safety: bool, max_states: int | None) -> None:
-        self.model, self.depth = model, depth
+        self.model, self.depth = model, whole_number("horizon", depth, 1)
         # A state's work grows with the nodes, so this default is about the same time on any grid.
         self.max_states = 10**9 // max(model.grid.num_nodes, 3) if max_states is None else max_states
         paths = wind_paths(model, depth)[-1]
@@ -27,10 +29,16 @@ class PrunedSearch:
                 f"at horizon {depth} the wind alone takes up to {describe_count(paths)} paths; the search's budget is "
                 f"{self.max_states:,} states and {MAX_DEPTH} steps; lower horizon, raise max_states, or use `optimal`"
             )
-        self._search = _new_search(model, depth, safety, self.max_states)
+        self._safety = safety
+        model.max_successors()  # refuses too many farms now
+
+    @per_thread
+    def _search(self) -> Search:
+        return _new_search(self.model, self.depth, self._safety, self.max_states)
 
     def run(self, states: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Each state's action, and its expected cost and failure probability."""
+        states = self.model.rows(State(self.model.layout, states))
         actions, values = np.empty(len(states), np.int64), np.empty((len(states), 2))
         try:
             search_states(self._search, states, self.depth, actions, values)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from agents.interface import Info, Observation
 from agents.kernels.rules import choose_by_rule
 from grid_env import Model
-from grid_env.kernel.records import new_workspace
 
 
 class _Rule:
@@ -17,12 +16,11 @@ class _Rule:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._work = new_workspace(model.grid)
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
-        states = self.model.rows(info["state"])
+        states = self.model.rows_of(info)
         actions, allowed = np.empty(len(states), np.int64), np.empty(self.model.num_actions, np.bool_)
-        choose_by_rule(self.model.grid, self._work, states, self._greedy, allowed, actions)
+        choose_by_rule(self.model.grid, self.model.workspace, states, self._greedy, allowed, actions)
         return actions
 
     def act(self, obs: Observation, info: Info) -> Any:
@@ -33,12 +31,13 @@ class _Rule:
 class Idle(_Rule):
     """Takes the allowed action nearest to zero on every control."""
 
+    reads_frequency = False
     _greedy = False
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
         if self.model.num_actions:
             return super().act_batch(obs, info)
-        return np.tile(_zero_action(self.model), (len(self.model.rows(info["state"])), 1))
+        return np.tile(self.model.rest_action(), (len(self.model.rows_of(info)), 1))
 
 
 class Greedy(_Rule):
@@ -67,18 +66,5 @@ class Random:
     def act(self, obs: Observation, info: Info) -> Any:
         if not self.model.num_actions:
             return self._generator.uniform(-1, 1, self.model.num_controls).astype(np.float32)
-        allowed = np.flatnonzero(info["action_mask"])
+        allowed = np.flatnonzero(self.model.mask_of(info, 1))
         return int(allowed[self._generator.integers(len(allowed))])
-
-
-def _zero_action(model: Model) -> NDArray[np.float32]:
-    """The continuous action that asks for no flexibility, reserve or ramp."""
-    grid, free = model.grid, model.grid.free_generators
-    down, up = (
-        np.r_[np.bincount(grid.battery_group, flexibility), reserve[:free], np.ones(free)]
-        for flexibility, reserve in (
-            (grid.flexibility_down_mw, grid.reserve_down_mw),
-            (grid.flexibility_up_mw, grid.reserve_up_mw),
-        )
-    )
-    return ((down - up) / np.where(down + up > 0, down + up, 1.0)).astype(np.float32)

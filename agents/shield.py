@@ -1,5 +1,6 @@
 """A shield: it keeps any agent to the actions that are nearly as safe as the safest."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +11,7 @@ from agents.interface import Agent, Info, Observation
 from agents.kernels.choice import RISK_TIE
 from agents.kernels.rules import replace_forbidden
 from agents.reduction import ReductionError
+from agents.shortcuts import acts_in_batches, declared, reads_frequency, require_same_actions
 from agents.tree_mdp import TreeMdp, check_tree_size
 from agents.value_tables import ActionValues
 from grid_env import Model, Scenario, State
@@ -32,7 +34,7 @@ class Shield:
         self.margin = real_number("margin", margin, 0, 1)
         self._values: ActionValues | None = None
         try:
-            self._values = _risk_tables(model.scenario, model.action_grid, self.horizon).sharing_tables()
+            self._values = _risk_tables(model.scenario, model.action_grid, self.horizon)
         except ReductionError:
             if horizon is None:
                 raise
@@ -40,6 +42,7 @@ class Shield:
 
     def risks(self, state: State) -> NDArray[np.float64]:
         """Each action's least probability of a violation; infinite where it is not allowed."""
+        state = self.model.as_state(state)
         if self._values:
             risks = self._values.risks(state)
         else:
@@ -52,17 +55,20 @@ class Shield:
 
     def narrow(self, info: Info) -> NDArray[np.bool_]:
         """The action mask of one `info` or a batch, less what is too risky. It is never empty."""
-        state, mask = info["state"], np.array(info["action_mask"])
-        running = np.atleast_1d(state.step) < self.model.steps
-        risks = self.risks(State(state.layout, np.atleast_2d(state.vector)[running]))
-        np.atleast_2d(mask)[running] = risks <= risks.min(axis=1, keepdims=True) + self.margin + RISK_TIE
-        return mask
+        self.model.rows_of(info)
+        state = self.model.as_state(info["state"])
+        rows = np.atleast_2d(state.vector)
+        masks, running = self.model.mask_of(info, len(rows)), rows[:, 0] < self.model.steps
+        risks = self.risks(State(state.layout, rows[running]))
+        masks[running] = risks <= risks.min(axis=1, keepdims=True, initial=np.inf) + self.margin + RISK_TIE
+        return masks.reshape(*state.vector.shape[:-1], self.model.num_actions)
 
     def correct(
         self, actions: Any, allowed: NDArray[np.bool_], permitted: NDArray[np.bool_]
     ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The nearest permitted actions, and where the environment would have applied one that is not."""
-        allowed, permitted = np.atleast_2d(allowed, permitted)
+        allowed = self.model.mask_of({"action_mask": allowed})
+        permitted = self.model.mask_of({"action_mask": permitted}, len(allowed))
         corrected = whole_numbers("action", actions, len(permitted), self.model.num_actions)
         stepped_in = np.empty(len(corrected), np.bool_)
         replace_forbidden(self.model.grid, allowed, permitted, corrected, stepped_in)
@@ -86,11 +92,29 @@ class Shielded:
     ) -> None:
         self.model, self.agent = model, agent
         self.shield = Shield(model, horizon=horizon, margin=margin)
-        self.memoryless = getattr(agent, "memoryless", None)
-        self.reads_frequency = getattr(agent, "reads_frequency", True)
         self.stepped_in: Any = False
-        if hasattr(agent, "act_batch"):
-            self.act_batch = self._act_batch
+
+    @property
+    def guarded(self) -> Agent:
+        """The agent whose actions pass through as they are, and so must fit the model too."""
+        return self.agent
+
+    @declared
+    def memoryless(self) -> bool | None:
+        """As the agent says."""
+        return getattr(self.agent, "memoryless", None)
+
+    @declared
+    def reads_frequency(self) -> bool:
+        """As far as the agent's own claim stands."""
+        return reads_frequency(self.agent)
+
+    @declared
+    def act_batch(self) -> Callable[[Observation, Info], NDArray[np.int64]]:
+        """There only if the agent has one that stands for its `act`."""
+        if not acts_in_batches(self.agent):
+            raise AttributeError("the shielded agent has no act_batch of its own")
+        return self._act_batch
 
     def reset(self, seed: int | None = None) -> None:
         if hasattr(self.agent, "reset"):
@@ -106,5 +130,6 @@ class Shielded:
         return actions
 
     def _correct(self, act: Any, obs: Observation, info: Info) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        allowed, permitted = np.array(info["action_mask"]), self.shield.narrow(info)
+        require_same_actions(self.model, self.agent)
+        permitted, allowed = self.shield.narrow(info), self.model.mask_of(info)
         return self.shield.correct(act(obs, info), allowed, permitted)

@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 
 from agents.interface import Info
 from agents.shield import Shield
+from grid_env.wrappers.layers import Episodes, model_of, require_info, reset_mask, with_all_states
 
 
 class _Guard:
     """What both wrappers do: narrow the mask that the agent sees, replace what it forbids, and count."""
 
     def __init__(self, env: Any, horizon: int | None, margin: float) -> None:
-        self.shield = Shield(env.unwrapped.model, horizon=horizon, margin=margin)
+        self.shield = Shield(
+            model_of(env, self, vector=isinstance(self, gym.vector.VectorWrapper)),
+            horizon=horizon,
+            margin=margin,
+        )
         self.decisions = 0
         self.interventions = 0
         self._masks: tuple[NDArray[np.bool_], NDArray[np.bool_]] | None = None
@@ -29,8 +34,9 @@ class _Guard:
         return self._masks
 
     def _narrow(self, info: Info) -> Info:
-        self._masks = info["action_mask"], self.shield.narrow(info)
-        return info | {"action_mask": self.action_masks()}
+        require_info(info, self)
+        self._masks = np.array(info["action_mask"]), self.shield.narrow(info)
+        return info | {"action_mask": self._masks[1].astype(info["action_mask"].dtype)}
 
 
 class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -41,12 +47,13 @@ class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCon
 
     def __init__(self, env: gym.Env[Any, Any], *, horizon: int | None = None, margin: float = 0.0) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, horizon=horizon, margin=margin)
-        gym.Wrapper.__init__(self, env)
         _Guard.__init__(self, env, horizon, margin)
+        gym.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
         obs, info = self.env.reset(seed=seed, options=options)
-        return obs, self._narrow(info)
+        unchanging = {"shielded": False} if "applied_action" in info else {}  # a numeric info keeps its keys
+        return obs, self._narrow(info) | unchanging
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
         actions, stepped_in = self.shield.correct(action, *self._current_masks())
@@ -57,20 +64,25 @@ class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCon
 
 
 class VectorShieldWrapper(_Guard, gym.vector.VectorWrapper):
-    """`ShieldWrapper` for the native vector environment."""
+    """`ShieldWrapper` for a vector environment."""
 
     def __init__(self, env: gym.vector.VectorEnv, *, horizon: int | None = None, margin: float = 0.0) -> None:
-        gym.vector.VectorWrapper.__init__(self, env)
         _Guard.__init__(self, env, horizon, margin)
+        gym.vector.VectorWrapper.__init__(self, env)
+        self._episodes = Episodes(env)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
+        which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
-        return obs, self._narrow(info)
+        self._episodes.after_reset(which)
+        if "applied_action" in info:
+            info |= {"shielded": np.zeros(self.num_envs, np.bool_), "_shielded": which}
+        return obs, self._narrow(with_all_states(self.env, info))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         corrected, stepped_in = self.shield.correct(actions, *self._current_masks())
         obs, reward, terminated, truncated, info = self.env.step(corrected)
-        stepped = info["_action"] | info.get("_final_info", False)
+        stepped, _ = self._episodes.after_step(terminated | truncated)
         stepped_in &= stepped
         self.decisions += int(stepped.sum())
         self.interventions += int(stepped_in.sum())

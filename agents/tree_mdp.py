@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from agents.kernels.layers import Layer, grow, induce
 from agents.plan import Plan
-from grid_env import BudgetError, Model
-from grid_env.kernel.records import new_workspace
+from grid_env import BudgetError, InputError, Model, State
 
 MAX_TREE_BYTES = 4_000_000_000
 
@@ -51,6 +50,13 @@ class TreeMdp:
     root: NDArray[np.float64]  # [state size]
     layers: tuple[Layer, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "root", self.model.row(State(self.model.layout, self.root)))
+        if any(layer.state.shape[1] != len(self.root) for layer in self.layers):
+            raise InputError(
+                f"layers: come from a grid with other nodes or devices than {self.model.scenario.name}"
+            )
+
     @property
     def num_states(self) -> int:
         return 1 + sum(len(layer.cost) for layer in self.layers)
@@ -64,8 +70,9 @@ class TreeMdp:
         return self.model.grid.penalty_per_step * (self.model.steps - int(self.root[0]) - depth)
 
     def grown_to(self, depth: int) -> "TreeMdp":
+        """With this many layers, or as many as the day has left."""
         layers = list(self.layers)
-        while len(layers) < depth:
+        while len(layers) < min(depth, self.model.steps - self.root[0]):
             parents = (
                 (layers[-1].state, layers[-1].violation)
                 if layers
@@ -125,7 +132,7 @@ def _next_layer(model: Model, parents: NDArray[np.float64], violation: NDArray[n
         violation=np.empty(states, np.int64),
     )
     allowed, errors = np.empty(model.num_actions, np.bool_), np.empty((most, grid.num_farms))
-    grow(grid, new_workspace(grid), parents, violation, layer, allowed, errors, np.empty(most))
+    grow(grid, model.workspace, parents, violation, layer, allowed, errors, np.empty(most))
     return _cut(layer, 0, len(parents))
 
 

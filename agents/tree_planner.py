@@ -48,15 +48,15 @@ class TreePlanner:
         if self.search == "pruned":
             return self._pruned_to(depth).plan(state)
         check_tree_size(self.model, depth, self.max_states)
-        self._tree = self._tree.subtree(row) if self._tree else TreeMdp(self.model, row.copy())
-        self._tree = self._tree.grown_to(depth)
-        return self._tree.solve(safety=self.objective == "safety")
+        last = self._tree  # read once: another thread may replace it
+        tree = self._tree = (last.subtree(row) if last else TreeMdp(self.model, row)).grown_to(depth)
+        return tree.solve(safety=self.objective == "safety")
 
     def act(self, obs: Observation, info: Info) -> int:
         return int(self.act_batch(obs, info)[0])
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
-        rows = self.model.rows(info["state"])
+        rows = self.model.rows_of(info)
         if self.search == "exhaustive" or not len(rows):
             return np.array([self.plan(State(self.model.layout, row)).action for row in rows], np.int64)
         return self._pruned_to(self._depth(rows[:, 0].min())).run(rows)[0]
@@ -66,7 +66,7 @@ class TreePlanner:
         row = self.model.row(state)
         depth = self._depth(row[0])
         check_tree_size(self.model, depth, self.max_states)
-        return TreeMdp(self.model, row.copy()).grown_to(depth)
+        return TreeMdp(self.model, row).grown_to(depth)
 
     def count_tree(self, state: State) -> tuple[int, int]:
         """The states and actions of the whole tree."""
@@ -78,7 +78,8 @@ class TreePlanner:
 
     def _pruned_to(self, depth: int) -> PrunedSearch:
         """A search set up for more steps serves too: it stops at the end of the day."""
-        if self._pruned is None or self._pruned.depth < depth:
+        search = self._pruned
+        if search is None or search.depth < depth:
             safety = self.objective == "safety"
-            self._pruned = PrunedSearch(self.model, depth, safety=safety, max_states=self.max_states)
-        return self._pruned
+            search = self._pruned = PrunedSearch(self.model, depth, safety=safety, max_states=self.max_states)
+        return search

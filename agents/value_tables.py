@@ -1,8 +1,9 @@
 """Backward induction over the whole day on the reduced model."""
 
-import copy
 import math
 from collections.abc import Iterator
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,13 @@ from agents.kernels.sweep import Sweep, sweep_step
 from agents.reduction import Reduction
 from grid_env import Model, State
 from grid_env.arguments import whole_number
+from grid_env.threads import per_thread
 
 DEFAULT_TABLE_BYTES = 450_000_000
 MAX_TABLE_BYTES = 4_000_000_000
 MAX_UPDATES = 3e11  # a few minutes
+MAX_UPDATES_A_DAY = 3e10
+_BLOCK_BYTES = 57
 _UPDATES_PER_BLOCK = 100  # what setting up a block costs, and on the balanced grid ten times that to solve it
 _MIN_POINTS_PER_BATTERY = 49
 _MIXES = 8
@@ -70,25 +74,25 @@ def new_sweep(
     )
 
 
-def check_size(reduction: Reduction, energy: EnergyGrid, *, kept_steps: int, layers: int) -> None:
-    model, values = reduction.model, len(reduction.wind_errors_mw) * energy.size
-    size = 8 * values * (kept_steps + 4 * (layers + 1))
+def check_size(
+    reduction: Reduction, energy: EnergyGrid, *, kept_steps: int, layers: int, wind_known: bool = False
+) -> None:
+    """Refuse what would take too much memory or time. With `wind_known` there is one wind state, and many days."""
+    model, winds = reduction.model, 1 if wind_known else len(reduction.wind_errors_mw)
+    blocks = math.prod(len(runs) - 1 for runs in energy.runs(model))
+    size = (
+        8 * winds * energy.size * (kept_steps + 4 * (layers + 1)) + _BLOCK_BYTES * blocks * model.num_actions
+    )
     if size > MAX_TABLE_BYTES:
         raise reduction.refusal(
             f"its tables would take {size / 1e9:,.1f} GB, over the limit of {MAX_TABLE_BYTES // 10**9} GB; "
             "raise resolution_mwh or lower horizon"
         )
-    blocks = math.prod(len(runs) - 1 for runs in energy.runs(model))
     overhead = blocks * _UPDATES_PER_BLOCK * (10 if model.grid.balanced else 1)
-    updates = (
-        float(energy.size * layers + overhead)
-        * len(reduction.wind_errors_mw)
-        * model.steps
-        * model.num_actions
-    )
-    if updates > MAX_UPDATES:
+    updates = float(energy.size * layers + overhead) * winds * model.steps * model.num_actions
+    if updates > (limit := MAX_UPDATES_A_DAY if wind_known else MAX_UPDATES):
         raise reduction.refusal(
-            f"solving it would take {updates:.1e} updates, over the limit of {MAX_UPDATES:.0e}; "
+            f"solving it would take {updates:.1e} updates, over the limit of {limit:.0e}; "
             "lower levels or horizon, or raise resolution_mwh"
         )
 
@@ -145,21 +149,19 @@ class ActionValues:
                     costs[step - 1] = values[0]
                 if step and safety:
                     risks[step - 1] = values[1]
-        self._reduction = reduction
-        self._look = self._new_lookahead(costs, risks)
+        self.reduction, self.later_cost, self.later_risk = reduction, costs, risks
 
     def sharing_tables(self) -> "ActionValues":
-        """A twin with scratch space of its own, which another thread may use."""
-        twin = copy.copy(self)
-        twin._look = self._new_lookahead(self._look.later_cost, self._look.later_risk)
-        return twin
+        """This object itself, which any number of threads may use."""
+        return self
 
-    def _new_lookahead(self, costs: Table, risks: Table) -> Lookahead:
-        grid, winds, successors = self.model.grid, costs.shape[1], self.model.max_successors()
+    @per_thread
+    def _look(self) -> Lookahead:
+        grid, winds, successors = self.model.grid, self.later_cost.shape[1], self.model.max_successors()
         return Lookahead(
-            stage=self._reduction.new_stage(self.energy, successors),
-            later_cost=costs,
-            later_risk=risks,
+            stage=self.reduction.new_stage(self.energy, successors),
+            later_cost=self.later_cost,
+            later_risk=self.later_risk,
             solved=np.full(
                 (winds, grid.num_actions, TAG_ERRORS + grid.num_farms + grid.num_batteries), np.nan
             ),
@@ -182,3 +184,17 @@ class ActionValues:
         risks = np.empty((len(rows), self.model.num_actions))
         look_ahead(self._look, rows, self.safety, np.empty(len(rows), np.int64), risks)
         return risks
+
+
+_in_use: WeakValueDictionary[Any, ActionValues] = WeakValueDictionary()
+
+
+def shared_values(
+    model: Model, horizon: int | None, *, cost: bool, safety: bool, resolution_mwh: float | None = None
+) -> ActionValues:
+    """`ActionValues`, solved once for all who hold them at the same time."""
+    key = model.scenario, model.action_grid, repr(horizon), cost, safety, repr(resolution_mwh)
+    if (values := _in_use.get(key)) is None:
+        values = ActionValues(model, horizon, cost=cost, safety=safety, resolution_mwh=resolution_mwh)
+        _in_use[key] = values
+    return values

@@ -1,5 +1,6 @@
 """An agent's expected cost and failure probability, without sampling."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,15 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.distribution import Distribution, Policy
-from agents.energy_grid import choose_energy_grid
-from agents.interface import Agent, Info, Observation
+from agents.distribution import Distribution
+from agents.energy_grid import EnergyGrid, choose_energy_grid
+from agents.interface import Agent
 from agents.memory_probe import require_memoryless
 from agents.optimum import Optimal
 from agents.reduction import Reduction, ReductionError
 from agents.shield import Shielded
+from agents.shortcuts import (
+    ShortcutError,
+    acts_in_batches,
+    on_own_grid,
+    one_by_one,
+    reads_frequency,
+    require_same_actions,
+)
+from agents.spot_checks import SpotChecks
 from agents.tree_planner import TreePlanner
-from grid_env import InputError, Model, State
+from grid_env import Model, State
 from grid_env.arguments import real_number
 from grid_env.model import VIOLATIONS
 
@@ -51,20 +61,49 @@ def verify(
 ) -> Verification:
     """Push the distribution over states through the day, with the real kernel and the chain's probabilities.
 
-    The agent must be deterministic and memoryless. `progress` is called with the steps done and their total.
+    The agent must be deterministic and memoryless. A shortcut of its that fails a spot check against `act` is
+    dropped, and the work begins again. `progress` is called with the steps done and their total.
     """
     allowance = real_number("max_left_out", max_left_out, 0, 0.1) / model.steps
-    _require_same_actions(model, agent)
+    asked_grid, model = model.action_grid, on_own_grid(model, agent)
+    require_same_actions(model, agent)
     reduction = Reduction(model)
     batteries = model.grid.num_batteries
     energy = choose_energy_grid(model, _MAX_POINTS[batteries], resolution_mwh)
     if batteries == 1 and resolution_mwh is None and not energy.is_lattice:
         energy = choose_energy_grid(model, _GRID_POINTS)
-    errors = np.unique(reduction.wind_errors_mw.sum(axis=1).round(9))
+    reduction.wind_errors_mw  # noqa: B018 (refuses too many wind states before the agent is asked)
     require_memoryless(model, agent)
-    subject = _stand_in(agent)
-    keeps_last_step = bool(getattr(subject, "reads_frequency", True))
-    days, policy = Distribution(reduction, energy, keeps_last_step=keeps_last_step), _batch_policy(subject)
+    subject, notes = _stand_in(agent), []
+    if subject is not agent:
+        notes.append("The tree planner's decisions are computed on the reduced model.")
+    if model.action_grid != asked_grid:
+        notes.append(f"The agent acts on the {model.action_grid} action grid.")
+    trusted = {"act_batch": acts_in_batches(subject), "reads_frequency": not reads_frequency(subject)}
+    while True:
+        try:
+            return _follow(reduction, energy, subject, trusted, allowance, progress, notes)
+        except ShortcutError as error:
+            if not trusted.get(error.shortcut):
+                raise
+            trusted[error.shortcut] = False
+            notes.append(f"The agent's {error.shortcut} was not used: it {error.finding}.")
+
+
+def _follow(
+    reduction: Reduction,
+    energy: EnergyGrid,
+    agent: Any,
+    trusted: dict[str, bool],
+    allowance: float,
+    progress: Callable[[int, int], None] | None,
+    notes: list[str],
+) -> Verification:
+    model, keeps_last_step = reduction.model, not trusted["reads_frequency"]
+    errors = np.unique(reduction.wind_errors_mw.sum(axis=1).round(9))
+    days = Distribution(reduction, energy, keeps_last_step=keeps_last_step)
+    policy = agent.act_batch if trusted["act_batch"] else one_by_one(agent)
+    checks = SpotChecks(model, agent, batched=trusted["act_batch"], blind=not keeps_last_step)
 
     cost = left_out = left_out_cost = 0.0
     asked, by_step, by_state = 0, np.zeros((model.steps, 3)), np.zeros((SOC_BINS, len(errors)))
@@ -73,7 +112,7 @@ def verify(
         left_out += dropped
         left_out_cost += dropped * model.grid.penalty_per_step * (model.steps - step)
         before = days.states
-        totals = days.advance(policy)
+        totals = days.advance(policy, checks)
         cost, by_step[step], asked = cost + totals.cost, totals.violations, asked + len(before)
         failing = np.flatnonzero(totals.failing)
         np.add.at(
@@ -88,8 +127,6 @@ def verify(
         f"time, wind state{', last action, wind state before it' if keeps_last_step else ''} and "
         f"{'stored energy' if energy.is_lattice else f'stored energy to {energy.resolution_mwh:.3g} MWh'}."
     )
-    if subject is not agent:
-        description += " The tree planner's decisions are computed on the reduced model."
     return Verification(
         expected_cost=cost,
         expected_j=float(days.mass @ days.j / completed) if completed else None,
@@ -98,21 +135,11 @@ def verify(
         left_out=left_out,
         left_out_cost=left_out_cost,
         states=asked,
-        description=description,
+        description=" ".join([description, *notes]),
         risk_by_step=by_step,
         risk_by_state=by_state,
         error_mw=errors,
     )
-
-
-def _require_same_actions(model: Model, agent: Agent) -> None:
-    """An agent may plan with other odds or limits than it meets, but its actions must mean the same."""
-    own = getattr(agent, "model", None)
-    if isinstance(own, Model) and (own.action_grid, own.num_actions) != (
-        model.action_grid,
-        model.num_actions,
-    ):
-        raise InputError(f"agent: was made for {own!r}, whose actions are not those of {model!r}")
 
 
 def _cells(
@@ -126,23 +153,15 @@ def _cells(
 def _stand_in(agent: Agent) -> Agent:
     """Searching a tree in each of millions of states takes minutes to days. On the reduced model, dynamic
     programming to the same horizon makes the same decisions for all states at once."""
-    if isinstance(agent, Shielded) and (inner := _stand_in(agent.agent)) is not agent.agent:
-        return Shielded(agent.model, inner, horizon=agent.shield.horizon, margin=agent.shield.margin)
+    if any(callable(value) for value in getattr(agent, "__dict__", {}).values()):
+        return agent  # a method was replaced on the instance
+    if type(agent) is Shielded and (inner := _stand_in(agent.agent)) is not agent.agent:
+        twin = copy.copy(agent)
+        twin.agent = inner
+        return twin
     if type(agent) is TreePlanner:
         try:
             return Optimal(agent.model, agent.horizon, objective=agent.objective)
         except ReductionError:
             pass
     return agent
-
-
-def _batch_policy(agent: Agent) -> Policy:
-    def one_by_one(observations: Observation, info: Info) -> Any:
-        return np.array(
-            [
-                agent.act(obs, {key: value[index] for key, value in info.items()})
-                for index, obs in enumerate(observations)
-            ]
-        )
-
-    return getattr(agent, "act_batch", one_by_one)

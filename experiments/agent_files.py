@@ -1,6 +1,5 @@
 """A user's agent code and policy files, held as bytes so that they reach workers on other machines."""
 
-import ast
 import hashlib
 import importlib
 import linecache
@@ -13,10 +12,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from experiments.provenance import OWN_PACKAGES, imported_names
 from grid_env.errors import BudgetError, InputError
 
 MAX_BYTES = 200_000_000
-_OWN_PACKAGES = {"agents", "experiments", "grid_env"}
 
 _lock = threading.RLock()
 _unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}
@@ -45,8 +44,15 @@ class AgentFiles:
             if (name := path.relative_to(folder).as_posix()) in contents:
                 continue
             contents[name] = _read(path)
-            for module in sorted(_imports(contents[name]) - _OWN_PACKAGES):
-                if (folder / module / "__init__.py").is_file():
+            imported = imported_names(contents[name])
+            for module in sorted({name.partition(".")[0] for name in imported} - set(OWN_PACKAGES)):
+                inside = (
+                    folder / name.replace(".", "/") for name in imported if name.startswith(f"{module}.")
+                )
+                namespace = any(
+                    part.with_suffix(".py").is_file() or (part / "__init__.py").is_file() for part in inside
+                )
+                if namespace or (folder / module / "__init__.py").is_file():
                     waiting += sorted((folder / module).rglob("*.py"))
                 elif (folder / f"{module}.py").is_file():
                     waiting.append(folder / f"{module}.py")
@@ -57,6 +63,16 @@ class AgentFiles:
         return hashlib.sha256(
             b"".join(hashlib.sha256(content).digest() for content in self.contents.values())
         ).hexdigest()
+
+    def paths(self) -> set[str]:
+        """Where this process has the files."""
+        folder = self._local_folder()
+        return {str(folder / name) for name in self.contents}
+
+    @property
+    def main_content(self) -> bytes:
+        """The bytes of the file that was named."""
+        return next(iter(self.contents.values()))
 
     def main_path(self) -> Path:
         return self._local_folder() / next(iter(self.contents))
@@ -76,7 +92,7 @@ class AgentFiles:
         module.__file__ = str(self.main_path())
         sys.modules[module.__name__] = module
         linecache.checkcache(module.__file__)
-        exec(compile(next(iter(self.contents.values())), module.__file__, "exec"), module.__dict__)
+        exec(compile(self.main_content, module.__file__, "exec"), module.__dict__)
         return module
 
     def _local_folder(self) -> Path:
@@ -122,14 +138,3 @@ def _read(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def _imports(source: bytes) -> set[str]:
-    """The top-level names that a file imports. One that does not parse fails later, with its traceback."""
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):
-        return set()
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
-    return {name.split(".")[0] for name in names}

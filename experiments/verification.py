@@ -13,10 +13,13 @@ from rich.progress import Progress
 from agents import Verification, verify
 from agents.learning import train
 from agents.reduction import Reduction
+from agents.shortcuts import require_same_actions
+from experiments.agent_objects import Wrappers, wrapper_specs
 from experiments.agent_specs import AgentSpec, parse_agent
 from experiments.evaluation.checkpoint import Checkpoint, model_digest, open_checkpoint
 from experiments.evaluation.failures import AgentError, reported
 from experiments.evaluation.progress import show_progress
+from experiments.evaluation.wrapping import Observing, fit_spaces
 from experiments.reporting.risk_figure import risk_figure
 from experiments.reporting.text import printable
 from grid_env import InputError, Model
@@ -26,10 +29,16 @@ _SUMMARY, _FIGURE, _POLICY = "verification.json", "risk.png", "policy.zip"
 
 
 def run_verification(
-    agent: str, model: Model, *, out: Path | None = None, overwrite: bool = False, **options: Any
+    agent: str,
+    model: Model,
+    *,
+    out: Path | None = None,
+    overwrite: bool = False,
+    wrappers: Wrappers = None,
+    **options: Any,
 ) -> dict[str, Any]:
     """Returns the contents of verification.json, with the folder as `out`. `options` are `verify`'s."""
-    spec = parse_agent(agent)
+    spec = dataclasses.replace(parse_agent(agent), wrappers=wrapper_specs(wrappers))
     Reduction(model)  # refuse before any training
     settings = {"--agent": agent, "--scenario": model_digest(model), "--levels": model.levels}
     files = [_SUMMARY, _FIGURE] + [_POLICY] * spec.needs_training
@@ -67,13 +76,20 @@ def _verify(
     spec: AgentSpec, model: Model, progress: Callable[[int, int], None] | None, options: dict[str, Any]
 ) -> tuple[Model, Verification]:
     try:
-        with reported(users_code=not spec.is_builtin):
-            agent = spec.build_bare(model)
-            if (grid := getattr(agent, "action_grid", model.action_grid)) != model.action_grid:
-                model = Model(model.scenario, action_grid=grid)
-            return model, verify(model, spec.add_shield(model, agent), progress=progress, **options)
+        with reported(users_code=spec.runs_users_code):
+            model, bare = spec.build_on_own_grid(model)
+            agent = spec.add_shield(model, bare)
+            notes = fit_spaces(model, agent, spec.wrappers)
+            require_same_actions(model, agent)
+            agent = Observing(model, agent, spec.wrappers) if spec.wrappers else agent
+            result = verify(model, agent, progress=progress, **options)
     except AgentError as failure:
-        raise (InputError(failure.message) if failure.refused else failure) from None
+        if not failure.refused:
+            raise
+        is_option = failure.message.partition(":")[0] in options
+        raise InputError(failure.message if is_option else f"{spec.text}: {failure.message}") from None
+    description = " ".join([result.description, *(f"The agent {note}" for note in notes)])
+    return model, dataclasses.replace(result, description=description)
 
 
 def describe(summary: dict[str, Any]) -> str:
@@ -88,7 +104,7 @@ def describe(summary: dict[str, Any]) -> str:
             f"expected_j           {j}",
             f"failure_probability  {summary['failure_probability']:.5g}" + (f" ({causes})" if causes else ""),
             f"left_out             {summary['left_out']:.2g}, worth at most {summary['left_out_cost']:.2g} Hz·h",
-            summary["description"],
-            f"Where the risk arises: {Path(summary['out'], _FIGURE)}",
+            printable(summary["description"]),
+            printable(f"Where the risk arises: {Path(summary['out'], _FIGURE)}"),
         ]
     )

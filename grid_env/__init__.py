@@ -10,6 +10,15 @@ from grid_env.scenario_files import builtin_scenarios, load_scenario, save_scena
 from grid_env.state import State
 from grid_env.tasks import TASKS, register_tasks
 from grid_env.vector_env import GridBalanceVectorEnv
+from grid_env.wrappers import (
+    LearningWrapper,
+    LossyWrapper,
+    RewardWrapper,
+    Step,
+    VectorLearningWrapper,
+    VectorLossyWrapper,
+    VectorRewardWrapper,
+)
 
 __all__ = [
     "TASKS",
@@ -17,11 +26,18 @@ __all__ = [
     "GridBalanceEnv",
     "GridBalanceVectorEnv",
     "InputError",
+    "LearningWrapper",
+    "LossyWrapper",
     "Model",
     "Profile",
+    "RewardWrapper",
     "Scenario",
     "ScenarioError",
     "State",
+    "Step",
+    "VectorLearningWrapper",
+    "VectorLossyWrapper",
+    "VectorRewardWrapper",
     "WindChain",
     "builtin_scenarios",
     "load_scenario",

@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
+from grid_env.errors import InputError, shown
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
-    if isinstance(value, np.ndarray) and value.size == 1:
+    if hasattr(value, "item") and math.prod(getattr(value, "shape", ())) == 1:  # an array or a tensor
         value = value.item()
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         number = int(value)
         if number >= low and (high is None or number <= high):
             return number
     span = f"of at least {low}" if high is None else f"from {low} to {high}"
-    raise InputError(f"{name}: must be a whole number {span}, got {value!r}")
+    raise InputError(f"{name}: must be a whole number {span}, got {shown(value)}")
 
 
 def whole_numbers(name: str, values: Any, count: int, end: int) -> NDArray[np.int64]:
-    """A new array of `count` numbers from 0 up to, but not including, `end`."""
-    array = np.atleast_1d(values)
+    """A new array of `count` numbers from 0 up to, but not including, `end`. They may come as a column."""
+    array = np.atleast_1d(as_array(name, values))
+    if array.shape == (count, 1):
+        array = array[:, 0]
     if array.shape != (count,) or array.dtype.kind not in "iu":
         raise InputError(f"{name}: needs {count} whole number(s), got {array.dtype} of shape {array.shape}")
     if count and (array.min() < 0 or array.max() >= end):
@@ -33,25 +35,32 @@ def whole_numbers(name: str, values: Any, count: int, end: int) -> NDArray[np.in
 
 
 def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
         return float(value)
-    raise InputError(f"{name}: must be a number from {low:g} to {high:g}, got {value!r}")
+    raise InputError(f"{name}: must be a number from {low:g} to {high:g}, got {shown(value)}")
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name}: must be one of {', '.join(choices)}, got {value!r}")
+        raise InputError(f"{name}: must be one of {', '.join(choices)}, got {shown(value)}")
     return value
+
+
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    """Anything array-like as an array, without a copy."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name}: its rows must all be of one length") from None
+    except (TypeError, RuntimeError) as error:  # a tensor on another device, or one with gradients
+        raise InputError(f"{name}: cannot be read as an array: {error}") from None
 
 
 def finite_array(name: str, value: Any) -> NDArray[np.float64]:
     """A new array of floats."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError(f"{name}: its rows must all be of one length") from None
+    array = as_array(name, value)
     if array.dtype.kind not in "iuf":
-        raise InputError(f"{name}: must hold numbers only, got {str(value)[:60]}")
+        raise InputError(f"{name}: must hold numbers only, got {shown(value, form=str)}")
     if not np.isfinite(array).all():
         raise InputError(f"{name}: must be finite, but holds NaN or infinity")
     return np.array(array, dtype=np.float64, order="C")
@@ -61,5 +70,5 @@ def control_positions(actions: Any, shape: tuple[int, ...]) -> NDArray[np.float6
     """Continuous actions, each control in [−1, 1], as positions in [0, 1]."""
     array = finite_array("action", actions)
     if array.shape != shape or np.any(np.abs(array) > 1 + 1e-6):
-        raise InputError(f"action: must have shape {shape} and lie within ±1, got {str(actions)[:60]}")
+        raise InputError(f"action: must have shape {shape} and lie within ±1, got {shown(actions, form=str)}")
     return (np.clip(array, -1, 1) + 1) / 2

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from grid_env.day_ahead import DayAhead, farm_shares
 from grid_env.elimination import plan_elimination
-from grid_env.errors import BudgetError
+from grid_env.errors import BudgetError, shown
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.queries import carry_plan
 from grid_env.kernel.records import Grid, new_workspace
@@ -91,7 +91,7 @@ def build_grid(scenario: Scenario, plan: DayAhead, action_grid: str) -> Grid:
         rated_mw=_column(farms, "rated_mw"),
         forecast_mw=plan.forecast_mw,
         **_chains(scenario),
-        levels=scenario.levels,
+        levels=min(scenario.levels, MAX_ACTIONS),  # continuous controls ignore it, whatever it is
         balanced=action_grid == "balanced",
         num_actions=len(positions),
         action_positions=positions,
@@ -101,10 +101,11 @@ def build_grid(scenario: Scenario, plan: DayAhead, action_grid: str) -> Grid:
 def _action_positions(levels: int, controls: int, action_grid: str) -> NDArray[np.float64]:
     if action_grid == "continuous":
         return np.zeros((0, controls))
-    if levels > MAX_ACTIONS or levels**controls > MAX_ACTIONS:
-        size = f"{levels**controls:,}" if controls * math.log10(levels) < 18 else f"{levels}^{controls}"
+    digits = controls * math.log10(levels)
+    if levels > MAX_ACTIONS or digits > 18 or levels**controls > MAX_ACTIONS:
+        size = f"{levels**controls:,}" if digits < 18 else f"{shown(levels, 20)}^{controls}"
         raise BudgetError(
-            f"levels: {levels} levels on {controls} control(s) make {size} actions, beyond the limit of "
+            f"levels: {shown(levels, 20)} levels on {controls} control(s) make {size} actions, beyond the limit of "
             f'{MAX_ACTIONS:,}; lower levels, or set controls = "pooled" in the scenario'
         )
     return np.indices([levels] * controls).reshape(controls, levels**controls).T / (levels - 1)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from grid_env.errors import ScenarioError
-from grid_env.files import FORMAT_VERSION, check_format_version, describe_problems, read_text, write_text
+from grid_env.files import FORMAT_VERSION, check_format_version, describe_problems, read_json, write_text
 
 MAX_CHAIN_STATES = 1001
+_Row = Annotated[tuple[Annotated[int, Field(ge=0, lt=2**53)], ...], Field(fail_fast=True)]
 
 
 class WindChain(BaseModel):
@@ -25,8 +26,8 @@ class WindChain(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     step_seconds: float = Field(gt=0)
-    error_mw: tuple[float, ...] = Field(min_length=1, max_length=MAX_CHAIN_STATES)
-    counts: tuple[tuple[Annotated[int, Field(ge=0, lt=2**53)], ...], ...]
+    error_mw: tuple[float, ...] = Field(min_length=1, max_length=MAX_CHAIN_STATES, fail_fast=True)
+    counts: tuple[_Row, ...] = Field(fail_fast=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -49,10 +50,7 @@ class WindChain(BaseModel):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        try:
-            fields = json.loads(read_text(Path(path)))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise ScenarioError(f"{path}: is not valid JSON: {error}") from None
+        fields = read_json(Path(path), MAX_CHAIN_STATES * (MAX_CHAIN_STATES + 2))
         if not isinstance(fields, dict):
             raise ScenarioError(f"{path}: must hold an object with step_seconds, error_mw and counts")
         check_format_version(fields.pop("format_version", 1), path)

@@ -10,6 +10,7 @@ from grid_env.profile import clock_time, spread_over_day
 from grid_env.scenario import Scenario
 
 MAX_PLAN_CELLS = 20_000_000
+MAX_FLOW_CELLS = 100_000_000
 _TOLERANCE_MW = 1e-9
 # A dispatch written with a few decimals misses the required generation a little; more than this is a mistake.
 _DISPATCH_MISMATCH = 1e-3
@@ -41,6 +42,11 @@ def plan_day(scenario: Scenario) -> DayAhead:
         raise BudgetError(
             f"steps: {scenario.steps:,} steps of {parts:,} nodes and devices are beyond the limit of "
             f"{MAX_PLAN_CELLS:,} planned values; lower steps"
+        )
+    if (scenario.steps + 1) * len(scenario.lines) > MAX_FLOW_CELLS:
+        raise BudgetError(
+            f"steps: {scenario.steps:,} steps of {len(scenario.lines):,} lines are beyond the limit of "
+            f"{MAX_FLOW_CELLS:,} planned flows; lower steps"
         )
     seconds = np.arange(scenario.steps + 1, dtype=np.float64) * scenario.step_seconds
     total_load, total_forecast = scenario.profile.at(seconds)

@@ -13,11 +13,13 @@ from grid_env.model import VIOLATIONS, Model
 from grid_env.rendering import Display
 from grid_env.scenario_files import ScenarioLike
 from grid_env.simulator import Simulator
+from grid_env.state import State
+from grid_env.threads import Exclusive
 
 RENDER_MODES = ["rgb_array", "ansi"]
 
 
-class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
+class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     """Keep a grid's frequency steady for a day, with batteries and spinning reserve, as the wind strays.
 
     ## Actions
@@ -43,7 +45,8 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
     | each farm's forecast error | over a third of its chain's largest error | ±5 |
 
     `info` holds `state`, `action_mask`, `frequency_hz`, `line_flow_mw`, `soc` and `wind_error_mw`, and after
-    a step also `action`, `storage_mw`, `reserve_mw` and `violation`.
+    a step also `action`, `storage_mw`, `reserve_mw` and `violation`. With `info="numeric"` it holds only
+    numbers and arrays, always under the same keys; `action` is then `applied_action`.
 
     ## Reward
     Minus the step's length in hours times the sum over nodes of |frequency deviation|, in Hz·h. A step that
@@ -62,6 +65,10 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
     - `levels`: values per control; by default the scenario's.
     - `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`.
     - `render_mode`: `"rgb_array"` or `"ansi"`.
+    - `info`: `"full"`, `"numeric"` or `"none"`.
+
+    ## Copies
+    A copy meets the same wind. Replace its `np_random`, and it meets a wind of its own from there on.
     """
 
     # A power of two as the frame rate: with others, video writers can round the last frame away.
@@ -73,45 +80,64 @@ class GridBalanceEnv(gym.Env[NDArray[np.float32], Any]):
         levels: int | None = None,
         action_grid: str = "fixed",
         render_mode: str | None = None,
+        info: str = "full",
     ) -> None:
+        Exclusive.__init__(self)
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
         self.model = Model(scenario, levels, action_grid)
         self.observation_space = self.model.observation_space()
         self.action_space = self.model.action_space()
-        self._simulator = Simulator(self.model, 1)
+        self._simulator = Simulator(self.model, 1, info)
+        self._keyed_by = self._np_random  # the generator that chose the day's wind
         self._display = Display(self.model)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        start = self._simulator.read_options(options)
-        super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
-        self._simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
-        info = self._simulator.describe(0)
-        if self.render_mode:
-            self._display.start(info)
-        return self._simulator.days.observation[0].copy(), info
+        simulator, start = self._simulator, self._simulator.read_options(options)
+        with self._lock:
+            super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
+            self._keyed_by = self.np_random
+            simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
+            if self.render_mode:
+                self._display.start(simulator.describe(0, "full"))
+            return simulator.days.observation[0].copy(), simulator.describe(0, simulator.info)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         simulator, num_actions = self._simulator, self.model.num_actions
-        days = simulator.days
-        if days.ended[0]:
-            raise gym.error.ResetNeeded("step: the day has ended, or has not begun; call reset() first")
-        if not num_actions:
-            simulator.set_positions(action, (self.model.num_controls,))
-        elif type(action) in (int, np.int64) and 0 <= action < num_actions:
-            days.action[0] = action
-        else:
-            days.action[0] = whole_number("action", action, 0, num_actions - 1)
-        advance(days)
-        info = simulator.describe(0)
-        info["action"] = days.action.item() if num_actions else simulator.applied_actions()[0]
-        info["storage_mw"] = days.storage_mw[0].copy()
-        info["reserve_mw"] = days.reserve_mw[0].copy()
-        info["violation"] = VIOLATIONS[days.violation.item()]
-        if self.render_mode:
-            self._display.add(info)
-        return days.observation[0].copy(), days.reward.item(), days.ended.item(), False, info
+        with self._lock:
+            days = simulator.days
+            if days.ended[0]:
+                raise gym.error.ResetNeeded("step: the day has ended, or has not begun; call reset() first")
+            if not num_actions:
+                simulator.set_positions(action, (self.model.num_controls,))
+            elif type(action) in (int, np.int64) and 0 <= action < num_actions:
+                days.action[0] = action
+            else:
+                days.action[0] = whole_number("action", action, 0, num_actions - 1)
+            if self._np_random is not self._keyed_by:
+                self._keyed_by = self.np_random
+                simulator.redraw(0, self.np_random)
+            advance(days)
+            if self.render_mode:
+                self._display.add(self._describe_step("full"))
+            info = self._describe_step(simulator.info)
+            return days.observation[0].copy(), days.reward.item(), days.ended.item(), False, info
+
+    def _describe_step(self, kind: str) -> dict[str, Any]:
+        simulator = self._simulator
+        days, info = simulator.days, simulator.describe(0, kind)
+        if kind == "full":
+            info["action"] = days.action.item() if self.model.num_actions else simulator.applied_actions()[0]
+            info["storage_mw"] = days.storage_mw[0].copy()
+            info["reserve_mw"] = days.reserve_mw[0].copy()
+            info["violation"] = VIOLATIONS[days.violation.item()]
+        return info
+
+    @property
+    def state(self) -> State:
+        """The present state, whatever `info` holds."""
+        return State(self.model.layout, self._simulator.days.state[0].copy())
 
     def render(self) -> Any:
         """The day so far: an RGB array or text, as `render_mode` says."""

@@ -1,5 +1,9 @@
 """Errors that a user can mend. The command line prints them as one message."""
 
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
 
 class InputError(ValueError):
     """A file, option or argument is wrong. The message names it and the cause."""
@@ -11,3 +15,17 @@ class ScenarioError(InputError):
 
 class BudgetError(InputError):
     """The work asked for is beyond a stated limit on size."""
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name can steer no terminal and break no file."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def shown(value: Any, width: int = 60, form: Callable[[Any], str] = repr) -> str:
+    """A wrong value as a message quotes it: short and printable, however large it is."""
+    try:
+        text = reprlib.repr(value) if isinstance(value, list | tuple | dict) else form(value)
+    except ValueError:
+        return "a number of thousands of digits"
+    return printable(text if len(text) <= width else text[: width - 3] + "...")

@@ -1,17 +1,26 @@
 """Finding, reading and safely writing the project's own files."""
 
+import json
 import os
+import re
+import stat
+import tomllib
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
-from grid_env.errors import InputError, ScenarioError
+from grid_env.errors import InputError, ScenarioError, printable, shown
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 50_000_000
+MAX_KEY_PARTS = 32  # the TOML parser's time grows with their square
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries the built-in files inside the package; a checkout keeps them beside it.
@@ -33,11 +42,37 @@ def read_text(path: Path) -> str:
         raise ScenarioError(f"{path}: byte {error.start} is not UTF-8 text; save the file as UTF-8") from None
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables. What would stall the parser is refused first."""
+    text = read_text(path)
+    if _LONG_KEY.search(text):
+        raise ScenarioError(f"{path}: holds a dotted key of more than the limit of {MAX_KEY_PARTS} parts")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ScenarioError(f"{path}: is not valid TOML: {_parser_cause(error)}") from None
+
+
+def read_json(path: Path, max_values: int) -> Any:
+    """A JSON file's contents. One with too many values is refused before it is parsed."""
+    text = read_text(path)
+    if text.count(",") > max_values:
+        raise ScenarioError(f"{path}: holds more than the limit of {max_values:,} values")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ScenarioError(f"{path}: is not valid JSON: {_parser_cause(error)}") from None
+
+
+def _parser_cause(error: Exception) -> str:
+    return "a number has thousands of digits" if "integer string conversion" in str(error) else str(error)
+
+
 def check_format_version(version: object, source: object) -> None:
     """Refuse a file that a later release wrote, rather than misread it."""
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
         raise InputError(
-            f"{source}: format_version: is {version!r}, and this release reads versions up to "
+            f"{source}: format_version: is {shown(version)}, and this release reads versions up to "
             f"{FORMAT_VERSION}; upgrade gridbalance"
         )
 
@@ -46,7 +81,9 @@ def describe_problems(error: ValidationError) -> str:
     """Pydantic's findings as one line of `field: cause` parts."""
     parts = []
     for problem in error.errors()[:5]:
-        field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+        field = "".join(
+            f"[{part}]" if isinstance(part, int) else f".{printable(part[:60])}" for part in problem["loc"]
+        )
         if problem["type"] == "extra_forbidden":
             cause = "unknown key"
         elif problem["type"] == "missing":
@@ -56,25 +93,40 @@ def describe_problems(error: ValidationError) -> str:
         elif problem["type"] == "too_short" and problem["input"]:
             continue  # an echo of its items' own problems
         else:
-            cause = f"{problem['msg'].removeprefix('Input ')}, got {str(problem['input'])[:40]}"
+            cause = f"{problem['msg'].removeprefix('Input ')}, got {shown(problem['input'], 40, str)}"
         parts.append(f"{field.lstrip('.')}: {cause}" if field else cause)
     return "; ".join(parts) or str(error)
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` only once the block has succeeded."""
-    target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
+    """Yield a scratch path that replaces `path` only once the block has succeeded.
+
+    A symbolic link is written through, an existing file keeps its mode and owner, and a pipe or device is refused.
+    """
+    target = Path(os.path.realpath(path))
+    scratch = target.parent / f".{uuid.uuid4().hex[:12]}.partial{Path(path).suffix}"
     try:
+        try:
+            old = Path(path).stat()
+        except FileNotFoundError:
+            old = None
+        if old and not stat.S_ISREG(old.st_mode):
+            raise OSError("it is a folder" if stat.S_ISDIR(old.st_mode) else "it is not a regular file")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if old:
+                scratch.touch(0o600)  # private until it has the old file's mode
             yield scratch
+            if old:
+                with suppress(OSError, AttributeError):  # only root may give a file away
+                    os.chown(scratch, old.st_uid, old.st_gid)
+                scratch.chmod(stat.S_IMODE(old.st_mode))
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

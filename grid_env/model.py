@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,18 +10,20 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from grid_env.arguments import finite_array, one_of, whole_number
+from grid_env.arguments import as_array, control_positions, finite_array, one_of, whole_number, whole_numbers
 from grid_env.arrays import build_grid, build_scaling, planned_flows
 from grid_env.day_ahead import DayAhead, farm_shares, plan_day
 from grid_env.errors import BudgetError, InputError, ScenarioError
 from grid_env.kernel import queries
 from grid_env.kernel.observation import Scaling
-from grid_env.kernel.records import Grid, new_workspace
+from grid_env.kernel.records import Grid, Workspace, new_workspace
 from grid_env.kernel.wind import draw_path
 from grid_env.profile import clock_time
 from grid_env.scenario import MAX_MAGNITUDE, Scenario
 from grid_env.scenario_files import ScenarioLike, load_scenario
+from grid_env.seeds import current_salt
 from grid_env.state import Layout, State
+from grid_env.threads import per_thread
 
 ACTION_GRIDS = ("fixed", "balanced", "continuous")
 VIOLATIONS = (None, "frequency", "line", "solver")
@@ -63,6 +66,7 @@ class Model:
     layout: Layout
     grid: Grid
     scaling: Scaling
+    salt: int  # zero, but for a model that an evaluator hands to an agent: see `agents_own_wind`
 
     def __init__(
         self, scenario: ScenarioLike = "three-node", levels: int | None = None, action_grid: str = "fixed"
@@ -97,6 +101,7 @@ class Model:
             layout=Layout(*map(slice, starts, starts[1:])),
             grid=grid,
             scaling=build_scaling(grid),
+            salt=current_salt(),
         )
         for holder in (self, plan, grid, grid.elimination, self.scaling):
             for field in dataclasses.fields(holder):
@@ -104,19 +109,42 @@ class Model:
                     array.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.scenario, None, self.action_grid)
+        return Model, (self.scenario, None, self.action_grid), {"salt": self.salt}
 
     def __repr__(self) -> str:
         return f"Model({self.scenario.name!r}, levels={self.levels}, action_grid={self.action_grid!r})"
 
+    @per_thread
+    def workspace(self) -> Workspace:
+        """The calling thread's scratch space for kernels."""
+        return new_workspace(self.grid)
+
     def observation_space(self) -> spaces.Space[Any]:
+        """A `Box`. Its `made_for` travels with a saved policy, and says on what that was trained."""
         bound = self.scaling.bound.astype(np.float32)
-        return spaces.Box(-bound, bound, dtype=np.float32)
+        space: Any = spaces.Box(-bound, bound, dtype=np.float32)
+        space.made_for = {"scenario": self.scenario.name, "action_grid": self.action_grid}
+        return space
 
     def action_space(self) -> spaces.Space[Any]:
         if self.num_actions:
             return spaces.Discrete(self.num_actions)
         return spaces.Box(-1.0, 1.0, (self.num_controls,), np.float32)
+
+    def rest_action(self) -> Any:
+        """The action that asks for no flexibility, reserve or ramp, or the levels nearest to that."""
+        grid, free = self.grid, self.grid.free_generators
+        down, up = (
+            np.r_[np.bincount(grid.battery_group, flexibility), reserve[:free], np.ones(free)]
+            for flexibility, reserve in (
+                (grid.flexibility_down_mw, grid.reserve_down_mw),
+                (grid.flexibility_up_mw, grid.reserve_up_mw),
+            )
+        )
+        action = (down - up) / np.where(down + up > 0, down + up, 1.0)
+        if not self.num_actions:
+            return action.astype(np.float32)
+        return int(np.abs(2 * grid.action_positions - 1 - action).sum(axis=1).argmin())
 
     def initial_state(
         self, *, step: int = 0, soc: ArrayLike | None = None, wind_error_mw: ArrayLike | None = None
@@ -147,19 +175,70 @@ class Model:
             )
         return State(self.layout, vector)
 
-    def rows(self, state: State) -> NDArray[np.float64]:
-        """One state or a batch as checked rows for a kernel, which itself checks no index."""
+    def as_state(self, state: Any) -> State:
+        """`info["state"]` as a `State` of this grid, from any kind of `info` and of vector environment."""
         if not isinstance(state, State):
-            raise InputError(f'state: must be a State, as in info["state"], got {type(state).__name__}')
-        if state.layout != self.layout or state.vector.shape[-1] != self.grid.state_size:
+            array = as_array("state", state)
+            if array.dtype == object and array.ndim == 1 and array.size:
+                array = np.array([self.as_state(each).vector for each in array])
+            if array.dtype != np.float64 or not array.ndim:  # an observation has the same shape
+                raise InputError(
+                    f'state: must be a State or its float64 vector, as in info["state"], got {type(state).__name__}'
+                    + (f" of {array.dtype}" if array.ndim else "")
+                )
+            state = State(self.layout, array)
+        vector = state.vector
+        if state.layout != self.layout or np.shape(vector)[-1:] != (self.grid.state_size,):
             raise InputError(
                 f"state: comes from a grid with other nodes or devices than {self.scenario.name}"
             )
-        rows = np.ascontiguousarray(state.vector, np.float64).reshape(-1, self.grid.state_size)
-        rows = rows if rows.flags.writeable else rows.copy()  # or the kernels would compile again
-        if not queries.can_act(self.grid, rows):
+        return state
+
+    def rows(self, state: State, *, day_may_end: bool = False) -> NDArray[np.float64]:
+        """One state or a batch as new, checked rows for a kernel, which itself checks no index.
+
+        A vector environment asks for an action at the end of a day too, and ignores it. With `day_may_end`
+        such a state passes, as one of the last step.
+        """
+        rows = np.array(self.as_state(state).vector, np.float64, order="C").reshape(-1, self.grid.state_size)
+        if not queries.can_act(self.grid, rows, day_may_end):
             raise InputError(f"state: must be finite, and before the end of the day at step {self.steps}")
         return rows
+
+    def rows_of(self, info: Mapping[str, Any]) -> NDArray[np.float64]:
+        """The states in which an agent is asked to act, as `rows`."""
+        try:
+            state = info["state"]
+        except (KeyError, TypeError):
+            raise InputError(
+                'info: holds no "state", which this agent reads; make the environment with info="numeric" or "full"'
+            ) from None
+        return self.rows(state, day_may_end=True)
+
+    def mask_of(self, info: Mapping[str, Any], count: int | None = None) -> NDArray[np.bool_]:
+        """The `action_mask` of an info, or else that of its state, as checked rows: `count` of them, if given."""
+        if "action_mask" in info:
+            masks = np.array(as_array("action_mask", info["action_mask"]), np.bool_, order="C", ndmin=2)
+        elif "state" in info:
+            masks = self.action_mask(State(self.layout, self.rows_of(info)))
+        else:
+            raise InputError(
+                'info: needs "action_mask" or "state", to tell which actions are allowed; make the environment '
+                'with info="numeric" or "full"'
+            )
+        if masks.shape != (len(masks) if count is None else count, self.num_actions):
+            raise InputError(
+                f"action_mask: needs {self.num_actions} values for each of {count or len(masks)} states, "
+                f"got shape {masks.shape}"
+            )
+        return masks
+
+    def read_actions(self, actions: Any, count: int) -> NDArray[Any]:
+        """A batch of actions as a new, checked array."""
+        if self.num_actions:
+            return whole_numbers("action", actions, count, self.num_actions)
+        control_positions(actions, (count, self.num_controls))
+        return np.array(actions, np.float64)
 
     def row(self, state: State) -> NDArray[np.float64]:
         """Like `rows`, for exactly one state."""
@@ -176,13 +255,15 @@ class Model:
     def action_mask(self, state: State) -> NDArray[np.bool_]:
         """True where an action is allowed."""
         self.require_levels("an action mask")
+        state = self.as_state(state)
         rows = self.rows(state)
         masks = np.empty((len(rows), self.num_actions), np.bool_)
-        queries.mask_states(self.grid, new_workspace(self.grid), rows, masks)
+        queries.mask_states(self.grid, self.workspace, rows, masks)
         return masks.reshape(*state.vector.shape[:-1], self.num_actions)
 
     def observe(self, state: State) -> NDArray[np.float32]:
         """The observation that the environment gives in this state."""
+        state = self.as_state(state)
         rows = self.rows(state)
         observations = np.empty(rows.shape, np.float32)
         queries.observe_states(self.scaling, rows, observations)
@@ -193,7 +274,7 @@ class Model:
         self.require_levels("a table of controls")
         grid = self.grid
         table = np.empty((self.num_actions, 1 + grid.num_batteries + 2 * grid.num_generators))
-        queries.tabulate_controls(grid, new_workspace(grid), self.row(state), table)
+        queries.tabulate_controls(grid, self.workspace, self.row(state), table)
         storage, dispatch, reserve = np.split(
             table[:, 1:], [grid.num_batteries, -grid.num_generators], axis=1
         )
@@ -217,10 +298,9 @@ class Model:
         most = self.max_successors()
         probabilities, costs, violations = np.empty(most), np.empty(most), np.empty(most, np.int64)
         states, errors = np.empty((most, self.grid.state_size)), np.empty((most, self.grid.num_farms))
-        work = new_workspace(self.grid)
         count = queries.branch_on_chain(
             self.grid,
-            work,
+            self.workspace,
             self.row(state),
             mask.ravel(),
             action,
@@ -241,9 +321,14 @@ class Model:
         ]
 
     def sample_wind(self, seed: int) -> NDArray[np.float64]:
-        """The errors, [T + 1, farms], of the day that `reset(seed=seed)` starts. For evaluators, not agents."""
+        """The errors, [T + 1, farms], of the day that `reset(seed=seed)` starts.
+
+        An agent that is being evaluated gets another day for each seed, so it cannot draw its own future.
+        """
         errors = np.zeros((self.steps + 1, self.grid.num_farms))
-        key = np.uint64(np.random.default_rng(seed).bit_generator.random_raw())
+        key = np.uint64(
+            np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
+        )
         draw_path(self.grid, key, errors)
         return errors
 

@@ -15,6 +15,7 @@ from grid_env.errors import ScenarioError
 from grid_env.files import describe_problems, read_text, write_text
 
 DAY_SECONDS = 86_400
+_MAX_LINES = 1_100_000  # a row for each second, or the empty rows that a spreadsheet can add
 _COLUMNS = ("time", "load_mw", "wind_forecast_mw")
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 
@@ -24,9 +25,11 @@ class Profile(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    time_seconds: tuple[Annotated[int, Field(ge=0, lt=DAY_SECONDS)], ...] = Field(min_length=1)
-    load_mw: tuple[NonNegativeFloat, ...]
-    wind_forecast_mw: tuple[NonNegativeFloat, ...]
+    time_seconds: tuple[Annotated[int, Field(ge=0, lt=DAY_SECONDS)], ...] = Field(
+        min_length=1, fail_fast=True
+    )
+    load_mw: tuple[NonNegativeFloat, ...] = Field(fail_fast=True)
+    wind_forecast_mw: tuple[NonNegativeFloat, ...] = Field(fail_fast=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -45,8 +48,11 @@ class Profile(BaseModel):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        text = read_text(Path(path))
+        if max(text.count("\n"), text.count("\r")) > _MAX_LINES:
+            raise ScenarioError(f"{path}: has more than the limit of {_MAX_LINES:,} lines")
         try:
-            table = list(csv.reader(read_text(Path(path)).splitlines()))
+            table = list(csv.reader(text.splitlines()))
         except csv.Error as error:
             raise ScenarioError(f"{path}: is not valid CSV: {error}") from None
         rows = [(line, [cell.strip() for cell in row]) for line, row in enumerate(table, 1) if any(row)]

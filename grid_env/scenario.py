@@ -24,8 +24,8 @@ Name = Annotated[
 # One number for the whole day, or values evenly spaced over 24 hours from midnight.
 Schedule = Annotated[
     tuple[Number, ...],
+    Field(min_length=1, fail_fast=True),
     BeforeValidator(lambda value: (value,) if isinstance(value, int | float) else value),
-    Field(min_length=1),
 ]
 
 
@@ -95,11 +95,11 @@ class Scenario(_Part):
     controls: Literal["individual", "pooled"] = "individual"
     profile: Profile
     data_scale: Positive = 1.0
-    nodes: tuple[Node, ...] = Field(min_length=1, max_length=MAX_NODES)
-    lines: tuple[Line, ...] = ()
-    generators: tuple[Generator, ...] = Field(min_length=1)
-    wind_farms: tuple[WindFarm, ...] = ()
-    batteries: tuple[Battery, ...] = ()
+    nodes: tuple[Node, ...] = Field(min_length=1, max_length=MAX_NODES, fail_fast=True)
+    lines: tuple[Line, ...] = Field((), fail_fast=True)
+    generators: tuple[Generator, ...] = Field(min_length=1, fail_fast=True)
+    wind_farms: tuple[WindFarm, ...] = Field((), fail_fast=True)
+    batteries: tuple[Battery, ...] = Field((), fail_fast=True)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""

@@ -1,7 +1,6 @@
 """Scenarios as TOML files."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,17 +10,18 @@ from pydantic import ValidationError
 
 from grid_env.chain import WindChain
 from grid_env.day_ahead import plan_day
-from grid_env.errors import InputError, ScenarioError
+from grid_env.errors import InputError, ScenarioError, shown
 from grid_env.files import (
     DATA_DIR,
     FORMAT_VERSION,
     check_format_version,
     describe_problems,
-    read_text,
+    read_toml,
     write_text,
 )
 from grid_env.profile import Profile
 from grid_env.scenario import Scenario
+from grid_env.tasks import scenario_of
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 
@@ -36,20 +36,18 @@ def builtin_scenarios() -> list[str]:
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
-    """A scenario from a built-in name or a TOML path. A scenario object is returned as it is."""
+    """A scenario from a built-in name, a task's id or a TOML path. A scenario object is returned as it is."""
     if isinstance(scenario, Scenario):
         return scenario
     if not isinstance(scenario, str | os.PathLike):
-        raise ScenarioError(f"scenario: must be a name, a path or a Scenario, got {scenario!r}")
+        raise ScenarioError(f"scenario: must be a name, a path or a Scenario, got {shown(scenario)}")
+    scenario = scenario_of(scenario) if isinstance(scenario, str) else scenario
     path = DATA_DIR / f"{scenario}.toml" if scenario in builtin_scenarios() else Path(scenario)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise ScenarioError(
             f"{scenario}: no such scenario file, and not a built-in scenario ({', '.join(builtin_scenarios())})"
         )
-    try:
-        fields = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ScenarioError(f"{path}: is not valid TOML: {error}") from None
+    fields = read_toml(path)
     check_format_version(fields.pop("format_version", 1), path)
     try:
         _load_named_files(fields, path.parent)

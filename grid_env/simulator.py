@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.arguments import control_positions, finite_array
+from grid_env.arguments import control_positions, finite_array, one_of
 from grid_env.errors import InputError
 from grid_env.kernel.days import Days, restart
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import new_workspace
-from grid_env.model import Model
+from grid_env.model import VIOLATIONS, Model
 from grid_env.scenario import MAX_MAGNITUDE
+from grid_env.seeds import reseeded_key
 from grid_env.state import State, StateBatch
 
 RESET_OPTIONS = ("step", "soc", "wind_error_mw")
+INFO_KINDS = ("full", "numeric", "none")
+_VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,9 +33,9 @@ class Start:
 class Simulator:
     """A batch of days on one model. Both environments are thin layers over it."""
 
-    def __init__(self, model: Model, count: int) -> None:
+    def __init__(self, model: Model, count: int, info: str = "full") -> None:
         grid = model.grid
-        self.model = model
+        self.model, self.info = model, one_of("info", info, INFO_KINDS)
         self.default_start = Start(model.initial_state(), None)
         self.days = Days(
             grid=grid,
@@ -94,7 +97,8 @@ class Simulator:
 
     def start(self, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start) -> None:
         """Begin the days numbered in `which`, each with its key to the chain's draws."""
-        step, vector = start.state.step, start.state.vector
+        step, vector = start.state.step, start.state.vector.copy()
+        keys = keys ^ np.uint64(self.model.salt) if self.model.salt else keys
         flows = self.model.planned_flow_mw[step].copy()
         if start.replay_mw is None:
             restart(self.days, which, keys, vector, flows)
@@ -105,12 +109,15 @@ class Simulator:
                 self.days, replay_mw=np.zeros((count, times, self.model.grid.num_farms))
             )
         replay = np.broadcast_to(start.replay_mw, (count, *start.replay_mw.shape[1:]))[:, : times - step]
-        vector = vector.copy()
         for index, day in enumerate(which):
             vector[self.model.layout.error] = replay[day, 0]
             restart(self.days, which[index : index + 1], keys[index : index + 1], vector, flows)
         self.days.replay_mw[which, step : step + replay.shape[1]] = replay[which]
         self.days.replay_end[which] = step + replay.shape[1] - 1
+
+    def redraw(self, day: int, generator: np.random.Generator) -> None:
+        """Give a day another wind from here on. Errors that were given ahead are part of the old one."""
+        self.days.key[day], self.days.replay_end[day] = reseeded_key(generator), 0
 
     def set_positions(self, actions: Any, shape: tuple[int, ...]) -> None:
         self.days.position[:] = control_positions(actions, shape)
@@ -122,15 +129,36 @@ class Simulator:
             else (2 * self.days.position - 1).astype(np.float32)
         )
 
-    def describe(self, which: int | slice) -> dict[str, Any]:
+    def describe(self, which: int | slice, kind: str = "full") -> dict[str, Any]:
         """The `info` entries that hold after a reset too, as copies, for one day or a slice of them."""
-        days, layout = self.days, self.model.layout
+        if kind == "none":
+            return {}
+        days, layout, full = self.days, self.model.layout, kind == "full"
         state = days.state[which]
-        return {
-            "state": (State if state.ndim == 1 else StateBatch)(layout, state.copy()),
-            "action_mask": days.mask[which].copy(),
+        info: dict[str, Any] = {
+            "state": (State if state.ndim == 1 else StateBatch)(layout, state.copy())
+            if full
+            else state.copy(),
+            "action_mask": days.mask[which].copy() if full else days.mask[which].astype(np.int8),
             "frequency_hz": state[..., layout.frequency].copy(),
             "line_flow_mw": days.flow_mw[which].copy(),
             "soc": days.soc[which].copy(),
             "wind_error_mw": state[..., layout.error].copy(),
+        }
+        if not full:
+            info["applied_action"] = self.applied_actions()[which]
+            info["storage_mw"] = days.storage_mw[which].copy()
+            info["reserve_mw"] = days.reserve_mw[which].copy()
+            info["violation"] = days.violation[which].copy()
+        return info
+
+    def describe_steps(self) -> dict[str, Any]:
+        """What a full `info` adds after a step, for all days."""
+        if self.info != "full":
+            return {}
+        return {
+            "action": self.applied_actions(),
+            "storage_mw": self.days.storage_mw.copy(),
+            "reserve_mw": self.days.reserve_mw.copy(),
+            "violation": _VIOLATION_NAMES[self.days.violation],
         }

@@ -95,5 +95,14 @@ class StateBatch(State, np.ndarray[Any, Any]):  # type: ignore[misc]
     def __ne__(self, other: object) -> bool:
         return not self == other
 
+    def __str__(self) -> str:
+        return repr(self)
+
+    def __format__(self, spec: str) -> str:
+        return format(repr(self), spec)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return self.__reduce__()
+
     def __reduce__(self) -> tuple[Any, ...]:
         return StateBatch, (self.layout, self.vector)

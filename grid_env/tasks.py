@@ -1,6 +1,10 @@
 """The registered ids. An id's dynamics never change: a change gets a new version."""
 
+from pathlib import Path
+
 import gymnasium as gym
+
+from grid_env.errors import ScenarioError
 
 TASKS = {
     "GridBalance-v0": "three-node",
@@ -8,6 +12,15 @@ TASKS = {
     "GridBalanceTwoBatteries-v0": "three-node-two-batteries",
     "GridBalanceCongested-v0": "three-node-congested",
 }
+
+
+def scenario_of(name: str) -> str:
+    """The scenario of a task's id. Any other name stays as it is."""
+    task = name.removeprefix("grid_env:")
+    like_a_task = task.startswith("GridBalance") and task.rpartition("-v")[2].isdigit() and len(task) < 100
+    if task not in TASKS and like_a_task and not Path(name).exists():
+        raise ScenarioError(f"scenario: there is no task {task}; there are {', '.join(TASKS)}")
+    return TASKS.get(task, name)
 
 
 def register_tasks() -> None:

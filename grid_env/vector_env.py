@@ -1,5 +1,6 @@
 """The native vector environment."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,21 +13,22 @@ from numpy.typing import NDArray
 from grid_env.arguments import one_of, whole_number, whole_numbers
 from grid_env.errors import BudgetError, InputError
 from grid_env.kernel.days import advance
-from grid_env.model import VIOLATIONS, Model
+from grid_env.model import Model
 from grid_env.scenario_files import ScenarioLike
 from grid_env.simulator import Simulator, Start
+from grid_env.state import State
+from grid_env.threads import Exclusive
 
 MAX_BATCH_VALUES = 200_000_000
 _KEYS_AHEAD = 64  # drawing each day's key on its own would cost more than stepping a short day
-_VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
 
-class GridBalanceVectorEnv(VectorEnv):
+class GridBalanceVectorEnv(Exclusive, VectorEnv):
     """Many `GridBalanceEnv`s in one kernel call, with the results of `SyncVectorEnv` for the same seeds.
 
     `info["state"]` is a batched `State`. The reset option `wind_error_mw` may have a leading axis with a
     path for each environment. Under `AutoresetMode.DISABLED` a day that has ended stays as it is and earns
-    nothing until it is reset, so that a batch can be played to its end.
+    nothing until it is reset, so that a batch can be played to its end. `max_episode_steps` truncates days.
     """
 
     def __init__(
@@ -37,7 +39,10 @@ class GridBalanceVectorEnv(VectorEnv):
         action_grid: str = "fixed",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        info: str = "full",
+        max_episode_steps: int | None = None,
     ) -> None:
+        Exclusive.__init__(self)
         if render_mode is not None:
             raise InputError('render_mode: pass vectorization_mode="sync" to render a vector environment')
         self.num_envs = whole_number("num_envs", num_envs, 1)
@@ -56,7 +61,14 @@ class GridBalanceVectorEnv(VectorEnv):
         self.single_action_space = model.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._simulator = Simulator(model, self.num_envs)
+        self._simulator = Simulator(model, self.num_envs, info)
+        unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gym.make`
+        self.max_episode_steps = (
+            None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
+        )
+        self._elapsed = np.zeros(self.num_envs, np.int64)
+        self._started = np.zeros(self.num_envs, np.bool_)
+        self._attributes: dict[str, tuple[Any, ...]] = {}
         self._streams: dict[int, np.random.BitGenerator] = {}
         self._keys = np.zeros((self.num_envs, _KEYS_AHEAD), np.uint64)
         self._keys_used = np.full(self.num_envs, _KEYS_AHEAD)
@@ -72,46 +84,112 @@ class GridBalanceVectorEnv(VectorEnv):
             if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
                 raise InputError(f"reset_mask: must be {self.num_envs} booleans, got {chosen!r}")
         start, seeds = self._simulator.read_options(options), self._read_seeds(seed)
-        if isinstance(seed, int):
-            super().reset(seed=seed)
         which = np.flatnonzero(chosen)
-        for index in which.tolist():
-            if seeds[index] is not None or index not in self._streams:
-                self._streams[index] = np.random.PCG64(seeds[index])
-                self._keys_used[index] = _KEYS_AHEAD
-        self._start(which, start)
-        info = _flagged(self._simulator.describe(slice(None)), chosen)
-        return self._simulator.days.observation.copy(), info
+        with self._lock:
+            if isinstance(seed, int):
+                super().reset(seed=seed)
+            for index in which.tolist():
+                if seeds[index] is not None or index not in self._streams:
+                    self._streams[index] = np.random.PCG64(seeds[index])
+                    self._keys_used[index] = _KEYS_AHEAD
+            self._start(which, start)
+            self._started[which] = True
+            return self._simulator.days.observation.copy(), _flagged(self._describe(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if len(self._streams) < self.num_envs:
-            raise gym.error.ResetNeeded("step: call reset() first")
-        self._take(actions)
-        simulator, days = self._simulator, self._simulator.days
-        stepped = ~days.ended
-        advance(days)
-        if self.autoreset_mode is AutoresetMode.NEXT_STEP:
-            self._start((~stepped).nonzero()[0], simulator.default_start)
-        reward, terminated = days.reward.copy(), days.ended.copy()
-        outcome = {
-            "action": simulator.applied_actions(),
-            "storage_mw": days.storage_mw.copy(),
-            "reserve_mw": days.reserve_mw.copy(),
-            "violation": _VIOLATION_NAMES[days.violation],
-        }
-        info: dict[str, Any] = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
-            info = self._final(outcome, terminated)
-            self._start(terminated.nonzero()[0], simulator.default_start)
-            stepped = ~terminated
-        info |= _flagged(simulator.describe(slice(None)), np.ones(self.num_envs, np.bool_))
-        info |= _flagged(outcome, stepped)
-        return days.observation.copy(), reward, terminated, np.zeros(self.num_envs, np.bool_), info
+        with self._lock:
+            if not self._started.all():
+                raise gym.error.ResetNeeded("step: call reset() first")
+            self._take(actions)
+            simulator, days = self._simulator, self._simulator.days
+            stepped = ~days.ended
+            advance(days)
+            if self.autoreset_mode is AutoresetMode.NEXT_STEP:
+                self._start((~stepped).nonzero()[0], simulator.default_start)
+            reward, (terminated, truncated) = days.reward.copy(), self._endings(stepped)
+            outcome, info = simulator.describe_steps(), {}
+            if self.autoreset_mode is AutoresetMode.SAME_STEP and days.ended.any():
+                stepped = ~days.ended
+                info = self._final(outcome, ~stepped)
+                self._start(days.ended.nonzero()[0], simulator.default_start)
+            info |= _flagged(self._describe(), self._started) | _flagged(outcome, stepped)
+            return days.observation.copy(), reward, terminated, truncated, info
+
+    @property
+    def state(self) -> State:
+        """The present states as a batch, whatever `info` holds."""
+        return State(self.model.layout, self._simulator.days.state.copy())
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Replace it, and every environment meets a wind of its own from there on."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        seeds = generator.bit_generator.random_raw(self.num_envs).tolist()
+        self._np_random, self._np_random_seed = generator, -1
+        self.set_attr("np_random", [np.random.default_rng(seed) for seed in seeds])
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """What `SyncVectorEnv.call` gives: each environment's attribute, or the result of its method."""
+        if name in self._attributes:
+            return tuple(each(*args, **kwargs) if callable(each) else each for each in self._attributes[name])
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        if name == "state":
+            return tuple(State(self.model.layout, row) for row in self.state.vector)
+        if name in ("observation_space", "action_space"):
+            return (getattr(self, f"single_{name}"),) * self.num_envs
+        if name in ("model", "metadata", "render_mode", "spec", "max_episode_steps"):
+            return (getattr(self, name),) * self.num_envs
+        if hasattr(self, name):
+            raise InputError(f"{name}: belongs to the vector environment as a whole; use it there")
+        raise AttributeError(f"the environments have no attribute {name!r}")
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call` without arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give each environment a value from a list or tuple, or all of them one value."""
+        values = tuple(values) if isinstance(values, list | tuple) else (values,) * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"{name}: needs one value, or one for each of {self.num_envs} environments")
+        if name != "np_random":
+            if hasattr(self, name):
+                raise InputError(f"{name}: is fixed once the environments are made; make new ones")
+            self._attributes[name] = values
+            return
+        if not all(isinstance(generator, np.random.Generator) for generator in values):
+            raise InputError("np_random: must be a numpy.random.Generator")
+        with self._lock:
+            for index, generator in enumerate(values):
+                self._streams[index], self._keys_used[index] = generator.bit_generator, _KEYS_AHEAD
+                if not self._simulator.days.ended[index]:
+                    self._simulator.redraw(index, generator)
+
+    def __copy__(self) -> "GridBalanceVectorEnv":
+        """Even a shallow copy gets days of its own."""
+        return copy.deepcopy(self)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[environments, actions], True where an action is allowed."""
         self.model.require_levels("action_masks")
         return self._simulator.days.mask.copy()
+
+    def _describe(self) -> dict[str, Any]:
+        return self._simulator.describe(slice(None), self._simulator.info)
+
+    def _endings(self, stepped: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which days are terminated, and which truncated. The latter are ended here."""
+        days = self._simulator.days
+        if self.max_episode_steps is None:
+            return days.ended.copy(), np.zeros(self.num_envs, np.bool_)
+        self._elapsed += stepped
+        truncated = self._elapsed >= self.max_episode_steps
+        days.ended[truncated] = True
+        return (days.violation != 0) | (days.state[:, 0] == self.model.steps), truncated
 
     def _read_seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
@@ -138,6 +216,7 @@ class GridBalanceVectorEnv(VectorEnv):
             self._keys[index], self._keys_used[index] = self._streams[index].random_raw(_KEYS_AHEAD), 0
         used = self._keys_used[which]
         self._keys_used[which] = used + 1
+        self._elapsed[which] = 0
         self._simulator.start(which, self._keys[which, used], start)
 
     def _final(self, outcome: dict[str, Any], ended: NDArray[np.bool_]) -> dict[str, Any]:
@@ -145,7 +224,7 @@ class GridBalanceVectorEnv(VectorEnv):
         observations = np.full(self.num_envs, None, dtype=object)
         for index in ended.nonzero()[0]:
             observations[index] = self._simulator.days.observation[index].copy()
-        last = self._simulator.describe(slice(None)) | {key: value.copy() for key, value in outcome.items()}
+        last = self._describe() | {key: value.copy() for key, value in outcome.items()}
         return _flagged({"final_obs": observations, "final_info": _flagged(last, ended)}, ended)
 
 

@@ -46,7 +46,8 @@ def _retag(stage: Stage, state: Floats, solved: Floats) -> bool:
 
 
 @inline
-def _expect(stage: Stage, table: Floats2, survival: Floats, successors: int) -> float:
+def expect(stage: Stage, table: Floats2, survival: Floats, successors: int) -> float:
+    """A table at the workspace's energies, summed over the stage's wind states with the weights `survival`."""
     row, row_share = locate(stage, 0, stage.work.energy_mwh)
     column, share = locate(stage, 1, stage.work.energy_mwh)
     total = 0.0
@@ -75,9 +76,9 @@ def _value_actions(look: Lookahead, state: Floats) -> None:
         look.cost[action], look.risk[action] = solved[COST], solved[RISK]
         look.effort_mw[action] = storage_effort_mw(grid, stage.work)
         if len(look.later_cost):
-            look.cost[action] += _expect(stage, look.later_cost[step], survival, successors)
+            look.cost[action] += expect(stage, look.later_cost[step], survival, successors)
         if len(look.later_risk):
-            look.risk[action] += _expect(stage, look.later_risk[step], survival, successors)
+            look.risk[action] += expect(stage, look.later_risk[step], survival, successors)
 
 
 @kernel

@@ -3,13 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 from agents.learning.policy import Policy
+from agents.learning.sb3_policy import SB3Policy
 from agents.learning.settings import ALGORITHMS
 from agents.learning.training import train
 
 if TYPE_CHECKING:
     from agents.learning.vec_env import SB3VecEnv
 
-__all__ = ["ALGORITHMS", "Policy", "SB3VecEnv", "train"]
+__all__ = ["ALGORITHMS", "Policy", "SB3Policy", "SB3VecEnv", "train"]
 
 
 def __getattr__(name: str) -> Any:

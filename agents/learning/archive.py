@@ -2,12 +2,14 @@
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from agents.learning.network import Activation, Head, Layer
@@ -55,7 +57,7 @@ def pack(sb3_archive: bytes, record: Record, layers: tuple[Layer, ...]) -> bytes
 def read_file(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a file; give the .zip that `gridbalance train` wrote")
+            raise InputError(f"{path}: is not a file; give the .zip of a policy")
         _check_size(path.stat().st_size, path)
         return path.read_bytes()
     except OSError as error:
@@ -65,9 +67,7 @@ def read_file(path: Path) -> bytes:
 def unpack(content: bytes, source: object) -> tuple[Record, tuple[Layer, ...]]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check_size(sum(member.file_size for member in archive.infolist()), source)
-            if damaged := archive.testzip():
-                raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+            check_members(archive, source)
             record = _read_record(archive, source)
             return record, tuple(_read_layer(archive, index) for index in range(record.num_layers))
     except InputError:
@@ -78,6 +78,21 @@ def unpack(content: bytes, source: object) -> tuple[Record, tuple[Layer, ...]]:
         raise InputError(f"{source}: is damaged, or is not a policy file: {error}") from None
 
 
+def check_members(archive: zipfile.ZipFile, source: object) -> None:
+    """Refuse an archive that unpacks to too much. One that fails a checksum raises `BadZipFile`."""
+    _check_size(sum(member.file_size for member in archive.infolist()), source)
+    if damaged := archive.testzip():
+        raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+
+
+def is_ours(content: bytes) -> bool:
+    """Whether `train` wrote this archive."""
+    try:
+        return _RECORD in zipfile.ZipFile(io.BytesIO(content)).namelist()
+    except (zipfile.BadZipFile, OSError, ValueError):
+        return False
+
+
 def _check_size(size: int, source: object) -> None:
     if size > MAX_POLICY_BYTES:
         raise InputError(f"{source}: is larger than the limit of {MAX_POLICY_BYTES // 10**9} GB for a policy")
@@ -86,8 +101,9 @@ def _check_size(size: int, source: object) -> None:
 def _read_record(archive: zipfile.ZipFile, source: object) -> Record:
     if _RECORD not in archive.namelist():
         raise InputError(
-            f"{source}: is damaged, or was not written by `gridbalance train`: it does not say what it was "
-            "trained on. A model trained in another way is played by an agent of your own"
+            f"{source}: was not written by `gridbalance train`; play a Stable-Baselines3 model as sb3:path={source}"
+            if {"data", "policy.pth"} <= set(archive.namelist())
+            else f"{source}: is damaged, or is not a policy file: it does not say what it was trained on"
         )
     fields = json.loads(archive.read(_RECORD))
     check_format_version(fields.get("format_version") if isinstance(fields, dict) else None, source)
@@ -96,9 +112,18 @@ def _read_record(archive: zipfile.ZipFile, source: object) -> Record:
 
 def _read_layer(archive: zipfile.ZipFile, index: int) -> Layer:
     weights, biases = (
-        np.load(io.BytesIO(archive.read(_LAYER.format(part, index))), allow_pickle=False).astype(np.float64)
-        for part in ("weights", "biases")
+        _read_array(archive.read(_LAYER.format(part, index))) for part in ("weights", "biases")
     )
     if weights.ndim != 2 or biases.shape != weights.shape[1:] or not np.isfinite(weights + biases).all():
         raise ValueError(f"layer {index} is not a finite matrix with a bias for each column")
     return weights, biases
+
+
+def _read_array(content: bytes) -> NDArray[np.float64]:
+    """The header is held against the size first, since NumPy sets aside whatever memory it claims."""
+    file, npy = io.BytesIO(content), np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind != "f" or 0 in shape or math.prod(shape) * dtype.itemsize != len(content) - file.tell():
+        raise ValueError(f"an array claims to be {dtype} of shape {shape}, and has {len(content):,} bytes")
+    return np.load(io.BytesIO(content), allow_pickle=False).astype(np.float64)

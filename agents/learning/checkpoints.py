@@ -15,7 +15,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from agents.learning.days import Shield, make_days, validation_costs
-from agents.learning.learners import build_learner, read_network
+from agents.learning.learners import build_learner, read_network, take_raw_observations
 from agents.learning.network import Network
 from agents.learning.settings import ReplaySettings, Settings
 from agents.learning.training_env import TrainingEnv
@@ -87,6 +87,7 @@ def run_learner(
         # A replay learner counts the interval in days, PPO in rollouts.
         interval = settings.num_envs if isinstance(settings, ReplaySettings) else 1
         learner.learn(settings.steps, callback=validation, log_interval=interval)
+        take_raw_observations(learner, model)
     archive = io.BytesIO()
     learner.save(archive)
     network = read_network(learner, model, settings)

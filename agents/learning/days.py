@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 import agents
+from agents.shortcuts import acts_in_batches, one_by_one
 from grid_env import GridBalanceVectorEnv, Model
 
 VALIDATION_SEED = 2**62
@@ -28,11 +29,11 @@ def make_days(model: Model, count: int, shield: Shield = None) -> VectorEnv:
 
 
 def validation_costs(envs: VectorEnv, agent: Any, first_day: int = 0) -> NDArray[np.float64]:
-    """Each validation day's cost in Hz·h, for an agent with `act_batch`."""
+    """Each validation day's cost in Hz·h, for an agent that remembers nothing."""
     observations, info = envs.reset(seed=VALIDATION_SEED + first_day)
     costs, ended = np.zeros(envs.num_envs), np.zeros(envs.num_envs, np.bool_)
+    act = agent.act_batch if acts_in_batches(agent) else one_by_one(agent)
     while not ended.all():
-        info["state"].vector[ended, 0] = 0  # an agent may refuse a state at the end of the day
-        observations, rewards, ended, _, info = envs.step(agent.act_batch(observations, info))
+        observations, rewards, ended, _, info = envs.step(act(observations, info))
         costs -= rewards
     return costs

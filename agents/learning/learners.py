@@ -15,17 +15,16 @@ from stable_baselines3.common.vec_env import VecEnv
 from agents.learning.network import Head, Network
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
 from grid_env import Model
+from grid_env.wrappers.aids import WAVE_GAIN, Inputs
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _FINAL_LEARNING_RATE = 0.02  # as a share of the first
-_FORGOTTEN = 0.01  # the share of a frequency deviation that may outlast a step and still be ignored
-_WAVE_GAIN = 0.3  # so that the many waves together weigh about as much as one observed value
 _WARM_UP = 0.02  # the share of the steps that a replay learner spends on random actions
 _EXPLORATION = 0.3  # the share of the steps over which DQN's random actions thin out
 
 
 class Features(BaseFeaturesExtractor):
-    """The observation times a gain, then waves over the day. Saved archives refer to this class by name."""
+    """`Inputs` inside a saved policy, so that it takes the task's own observations. Archives name this class."""
 
     gain: torch.Tensor
     rates: torch.Tensor
@@ -39,7 +38,7 @@ class Features(BaseFeaturesExtractor):
         if not len(self.rates):
             return observations * self.gain
         phases = observations[:, :1] * self.rates
-        return torch.cat([observations * self.gain, _WAVE_GAIN * phases.sin(), _WAVE_GAIN * phases.cos()], 1)
+        return torch.cat([observations * self.gain, WAVE_GAIN * phases.sin(), WAVE_GAIN * phases.cos()], 1)
 
 
 def build_learner(algorithm: str, model: Model, env: VecEnv, settings: Settings, seed: int) -> BaseAlgorithm:
@@ -53,17 +52,25 @@ def build_learner(algorithm: str, model: Model, env: VecEnv, settings: Settings,
         policy_kwargs={
             "net_arch": list(settings.hidden),
             "activation_fn": torch.nn.Tanh if settings.activation == "tanh" else torch.nn.ReLU,
-            "features_extractor_class": Features,
-            "features_extractor_kwargs": {
-                "gain": _input_gain(model, settings).tolist(),
-                "harmonics": settings.harmonics,
-            },
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         },
         seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
         device="cpu",
         **_own_arguments(settings, float(np.sum(settings.gamma ** np.arange(model.steps)))),
     )
+
+
+def take_raw_observations(learner: BaseAlgorithm, model: Model) -> None:
+    """Move the inputs that the learner was given in training into its policy."""
+    inputs, parameters = Inputs.of_space(learner.observation_space), learner.get_parameters()
+    assert inputs is not None
+    learner.observation_space = model.observation_space()
+    learner.policy_kwargs |= {
+        "features_extractor_class": Features,
+        "features_extractor_kwargs": {"gain": list(inputs.gain), "harmonics": inputs.harmonics},
+    }
+    learner._setup_model()
+    learner.set_parameters(parameters, exact_match=False, device="cpu")  # type: ignore[arg-type]
 
 
 def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Network:
@@ -82,20 +89,9 @@ def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Ne
         for module in modules
         if isinstance(module, torch.nn.Linear)
     ]
-    layers[0][0][:] *= np.r_[_input_gain(model, settings), [_WAVE_GAIN] * 2 * settings.harmonics][:, None]
+    inputs = Inputs.for_model(model, settings.charge_gain, settings.error_gain, settings.harmonics)
+    layers[0][0][:] *= np.r_[inputs.gain, [WAVE_GAIN] * 2 * settings.harmonics][:, None]
     return Network(model, tuple(layers), settings.activation, head, settings.harmonics)
-
-
-def _input_gain(model: Model, settings: Settings) -> np.ndarray:
-    """Where a step outlasts the grid's inertia, frequencies and angles only echo the last action."""
-    gain, layout, nodes = np.ones(model.grid.state_size), model.layout, model.scenario.nodes
-    gain[layout.energy] = settings.charge_gain
-    gain[layout.error] = settings.error_gain
-    inertia = sum(node.inertia_mw_s_per_hz for node in nodes)
-    damping = sum(node.damping_mw_per_hz for node in nodes) * model.scenario.step_seconds
-    if inertia < _FORGOTTEN * (inertia + damping):
-        gain[layout.frequency] = gain[layout.angle] = 0.0
-    return gain
 
 
 def _own_arguments(settings: Settings, discounted_steps: float) -> dict[str, Any]:

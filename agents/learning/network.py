@@ -34,7 +34,7 @@ class Network:
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         rows, model = self._read(obs), self.model
-        masks = self._masks(info, len(rows)) if model.num_actions else None
+        masks = model.mask_of(info, len(rows)) if model.num_actions else None
         actions: NDArray[Any] = (
             np.empty((len(rows), model.num_controls), np.float32)
             if masks is None
@@ -57,18 +57,6 @@ class Network:
         if not np.isfinite(rows).all():
             raise InputError("obs: must be finite, but holds NaN or infinity")
         return rows.reshape(-1, size)
-
-    def _masks(self, info: Info, count: int) -> NDArray[np.bool_]:
-        if "action_mask" not in info and "state" not in info:
-            raise InputError('info: needs "action_mask" or "state", to tell which actions are allowed')
-        given = info["action_mask"] if "action_mask" in info else self.model.action_mask(info["state"])
-        masks = np.asarray(given, np.bool_)
-        if masks.size != count * self.model.num_actions:
-            raise InputError(
-                f"action_mask: needs {self.model.num_actions} values for each of {count} observations, "
-                f"got shape {masks.shape}"
-            )
-        return masks.reshape(count, self.model.num_actions)
 
     def _outputs(self, values: NDArray[Any]) -> NDArray[np.float64]:
         if self.harmonics:

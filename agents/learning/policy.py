@@ -12,6 +12,7 @@ from agents.learning.archive import read_file, unpack
 from agents.learning.network import Network
 from agents.learning.signature import differences
 from agents.shield import Shield
+from agents.shortcuts import declared
 from grid_env import Model
 from grid_env.errors import InputError
 from grid_env.files import atomic_path
@@ -50,14 +51,21 @@ class Policy:
         if inputs != [model.grid.state_size + 2 * record.harmonics] + [len(biases) for _, biases in layers]:
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model, self.record, self.action_grid = model, record, model.action_grid
-        unread = not layers[0][0][model.layout.frequency.start : model.layout.angle.stop].any()
-        self.reads_frequency = not unread or len(model.scenario.generators) > 1
         self._content = content
         self._network = Network(model, layers, record.activation, record.head, record.harmonics)
         self._shield: Shield | None = None
         if record.shield is not None and record.head == "masked":
             horizon, margin = record.shield.get("horizon"), record.shield.get("margin", 0.0)
             self._shield = Shield(model, horizon=horizon, margin=margin)
+
+    @declared
+    def reads_frequency(self) -> bool:
+        """False where the network's weights on frequencies and angles are all zero."""
+        layout, (weights, _) = self.model.layout, self._network.layers[0]
+        return (
+            bool(weights[layout.frequency.start : layout.angle.stop].any())
+            or self.model.grid.num_generators > 1
+        )
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         return self._network.act_batch(obs, self._narrowed(info, self._shield) if self._shield else info)
@@ -66,8 +74,8 @@ class Policy:
         """MaskablePPO never scored what its shield masked in training, so it needs the same masks now."""
         if "state" not in info:
             raise InputError('info: needs "state", since this policy was trained on the masks of a shield')
-        given = info["action_mask"] if "action_mask" in info else self.model.action_mask(info["state"])
-        both = shield.narrow(info | {"action_mask": given}) & given
+        given = self.model.mask_of(info)
+        both = shield.narrow(info).reshape(given.shape) & given
         return {"action_mask": np.where(both.any(axis=-1, keepdims=True), both, given)}
 
     def act(self, obs: Observation, info: Info) -> Any:

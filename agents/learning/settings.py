@@ -1,7 +1,6 @@
 """The learners and their hyperparameters."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from grid_env.arguments import one_of
 from grid_env.errors import InputError
-from grid_env.files import check_format_version, describe_problems, read_text
+from grid_env.files import check_format_version, describe_problems, read_toml
 
 DEFAULTS_FILE = Path(__file__).with_name("hyperparameters.toml")
 MAX_TRAINING_STEPS = 10**10
@@ -98,10 +97,7 @@ def load_settings(algorithm: str, scenario: str, hyperparameters: Hyperparameter
 
 def _read_file(path: Path, algorithm: str, scenario: str) -> dict[str, Any] | None:
     """The table `[algorithm]` under `[algorithm.scenarios.NAME]`, or None if the file has neither."""
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    tables = read_toml(path)
     check_format_version(tables.pop("format_version", 1), path)
     for name, table in tables.items():
         if name not in ALGORITHMS or not isinstance(table, dict):

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from grid_env import GridBalanceVectorEnv
 from grid_env.errors import InputError
+from grid_env.wrappers.layers import layers, refuse_whole_resets, restart_some
 
 
 class SB3VecEnv(VecEnv):
@@ -25,16 +26,18 @@ class SB3VecEnv(VecEnv):
             raise InputError(f'envs: must come from gym.make_vec("GridBalance-v0", ...), got {envs!r}')
         if envs.unwrapped.autoreset_mode is AutoresetMode.SAME_STEP:
             raise InputError("envs: leave autoreset_mode at its default; the adapter resets days itself")
+        refuse_whole_resets(envs, self)
         self.envs = envs
         self.batch_info: dict[str, Any] = {}
-        self._masks = np.empty((envs.num_envs, 0), np.bool_)
+        self._masked = next(layer for layer in layers(envs) if hasattr(layer, "action_masks"))
+        self._masks: Any = None  # from the last info, where a wrapper may have narrowed them
         self._returns = np.zeros(envs.num_envs)
         self._lengths = np.zeros(envs.num_envs, np.int64)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
         observations, self.batch_info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
-        self._masks = self.batch_info["action_mask"]
+        self._masks = self.batch_info.get("action_mask")
         for index, options in enumerate(self._options):
             if options:
                 which = np.arange(self.num_envs) == index
@@ -50,7 +53,7 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, self.batch_info = self.envs.step(self._actions)
-        self._masks = self.batch_info["action_mask"]
+        self._masks = self.batch_info.get("action_mask")
         self._returns += rewards
         self._lengths += 1
         ended = terminated | truncated
@@ -60,24 +63,21 @@ class SB3VecEnv(VecEnv):
                 infos[index] = {
                     "terminal_observation": observations[index].copy(),
                     "TimeLimit.truncated": not terminated[index],
-                    "violation": self.batch_info["violation"][index],
                     "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
                 }
+                if "violation" in self.batch_info:
+                    infos[index]["violation"] = self.batch_info["violation"][index]
             self._returns[ended] = self._lengths[ended] = 0
-            observations = self._restart(ended, self._next_start())
+            observations = self._restart(ended, {})
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[environments, actions], True where an action is allowed."""
-        return self._masks.copy()
-
-    def _next_start(self) -> dict[str, Any]:
-        """The reset options of the days that begin now."""
-        return {}
+        return np.array(self._masked.action_masks() if self._masks is None else self._masks, np.bool_)
 
     def _restart(self, which: NDArray[np.bool_], options: dict[str, Any], seed: Any = None) -> Any:
-        observations, info = self.envs.reset(seed=seed, options=options | {"reset_mask": which})
-        self._masks = info["action_mask"]
+        observations, info = restart_some(self.envs, which, options, seed)
+        self._masks = info.get("action_mask")
         return observations
 
     def close(self) -> None:

@@ -13,8 +13,6 @@ from agents.mpc.programme import NUDGE, Advice, advise, holding_price, risk_pric
 from agents.mpc.wind import seen_mw
 from grid_env import BudgetError, Model, State
 from grid_env.arguments import whole_number
-from grid_env.kernel.queries import tabulate_controls
-from grid_env.kernel.records import new_workspace
 
 MAX_SCENARIOS = 1000
 MAX_CELLS = 20_000_000
@@ -34,7 +32,6 @@ class Mpc:
         self.horizon = min(whole_number("horizon", horizon, 1), model.steps)
         self.scenarios = whole_number("scenarios", scenarios, 1, MAX_SCENARIOS)
         self._limits = linearise(model)
-        self._work = new_workspace(model.grid)
         self._check_size()
         self.reset(None)
 
@@ -44,11 +41,11 @@ class Mpc:
 
     def act(self, obs: Observation, info: Info) -> Any:
         model, limits = self.model, self._limits
-        state = State(model.layout, model.row(info["state"]))
+        state = State(model.layout, model.row(State(model.layout, model.rows_of(info))))
         outlook = look_ahead(model.grid, limits, state, self._generator, self.horizon, self.scenarios)
         advice = advise(model.grid, limits, state, outlook)
         if model.num_actions:
-            return self._best_level(state, info.get("action_mask"), outlook, advice)
+            return self._best_level(state, model.mask_of(info, 1), outlook, advice)
         if closing := self._closing_end(state, advice):
             advice = advise(model.grid, limits, state, outlook, closing)
         return self._positions(state, advice)
@@ -72,21 +69,15 @@ class Mpc:
         and not for others.
         """
         grid = self.model.grid
-        allowed = np.flatnonzero(self.model.action_mask(state) if mask is None else mask)
-        table = np.empty((grid.num_actions, 1 + grid.num_batteries + 2 * grid.num_generators))
-        tabulate_controls(
-            grid, self._work, state.vector, table
-        )  # `model.controls`, on a workspace that is kept
-        storage, dispatch, reserve = np.split(
-            table[allowed, 1:], [grid.num_batteries, -grid.num_generators], 1
-        )
+        allowed, controls = np.flatnonzero(mask), self.model.controls(state)
+        storage, dispatch = controls.storage_mw[allowed], controls.dispatch_mw[allowed]
         energy = state.energy_mwh + storage * np.where(storage > 0, grid.charge_hours, grid.discharge_hours)
         later = energy @ advice.energy_price + dispatch @ advice.dispatch_price
         later += holding_price(grid, outlook) * np.abs(energy - grid.capacity_mwh / 2).sum(axis=1)
         apart = np.abs(storage - advice.storage_mw).sum(axis=1) + np.abs(dispatch - advice.dispatch_mw).sum(
             axis=1
         )
-        output = dispatch + reserve - grid.planned_dispatch_mw[outlook.step + 1]
+        output = dispatch + controls.reserve_mw[allowed] - grid.planned_dispatch_mw[outlook.step + 1]
         flexibility = storage - outlook.planned_storage_mw[0]
         score = self._step_cost(state, outlook, flexibility, output) + later + NUDGE / 10 * apart
         return int(allowed[score.argmin()])

@@ -5,7 +5,8 @@ import sys
 
 import typer
 
-from grid_env.errors import InputError
+from experiments.reporting.terminal import tolerate_any_encoding
+from grid_env.errors import InputError, printable
 
 _COMMANDS = ("compare", "train", "results", "fit", "import-grid", "study", "verify", "export", "benchmark")
 
@@ -22,8 +23,9 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends it with one message and exit status 2."""
+    tolerate_any_encoding()
     try:
         build_app()(args=arguments, prog_name="gridbalance")
     except InputError as error:
-        print(f"gridbalance: {error}", file=sys.stderr)
+        print(printable(f"gridbalance: {error}"), file=sys.stderr)
         raise SystemExit(2) from None

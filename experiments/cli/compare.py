@@ -8,6 +8,7 @@ import typer
 
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
+from grid_env.errors import printable
 
 if TYPE_CHECKING:
     from experiments.history import MeasuredDays, ReadOptions
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 _AGENT = (
     "Repeat for each: idle, random, greedy, tree:horizon=3, optimal, mpc, ppo, ppo:path=FILE, maskable-ppo, dqn, "
-    "sac, or FILE.py:CLASS. The option shield=day shields any. By default idle, greedy, tree, optimal and ppo."
+    "sac, sb3:path=FILE, or FILE.py:CLASS. The option shield=day shields any. "
+    "By default idle, greedy, tree, optimal and ppo."
 )
 _EPISODES = "Number of days. By default 1,000, fewer on a large grid, or all of a history."
 _HISTORY = (
@@ -41,6 +43,7 @@ def command(
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    wrapper: options.Wrappers = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -63,17 +66,17 @@ def command(
             executor=executor,
             overwrite=overwrite,
             progress=True,
+            wrappers=wrapper,
         )
     print_summary(summary)
     if summary["out"]:
-        print(f"Report: {Path(summary['out'], 'report.html')}")
+        print(printable(f"Report: {Path(summary['out'], 'report.html')}"))
     if summary["errors"]:
         raise typer.Exit(1 if any(error["traceback"] for error in summary["errors"]) else 2)
 
 
 def _measured_days(files: list[Path], read_options: "ReadOptions", model: "Model") -> "MeasuredDays":
     from experiments.history import account, read_history, replay_days
-    from experiments.reporting.text import printable
 
     history = read_history(files, read_options)
     days = replay_days(history, model.scenario.step_seconds, model.steps)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import checks, options
+from grid_env.errors import printable
 
 _EACH = "Repeat for each {}, or give one value for all."
 
@@ -33,9 +34,8 @@ def command(
     checks.check_free(out, overwrite, [Path(scenario)])
     tree = planner.build_tree(state)
     write_drn(tree, out)
-    print(
-        f"Wrote {out}: a tree of {tree.num_states:,} states and {tree.num_actions:,} actions. Storm should find"
-    )
+    size = f"{tree.num_states:,} states and {tree.num_actions:,} actions"
+    print(printable(f"Wrote {out}: a tree of {size}. Storm should find"))
     print(f'  R{{"cost"}}min=? [F "goal" | "violation"]  = {tree.solve().expected_cost:.12g}')
     print(f'  Pmin=? [F "violation"]                   = {tree.solve(safety=True).failure_probability:.12g}')
 

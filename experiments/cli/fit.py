@@ -1,7 +1,6 @@
 """`gridbalance fit`: from measured wind to a chain, a mean day and a scenario that uses them."""
 
 import shlex
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli.history_options import with_read_options
+from grid_env.errors import printable
 
 if TYPE_CHECKING:
     from experiments.history import ReadOptions
@@ -86,6 +86,4 @@ def command(
 
 
 def _say(lines: Iterable[str]) -> None:
-    """Print plain text, escaping what the terminal's encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    print(*map(printable, "\n".join(lines).split("\n")), sep="\n", flush=True)

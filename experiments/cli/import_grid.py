@@ -8,6 +8,7 @@ import typer
 
 from experiments.cli.checks import check_free
 from grid_env import save_scenario
+from grid_env.errors import printable
 
 _SIZED = "sized to the wind's error"
 
@@ -72,5 +73,5 @@ def command(
     scenario, summary = convert(case, options)
     origin = f"Imported from {case.name}, whose credit and licence hold for this grid too."
     save_scenario(scenario, out, comment="\n".join([origin, "", *summary]))
-    print(*summary, sep="\n")
-    print(f"\nWrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(out))}")
+    print(*map(printable, summary), sep="\n")
+    print("\n" + printable(f"Wrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(out))}"))

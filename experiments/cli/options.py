@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli.checks import named_as_flags
-from grid_env import TASKS, InputError, Model
+from grid_env import Model
 
 DEFAULT_SCENARIO = "three-node"
 
@@ -29,6 +29,14 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Work on a running Dask cluster: its address, or its scheduler file."
     ),
 ]
+Wrappers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--wrapper",
+        metavar="MODULE:NAME",
+        help="Play every agent behind this wrapper, also as FILE.py:NAME. Repeat for more, the innermost first.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 
@@ -36,8 +44,5 @@ def load_model(
     scenario: str = DEFAULT_SCENARIO, levels: int | None = None, action_grid: str = "fixed"
 ) -> Model:
     """The model that --scenario, --levels and --action-grid name."""
-    task = scenario.removeprefix("grid_env:")
-    if task not in TASKS and task.startswith("GridBalance") and task.rpartition("-v")[2].isdigit():
-        raise InputError(f"--scenario: there is no task {task}; there are {', '.join(TASKS)}")
-    with named_as_flags("levels", "action_grid"):
-        return Model(TASKS.get(task, scenario), levels, action_grid)
+    with named_as_flags("scenario", "levels", "action_grid"):
+        return Model(scenario, levels, action_grid)

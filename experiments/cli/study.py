@@ -8,6 +8,7 @@ import typer
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
 from grid_env.arguments import whole_number
+from grid_env.errors import printable
 
 if TYPE_CHECKING:
     from experiments.history import ReadOptions
@@ -65,4 +66,4 @@ def command(
         summary = summarise(results)
         write_study(saved.out, results, summary, chain_15)
     print_study(summary)
-    print(f"Report: {saved.out / 'report.html'}")
+    print(printable(f"Report: {saved.out / 'report.html'}"))

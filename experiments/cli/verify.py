@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import checks, options
+from grid_env.errors import printable
 
 _RESOLUTION = "Merge stored energies this close, in MWh. By default only equal ones, where that fits."
 
@@ -23,6 +24,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new runs/verify-N.")] = None,
     overwrite: options.Overwrite = False,
+    wrapper: options.Wrappers = None,
 ) -> None:
     """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
     from experiments.evaluation import AgentError
@@ -36,10 +38,12 @@ def command(
                 model,
                 out=out,
                 overwrite=overwrite,
+                wrappers=wrapper,
                 max_left_out=max_left_out,
                 resolution_mwh=resolution_mwh,
             )
     except AgentError as error:
-        typer.echo(f"{agent} failed: {error}", err=True)
+        for line in f"{agent} failed: {error}".splitlines():
+            typer.echo(printable(line.expandtabs()), err=True)
         raise typer.Exit(1) from None
     print(json.dumps(summary, indent=1) if as_json else describe(summary))

@@ -1,77 +1,95 @@
 """Evaluation from Python."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
+from experiments.agent_objects import Wrappers, agent_spec, wrapper_specs
+from experiments.agent_specs import FORESIGHT
 from experiments.evaluation import lineup
 from experiments.evaluation.checkpoint import model_digest, open_checkpoint
 from experiments.evaluation.comparison import Comparison, Request
 from experiments.evaluation.days import Days
+from experiments.evaluation.entrant import Entrant
 from experiments.evaluation.executors import InProcess
+from experiments.evaluation.failures import AgentError
 from experiments.evaluation.play import Record
 from experiments.evaluation.progress import show_progress
-from experiments.evaluation.runner import Runner, Task
-from experiments.evaluation.worker import Job, check_agent
+from experiments.evaluation.runner import Runner
 from grid_env import InputError, Model
+from grid_env.errors import shown
+from grid_env.scenario_files import ScenarioLike
 
 if TYPE_CHECKING:
-    from experiments.history import MeasuredDays
+    from experiments.history import History, MeasuredDays
+
+    HistoryLike = MeasuredDays | History | str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
 
 def evaluate(
-    agent: str | AgentSpec,
-    model: Model,
+    agent: Any,
+    model: Model | ScenarioLike,
     *,
     episodes: int | None = None,
     seed: int = 0,
-    history: "MeasuredDays | None" = None,
+    history: "HistoryLike" = None,
     executor: Executor | None = None,
+    wrappers: Wrappers = None,
 ) -> Record:
     """Play one agent on the days that `compare` would use, and write nothing.
 
     Returns arrays with a value for each day: `cost`, `j`, `violation` (0 for none, then frequency, line and
     solver), `steps`, `shield_steps` and `seconds`. Raises `AgentError` if the agent fails. Without an
-    executor the work is done in this process.
+    executor the work is done in this process. The arguments are as in `compare`.
     """
-    spec = parse_agent(agent) if isinstance(agent, str) else agent
-    days, job = _select_days(model, episodes, seed, history), Job.of(model, spec)
-    runner = Runner(executor or InProcess())
-
-    def run(tasks: list[Task]) -> list[Task]:
-        runner.run(tasks)
-        if failure := runner.failures.get(spec.text):
-            raise InputError(f"{spec.text}: {failure.message}") if failure.refused else failure
-        return tasks
-
-    (check,) = run([Task(spec.text, "check", check_agent, (job,))])
-    return runner.joined(run(lineup.day_tasks(model, spec, job, days, bool(runner.record(check)["batched"]))))
+    model, runner = _as_model(model), Runner(executor or InProcess())
+    spec = agent_spec(agent)
+    spec = replace(spec, wrappers=spec.wrappers + wrapper_specs(wrappers))
+    entrant = Entrant(model, spec, _select_days(model, episodes, seed, history), runner)
+    for stage in (lambda: [entrant.check], entrant.play_tasks, entrant.replay_tasks):
+        runner.run(stage())
+    if failure := runner.failures.get(spec.text):
+        message = f"{spec.text}: {failure.message}"
+        error: Any = InputError(message) if failure.refused else AgentError(message, failure.traceback)
+        error.days = entrant.finished_days()
+        raise error
+    for note in entrant.notes:
+        warnings.warn(f"{spec.text} {note}", stacklevel=2)
+    return entrant.days()
 
 
 def compare(
-    agents: Sequence[str] | None,
-    model: Model,
+    agents: Sequence[Any] | Mapping[str, Any] | None,
+    model: Model | ScenarioLike,
     *,
     out: str | os.PathLike[str] | None = None,
     episodes: int | None = None,
     seed: int = 0,
-    history: "MeasuredDays | None" = None,
+    history: "HistoryLike" = None,
     foresight: bool | None = None,
     gap: bool = True,
     executor: Executor | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    wrappers: Wrappers = None,
 ) -> dict[str, Any]:
     """What `gridbalance compare` does. Returns the contents of summary.json, with the folder as `out`.
 
-    `agents` are named as on the command line, and None stands for the defaults. An agent that fails is
-    listed under `errors`; if all do, nothing is written. Without an executor the work is done in this process.
+    An agent is a name as on the command line, a class, an instance or a Stable-Baselines3 model. A mapping names
+    them, and None stands for the defaults. `model` may be a task's id or a scenario, and `history` a path or several.
+    An agent that fails is listed under `errors`, and the days that it finished are kept. Without an executor the
+    work is done in this process, and an instance is played itself, not a copy.
     """
-    agents = [agents] if isinstance(agents, str) else agents
+    model = _as_model(model)
+    if agents is not None and not isinstance(agents, Mapping):
+        agents = list(agents) if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
     request = _request(agents, model, _select_days(model, episodes, seed, history), foresight, gap)
+    if behind := wrapper_specs(wrappers):
+        request = replace(request, specs=[replace(spec, wrappers=behind) for spec in request.specs])
     files = ["summary.json", "episodes.csv", "report.html", *lineup.policy_files(request.specs).values()]
     with open_checkpoint(
         None if out is None else Path(out), "compare", _settings(request), files, overwrite
@@ -80,31 +98,57 @@ def compare(
             results = Comparison(request, Runner(executor or InProcess(), saved, bars)).run()
         # Imported late, so that workers, which import this package, load neither SciPy's statistics nor matplotlib.
         from experiments.evaluation.summary import summarise
-        from experiments.reporting.files import write_results
+        from experiments.reporting.files import write_results, write_unfinished
 
         summary = summarise(results)
+        write_unfinished(saved.out, results, summary)
+        saved.keep = bool(results.unfinished)
         if results.agents:
             write_results(saved.out, results, summary)
     return summary | {"out": str(saved.out) if results.agents else None}
 
 
-def _select_days(model: Model, episodes: int | None, seed: int, history: "MeasuredDays | None") -> Days:
+def _as_model(model: Any) -> Model:
+    """An environment stands for its model. Its wrappers do not come along."""
+    found = getattr(getattr(model, "unwrapped", None), "model", model)
+    return found if isinstance(found, Model) else Model(found)
+
+
+def _measured_days(history: Any, model: Model) -> "MeasuredDays":
+    from experiments.history import History, MeasuredDays, read_history, replay_days
+
+    if isinstance(history, MeasuredDays):
+        return history
+    if not isinstance(history, History):
+        paths = history if isinstance(history, list | tuple) else [history]
+        if not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise InputError(f"history: must be a path, several paths or measured days, got {shown(history)}")
+        history = read_history(paths)
+    return replay_days(history, model.scenario.step_seconds, model.steps)
+
+
+def _select_days(model: Model, episodes: int | None, seed: int, history: "HistoryLike") -> Days:
     if episodes is None and history is None:
         episodes = lineup.default_episodes(model)
-    days = Days.select(episodes, seed, history)
+    days = Days.select(episodes, seed, None if history is None else _measured_days(history, model))
     days.check_fit(model)
     return days
 
 
 def _request(
-    agents: Sequence[str] | None, model: Model, days: Days, foresight: bool | None, gap: bool
+    agents: Sequence[Any] | Mapping[str, Any] | None,
+    model: Model,
+    days: Days,
+    foresight: bool | None,
+    gap: bool,
 ) -> Request:
     left_out: dict[str, str] = {}
     if agents:
         specs, optional = lineup.named_agents(agents), set[str]()
-        if FORESIGHT in agents and foresight is False:
+        named = FORESIGHT in (agents.values() if isinstance(agents, Mapping) else agents)
+        if named and foresight is False:
             raise InputError("--no-foresight: contradicts --agent foresight")
-        foresight = foresight or FORESIGHT in agents
+        foresight = foresight or named
     else:
         specs, left_out = lineup.default_agents(model, len(days))
         optional = {spec.text for spec in specs}
@@ -125,4 +169,5 @@ def _settings(request: Request) -> dict[str, Any]:
         "--foresight": request.foresight,
         "--gap": request.gap,
         **{f"--agent {spec.text}": spec.digest() for spec in request.specs},
+        **{f"--wrapper {each.text}": place for place, each in enumerate(request.specs[0].wrappers)},
     }

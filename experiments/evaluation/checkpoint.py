@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 import shutil
 import zipfile
@@ -15,6 +16,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
+from experiments.provenance import OWN_CODE, file_digest, is_installed, library_versions
 from grid_env import InputError, Model
 from grid_env.files import FORMAT_VERSION, atomic_path, check_format_version, write_text
 
@@ -27,15 +29,13 @@ class Checkpoint:
 
     def __init__(self, out: Path) -> None:
         self.out, self.folder = out, out / _PROGRESS
-        self._settings = self.folder / "settings.json"
+        self._settings, self._code_file = self.folder / "settings.json", self.folder / "code.json"
+        self._code: dict[str, Any] = {"gridbalance": OWN_CODE, "libraries": library_versions(), "files": {}}
+        self.keep = False  # even after success: an agent has failed, and its days may yet be resumed
 
     def load(self, name: str) -> dict[str, NDArray[Any]] | None:
         """None where the task is still to do. A file that a power cut has damaged counts as that."""
-        try:
-            with self.path(name).open("rb") as file, np.load(file) as record:
-                return dict(record)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-            return None
+        return read_record(self.path(name))
 
     def save(self, name: str, record: dict[str, Any]) -> None:
         with atomic_path(self.path(name)) as scratch:
@@ -52,24 +52,59 @@ class Checkpoint:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def saved_settings(self) -> dict[str, Any] | None:
-        try:
-            saved = json.loads(self._settings.read_text(encoding="utf-8"))
-        except (OSError, ValueError):
+        return _read(self._settings)
+
+    def changes(self, settings: dict[str, Any]) -> list[str] | None:
+        """What differs from the unfinished run here, in its settings or its code. None if there is no such run."""
+        if (saved := self.saved_settings()) is None:
             return None
-        check_format_version(saved.pop("format_version", None), self._settings)
-        return saved
+        changed = [key for key in {**settings, **saved} if saved.get(key) != settings.get(key)]
+        if not self._code_file.exists():  # the first release wrote none; tests hold its days to today's
+            return changed
+        code = _read(self._code_file) or {}
+        if code.get("gridbalance") != OWN_CODE:
+            return [*changed, "gridbalance's code"]
+        changed += [
+            name for name, now in library_versions().items() if code["libraries"].get(name, now) != now
+        ]
+        return changed + [path for path, digest in code["files"].items() if file_digest(path) != digest]
+
+    def note_code(self, files: dict[str, str]) -> None:
+        """Remember the files, with their digests, that a worker loaded for a user's agent, as far as they are here."""
+        new = {
+            path: digest
+            for path, digest in files.items()
+            if path not in self._code["files"] and Path(path).exists()
+        }
+        since = self._code.get("unrecorded_since", math.inf)
+        if edited := [path for path in new if not is_installed(path) and Path(path).stat().st_mtime > since]:
+            self._code["files"][edited[0]] = "edited"
+            self._write_code()
+            raise self._refusal(edited)
+        if new:
+            self._code["files"] |= new
+            self._write_code()
+
+    def _write_code(self) -> None:
+        write_text(self._code_file, json.dumps({"format_version": FORMAT_VERSION, **self._code}, indent=1))
+
+    def _refusal(self, changed: list[str]) -> InputError:
+        return InputError(
+            f"--out: {self.out} holds an unfinished run with other settings ({', '.join(changed[:4])} changed); "
+            "repeat its command to resume it, choose another folder, or pass --overwrite to start again"
+        )
 
     def begin(self, settings: dict[str, Any], results: Sequence[str], overwrite: bool) -> None:
-        """Go on with an unfinished run of the same settings, or start afresh where that loses nothing."""
-        saved = self.saved_settings()
-        if saved == settings:
+        """Go on with an unfinished run of the same settings and code, or start afresh where that loses nothing."""
+        changed = self.changes(settings)
+        if changed == []:
+            self._code = _read(self._code_file) or self._code | {
+                "unrecorded_since": self._settings.stat().st_mtime
+            }
+            self._write_code()
             return
-        if saved is not None and not overwrite and not self.is_empty():
-            changed = [key for key in {**settings, **saved} if saved.get(key) != settings.get(key)]
-            raise InputError(
-                f"--out: {self.out} holds an unfinished run with other settings ({', '.join(changed[:4])} changed); "
-                "repeat its command to resume it, choose another folder, or pass --overwrite to start again"
-            )
+        if changed and not overwrite and not self.is_empty():
+            raise self._refusal(changed)
         for name in results:
             if (self.out / name).is_dir():
                 raise InputError(f"--out: {self.out / name} is a folder, where a file is to be written")
@@ -78,7 +113,26 @@ class Checkpoint:
                     f"--out: {self.out} already holds results ({name}); choose another folder or pass --overwrite"
                 )
         self.clear()
+        self._write_code()
         write_text(self._settings, json.dumps({"format_version": FORMAT_VERSION, **settings}, indent=1))
+
+
+def read_record(path: Path) -> dict[str, NDArray[Any]] | None:
+    """A saved task, or None where it is absent or damaged."""
+    try:
+        with path.open("rb") as file, np.load(file) as record:
+            return dict(record)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        saved = dict(json.loads(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return None
+    check_format_version(saved.pop("format_version", None), path)
+    return saved
 
 
 @contextmanager
@@ -100,7 +154,8 @@ def open_checkpoint(
         checkpoint.begin(settings, results, overwrite)
         try:
             yield checkpoint
-            checkpoint.clear()
+            if not checkpoint.keep:
+                checkpoint.clear()
         finally:
             if checkpoint.is_empty():
                 checkpoint.clear()
@@ -134,7 +189,7 @@ def _take_numbered(stack: ExitStack, command: str, settings: dict[str, Any]) -> 
     numbers = sorted(int(match[1]) for match in matches if match)
     for number in reversed(numbers):
         with suppress(InputError):
-            if Checkpoint(out := RUNS / f"{command}-{number}").saved_settings() == settings:
+            if Checkpoint(out := RUNS / f"{command}-{number}").changes(settings) == []:
                 return _take(stack, out)
     number = max(numbers, default=0)
     while True:

@@ -9,8 +9,9 @@ import numpy as np
 from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.evaluation import worker
 from experiments.evaluation.days import Days
+from experiments.evaluation.entrant import Entrant
 from experiments.evaluation.failures import AgentError
-from experiments.evaluation.lineup import day_tasks, policy_files
+from experiments.evaluation.lineup import policy_files
 from experiments.evaluation.play import Record
 from experiments.evaluation.runner import Runner, Task
 from experiments.evaluation.worker import Job
@@ -38,6 +39,7 @@ class AgentResult:
     batched: bool
     days: Record
     trace: Record | None = None
+    notes: list[str] = field(default_factory=list)
 
 
 class TrainedPolicy(NamedTuple):
@@ -53,9 +55,12 @@ class Results:
     failures: dict[str, AgentError]
     left_out: dict[str, str]
     policies: dict[str, TrainedPolicy] = field(default_factory=dict)  # trained in this run, by agent
-    optimum: Record | None = None  # with "cost", the optimal policy's on each of these days
+    optimum: Record | None = (
+        None  # with "cost" and "adjusted_cost", the optimal policy's on each of these days
+    )
     foresight: Record | None = None
     example_day: int = 0
+    unfinished: dict[str, Record] = field(default_factory=dict)  # the days that failed agents had finished
 
 
 class Comparison:
@@ -65,15 +70,18 @@ class Comparison:
         self._specs = {spec.text: spec for spec in request.specs}
         self._bare_job = Job.of(self._model)
         self._optimum = Task(GAP, "solution", worker.solve_optimum, (self._bare_job,), saved=False)
-        self._jobs: dict[str, Job] = {}
-        self._checks: dict[str, Task] = {}
-        self._plays: dict[str, list[Task]] = {}
+        self._entrants: dict[str, Entrant] = {}
+        # The partner of each paired difference: `optimal` as it is listed, or else one that plays unlisted.
+        partner = parse_agent(OPTIMAL)
+        self._partner = (
+            partner if self._specs.get(OPTIMAL, partner) == partner else replace(partner, text=GAP)
+        )
 
     def run(self) -> Results:
         request, runner = self._request, self._runner
         ready = [spec for spec in request.specs if not spec.needs_training]
-        if request.gap and OPTIMAL not in self._specs:
-            ready.append(parse_agent(OPTIMAL))  # played unlisted, as the partner of each paired difference
+        if request.gap and self._partner.text not in self._specs:
+            ready.append(self._partner)
         foresight = self._foresight_tasks() if request.foresight else []
         runner.run([*self._check_tasks(ready), *foresight[:1], *([self._optimum] if request.gap else [])])
         training = {spec.text: self._training_task(spec) for spec in request.specs if spec.needs_training}
@@ -87,6 +95,7 @@ class Comparison:
         ]
         runner.run(replace(task, asked_by=None) for task in self._check_tasks(trained))
         runner.run(self._play_tasks(trained))
+        runner.run(task for entrant in self._entrants.values() for task in entrant.replay_tasks())
         results = self._collect(foresight)
         results.policies = {text: TrainedPolicy(files[text], policy) for text, policy in policies.items()}
         self._trace(results)
@@ -95,13 +104,15 @@ class Comparison:
     def _ok(self, owner: str) -> bool:
         return owner not in self._runner.failures
 
+    def _has_optimum(self) -> bool:
+        return self._request.gap and self._ok(GAP) and self._ok(self._partner.text)
+
     def _check_tasks(self, specs: list[AgentSpec]) -> list[Task]:
         for spec in specs:
-            self._jobs[spec.text] = job = Job.of(self._model, spec)
-            self._checks[spec.text] = Task(
-                spec.text, "check", worker.check_agent, (job,), saved=False, asked_by=self._option(spec.text)
+            self._entrants[spec.text] = Entrant(
+                self._model, spec, self._days, self._runner, self._option(spec.text)
             )
-        return [self._checks[spec.text] for spec in specs]
+        return [self._entrants[spec.text].check for spec in specs]
 
     def _option(self, name: str) -> str | None:
         """The option that asked for an agent or the bound by name."""
@@ -112,7 +123,7 @@ class Comparison:
     def _training_task(self, spec: AgentSpec) -> Task:
         assert self._runner.checkpoint is not None
         file = self._runner.checkpoint.path(spec.text, ".txt").absolute()
-        arguments = Job.of(self._model, spec), self._days.seed, file
+        arguments = Job.of(self._model, replace(spec, wrappers=())), self._days.seed, file
         return Task(
             spec.text,
             "training",
@@ -124,11 +135,9 @@ class Comparison:
         )
 
     def _play_tasks(self, specs: list[AgentSpec]) -> list[Task]:
-        specs = [spec for spec in specs if self._ok(spec.text)]
-        for spec in specs:
-            batched = bool(self._runner.record(self._checks[spec.text])["batched"])
-            self._plays[spec.text] = day_tasks(self._model, spec, self._jobs[spec.text], self._days, batched)
-        return [task for spec in specs for task in self._plays[spec.text]]
+        return [
+            task for spec in specs for task in self._entrants[spec.text].play_tasks(self._has_optimum(), True)
+        ]
 
     def _foresight_tasks(self) -> list[Task]:
         """The first holds no day, and shows whether the bound can be had at all."""
@@ -146,15 +155,15 @@ class Comparison:
         request, runner = self._request, self._runner
         results = Results(self._model, self._days, [], {}, dict(request.left_out))
         for text, spec in self._specs.items():
-            if self._ok(text):
-                check, days = runner.record(self._checks[text]), runner.joined(self._plays[text])
-                results.agents.append(
-                    AgentResult(spec, str(check["action_grid"]), bool(check["batched"]), days)
-                )
-        if request.gap and self._ok(GAP) and self._ok(OPTIMAL):
-            results.optimum = runner.record(self._optimum) | {
-                "cost": runner.joined(self._plays[OPTIMAL])["cost"]
-            }
+            if (entrant := self._entrants.get(text)) and entrant.ok:
+                played = entrant.action_grid, entrant.batched, entrant.days()
+                results.agents.append(AgentResult(spec, *played, notes=entrant.notes))
+            elif entrant and (finished := entrant.finished_days()):
+                results.unfinished[text] = finished
+        if self._has_optimum():
+            days = self._entrants[self._partner.text].days()
+            costs = {key: days[key] for key in ("cost", "adjusted_cost") if key in days}
+            results.optimum = runner.record(self._optimum) | costs
         if foresight and self._ok(FORESIGHT):
             results.foresight = runner.joined(foresight)
         for name in (*self._specs, GAP, FORESIGHT):
@@ -174,7 +183,8 @@ class Comparison:
         day = self._days.part(results.example_day, 1)
         names = [agent.spec.text for agent in results.agents]
         tasks = [
-            Task(name, "example", worker.trace_day, (self._jobs[name], day), "example day") for name in names
+            Task(name, "example", worker.trace_day, (self._entrants[name].job, day), "example day")
+            for name in names
         ]
         self._runner.run(tasks)
         for agent, task in zip(results.agents, tasks, strict=True):

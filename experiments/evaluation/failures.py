@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from grid_env import InputError
 
@@ -14,15 +15,16 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib"), "<frozen"
 
 
 class AgentError(Exception):
-    """An agent could not be built or played. It holds text only, so that it always survives pickling.
+    """An agent could not be built or played. It holds only text and arrays, so that it always survives pickling.
 
     `traceback` is the agent's own. `refused` is True where gridbalance turned the agent down, for a wrong
-    option or a model beyond its reach.
+    option or a model beyond its reach. `days` holds the days that it had finished, with their numbers as `episode`.
     """
 
     def __init__(self, message: str, traceback: str = "", refused: bool = False) -> None:
         super().__init__(message, traceback, refused)
         self.message, self.traceback, self.refused = message, traceback, refused
+        self.days: dict[str, Any] = {}
 
     def __str__(self) -> str:
         return f"{self.message}\n{self.traceback}".rstrip()

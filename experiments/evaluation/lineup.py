@@ -2,8 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
+from experiments.agent_objects import agent_spec
 from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.evaluation.days import Days
 from experiments.evaluation.runner import Task
@@ -18,8 +21,21 @@ _TRAINING_NODES = 500
 _CHUNK_VALUES = 5_000_000
 
 
-def named_agents(texts: Sequence[str]) -> list[AgentSpec]:
-    specs = [parse_agent(text) for text in texts if text != FORESIGHT]
+def named_agents(texts: Sequence[Any] | Mapping[str, Any]) -> list[AgentSpec]:
+    """Objects of one class are numbered, from the second on. A mapping gives each agent its name."""
+    if isinstance(texts, Mapping):
+        specs = [
+            replace(agent_spec(agent), text=str(name)) for name, agent in texts.items() if agent != FORESIGHT
+        ]
+    else:
+        specs = [agent_spec(agent) for agent in texts if agent != FORESIGHT]
+        seen = Counter(spec.text for spec in specs if spec.given is None)
+        for index, spec in enumerate(specs):
+            if spec.given is not None:
+                seen[spec.text] += 1
+                specs[index] = (
+                    replace(spec, text=f"{spec.text} {seen[spec.text]}") if seen[spec.text] > 1 else spec
+                )
     if not specs:
         raise InputError("--agent: foresight is a bound on the agents' costs; name at least one agent too")
     if len(specs) > MAX_AGENTS:
@@ -85,8 +101,12 @@ def chunk_size(model: Model, spec: AgentSpec, days: int, batched: bool) -> int:
     return max(min(size, _CHUNK_VALUES // per_day), 1)
 
 
-def day_tasks(model: Model, spec: AgentSpec, job: Job, days: Days, batched: bool) -> list[Task]:
+def day_tasks(
+    model: Model, spec: AgentSpec, job: Job, days: Days, batched: bool, *extras: bool
+) -> list[Task]:
+    """`extras` are the further arguments of `play_days`."""
+    how = " one by one" if job.one_by_one else ""
     return [
-        Task(spec.text, f"days {chunk.numbers}", play_days, (job, chunk), bar=spec.text, size=len(chunk))
+        Task(spec.text, f"days {chunk.numbers}{how}", play_days, (job, chunk, *extras), spec.text, len(chunk))
         for chunk in days.chunks(chunk_size(model, spec, len(days), batched))
     ]

@@ -8,6 +8,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Column
 
 from experiments.evaluation.checkpoint import Checkpoint
+from grid_env.errors import printable
 
 
 @contextmanager
@@ -17,7 +18,8 @@ def show_progress(checkpoint: Checkpoint, shown: bool) -> Iterator[Progress | No
         return
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     name = TextColumn("{task.description}", markup=False, table_column=Column(max_width=36, no_wrap=True))
-    console.print(f"Working in {checkpoint.out}")
+    folder = printable(str(checkpoint.out))
+    console.print(f"Working in {folder}")
     columns = name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     try:
         with Progress(
@@ -26,7 +28,5 @@ def show_progress(checkpoint: Checkpoint, shown: bool) -> Iterator[Progress | No
             yield bars
     except KeyboardInterrupt:
         if not checkpoint.is_empty():
-            console.print(
-                f"Stopped. The work so far is saved in {checkpoint.out}; the same command resumes it."
-            )
+            console.print(f"Stopped. The work so far is saved in {folder}; the same command resumes it.")
         raise

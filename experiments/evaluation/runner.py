@@ -1,5 +1,6 @@
 """Running independent tasks on any executor, saving each as it ends."""
 
+import json
 import queue
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
@@ -13,9 +14,12 @@ import numpy as np
 from rich.progress import Progress, TaskID
 
 from experiments.evaluation.checkpoint import Checkpoint
+from experiments.evaluation.executors import InProcess
 from experiments.evaluation.failures import AgentError
 from experiments.evaluation.play import Record
+from experiments.provenance import OWN_CODE, OWN_PACKAGES, OtherReleaseError, run_if_same_code
 from grid_env import InputError
+from grid_env.errors import printable
 
 _IN_FLIGHT = 2048  # enough to fill a large cluster, and few enough to cancel at once
 
@@ -68,20 +72,33 @@ class Runner:
         finally:
             self._drop(list(self._running))
 
+    @property
+    def in_process(self) -> bool:
+        """Whether tasks run here, one after another."""
+        return isinstance(self._executor, InProcess)
+
+    def has(self, task: Task) -> bool:
+        """Whether the task has ended well."""
+        return task.key in self._records
+
     def record(self, task: Task) -> Record:
         return self._records[task.key]
 
     def joined(self, tasks: Iterable[Task]) -> Record:
-        """The tasks' records end to end, in the order given and not that in which they ended."""
+        """The tasks' records end to end, in the order given and not that in which they ended.
+
+        Progress that an earlier release saved has fewer columns, and only those that all records have are kept.
+        """
         records = [self.record(task) for task in tasks]
-        return {column: np.concatenate([record[column] for record in records]) for column in records[0]}
+        columns = [column for column in records[0] if all(column in record for record in records)]
+        return {column: np.concatenate([record[column] for record in records]) for column in columns}
 
     def _not_done(self, tasks: list[Task]) -> list[Task]:
         tasks = [task for task in tasks if task.key not in self._records]
         for task in tasks:
             if task.bar and self._progress:
                 if task.bar not in self._bars:
-                    self._bars[task.bar] = self._progress.add_task(task.bar)
+                    self._bars[task.bar] = self._progress.add_task(printable(task.bar))
                 self._totals[task.bar] += task.size
                 self._progress.update(self._bars[task.bar], total=self._totals[task.bar])
         for task in tasks:
@@ -97,7 +114,8 @@ class Runner:
     def _submit(self, task: Task) -> None:
         if task.owner not in self.failures:
             try:
-                future = self._executor.submit(task.function, *task.arguments)
+                guard = () if self.in_process else (run_if_same_code, OWN_CODE)
+                future = self._executor.submit(*guard, task.function, *task.arguments)
             except Exception as error:  # Dask raises several kinds once its scheduler has gone
                 raise _lost(error) from error
             self._running[future] = task
@@ -112,14 +130,21 @@ class Runner:
             return self._fail(task, failure)
         except (CancelledError, BrokenExecutor, OSError) as error:
             raise _lost(error) from None
-        except ImportError as error:
+        except (ImportError, OtherReleaseError) as error:
+            missing = getattr(error, "name", None) or "experiments"
+            cause = (
+                "runs other code of gridbalance" if missing.startswith(OWN_PACKAGES) else f"lacks {missing}"
+            )
             raise InputError(
-                f"a worker lacks {error.name}; install this release of gridbalance on each"
+                f"a worker {cause}; install this release of gridbalance on each, and repeat the command"
             ) from None
         except Exception as error:
             if type(error).__name__ != "KilledWorker":  # Dask's word for a task on which workers keep dying
                 raise
             return self._fail(task, AgentError("every worker that ran it died"))
+        code = json.loads(str(record.pop("code", "{}")))
+        if self.checkpoint and code:
+            self.checkpoint.note_code(code)
         if self.checkpoint and task.saved:
             self.checkpoint.save(task.key, record)
         self._keep(task, record)

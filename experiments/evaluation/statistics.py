@@ -10,10 +10,11 @@ from scipy import stats
 Interval = list[float] | None
 
 MAX_BOOTSTRAP_DAYS = 10_000
+_FEW_GAINS = 0.1
 METHOD = (
     "Intervals are 95%. For a mean, each end is the wider of Student's t and the BCa bootstrap, which follows the "
     f"skew that failed days give to costs; beyond {MAX_BOOTSTRAP_DAYS:,} days t alone is used. For a failure rate "
-    "they are Clopper–Pearson."
+    "they are Clopper–Pearson. For a gap from advantages they are Student's t on the cube-root scale."
 )
 
 
@@ -40,3 +41,16 @@ def ratio_interval(totals: NDArray[Any], counts: NDArray[Any]) -> Interval:
     """For Σ totals / Σ counts over days, such as time per decision, linearised about the estimate."""
     ratio = totals.sum() / counts.sum()
     return mean_interval(ratio + (totals - ratio * counts) / counts.mean(), floor=0)
+
+
+def gap_interval(values: NDArray[Any]) -> Interval:
+    """For the mean of days' losses, which are near zero on most days and large on a few.
+
+    Such a mean is nearly gamma-distributed, so its cube root is nearly normal (Wilson and Hilferty), and Student's
+    interval is taken on that scale. Values that are not losses, as of an agent with finer actions, get `mean_interval`.
+    """
+    mean = float(values.mean())
+    if len(values) < 2 or mean <= 0 or -values[values < 0].sum() > _FEW_GAINS * values.sum():
+        return mean_interval(values)
+    reach = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values) / (3 * mean)
+    return [float(mean * max(1 - reach, 0) ** 3), float(mean * (1 + reach) ** 3)]

@@ -1,18 +1,30 @@
 """A comparison's results as the contents of summary.json."""
 
+import itertools
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from experiments.evaluation.comparison import AgentResult, Results
 from experiments.evaluation.play import Record
-from experiments.evaluation.statistics import METHOD, Interval, mean_interval, rate_interval, ratio_interval
+from experiments.evaluation.statistics import (
+    METHOD,
+    Interval,
+    gap_interval,
+    mean_interval,
+    rate_interval,
+    ratio_interval,
+)
+from grid_env import TASKS
 from grid_env.files import FORMAT_VERSION
 from grid_env.model import VIOLATIONS
 
 _FEW_FAILURES = 10
 _TIME_BLOCKS = 8
+_ALIKE = 0.99  # the share of steps from which two agents count as acting alike
+_TELLING_TASK = "GridBalanceCongested-v0"
 
 
 def summarise_days(days: Record) -> dict[str, Any]:
@@ -56,15 +68,26 @@ def summarise(results: Results) -> dict[str, Any]:
         "agents": [_agent(agent, best or agent, results) for agent in results.agents],
         "optimum": _optimum(results.optimum),
         "foresight": _foresight(results.foresight),
+        "wrappers": [wrapper.text for wrapper in best.spec.wrappers] if best else [],
+        "alike": _alike(results.agents),
         "example_day": results.example_day,
         "left_out": [{"name": name, "reason": reason} for name, reason in results.left_out.items()],
         "errors": [
-            {"agent": name, "message": failure.message, "traceback": failure.traceback}
+            {
+                "agent": name,
+                "message": failure.message,
+                "traceback": failure.traceback,
+                "days_played": len(results.unfinished.get(name, {}).get("cost", ())),
+                "days_file": None,
+            }
             for name, failure in results.failures.items()
         ],
         "intervals": METHOD,
     }
-    return summary | {"notes": _notes(summary)}
+    return summary | {
+        "notes": [f"{agent.spec.text} {note}" for agent in results.agents for note in agent.notes]
+        + _notes(summary)
+    }
 
 
 def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str, Any]:
@@ -74,6 +97,7 @@ def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str,
         "difference_from_best_interval": mean_interval(difference),
         "gap_to_optimum": None,
         "gap_to_optimum_interval": None,
+        "gap_estimator": None,
         "action_grid": agent.action_grid,
         "batched": agent.batched,
         "seconds_per_single_decision": float(agent.trace["seconds"].mean()) if agent.trace else None,
@@ -81,8 +105,12 @@ def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str,
         "policy": results.policies[agent.spec.text].file if agent.spec.text in results.policies else None,
     }
     if results.optimum and results.optimum["expected_cost"] > 0:
-        gaps = (days["cost"] - results.optimum["cost"]) / results.optimum["expected_cost"]
-        row |= {"gap_to_optimum": float(gaps.mean()), "gap_to_optimum_interval": mean_interval(gaps)}
+        estimator, differences = paired_differences(days, results.optimum)
+        gaps = differences / results.optimum["expected_cost"]
+        row |= {"gap_to_optimum": float(gaps.mean()), "gap_estimator": estimator}
+        row["gap_to_optimum_interval"] = (
+            gap_interval(gaps) if estimator == "advantages" else mean_interval(gaps)
+        )
     if agent.spec.shield:
         row["shield"] = agent.spec.shield | {
             "step_rate": float(days["shield_steps"].sum() / days["steps"].sum()),
@@ -91,10 +119,39 @@ def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str,
     return row
 
 
+def paired_differences(days: Record, optimal: Record) -> tuple[str, NDArray[np.float64]]:
+    """Each day's cost above the optimal policy's, and its estimator: `advantages` where both have them, or `paired`."""
+    if "adjusted_cost" in days and "adjusted_cost" in optimal:
+        return "advantages", days["adjusted_cost"] - optimal["adjusted_cost"]
+    return "paired", days["cost"] - optimal["cost"]
+
+
+def _alike(agents: list[AgentResult]) -> list[dict[str, Any]]:
+    """Groups in which every two agents applied the same action on nearly all steps of the first days."""
+    agents = [agent for agent in agents if "actions" in agent.days]
+    share = np.eye(len(agents))
+    for (i, first), (j, second) in itertools.combinations(enumerate(agents), 2):
+        ours, theirs = first.days["actions"], second.days["actions"]
+        if first.action_grid == second.action_grid:
+            share[i, j] = share[j, i] = np.mean((ours == theirs)[(ours >= 0) | (theirs >= 0)])
+    groups: list[list[int]] = []
+    for index in range(len(agents)):
+        fitting = next((group for group in groups if share[index, group].min() >= _ALIKE), None)
+        groups.append([index]) if fitting is None else fitting.append(index)
+    return [
+        {
+            "agents": [agents[index].spec.text for index in group],
+            "share": float(share[np.ix_(group, group)].min()),
+        }
+        for group in groups
+        if len(group) > 1
+    ]
+
+
 def _optimum(optimum: Record | None) -> dict[str, Any] | None:
     if optimum is None:
         return None
-    values = {key: value.item() for key, value in optimum.items() if key != "cost"}
+    values = {key: value.item() for key, value in optimum.items() if key not in ("cost", "adjusted_cost")}
     return values | {"mean_cost_on_these_days": float(optimum["cost"].mean())}
 
 
@@ -108,6 +165,12 @@ def _foresight(bound: Record | None) -> dict[str, Any] | None:
     }
 
 
+def _rests_on_few_days(row: dict[str, Any]) -> bool:
+    """An interval that reaches so far above the gap means that about four days or fewer make it up."""
+    gap, interval = row["gap_to_optimum"], row["gap_to_optimum_interval"]
+    return bool(interval) and 0 < 2.3 * gap < interval[1]
+
+
 def _notes(summary: dict[str, Any]) -> list[str]:
     """What a reader must know so as not to misread the table."""
     notes = [
@@ -117,6 +180,28 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         else "The wind is drawn from the chain, which is optimistic: measured days fail more often. "
         "Replay some with --history."
     ]
+    for group in reversed(summary["alike"]):
+        *others, last = group["agents"]
+        elsewhere = summary["scenario"] != TASKS[_TELLING_TASK]
+        share = "every step" if group["share"] == 1 else f"{np.floor(1000 * group['share']) / 10:g}% of steps"
+        notes.insert(
+            0,
+            f"{', '.join(others)} and {last} chose the same action on {share}, so their figures are close or equal. "
+            + (
+                f"To tell agents apart, try --scenario {_TELLING_TASK}, where looking ahead pays."
+                if elsewhere
+                else "To tell them apart, try --scenario GridBalanceTwoBatteries-v0, which has more ways to act."
+            ),
+        )
+    if vague := [row["agent"] for row in summary["agents"] if _rests_on_few_days(row)]:
+        notes.append(
+            f"A few days carry the gap of {', '.join(vague)}, so its interval may be too narrow. Play more days."
+        )
+    if summary["wrappers"]:
+        notes.append(
+            f"The agents were played behind {', '.join(summary['wrappers'])}. Costs are the task's own. Training, "
+            "the optimum and foresight are without wrappers."
+        )
     for row in summary["agents"]:
         if row["action_grid"] != summary["action_grid"]:
             notes.append(
@@ -133,6 +218,6 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         )
         notes.append(
             f"{who} failed on fewer than {_FEW_FAILURES} days. Failed days weigh heavily in the mean cost, "
-            "so with so few its interval may be too narrow."
+            "so with so few the cost's interval may be too narrow."
         )
     return notes

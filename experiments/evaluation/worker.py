@@ -3,25 +3,32 @@
 import contextlib
 import hashlib
 import importlib
+import json
 import pickle
 import sys
 import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from agents import Advantages
+from agents.shortcuts import ShortcutError, acts_in_batches
 from experiments.agent_specs import AgentSpec
 from experiments.evaluation.days import Days
-from experiments.evaluation.failures import reported
-from experiments.evaluation.play import Player, Record, acts_in_batches, seed_global_generators
-from grid_env import Model
+from experiments.evaluation.failures import AgentError, reported
+from experiments.evaluation.play import Player, Record, seed_global_generators
+from experiments.evaluation.wrapping import fit_spaces
+from experiments.provenance import code_behind
+from grid_env import InputError, Model
+from grid_env.seeds import agents_own_wind
 
-_KEPT_PLAYERS = 6
+_KEPT_PLAYERS = 12  # with their tables of advantages
 _local = threading.local()  # a Dask worker may run several tasks at once, and an agent serves one at a time
 
 
@@ -32,33 +39,55 @@ class Job:
     key: str
     payload: bytes
     users_code: bool = False
+    one_by_one: bool = False  # the agent's `act_batch` has failed a spot check
+    held: tuple[Model, AgentSpec] | None = field(default=None, compare=False)  # in place of the payload
 
     @classmethod
-    def of(cls, model: Model, spec: AgentSpec | None = None) -> "Job":
-        payload = pickle.dumps((model, spec))
+    def of(cls, model: Model, spec: AgentSpec | None = None, *, here: bool = False) -> "Job":
+        """A job for this process alone, `here`, holds a user's objects themselves, which then need no pickling."""
+        if spec is None or not spec.runs_users_code:
+            payload = pickle.dumps((model, spec))
+            return cls(hashlib.sha256(payload).hexdigest(), payload)
         # A user's agent may depend on more than its specification shows, so no later run reuses it.
-        if spec and not spec.is_builtin:
-            return cls(uuid.uuid4().hex, payload, users_code=True)
-        return cls(hashlib.sha256(payload).hexdigest(), payload)
+        if here:
+            return cls(uuid.uuid4().hex, b"", users_code=True, held=(model, spec))
+        try:
+            return cls(uuid.uuid4().hex, cloudpickle.dumps((model, spec)), users_code=True)
+        except Exception as error:
+            raise InputError(
+                f"{spec.text}: cannot be sent to workers ({error}); pass its class, or use no executor"
+            ) from None
 
     def open(self) -> tuple[Model, AgentSpec]:
-        return pickle.loads(self.payload)
+        return self.held or pickle.loads(self.payload)
 
 
 def check_agent(job: Job) -> Record:
     """Build the agent, so that a mistake shows before any long work, and say how it will be played."""
-    with _player(job) as player:
-        return {"batched": np.array(player.batched), "action_grid": np.array(player.model.action_grid)}
+
+    def describe(player: Player) -> Record:
+        facts = {"batched": player.batched, "action_grid": player.model.action_grid}
+        return {key: np.array(value) for key, value in facts.items()} | {"notes": np.array(player.notes, str)}
+
+    return _with_player(job, describe)
 
 
-def play_days(job: Job, days: Days) -> Record:
-    with _player(job) as player:
-        return player.play(days)
+def play_days(job: Job, days: Days, adjusted: bool = False, actions: bool = False) -> Record:
+    """With `adjusted` and `actions`, the record has those of `Player.play`. If a spot check fails, it has only
+    `shortcut`, which says how."""
+
+    def play(player: Player) -> Record:
+        advantages = _kept(f"advantages {job.key}", lambda: _advantages(job, player)) if adjusted else None
+        try:
+            return player.play(days, advantages=advantages, actions=actions)
+        except ShortcutError as error:
+            return {"shortcut": np.array(error.finding)}
+
+    return _with_player(job, play)
 
 
 def trace_day(job: Job, day: Days) -> Record:
-    with _player(job) as player:
-        return player.trace(day)
+    return _with_player(job, lambda player: player.trace(day))
 
 
 def solve_optimum(job: Job) -> Record:
@@ -102,47 +131,65 @@ def _foresight(job: Job) -> tuple[Model, Any]:
     return model, importlib.import_module("agents").Foresight(model)
 
 
-@contextlib.contextmanager
-def _player(job: Job) -> Iterator[Player]:
-    with reported(users_code=job.users_code):
-        player, reusable = _kept(job.key, lambda: _build(job))
-    keep = False
-    try:
-        with reported(lambda: player.when, users_code=job.users_code), _one_torch_thread():
-            yield player
-        keep = reusable
-    finally:
-        if not keep:
-            del _local.kept[job.key]
+def _advantages(job: Job, player: Player) -> Advantages:
+    return Advantages(job.open()[0], player.model.action_grid)
 
 
-def _build(job: Job) -> tuple[Player, bool]:
+def _with_player(job: Job, work: Callable[[Player], Record]) -> Record:
+    """The work's record. For a user's code it also has `code`: the files that were loaded for it, as JSON."""
+    loaded, key = set(sys.modules), f"{job.key} {job.one_by_one}"
+    with agents_own_wind(job.users_code):
+        with reported(users_code=job.users_code):
+            player, spec, reusable = _kept(key, lambda: _build(job))
+        keep = False
+        try:
+            with reported(lambda: player.when, users_code=job.users_code), _one_torch_thread():
+                record = work(player)
+            keep = reusable
+        except AgentError as failure:
+            failure.days = player.finished()
+            raise
+        finally:
+            if not keep:
+                _local.kept.pop(key, None)
+    if not job.users_code:
+        return record
+    parts = [part for part in (spec, *spec.wrappers) if not part.is_builtin]
+    roots = [part.module_name() for part in parts] if "batched" in record else []
+    carried = {path for part in parts if part.files for path in part.files.paths()}
+    code = code_behind([*roots, *(sys.modules.keys() - loaded)])
+    return record | {"code": np.array(json.dumps({path: code[path] for path in code.keys() - carried}))}
+
+
+def _build(job: Job) -> tuple[Player, AgentSpec, bool]:
     """The agent's player, and whether it may serve more than one task.
 
     A user's agent with neither `reset` nor `act_batch` may remember the days that it has played. Building it
     for each task keeps its results independent of which worker ran what.
     """
     model, spec = job.open()
-    if not spec.is_builtin:
+    own = not spec.is_builtin
+    if own:
+        model = Model(model.scenario, None, model.action_grid)  # whose seeds stand for other days
         seed_global_generators(0)
-        model = _on_own_grid(model, spec.factory())
+        spec.factory()
         seed_global_generators(0)  # again, since the user's file may have imported torch
-    bare = spec.build_bare(model)
-    if (own := _on_own_grid(model, bare)) is not model:
-        model, bare = own, spec.build_bare(own)
+    model, bare = spec.build_on_own_grid(model)
     agent = spec.add_shield(model, bare)
-    batched = acts_in_batches(bare) and hasattr(agent, "act_batch")
+    notes = fit_spaces(model, agent, spec.wrappers) if job.users_code else []
     player = Player(
-        model, agent, batched=batched, shielded=spec.shield is not None, seed_globals=not spec.is_builtin
+        model,
+        agent,
+        batched=acts_in_batches(agent) and not job.one_by_one,
+        shielded=spec.shield is not None,
+        seed_globals=own or bool(spec.wrappers),
+        wrappers=spec.wrappers,
+        spot_checks=own,
     )
-    if spec.is_builtin:
+    player.notes = notes
+    if not own:
         player.warm_up()
-    return player, spec.is_builtin or batched or hasattr(bare, "reset")
-
-
-def _on_own_grid(model: Model, agent: Any) -> Model:
-    grid = getattr(agent, "action_grid", None)
-    return Model(model.scenario, None, grid) if isinstance(grid, str) and grid != model.action_grid else model
+    return player, spec, not own or player.batched or hasattr(bare, "reset")
 
 
 def _kept(key: str, build: Callable[[], Any]) -> Any:

@@ -23,6 +23,7 @@ from grid_env.errors import BudgetError, InputError
 MAX_FILE_BYTES = 200_000_000
 MAX_LINES = 5_000_000
 MAX_COLUMNS = 2_000
+MAX_CELLS = 50_000_000
 HEAD_ROWS = 200
 
 Row = tuple[int, list[str]]  # the line number, and the cells
@@ -112,6 +113,8 @@ def _is_folded(sheet: Sheet) -> bool:
     """Whether all is in one column, as after opening a CSV file with the wrong separator."""
     try:
         head = sheet.head()
+    except BudgetError:
+        raise
     except InputError:
         return False
     return all(not any(cells[1:]) for _, cells in head) and any(
@@ -206,11 +209,27 @@ def _workbook_sheets(raw: bytes, options: ReadOptions) -> list[Sheet]:
 
 def _workbook_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers state a wrong size, which would cut the table short
+    count = 0
     try:
         for line, cells in enumerate(islice(sheet.iter_rows(values_only=True), MAX_LINES), 1):
+            if (count := count + len(cells)) > MAX_CELLS or len(cells) > MAX_COLUMNS:
+                cells = _within_limits(sheet.title, line, cells, count)
             yield line, [_cell_text(cell) for cell in cells]
+    except BudgetError:
+        raise
     except Exception as error:
         raise InputError(f"sheet {sheet.title!r} is damaged: {error}") from None
+
+
+def _within_limits(title: str, line: int, cells: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+    """A row without its far, empty cells, which formatting alone can bring about."""
+    if count > MAX_CELLS:
+        raise BudgetError(
+            f"sheet {title!r} spans more than the limit of {MAX_CELLS:,} cells; remove unused columns"
+        )
+    if cells[MAX_COLUMNS:].count(None) < len(cells) - MAX_COLUMNS:
+        raise BudgetError(f"sheet {title!r}, line {line}, is wider than the limit of {MAX_COLUMNS:,} columns")
+    return cells[:MAX_COLUMNS]
 
 
 def _cell_text(cell: object) -> str:

@@ -14,7 +14,7 @@ from grid_env.model import VIOLATIONS
 
 EPISODE_COLUMNS = (
     *("agent", "episode", "cost", "j", "violation", "steps"),
-    *("seed", "date", "shield_steps", "foresight_cost"),
+    *("seed", "date", "shield_steps", "foresight_cost", "adjusted_cost"),
 )
 
 
@@ -27,6 +27,23 @@ def write_results(out: Path, results: Results, summary: dict[str, Any]) -> None:
     write_csv(out / "episodes.csv", EPISODE_COLUMNS, _episode_rows(results))
     write_text(out / "report.html", report)
     write_json(out / "summary.json", summary)
+
+
+def write_unfinished(out: Path, results: Results, summary: dict[str, Any]) -> None:
+    """The days that failed agents had finished. They lie apart, since their mean would be no fair one."""
+    path = out / "unfinished.csv"
+    if not results.unfinished:
+        if results.agents:
+            path.unlink(missing_ok=True)  # it belongs to the results that are being replaced
+        return
+    rows = (
+        (spreadsheet_text(agent), *row[:3], VIOLATIONS[row[3]], row[4])
+        for agent, days in results.unfinished.items()
+        for row in zip(*(days[column].tolist() for column in EPISODE_COLUMNS[1:6]), strict=True)
+    )
+    write_csv(path, EPISODE_COLUMNS[:6], rows)
+    for error in summary["errors"]:
+        error["days_file"] = str(path) if error["days_played"] else None
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -57,5 +74,6 @@ def _episode_rows(results: Results) -> Iterator[tuple[Any, ...]]:
             days.dates or blank,
             record["shield_steps"] if agent.spec.shield else blank,
             bound["cost"].tolist() if bound else blank,
+            record.get("adjusted_cost", blank),
             strict=True,
         )

@@ -39,14 +39,22 @@ def causes(row: dict[str, Any]) -> str:
     return ", ".join(f"{count:,} {cause}" for cause, count in row["failures"].items() if count)
 
 
+def _estimators(summary: Summary) -> str:
+    paired = [row["agent"] for row in summary["agents"] if row.get("gap_estimator", "paired") == "paired"]
+    if len(paired) == len(summary["agents"]):
+        return "from paired costs"
+    but = f"; for {', '.join(paired)}, from paired costs" if paired else ""
+    return f"from the advantages of the actions taken, which leave out most of the wind's luck{but}"
+
+
 def findings(summary: Summary) -> list[str]:
     """The bounds, the shield's work, and what was left out."""
     lines = []
     if optimum := summary["optimum"]:
         lines.append(
             f"Optimum: expected cost {optimum['expected_cost']:.4f}, failure probability "
-            f"{optimum['failure_probability']:.2%}. The gap is an agent's paired difference from the optimal "
-            "policy on these days, as a share of that cost."
+            f"{optimum['failure_probability']:.2%}. The gap is an agent's cost above the optimal "
+            f"policy's, as a share of that. It is estimated {_estimators(summary)}."
         )
     if bound := summary["foresight"]:
         mean, interval = cell(bound, "mean_cost")

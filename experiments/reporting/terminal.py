@@ -3,18 +3,28 @@
 import sys
 from typing import Any
 
-from rich import box
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from experiments.reporting import table, text
 
+_WIDTH = 80
+_LEAST_NAME = 16
+
+
+def tolerate_any_encoding() -> None:
+    """A pipe or an old console may lack µ, λ or a letter of a user's name. Show a stand-in, and do not crash."""
+    for stream in (sys.stdout, sys.stderr):
+        if getattr(stream, "errors", None) in ("strict", "surrogateescape") and hasattr(
+            stream, "reconfigure"
+        ):
+            stream.reconfigure(errors="replace")
+
 
 def plain_console() -> Console:
     """A console that reads no markup or emoji codes in what it prints."""
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # a pipe or an old console may not have µ or λ
+    tolerate_any_encoding()
     return Console(markup=False, emoji=False, highlight=False)
 
 
@@ -22,9 +32,12 @@ def print_summary(summary: dict[str, Any]) -> None:
     console = plain_console()
     if summary["agents"]:
         console.print(table.title(summary), style="bold")
-        console.print(_table(summary))
-        console.print("Under each figure is its 95% interval. J is over completed days.", style="dim")
-        if any(row["batched"] for row in summary["agents"]):
+        console.print(_table(summary), soft_wrap=True)
+        console.print("In brackets: 95% intervals. The report has the rest.", style="dim")
+        for label, row in zip(_labels(summary), summary["agents"], strict=True):
+            if label != text.printable(row["agent"]):
+                console.print(f"{label.split()[0]} {text.printable(row['agent'])}", style="dim")
+        if "decision" in _cells(summary) and any(row["batched"] for row in summary["agents"]):
             console.print(
                 "* Decided for many days at once. The report has single decisions too.", style="dim"
             )
@@ -35,28 +48,66 @@ def print_summary(summary: dict[str, Any]) -> None:
         console.print(text.printable(line))
     for error in summary["errors"]:
         print(text.printable(f"gridbalance: {error['agent']} failed: {error['message']}"), file=sys.stderr)
+        if error.get("days_file"):
+            kept = f"The {error['days_played']:,} days that it finished are in {error['days_file']}."
+            print(text.printable(kept), file=sys.stderr)
         for line in error["traceback"].splitlines():
             print(text.printable(line.expandtabs()), file=sys.stderr)
 
 
-def _table(summary: dict[str, Any]) -> Table:
-    """An interval takes two lines and a long name folds, so that no figure is cut short."""
-    columns = table.columns(summary)
-    view = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
-    view.add_column("agent", overflow="fold", min_width=7)
-    for title in columns.values():
-        view.add_column(title.replace(" ", "\n", 1), justify="right", no_wrap=True)
-    for row in summary["agents"]:
-        cells = []
-        for key in columns:
-            value, interval = table.cell(row, key)
-            value += "*" if key == "seconds_per_decision" and row["batched"] else ""
-            cells.append(Text.assemble(value, *((f"\n{end}", "dim") for end in _ends(interval))))
-        best = row["agent"] == summary["best"]
-        view.add_row(Text(text.printable(row["agent"]), "bold" if best else ""), *cells)
-    return view
+def _cells(summary: dict[str, Any]) -> dict[str, list[str]]:
+    """The columns by title, the weightiest first. Those that do not fit beside the names are left to the report."""
+
+    def column(key: str, with_interval: bool = False) -> list[str]:
+        cells = [table.cell(row, key) for row in summary["agents"]]
+        if not with_interval:
+            return [value for value, _ in cells]
+        spans = [
+            f" ({interval.replace('%', '').replace(' to ', ', ')})" if interval else ""
+            for _, interval in cells
+        ]
+        return [
+            value + span.ljust(max(map(len, spans))) for (value, _), span in zip(cells, spans, strict=True)
+        ]
+
+    paired = "gap_to_optimum" if summary["optimum"] else "difference_from_best"
+    stars = ["*" if row["batched"] else " " for row in summary["agents"]]
+    columns = {
+        "cost (Hz·h)": column("mean_cost", True),
+        table.COLUMNS[paired][0]: column(paired, True),
+        "failed": column("failure_rate"),
+        "decision": [time + star for time, star in zip(column("seconds_per_decision"), stars, strict=True)],
+        "J": column("mean_j"),
+    }
+    names = min(max(cell_len(text.printable(row["agent"])) for row in summary["agents"]), _LEAST_NAME)
+    while _width(columns) + names > _WIDTH and len(columns) > 1:
+        columns.popitem()
+    return columns
 
 
-def _ends(interval: str) -> list[str]:
-    low, _, high = interval.partition(" to ")
-    return [low, f"to {high}"] if interval else []
+def _width(columns: dict[str, list[str]]) -> int:
+    return sum(2 + max(map(len, [title, *cells])) for title, cells in columns.items())
+
+
+def _labels(summary: dict[str, Any]) -> list[str]:
+    """A name that is too long is numbered and cut short. It stands in full under the table."""
+    room, labels = _WIDTH - _width(_cells(summary)), []
+    for number, row in enumerate(summary["agents"], 1):
+        name = text.printable(row["agent"])
+        labels.append(
+            name if cell_len(name) <= room else set_cell_size(f"[{number}] {name}", room - 2) + ".."
+        )
+    return labels
+
+
+def _table(summary: dict[str, Any]) -> Text:
+    """One line for each agent."""
+    columns, labels = _cells(summary), ["agent", *_labels(summary)]
+    lines = [set_cell_size(label, max(map(cell_len, labels))) for label in labels]
+    for title, cells in columns.items():
+        width = 2 + max(map(len, [title, *cells]))
+        lines = [line + cell.rjust(width) for line, cell in zip(lines, [title, *cells], strict=True)]
+    styles = ["underline", *("bold" if row["agent"] == summary["best"] else "" for row in summary["agents"])]
+    return Text("\n", no_wrap=True).join(
+        Text(line.rstrip(), style) for line, style in zip(lines, styles, strict=True)
+    )

@@ -3,12 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 
+from grid_env.errors import printable as printable
+
 MISSING = "–"
-
-
-def printable(text: str) -> str:
-    """With control characters spelled out, so that a name can steer no terminal and break no file."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def spreadsheet_text(text: str) -> str:

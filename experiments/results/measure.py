@@ -104,7 +104,7 @@ class TaskRun:
             for wind, all_days in winds.items():
                 days = days_for(name, self._task, all_days)
                 pieces = [
-                    self._day_piece(spec, worker.play_days, job, chunk)
+                    self._day_piece(spec, worker.play_days, job, chunk, not days.measured)
                     for chunk in days.chunks(
                         lineup.chunk_size(self._model, spec, len(days), bool(check["batched"]))
                     )
@@ -161,8 +161,10 @@ class TaskRun:
     def _own(self, spec: AgentSpec, name: str, function: Callable[..., Record], *arguments: object) -> Task:
         return self._piece(spec.text, f"{name} by {spec.digest()}", function, *arguments)
 
-    def _day_piece(self, spec: AgentSpec, function: Callable[..., Record], job: Job, days: Days) -> Task:
-        piece = self._own(spec, f"days {days.numbers} {days.history_digest()}", function, job, days)
+    def _day_piece(
+        self, spec: AgentSpec, function: Callable[..., Record], job: Job, days: Days, *more: bool
+    ) -> Task:
+        piece = self._own(spec, f"days {days.numbers} {days.history_digest()}", function, job, days, *more)
         return dataclasses.replace(piece, bar=f"{self._task} days", size=len(days))
 
     def _joined(self, days: Days, pieces: list[Task]) -> Record:

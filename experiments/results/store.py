@@ -1,18 +1,25 @@
 """Finished pieces of work, kept for good."""
 
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-from experiments.evaluation.checkpoint import Checkpoint
+from numpy.typing import NDArray
+
+from experiments.evaluation.checkpoint import Checkpoint, read_record
+from experiments.provenance import OWN_CODE, library_versions
+
+_FIRST_RELEASE = "0.1.0"  # its pieces are named after that, and tests hold its days to today's
 
 
 class Store(Checkpoint):
-    """A piece's name holds all that it depends on, so runs with any settings can share one folder."""
+    """A piece's name holds all that it depends on, the code included, so any runs can share one folder."""
 
     def __init__(self, out: Path) -> None:
         super().__init__(out)
         self.folder = out / "pieces"
-        self._release = version("gridbalance")
 
     def path(self, name: str, suffix: str = ".npz") -> Path:
-        return super().path(f"{name} in {self._release}", suffix)
+        return super().path(f"{name} in {OWN_CODE} with {library_versions()}", suffix)
+
+    def load(self, name: str) -> dict[str, NDArray[Any]] | None:
+        return super().load(name) or read_record(super().path(f"{name} in {_FIRST_RELEASE}"))

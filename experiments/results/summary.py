@@ -10,7 +10,8 @@ from scipy import stats
 from experiments.agent_specs import FORESIGHT
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Record
-from experiments.evaluation.statistics import Interval, mean_interval, rate_interval
+from experiments.evaluation.statistics import Interval, gap_interval, mean_interval, rate_interval
+from experiments.evaluation.summary import paired_differences
 from experiments.results.measure import Measured, TaskResults
 from experiments.results.plan import OPTIMAL
 from grid_env.files import FORMAT_VERSION
@@ -58,11 +59,14 @@ def _task(results: TaskResults, winds: dict[str, Days]) -> dict[str, Any]:
 def _on_days(seeds: list[Record], optimal: Record, optimum: float | None) -> Row:
     """`optimum` scales the gap. Measured days have none, and the optimal policy's cost on them stands in."""
     costs = np.array([record["cost"] for record in seeds])
-    paired = optimal["cost"][np.searchsorted(optimal["number"], seeds[0]["number"])]
-    gaps = (costs - paired) / (optimum or paired.mean())
+    same_days = np.searchsorted(optimal["number"], seeds[0]["number"])
+    partner = {key: values[same_days] for key, values in optimal.items()}
+    estimators, differences = zip(*(paired_differences(record, partner) for record in seeds), strict=True)
+    gaps, tight = np.array(differences) / (optimum or partner["cost"].mean()), "paired" not in estimators
     row = {"episodes": costs.shape[1], "cost_by_seed": costs.mean(axis=1).tolist()}
     row |= _estimate("mean_cost", costs, mean_interval(costs.mean(axis=0)), low=0)
-    row |= _estimate("gap", gaps, mean_interval(gaps.mean(axis=0)))
+    row |= _estimate("gap", gaps, (gap_interval if tight else mean_interval)(gaps.mean(axis=0)))
+    row["gap_estimator"] = "advantages" if tight else "paired"
     if "violation" in seeds[0]:
         failed = np.array([record["violation"] > 0 for record in seeds])
         over_days = rate_interval(round(failed.sum() / len(seeds)), costs.shape[1])

@@ -6,9 +6,7 @@ fields out once, in a table of addresses and shapes, and kernels read `bundle.fi
 
 import dataclasses
 import hashlib
-import inspect
 from functools import cache
-from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
 import numpy as np
@@ -72,20 +70,17 @@ class Bundle:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must lay out its own table: this one's addresses are not its arrays'."""
-        return type(self), tuple(getattr(self, name) for name in self._numba_type_.fields)
+        return _rebuild, (type(self), *(getattr(self, name) for name in self._numba_type_.fields))
 
 
-@cache
-def _source_digest(folder: Path) -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[
-        :12
-    ]
+def _rebuild(cls: Any, *fields: Any) -> Any:
+    """With arrays of its own. Unpickled ones may be read-only or shared, and kernels write without asking."""
+    return cls(*(np.array(field) if isinstance(field, np.ndarray) else field for field in fields))
 
 
 @cache
 def _numba_type(cls: Any) -> _BundleType:
-    """Numba's disk cache overlooks changes to a function that a kernel calls in another file. Naming each
-    type after all the source beside it makes such a change a new signature, and so a new compilation."""
+    """Named after its fields, since numba tells types apart by their names."""
     hints = get_type_hints(cls, include_extras=True)
     numbers = {int: types.int64, float: types.float64, bool: types.boolean}
     fields = {}
@@ -95,8 +90,8 @@ def _numba_type(cls: Any) -> _BundleType:
             fields[field.name] = hint.__metadata__[0]
         else:
             fields[field.name] = numbers[hint] if hint in numbers else _numba_type(hint)
-    digests = _source_digest(Path(__file__).parent) + _source_digest(Path(inspect.getfile(cls)).parent)
-    return _BundleType(f"{cls.__name__}_{digests}", fields)
+    layout = hashlib.sha256(repr([(name, str(kind)) for name, kind in fields.items()]).encode()).hexdigest()
+    return _BundleType(f"{cls.__name__}_{layout[:12]}", fields)
 
 
 @cache

@@ -5,12 +5,16 @@ GIL and start no threads, which keeps them safe beside fork, torch and worker pr
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+
+from grid_env.errors import InputError
+from grid_env.kernel.cache import KernelCache, note_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,10 +23,16 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python may call. It is cached on disk wherever a folder is writable."""
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:  # numba found no writable folder, beside the source or in the user's home
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_without_jit)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    with suppress(RuntimeError):  # numba found no writable folder, beside the source or in the user's home
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def _refuse_without_jit(*arguments: Any) -> None:
+    raise InputError("NUMBA_DISABLE_JIT: is set, and gridbalance's kernels run only when compiled; unset it")
 
 
 def inner(function: Function) -> Function:
@@ -36,6 +46,9 @@ def inline(function: Function) -> Function:
 
 
 def _compile_inner(function: Function, *, forceinline: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    note_sources(function.__module__)
     compiled = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)
     # Numba would compile a further copy for each constant that a caller passes.
     template = compiled.get_call_template

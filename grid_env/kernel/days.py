@@ -28,7 +28,7 @@ class Days(Bundle):
     replay_mw: Floats3  # [days, T + 1, farms] given errors; empty until some are given
     replay_end: Ints  # [days] the last time whose error is given
 
-    action: Ints  # [days] asked for before a step, applied after it
+    action: Ints  # [days] asked for before a step, applied after it, and −1 after a restart
     position: Floats2  # [days, controls] takes the place of `action` where the controls are continuous
     state: Floats2  # [days, state size]
     observation: Singles2  # [days, state size]
@@ -117,4 +117,11 @@ def restart(days: Days, which: NDArray[np.int64], keys: Keys, state: Floats, flo
         copy_row(flow_mw, days.flow_mw[day])
         days.key[day], days.replay_end[day] = keys[index], 0
         days.reward[day], days.violation[day], days.ended[day] = 0.0, 0, False
+        days.action[day] = -1
+        for control in range(days.position.shape[1]):
+            days.position[day, control] = 0.5
+        for battery in range(days.grid.num_batteries):
+            days.storage_mw[day, battery] = 0.0
+        for generator in range(days.grid.num_generators):
+            days.reserve_mw[day, generator] = 0.0
         _publish(days, day)

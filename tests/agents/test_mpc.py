@@ -174,12 +174,12 @@ def test_both_routes_to_highs_give_one_solution(monkeypatch):
     values = programme.variables((3,), 0.0, [2.0, 5.0, 9.0], [1.0, 3.0, 4.0])
     programme.add(programme.rows((1,), 6.0, 6.0), values, 1.0)
     programme.add(programme.rows((1,), -np.inf, 1.0), values[1], 1.0)
-    with monkeypatch.context() as patch:
-        patch.setattr(linear, "_solve_directly", lambda *problem: None)
-        by_linprog = programme.solve()
-    for solution in (by_linprog, programme.solve()):
-        assert solution.values == pytest.approx([2, 1, 3])
-        assert solution.prices == pytest.approx([4, -1])
+    solution = programme.solve()
+    assert solution.values == pytest.approx([2, 1, 3])
+    assert solution.prices == pytest.approx([4, -1])
+    programme.add(programme.rows((1,), 7.0, np.inf), values, 1.0)
+    with pytest.raises(RuntimeError, match="Infeasible"):
+        programme.solve()
 
 
 def test_bad_options_are_named():

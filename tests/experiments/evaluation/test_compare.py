@@ -53,7 +53,12 @@ def test_the_summary_follows_from_the_episodes(run, no_figures, short_model):
         assert row["mean_j"] == pytest.approx(days.j[days.violation.isna()].mean())
         assert row["failure_rate"] == days.violation.notna().mean() == sum(row["failures"].values()) / 30
         assert row["difference_from_best"] == pytest.approx(cost.mean() - costs.mean().min())
-        assert row["gap_to_optimum"] == pytest.approx((cost - costs["optimal"]).mean() / optimum)
+        adjusted = episodes.pivot(index="episode", columns="agent", values="adjusted_cost")
+        above = adjusted[row["agent"]] - adjusted["optimal"]
+        assert (row["gap_to_optimum"], row["gap_estimator"]) == (
+            pytest.approx(above.mean() / optimum),
+            "advantages",
+        )
         assert row["mean_cost_interval"][0] < row["mean_cost"] < row["mean_cost_interval"][1]
     assert summary["agents"][0]["failure_rate"] > 0
     shielded = episodes[episodes.agent == "idle:shield=day"]

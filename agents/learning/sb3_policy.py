@@ -1,0 +1,172 @@
+"""A model trained with Stable-Baselines3 in a user's own code, as an agent."""
+
+import inspect
+import io
+import os
+import pickle
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from agents.interface import Info, Observation
+from agents.learning.archive import check_members, read_file
+from agents.shortcuts import declared
+from grid_env import InputError, Model
+from grid_env.errors import shown
+from grid_env.wrappers.aids import Inputs
+
+
+class SB3Policy:
+    """Plays any algorithm of Stable-Baselines3 or sb3-contrib deterministically, masked and recurrent ones too.
+
+    `path` is the file that `save` wrote, or the model itself. `vecnormalize` is the file that `VecNormalize.save`
+    wrote, or that object; a model that still has its own needs none. Both files are pickles, and can run any code.
+    A policy trained behind `LearningWrapper` is given the same inputs here, with or without that wrapper.
+    """
+
+    def __init__(self, model: Model, *, path: Any, vecnormalize: Any = None) -> None:
+        self.notes: list[str] = []  # what a reader of its figures should know
+        if isinstance(path, str | os.PathLike):
+            self._policy, was_normalised = _load_policy(Path(path))
+        else:
+            self._policy, own = parts_of(path)
+            vecnormalize, was_normalised = own if vecnormalize is None else vecnormalize, False
+        self.observation_space, self.action_space = self._policy.observation_space, self._policy.action_space
+        self._normalise = _load_normaliser(vecnormalize, self.observation_space)
+        if was_normalised and vecnormalize is None:
+            self.notes.append(
+                "was trained behind VecNormalize and is played without it. If that scaled the observations, "
+                "these figures are not its own: add vecnormalize=FILE."
+            )
+        made_for = getattr(self.observation_space, "made_for", {})
+        if (scenario := made_for.get("scenario", model.scenario.name)) != model.scenario.name:
+            self.notes.append(f"was trained on {scenario}, and is played on {model.scenario.name}.")
+        continuous = isinstance(self.action_space, spaces.Box)
+        discrete = model.action_grid if model.num_actions else "fixed"
+        self.action_grid = made_for.get("action_grid", "continuous" if continuous else discrete)
+        self.model = (
+            model if model.action_grid == self.action_grid else Model(model.scenario, None, self.action_grid)
+        )
+        self._inputs = Inputs.of_space(self.observation_space)
+        self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
+        self.memoryless = None if not hasattr(self._policy, "lstm_actor") else False
+        self._memory: Any = None
+
+    def meet(self, observation_space: Any, action_space: Any) -> None:
+        """Prepare for the spaces that it will be played in, or refuse them."""
+        wanted, given = Inputs.of_space(self.observation_space), Inputs.of_space(observation_space)
+        self._inputs = wanted if given is None else None
+        if self._inputs and observation_space.shape == (len(self._inputs.gain),):
+            observation_space, given = self._inputs.space(observation_space), wanted
+        for kind, trained, here in (
+            ("actions", self.action_space, action_space),
+            ("observations", self.observation_space, observation_space),
+        ):
+            if trained != here or (kind == "observations" and wanted != given):
+                before, now = describe_space(trained), describe_space(here)
+                raise InputError(
+                    f"this policy was trained with the {kind} {before}, and on {self.model.scenario.name} they are "
+                    f"{'scaled otherwise' if now == before else now}; play it on the task, and behind the wrappers, "
+                    "that it was trained with"
+                )
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget what a recurrent policy remembers."""
+        self._memory = None
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        """The policy's likeliest action."""
+        actions, self._memory = self._predict(obs, info, self._memory)
+        return int(actions) if isinstance(self.action_space, spaces.Discrete) else actions
+
+    @declared
+    def act_batch(self) -> Callable[[Observation, Info], NDArray[Any]]:
+        """There unless the policy is recurrent."""
+        if self.memoryless is False:
+            raise AttributeError("a recurrent policy acts one day at a time")
+        return lambda obs, info: self._predict(obs, info, None)[0]
+
+    @declared
+    def reads_frequency(self) -> bool:
+        """False where its inputs hide the frequencies and angles."""
+        inputs, layout = Inputs.of_space(self.observation_space), self.model.layout
+        return inputs is None or any(inputs.gain[layout.frequency.start : layout.angle.stop])
+
+    def _predict(self, obs: Any, info: Info, memory: Any) -> tuple[Any, Any]:
+        obs = self._inputs(obs) if self._inputs else obs
+        masks = {"action_masks": self.model.mask_of(info)} if self._masked else {}
+        return self._policy.predict(self._normalise(obs), memory, deterministic=True, **masks)
+
+
+def describe_space(space: Any) -> str:
+    """A space in a few words."""
+    return f"Box{space.shape}" if isinstance(space, spaces.Box) else shown(space)
+
+
+def is_sb3(candidate: Any) -> bool:
+    """Whether this is a model or a policy of Stable-Baselines3, found without importing that."""
+    return any(
+        kind.__module__.startswith("stable_baselines3.") for kind in type(candidate).__mro__
+    ) and hasattr(candidate, "predict")
+
+
+def parts_of(learner: Any) -> tuple[Any, Any]:
+    """A model's policy and its `VecNormalize`, if any: all that acting needs, and all that can be pickled."""
+    if not is_sb3(learner):
+        raise InputError(f"path: must be a Stable-Baselines3 model or its file, got {shown(learner)}")
+    if hasattr(learner, "get_vec_normalize_env"):
+        return learner.policy, learner.get_vec_normalize_env()
+    return learner, None
+
+
+def _load_policy(path: Path) -> tuple[Any, bool]:
+    """The policy alone, which needs no word on the algorithm, and whether training went through `VecNormalize`."""
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    content = read_file(path)
+    try:
+        check_members(zipfile.ZipFile(io.BytesIO(content)), path)
+        data, parameters, _ = load_from_zip_file(io.BytesIO(content), device="cpu")
+        assert data is not None, "it holds no data"
+        kind, options = data["policy_class"], dict(data["policy_kwargs"])
+        accepted = inspect.signature(kind).parameters
+        options |= {"lr_schedule": lambda _: 0.0} if "lr_schedule" in accepted else {}
+        options |= {"use_sde": True} if data.get("use_sde") else {}
+        policy = kind(data["observation_space"], data["action_space"], **options)
+        policy.load_state_dict(parameters["policy"])
+    except InputError:
+        raise
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{path}: is not a Stable-Baselines3 model that loads here: {shown(error, 200)}"
+        ) from None
+    # A replay learner keeps this with or without VecNormalize.
+    return policy, data.get("_last_original_obs") is not None and "buffer_size" not in data
+
+
+def _load_normaliser(given: Any, space: Any) -> Callable[[Any], Any]:
+    if given is None:
+        return _as_it_is
+    source = given if isinstance(given, str | os.PathLike) else "vecnormalize"
+    if source is given:
+        content = read_file(Path(given))
+        try:
+            given = pickle.loads(content)
+        except Exception as error:
+            raise InputError(f"{source}: is not a file of VecNormalize.save: {shown(error, 200)}") from None
+    if not hasattr(type(given), "normalize_obs"):
+        raise InputError(f"{source}: must hold a VecNormalize, not {type(given).__name__}")
+    if given.observation_space.shape != space.shape:
+        raise InputError(
+            f"{source}: is for observations of shape {given.observation_space.shape}, "
+            f"and the policy's have {space.shape}"
+        )
+    return given.normalize_obs
+
+
+def _as_it_is(obs: Any) -> Any:
+    return obs

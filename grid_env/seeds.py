@@ -1,0 +1,34 @@
+"""Keeps the wind that an agent draws for itself apart from the days on which it is judged."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+_AGENTS_SALT = 0x6A09E667F3BCC908
+_RESEEDED_SALT = 0xBB67AE8584CAA73B
+_salt = ContextVar("salt", default=0)
+
+
+@contextmanager
+def agents_own_wind(active: bool = True) -> Iterator[None]:
+    """Within this block, and for a model or environment made in it, a seed stands for another day.
+
+    Evaluators build and call agents here, so that `sample_wind(0)` or `reset(seed=0)` cannot show one its future.
+    """
+    token = _salt.set(_AGENTS_SALT * active)
+    try:
+        yield
+    finally:
+        _salt.reset(token)
+
+
+def current_salt() -> int:
+    """What is mixed into the key of a day's wind: zero outside `agents_own_wind`."""
+    return _salt.get()
+
+
+def reseeded_key(generator: np.random.Generator) -> np.uint64:
+    """The key for the rest of a day. It differs from the key of a day that the same generator would begin."""
+    return np.uint64(generator.bit_generator.random_raw() ^ _RESEEDED_SALT)

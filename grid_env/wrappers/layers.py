@@ -1,0 +1,115 @@
+"""What a wrapper needs to know of the layers beneath it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import NDArray
+
+from grid_env.errors import InputError, shown
+from grid_env.model import Model
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """Each wrapper from the outside in, then the environment itself."""
+    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        yield env
+        env = env.env
+    yield env
+
+
+def model_of(env: Any, wrapper: object, *, vector: bool) -> Model:
+    """The model beneath a single, native, synchronous or asynchronous environment that `wrapper` is to wrap."""
+    name = type(wrapper).__name__
+    if isinstance(env, gym.Env if vector else VectorEnv):
+        other = name.removeprefix("Vector") if vector else f"Vector{name}"
+        raise InputError(f"{name}: got a {'single' if vector else 'vector'} environment; use {other}")
+    base = getattr(env, "unwrapped", None)
+    model = getattr(base, "model", None)
+    if model is None and isinstance(base, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
+        model = base.get_attr("model")[0]
+    if not isinstance(model, Model):
+        raise InputError(f'{name}: needs an environment such as gym.make("GridBalance-v0"), got {shown(env)}')
+    return model
+
+
+def require_info(info: dict[str, Any], wrapper: object) -> None:
+    """Refuse `info="none"` on behalf of a wrapper that reads the state."""
+    if "state" not in info:
+        raise InputError(
+            f'{type(wrapper).__name__}: reads info["state"]; make the environment with info="numeric" or "full"'
+        )
+
+
+def reset_mask(envs: VectorEnv, options: dict[str, Any] | None) -> NDArray[np.bool_]:
+    """Which environments a reset is for. Read it before the reset: some layers remove the option."""
+    return np.array((options or {}).get("reset_mask", np.ones(envs.num_envs, np.bool_)))
+
+
+def restart_some(envs: VectorEnv, which: NDArray[np.bool_], options: dict[str, Any], seed: Any = None) -> Any:
+    """A partial reset that leaves the other environments alone, in wrappers that clear them all at any reset too.
+
+    Such a wrapper, like Gymnasium's `NormalizeReward`, keeps arrays with a row for each environment.
+    """
+    kept = [
+        (layer, name, value.copy())
+        for layer in layers(envs)
+        if isinstance(layer, gym.vector.VectorWrapper)
+        for name, value in vars(layer).items()
+        if isinstance(value, np.ndarray) and value.shape[:1] == which.shape and value.flags.writeable
+    ]
+    result = envs.reset(seed=seed, options=options | {"reset_mask": which.copy()})
+    for layer, name, before in kept:
+        if np.shape(now := getattr(layer, name)) == before.shape:
+            now[~which] = before[~which]
+    return result
+
+
+def refuse_whole_resets(envs: VectorEnv, user: object) -> None:
+    """Refuse the wrappers beneath `user` that cannot take a partial reset, or that hide `info`'s arrays."""
+    advice = {
+        gym.wrappers.vector.NormalizeObservation: "takes no partial reset",
+        gym.wrappers.vector.DictInfoToList: "turns info into a list",
+    }
+    for layer in layers(envs):
+        for kind, cause in advice.items():
+            if isinstance(layer, kind):
+                raise InputError(
+                    f"{type(user).__name__}: cannot work over {type(layer).__name__}, which {cause}; "
+                    "apply that, or its like such as Stable-Baselines3's VecNormalize, afterwards"
+                )
+
+
+def with_all_states(envs: VectorEnv, info: dict[str, Any]) -> dict[str, Any]:
+    """After a partial reset, a synchronous vector's info is blank where a day goes on. Fill in state and mask."""
+    base: Any = envs.unwrapped
+    if hasattr(base, "model") or np.all(info.get("_state", True)):
+        return info
+    for index, (state, mask) in enumerate(zip(base.call("state"), base.call("action_masks"), strict=True)):
+        if not info["_state"][index]:
+            info["state"][index] = state if info["state"].dtype == object else state.vector
+            info["action_mask"][index] = mask
+    return info
+
+
+class Episodes:
+    """Follows where a vector environment's days begin and end, under any autoreset mode."""
+
+    def __init__(self, envs: VectorEnv) -> None:
+        self.mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
+        self.running = np.zeros(envs.num_envs, np.bool_)  # the next action counts
+
+    def after_reset(self, which: NDArray[np.bool_]) -> None:
+        """Note the days that a reset began."""
+        self.running = self.running | which
+
+    def after_step(self, ended: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which environments took their action, and which began a new day."""
+        stepped = self.running
+        began = {AutoresetMode.NEXT_STEP: ~stepped, AutoresetMode.SAME_STEP: ended}.get(
+            self.mode, np.zeros_like(stepped)
+        )
+        self.running = (stepped & ~ended) | began
+        return stepped, began

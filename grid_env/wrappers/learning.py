@@ -1,0 +1,181 @@
+"""The wrappers that stand between the task and a learner, for `train` and for any library."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from grid_env.arguments import whole_number
+from grid_env.errors import InputError
+from grid_env.model import Model
+from grid_env.wrappers.aids import Inputs, Rewards, Starts
+from grid_env.wrappers.layers import Episodes, layers, model_of, refuse_whole_resets, reset_mask, restart_some
+
+_STARTS_AT_ONCE = 8  # short episodes end together; each distinct start costs a reset of its own
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearningOptions:
+    """The keywords of both wrappers. The defaults suit a library's default PPO on `GridBalance-v0`."""
+
+    gamma: float = 0.9  # discounts a violation's penalty, and sets the horizon of `reward_scale`
+    reward_scale: float = 1.0
+    charge_gain: float = 1.0
+    error_gain: float = 6.0
+    harmonics: int = 0
+    exploring_starts: float = 1.0  # the share of episodes that start at random
+    exploring_steps: int | None = 12  # those are truncated after so many steps; None lets them run
+
+
+class _Aided:
+    """What the two wrappers share."""
+
+    def _equip(self, env: Any, model: Model, space: Any, keywords: dict[str, Any]) -> None:
+        names = [field.name for field in dataclasses.fields(LearningOptions)]
+        if unknown := keywords.keys() - set(names):
+            raise InputError(
+                f"{min(unknown)}: unknown option of {type(self).__name__}; there are {', '.join(names)}"
+            )
+        if (
+            any(isinstance(layer, _Aided) for layer in layers(env))
+            or space.shape != model.observation_space().shape
+        ):
+            raise InputError(
+                f"{type(self).__name__}: needs the task's own observations; apply it once, and first"
+            )
+        self.options = options = LearningOptions(**keywords)
+        self.inputs = Inputs.for_model(model, options.charge_gain, options.error_gain, options.harmonics)
+        self.rewards = Rewards(model, options.gamma, options.reward_scale)
+        self.starts = Starts(model, options.exploring_starts)
+        steps = options.exploring_steps
+        self._limit = model.steps + 1 if steps is None else whole_number("exploring_steps", steps, 1, 2**62)
+
+
+class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Scales observations and rewards for a network, and varies where training episodes start.
+
+    A reset with a seed or with options plays the task's own day, whole. Any other, as libraries make between
+    episodes, may begin a short episode at a random hour, charge and error. It never picks or changes an action.
+    Its keywords are the fields of `LearningOptions`.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
+        self._equip(env, model_of(env, self, vector=False), env.observation_space, options)
+        gym.utils.RecordConstructorArgs.__init__(self, **options)
+        gym.Wrapper.__init__(self, env)
+        self.observation_space = self.inputs.space(env.observation_space)
+        self._steps_left = -1
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        start = self.starts.draw() if seed is None and not options else {}
+        obs, info = self.env.reset(seed=seed, options=start or options)
+        if seed is not None:
+            self.starts.seed(int(seed))
+        self._steps_left = self._limit if start else -1
+        return self.inputs(obs), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        self._steps_left -= 1
+        truncated = truncated or (self._steps_left == 0 and not terminated)
+        return self.inputs(obs), float(self.rewards(reward, terminated)), terminated, truncated, info
+
+
+class VectorLearningWrapper(_Aided, gym.vector.VectorWrapper):
+    """`LearningWrapper` for a vector environment, under any autoreset mode.
+
+    Episodes that begin in the same step may share their hour, charge and first error. Their winds differ.
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv, **options: Any) -> None:
+        self._equip(env, model_of(env, self, vector=True), env.single_observation_space, options)
+        refuse_whole_resets(env, self)
+        gym.vector.VectorWrapper.__init__(self, env)
+        self.single_observation_space = self.inputs.space(env.single_observation_space)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self._episodes = Episodes(env)
+        self._steps_left = np.full(env.num_envs, -1)
+        self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        which, given = (
+            reset_mask(self, options),
+            [each for each in np.ravel(np.array(seed, object)) if each is not None],
+        )
+        if given or (options or {}).keys() - {"reset_mask"} or not which.any():
+            obs, info = self.env.reset(seed=seed, options=options)
+            self._steps_left[which], self._cut[which] = -1, False
+            if given:
+                self.starts.seed(int(given[0]))
+        else:
+            obs, info = self._explore(which, None, {}, must=which)
+        self._episodes.after_reset(which)
+        return self.inputs(obs), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(actions)
+        mode, reward = self._episodes.mode, self.rewards(reward, terminated)
+        if mode is AutoresetMode.NEXT_STEP and self._cut.any():  # for these, this step is only their reset
+            reward[self._cut] = 0.0
+            terminated, truncated = terminated & ~self._cut, truncated & ~self._cut
+        self._steps_left -= self._episodes.running
+        self._cut |= (self._steps_left == 0) & self._episodes.running & ~(terminated | truncated)
+        truncated = truncated | (self._cut & (self._episodes.running | (mode is AutoresetMode.DISABLED)))
+        _, began = self._episodes.after_step(terminated | truncated)
+        if began.any():
+            if mode is AutoresetMode.SAME_STEP:
+                info = self._with_last_step(obs, info, began)
+            obs, info = self._explore(began, obs, info, must=self._cut.copy())
+        return self.inputs(obs), reward, terminated, truncated, info
+
+    def _explore(
+        self, which: NDArray[np.bool_], obs: Any, info: dict[str, Any], must: NDArray[np.bool_]
+    ) -> Any:
+        """Begin these episodes at drawn starts. Those not in `must` have just begun a day of the task's own."""
+        numbers, groups = (
+            np.flatnonzero(which),
+            1 if self.options.exploring_steps is None else _STARTS_AT_ONCE,
+        )
+        for first in range(min(groups, len(numbers))):
+            group, start = np.zeros(self.num_envs, np.bool_), self.starts.draw()
+            group[numbers[first::groups]] = True
+            self._steps_left[group], self._cut[group] = self._limit if start else -1, False
+            if (group := group if start else group & must).any():
+                obs, fresh = restart_some(self.env, group, start)
+                info = _merged(info, fresh, group)
+        return obs, info
+
+    def _with_last_step(self, obs: Any, info: dict[str, Any], ended: NDArray[np.bool_]) -> dict[str, Any]:
+        """Gymnasium's `final_obs` and `final_info`, for the episodes that are cut here too."""
+        last = info.get("final_obs", np.full(self.num_envs, None))
+        for index in np.flatnonzero(ended):
+            last[index] = self.inputs(obs[index] if self._cut[index] else last[index])
+        final = info.get("final_info", {})
+        if self._cut.any():
+            final = _merged(
+                final, {key: value for key, value in info.items() if "final_" not in key}, self._cut
+            )
+        flags = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
+        return info | flags | {"final_obs": last, "final_info": final}
+
+
+def _merged(info: dict[str, Any], fresh: dict[str, Any], which: NDArray[np.bool_]) -> dict[str, Any]:
+    """A vector's info with the rows `which` taken from `fresh`. What `fresh` lacks no longer holds for them."""
+    merged = dict(info)
+    for key, value in fresh.items():
+        if isinstance(value, dict):
+            merged[key] = _merged(info.get(key, {}), value, which)
+        elif key in info:
+            merged[key] = info[key].copy()
+            np.asarray(merged[key])[which] = np.asarray(value)[which]
+        else:
+            merged[key] = value & which if key[0] == "_" else value.copy()
+    for key in info.keys() - fresh.keys():
+        if key[0] == "_" and "final_" not in key:
+            merged[key] = info[key] & ~which
+    return merged

@@ -1,0 +1,237 @@
+"""Lossy communication between the agent and the grid."""
+
+import copy
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+
+from grid_env.arguments import real_number, whole_number
+from grid_env.model import Model
+from grid_env.wrappers.layers import Episodes, model_of, reset_mask
+
+MAX_DELAY = 1_000
+# What the grid reports. Whether a day has ended, and why, is no measurement.
+_MEASURED = (
+    *("state", "action_mask", "frequency_hz", "line_flow_mw", "soc", "wind_error_mw"),
+    *("action", "applied_action", "storage_mw", "reserve_mw"),
+)
+
+
+@dataclass(frozen=True)
+class _Faults:
+    loss: float
+    delay: int
+
+    @classmethod
+    def read(cls, kind: str, loss: Any, delay: Any) -> "_Faults":
+        return cls(
+            real_number(f"{kind}_loss", loss, 0, 1), whole_number(f"{kind}_delay", delay, 0, MAX_DELAY)
+        )
+
+
+class _Channel:
+    """Messages arrive some steps late or never. The receiver holds the last one that came."""
+
+    def __init__(self, faults: _Faults, generator: np.random.Generator, first: Any) -> None:
+        self._loss, self._generator, self.held, self.age = faults.loss, generator, first, 0
+        self._delay, self._under_way = faults.delay, deque([None] * faults.delay)
+
+    def send(self, message: Any) -> Any:
+        self._under_way.append(None if self._generator.random() < self._loss else message)
+        arrived = self._under_way.popleft()
+        self.held, self.age = (self.held, self.age + 1) if arrived is None else (arrived, self._delay)
+        return self.held
+
+
+class _Link:
+    """One environment's two channels. Their draws are their own, so the wind is the same as without them."""
+
+    def __init__(self, model: Model, commands: _Faults, measurements: _Faults) -> None:
+        self._rest, self._faults = model.rest_action(), (commands, measurements)
+        self._generator = np.random.default_rng()
+
+    def begin(self, seed: int | None, measurement: Any) -> None:
+        if seed is not None:
+            self._generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1, 0]))
+        self.commands = _Channel(self._faults[0], self._generator, self._rest)
+        self.measurements = _Channel(self._faults[1], self._generator, measurement)
+
+
+def _measured(info: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: copy.deepcopy(info[key]) for key in _MEASURED if key in info}
+
+
+def _before_any_step(model: Model) -> dict[str, Any]:
+    """What stands for a step's entries while only the measurement of the reset has arrived."""
+    return {
+        "action": model.rest_action(),
+        "storage_mw": np.zeros(model.grid.num_batteries),
+        "reserve_mw": np.zeros(model.grid.num_generators),
+    }
+
+
+class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Drops commands or measurements with a probability, and delays them by a number of steps.
+
+    The devices repeat the last command that reached them, and rest until one has. The agent is shown the last
+    observation and `info` that reached it, and `info["measurement_age"]` is their age in steps. The measurement
+    of a reset always arrives. Rewards, `violation` and the end of the day are the true ones.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        *,
+        command_loss: float = 0.0,
+        command_delay: int = 0,
+        measurement_loss: float = 0.0,
+        measurement_delay: int = 0,
+    ) -> None:
+        self._model = model_of(env, self, vector=False)
+        commands = _Faults.read("command", command_loss, command_delay)
+        self._link = _Link(
+            self._model, commands, _Faults.read("measurement", measurement_loss, measurement_delay)
+        )
+        gym.utils.RecordConstructorArgs.__init__(
+            self,
+            command_loss=command_loss,
+            command_delay=command_delay,
+            measurement_loss=measurement_loss,
+            measurement_delay=measurement_delay,
+        )
+        gym.Wrapper.__init__(self, env)
+        self._begun = False
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._link.begin(seed, self._measure(obs, _before_any_step(self._model) | info))
+        self._begun = True
+        return self._received(info)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        if not self._begun:
+            raise gym.error.ResetNeeded("step: call reset() first")
+        asked = self._model.read_actions([action], 1)[0]  # a mistake shows now, though its command be lost
+        obs, reward, terminated, truncated, info = self.env.step(self._link.commands.send(asked))
+        self._link.measurements.send(self._measure(obs, info))
+        obs, info = self._received(info)
+        return obs, reward, terminated, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The mask that came with the last measurement."""
+        self._model.require_levels("action_masks")
+        return self._link.measurements.held[2].copy()
+
+    def _measure(self, obs: Any, info: dict[str, Any]) -> tuple[Any, ...]:
+        mask = self.env.get_wrapper_attr("action_masks")() if self._model.num_actions else None
+        return obs.copy(), _measured(info), mask
+
+    def _received(self, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        channel = self._link.measurements
+        obs, held, _ = channel.held
+        stale = {key: value for key, value in _measured(held).items() if key in info}
+        return obs.copy(), info | stale | {"measurement_age": np.int64(channel.age)}
+
+
+class VectorLossyWrapper(gym.vector.VectorWrapper):
+    """`LossyWrapper` for a vector environment, with the same losses for the same seeds."""
+
+    def __init__(
+        self,
+        env: gym.vector.VectorEnv,
+        *,
+        command_loss: float = 0.0,
+        command_delay: int = 0,
+        measurement_loss: float = 0.0,
+        measurement_delay: int = 0,
+    ) -> None:
+        self._model = model_of(env, self, vector=True)
+        commands = _Faults.read("command", command_loss, command_delay)
+        measurements = _Faults.read("measurement", measurement_loss, measurement_delay)
+        super().__init__(env)
+        self._links = [_Link(self._model, commands, measurements) for _ in range(env.num_envs)]
+        self._episodes, self._begun = Episodes(env), np.zeros(env.num_envs, np.bool_)
+        self._at_rest = _before_any_step(self._model)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        which = reset_mask(self, options)
+        obs, info = self.env.reset(seed=seed, options=options)
+        if seed is None or np.ndim(seed):
+            seeds = [None] * self.num_envs if seed is None else list(seed)
+        else:
+            seeds = [int(seed) + index for index in range(self.num_envs)]
+        self._episodes.after_reset(which)
+        self._begun = self._begun | which
+        self._begin(which, seeds, obs, info)
+        return self._received(obs, info, self._begun)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if not self._begun.all():
+            raise gym.error.ResetNeeded("step: call reset() first")
+        asked = self._model.read_actions(actions, self.num_envs)
+        for index in np.flatnonzero(self._episodes.running):
+            asked[index] = self._links[index].commands.send(asked[index].copy())
+        obs, reward, terminated, truncated, info = self.env.step(asked)
+        stepped, began = self._episodes.after_step(terminated | truncated)
+        self._send(stepped & ~began, obs, info)
+        if self._episodes.mode is AutoresetMode.SAME_STEP and began.any():
+            self._send(began, info["final_obs"], info["final_info"])
+            info["final_obs"], info["final_info"] = self._received(
+                info["final_obs"], info["final_info"], began
+            )
+        self._begin(began, [None] * self.num_envs, obs, info)
+        obs, info = self._received(obs, info, self._begun)
+        return obs, reward, terminated, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The masks that came with the last measurements."""
+        self._model.require_levels("action_masks")
+        return np.array([link.measurements.held[2] for link in self._links])
+
+    def _measure(
+        self, which: NDArray[np.bool_], obs: Any, info: dict[str, Any]
+    ) -> dict[int, tuple[Any, ...]]:
+        if not which.any():
+            return {}
+        own = _measured(info)
+        masks = own["action_mask"] if "action_mask" in own else self._masks_beneath()
+        return {
+            index: (
+                obs[index].copy(),
+                self._at_rest | {key: value[index] for key, value in own.items() if info[f"_{key}"][index]},
+                masks[index] != 0,
+            )
+            for index in np.flatnonzero(which).tolist()
+        }
+
+    def _masks_beneath(self) -> Any:
+        base: Any = self.env.unwrapped
+        return base.call("action_masks") if self._model.num_actions else np.zeros((self.num_envs, 0))
+
+    def _begin(self, which: NDArray[np.bool_], seeds: list[Any], obs: Any, info: dict[str, Any]) -> None:
+        for index, measurement in self._measure(which, obs, info).items():
+            self._links[index].begin(seeds[index], measurement)
+
+    def _send(self, which: NDArray[np.bool_], obs: Any, info: dict[str, Any]) -> None:
+        for index, measurement in self._measure(which, obs, info).items():
+            self._links[index].measurements.send(measurement)
+
+    def _received(
+        self, obs: Any, info: dict[str, Any], which: NDArray[np.bool_]
+    ) -> tuple[Any, dict[str, Any]]:
+        obs, stale, age = obs.copy(), _measured(info), np.zeros(self.num_envs, np.int64)
+        for index in np.flatnonzero(which):
+            channel = self._links[index].measurements
+            obs[index], age[index] = channel.held[0].copy(), channel.age
+            for key, values in stale.items():
+                held = channel.held[1][key]
+                values[index] = (
+                    copy.deepcopy(held) if values.dtype == object else getattr(held, "vector", held)
+                )
+        return obs, info | stale | {"measurement_age": age, "_measurement_age": which.copy()}

@@ -1,0 +1,125 @@
+"""A user's own reward, as a function of the step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.arguments import finite_array
+from grid_env.errors import InputError, shown
+from grid_env.model import VIOLATIONS, Model
+from grid_env.state import State
+from grid_env.wrappers.layers import Episodes, model_of, require_info, reset_mask
+
+_ARRAYS = ("storage_mw", "reserve_mw", "line_flow_mw", "soc")
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one step did. In a vector environment every field has a leading axis over the environments.
+
+    Reduce over `axis=-1`, and one function serves both.
+    """
+
+    reward: Any  # of the wrapped environment: minus the step's cost in Hz·h
+    before: State
+    after: State
+    action: Any  # as applied
+    storage_mw: NDArray[np.float64]  # [batteries]
+    reserve_mw: NDArray[np.float64]  # [generators]
+    line_flow_mw: NDArray[np.float64]  # [lines]
+    soc: NDArray[np.float64]  # [batteries] after the step
+    violation: Any  # 0 for none, then frequency, line and solver
+    terminated: Any
+
+
+def _require_function(reward: Any) -> Callable[[Step], Any]:
+    if not callable(reward):
+        raise InputError(f"reward: must be a function of a Step, got {shown(reward)}")
+    return reward
+
+
+def _fields(model: Model, info: dict[str, Any], batch: tuple[int, ...]) -> dict[str, Any]:
+    """A step's info as numbers. A synchronous vector omits a step's keys when all of its days begin."""
+    grid, named = model.grid, np.asarray(info.get("violation", 0))
+    violation = named if named.dtype.kind == "i" else sum(i * (named == n) for i, n in enumerate(VIOLATIONS))
+    nothing = {
+        "storage_mw": np.zeros((*batch, grid.num_batteries)),
+        "reserve_mw": np.zeros((*batch, grid.num_generators)),
+    }
+    rest = (
+        np.zeros(batch, np.int64) if model.num_actions else np.zeros((*batch, model.num_controls), np.float32)
+    )
+    return {key: np.array((nothing | info)[key]) for key in _ARRAYS} | {
+        "action": np.array(info.get("action", info.get("applied_action", rest))),
+        "violation": np.array(np.broadcast_to(violation, batch)),
+    }
+
+
+def _checked(reward: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    values = finite_array("reward", reward)
+    if values.shape != shape:
+        wanted = f"a number for each of {shape[0]} environments" if shape else "one number"
+        raise InputError(f"reward: the function must return {wanted}, got shape {values.shape}")
+    return values
+
+
+class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Pays `reward(step)` for each `Step`, in place of the task's reward. `compare` still scores the task's cost."""
+
+    def __init__(self, env: gym.Env[Any, Any], reward: Callable[[Step], Any]) -> None:
+        self._model, self._reward = model_of(env, self, vector=False), _require_function(reward)
+        gym.utils.RecordConstructorArgs.__init__(self, reward=reward, _disable_deepcopy=True)
+        gym.Wrapper.__init__(self, env)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        require_info(info, self)
+        self._state = _own_state(self._model, info["state"])
+        return obs, info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        before, self._state = self._state, _own_state(self._model, info["state"])
+        fields = {key: value[()] for key, value in _fields(self._model, info, ()).items()}
+        step = Step(reward, before, self._state, terminated=terminated, **fields)
+        return obs, float(_checked(self._reward(step), ())), terminated, truncated, info
+
+
+class VectorRewardWrapper(gym.vector.VectorWrapper):
+    """`RewardWrapper` for a vector environment. A step that only resets an environment pays it nothing."""
+
+    def __init__(self, env: gym.vector.VectorEnv, reward: Callable[[Step], Any]) -> None:
+        self._model, self._reward = model_of(env, self, vector=True), _require_function(reward)
+        super().__init__(env)
+        self._episodes = Episodes(env)
+        self._states = np.zeros((env.num_envs, self._model.grid.state_size))
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        which = reset_mask(self, options)
+        obs, info = self.env.reset(seed=seed, options=options)
+        require_info(info, self)
+        self._episodes.after_reset(which)
+        self._states[which] = _own_state(self._model, info["state"][which]).vector
+        return obs, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        obs, reward, terminated, truncated, info = self.env.step(actions)
+        model, batch = self._model, (self.num_envs,)
+        stepped, _ = self._episodes.after_step(terminated | truncated)
+        before, after = State(model.layout, self._states), _own_state(model, info["state"])
+        self._states, fields = after.vector.copy(), _fields(model, info, batch)
+        if "final_info" in info:  # those days were reset within the step
+            ended, last = info["_final_info"], info["final_info"]
+            after.vector[ended] = _own_state(model, last["state"][ended]).vector
+            for key, values in _fields(model, last, batch).items():
+                fields[key][ended] = values[ended]
+        paid = _checked(self._reward(Step(reward, before, after, terminated=terminated, **fields)), batch)
+        return obs, np.where(stepped, paid, 0.0), terminated, truncated, info
+
+
+def _own_state(model: Model, state: Any) -> State:
+    return State(model.layout, np.array(model.as_state(state).vector))
