@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from agents.interface import Info
 from agents.shield import Shield
-from grid_env.wrappers.layers import Episodes, model_of, require_info, reset_mask, with_all_states
+from grid_env.wrappers.layers import VectorLayer, model_of, require_info, reset_mask, with_all_states
 
 
 class _Guard:
@@ -63,13 +63,12 @@ class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCon
         return obs, reward, terminated, truncated, self._narrow(info) | {"shielded": bool(stepped_in[0])}
 
 
-class VectorShieldWrapper(_Guard, gym.vector.VectorWrapper):
+class VectorShieldWrapper(_Guard, VectorLayer):
     """`ShieldWrapper` for a vector environment."""
 
     def __init__(self, env: gym.vector.VectorEnv, *, horizon: int | None = None, margin: float = 0.0) -> None:
         _Guard.__init__(self, env, horizon, margin)
-        gym.vector.VectorWrapper.__init__(self, env)
-        self._episodes = Episodes(env)
+        VectorLayer.__init__(self, env)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
         which = reset_mask(self, options)

@@ -201,7 +201,10 @@ class Model:
         such a state passes, as one of the last step.
         """
         rows = np.array(self.as_state(state).vector, np.float64, order="C").reshape(-1, self.grid.state_size)
-        if not queries.can_act(self.grid, rows, day_may_end):
+        if queries.can_act(self.grid, rows):
+            return rows
+        rows[:, 0] -= day_may_end & (rows[:, 0] == self.steps)
+        if not queries.can_act(self.grid, rows):
             raise InputError(f"state: must be finite, and before the end of the day at step {self.steps}")
         return rows
 

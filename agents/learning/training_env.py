@@ -19,7 +19,9 @@ class TrainingEnv(SB3VecEnv):
 
     def __init__(self, model: Model, settings: Settings, seed: int, shield: Shield) -> None:
         days = make_days(model, settings.num_envs, shield)
-        self.aids = VectorLearningWrapper(days, exploring_steps=None, **settings.model_dump(include=_AIDS))
+        self.aids = VectorLearningWrapper(
+            days, exploring_steps=None, even_errors=False, **settings.model_dump(include=_AIDS)
+        )
         super().__init__(self.aids)
         self._first_seed = seed
 

@@ -34,14 +34,12 @@ def carry_plan(
 
 
 @kernel
-def can_act(grid: Grid, states: Floats2, day_may_end: bool) -> bool:
-    """Whether the states are safe to index with. Where the day may end, its end becomes its last step."""
+def can_act(grid: Grid, states: Floats2) -> bool:
+    """Whether the states are safe to index with."""
     for state in states:
         for value in state:
             if not math.isfinite(value):
                 return False
-        if day_may_end and state[STEP] == grid.steps:
-            state[STEP] -= 1
         if not 0 <= state[STEP] < grid.steps:
             return False
     return True

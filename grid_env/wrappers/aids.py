@@ -110,7 +110,8 @@ class Rewards:
 class Starts:
     """Draws where a training day begins: the share `exploring` at random, the rest as the task's own days."""
 
-    def __init__(self, model: Model, exploring: float) -> None:
+    def __init__(self, model: Model, exploring: float, even_errors: bool) -> None:
+        self._reach_mw = 1 / model.scaling.gain[model.layout.error] if even_errors else None
         self._model, self._exploring = model, real_number("exploring_starts", exploring, 0, 1)
         self._steps = np.flatnonzero(np.isfinite(model.planned_angle_rad[:-1, 0]))
         self._generator, self._first_day = np.random.default_rng(), 0
@@ -131,8 +132,9 @@ class Starts:
         """
         step = int(self._generator.choice(self._steps))
         day = self._first_day + int(self._generator.integers(2**31, 2**32))
-        return {
-            "step": step,
-            "soc": self._generator.random(len(self._model.scenario.batteries)),
-            "wind_error_mw": self._model.sample_wind(day)[-1:] * self._generator.uniform(1, _ERROR_SPREAD),
-        }
+        soc = self._generator.random(len(self._model.scenario.batteries))
+        if self._reach_mw is None:
+            errors = self._model.sample_wind(day)[-1] * self._generator.uniform(1, _ERROR_SPREAD)
+        else:
+            errors = self._generator.uniform(-self._reach_mw, self._reach_mw)
+        return {"step": step, "soc": soc, "wind_error_mw": errors[None]}

@@ -113,3 +113,19 @@ class Episodes:
         )
         self.running = (stepped & ~ended) | began
         return stepped, began
+
+
+class VectorLayer(gym.vector.VectorWrapper):
+    """Base of our vector wrappers. It passes on what libraries look for on the outermost layer."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        self.model = model_of(env, self, vector=True)
+        gym.vector.VectorWrapper.__init__(self, env)
+        self._episodes = Episodes(env)
+        self.autoreset_mode = self._episodes.mode
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """[environments, actions], True where an action is allowed."""
+        beneath = next((layer for layer in layers(self.env) if hasattr(layer, "action_masks")), None)
+        base: Any = self.env.unwrapped
+        return np.array(base.call("action_masks")) if beneath is None else beneath.action_masks()

@@ -14,7 +14,14 @@ from grid_env.arguments import whole_number
 from grid_env.errors import InputError
 from grid_env.model import Model
 from grid_env.wrappers.aids import Inputs, Rewards, Starts
-from grid_env.wrappers.layers import Episodes, layers, model_of, refuse_whole_resets, reset_mask, restart_some
+from grid_env.wrappers.layers import (
+    VectorLayer,
+    layers,
+    model_of,
+    refuse_whole_resets,
+    reset_mask,
+    restart_some,
+)
 
 _STARTS_AT_ONCE = 8  # short episodes end together; each distinct start costs a reset of its own
 
@@ -29,7 +36,10 @@ class LearningOptions:
     error_gain: float = 6.0
     harmonics: int = 0
     exploring_starts: float = 1.0  # the share of episodes that start at random
-    exploring_steps: int | None = 12  # those are truncated after so many steps; None lets them run
+    exploring_steps: int | None = 4  # those are truncated after so many steps; None lets them run
+    even_errors: bool = (
+        True  # their first error is uniform over the observation's ±1, or else the chain's, widened
+    )
 
 
 class _Aided:
@@ -51,7 +61,7 @@ class _Aided:
         self.options = options = LearningOptions(**keywords)
         self.inputs = Inputs.for_model(model, options.charge_gain, options.error_gain, options.harmonics)
         self.rewards = Rewards(model, options.gamma, options.reward_scale)
-        self.starts = Starts(model, options.exploring_starts)
+        self.starts = Starts(model, options.exploring_starts, bool(options.even_errors))
         steps = options.exploring_steps
         self._limit = model.steps + 1 if steps is None else whole_number("exploring_steps", steps, 1, 2**62)
 
@@ -71,6 +81,10 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         self.observation_space = self.inputs.space(env.observation_space)
         self._steps_left = -1
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """True where an action is allowed."""
+        return self.env.get_wrapper_attr("action_masks")()
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         start = self.starts.draw() if seed is None and not options else {}
         obs, info = self.env.reset(seed=seed, options=start or options)
@@ -86,19 +100,18 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         return self.inputs(obs), float(self.rewards(reward, terminated)), terminated, truncated, info
 
 
-class VectorLearningWrapper(_Aided, gym.vector.VectorWrapper):
+class VectorLearningWrapper(_Aided, VectorLayer):
     """`LearningWrapper` for a vector environment, under any autoreset mode.
 
     Episodes that begin in the same step may share their hour, charge and first error. Their winds differ.
     """
 
     def __init__(self, env: gym.vector.VectorEnv, **options: Any) -> None:
-        self._equip(env, model_of(env, self, vector=True), env.single_observation_space, options)
+        VectorLayer.__init__(self, env)
+        self._equip(env, self.model, env.single_observation_space, options)
         refuse_whole_resets(env, self)
-        gym.vector.VectorWrapper.__init__(self, env)
         self.single_observation_space = self.inputs.space(env.single_observation_space)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
-        self._episodes = Episodes(env)
         self._steps_left = np.full(env.num_envs, -1)
         self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from grid_env.arguments import real_number, whole_number
 from grid_env.model import Model
-from grid_env.wrappers.layers import Episodes, model_of, reset_mask
+from grid_env.wrappers.layers import VectorLayer, model_of, reset_mask
 
 MAX_DELAY = 1_000
 # What the grid reports. Whether a day has ended, and why, is no measurement.
@@ -139,7 +139,7 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         return obs.copy(), info | stale | {"measurement_age": np.int64(channel.age)}
 
 
-class VectorLossyWrapper(gym.vector.VectorWrapper):
+class VectorLossyWrapper(VectorLayer):
     """`LossyWrapper` for a vector environment, with the same losses for the same seeds."""
 
     def __init__(
@@ -151,13 +151,12 @@ class VectorLossyWrapper(gym.vector.VectorWrapper):
         measurement_loss: float = 0.0,
         measurement_delay: int = 0,
     ) -> None:
-        self._model = model_of(env, self, vector=True)
         commands = _Faults.read("command", command_loss, command_delay)
         measurements = _Faults.read("measurement", measurement_loss, measurement_delay)
         super().__init__(env)
-        self._links = [_Link(self._model, commands, measurements) for _ in range(env.num_envs)]
-        self._episodes, self._begun = Episodes(env), np.zeros(env.num_envs, np.bool_)
-        self._at_rest = _before_any_step(self._model)
+        self._links = [_Link(self.model, commands, measurements) for _ in range(env.num_envs)]
+        self._begun = np.zeros(env.num_envs, np.bool_)
+        self._at_rest = _before_any_step(self.model)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         which = reset_mask(self, options)
@@ -174,7 +173,7 @@ class VectorLossyWrapper(gym.vector.VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._begun.all():
             raise gym.error.ResetNeeded("step: call reset() first")
-        asked = self._model.read_actions(actions, self.num_envs)
+        asked = self.model.read_actions(actions, self.num_envs)
         for index in np.flatnonzero(self._episodes.running):
             asked[index] = self._links[index].commands.send(asked[index].copy())
         obs, reward, terminated, truncated, info = self.env.step(asked)
@@ -191,7 +190,7 @@ class VectorLossyWrapper(gym.vector.VectorWrapper):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The masks that came with the last measurements."""
-        self._model.require_levels("action_masks")
+        self.model.require_levels("action_masks")
         return np.array([link.measurements.held[2] for link in self._links])
 
     def _measure(
@@ -211,8 +210,7 @@ class VectorLossyWrapper(gym.vector.VectorWrapper):
         }
 
     def _masks_beneath(self) -> Any:
-        base: Any = self.env.unwrapped
-        return base.call("action_masks") if self._model.num_actions else np.zeros((self.num_envs, 0))
+        return super().action_masks() if self.model.num_actions else np.zeros((self.num_envs, 0))
 
     def _begin(self, which: NDArray[np.bool_], seeds: list[Any], obs: Any, info: dict[str, Any]) -> None:
         for index, measurement in self._measure(which, obs, info).items():
@@ -231,7 +229,7 @@ class VectorLossyWrapper(gym.vector.VectorWrapper):
             obs[index], age[index] = channel.held[0].copy(), channel.age
             for key, values in stale.items():
                 held = channel.held[1][key]
-                values[index] = (
+                np.asarray(values)[index] = (
                     copy.deepcopy(held) if values.dtype == object else getattr(held, "vector", held)
                 )
         return obs, info | stale | {"measurement_age": age, "_measurement_age": which.copy()}

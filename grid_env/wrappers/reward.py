@@ -12,7 +12,7 @@ from grid_env.arguments import finite_array
 from grid_env.errors import InputError, shown
 from grid_env.model import VIOLATIONS, Model
 from grid_env.state import State
-from grid_env.wrappers.layers import Episodes, model_of, require_info, reset_mask
+from grid_env.wrappers.layers import VectorLayer, model_of, require_info, reset_mask
 
 _ARRAYS = ("storage_mw", "reserve_mw", "line_flow_mw", "soc")
 
@@ -89,26 +89,25 @@ class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         return obs, float(_checked(self._reward(step), ())), terminated, truncated, info
 
 
-class VectorRewardWrapper(gym.vector.VectorWrapper):
+class VectorRewardWrapper(VectorLayer):
     """`RewardWrapper` for a vector environment. A step that only resets an environment pays it nothing."""
 
     def __init__(self, env: gym.vector.VectorEnv, reward: Callable[[Step], Any]) -> None:
-        self._model, self._reward = model_of(env, self, vector=True), _require_function(reward)
         super().__init__(env)
-        self._episodes = Episodes(env)
-        self._states = np.zeros((env.num_envs, self._model.grid.state_size))
+        self._reward = _require_function(reward)
+        self._states = np.zeros((env.num_envs, self.model.grid.state_size))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
         require_info(info, self)
         self._episodes.after_reset(which)
-        self._states[which] = _own_state(self._model, info["state"][which]).vector
+        self._states[which] = _own_state(self.model, info["state"][which]).vector
         return obs, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        model, batch = self._model, (self.num_envs,)
+        model, batch = self.model, (self.num_envs,)
         stepped, _ = self._episodes.after_step(terminated | truncated)
         before, after = State(model.layout, self._states), _own_state(model, info["state"])
         self._states, fields = after.vector.copy(), _fields(model, info, batch)

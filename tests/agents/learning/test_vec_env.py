@@ -10,7 +10,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from agents.learning import SB3VecEnv
-from grid_env import GridBalanceEnv, InputError
+from grid_env import GridBalanceEnv, InputError, VectorLearningWrapper
 
 
 def adapter(scenario, count=4, **options):
@@ -96,3 +96,33 @@ def test_the_adapter_refuses_what_it_cannot_do(short_model):
         env.set_attr("label", 1, indices=[0])
     env.set_attr("label", 1)
     assert env.get_attr("label", [1, 2]) == [1, 1]
+
+
+def test_a_partial_reset_leaves_a_wrappers_running_returns_alone(short_model):
+    wrapper = gym.wrappers.vector.NormalizeReward(
+        gym.make_vec("GridBalance-v0", 2, scenario=short_model.scenario)
+    )
+    env, bare = SB3VecEnv(wrapper), adapter(short_model.scenario, 2)
+    for each in (env, bare):
+        each.seed(0)
+        each.set_options([{"step": 22}, {}])
+        each.reset()
+    expected, ends = 0.0, 0
+    for _ in range(6):
+        ends += env.step(np.array([2, 3]))[2]
+        expected = 0.99 * expected + bare.step(np.array([2, 3]))[1][1]
+    assert ends.tolist() == [1, 0] and wrapper.accumulated_reward[1] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["NormalizeObservation", "DictInfoToList"])
+def test_a_wrapper_that_cannot_work_is_refused_by_name(name):
+    with pytest.raises(InputError, match=name):
+        SB3VecEnv(getattr(gym.wrappers.vector, name)(gym.make_vec("GridBalance-v0", 2)))
+
+
+@pytest.mark.parametrize("info", ["numeric", "none"])
+def test_masked_learning_runs_behind_the_learning_wrapper_with_any_info(short_model, info):
+    envs = VectorLearningWrapper(gym.make_vec("GridBalance-v0", 4, scenario=short_model.scenario, info=info))
+    learner = MaskablePPO("MlpPolicy", SB3VecEnv(envs), n_steps=64, n_epochs=1, seed=0)
+    learner.set_logger(Logger(None, []))
+    assert learner.learn(256).ep_info_buffer[-1]["l"] <= 4

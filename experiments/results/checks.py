@@ -1,0 +1,60 @@
+"""Two slow checks whose figures the manual gives: `python -m experiments.results.checks default-ppo | coverage`."""
+
+import sys
+
+import gymnasium as gym
+import numpy as np
+
+from agents import Advantages, Greedy, Optimal, solve_day, verify
+from agents.learning import SB3Policy, train
+from experiments.evaluation.days import Days
+from experiments.evaluation.play import Player
+from experiments.evaluation.statistics import gap_interval, mean_interval
+from grid_env import LearningWrapper, Model
+
+_SEEDS, _DAYS = 200, 100
+
+
+def default_ppo() -> None:
+    """Stable-Baselines3's PPO with all its defaults behind `LearningWrapper`, verified against `greedy`."""
+    from stable_baselines3 import PPO
+
+    model = Model("GridBalance-v0")
+    greedy = verify(model, Greedy(model)).expected_cost
+    for seed in range(5):
+        ppo = PPO("MlpPolicy", LearningWrapper(gym.make("GridBalance-v0")), seed=seed).learn(100_000)
+        cost = verify(model, SB3Policy(model, path=ppo)).expected_cost
+        print(f"seed {seed}: {cost:.4f} Hz·h, {cost / greedy - 1:+.2%} against greedy", flush=True)
+
+
+def coverage() -> None:
+    """How often the gap's interval holds the verified gap, over the seeds of `compare`, and its median width."""
+    for task in ("GridBalance-v0", "GridBalanceScarce-v0"):
+        model = Model(task)
+        optimum, best = solve_day(model).expected_cost, Optimal(model)
+        partner, least = _costs(model, best), verify(model, best).expected_cost
+        for name, agent in {"greedy": Greedy(model), "ppo": train("ppo", model, seed=4)}.items():
+            truth, gaps = (
+                (verify(model, agent).expected_cost - least) / optimum,
+                (_costs(model, agent) - partner) / optimum,
+            )
+            for estimator, runs, interval in zip(
+                ("paired", "advantages"), gaps, (mean_interval, gap_interval), strict=True
+            ):
+                low, high = np.array([interval(run) for run in runs]).T
+                covered, width = np.mean((low <= truth) & (truth <= high)), np.median(high - low)
+                print(
+                    f"{task} {name} {truth:+.2%} {estimator}: covers {covered:.1%}, width {width:.4f}",
+                    flush=True,
+                )
+
+
+def _costs(model: Model, agent: object) -> np.ndarray:
+    """[plain or adjusted, seeds, days]."""
+    player, advantages = Player(model, agent, batched=True), Advantages(model)
+    records = [player.play(Days.select(_DAYS, seed), advantages=advantages) for seed in range(_SEEDS)]
+    return np.array([[record[column] for record in records] for column in ("cost", "adjusted_cost")])
+
+
+if __name__ == "__main__":
+    {"default-ppo": default_ppo, "coverage": coverage}[sys.argv[1]]()
