@@ -5,7 +5,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 
-from agents import Advantages, Greedy, Optimal, solve_day, verify
+from agents import Advantages, Agent, Greedy, Optimal, solve_day, verify
 from agents.learning import SB3Policy, train
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Player
@@ -49,7 +49,7 @@ def coverage() -> None:
                 )
 
 
-def _costs(model: Model, agent: object) -> np.ndarray:
+def _costs(model: Model, agent: Agent) -> np.ndarray:
     """[plain or adjusted, seeds, days]."""
     player, advantages = Player(model, agent, batched=True), Advantages(model)
     records = [player.play(Days.select(_DAYS, seed), advantages=advantages) for seed in range(_SEEDS)]

@@ -176,7 +176,7 @@ def test_wrappers_change_what_an_agent_meets_and_never_the_score_or_the_day(room
     lossy = evaluate("greedy", roomy, episodes=30, wrappers="grid_env:LossyWrapper:command_loss=0.8")["cost"]
     assert lossy == pytest.approx(by_hand(env, Greedy(roomy).act, 30)) and lossy.sum() > plain.sum()
     (row,) = compare("optimal", roomy, episodes=20, wrappers="grid_env:LossyWrapper:command_loss=1")["agents"]
-    assert row["gap_to_optimum"] > 0.1  # its partner plays without the wrapper
+    assert row["gap_to_optimum_interval"][0] > 0  # its partner plays without the wrapper
 
 
 def test_a_policy_for_changed_spaces_plays_behind_the_wrapper_that_changes_them(roomy):
