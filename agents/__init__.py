@@ -1,19 +1,23 @@
-"""Who acts in the environment: rules, planners and learners, and reasoning about their policies."""
+"""Who acts in the environment: rules, planners and learners, and reasoning about their policies.
 
-from agents.advantage import Advantages
-from agents.drn import write_drn
-from agents.foresight import Foresight
-from agents.interface import Agent
-from agents.memory_probe import NotVerifiableError
+It may import `grid_env`, and never `experiments`.
+"""
+
+from agents.contract import Agent
 from agents.mpc import Mpc
-from agents.optimum import Optimal, Optimum, solve_day
-from agents.plan import Plan
-from agents.reduction import ReductionError
-from agents.rules import Greedy, Idle, Random
-from agents.shield import Shield, Shielded
-from agents.shield_wrappers import ShieldWrapper, VectorShieldWrapper
-from agents.tree_planner import TreePlanner
-from agents.verification import Verification, verify
+from agents.optimum.advantage import Advantages
+from agents.optimum.foresight import Foresight
+from agents.optimum.reduction import ReductionError
+from agents.optimum.whole_day import Optimal, Optimum, solve_day
+from agents.rules.baselines import Greedy, Idle, Random
+from agents.shield.guard import Shield, Shielded
+from agents.shield.wrappers import ShieldWrapper, VectorShieldWrapper
+from agents.tree.drn import write_drn
+from agents.tree.plan import Plan
+from agents.tree.planner import TreePlanner
+from agents.verification.expectation import Verification, verify
+from agents.verification.memory_probe import NotVerifiableError
+from grid_env.old_paths import moved_from
 
 __all__ = [
     "Advantages",
@@ -38,3 +42,5 @@ __all__ = [
     "verify",
     "write_drn",
 ]
+
+__getattr__ = moved_from(__name__)

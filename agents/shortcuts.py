@@ -4,15 +4,15 @@ A declaration describes the `act` beside which it was made. So it counts only wh
 `act` since, and never when it is merely passed through from a wrapped agent. Spot checks catch the rest.
 """
 
-import copy
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.interface import Info, Observation
-from grid_env import InputError, Model
+from agents.contract import Info, Observation
+from grid_env import InputError, Model, State
 from grid_env.arguments import as_array, one_of
 from grid_env.model import ACTION_GRIDS
 
@@ -65,9 +65,7 @@ def reads_frequency(agent: Any) -> bool:
 def on_own_grid(model: Model, agent: Any) -> Model:
     """`model` on the action grid that an agent, or its class, asks for."""
     grid = getattr(agent, "action_grid", None)
-    if not isinstance(grid, str) or grid == model.action_grid:
-        return model
-    return Model(model.scenario, None, one_of("action_grid", grid, ACTION_GRIDS))
+    return model.with_actions(one_of("action_grid", grid, ACTION_GRIDS)) if isinstance(grid, str) else model
 
 
 def require_same_actions(model: Model, agent: Any) -> None:
@@ -94,6 +92,15 @@ def situation(obs: Observation, info: Info, index: int) -> tuple[Observation, In
     return obs[index], {key: value[index] for key, value in info.items() if key[0] != "_"}
 
 
+def copied(obs: Observation, info: Info) -> tuple[Observation, Info]:
+    """Something to show an agent, which may write into it."""
+
+    def own(value: Any) -> Any:
+        return State(value.layout, value.vector.copy()) if isinstance(value, State) else copy(value)
+
+    return obs.copy(), {key: own(value) for key, value in info.items()}
+
+
 def one_by_one(agent: Any) -> Callable[[Observation, Info], list[Any]]:
     """A batch's actions through `act`."""
     return lambda obs, info: [np.array(agent.act(*situation(obs, info, row))) for row in range(len(obs))]
@@ -108,8 +115,7 @@ def read_batch(model: Model, chosen: Any, count: int) -> NDArray[Any]:
 
 def ask_act(model: Model, agent: Any, situations: Sequence[tuple[Observation, Info]]) -> NDArray[Any]:
     """The checked actions of `act`, which is handed copies."""
-    chosen = [model.read_actions([agent.act(*copy.deepcopy(each))], 1)[0] for each in situations]
-    return np.array(chosen)
+    return model.read_actions([copy(agent.act(*copied(*each))) for each in situations], len(situations))
 
 
 def require_agreement(

@@ -24,6 +24,7 @@ class SwingOracle:
             row[number[line.nodes[0]]], row[number[line.nodes[1]]] = 1, -1
 
     def flows(self, angle: Vector) -> Vector:
+        """Each line's, in MW, at these angles."""
         return self.susceptance * np.sin(self.incidence @ angle - self.shift)
 
     def residual(self, frequency: Vector, angle: Vector, drive: Vector) -> Vector:

@@ -1,15 +1,22 @@
-"""The world: scenarios, wind, physics and the Gymnasium environments. Importing it registers the ids."""
+"""The world: scenarios, wind, physics and the Gymnasium environments. Importing it registers the ids.
 
-from grid_env.chain import WindChain
+It imports neither `agents` nor `experiments`, and loads no torch, pandas or matplotlib until one is needed.
+"""
+
 from grid_env.env import GridBalanceEnv
 from grid_env.errors import BudgetError, InputError, ScenarioError
 from grid_env.model import Model
-from grid_env.profile import Profile
-from grid_env.scenario import Scenario
-from grid_env.scenario_files import builtin_scenarios, load_scenario, save_scenario
+from grid_env.network.day_ahead import DayAhead
+from grid_env.old_paths import moved_from
+from grid_env.scenario.description import Battery, Scenario
+from grid_env.scenario.profile import Profile
+from grid_env.scenario.storage import StorageLimits
+from grid_env.scenario.toml_files import builtin_scenarios, load_scenario, save_scenario
 from grid_env.state import State
 from grid_env.tasks import TASKS, register_tasks
 from grid_env.vector_env import GridBalanceVectorEnv
+from grid_env.wind.chain import WindChain
+from grid_env.wind.contract import WindModel
 from grid_env.wrappers import (
     LearningWrapper,
     LossyWrapper,
@@ -22,7 +29,9 @@ from grid_env.wrappers import (
 
 __all__ = [
     "TASKS",
+    "Battery",
     "BudgetError",
+    "DayAhead",
     "GridBalanceEnv",
     "GridBalanceVectorEnv",
     "InputError",
@@ -35,13 +44,17 @@ __all__ = [
     "ScenarioError",
     "State",
     "Step",
+    "StorageLimits",
     "VectorLearningWrapper",
     "VectorLossyWrapper",
     "VectorRewardWrapper",
     "WindChain",
+    "WindModel",
     "builtin_scenarios",
     "load_scenario",
     "save_scenario",
 ]
 
 register_tasks()
+
+__getattr__ = moved_from(__name__)

@@ -12,6 +12,7 @@ from grid_env.errors import InputError, shown
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as an int within the bounds, or an `InputError` under `name`. A bool is none."""
     if hasattr(value, "item") and math.prod(getattr(value, "shape", ())) == 1:  # an array or a tensor
         value = value.item()
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
@@ -35,12 +36,14 @@ def whole_numbers(name: str, values: Any, count: int, end: int) -> NDArray[np.in
 
 
 def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    """`value` as a float within the bounds, or an `InputError` under `name`. NaN lies within none."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
         return float(value)
     raise InputError(f"{name}: must be a number from {low:g} to {high:g}, got {shown(value)}")
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+    """`value` if it is among the choices, or an `InputError` that lists them."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}: must be one of {', '.join(choices)}, got {shown(value)}")
     return value

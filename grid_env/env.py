@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.arguments import one_of, whole_number
-from grid_env.kernel.days import advance
+from grid_env.kernel.episodes import advance
 from grid_env.model import VIOLATIONS, Model
 from grid_env.rendering import Display
-from grid_env.scenario_files import ScenarioLike
+from grid_env.scenario.toml_files import ScenarioLike
 from grid_env.simulator import Simulator
 from grid_env.state import State
 from grid_env.threads import Exclusive
@@ -55,6 +55,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     ## Start
     At rest on the day-ahead plan. Options of `reset`, each optional: `step`; `soc`, a value per battery; and
     `wind_error_mw`, a row per time from now on and a column per farm. Where its rows end the chain takes over.
+    `wind_state` sets the state of a scenario's own wind model, and `day` plays a day from `model.with_day`.
 
     ## End
     `terminated` at a violation (`"frequency"`, `"line"` or `"solver"`) or at the end of the day. Never
@@ -94,16 +95,20 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Begin a day, whose wind the seed decides. A bad option leaves the old day as it was."""
         simulator, start = self._simulator, self._simulator.read_options(options)
         with self._lock:
             super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
             self._keyed_by = self.np_random
             simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
             if self.render_mode:
+                if self._display.model is not simulator.models[0]:
+                    self._display = Display(simulator.models[0])
                 self._display.start(simulator.describe(0, "full"))
             return simulator.days.observation[0].copy(), simulator.describe(0, simulator.info)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        """Carry out the action, or the nearest allowed one, and then draw the wind."""
         simulator, num_actions = self._simulator, self.model.num_actions
         with self._lock:
             days = simulator.days
@@ -147,6 +152,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         return self._display.render(self.render_mode)
 
     def close(self) -> None:
+        """Let go of the figure, if one was drawn."""
         self._display.close()
 
     def action_masks(self) -> NDArray[np.bool_]:

@@ -14,8 +14,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from grid_env.errors import InputError, ScenarioError, printable, shown
+from grid_env.old_paths import moved_from
 
-FORMAT_VERSION = 1
+__getattr__ = moved_from(__name__)
+
 MAX_FILE_BYTES = 50_000_000
 MAX_KEY_PARTS = 32  # the TOML parser's time grows with their square
 _LONG_KEY = re.compile(
@@ -68,12 +70,12 @@ def _parser_cause(error: Exception) -> str:
     return "a number has thousands of digits" if "integer string conversion" in str(error) else str(error)
 
 
-def check_format_version(version: object, source: object) -> None:
-    """Refuse a file that a later release wrote, rather than misread it."""
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+def check_format_version(version: object, source: object, newest: int = 1) -> None:
+    """Refuse a file that a later release wrote, rather than misread it. Each format has a `newest` of its own."""
+    if type(version) is not int or not 1 <= version <= newest:
         raise InputError(
             f"{source}: format_version: is {shown(version)}, and this release reads versions up to "
-            f"{FORMAT_VERSION}; upgrade gridbalance"
+            f"{newest}; upgrade gridbalance"
         )
 
 

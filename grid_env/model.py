@@ -1,26 +1,28 @@
 """The immutable model that environments step and agents reason with."""
 
-import dataclasses
+import hashlib
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, lru_cache, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from grid_env.arguments import as_array, control_positions, finite_array, one_of, whole_number, whole_numbers
-from grid_env.arrays import build_grid, build_scaling, planned_flows
-from grid_env.day_ahead import DayAhead, farm_shares, plan_day
 from grid_env.errors import BudgetError, InputError, ScenarioError
 from grid_env.kernel import queries
+from grid_env.kernel.chains import draw_path
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.records import Grid, Workspace, new_workspace
-from grid_env.kernel.wind import draw_path
-from grid_env.profile import clock_time
-from grid_env.scenario import MAX_MAGNITUDE, Scenario
-from grid_env.scenario_files import ScenarioLike, load_scenario
+from grid_env.network.day_ahead import DayAhead, farm_shares, plan_day
+from grid_env.network.plant import Plant, build_scaling, carry
+from grid_env.scenario.description import MAX_MAGNITUDE, Scenario
+from grid_env.scenario.profile import Profile, clock_time
+from grid_env.scenario.toml_files import ScenarioLike, load_scenario
 from grid_env.seeds import current_salt
 from grid_env.state import Layout, State
 from grid_env.threads import per_thread
@@ -28,6 +30,7 @@ from grid_env.threads import per_thread
 ACTION_GRIDS = ("fixed", "balanced", "continuous")
 VIOLATIONS = (None, "frequency", "line", "solver")
 MAX_SUCCESSORS = 100_000
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Controls:
     dispatch_mw: NDArray[np.float64]  # [actions, generators]
     reserve_mw: NDArray[np.float64]  # [actions, generators]
     unclosed_mw: NDArray[np.float64]  # [actions] Σ flexibility − Σ reserve − Σ seen error
+    energy_mwh: NDArray[np.float64] | None = None  # [actions, batteries] after the step
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Outcome:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
-    """A scenario's dynamics, actions and wind chain. It holds no random state and no future wind."""
+    """A scenario's dynamics, actions and wind model, on one day. It holds no random state and no future wind."""
 
     scenario: Scenario
     action_grid: str
@@ -64,8 +68,11 @@ class Model:
     planned_angle_rad: NDArray[np.float64]  # [T + 1, nodes]; NaN where the lines cannot carry the plan
     planned_flow_mw: NDArray[np.float64]  # [T + 1, lines]
     layout: Layout
+    plant: Plant  # what its other days share with it
     grid: Grid
+    observation_size: int
     scaling: Scaling
+    _start_odds: list[NDArray[np.float64]]
     salt: int  # zero, but for a model that an evaluator hands to an agent: see `agents_own_wind`
 
     def __init__(
@@ -77,36 +84,65 @@ class Model:
             loaded = loaded.model_copy(update={"levels": whole_number("levels", levels, 2)})
         one_of("action_grid", action_grid, ACTION_GRIDS)
         try:
-            plan = plan_day(loaded)
-            grid = build_grid(loaded, plan, action_grid)
+            plan, plant = plan_day(loaded), Plant(loaded, action_grid)
+            self.__dict__.update(plant=plant, action_grid=action_grid, salt=current_salt())
+            self._begin(loaded, plan)
+            grid = self.grid
+            scaling = build_scaling(grid, plant.wind.features())
         except InputError as error:
             raise type(error)(f"{source}: {error}") from None
-        angles, flows, solved = planned_flows(grid)
-        if not solved[0]:
-            raise ScenarioError(
-                f"{source}: lines: susceptance_mw: too low to carry the day-ahead plan at 00:00"
-            )
-        angles[solved == 0] = flows[solved == 0] = np.nan
-        starts = 1, grid.angle_at, grid.dispatch_at, grid.energy_at, grid.error_at, grid.state_size
+        starts = [
+            1,
+            grid.angle_at,
+            grid.dispatch_at,
+            grid.energy_at,
+            grid.error_at,
+            grid.error_at + grid.num_farms,
+        ]
+        starts += [grid.state_size] * grid.carried
         self.__dict__.update(
-            scenario=loaded,
-            action_grid=action_grid,
             levels=loaded.levels,
             steps=loaded.steps,
             num_actions=grid.num_actions,
             num_controls=grid.action_positions.shape[1],
-            day_ahead=plan,
-            planned_angle_rad=angles,
-            planned_flow_mw=flows,
             layout=Layout(*map(slice, starts, starts[1:])),
-            grid=grid,
-            scaling=build_scaling(grid),
-            salt=current_salt(),
+            scaling=scaling,
+            observation_size=len(scaling.bound),
         )
-        for holder in (self, plan, grid, grid.elimination, self.scaling):
-            for field in dataclasses.fields(holder):
-                if isinstance(array := getattr(holder, field.name), np.ndarray):
-                    array.flags.writeable = False
+        _freeze(grid.elimination, scaling)
+
+    def _begin(self, scenario: Scenario, plan: DayAhead) -> None:
+        """Set all that belongs to the day."""
+        grid, static = self.plant.on_day(plan)
+        odds = self.plant.wind.start_odds(plan)
+        self.__dict__.update(scenario=scenario, day_ahead=plan, grid=grid, _start_odds=odds)
+        angles, flows, solved = carry(static, self.workspace)
+        if not solved[0]:
+            raise ScenarioError("lines: susceptance_mw: too low to carry the day-ahead plan at 00:00")
+        angles[solved == 0] = flows[solved == 0] = np.nan
+        self.__dict__.update(planned_angle_rad=angles, planned_flow_mw=flows)
+        _freeze(self, grid)
+
+    def with_day(self, profile: Profile) -> "Model":
+        """This model with another day's load and forecast, dispatched anew. It shares all else, and so is quick."""
+        if not isinstance(profile, Profile):
+            raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
+        scenario, other = self.scenario.model_copy(update={"profile": profile}), object.__new__(Model)
+        self.workspace  # noqa: B018 (the days share each thread's)
+        other.__dict__.update({name: value for name, value in self.__dict__.items() if name != "key"})
+        other._begin(scenario, plan_day(scenario))
+        return other
+
+    def with_actions(self, action_grid: str) -> "Model":
+        """This model on another action grid."""
+        return self if action_grid == self.action_grid else Model(self.scenario, None, action_grid)
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for models that behave alike, so that they may share what was solved for one."""
+        parts = [value for name, value in vars(self.grid).items() if name[0] != "_" and name != "elimination"]
+        parts += [self.scenario.name, self.action_grid, self.initial_state().vector, *self._start_odds]
+        return hashlib.sha256(b"|".join(np.asarray(part).tobytes() for part in parts)).hexdigest()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.scenario, None, self.action_grid), {"salt": self.salt}
@@ -127,6 +163,7 @@ class Model:
         return space
 
     def action_space(self) -> spaces.Space[Any]:
+        """`Discrete`, or a `Box` within ±1 where the controls are continuous."""
         if self.num_actions:
             return spaces.Discrete(self.num_actions)
         return spaces.Box(-1.0, 1.0, (self.num_controls,), np.float32)
@@ -147,9 +184,18 @@ class Model:
         return int(np.abs(2 * grid.action_positions - 1 - action).sum(axis=1).argmin())
 
     def initial_state(
-        self, *, step: int = 0, soc: ArrayLike | None = None, wind_error_mw: ArrayLike | None = None
+        self,
+        *,
+        step: int = 0,
+        soc: ArrayLike | None = None,
+        wind_error_mw: ArrayLike | None = None,
+        wind_state: ArrayLike | None = None,
     ) -> State:
-        """The grid at rest on its day-ahead plan. `soc` has a value per battery, `wind_error_mw` per farm."""
+        """The grid at rest on its day-ahead plan. `soc` has a value per battery, `wind_error_mw` per farm.
+
+        `wind_state` has one for each of the scenario's own wind models. By default it is read from the error,
+        and without an error it is the likeliest start.
+        """
         step = whole_number("step", step, 0, self.steps - 1)
         if math.isnan(self.planned_angle_rad[step, 0]):
             when = clock_time(step * self.scenario.step_seconds)
@@ -164,16 +210,49 @@ class Model:
         vector[self.layout.dispatch] = self.day_ahead.dispatch_mw[step]
         soc = _one_each("soc", soc, "battery", self.grid.num_batteries, 0, 1)
         vector[self.layout.energy] = soc * self.grid.capacity_mwh
-        if wind_error_mw is not None:
-            vector[self.layout.error] = _one_each(
-                "wind_error_mw",
-                wind_error_mw,
-                "wind farm",
-                self.grid.num_farms,
-                -MAX_MAGNITUDE,
-                MAX_MAGNITUDE,
+        wind = self.plant.wind
+        if wind_state is None and wind_error_mw is None:
+            wind_state = [odds.argmax() for odds in self._start_odds] or None
+        if wind_state is not None:
+            states = whole_numbers(
+                "wind_state", wind_state, len(self._start_odds), max(wind.sizes, default=1)
             )
+            if np.any(states >= wind.sizes[: len(states)]):
+                raise InputError(
+                    f"wind_state: the wind models have {wind.sizes} states, got {states.tolist()}"
+                )
+            vector[self.grid.error_at :] = wind.winds([states])[0]
+        if wind_error_mw is not None:
+            limits = self.grid.num_farms, -MAX_MAGNITUDE, MAX_MAGNITUDE
+            vector[self.layout.error] = _one_each("wind_error_mw", wind_error_mw, "wind farm", *limits)
+            if wind_state is None:
+                vector[self.grid.error_at :] = wind.read(
+                    vector[None, self.layout.error], self.day_ahead, step
+                )[0]
         return State(self.layout, vector)
+
+    def starts(self) -> tuple[State, NDArray[np.float64]]:
+        """The states in which a day can begin, as a batch, and their probabilities."""
+        possible = [np.flatnonzero(odds) for odds in self._start_odds]
+        if (count := math.prod(map(len, possible))) > MAX_SUCCESSORS:
+            raise BudgetError(
+                f"wind: a day can begin in {count:,} ways, beyond the limit of {MAX_SUCCESSORS:,}"
+            )
+        vectors, chances = np.tile(self.initial_state().vector, (count, 1)), np.ones(1)
+        vectors[:, self.grid.error_at :] = self.plant.wind.winds(list(itertools.product(*possible)))
+        for odds, states in zip(self._start_odds, possible, strict=True):
+            chances = np.outer(chances, odds[states]).ravel()
+        return State(self.layout, vectors), chances
+
+    def first_wind(self, key: int) -> NDArray[np.float64]:
+        """The wind with which the day of this key begins: the errors, then the wind models' states."""
+        draws = np.random.default_rng(key).random(len(self._start_odds)) if self._start_odds else ()
+        totals = (odds.cumsum() for odds in self._start_odds)
+        states = [
+            np.searchsorted(total, draw * total[-1], "right")
+            for total, draw in zip(totals, draws, strict=True)
+        ]
+        return self.plant.wind.winds([states])[0]
 
     def as_state(self, state: Any) -> State:
         """`info["state"]` as a `State` of this grid, from any kind of `info` and of vector environment."""
@@ -205,7 +284,9 @@ class Model:
             return rows
         rows[:, 0] -= day_may_end & (rows[:, 0] == self.steps)
         if not queries.can_act(self.grid, rows):
-            raise InputError(f"state: must be finite, and before the end of the day at step {self.steps}")
+            raise InputError(
+                f"state: must be finite, of this wind model, and before the end of the day at step {self.steps}"
+            )
         return rows
 
     def rows_of(self, info: Mapping[str, Any]) -> NDArray[np.float64]:
@@ -268,26 +349,23 @@ class Model:
         """The observation that the environment gives in this state."""
         state = self.as_state(state)
         rows = self.rows(state)
-        observations = np.empty(rows.shape, np.float32)
+        observations = np.empty((len(rows), self.observation_size), np.float32)
         queries.observe_states(self.scaling, rows, observations)
-        return observations.reshape(state.vector.shape)
+        return observations.reshape(*state.vector.shape[:-1], self.observation_size)
 
     def controls(self, state: State) -> Controls:
         """What each action would make the devices do. Under one that is not allowed they stop at their limits."""
         self.require_levels("a table of controls")
         grid = self.grid
-        table = np.empty((self.num_actions, 1 + grid.num_batteries + 2 * grid.num_generators))
+        table = np.empty((self.num_actions, 1 + 2 * grid.num_batteries + 2 * grid.num_generators))
         queries.tabulate_controls(grid, self.workspace, self.row(state), table)
-        storage, dispatch, reserve = np.split(
-            table[:, 1:], [grid.num_batteries, -grid.num_generators], axis=1
-        )
-        return Controls(storage, dispatch, reserve, table[:, 0])
+        edges = np.cumsum([1, grid.num_batteries, grid.num_generators, grid.num_generators])
+        unclosed, storage, dispatch, reserve, energy = np.split(table, edges, axis=1)
+        return Controls(storage, dispatch, reserve, unclosed[:, 0], energy)
 
     def max_successors(self) -> int:
         """The most wind successors that a state has, over all farms together."""
-        branches = np.diff(self.grid.successor_start)
-        count = math.prod(int(farm.max()) for farm in np.split(branches, self.grid.chain_start[1:])[:-1])
-        if count > MAX_SUCCESSORS:
+        if (count := self.plant.wind.most_successors) > MAX_SUCCESSORS:
             raise BudgetError(
                 f"{self.scenario.name}: {self.grid.num_farms} wind farms give a state up to {count:,} successors, "
                 f"beyond the limit of {MAX_SUCCESSORS:,} for planning; use fewer wind farms"
@@ -300,7 +378,7 @@ class Model:
         action = whole_number("action", action, 0, self.num_actions - 1)
         most = self.max_successors()
         probabilities, costs, violations = np.empty(most), np.empty(most), np.empty(most, np.int64)
-        states, errors = np.empty((most, self.grid.state_size)), np.empty((most, self.grid.num_farms))
+        states, errors = np.empty((most, self.grid.state_size)), np.empty((most, self.grid.wind_size))
         count = queries.branch_on_chain(
             self.grid,
             self.workspace,
@@ -328,12 +406,10 @@ class Model:
 
         An agent that is being evaluated gets another day for each seed, so it cannot draw its own future.
         """
-        errors = np.zeros((self.steps + 1, self.grid.num_farms))
-        key = np.uint64(
-            np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
-        )
-        draw_path(self.grid, key, errors)
-        return errors
+        key = np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
+        winds = np.tile(self.first_wind(key), (self.steps + 1, 1))
+        draw_path(self.grid, np.uint64(key), winds)
+        return np.ascontiguousarray(winds[:, : self.grid.num_farms])
 
     def scale_error(self, error_mw: ArrayLike) -> NDArray[np.float64]:
         """Measured errors in the data's MW as each farm's error in the grid's MW, along a new last axis."""
@@ -342,6 +418,29 @@ class Model:
             * self.scenario.data_scale
             * farm_shares(self.scenario)
         )
+
+
+def solved_once(kept: int) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Keeps the latest results of a function of a model, for any model with the same `key`."""
+
+    def decorate(solve: Callable[..., Result]) -> Callable[..., Result]:
+        slot: Callable[..., list[Result]] = lru_cache(kept)(lambda *key: [])
+
+        @wraps(solve)
+        def solved(model: Model, *options: Any) -> Result:
+            if not (held := slot(model.key, repr(options))):
+                held.append(solve(model, *options))
+            return held[0]
+
+        return solved
+
+    return decorate
+
+
+def _freeze(*holders: object) -> None:
+    for value in itertools.chain.from_iterable(vars(holder).values() for holder in holders):
+        if type(value) is np.ndarray and value.flags.writeable:
+            value.flags.writeable = False
 
 
 def _one_each(

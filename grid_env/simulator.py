@@ -1,7 +1,7 @@
 """The days that an environment is playing: how they start, and what is reported of them."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from grid_env.arguments import control_positions, finite_array, one_of
 from grid_env.errors import InputError
-from grid_env.kernel.days import Days, restart
+from grid_env.kernel.episodes import Episodes, restart
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import new_workspace
 from grid_env.model import VIOLATIONS, Model
-from grid_env.scenario import MAX_MAGNITUDE
+from grid_env.scenario.description import MAX_MAGNITUDE
 from grid_env.seeds import reseeded_key
 from grid_env.state import State, StateBatch
 
-RESET_OPTIONS = ("step", "soc", "wind_error_mw")
+RESET_OPTIONS = ("step", "soc", "wind_error_mw", "wind_state", "day")
 INFO_KINDS = ("full", "numeric", "none")
 _VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
@@ -28,6 +28,8 @@ class Start:
 
     state: State
     replay_mw: NDArray[np.float64] | None  # [days or 1, rows, farms]
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of `initial_state`
+    days: Sequence[Model] = ()  # one for all or for each, in place of the environment's own
 
 
 class Simulator:
@@ -37,19 +39,22 @@ class Simulator:
         grid = model.grid
         self.model, self.info = model, one_of("info", info, INFO_KINDS)
         self.default_start = Start(model.initial_state(), None)
-        self.days = Days(
+        self.models = [model] * count  # of the day that each is playing
+        self._mixed = False  # some have played a day other than the model's
+        self.days = Episodes(
             grid=grid,
+            grid_at=np.full(count, grid._address),
             work=new_workspace(grid),
             scaling=model.scaling,
             lane_day=np.zeros(WIDTH, np.int64),
-            next_error_mw=np.zeros(grid.num_farms),
+            next_error_mw=np.zeros(grid.wind_size),
             key=np.zeros(count, np.uint64),
-            replay_mw=np.zeros((1, 0, grid.num_farms)),
+            replay_mw=np.zeros((1, 0, grid.wind_size)),
             replay_end=np.zeros(count, np.int64),
             action=np.zeros(count, np.int64),
             position=np.zeros((count, model.num_controls)),
             state=np.zeros((count, grid.state_size)),
-            observation=np.zeros((count, grid.state_size), np.float32),
+            observation=np.zeros((count, model.observation_size), np.float32),
             mask=np.ones((count, grid.num_actions), np.bool_),
             flow_mw=np.zeros((count, grid.num_lines)),
             soc=np.zeros((count, grid.num_batteries)),
@@ -59,6 +64,11 @@ class Simulator:
             violation=np.zeros(count, np.int64),
             ended=np.ones(count, np.bool_),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy's models lie at other addresses."""
+        self.__dict__.update(state)
+        self.days.grid_at[:] = [model.grid._address for model in self.models]
 
     def read_options(self, options: Mapping[str, Any] | None) -> Start:
         """Check reset options before anything is changed, so that a mistake leaves the days as they were."""
@@ -75,7 +85,19 @@ class Simulator:
                 )
         given = {key: value for key, value in options.items() if value is not None}
         replay = self._read_replay(given.pop("wind_error_mw")) if "wind_error_mw" in given else None
-        return Start(self.model.initial_state(**given), replay)
+        day = given.pop("day", ())
+        days = list(day) if isinstance(day, list | tuple) else [day]
+        if len(days) not in (0, 1, len(self.models)) or not all(map(self._fits, days)):
+            raise InputError("day: must come from this environment's model.with_day, one for all or for each")
+        states = [model.initial_state(**given) for model in days or [self.model]]
+        return Start(states[0], replay, given, days)
+
+    def _fits(self, day: Any) -> bool:
+        """Whether `day` differs from the environment's model in its profile alone."""
+        if not isinstance(day, Model) or day.plant is self.model.plant:
+            return isinstance(day, Model)
+        own = day.scenario.model_copy(update={"profile": self.model.scenario.profile})
+        return self.model.key == Model(own, None, day.action_grid).key
 
     def _read_replay(self, errors_mw: Any) -> NDArray[np.float64]:
         given = finite_array("wind_error_mw", errors_mw)
@@ -97,32 +119,52 @@ class Simulator:
 
     def start(self, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start) -> None:
         """Begin the days numbered in `which`, each with its key to the chain's draws."""
-        step, vector = start.state.step, start.state.vector.copy()
         keys = keys ^ np.uint64(self.model.salt) if self.model.salt else keys
-        flows = self.model.planned_flow_mw[step].copy()
-        if start.replay_mw is None:
-            restart(self.days, which, keys, vector, flows)
+        if start.days:
+            self._mixed = True
+        if start.replay_mw is None and not self._mixed and not self.model.grid.carried:
+            vector = start.state.vector.copy()
+            restart(self.days, which, keys, vector, self.model.planned_flow_mw[int(vector[0])].copy())
             return
-        count, times = len(self.days.ended), self.model.steps + 1
-        if not self.days.replay_mw.shape[1]:
-            self.days = dataclasses.replace(
-                self.days, replay_mw=np.zeros((count, times, self.model.grid.num_farms))
-            )
-        replay = np.broadcast_to(start.replay_mw, (count, *start.replay_mw.shape[1:]))[:, : times - step]
-        for index, day in enumerate(which):
-            vector[self.model.layout.error] = replay[day, 0]
-            restart(self.days, which[index : index + 1], keys[index : index + 1], vector, flows)
-        self.days.replay_mw[which, step : step + replay.shape[1]] = replay[which]
-        self.days.replay_end[which] = step + replay.shape[1] - 1
+        plans = [self._plan(day, key, start) for day, key in zip(which.tolist(), keys.tolist(), strict=True)]
+        if start.replay_mw is not None and not self.days.replay_mw.shape[1]:
+            shape = len(self.models), self.model.steps + 1, self.model.grid.wind_size
+            self.days = dataclasses.replace(self.days, replay_mw=np.zeros(shape))
+        for index, (day, (model, vector, winds)) in enumerate(zip(which.tolist(), plans, strict=True)):
+            step, one = int(vector[0]), slice(index, index + 1)
+            self.days.grid_at[day], self.models[day] = model.grid._address, model
+            restart(self.days, which[one], keys[one], vector, model.planned_flow_mw[step].copy())
+            if start.replay_mw is not None:
+                self.days.replay_mw[day, step : step + len(winds)] = winds
+                self.days.replay_end[day] = step + len(winds) - 1
+
+    def _plan(
+        self, day: int, key: int, start: Start
+    ) -> tuple[Model, NDArray[np.float64], NDArray[np.float64]]:
+        """One day's model, its first state, and the winds that are known ahead."""
+        model = start.days[day % len(start.days)] if start.days else self.model
+        vector = (model.initial_state(**start.options) if start.days else start.state).vector.copy()
+        step, first = int(vector[0]), vector[model.grid.error_at :]
+        if start.replay_mw is None:
+            winds = (first if "wind_state" in start.options else model.first_wind(key))[None]
+        else:
+            errors = start.replay_mw[day % len(start.replay_mw), : model.steps + 1 - step]
+            winds = model.plant.wind.read(errors, model.day_ahead, step)
+            if "wind_state" in start.options:
+                winds[0, model.grid.num_farms :] = first[model.grid.num_farms :]
+        first[:] = winds[0]
+        return model, vector, winds
 
     def redraw(self, day: int, generator: np.random.Generator) -> None:
         """Give a day another wind from here on. Errors that were given ahead are part of the old one."""
         self.days.key[day], self.days.replay_end[day] = reseeded_key(generator), 0
 
     def set_positions(self, actions: Any, shape: tuple[int, ...]) -> None:
+        """Take continuous actions, checked, for the next step."""
         self.days.position[:] = control_positions(actions, shape)
 
     def applied_actions(self) -> NDArray[Any]:
+        """A copy of what the last step carried out, in the action space's own form."""
         return (
             self.days.action.copy()
             if self.model.num_actions

@@ -14,6 +14,7 @@ class Layout(NamedTuple):
     dispatch: slice
     energy: slice
     error: slice
+    wind: slice = slice(0, 0)  # the wind models' own states; the paper's chain has none beside its error
 
 
 class State:
@@ -33,6 +34,7 @@ class State:
 
     @property
     def frequency_hz(self) -> NDArray[np.float64]:
+        """Each node's deviation from the nominal frequency."""
         return self.vector[..., self.layout.frequency]
 
     @property
@@ -42,16 +44,23 @@ class State:
 
     @property
     def dispatch_mw(self) -> NDArray[np.float64]:
+        """Each generator's output without its reserve."""
         return self.vector[..., self.layout.dispatch]
 
     @property
     def energy_mwh(self) -> NDArray[np.float64]:
+        """What each battery holds."""
         return self.vector[..., self.layout.energy]
 
     @property
     def wind_error_mw(self) -> NDArray[np.float64]:
         """Each farm's error before its output is clipped."""
         return self.vector[..., self.layout.error]
+
+    @property
+    def wind_state(self) -> NDArray[np.int64]:
+        """The state of each of the scenario's own wind models. It is empty under the paper's chain."""
+        return self.vector[..., self.layout.wind].astype(np.int64)
 
     def __getitem__(self, index: Any) -> "State":
         if self.vector.ndim == 1:
@@ -86,6 +95,7 @@ class StateBatch(State, np.ndarray[Any, Any]):  # type: ignore[misc]
 
     @property
     def vector(self) -> NDArray[np.float64]:  # type: ignore[override]
+        """The same memory as a plain array."""
         return self.view(np.ndarray)
 
     def __array_finalize__(self, source: Any) -> None:

@@ -24,6 +24,7 @@ def scenario_of(name: str) -> str:
 
 
 def register_tasks() -> None:
+    """Give Gymnasium each id, with its single and its native vector environment."""
     for task, scenario in TASKS.items():
         gym.register(
             task,

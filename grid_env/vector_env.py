@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from grid_env.arguments import one_of, whole_number, whole_numbers
 from grid_env.errors import BudgetError, InputError
-from grid_env.kernel.days import advance
+from grid_env.kernel.episodes import advance
 from grid_env.model import Model
-from grid_env.scenario_files import ScenarioLike
+from grid_env.scenario.toml_files import ScenarioLike
 from grid_env.simulator import Simulator, Start
 from grid_env.state import State
 from grid_env.threads import Exclusive
@@ -97,6 +97,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             return self._simulator.days.observation.copy(), _flagged(self._describe(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """One kernel call for all days. Those that have ended are treated as `autoreset_mode` says."""
         with self._lock:
             if not self._started.all():
                 raise gym.error.ResetNeeded("step: call reset() first")

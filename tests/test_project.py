@@ -37,6 +37,41 @@ def test_imports_point_one_way(package):
     assert imported & set(PACKAGES) == set(PACKAGES[: PACKAGES.index(package) + 1])
 
 
+def sources():
+    return {
+        path: ast.parse(path.read_text()) for package in PACKAGES for path in (ROOT / package).rglob("*.py")
+    }
+
+
+def test_only_the_command_line_spells_a_flag():
+    spelled = [
+        (path.name, node.lineno)
+        for path, tree in sources().items()
+        for node in ast.walk(tree)
+        if "cli" not in path.parts
+        and isinstance(node, ast.Constant)
+        and re.search("--[a-z]{2}", str(node.value))
+    ]
+    assert spelled == []
+
+
+def test_packages_say_what_they_import_and_public_definitions_have_docstrings():
+    def public(body):
+        for node in body:
+            if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name[0] != "_":
+                yield bool(ast.get_docstring(node))
+                yield from public(node.body if isinstance(node, ast.ClassDef) else ())
+
+    trees = sources()
+    assert [
+        path
+        for path, tree in trees.items()
+        if path.stem == "__init__" and "import" not in ast.get_docstring(tree)
+    ] == []
+    documented = [each for tree in trees.values() for each in public(tree.body)]
+    assert sum(documented) >= 0.95 * len(documented)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_manuals_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(examples(page)))
@@ -112,7 +147,9 @@ def test_a_wheel_runs_from_another_folder_where_nothing_can_be_cached(repository
     (wheel,) = tmp_path.glob("*.whl")
     names = zipfile.ZipFile(wheel).namelist()
     assert {name.partition("/")[0] for name in names if "dist-info" not in name} == set(PACKAGES)
-    assert {"grid_env/data/wind-chain.json", "agents/learning/hyperparameters.toml"} <= set(names)
+    assert {"grid_env/data/wind-chain.json", "agents/learning/hyperparameters.toml"}.union(
+        {"grid_env/py.typed", "agents/py.typed"}
+    ) <= set(names)
     pip("install", wheel, "--no-compile", "--target", site := tmp_path / "site")
     # Permissions do not stop root, but a file where a cache folder should be stops everyone.
     for package in site.rglob("__init__.py"):

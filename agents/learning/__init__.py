@@ -1,4 +1,7 @@
-"""Learners from Stable-Baselines3, and the policies that they leave. Only training loads torch."""
+"""Learners from Stable-Baselines3, and the policies that they leave. Only training loads torch.
+
+It may import `grid_env`, the agents' contract and `agents.shield`.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -15,8 +15,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from agents.learning.network import Activation, Head, Layer
 from agents.learning.signature import Signature
 from grid_env.errors import InputError
-from grid_env.files import FORMAT_VERSION, check_format_version, describe_problems
+from grid_env.files import check_format_version, describe_problems
 
+POLICY_FORMAT = 1
 MAX_POLICY_BYTES = 2_000_000_000
 _RECORD = "gridbalance.json"
 _LAYER = "gridbalance/{}-{}.npy"
@@ -27,7 +28,7 @@ class Record(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = POLICY_FORMAT
     algorithm: str
     scenario: str
     seed: int
@@ -44,6 +45,7 @@ class Record(BaseModel):
 
 
 def pack(sb3_archive: bytes, record: Record, layers: tuple[Layer, ...]) -> bytes:
+    """A policy file's bytes: Stable-Baselines3's archive with the record and the layers added."""
     buffer = io.BytesIO(sb3_archive)
     with zipfile.ZipFile(buffer, "a") as archive:
         archive.writestr(_RECORD, record.model_dump_json(indent=1))
@@ -55,6 +57,7 @@ def pack(sb3_archive: bytes, record: Record, layers: tuple[Layer, ...]) -> bytes
 
 
 def read_file(path: Path) -> bytes:
+    """A policy's bytes, if it is a regular file within the limit."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a file; give the .zip of a policy")
@@ -65,6 +68,7 @@ def read_file(path: Path) -> bytes:
 
 
 def unpack(content: bytes, source: object) -> tuple[Record, tuple[Layer, ...]]:
+    """The record and the layers, checked. No pickle is loaded."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             check_members(archive, source)
@@ -106,7 +110,9 @@ def _read_record(archive: zipfile.ZipFile, source: object) -> Record:
             else f"{source}: is damaged, or is not a policy file: it does not say what it was trained on"
         )
     fields = json.loads(archive.read(_RECORD))
-    check_format_version(fields.get("format_version") if isinstance(fields, dict) else None, source)
+    check_format_version(
+        fields.get("format_version") if isinstance(fields, dict) else None, source, POLICY_FORMAT
+    )
     return Record.model_validate(fields)
 
 

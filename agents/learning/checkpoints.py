@@ -14,11 +14,11 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from agents.learning.days import Shield, make_days, validation_costs
 from agents.learning.learners import build_learner, read_network, take_raw_observations
 from agents.learning.network import Network
 from agents.learning.settings import ReplaySettings, Settings
 from agents.learning.training_env import TrainingEnv
+from agents.learning.validation import Shield, make_days, validation_costs
 from grid_env import Model
 from grid_env.errors import InputError
 
@@ -27,6 +27,8 @@ Progress = Callable[[int, int], object] | None
 
 @dataclass(frozen=True)
 class Trained:
+    """The best checkpoint, in both forms, and the validation costs that chose it."""
+
     network: Network
     sb3_archive: bytes
     curve: list[tuple[int, float]]
@@ -80,6 +82,7 @@ def run_learner(
     progress: Progress,
     tensorboard: Path | None,
 ) -> Trained:
+    """Train on one thread, validating as it goes, and leave the caller's random generators as they were."""
     validation = _Validation(model, settings, shield, progress)
     with _own_torch_settings(), _open_logger(tensorboard) as logger:
         learner = build_learner(algorithm, model, TrainingEnv(model, settings, seed, shield), settings, seed)

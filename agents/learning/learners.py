@@ -35,6 +35,7 @@ class Features(BaseFeaturesExtractor):
         self.register_buffer("rates", torch.pi * torch.arange(1, harmonics + 1))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        """What `Inputs` gives for the same observations."""
         if not len(self.rates):
             return observations * self.gain
         phases = observations[:, :1] * self.rates
@@ -42,6 +43,7 @@ class Features(BaseFeaturesExtractor):
 
 
 def build_learner(algorithm: str, model: Model, env: VecEnv, settings: Settings, seed: int) -> BaseAlgorithm:
+    """An untrained model of Stable-Baselines3 with these settings, on the CPU."""
     rate = settings.learning_rate
     return _CLASSES[algorithm](
         "MlpPolicy",

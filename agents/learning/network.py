@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.interface import Info, Observation
+from agents.contract import Info, Observation
 from grid_env import Model
 from grid_env.errors import InputError
 
@@ -33,6 +33,7 @@ class Network:
     harmonics: int = 0  # the observation is followed by this many sines, then cosines, of the time of day
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
+        """The actions that its head makes of the outputs, among those that `info` allows."""
         rows, model = self._read(obs), self.model
         masks = model.mask_of(info, len(rows)) if model.num_actions else None
         actions: NDArray[Any] = (
@@ -51,7 +52,7 @@ class Network:
         return actions
 
     def _read(self, obs: Observation) -> NDArray[Any]:
-        rows, size = np.asarray(obs), self.model.grid.state_size
+        rows, size = np.asarray(obs), self.model.observation_size
         if rows.ndim not in (1, 2) or rows.shape[-1] != size or rows.dtype.kind != "f":
             raise InputError(f"obs: needs rows of {size} floats, got {rows.dtype} of shape {rows.shape}")
         if not np.isfinite(rows).all():

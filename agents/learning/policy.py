@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.interface import Info, Observation
+from agents.contract import Info, Observation
 from agents.learning.archive import read_file, unpack
 from agents.learning.network import Network
 from agents.learning.signature import differences
-from agents.shield import Shield
+from agents.shield.guard import Shield
 from agents.shortcuts import declared
 from grid_env import Model
 from grid_env.errors import InputError
@@ -40,15 +40,16 @@ class Policy:
     def _load(self, model: Model, content: bytes, source: object) -> None:
         record, layers = unpack(content, source)
         if record.head in ("clip", "tanh") and model.num_actions:
-            model = Model(model.scenario, action_grid="continuous")
-        if found := differences(record.signature, model):
+            model = model.with_actions("continuous")
+        observed = len(layers[0][0]) - 2 * record.harmonics
+        if found := differences(record.signature | {"the size of the observation": observed}, model):
             more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
             raise InputError(
                 f"{source}: this policy, trained on {record.scenario}, does not fit {model.scenario.name}: "
                 f"{'; '.join(found[:3])}{more}. Train one for this scenario"
             )
         inputs = [len(weights) for weights, _ in layers] + [model.num_actions or model.num_controls]
-        if inputs != [model.grid.state_size + 2 * record.harmonics] + [len(biases) for _, biases in layers]:
+        if inputs != [model.observation_size + 2 * record.harmonics] + [len(biases) for _, biases in layers]:
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model, self.record, self.action_grid = model, record, model.action_grid
         self._content = content
@@ -68,6 +69,7 @@ class Policy:
         )
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
+        """One pass of the network, in NumPy, for a batch of observations."""
         return self._network.act_batch(obs, self._narrowed(info, self._shield) if self._shield else info)
 
     def _narrowed(self, info: Info, shield: Shield) -> Info:
@@ -79,6 +81,7 @@ class Policy:
         return {"action_mask": np.where(both.any(axis=-1, keepdims=True), both, given)}
 
     def act(self, obs: Observation, info: Info) -> Any:
+        """For exactly one observation."""
         actions = self.act_batch(obs, info)
         if len(actions) != 1:
             raise InputError(f"obs: must be one observation, got {len(actions)}; use act_batch for many")

@@ -12,7 +12,7 @@ from typing import Any
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from agents.interface import Info, Observation
+from agents.contract import Info, Observation
 from agents.learning.archive import check_members, read_file
 from agents.shortcuts import declared
 from grid_env import InputError, Model
@@ -48,9 +48,7 @@ class SB3Policy:
         continuous = isinstance(self.action_space, spaces.Box)
         discrete = model.action_grid if model.num_actions else "fixed"
         self.action_grid = made_for.get("action_grid", "continuous" if continuous else discrete)
-        self.model = (
-            model if model.action_grid == self.action_grid else Model(model.scenario, None, self.action_grid)
-        )
+        self.model = model.with_actions(self.action_grid)
         self._inputs = Inputs.of_space(self.observation_space)
         self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
         self.memoryless = None if not hasattr(self._policy, "lstm_actor") else False

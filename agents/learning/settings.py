@@ -11,6 +11,7 @@ from grid_env.arguments import one_of
 from grid_env.errors import InputError
 from grid_env.files import check_format_version, describe_problems, read_toml
 
+HYPERPARAMETERS_FORMAT = 1
 DEFAULTS_FILE = Path(__file__).with_name("hyperparameters.toml")
 MAX_TRAINING_STEPS = 10**10
 MAX_SEED = 2**32 - 1
@@ -44,6 +45,8 @@ class Settings(BaseModel):
 
 
 class PpoSettings(Settings):
+    """Of both `ppo` and `maskable-ppo`."""
+
     n_steps: Annotated[int, Field(strict=True, ge=2, le=10**6)]
     n_epochs: _Count
     gae_lambda: _Fraction
@@ -51,6 +54,8 @@ class PpoSettings(Settings):
 
 
 class ReplaySettings(Settings):
+    """Of the learners that keep a buffer of past steps."""
+
     n_steps: Annotated[int, Field(strict=True, ge=1, le=100)]
     buffer_size: _Count
     gradient_steps: _Count
@@ -58,10 +63,14 @@ class ReplaySettings(Settings):
 
 
 class DqnSettings(ReplaySettings):
+    """A replay learner's, with how long it goes on exploring."""
+
     exploration_final_eps: _Fraction
 
 
 class SacSettings(ReplaySettings):
+    """A replay learner's, with the weight of entropy."""
+
     ent_coef: _Weight
 
 
@@ -98,7 +107,7 @@ def load_settings(algorithm: str, scenario: str, hyperparameters: Hyperparameter
 def _read_file(path: Path, algorithm: str, scenario: str) -> dict[str, Any] | None:
     """The table `[algorithm]` under `[algorithm.scenarios.NAME]`, or None if the file has neither."""
     tables = read_toml(path)
-    check_format_version(tables.pop("format_version", 1), path)
+    check_format_version(tables.pop("format_version", 1), path, HYPERPARAMETERS_FORMAT)
     for name, table in tables.items():
         if name not in ALGORITHMS or not isinstance(table, dict):
             raise InputError(f"{path}: {name}: expected only the tables {', '.join(ALGORITHMS)}")

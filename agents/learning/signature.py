@@ -48,6 +48,7 @@ def signature(model: Model) -> Signature:
                 elif field == "nodes":
                     name, value = f"the place of {name}", [places[end] for end in value]
                 facts[name] = value
+    facts["the size of the observation"] = model.observation_size
     for index, gain in enumerate(model.scaling.gain[model.layout.error]):
         facts[f"the scale in MW of the observed error of wind_farms[{index}]"] = 1 / float(gain)
     return facts

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from agents.learning.archive import Record, pack
-from agents.learning.days import Shield
 from agents.learning.policy import Policy
 from agents.learning.settings import (
     MAX_SEED,
@@ -21,6 +20,7 @@ from agents.learning.settings import (
     load_settings,
 )
 from agents.learning.signature import signature
+from agents.learning.validation import Shield
 from grid_env import Model
 from grid_env.arguments import whole_number
 from grid_env.errors import BudgetError, InputError
@@ -113,11 +113,11 @@ def _training_model(algorithm: str, model: Model, shield: Shield) -> Model:
         raise InputError(f"{model.scenario.name}: has no battery and one generator, so nothing to learn")
     if algorithm in ("maskable-ppo", "dqn"):
         model.require_levels(algorithm)
-    return Model(model.scenario, action_grid="continuous") if algorithm == "sac" else model
+    return model.with_actions("continuous") if algorithm == "sac" else model
 
 
 def _check_memory(model: Model, settings: Settings) -> None:
-    inputs, outputs = model.grid.state_size, model.num_actions or model.num_controls
+    inputs, outputs = model.observation_size, model.num_actions or model.num_controls
     widths = (inputs, *settings.hidden, outputs)
     sizes = {
         "batch_size, hidden or levels": 4 * settings.batch_size * sum(widths),

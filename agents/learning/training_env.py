@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learning.days import Shield, make_days, training_seed
 from agents.learning.settings import Settings
+from agents.learning.validation import Shield, make_days, training_seed
 from agents.learning.vec_env import SB3VecEnv
 from grid_env import Model, VectorLearningWrapper
 from grid_env.wrappers.aids import typical_step_cost as typical_step_cost

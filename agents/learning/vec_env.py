@@ -36,6 +36,7 @@ class SB3VecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
+        """Begin all days, with the seeds and options that were set for them."""
         observations, self.batch_info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
         self._masks = self.batch_info.get("action_mask")
         for index, options in enumerate(self._options):
@@ -49,9 +50,11 @@ class SB3VecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
+        """Only keeps the actions: the work is one call, in `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Step all days, and begin again those that end."""
         observations, rewards, terminated, truncated, self.batch_info = self.envs.step(self._actions)
         self._masks = self.batch_info.get("action_mask")
         self._returns += rewards
@@ -81,6 +84,7 @@ class SB3VecEnv(VecEnv):
         return observations
 
     def close(self) -> None:
+        """Passed on to the vector environment."""
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
@@ -89,6 +93,7 @@ class SB3VecEnv(VecEnv):
         return [getattr(holder, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """The environments are one object, so it works only for all of them."""
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise InputError(f"{attr_name}: the environments are one object, so it can be set only for all")
         setattr(self.envs.unwrapped, attr_name, value)
@@ -96,6 +101,7 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
+        """Only `action_masks`, which is what MaskablePPO calls."""
         if method_name != "action_masks":
             raise InputError(f"{method_name}: only action_masks can be called for each environment")
         masks = self.action_masks()

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.interface import Info, Observation
+from agents.contract import Info, Observation
+from agents.mpc.draws import seen_mw
 from agents.mpc.limits import linearise
 from agents.mpc.linear import Floats
 from agents.mpc.outlook import STAGES, Outlook, look_ahead
 from agents.mpc.programme import NUDGE, Advice, advise, holding_price, risk_prices
-from agents.mpc.wind import seen_mw
 from grid_env import BudgetError, Model, State
 from grid_env.arguments import whole_number
 
@@ -36,10 +36,12 @@ class Mpc:
         self.reset(None)
 
     def reset(self, seed: int | None = None) -> None:
+        """Seed the scenarios."""
         # A child stream, so that the scenarios are independent of the wind that the same seed draws.
         self._generator = np.random.default_rng(seed).spawn(1)[0]
 
     def act(self, obs: Observation, info: Info) -> Any:
+        """Solve the programme from this state, and take the action nearest in cost to its advice."""
         model, limits = self.model, self._limits
         state = State(model.layout, model.row(State(model.layout, model.rows_of(info))))
         outlook = look_ahead(model.grid, limits, state, self._generator, self.horizon, self.scenarios)
@@ -71,7 +73,7 @@ class Mpc:
         grid = self.model.grid
         allowed, controls = np.flatnonzero(mask), self.model.controls(state)
         storage, dispatch = controls.storage_mw[allowed], controls.dispatch_mw[allowed]
-        energy = state.energy_mwh + storage * np.where(storage > 0, grid.charge_hours, grid.discharge_hours)
+        energy = np.asarray(controls.energy_mwh)[allowed]
         later = energy @ advice.energy_price + dispatch @ advice.dispatch_price
         later += holding_price(grid, outlook) * np.abs(energy - grid.capacity_mwh / 2).sum(axis=1)
         apart = np.abs(storage - advice.storage_mw).sum(axis=1) + np.abs(dispatch - advice.dispatch_mw).sum(

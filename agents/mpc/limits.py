@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.mpc.flows import LinearFlows
 from agents.mpc.linear import Floats
-from agents.mpc.wind import rare_jump_mw
 from grid_env import Model
+from grid_env.network.linear_flows import LinearFlows
 
+_RARE = 0.001  # the chance of a jump in the wind beyond the margins
 _TRUSTED = 0.998  # of each limit; the rest allows for the linearisation's error
 _LEAST_LINE_MARGIN = 0.005  # of the rating
 
@@ -30,7 +30,7 @@ class Limits:
 
 def linearise(model: Model) -> Limits:
     """Flows are linearised about the day-ahead plan's own, and the damping takes up any imbalance."""
-    grid, farms = model.grid, model.scenario.wind_farms
+    grid = model.grid
     planned = np.nan_to_num(model.planned_flow_mw)
     slope = np.sqrt(np.maximum(grid.susceptance_mw**2 - planned**2, 1e-12)).mean(axis=0)
     flows = LinearFlows(grid.line_from, grid.line_to, slope, grid.stiffness)
@@ -39,7 +39,7 @@ def linearise(model: Model) -> Limits:
         for factors in map(flows.from_nodes, (grid.farm_node, grid.battery_node, grid.generator_node))
     )
     rating = _TRUSTED * np.tile(np.minimum(grid.line_limit_mw, grid.susceptance_mw), 2)
-    jump = rare_jump_mw(grid, [np.sum(farm.chain.counts, axis=1, dtype=np.float64) for farm in farms])
+    jump = model.plant.wind.rare_jump_mw(model.day_ahead, _RARE)
     margin = np.maximum(np.linalg.norm(jump[:, None] * wind, axis=0), _LEAST_LINE_MARGIN * rating)
     margin = np.minimum(margin, rating / 2)
     room = rating - margin - np.hstack([planned, -planned])

@@ -12,6 +12,8 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Solution:
+    """The optimal values, and the rows' dual prices."""
+
     values: Floats  # [variables]
     prices: Floats  # [rows] what the least cost gains as a row's bounds rise
 
@@ -25,9 +27,11 @@ class Programme:
         self._terms: list[Floats] = []
 
     def variables(self, shape: tuple[int, ...], low: ArrayLike, high: ArrayLike, cost: ArrayLike) -> Indices:
+        """Add an array of variables, and return their numbers."""
         return _append(self._variables, shape, low, high, cost)
 
     def rows(self, shape: tuple[int, ...], low: ArrayLike, high: ArrayLike) -> Indices:
+        """Add an array of empty rows with bounds on their sums, and return their numbers."""
         return _append(self._rows, shape, low, high)
 
     def add(self, rows: Indices, variables: Indices, factors: ArrayLike) -> None:
@@ -35,6 +39,7 @@ class Programme:
         self._terms.append(_table(np.broadcast(rows, variables, factors).shape, rows, variables, factors))
 
     def solve(self) -> Solution:
+        """The optimum, or a `RuntimeError` where there is none."""
         low, high, cost = np.concatenate(self._variables, axis=1)
         row_low, row_high = np.concatenate(self._rows, axis=1)
         terms = np.concatenate(self._terms, axis=1)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.mpc.draws import draw_next, draw_paths, seen_mw
 from agents.mpc.limits import Limits
 from agents.mpc.linear import Floats, Indices
-from agents.mpc.wind import draw_next, draw_paths, seen_mw
 from grid_env import State
 from grid_env.kernel.records import Grid
 
@@ -22,6 +22,8 @@ _MOST_CUTS = 4  # further edges, where congestion begins or ends
 
 @dataclass(frozen=True)
 class Outlook:
+    """The stages and cases of one decision."""
+
     step: int
     # For each stage:
     previous: Indices  # the stage before; 0 for stage 0 itself
@@ -57,13 +59,15 @@ def _edges(room_mw: Floats) -> Indices:
 def look_ahead(
     grid: Grid, limits: Limits, state: State, generator: np.random.Generator, horizon: int, scenarios: int
 ) -> Outlook:
+    """Sample the wind from a state, and cut the horizon into stages."""
     step = state.step
     horizon = min(horizon, grid.steps - step)
-    next_mw, probability = draw_next(grid, generator, state.wind_error_mw)
+    wind = state.vector[grid.error_at :]
+    next_mw, probability = draw_next(grid, generator, wind, step)
     next_mw = seen_mw(grid, step + 1, next_mw)
 
     # A later action meets the error known when it is chosen, so it cannot answer a jump before it comes.
-    paths = draw_paths(grid, generator, state.wind_error_mw, scenarios)
+    paths = draw_paths(grid, generator, wind, scenarios, step)
     later_mw = seen_mw(grid, slice(step + 1, step + horizon), paths[:, 1:horizon])
     times = slice(step + 2, step + horizon + 1)
     room_mw = limits.room_mw[times] - later_mw @ limits.per_wind

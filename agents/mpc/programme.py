@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,8 @@ from agents.mpc.limits import Limits
 from agents.mpc.linear import Floats, Indices, Programme
 from agents.mpc.outlook import Outlook
 from grid_env import State
-from grid_env.kernel.records import Grid
+from grid_env.kernel.queries import find_power_ranges
+from grid_env.kernel.records import CHARGE, DISCHARGE, INFLOW, KEPT, LEAST, MOST, Grid
 
 # Limits are soft. Using up a margin, and going one margin past the limit, cost these parts of a violation.
 # Later stages pay less: there is still time to act, and a day that cannot be saved should cost no effort.
@@ -36,7 +38,13 @@ class Advice:
 def risk_prices(grid: Grid, limits: Limits, outlook: Outlook) -> tuple[Floats, Floats]:
     """For each case: the cost of using up a margin, and of each further margin beyond the limit."""
     steps = outlook.steps[outlook.stage]
-    penalty = limits.imbalance_mw * (grid.steps - outlook.end[outlook.stage] + steps)
+    # The model's penalty, as the trusted imbalance that would cost as much.
+    per_step = (
+        grid.penalty_per_step
+        * limits.imbalance_mw
+        / (grid.num_nodes * grid.frequency_limit_hz * grid.step_hours)
+    )
+    penalty = per_step * (grid.steps - outlook.end[outlook.stage] + steps)
     expected = outlook.probability * steps * penalty
     within, beyond = expected * np.where(outlook.stage[:, None], LATER_RISK, FIRST_RISK).T
     return within, beyond
@@ -78,32 +86,42 @@ def advise(
     )
 
 
-def _add_change(lp: Programme, rows: Indices, outlook: Outlook, above_and_below: Indices) -> None:
-    """Add to each stage's rows how much a quantity has risen since the stage before."""
+def _add_change(
+    lp: Programme, rows: Indices, outlook: Outlook, above_and_below: Indices, kept: Any = 1.0
+) -> None:
+    """Add to each stage's rows how much a quantity has risen above what is `kept` of the stage before's."""
     lp.add(rows, above_and_below, _SIGNS)
-    lp.add(rows[1:], above_and_below[:, outlook.previous[1:]], -_SIGNS)
+    lp.add(rows[1:], above_and_below[:, outlook.previous[1:]], -_SIGNS * kept)
 
 
 def _add_batteries(
     lp: Programme, grid: Grid, limits: Limits, state: State, outlook: Outlook
 ) -> tuple[Indices, Indices]:
     """Each battery's power and the rows of its energy balance, [stages, batteries]."""
-    plan = outlook.planned_storage_mw
+    plan, own, now = (
+        outlook.planned_storage_mw,
+        grid.storage_limits[outlook.end * grid.storage_varies],
+        np.empty((2, grid.num_batteries)),
+    )
+    find_power_ranges(grid, state.vector, now)
     # A battery may always rest, whatever its plan, so the programme always has a solution.
-    low = np.minimum(np.maximum(plan - grid.flexibility_down_mw, -grid.power_mw), 0.0)
-    high = np.maximum(np.minimum(plan + grid.flexibility_up_mw, grid.power_mw), 0.0)
-    low[0] = np.maximum(low[0], -state.energy_mwh / grid.discharge_hours)
-    high[0] = np.minimum(high[0], (grid.capacity_mwh - state.energy_mwh) / grid.charge_hours)
+    low = np.minimum(np.maximum(plan - grid.flexibility_down_mw, -own[..., DISCHARGE]), 0.0)
+    high = np.maximum(np.minimum(plan + grid.flexibility_up_mw, own[..., CHARGE]), 0.0)
+    low[0], high[0] = np.clip([low[0], high[0]], *now)
     power = lp.variables(plan.shape, low, high, 0.0)
 
-    half = grid.capacity_mwh / 2
+    half, steps, weight = grid.capacity_mwh / 2, outlook.steps[:, None], outlook.weight[:, None]
+    band = np.stack([own[..., MOST] - half, half - own[..., LEAST]])
     beyond_half = lp.variables(
-        (2, *plan.shape), 0.0, half, holding_price(grid, outlook) * outlook.weight[:, None]
+        band.shape, np.maximum(-band[::-1], 0), np.maximum(band, 0), holding_price(grid, outlook) * weight
     )
-    start = np.zeros(plan.shape)
-    start[0] = state.energy_mwh - half
+    kept = own[..., KEPT] ** steps
+    start = (kept - 1) * half + own[..., INFLOW] * steps
+    start[0] += kept[0] * (state.energy_mwh - half)
     rows = lp.rows(plan.shape, start, start)
-    _add_change(lp, rows, outlook, beyond_half)
+    _add_change(lp, rows, outlook, beyond_half, kept[1:])
+    if grid.storage_varies:  # a store may be unable to hold its band
+        lp.add(rows, lp.variables(band.shape, 0.0, math.inf, grid.steps * weight / grid.step_hours), _SIGNS)
     charging = _likely_charging(limits, outlook)
     lp.add(rows, power, -np.where(charging, grid.charge_hours, grid.discharge_hours) * outlook.steps[:, None])
     if grid.num_groups < grid.num_batteries and not grid.balanced:

@@ -1,1 +1,4 @@
-"""The speed targets, as ratios from one run."""
+"""The speed targets, as ratios from one run.
+
+It may import anything but `experiments.cli`.
+"""

@@ -26,8 +26,10 @@ class Baseline:
             self._equations.append((oracle.guess(drive), (angle, drive)))
 
     def sample(self) -> None:
+        """The part that is timed: one call for each prepared equation."""
         for guess, arguments in self._equations:
             fsolve(self._oracle.residual, guess, arguments, full_output=True)
 
     def whole_tree(self, sample_seconds: float) -> float:
+        """A sample's seconds, scaled to all of the tree's states."""
         return sample_seconds / _CALLS * self.states

@@ -20,6 +20,7 @@ def _first_decision(planner: TreePlanner, state: State) -> None:
 
 
 def targets() -> Iterator[Row]:
+    """The exhaustive and pruned searches against the baseline and against Storm."""
     for scenario, search, horizon, target in (
         ("three-node", "exhaustive", 3, 200),
         (TWO_BATTERIES, "pruned", 3, 5000),
@@ -60,6 +61,7 @@ def _days(scenario: str, count: int) -> list[list[State]]:
 
 
 def whole_days() -> Iterator[Row]:
+    """The planner's time over every decision of some days."""
     for scenario, horizon, count in (("three-node", 3, 20), ("three-node", 6, 5), (TWO_BATTERIES, 3, 5)):
         planner, days = TreePlanner(Model(scenario), horizon), _days(scenario, count)
         planner.plan(days[0][0])
@@ -85,6 +87,7 @@ def _each_afresh(planner: TreePlanner, states: list[State]) -> None:
 
 
 def scaling() -> Iterator[Row]:
+    """How time and memory grow with the horizon, the levels, the batteries and the nodes."""
     three, two = load_scenario("three-node"), load_scenario(TWO_BATTERIES)
     third = two.batteries[0].model_copy(update={"node": "2"})
     cases = [(f"horizon {horizon}", three, horizon, horizon <= 5) for horizon in (1, 2, 3, 4, 5, 6, 8)]

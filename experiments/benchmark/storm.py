@@ -4,7 +4,7 @@ import numpy as np
 import stormpy
 from stormpy import datastructures, models
 
-from agents.tree_mdp import TreeMdp
+from agents.tree.mdp import TreeMdp
 
 
 class StormProblem:
@@ -35,6 +35,7 @@ class StormProblem:
         self.ends = ends.tolist()
 
     def build_and_solve(self) -> float:
+        """The part that is timed: Storm's matrix from ready lists, and its check."""
         builder = datastructures.SparseMatrixBuilder[float](
             len(self.rewards), self.states, len(self.rows), True, True, self.states
         )

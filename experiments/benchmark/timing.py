@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Row:
+    """A measurement, what it is held against, and its target."""
+
     work: str
     measured: str
     against: str = ""
@@ -28,6 +30,7 @@ class Row:
         return self.ratio is None or (self.at_least or 0) <= self.ratio <= (self.at_most or math.inf)
 
     def markdown(self) -> str:
+        """As a line of the table, marked if it misses its target."""
         ratio = (
             "" if self.ratio is None else f"{self.ratio:,.0f}×" if self.ratio >= 100 else f"{self.ratio:.3g}×"
         )
@@ -41,6 +44,7 @@ HEADER = "| work | measured | against | ratio | target |\n|---|---|---|---|---|"
 
 
 def seconds(work: Callable[[], object]) -> float:
+    """The wall-clock time of one call."""
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
@@ -53,6 +57,7 @@ def race(*works: Callable[[], object], rounds: int = 7) -> list[float]:
 
 
 def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a function where nothing is loaded yet, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 

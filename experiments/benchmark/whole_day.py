@@ -15,6 +15,7 @@ from grid_env import Model
 
 
 def optimum() -> Iterator[Row]:
+    """The whole day's dynamic programme at 25 levels, in time and memory."""
     baseline, model = Baseline(Model()), Model(levels=25)
     value, policy, sample = race(partial(Optimum, model), partial(Optimal, model), baseline.sample, rounds=3)
     theirs = baseline.whole_tree(sample)
@@ -34,6 +35,7 @@ def _optimum_megabytes() -> float:
 
 
 def verification() -> Iterator[Row]:
+    """Verifying a policy against simulating it."""
     model = Model()
     policy, short = train("ppo", model), Model(model.scenario.replace(steps=2))
     verify(short, Optimal(short))
@@ -52,6 +54,7 @@ def verification() -> Iterator[Row]:
 
 
 def processes() -> Iterator[Row]:
+    """Two worker processes against one."""
     play = partial(evaluate, "tree:horizon=2", Model(), episodes=1000)
     with open_executor(1) as single, open_executor(2) as pair:
         one, two = race(partial(play, executor=single), partial(play, executor=pair), rounds=3)

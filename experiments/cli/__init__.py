@@ -1,17 +1,23 @@
-"""The `gridbalance` command. Each subcommand is a module with a function `command`."""
+"""The `gridbalance` command. Each subcommand is a module with a function `command`.
+
+It may import anything. Nothing imports it, and only it knows how a flag is spelled.
+"""
 
 import importlib
 import sys
+from typing import Any
 
 import typer
 
+from experiments.cli.spelling import FLAGS, note_flags, with_flags
 from experiments.reporting.terminal import tolerate_any_encoding
-from grid_env.errors import InputError, printable
+from grid_env.errors import InputError
 
 _COMMANDS = ("compare", "train", "results", "fit", "import-grid", "study", "verify", "export", "benchmark")
 
 
 def build_app() -> typer.Typer:
+    """Every subcommand under one application. Their heavy imports wait until they run."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback(help="Balance a power grid with batteries while the wind strays from its forecast.")(
         lambda: None
@@ -24,8 +30,11 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends it with one message and exit status 2."""
     tolerate_any_encoding()
+    app: Any = typer.main.get_command(build_app())
+    note_flags(app.commands)
     try:
-        build_app()(args=arguments, prog_name="gridbalance")
+        app(args=arguments, prog_name="gridbalance")
     except InputError as error:
-        print(printable(f"gridbalance: {error}"), file=sys.stderr)
+        command = next(iter(sys.argv[1:] if arguments is None else arguments))
+        print(f"gridbalance: {with_flags(str(error), FLAGS.get(command, ()))}", file=sys.stderr)
         raise SystemExit(2) from None

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from experiments.cli.spelling import with_flags
 from grid_env import InputError
 
 
@@ -13,10 +14,7 @@ def named_as_flags(*names: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        name, _, cause = str(error).partition(": ")
-        if name in names:
-            raise type(error)(f"--{name.replace('_', '-')}: {cause}") from None
-        raise
+        raise type(error)(with_flags(str(error), [f"--{name.replace('_', '-')}" for name in names])) from None
 
 
 def check_free(out: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:

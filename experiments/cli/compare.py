@@ -8,11 +8,12 @@ import typer
 
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
+from experiments.cli.spelling import say, with_flags
 from grid_env.errors import printable
 
 if TYPE_CHECKING:
-    from experiments.history import MeasuredDays, ReadOptions
     from grid_env import Model
+    from grid_env.readers.history import MeasuredDays, ReadOptions
 
 _AGENT = (
     "Repeat for each: idle, random, greedy, tree:horizon=3, optimal, mpc, ppo, ppo:path=FILE, maskable-ppo, dqn, "
@@ -68,7 +69,7 @@ def command(
             progress=True,
             wrappers=wrapper,
         )
-    print_summary(summary)
+    print_summary(summary, with_flags)
     if summary["out"]:
         print(printable(f"Report: {Path(summary['out'], 'report.html')}"))
     if summary["errors"]:
@@ -76,12 +77,14 @@ def command(
 
 
 def _measured_days(files: list[Path], read_options: "ReadOptions", model: "Model") -> "MeasuredDays":
-    from experiments.history import account, read_history, replay_days
+    from experiments.fitting import account
+    from grid_env.readers.history import read_history, replay_days
 
     history = read_history(files, read_options)
     days = replay_days(history, model.scenario.step_seconds, model.steps)
     skipped = f"; {days.skipped:,} more have a gap and are left out" if days.skipped else ""
-    for line in "\n".join(account.describe_history(history)).splitlines():
-        print(printable(line), file=sys.stderr)
-    print(f"It holds {len(days.dates):,} whole UTC days{skipped}.\n", file=sys.stderr)
+    say(
+        [*account.describe_history(history), f"It holds {len(days.dates):,} whole UTC days{skipped}.\n"],
+        sys.stderr,
+    )
     return days

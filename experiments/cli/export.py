@@ -26,11 +26,8 @@ def command(
     from agents import TreePlanner, write_drn
 
     model = options.load_model(scenario, levels, action_grid)
-    with checks.named_as_flags("step", "soc", "wind_error_mw", "horizon"):
-        state = model.initial_state(
-            step=step, soc=_one_or_each(soc), wind_error_mw=_one_or_each(wind_error_mw)
-        )
-        planner = TreePlanner(model, horizon, search="exhaustive")
+    state = model.initial_state(step=step, soc=_one_or_each(soc), wind_error_mw=_one_or_each(wind_error_mw))
+    planner = TreePlanner(model, horizon, search="exhaustive")
     checks.check_free(out, overwrite, [Path(scenario)])
     tree = planner.build_tree(state)
     write_drn(tree, out)

@@ -1,17 +1,16 @@
 """`gridbalance fit`: from measured wind to a chain, a mean day and a scenario that uses them."""
 
 import shlex
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from experiments.cli.history_options import with_read_options
-from grid_env.errors import printable
+from experiments.cli.spelling import say
 
 if TYPE_CHECKING:
-    from experiments.history import ReadOptions
+    from grid_env.readers.history import ReadOptions
 
 
 def _day_option(metavar: str, text: str) -> Any:
@@ -53,11 +52,12 @@ def command(
     read_options: "ReadOptions",
 ) -> None:
     """Fit the wind chain to measured data, and write a scenario that uses it."""
-    from experiments.history import account, fitting, read_history
-    from experiments.history.chain_fit import check_chain_options
-    from experiments.history.mean_day import DayChoice
-    from experiments.history.scenario_fit import check_scenario
-    from grid_env.scenario_files import load_scenario
+    from experiments.fitting import account, fitting
+    from experiments.fitting.mean_day import DayChoice
+    from experiments.fitting.scenario_fit import check_scenario
+    from grid_env.readers.history import read_history
+    from grid_env.scenario.toml_files import load_scenario
+    from grid_env.wind.chain_fit import check_chain_options
 
     original = load_scenario(scenario)
     step = original.step_seconds if step_seconds is None else step_seconds
@@ -67,14 +67,14 @@ def command(
     fitting.check_folder(out, [*files, *read_options.forecast_file, *read_options.actual_file], overwrite)
 
     history = read_history(files, read_options)
-    _say(account.describe_history(history))
+    say(account.describe_history(history))
     fit = fitting.fit_history(
         history, original, days, states=states, step_seconds=step, data_scale=data_scale, keep_day=keep_day
     )
-    _say(account.describe_fit(fit))
+    say(account.describe_fit(fit))
     written = fitting.save_fit(fit, out)
     next_command = f"gridbalance compare --scenario {shlex.quote(str(out / fitting.SCENARIO_FILE))}"
-    _say(
+    say(
         [
             f"\nWrote {', '.join(written)} to {out}",
             f"Compare agents on the chain:  {next_command}",
@@ -83,7 +83,3 @@ def command(
             "A chain tends to promise fewer failed days than measured wind gives, so run both.",
         ]
     )
-
-
-def _say(lines: Iterable[str]) -> None:
-    print(*map(printable, "\n".join(lines).split("\n")), sep="\n", flush=True)

@@ -46,7 +46,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        from experiments.history import ReadOptions
+        from grid_env.readers.history import ReadOptions
 
         given = {name: value for name, *_ in _OPTIONS if (value := arguments.pop(name, None)) is not None}
         command(**arguments, read_options=ReadOptions(**given))

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli.checks import check_free
+from experiments.cli.spelling import with_flags
 from grid_env import save_scenario
 from grid_env.errors import printable
 
@@ -51,8 +52,8 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
     """Turn a MATPOWER case into a scenario."""
-    from experiments.matpower.importer import convert
-    from experiments.matpower.options import ImportOptions
+    from grid_env.readers.matpower.importer import convert
+    from grid_env.readers.matpower.options import ImportOptions
 
     options = ImportOptions(
         chain=chain,
@@ -73,5 +74,5 @@ def command(
     scenario, summary = convert(case, options)
     origin = f"Imported from {case.name}, whose credit and licence hold for this grid too."
     save_scenario(scenario, out, comment="\n".join([origin, "", *summary]))
-    print(*map(printable, summary), sep="\n")
+    print(*map(with_flags, summary), sep="\n")
     print("\n" + printable(f"Wrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(out))}"))

@@ -1,5 +1,6 @@
 """`gridbalance results`: every baseline and learner on every task."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,10 +8,11 @@ import typer
 
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
+from experiments.cli.spelling import say
 from grid_env.arguments import one_of, whole_number
 
 if TYPE_CHECKING:
-    from experiments.history import ReadOptions
+    from grid_env.readers.history import ReadOptions
 
 _PAGE = "A Markdown page whose marked part the tables replace, such as docs/results.md."
 _MAX_SEEDS = 100
@@ -39,10 +41,11 @@ def command(
     """Make the published results again. It takes about 90 minutes of one core, and a stopped run resumes."""
     from agents.learning.settings import MAX_TRAINING_STEPS
     from experiments.evaluation import open_executor
-    from experiments.history import account, read_history
+    from experiments.fitting import account
     from experiments.reporting.text import printable
-    from experiments.results.plan import Plan
     from experiments.results.run import make_results
+    from experiments.results.scope import Plan
+    from grid_env.readers.history import read_history
 
     plan = Plan(
         tasks=_chosen("--task", task, Plan.tasks),
@@ -52,8 +55,8 @@ def command(
         steps=None if steps is None else whole_number("--steps", steps, 1, MAX_TRAINING_STEPS),
     )
     measured = read_history(history, read_options) if history else None
-    for line in "\n".join(account.describe_history(measured) if measured else ()).splitlines():
-        typer.echo(printable(line), err=True)
+    if measured:
+        say(account.describe_history(measured), sys.stderr)
     with open_executor(workers, scheduler) as executor:
         make_results(plan, out, executor, history=measured, page=page, overwrite=overwrite)
     print(printable(f"Results: {out / 'results.md'}"))

@@ -11,7 +11,7 @@ from grid_env.arguments import whole_number
 from grid_env.errors import printable
 
 if TYPE_CHECKING:
-    from experiments.history import ReadOptions
+    from grid_env.readers.history import ReadOptions
 
 _FULL, _QUICK = (100, 200_000), (10, 20_000)  # days, and action sequences
 _LEAST_SEQUENCES = 625  # the larger of the two example cells
@@ -41,16 +41,16 @@ def command(
 ) -> None:
     """Run the paper's numerical study, and draw its figures beside the paper's values. A stopped run resumes."""
     from experiments.evaluation import open_executor
-    from experiments.evaluation.checkpoint import open_checkpoint
     from experiments.evaluation.days import Days
-    from experiments.evaluation.progress import show_progress
-    from experiments.evaluation.runner import Runner
-    from experiments.history import read_history
-    from experiments.history.chain_fit import fit_chain
-    from experiments.study.files import FILES, write_study
+    from experiments.running.checkpoint import open_checkpoint
+    from experiments.running.progress import show_progress
+    from experiments.running.runner import Runner
+    from experiments.study.findings import summarise
+    from experiments.study.report import FILES, write_study
     from experiments.study.run import run_cells
-    from experiments.study.summary import summarise
     from experiments.study.table import print_study
+    from grid_env.readers.history import read_history
+    from grid_env.wind.chain_fit import fit_chain
 
     usual_days, usual_limit = _QUICK if quick else _FULL
     days = Days.select(usual_days if episodes is None else episodes, seed)
@@ -59,7 +59,7 @@ def command(
     )
     chain_15 = fit_chain(read_history(history, read_options), step_seconds=900) if history else None
     # The limit only chooses among tasks, so a run that was stopped may go on under another.
-    settings = {"--episodes": len(days), "--seed": days.seed}
+    settings = {"`episodes`": len(days), "`seed`": days.seed}
     with open_checkpoint(out, "study", settings, FILES, overwrite) as saved:
         with open_executor(workers, scheduler) as executor, show_progress(saved, True) as bars:
             results = run_cells(Runner(executor, saved, bars), days, limit)

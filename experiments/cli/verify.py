@@ -2,11 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from experiments.cli import checks, options
+from experiments.cli import options
 from grid_env.errors import printable
 
 _RESOLUTION = "Merge stored energies this close, in MWh. By default only equal ones, where that fits."
@@ -28,20 +28,12 @@ def command(
 ) -> None:
     """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
     from experiments.evaluation import AgentError
-    from experiments.verification import describe, run_verification
+    from experiments.evaluation.verifying import describe, run_verification
 
     model = options.load_model(scenario, levels, action_grid)
     try:
-        with checks.named_as_flags("max_left_out", "resolution_mwh"):
-            summary = run_verification(
-                agent,
-                model,
-                out=out,
-                overwrite=overwrite,
-                wrappers=wrapper,
-                max_left_out=max_left_out,
-                resolution_mwh=resolution_mwh,
-            )
+        limits: dict[str, Any] = {"max_left_out": max_left_out, "resolution_mwh": resolution_mwh}
+        summary = run_verification(agent, model, out=out, overwrite=overwrite, wrappers=wrapper, **limits)
     except AgentError as error:
         for line in f"{agent} failed: {error}".splitlines():
             typer.echo(printable(line.expandtabs()), err=True)

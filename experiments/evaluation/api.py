@@ -8,24 +8,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from experiments.agent_objects import Wrappers, agent_spec, wrapper_specs
-from experiments.agent_specs import FORESIGHT
 from experiments.evaluation import lineup
-from experiments.evaluation.checkpoint import model_digest, open_checkpoint
 from experiments.evaluation.comparison import Comparison, Request
 from experiments.evaluation.days import Days
 from experiments.evaluation.entrant import Entrant
-from experiments.evaluation.executors import InProcess
-from experiments.evaluation.failures import AgentError
 from experiments.evaluation.play import Record
-from experiments.evaluation.progress import show_progress
-from experiments.evaluation.runner import Runner
+from experiments.naming.agent_objects import Wrappers, agent_spec, wrapper_specs
+from experiments.naming.agent_specs import FORESIGHT
+from experiments.running.checkpoint import model_digest, open_checkpoint
+from experiments.running.executors import InProcess
+from experiments.running.failures import AgentError
+from experiments.running.progress import show_progress
+from experiments.running.runner import Runner
 from grid_env import InputError, Model
 from grid_env.errors import shown
-from grid_env.scenario_files import ScenarioLike
+from grid_env.scenario.toml_files import ScenarioLike
 
 if TYPE_CHECKING:
-    from experiments.history import History, MeasuredDays
+    from grid_env.readers.history import History, MeasuredDays
 
     HistoryLike = MeasuredDays | History | str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
@@ -98,7 +98,7 @@ def compare(
             results = Comparison(request, Runner(executor or InProcess(), saved, bars)).run()
         # Imported late, so that workers, which import this package, load neither SciPy's statistics nor matplotlib.
         from experiments.evaluation.summary import summarise
-        from experiments.reporting.files import write_results, write_unfinished
+        from experiments.reporting.outputs import write_results, write_unfinished
 
         summary = summarise(results)
         write_unfinished(saved.out, results, summary)
@@ -115,7 +115,7 @@ def _as_model(model: Any) -> Model:
 
 
 def _measured_days(history: Any, model: Model) -> "MeasuredDays":
-    from experiments.history import History, MeasuredDays, read_history, replay_days
+    from grid_env.readers.history import History, MeasuredDays, read_history, replay_days
 
     if isinstance(history, MeasuredDays):
         return history
@@ -147,7 +147,7 @@ def _request(
         specs, optional = lineup.named_agents(agents), set[str]()
         named = FORESIGHT in (agents.values() if isinstance(agents, Mapping) else agents)
         if named and foresight is False:
-            raise InputError("--no-foresight: contradicts --agent foresight")
+            raise InputError("foresight: is switched off, and yet named among the agents")
         foresight = foresight or named
     else:
         specs, left_out = lineup.default_agents(model, len(days))
@@ -160,14 +160,14 @@ def _request(
 def _settings(request: Request) -> dict[str, Any]:
     """All that the saved tasks depend on, under the names by which a change is reported."""
     return {
-        "--scenario": model_digest(request.model),
-        "--levels": request.model.levels,
-        "--action-grid": request.model.action_grid,
-        "--history": request.days.history_digest(),
-        "--episodes": len(request.days),
-        "--seed": request.days.seed,
-        "--foresight": request.foresight,
-        "--gap": request.gap,
-        **{f"--agent {spec.text}": spec.digest() for spec in request.specs},
-        **{f"--wrapper {each.text}": place for place, each in enumerate(request.specs[0].wrappers)},
+        "`scenario`": model_digest(request.model),
+        "`levels`": request.model.levels,
+        "`action_grid`": request.model.action_grid,
+        "`history`": request.days.history_digest(),
+        "`episodes`": len(request.days),
+        "`seed`": request.days.seed,
+        "`foresight`": request.foresight,
+        "`gap`": request.gap,
+        **{f"`agent={spec.text}`": spec.digest() for spec in request.specs},
+        **{f"`wrapper={each.text}`": place for place, each in enumerate(request.specs[0].wrappers)},
     }

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.evaluation import worker
 from experiments.evaluation.days import Days
 from experiments.evaluation.entrant import Entrant
-from experiments.evaluation.failures import AgentError
 from experiments.evaluation.lineup import policy_files
 from experiments.evaluation.play import Record
-from experiments.evaluation.runner import Runner, Task
 from experiments.evaluation.worker import Job
+from experiments.naming.agent_specs import FORESIGHT, AgentSpec, parse_agent
+from experiments.running.failures import AgentError
+from experiments.running.runner import Runner, Task
 from grid_env import Model
 
 OPTIMAL = "optimal"
@@ -23,6 +23,8 @@ GAP = "the gap to the optimum"
 
 @dataclass(frozen=True)
 class Request:
+    """What a comparison is asked to do, checked."""
+
     model: Model
     days: Days
     specs: list[AgentSpec]
@@ -34,6 +36,8 @@ class Request:
 
 @dataclass
 class AgentResult:
+    """One agent's days, and how they were played."""
+
     spec: AgentSpec
     action_grid: str
     batched: bool
@@ -43,12 +47,16 @@ class AgentResult:
 
 
 class TrainedPolicy(NamedTuple):
+    """A policy that is yet to be written, under this name, beside the results."""
+
     file: str
     content: bytes
 
 
 @dataclass
 class Results:
+    """All that a comparison found, before any statistics."""
+
     model: Model
     days: Days
     agents: list[AgentResult]
@@ -64,11 +72,13 @@ class Results:
 
 
 class Comparison:
+    """Hands a request's tasks to a runner, in the order in which they depend on each other."""
+
     def __init__(self, request: Request, runner: Runner) -> None:
         self._request, self._runner = request, runner
         self._model, self._days = request.model, request.days
         self._specs = {spec.text: spec for spec in request.specs}
-        self._bare_job = Job.of(self._model)
+        self._bare_job = Job.of(self._model, here=runner.in_process)
         self._optimum = Task(GAP, "solution", worker.solve_optimum, (self._bare_job,), saved=False)
         self._entrants: dict[str, Entrant] = {}
         # The partner of each paired difference: `optimal` as it is listed, or else one that plays unlisted.
@@ -78,6 +88,7 @@ class Comparison:
         )
 
     def run(self) -> Results:
+        """To the end. An agent that fails is dropped, and the others go on."""
         request, runner = self._request, self._runner
         ready = [spec for spec in request.specs if not spec.needs_training]
         if request.gap and self._partner.text not in self._specs:
@@ -118,12 +129,16 @@ class Comparison:
         """The option that asked for an agent or the bound by name."""
         if name in self._request.optional or name not in (*self._specs, FORESIGHT):
             return None
-        return "--foresight" if name == FORESIGHT else f"--agent {name}"
+        return "`foresight`" if name == FORESIGHT else f"`agent={name}`"
 
     def _training_task(self, spec: AgentSpec) -> Task:
         assert self._runner.checkpoint is not None
         file = self._runner.checkpoint.path(spec.text, ".txt").absolute()
-        arguments = Job.of(self._model, replace(spec, wrappers=())), self._days.seed, file
+        arguments = (
+            Job.of(self._model, replace(spec, wrappers=()), here=self._runner.in_process),
+            self._days.seed,
+            file,
+        )
         return Task(
             spec.text,
             "training",

@@ -12,7 +12,7 @@ from grid_env import InputError, Model
 from grid_env.arguments import whole_number
 
 if TYPE_CHECKING:
-    from experiments.history import MeasuredDays
+    from grid_env.readers.history import MeasuredDays
 
 MAX_EPISODES = 1_000_000
 MAX_SEED = 2**32 - 1
@@ -31,9 +31,9 @@ class Days:
     @classmethod
     def select(cls, episodes: int | None, seed: int, measured: "MeasuredDays | None" = None) -> "Days":
         """`episodes` days from the chain, or the measured days: all, or at most the first `episodes`."""
-        seed = whole_number("--seed", seed, 0, MAX_SEED)
+        seed = whole_number("seed", seed, 0, MAX_SEED)
         if measured is None or episodes is not None:
-            episodes = whole_number("--episodes", episodes, 1, MAX_EPISODES)
+            episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
         if measured is None:
             return cls(seed, range(episodes or 0))
         dates = measured.dates[:episodes]
@@ -44,17 +44,21 @@ class Days:
 
     @property
     def measured(self) -> bool:
+        """Whether the wind is replayed, and not drawn."""
         return self.error_mw is not None
 
     def part(self, first: int, count: int) -> "Days":
+        """A stretch of these days, which keep their numbers."""
         which = slice(first, first + count)
         error = None if self.error_mw is None else self.error_mw[which]
         return Days(self.seed, self.numbers[which], error, self.dates[which])
 
     def chunks(self, size: int) -> Iterator["Days"]:
+        """All the days in order, this many at a time."""
         return (self.part(first, size) for first in range(0, len(self), size))
 
     def reset_seeds(self) -> list[int]:
+        """The seed of each day's wind."""
         return [self.seed * _SEED_STRIDE + number for number in self.numbers]
 
     def agent_seed(self, index: int) -> int:
@@ -62,6 +66,7 @@ class Days:
         return int(np.random.SeedSequence(self.seed, spawn_key=[self.numbers[index]]).generate_state(1)[0])
 
     def reset_options(self, model: Model) -> dict[str, Any] | None:
+        """What makes an environment replay them; None for drawn days."""
         return None if self.error_mw is None else {"wind_error_mw": model.scale_error(self.error_mw)}
 
     def wind_mw(self, model: Model) -> Iterator[NDArray[np.float64]]:
@@ -71,16 +76,18 @@ class Days:
         return map(model.scale_error, self.error_mw)
 
     def check_fit(self, model: Model) -> None:
+        """Refuse measured days that the model has no farm or another step for."""
         if self.error_mw is None:
             return
         if not model.scenario.wind_farms:
-            raise InputError(f"--history: {model.scenario.name} has no wind farm to replay it on")
+            raise InputError(f"history: {model.scenario.name} has no wind farm to replay it on")
         if self.error_mw.shape[1] != model.steps + 1:
             raise InputError(
-                f"--history: its days have {self.error_mw.shape[1] - 1} steps and the scenario's {model.steps}"
+                f"history: its days have {self.error_mw.shape[1] - 1} steps and the scenario's {model.steps}"
             )
 
     def history_digest(self) -> str:
+        """Changes with any measured value or date. It is empty for drawn days."""
         if self.error_mw is None:
             return ""
         return hashlib.sha256(self.error_mw.tobytes() + "".join(self.dates).encode()).hexdigest()

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from experiments.agent_specs import AgentSpec
 from experiments.evaluation import worker
 from experiments.evaluation.days import Days
 from experiments.evaluation.lineup import day_tasks
 from experiments.evaluation.play import Record
-from experiments.evaluation.runner import Runner, Task
+from experiments.naming.agent_specs import AgentSpec
+from experiments.running.runner import Runner, Task
 from grid_env import Model
 
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from experiments.agent_objects import agent_spec
-from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.evaluation.days import Days
-from experiments.evaluation.runner import Task
 from experiments.evaluation.worker import Job, play_days
+from experiments.naming.agent_objects import agent_spec
+from experiments.naming.agent_specs import FORESIGHT, AgentSpec, parse_agent
+from experiments.running.runner import Task
 from grid_env import BudgetError, InputError, Model
 
 DEFAULT_AGENTS = ("idle", "greedy", "tree", "optimal", "ppo")
@@ -37,16 +37,17 @@ def named_agents(texts: Sequence[Any] | Mapping[str, Any]) -> list[AgentSpec]:
                     replace(spec, text=f"{spec.text} {seen[spec.text]}") if seen[spec.text] > 1 else spec
                 )
     if not specs:
-        raise InputError("--agent: foresight is a bound on the agents' costs; name at least one agent too")
+        raise InputError("agent: foresight is a bound on the agents' costs; name at least one agent too")
     if len(specs) > MAX_AGENTS:
-        raise InputError(f"--agent: {len(specs)} agents are beyond the limit of {MAX_AGENTS}")
+        raise InputError(f"agent: {len(specs)} agents are beyond the limit of {MAX_AGENTS}")
     text, times = Counter(spec.text for spec in specs).most_common(1)[0]
     if times > 1:
-        raise InputError(f"--agent {text}: is given twice")
+        raise InputError(f"`agent={text}`: is given twice")
     return specs
 
 
 def default_episodes(model: Model) -> int:
+    """A thousand days, and fewer as the grid grows."""
     return next(days for nodes, days in _DAYS_BY_NODES if model.grid.num_nodes <= nodes)
 
 
@@ -60,11 +61,11 @@ def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, 
         else:
             left_out["tree"] = (
                 f"{model.num_actions:,} actions and {model.grid.num_farms} wind farms on {model.grid.num_nodes:,} "
-                "nodes would take long; try --agent tree:horizon=1 on fewer days"
+                "nodes would take long; try `agent=tree:horizon=1` on fewer days"
             )
     if model.grid.num_nodes > _TRAINING_NODES:
         left_out["ppo"] = (
-            f"training on over {_TRAINING_NODES} nodes would take long; ask for it with --agent ppo"
+            f"training on over {_TRAINING_NODES} nodes would take long; ask for it with `agent=ppo`"
         )
     return [parse_agent(name) for name in names if name not in left_out], left_out
 

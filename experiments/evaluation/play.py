@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from agents import Advantages
 from agents.shortcuts import acts_in_batches as acts_in_batches
 from agents.shortcuts import ask_act, read_batch, require_agreement, situation
-from experiments.agent_specs import AgentSpec
 from experiments.evaluation.days import Days
 from experiments.evaluation.wrapping import wrap
+from experiments.naming.agent_specs import AgentSpec
+from experiments.running.runner import Record as Record
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model, State
 from grid_env.model import VIOLATIONS
 from grid_env.seeds import agents_own_wind
 
-Record = dict[str, NDArray[Any]]
 Watch = Callable[[NDArray[np.int64], State], None]
 
 DAYS_WITH_ACTIONS = 200
@@ -93,6 +93,7 @@ class Player:
 
     @property
     def when(self) -> str:
+        """The step and the day, for a message."""
         if len(self._days) > 1:
             return f"at step {self._step} of days {self._days[0]} to {self._days[-1]}"
         return f"at step {self._step} of day {self._days[0]}" if self._days else ""

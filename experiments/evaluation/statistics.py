@@ -34,6 +34,7 @@ def mean_interval(values: NDArray[Any], *, floor: float = -np.inf) -> Interval:
 
 
 def rate_interval(events: int, trials: int) -> Interval:
+    """Clopper and Pearson's, which holds with few events or none."""
     return [float(end) for end in stats.binomtest(events, trials).proportion_ci()]
 
 

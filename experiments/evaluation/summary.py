@@ -18,9 +18,9 @@ from experiments.evaluation.statistics import (
     ratio_interval,
 )
 from grid_env import TASKS
-from grid_env.files import FORMAT_VERSION
 from grid_env.model import VIOLATIONS
 
+SUMMARY_FORMAT = 1
 _FEW_FAILURES = 10
 _TIME_BLOCKS = 8
 _ALIKE = 0.99  # the share of steps from which two agents count as acting alike
@@ -52,10 +52,11 @@ def _time_interval(days: Record) -> Interval:
 
 
 def summarise(results: Results) -> dict[str, Any]:
+    """Each agent's figures with their intervals, and the notes that a reader needs."""
     model, days = results.model, results.days
     best = min(results.agents, key=lambda agent: agent.days["cost"].mean(), default=None)
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": SUMMARY_FORMAT,
         "release": version("gridbalance"),
         "scenario": model.scenario.name,
         "levels": model.levels,
@@ -178,7 +179,7 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         "optimum does not apply. Weather lasts, so the intervals, which take days as independent, are somewhat narrow."
         if summary["wind"] == "measured"
         else "The wind is drawn from the chain, which is optimistic: measured days fail more often. "
-        "Replay some with --history."
+        "Replay some with `history`."
     ]
     for group in reversed(summary["alike"]):
         *others, last = group["agents"]
@@ -188,9 +189,9 @@ def _notes(summary: dict[str, Any]) -> list[str]:
             0,
             f"{', '.join(others)} and {last} chose the same action on {share}, so their figures are close or equal. "
             + (
-                f"To tell agents apart, try --scenario {_TELLING_TASK}, where looking ahead pays."
+                f"To tell agents apart, try `scenario={_TELLING_TASK}`, where looking ahead pays."
                 if elsewhere
-                else "To tell them apart, try --scenario GridBalanceTwoBatteries-v0, which has more ways to act."
+                else "To tell them apart, try `scenario=GridBalanceTwoBatteries-v0`, which has more ways to act."
             ),
         )
     if vague := [row["agent"] for row in summary["agents"] if _rests_on_few_days(row)]:

@@ -19,12 +19,12 @@ import numpy as np
 
 from agents import Advantages
 from agents.shortcuts import ShortcutError, acts_in_batches
-from experiments.agent_specs import AgentSpec
 from experiments.evaluation.days import Days
-from experiments.evaluation.failures import AgentError, reported
 from experiments.evaluation.play import Player, Record, seed_global_generators
 from experiments.evaluation.wrapping import fit_spaces
-from experiments.provenance import code_behind
+from experiments.naming.agent_specs import AgentSpec
+from experiments.running.failures import AgentError, reported
+from experiments.running.provenance import code_behind
 from grid_env import InputError, Model
 from grid_env.seeds import agents_own_wind
 
@@ -40,12 +40,12 @@ class Job:
     payload: bytes
     users_code: bool = False
     one_by_one: bool = False  # the agent's `act_batch` has failed a spot check
-    held: tuple[Model, AgentSpec] | None = field(default=None, compare=False)  # in place of the payload
+    held: tuple[Model, Any] | None = field(default=None, compare=False)  # in place of the payload
 
     @classmethod
     def of(cls, model: Model, spec: AgentSpec | None = None, *, here: bool = False) -> "Job":
         """A job for this process alone, `here`, holds a user's objects themselves, which then need no pickling."""
-        if spec is None or not spec.runs_users_code:
+        if not (model.scenario.own_code() or (spec and spec.runs_users_code)):
             payload = pickle.dumps((model, spec))
             return cls(hashlib.sha256(payload).hexdigest(), payload)
         # A user's agent may depend on more than its specification shows, so no later run reuses it.
@@ -55,10 +55,12 @@ class Job:
             return cls(uuid.uuid4().hex, cloudpickle.dumps((model, spec)), users_code=True)
         except Exception as error:
             raise InputError(
-                f"{spec.text}: cannot be sent to workers ({error}); pass its class, or use no executor"
+                f"{spec.text if spec else model.scenario.name}: cannot be sent to workers ({error}); "
+                "pass its class, or use no executor"
             ) from None
 
     def open(self) -> tuple[Model, AgentSpec]:
+        """The model and the agent's specification, as copies unless they are held."""
         return self.held or pickle.loads(self.payload)
 
 
@@ -87,10 +89,12 @@ def play_days(job: Job, days: Days, adjusted: bool = False, actions: bool = Fals
 
 
 def trace_day(job: Job, day: Days) -> Record:
+    """One day's series, for the report's figure."""
     return _with_player(job, lambda player: player.trace(day))
 
 
 def solve_optimum(job: Job) -> Record:
+    """The optimum's expected cost, failure probability and description."""
     with reported():
         optimum = importlib.import_module("agents").solve_day(job.open()[0])
         return {
@@ -100,6 +104,7 @@ def solve_optimum(job: Job) -> Record:
 
 
 def foresee_days(job: Job, days: Days) -> Record:
+    """Each day's foresight bound. The run's first day brings its description."""
     with reported():
         model, bound = _kept(job.key, lambda: _foresight(job))
         costs = [bound.cost(wind) for wind in days.wind_mw(model)]

@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 
 from agents import Shielded
-from agents.interface import Info, Observation
+from agents.contract import Info, Observation
 from agents.learning import Policy, SB3Policy
 from agents.learning.sb3_policy import describe_space
 from agents.shortcuts import acts_in_batches, reads_frequency
-from experiments.agent_specs import AgentSpec
+from experiments.naming.agent_specs import AgentSpec
 from grid_env import GridBalanceEnv, InputError, LearningWrapper, Model, RewardWrapper
 from grid_env.errors import shown
 from grid_env.wrappers.aids import Inputs

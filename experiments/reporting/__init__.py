@@ -1,1 +1,4 @@
-"""Results as files, tables and figures. What users have named stays text in each."""
+"""Results as files, tables and figures. What users have named stays text in each.
+
+It may import the records of `experiments.evaluation`.
+"""

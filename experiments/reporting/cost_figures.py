@@ -13,6 +13,7 @@ _LINES = ("-", "--", "-.", ":")
 
 
 def draw_means(summary: dict[str, Any]) -> Figure:
+    """Each agent's cost, difference from the best and failure rate, with their intervals."""
     rows = summary["agents"]
     figure = Figure(figsize=(11, 1.5 + 0.34 * len(rows)))
     panels = figure.subplots(1, 3, sharey=True)

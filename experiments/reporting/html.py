@@ -14,6 +14,7 @@ _AGENTS_PER_FIGURE = 3
 
 
 def render(template: str, **values: Any) -> str:
+    """A template of this package, with everything escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""),
         autoescape=True,
@@ -25,6 +26,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def comparison_report(results: Results, summary: dict[str, Any]) -> str:
+    """The page of a comparison, with its figures inside it."""
     traces = {agent.spec.text: agent.trace for agent in results.agents if agent.trace}
     names, figures = list(traces), -(-len(traces) // _AGENTS_PER_FIGURE)
     groups = [names[len(names) * i // figures : len(names) * (i + 1) // figures] for i in range(figures)]

@@ -10,6 +10,7 @@ from grid_env import Model
 
 
 def risk_figure(result: Verification, model: Model, name: str) -> bytes:
+    """When in the day, and at which charge and error, an agent fails, as a PNG."""
     hours = model.grid.step_hours
     with figure_style():
         figure = Figure(figsize=(10, 3.8))

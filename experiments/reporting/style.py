@@ -31,6 +31,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def figure_style() -> Iterator[None]:
+    """A block in which figures get the reports' look, and no text is read as mathematics."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a name in full
         yield
@@ -43,10 +44,12 @@ def log_axis(axis: Any) -> None:
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
+    """The figure's bytes, the same from run to run."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def data_url(image: bytes) -> str:
+    """A PNG as an address that a page can hold itself."""
     return "data:image/png;base64," + base64.b64encode(image).decode()

@@ -18,16 +18,19 @@ COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 
 
 def columns(summary: Summary) -> dict[str, str]:
+    """The titles by key. The gap's is there only with an optimum."""
     return {
         key: title for key, (title, _) in COLUMNS.items() if key != "gap_to_optimum" or summary["optimum"]
     }
 
 
 def cell(row: dict[str, Any], key: str) -> tuple[str, str]:
+    """A figure and its interval, as text."""
     return text.estimate(row.get(key), row.get(f"{key}_interval"), COLUMNS[key][1])
 
 
 def title(summary: Summary) -> str:
+    """The scenario, the actions and the days, in a line."""
     count, dates = summary["episodes"], summary["dates"]
     days = f"{count:,} {'measured ' if dates else ''}day{'s' if count > 1 else ''}"
     source = f", {dates[0]} to {dates[1]}" if dates else f" from the chain, seed {summary['seed']}"
@@ -36,6 +39,7 @@ def title(summary: Summary) -> str:
 
 
 def causes(row: dict[str, Any]) -> str:
+    """How many days failed of each cause that occurred."""
     return ", ".join(f"{count:,} {cause}" for cause, count in row["failures"].items() if count)
 
 

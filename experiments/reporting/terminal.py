@@ -1,6 +1,7 @@
 """A comparison in the terminal. It fits 80 columns."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from rich.cells import cell_len, set_cell_size
@@ -28,7 +29,8 @@ def plain_console() -> Console:
     return Console(markup=False, emoji=False, highlight=False)
 
 
-def print_summary(summary: dict[str, Any]) -> None:
+def print_summary(summary: dict[str, Any], spell: Callable[[str], str] = text.printable) -> None:
+    """The table, its notes and the errors. `spell` prepares each note for the terminal."""
     console = plain_console()
     if summary["agents"]:
         console.print(table.title(summary), style="bold")
@@ -45,7 +47,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         if failed:
             console.print(text.printable(f"Causes of failure: {'; '.join(failed)}."))
     for line in (*table.findings(summary), *(summary["notes"] if summary["agents"] else ())):
-        console.print(text.printable(line))
+        console.print(spell(line))
     for error in summary["errors"]:
         print(text.printable(f"gridbalance: {error['agent']} failed: {error['message']}"), file=sys.stderr)
         if error.get("days_file"):

@@ -21,24 +21,29 @@ def figure_label(text: str, width: int = 44) -> str:
 
 
 def cost(value: float) -> str:
+    """With three decimals, and fewer as it grows."""
     return f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}" if abs(value) < 1000 else f"{value:.0f}"
 
 
 def signed_cost(value: float) -> str:
+    """A difference, with a fourth decimal where it is small."""
     if abs(value) < 0.01:
         return f"{value:+.4f}" if abs(value) >= 5e-5 else "0.0000"
     return f"{'+' if value > 0 else ''}{cost(value)}"
 
 
 def percent(value: float) -> str:
+    """With more decimals where one would show zero."""
     return f"{value:.1%}" if value == 0 or abs(value) >= 0.001 else f"{value:.3%}"
 
 
 def signed_percent(value: float) -> str:
+    """Without decimals from 100% on."""
     return f"{value:+z.1%}" if abs(value) < 1 else f"{value:+.0%}"
 
 
 def duration(seconds: float) -> str:
+    """In the unit that keeps it at one or more, from ns to s."""
     unit, scale = next(
         (pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= pair[1]), ("ns", 1e-9)
     )

@@ -33,7 +33,8 @@ def coverage() -> None:
         model = Model(task)
         optimum, best = solve_day(model).expected_cost, Optimal(model)
         partner, least = _costs(model, best), verify(model, best).expected_cost
-        for name, agent in {"greedy": Greedy(model), "ppo": train("ppo", model, seed=4)}.items():
+        agents: dict[str, Agent] = {"greedy": Greedy(model), "ppo": train("ppo", model, seed=4)}
+        for name, agent in agents.items():
             truth, gaps = (
                 (verify(model, agent).expected_cost - least) / optimum,
                 (_costs(model, agent) - partner) / optimum,

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import agents
-from agents.learning.days import make_days, validation_costs
+from agents.learning.validation import make_days, validation_costs
 from experiments.reporting.style import figure_style, png
 from experiments.reporting.text import figure_label
 from grid_env import BudgetError, InputError, Model

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from experiments.reporting.style import figure_style, png
-from experiments.results.plan import OPTIMAL
+from experiments.results.scope import OPTIMAL
 
 _LINEAR_UP_TO = 0.1
 _TICKS = (-1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10, 30)
@@ -14,6 +14,7 @@ _WINDS = {"chain": ("the chain's days", "o", -0.15), "measured": ("measured days
 
 
 def draw_gaps(summary: dict[str, Any]) -> bytes:
+    """Each agent's gap on each task, with its interval, as a PNG."""
     tasks = summary["tasks"]
     columns = min(len(tasks), 2)
     rows = math.ceil(len(tasks) / columns)

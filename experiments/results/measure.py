@@ -10,15 +10,15 @@ import numpy as np
 import agents
 from agents.learning import Policy
 from agents.learning.training import resolve_settings
-from experiments.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.evaluation import lineup, worker
-from experiments.evaluation.checkpoint import model_digest
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Record
-from experiments.evaluation.runner import Runner, Task
 from experiments.evaluation.worker import Job
+from experiments.naming.agent_specs import FORESIGHT, AgentSpec, parse_agent
 from experiments.results.curves import Curve, reference_costs
-from experiments.results.plan import OPTIMAL, VERIFIED_BASELINES, VERIFIED_TASKS, Plan, days_for
+from experiments.results.scope import OPTIMAL, VERIFIED_BASELINES, VERIFIED_TASKS, Plan, days_for
+from experiments.running.checkpoint import model_digest
+from experiments.running.runner import Runner, Task
 from grid_env import TASKS, InputError, Model
 from grid_env.files import atomic_path
 
@@ -40,6 +40,8 @@ class Measured:
 
 @dataclass
 class TaskResults:
+    """Every agent's measurements on one task, beside its optimum."""
+
     model: Model
     agents: dict[str, Measured]
     optimum: Record
@@ -47,12 +49,15 @@ class TaskResults:
 
 
 class TaskRun:
+    """One task's work, as pieces that the runner saves."""
+
     def __init__(self, task: str, plan: Plan, runner: Runner, out: Path) -> None:
         self._task, self._plan, self._runner, self._out = task, plan, runner, out
         self._model = Model(TASKS[task])
         self._job = Job.of(self._model)
 
     def run(self, winds: dict[str, Days]) -> TaskResults:
+        """Train, play each kind of wind, verify and bound. Any failure stops it."""
         policies = self.train()
         names = dict.fromkeys((*self._plan.agents, OPTIMAL))  # every gap is paired with the optimal policy
         specs = {name: policies.get(name) or [parse_agent(name)] for name in names if name != FORESIGHT}

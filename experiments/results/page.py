@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from experiments.agent_specs import FORESIGHT
+from experiments.naming.agent_specs import FORESIGHT
 from experiments.reporting import text
 from experiments.results.curves import draw_curves
+from experiments.results.estimates import Row
 from experiments.results.gap_figure import draw_gaps
-from experiments.results.plan import OPTIMAL
-from experiments.results.summary import Row
+from experiments.results.scope import OPTIMAL
 from grid_env import InputError
 from grid_env.files import atomic_path, read_text, write_text
 
@@ -20,6 +20,7 @@ _GAPS, _CURVES = "images/results-gaps.png", "images/results-curves.png"
 
 
 def write_results(summary: dict[str, Any], out: Path, page: Path | None) -> None:
+    """The tables, the figures and results.json, into `out` and into the marked part of `page`."""
     figures, tables = _figures(summary), markdown(summary)
     for folder in (out, *([page.parent] if page else [])):
         for name, content in figures.items():
@@ -37,11 +38,12 @@ def split_page(page: Path) -> tuple[str, str]:
     before, _, rest = read_text(page).partition(BEGIN)
     _, found, after = rest.partition(END)
     if not found:
-        raise InputError(f"--page: {page} needs the lines {BEGIN} and {END} around the part to replace")
+        raise InputError(f"page: {page} needs the lines {BEGIN} and {END} around the part to replace")
     return before, after
 
 
 def markdown(summary: dict[str, Any]) -> str:
+    """Every task's tables, then the learning curves."""
     parts = [f"![Each agent's gap to the optimal policy]({_GAPS})"]
     for task, results in summary["tasks"].items():
         parts += [f"## {task}", *_task(results, summary["dates"])]

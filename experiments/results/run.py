@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from experiments.evaluation.days import Days
-from experiments.evaluation.progress import show_progress
-from experiments.evaluation.runner import Runner
-from experiments.history import replay_days
+from experiments.results.estimates import summarise
 from experiments.results.measure import TaskRun
 from experiments.results.page import FILES, split_page, write_results
-from experiments.results.plan import Plan
+from experiments.results.scope import Plan
 from experiments.results.store import Store
-from experiments.results.summary import summarise
+from experiments.running.progress import show_progress
+from experiments.running.runner import Runner
 from grid_env import TASKS, InputError, load_scenario
+from grid_env.readers.history import replay_days
 
 if TYPE_CHECKING:
-    from experiments.history import History
+    from grid_env.readers.history import History
 
 
 def make_results(
@@ -32,7 +32,7 @@ def make_results(
     for name in FILES:
         if (out / name).exists() and not overwrite:
             raise InputError(
-                f"--out: {out} already holds results ({name}); choose another folder, or pass --overwrite, "
+                f"out: {out} already holds results ({name}); choose another folder, or pass `overwrite`, "
                 "which replaces them and reuses the work that they came from"
             )
     if page:

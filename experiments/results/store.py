@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from experiments.evaluation.checkpoint import Checkpoint, read_record
-from experiments.provenance import OWN_CODE, library_versions
+from experiments.running.checkpoint import Checkpoint, read_record
+from experiments.running.provenance import OWN_CODE, library_versions
 
 _FIRST_RELEASE = "0.1.0"  # its pieces are named after that, and tests hold its days to today's
 
@@ -19,7 +19,9 @@ class Store(Checkpoint):
         self.folder = out / "pieces"
 
     def path(self, name: str, suffix: str = ".npz") -> Path:
+        """Named after the code too, so that other code finds nothing."""
         return super().path(f"{name} in {OWN_CODE} with {library_versions()}", suffix)
 
     def load(self, name: str) -> dict[str, NDArray[Any]] | None:
+        """A piece of today's code, or else one of the first release."""
         return super().load(name) or read_record(super().path(f"{name} in {_FIRST_RELEASE}"))

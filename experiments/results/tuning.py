@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from agents.learning import ALGORITHMS, train
-from agents.learning.days import make_days, validation_costs
 from agents.learning.settings import load_settings
-from experiments.evaluation.checkpoint import model_digest
+from agents.learning.validation import make_days, validation_costs
 from experiments.results.store import Store
+from experiments.running.checkpoint import model_digest
 from grid_env import Model
 
 CANDIDATES: dict[str, list[dict[str, Any]]] = {
@@ -54,6 +54,7 @@ def search(
 
 
 def main(folder: str = "runs/tuning") -> None:
+    """Train every learner with the same candidates, and print their validation costs."""
     for scenario, candidates in CANDIDATES.items():
         print(scenario, *candidates, sep=" | ")
         for algorithm in ALGORITHMS:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents import TreePlanner
-from agents.interface import Info, Observation
+from agents.contract import Info, Observation
 from experiments.evaluation.days import Days
-from experiments.evaluation.failures import reported
 from experiments.evaluation.play import Player, Record
+from experiments.running.failures import reported
 from experiments.study.paper import ONE_NODE, THREE_NODE, TWO_BATTERIES
 from grid_env import Model, State
 
@@ -25,6 +25,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Cell(NamedTuple):
+    """One case of the study: a grid, its levels and a horizon."""
+
     grid: str
     levels: int
     horizon: int  # in steps
@@ -46,9 +48,11 @@ class Cell(NamedTuple):
 
     @property
     def days_per_task(self) -> int:
+        """Fewer as the trees grow, so that a stopped run loses little."""
         return 25 if self.sequences <= _SMALL_TREE_SEQUENCES else 5
 
     def model(self) -> Model:
+        """Its grid with its levels."""
         return Model(self.grid, self.levels)
 
 
@@ -82,6 +86,7 @@ def play_cell(cell: Cell, days: Days) -> Record:
 
 
 def trace_cell(cell: Cell, day: Days) -> Record:
+    """One day's series under the cell's planner."""
     with reported():
         model = cell.model()
         return Player(model, TreePlanner(model, cell.horizon)).trace(day)

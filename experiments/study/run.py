@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Record
-from experiments.evaluation.runner import Runner, Task
+from experiments.running.runner import Runner, Task
 from experiments.study.cells import CELLS, Cell, play_cell, trace_cell
 from experiments.study.paper import THREE_NODE
 
@@ -15,6 +15,8 @@ EXAMPLES = (Cell(THREE_NODE, 3, 2), Cell(THREE_NODE, 25, 2))
 
 @dataclass(frozen=True)
 class StudyResults:
+    """Each cell's days, the cells left out with their reasons, and the example day."""
+
     days: Days
     cells: dict[Cell, Record]
     left_out: dict[Cell, str]

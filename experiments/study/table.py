@@ -49,6 +49,7 @@ def horizon(cell: dict[str, Any]) -> str:
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
+    """Where the study agrees with the paper, in sentences."""
     rate, interval = text.estimate(summary["failure_rate"], summary["failure_rate_interval"], text.percent)
     lines = [
         f"Over all cells {rate} of runs failed{f' ({interval})' if interval else ''}; "
@@ -64,6 +65,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
 
 
 def print_study(summary: dict[str, Any]) -> None:
+    """A table for each grid, then the findings."""
     console = plain_console()
     console.print(f"{summary['episodes']:,} days in each cell, seed {summary['seed']}", style="bold")
     for grid, cells in by_grid(summary).items():

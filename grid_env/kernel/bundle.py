@@ -7,14 +7,14 @@ fields out once, in a table of addresses and shapes, and kernels read `bundle.fi
 import dataclasses
 import hashlib
 from functools import cache
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Self, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 from numpy.typing import NDArray
 
 from grid_env.kernel.lanes import lane_array_type
@@ -46,6 +46,7 @@ class Bundle:
     """Base of frozen dataclasses whose fields are the arrays above, `int`, `float`, `bool` or bundles."""
 
     _address: int
+    _table: NDArray[np.int64]
     _numba_type_: _BundleType
 
     def __post_init__(self) -> None:
@@ -59,14 +60,23 @@ class Bundle:
                     raise TypeError(f"{cls.__name__}.{name} must have {ndim} dimension(s)")
                 words += (value.ctypes.data, *value.shape, 0, 0)[:_SLOT]
             else:
-                words += (
-                    value._address if dtype is None else np.array(value, dtype).view(np.int64).item(),
-                    0,
-                    0,
-                    0,
-                )
-        table = np.array(words, np.int64)
+                words += (value._address if dtype is None else dtype(value).view(np.int64).item(), 0, 0, 0)
+        self._adopt(np.array(words, np.int64))
+
+    def _adopt(self, table: NDArray[np.int64]) -> None:
+        cls: Any = type(self)
         self.__dict__.update(_table=table, _address=table.ctypes.data, _numba_type_=_numba_type(cls))
+
+    @classmethod
+    def join(cls, *parts: "Bundle") -> Self:
+        """A bundle that inherits all its fields, from one bundle of each base, the last base first."""
+        if tuple(map(type, reversed(parts))) != cls.__bases__:
+            raise TypeError(f"{cls.__name__}.join takes one of each of its bases, the last first")
+        whole = object.__new__(cls)
+        for part in parts:
+            whole.__dict__.update(part.__dict__)
+        whole._adopt(np.concatenate([part._table for part in parts]))
+        return whole
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must lay out its own table: this one's addresses are not its arrays'."""
@@ -103,13 +113,8 @@ def _slots(cls: Any) -> list[tuple[str, Any, int]]:
         if isinstance(layout, types.Array):
             slots.append((name, np.dtype(layout.dtype.name), layout.ndim))
         else:
-            slots.append(
-                (
-                    name,
-                    {types.float64: np.float64, types.int64: np.int64, types.boolean: np.int64}.get(field),
-                    0,
-                )
-            )
+            numbers = {types.float64: np.float64, types.int64: np.int64, types.boolean: np.int64}
+            slots.append((name, numbers.get(field), 0))
     return slots
 
 
@@ -130,6 +135,14 @@ def _unbox(kind: _BundleType, bundle: Any, unboxer: Any) -> Any:
     table = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     unboxer.pyapi.decref(address)
     return NativeValue(table)
+
+
+@intrinsic
+def bundle_at(_: Any, like: Any, address: Any) -> Any:
+    """The bundle of the type of `like` at an `_address`. Whoever noted the address keeps that bundle alive."""
+    return like(like, address), lambda context, builder, _, values: builder.inttoptr(
+        values[1], _WORD.as_pointer()
+    )
 
 
 @lower_getattr_generic(_BundleType)

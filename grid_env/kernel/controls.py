@@ -7,9 +7,9 @@ flexibility, each free generator's reserve, and each free generator's ramp.
 import math
 
 from grid_env.kernel.bundle import Flags, Floats
+from grid_env.kernel.chains import clip, seen_error_mw
 from grid_env.kernel.compile import inline, inner
-from grid_env.kernel.records import STEP, Grid, Workspace
-from grid_env.kernel.wind import clip, seen_error_mw
+from grid_env.kernel.records import CHARGE, DISCHARGE, INFLOW, KEPT, LEAST, MOST, STEP, Grid, Workspace
 
 TOLERANCE = 1e-9  # MW or MWh by which an allowed action may overstep a limit
 
@@ -35,28 +35,55 @@ def _reserve_range(grid: Grid, work: Workspace, generator: int) -> tuple[float, 
 
 
 @inline
+def _store(grid: Grid, state: Floats, battery: int) -> tuple[Floats, float]:
+    """A battery's limits in the coming step, and the energy that it would be left with at rest."""
+    limits = grid.storage_limits[(int(state[STEP]) + 1) * grid.storage_varies, battery]
+    return limits, limits[KEPT] * state[grid.energy_at + battery] + limits[INFLOW]
+
+
+@inline
+def _power_for(grid: Grid, battery: int, change_mwh: float) -> float:
+    return change_mwh / (grid.charge_hours[battery] if change_mwh > 0.0 else grid.discharge_hours[battery])
+
+
+@inline
+def power_range(grid: Grid, state: Floats, battery: int) -> tuple[float, float]:
+    """The least and the most that a battery can take in over the coming step, in MW."""
+    limits, resting = _store(grid, state, battery)
+    low, high = (
+        _power_for(grid, battery, limits[LEAST] - resting),
+        _power_for(grid, battery, limits[MOST] - resting),
+    )
+    return _narrow((-limits[DISCHARGE], limits[CHARGE]), low, high)
+
+
+@inline
 def _flexibility_range(grid: Grid, state: Floats, battery: int) -> tuple[float, float]:
-    energy, limit = state[grid.energy_at + battery], grid.power_mw[battery]
-    planned = grid.planned_storage_mw[int(state[STEP]) + 1, battery]
-    low = max(-limit, -energy / grid.discharge_hours[battery]) - planned
-    high = min(limit, (grid.capacity_mwh[battery] - energy) / grid.charge_hours[battery]) - planned
-    down, up = -grid.flexibility_down_mw[battery], grid.flexibility_up_mw[battery]
-    return _narrow((low, high), down, up)
+    (low, high), planned = (
+        power_range(grid, state, battery),
+        grid.planned_storage_mw[int(state[STEP]) + 1, battery],
+    )
+    return _narrow(
+        (low - planned, high - planned), -grid.flexibility_down_mw[battery], grid.flexibility_up_mw[battery]
+    )
 
 
 @inline
 def _run_battery(grid: Grid, work: Workspace, state: Floats, battery: int, flexibility_mw: float) -> float:
     """The battery goes as far as its limits let it. Returns the MW that it could not deliver."""
-    planned = grid.planned_storage_mw[int(state[STEP]) + 1, battery]
-    asked = planned + flexibility_mw
-    power = clip(asked, -grid.power_mw[battery], grid.power_mw[battery])
+    limits, resting = _store(grid, state, battery)
+    asked = grid.planned_storage_mw[int(state[STEP]) + 1, battery] + flexibility_mw
+    power = clip(asked, -limits[DISCHARGE], limits[CHARGE])
+    unlimited = resting + power * (
+        grid.charge_hours[battery] if power > 0.0 else grid.discharge_hours[battery]
+    )
+    after = clip(unlimited, limits[LEAST], limits[MOST])
     within = abs(asked - power) <= TOLERANCE
-    hours = grid.charge_hours[battery] if power > 0.0 else grid.discharge_hours[battery]
-    before = state[grid.energy_at + battery]
-    unlimited = before + hours * power
-    after = clip(unlimited, 0.0, grid.capacity_mwh[battery])
     if abs(unlimited - after) > TOLERANCE:
-        power, within = (after - before) / hours, False
+        needed, within = _power_for(grid, battery, after - resting), False
+        power = clip(needed, -limits[DISCHARGE], limits[CHARGE])
+        if abs(needed - power) > TOLERANCE:  # too weak to hold its band, it does what it can
+            after = clip(resting + (after - resting) * power / needed, 0.0, grid.capacity_mwh[battery])
     work.energy_mwh[battery] = after
     work.storage_mw[battery] = power
     work.flexibility_mw[battery] = flexibility_mw + (power - asked)

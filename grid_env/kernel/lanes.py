@@ -134,16 +134,20 @@ def where_above(_: Any, value: Any, threshold: Any, above: Any, otherwise: Any) 
 
 @intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
+    """Lane by lane. Where either is NaN it gives `right`."""
     return lanes_type(left, right), _lanewise(lambda builder, x, y: _choose(builder, x, y, x, y))
 
 
 @intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
+    """Lane by lane. Where either is NaN it gives `right`."""
     return lanes_type(left, right), _lanewise(lambda builder, x, y: _choose(builder, y, x, x, y))
 
 
 @intrinsic
 def magnitude(_: Any, value: Any) -> Any:
+    """Each lane without its sign."""
+
     def clear_sign(builder: Any, x: Any) -> Any:
         bits = ir.VectorType(ir.IntType(64), WIDTH)
         return builder.bitcast(builder.and_(builder.bitcast(x, bits), bits([2**63 - 1] * WIDTH)), _VECTOR)
@@ -159,6 +163,8 @@ def lane_numbers(_: Any) -> Any:
 
 @intrinsic
 def any_above(_: Any, value: Any, threshold: Any) -> Any:
+    """Whether some lane exceeds the threshold: the one operation that mixes lanes."""
+
     def compare(builder: Any, x: Any, y: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", x, y), ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))

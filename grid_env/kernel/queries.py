@@ -3,14 +3,28 @@
 import math
 
 from grid_env.kernel.bundle import Flags, Flags2, Floats, Floats2, Ints, Singles2
+from grid_env.kernel.chains import list_successors
 from grid_env.kernel.compile import kernel
-from grid_env.kernel.controls import fill_mask, nearest_allowed, set_controls
+from grid_env.kernel.controls import fill_mask, nearest_allowed, power_range, set_controls
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.observation import Scaling, observe
 from grid_env.kernel.records import SOLVER, STEP, Grid, Workspace
 from grid_env.kernel.swing import solve
 from grid_env.kernel.transition import branch, copy_row
-from grid_env.kernel.wind import list_successors
+
+
+@kernel
+def sum_plan(grid: Grid, power_mw: Floats2) -> None:
+    """Each node's planned power at each time."""
+    for time, power in enumerate(power_mw):
+        for node in range(grid.num_nodes):
+            power[node] = -grid.load_mw[time, node]
+        for generator in range(grid.num_generators):
+            power[grid.generator_node[generator]] += grid.planned_dispatch_mw[time, generator]
+        for farm in range(grid.num_farms):
+            power[grid.farm_node[farm]] += grid.forecast_mw[time, farm]
+        for battery in range(grid.num_batteries):
+            power[grid.battery_node[battery]] -= grid.planned_storage_mw[time, battery]
 
 
 @kernel
@@ -42,29 +56,46 @@ def can_act(grid: Grid, states: Floats2) -> bool:
                 return False
         if not 0 <= state[STEP] < grid.steps:
             return False
+        for chain in range(grid.wind_size - grid.num_farms):
+            if (
+                not 0
+                <= state[grid.error_at + grid.num_farms + chain]
+                < grid.chain_start[chain + 1] - grid.chain_start[chain]
+            ):
+                return False
     return True
 
 
 @kernel
 def mask_states(grid: Grid, work: Workspace, states: Floats2, masks: Flags2) -> None:
+    """Fill a row of `masks` for each state, True where an action is allowed."""
     for index in range(len(states)):
         fill_mask(grid, work, states[index], masks[index])
 
 
 @kernel
 def observe_states(scaling: Scaling, states: Floats2, observations: Singles2) -> None:
+    """Fill a row of `observations` for each state."""
     for index in range(len(states)):
         observe(scaling, states[index], observations[index])
 
 
 @kernel
 def tabulate_controls(grid: Grid, work: Workspace, state: Floats, table: Floats2) -> None:
-    """A row for each action: the unclosed error, then storage power, dispatch and reserve."""
+    """A row for each action: the unclosed error, then storage power, dispatch, reserve and energy after the step."""
     for action in range(grid.num_actions):
         table[action, 0] = set_controls(grid, work, state, grid.action_positions[action])
         copy_row(work.storage_mw, table[action, 1:])
         copy_row(work.dispatch_mw, table[action, 1 + grid.num_batteries :])
         copy_row(work.reserve_mw, table[action, 1 + grid.num_batteries + grid.num_generators :])
+        copy_row(work.energy_mwh, table[action, 1 + grid.num_batteries + 2 * grid.num_generators :])
+
+
+@kernel
+def find_power_ranges(grid: Grid, state: Floats, ranges_mw: Floats2) -> None:
+    """[2, batteries]: the least and the most that each can take in over the coming step."""
+    for battery in range(grid.num_batteries):
+        ranges_mw[0, battery], ranges_mw[1, battery] = power_range(grid, state, battery)
 
 
 @kernel
@@ -80,6 +111,7 @@ def branch_on_chain(
     costs: Floats,
     violations: Ints,
 ) -> int:
+    """Step under one action to every wind that can follow. Returns how many rows it filled."""
     count = list_successors(grid, state, errors_mw, probabilities)
     set_controls(grid, work, state, grid.action_positions[nearest_allowed(grid, allowed, action)])
     branch(grid, work, state, errors_mw[:count], successors, costs, violations)

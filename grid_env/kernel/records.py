@@ -1,18 +1,19 @@
 """The arrays that kernels read (`Grid`) and the scratch space that they write (`Workspace`).
 
 A state is one row of floats: the step, then each node's frequency, each node's angle, each generator's
-dispatch, each battery's energy and each farm's error. `Grid` holds where each part begins.
+dispatch, each battery's energy and the wind: each farm's error, then each carried chain's state.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from grid_env.kernel.bundle import Bundle, Floats, Floats2, Indices, LaneArray
+from grid_env.kernel.bundle import Bundle, Floats, Floats2, Floats3, Indices, Ints2, LaneArray
 from grid_env.kernel.lanes import lane_array
 
 STEP, FREQUENCY_AT = 0, 1
 NO_VIOLATION, FREQUENCY, LINE, SOLVER = range(4)
+KEPT, INFLOW, LEAST, MOST, CHARGE, DISCHARGE = range(6)  # a share, three energies and two powers
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,16 +28,31 @@ class Elimination(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid(Bundle):
-    steps: int
+class Network(Bundle):
+    """Nodes and lines, factorised once."""
+
     step_hours: float
     radians_per_hz: float  # 2π Δt
     frequency_limit_hz: float
     penalty_per_step: float  # Hz·h
     tolerance_mw: float
-
     num_nodes: int
     num_lines: int
+    inertia: Floats  # [nodes] m / Δt, MW/Hz
+    stiffness: Floats  # [nodes] m / Δt + d, MW/Hz
+    total_stiffness: float
+    line_from: Indices
+    line_to: Indices
+    susceptance_mw: Floats
+    phase_shift_rad: Floats
+    line_limit_mw: Floats
+    elimination: Elimination
+
+
+@dataclass(frozen=True, eq=False)
+class Devices(Bundle):
+    """Generators, batteries and farms, and where each lies in a state."""
+
     num_generators: int
     num_batteries: int
     num_farms: int
@@ -45,51 +61,32 @@ class Grid(Bundle):
     energy_at: int
     error_at: int
     state_size: int
-
-    inertia: Floats  # [nodes] m / Δt, MW/Hz
-    stiffness: Floats  # [nodes] m / Δt + d, MW/Hz
-    total_stiffness: float
-    load_mw: Floats2  # [T + 1, nodes]
-    total_load_mw: Floats  # [T + 1]
-
-    line_from: Indices
-    line_to: Indices
-    susceptance_mw: Floats
-    phase_shift_rad: Floats
-    line_limit_mw: Floats
-    elimination: Elimination
-
     generator_node: Indices
     min_mw: Floats
     max_mw: Floats
     ramp_mw: Floats  # in one step
     reserve_down_mw: Floats
     reserve_up_mw: Floats
-    required_mw: Floats  # [T + 1]
-    planned_dispatch_mw: Floats2  # [T + 1, generators]
-    free_generators: int  # the first so many have controls of their own; the rest close the balances
-
     battery_node: Indices
-    battery_group: Indices
-    num_groups: int
     capacity_mwh: Floats
     power_mw: Floats
     flexibility_down_mw: Floats
     flexibility_up_mw: Floats
     charge_hours: Floats  # MWh gained for each MW taken in over a step: h η
     discharge_hours: Floats  # MWh lost for each MW given out over a step: h / η
-    planned_storage_mw: Floats2  # [T + 1, batteries]
-
+    storage_varies: int  # 0 where every battery keeps its energy and its limits, and so needs one row below
+    storage_limits: Floats3  # [T + 1 or 1, batteries, KEPT … DISCHARGE] of the step that ends at each time
     farm_node: Indices
     rated_mw: Floats
-    forecast_mw: Floats2  # [T + 1, farms]
-    chain_start: Indices  # [farms + 1] each farm's range of chain states
-    chain_error_mw: Floats  # [chain states]
-    chain_states_per_mw: Floats  # [farms]
-    successor_start: Indices  # [chain states + 1] each state's range of transitions
-    successor_state: Indices  # [transitions]
-    successor_probability: Floats  # [transitions]
 
+
+@dataclass(frozen=True, eq=False)
+class Actions(Bundle):
+    """The controls, and the levels that actions give them."""
+
+    free_generators: int  # the first so many have controls of their own; the rest close the balances
+    battery_group: Indices
+    num_groups: int
     levels: int
     balanced: bool
     num_actions: int
@@ -97,7 +94,44 @@ class Grid(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
+class Chains(Bundle):
+    """The wind models' states end to end, with their transitions as compressed rows."""
+
+    num_chains: int
+    carried: bool  # a state holds each chain's own; otherwise chain i is farm i's, at its nearest value
+    wind_size: int
+    chain_start: Indices  # [chains + 1] each chain's range of states
+    chain_error_mw: Floats  # [chain states] over all farms
+    chain_farm_mw: Floats2  # [chain states, farms]
+    chain_states_per_mw: Floats  # [chains]
+    successor_start: Indices  # [rows + 1] each row's range of transitions
+    successor_state: Indices  # [transitions]
+    successor_probability: Floats  # [transitions]
+
+
+@dataclass(frozen=True, eq=False)
+class Day(Bundle):
+    """One day's forecasts and plan."""
+
+    steps: int
+    load_mw: Floats2  # [T + 1, nodes]
+    total_load_mw: Floats  # [T + 1]
+    required_mw: Floats  # [T + 1]
+    planned_dispatch_mw: Floats2  # [T + 1, generators]
+    planned_storage_mw: Floats2  # [T + 1, batteries]
+    forecast_mw: Floats2  # [T + 1, farms]
+    regime_row: Ints2  # [T, chains] plus a chain state: the row of its transitions in that step
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Day, Chains, Actions, Devices, Network):
+    """The five parts under one pointer, as kernels read them. `Grid.join` shares them, and copies no array."""
+
+
+@dataclass(frozen=True, eq=False)
 class Workspace(Bundle):
+    """Scratch space for one action and eight solves. No two threads may share one."""
+
     # One action, as the devices carry it out.
     flexibility_mw: Floats  # [batteries]
     storage_mw: Floats  # [batteries]
@@ -123,6 +157,7 @@ class Workspace(Bundle):
 
 
 def new_workspace(grid: Grid) -> Workspace:
+    """Zeroed scratch space, which serves every day of this grid."""
     batteries, generators, nodes = grid.num_batteries, grid.num_generators, grid.num_nodes
     return Workspace(
         flexibility_mw=np.zeros(batteries),

@@ -1,15 +1,16 @@
 """One step of the grid: `begin_step` into a lane, `solve`, then `finish_step` out of it."""
 
 from grid_env.kernel.bundle import Floats, Floats2, Ints
+from grid_env.kernel.chains import wind_output_mw
 from grid_env.kernel.compile import inline, inner
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import FREQUENCY_AT, STEP, Grid, Workspace
 from grid_env.kernel.swing import solve
-from grid_env.kernel.wind import wind_output_mw
 
 
 @inline
 def copy_row(source: Floats, target: Floats) -> None:
+    """Into the beginning of `target`, without the temporary that a slice assignment would allocate."""
     for index in range(len(source)):
         target[index] = source[index]
 
@@ -28,8 +29,8 @@ def write_devices(grid: Grid, work: Workspace, step: int, errors_mw: Floats, suc
         successor[grid.dispatch_at + generator] = work.dispatch_mw[generator]
     for battery in range(grid.num_batteries):
         successor[grid.energy_at + battery] = work.energy_mwh[battery]
-    for farm in range(grid.num_farms):
-        successor[grid.error_at + farm] = errors_mw[farm]
+    for part in range(grid.wind_size):
+        successor[grid.error_at + part] = errors_mw[part]
 
 
 @inline

@@ -12,9 +12,9 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from grid_env.model import Model
-from grid_env.rendering.history import BALANCE, History, printable
-from grid_env.rendering.network import ALARM_COLOUR, NetworkPanel
+from grid_env.rendering.diagram import ALARM_COLOUR, NetworkPanel
 from grid_env.rendering.series import SeriesPanel
+from grid_env.rendering.trace import BALANCE, Trace, printable
 
 WIDTH, HEIGHT = 960, 540
 _DPI = 100
@@ -39,6 +39,8 @@ def _draw_heading(figure: Figure, name: str) -> tuple[Text, list[Text]]:
 
 
 class Picture:
+    """The network beside the day's series, on one figure that is kept between frames."""
+
     def __init__(self, model: Model) -> None:
         with style.context(["default", {"font.size": 9}]), _missing_glyphs_allowed():
             figure = Figure(figsize=(WIDTH / _DPI, HEIGHT / _DPI), dpi=_DPI)
@@ -53,7 +55,7 @@ class Picture:
             self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(figure.bbox)
 
-    def draw(self, history: History) -> NDArray[np.uint8]:
+    def draw(self, history: Trace) -> NDArray[np.uint8]:
         """A new array, [HEIGHT, WIDTH, 3]."""
         for panel in self._panels:
             panel.update(history)

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from grid_env.model import Model
-from grid_env.rendering.history import History, printable
-from grid_env.rendering.network import ALARM_COLOUR, BATTERY_COLOUR, WIND_COLOUR
+from grid_env.rendering.diagram import ALARM_COLOUR, BATTERY_COLOUR, WIND_COLOUR
+from grid_env.rendering.trace import Trace, printable
 
 _BATTERY_COLOURS = (BATTERY_COLOUR, "#e07a1f", "#3d7ab8", "#c2478f", "#6b8e23")
 _FREQUENCY_SPAN = 1.2  # limits
@@ -71,7 +71,8 @@ class SeriesPanel:
             for text in legend.get_texts():
                 text.set_parse_math(False)
 
-    def update(self, history: History) -> None:
+    def update(self, history: Trace) -> None:
+        """Extend the lines to the latest step."""
         series = [history.frequency_hz, history.wind_mw, *(100 * history.soc.T)]
         for curve, values, (low, high) in zip(self._curves, series, self._ranges, strict=True):
             curve.set_ydata(np.clip(values, low, high))

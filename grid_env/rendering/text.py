@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from grid_env.rendering.history import BALANCE, History, printable
+from grid_env.rendering.trace import BALANCE, Trace, printable
 
 _BAR_WIDTH = 20
 _MOST_ROWS = 6  # of batteries, and of lines
 _NAME_WIDTH = 12
 
 
-def describe(history: History) -> str:
+def describe(history: Trace) -> str:
+    """The latest step in a few lines for a terminal."""
     grid, step = history.model.grid, history.step
     frequency, limit = history.frequency_hz[step], grid.frequency_limit_hz
     rows = [("frequency", abs(frequency) / limit, f"{frequency:+z.4f} Hz of ±{limit:g}")]
@@ -34,7 +35,7 @@ def _bar(share: float) -> str:
     return f"[{'#' * filled:.<{_BAR_WIDTH}}]"
 
 
-def _batteries(history: History) -> list[tuple[str, float, str]]:
+def _batteries(history: Trace) -> list[tuple[str, float, str]]:
     batteries = history.model.scenario.batteries[:_MOST_ROWS]
     return [
         (f"battery {printable(battery.node, _NAME_WIDTH)}", soc, f"{soc:.0%} full, {power:+z,.2f} MW")
@@ -42,7 +43,7 @@ def _batteries(history: History) -> list[tuple[str, float, str]]:
     ]
 
 
-def _lines(history: History) -> list[tuple[str, float, str]]:
+def _lines(history: Trace) -> list[tuple[str, float, str]]:
     """The most loaded lines, each named in the direction of its flow."""
     size = np.abs(history.flow_mw)
     loading = size / history.model.grid.line_limit_mw

@@ -1,4 +1,7 @@
-"""Gymnasium wrappers, each for one environment and for a vector of them."""
+"""Gymnasium wrappers, each for one environment and for a vector of them.
+
+It may import the model and the environments.
+"""
 
 from grid_env.wrappers.learning import LearningWrapper, VectorLearningWrapper
 from grid_env.wrappers.lossy import LossyWrapper, VectorLossyWrapper

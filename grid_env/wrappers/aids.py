@@ -1,7 +1,6 @@
 """What helps a learner: inputs and rewards of a size that suits a network, and varied starts."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from grid_env.arguments import real_number, whole_number
-from grid_env.model import Model
-from grid_env.scenario import Scenario
+from grid_env.model import Model, solved_once
 from grid_env.seeds import agents_own_wind
 from grid_env.vector_env import GridBalanceVectorEnv
 
@@ -30,7 +28,7 @@ class Inputs:
     @classmethod
     def for_model(cls, model: Model, charge_gain: float, error_gain: float, harmonics: int) -> "Inputs":
         """Where a step outlasts the grid's inertia, frequencies and angles only echo the last action: hide them."""
-        gain, layout, nodes = np.ones(model.grid.state_size), model.layout, model.scenario.nodes
+        gain, layout, nodes = np.ones(model.observation_size), model.layout, model.scenario.nodes
         gain[layout.energy] = real_number("charge_gain", charge_gain, 0, 1e6)
         gain[layout.error] = real_number("error_gain", error_gain, 0, 1e6)
         inertia = sum(node.inertia_mw_s_per_hz for node in nodes)
@@ -67,15 +65,13 @@ def worst_step_cost(model: Model) -> float:
     return len(scenario.nodes) * scenario.frequency_limit_hz * scenario.step_seconds / 3600
 
 
+@solved_once(8)
 def typical_step_cost(model: Model) -> float:
     """What a step without a violation costs with the devices at rest, and at least a hundredth of the worst."""
-    return _typical_step_cost(model.scenario, model.action_grid)
-
-
-@lru_cache(maxsize=8)
-def _typical_step_cost(scenario: Scenario, action_grid: str) -> float:
     with agents_own_wind(False):
-        envs = GridBalanceVectorEnv(_SAMPLE_DAYS, scenario, None, action_grid, "Disabled", info="none")
+        envs = GridBalanceVectorEnv(
+            _SAMPLE_DAYS, model.scenario, None, model.action_grid, "Disabled", info="none"
+        )
     envs.reset(seed=_SAMPLE_SEED)
     total, count, ended = 0.0, 0, np.zeros(_SAMPLE_DAYS, np.bool_)
     rest = np.array([envs.model.rest_action()] * _SAMPLE_DAYS)

@@ -94,7 +94,7 @@ def with_all_states(envs: VectorEnv, info: dict[str, Any]) -> dict[str, Any]:
     return info
 
 
-class Episodes:
+class Boundaries:
     """Follows where a vector environment's days begin and end, under any autoreset mode."""
 
     def __init__(self, envs: VectorEnv) -> None:
@@ -121,8 +121,8 @@ class VectorLayer(gym.vector.VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         self.model = model_of(env, self, vector=True)
         gym.vector.VectorWrapper.__init__(self, env)
-        self._episodes = Episodes(env)
-        self.autoreset_mode = self._episodes.mode
+        self._boundaries = Boundaries(env)
+        self.autoreset_mode = self._boundaries.mode
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[environments, actions], True where an action is allowed."""

@@ -86,6 +86,7 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         return self.env.get_wrapper_attr("action_masks")()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """The task's own day with a seed or options, and otherwise a drawn start."""
         start = self.starts.draw() if seed is None and not options else {}
         obs, info = self.env.reset(seed=seed, options=start or options)
         if seed is not None:
@@ -94,6 +95,7 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         return self.inputs(obs), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """The step with its observation and reward scaled, truncated where an exploring episode is up."""
         obs, reward, terminated, truncated, info = self.env.step(action)
         self._steps_left -= 1
         truncated = truncated or (self._steps_left == 0 and not terminated)
@@ -116,6 +118,7 @@ class VectorLearningWrapper(_Aided, VectorLayer):
         self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """The task's own days with a seed or options, and otherwise drawn starts."""
         which, given = (
             reset_mask(self, options),
             [each for each in np.ravel(np.array(seed, object)) if each is not None],
@@ -127,19 +130,20 @@ class VectorLearningWrapper(_Aided, VectorLayer):
                 self.starts.seed(int(given[0]))
         else:
             obs, info = self._explore(which, None, {}, must=which)
-        self._episodes.after_reset(which)
+        self._boundaries.after_reset(which)
         return self.inputs(obs), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """The step scaled, with each episode that begins in it moved to a drawn start."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        mode, reward = self._episodes.mode, self.rewards(reward, terminated)
+        mode, reward = self._boundaries.mode, self.rewards(reward, terminated)
         if mode is AutoresetMode.NEXT_STEP and self._cut.any():  # for these, this step is only their reset
             reward[self._cut] = 0.0
             terminated, truncated = terminated & ~self._cut, truncated & ~self._cut
-        self._steps_left -= self._episodes.running
-        self._cut |= (self._steps_left == 0) & self._episodes.running & ~(terminated | truncated)
-        truncated = truncated | (self._cut & (self._episodes.running | (mode is AutoresetMode.DISABLED)))
-        _, began = self._episodes.after_step(terminated | truncated)
+        self._steps_left -= self._boundaries.running
+        self._cut |= (self._steps_left == 0) & self._boundaries.running & ~(terminated | truncated)
+        truncated = truncated | (self._cut & (self._boundaries.running | (mode is AutoresetMode.DISABLED)))
+        _, began = self._boundaries.after_step(terminated | truncated)
         if began.any():
             if mode is AutoresetMode.SAME_STEP:
                 info = self._with_last_step(obs, info, began)

@@ -109,12 +109,14 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         self._begun = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """Empty both channels. A seed also decides the losses."""
         obs, info = self.env.reset(seed=seed, options=options)
         self._link.begin(seed, self._measure(obs, _before_any_step(self._model) | info))
         self._begun = True
         return self._received(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Send the command, apply the one that arrives, and return the measurement that does."""
         if not self._begun:
             raise gym.error.ResetNeeded("step: call reset() first")
         asked = self._model.read_actions([action], 1)[0]  # a mistake shows now, though its command be lost
@@ -159,27 +161,29 @@ class VectorLossyWrapper(VectorLayer):
         self._at_rest = _before_any_step(self.model)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """Empty the channels of the environments that are reset."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
         if seed is None or np.ndim(seed):
             seeds = [None] * self.num_envs if seed is None else list(seed)
         else:
             seeds = [int(seed) + index for index in range(self.num_envs)]
-        self._episodes.after_reset(which)
+        self._boundaries.after_reset(which)
         self._begun = self._begun | which
         self._begin(which, seeds, obs, info)
         return self._received(obs, info, self._begun)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Send the commands, apply those that arrive, and return the measurements that do."""
         if not self._begun.all():
             raise gym.error.ResetNeeded("step: call reset() first")
         asked = self.model.read_actions(actions, self.num_envs)
-        for index in np.flatnonzero(self._episodes.running):
+        for index in np.flatnonzero(self._boundaries.running):
             asked[index] = self._links[index].commands.send(asked[index].copy())
         obs, reward, terminated, truncated, info = self.env.step(asked)
-        stepped, began = self._episodes.after_step(terminated | truncated)
+        stepped, began = self._boundaries.after_step(terminated | truncated)
         self._send(stepped & ~began, obs, info)
-        if self._episodes.mode is AutoresetMode.SAME_STEP and began.any():
+        if self._boundaries.mode is AutoresetMode.SAME_STEP and began.any():
             self._send(began, info["final_obs"], info["final_info"])
             info["final_obs"], info["final_info"] = self._received(
                 info["final_obs"], info["final_info"], began

@@ -76,12 +76,14 @@ class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         gym.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """Note the first state, which is the first step's `before`."""
         obs, info = self.env.reset(seed=seed, options=options)
         require_info(info, self)
         self._state = _own_state(self._model, info["state"])
         return obs, info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """The wrapped step with the function's reward, which must be one finite number."""
         obs, reward, terminated, truncated, info = self.env.step(action)
         before, self._state = self._state, _own_state(self._model, info["state"])
         fields = {key: value[()] for key, value in _fields(self._model, info, ()).items()}
@@ -98,17 +100,19 @@ class VectorRewardWrapper(VectorLayer):
         self._states = np.zeros((env.num_envs, self.model.grid.state_size))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """Note the first states of the environments that are reset."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
         require_info(info, self)
-        self._episodes.after_reset(which)
+        self._boundaries.after_reset(which)
         self._states[which] = _own_state(self.model, info["state"][which]).vector
         return obs, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """The wrapped step with the function's rewards, from one call for all environments."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
         model, batch = self.model, (self.num_envs,)
-        stepped, _ = self._episodes.after_step(terminated | truncated)
+        stepped, _ = self._boundaries.after_step(terminated | truncated)
         before, after = State(model.layout, self._states), _own_state(model, info["state"])
         self._states, fields = after.vector.copy(), _fields(model, info, batch)
         if "final_info" in info:  # those days were reset within the step

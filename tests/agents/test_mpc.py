@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from agents import Greedy, Mpc
 from agents.mpc import linear, outlook
+from agents.mpc.draws import draw_next
 from agents.mpc.limits import linearise
-from agents.mpc.wind import draw_next
 from grid_env import BudgetError, GridBalanceEnv, InputError, Model, Profile, WindChain, load_scenario
 
 FOUR_NODE = Path(__file__).parents[1] / "reference" / "four-node.toml"

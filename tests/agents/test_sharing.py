@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from agents import Advantages, Foresight, Greedy, Idle, Mpc, Optimal, Random, Shield, Shielded, TreePlanner
-from agents.tree_mdp import TreeMdp
+from agents.tree.mdp import TreeMdp
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model, State
 from tests.reference_cases import FOUR_NODE
 from tests.short_days import short_day

@@ -5,8 +5,8 @@ import pytest
 
 from agents import Greedy, TreePlanner
 from agents.learning.settings import ALGORITHMS
-from experiments.agent_specs import LEARNERS, parse_agent
 from experiments.cli.options import load_model
+from experiments.naming.agent_specs import LEARNERS, parse_agent
 from grid_env import TASKS, InputError, Model
 
 AGENT = """
@@ -70,7 +70,7 @@ def test_every_learner_is_named_and_needs_training_only_without_a_path(tmp_path)
         ("absent.py:Mine", "absent.py: cannot be read"),
         ("absent_package.module:Mine", "No module absent_package"),
         ("agents.absent:Mine", "holds no module absent"),
-        ("agents.rules:Greed", "defines no class Greed, but .*Greedy"),
+        ("agents.rules.baselines:Greed", "defines no class Greed, but .*Greedy"),
         ("builtins:str", "no method act"),
     ],
 )

@@ -15,10 +15,10 @@ import pytest
 
 from agents import Foresight, ReductionError
 from agents.learning import Policy
-from experiments.history import read_history
 from grid_env import InputError, Model, load_scenario, save_scenario
 from grid_env.files import write_text
 from grid_env.kernel import cache
+from grid_env.readers.history import read_history
 
 KERNEL = "from grid_env.kernel.compile import kernel\n"
 KERNEL += "from lab.far.part import part\n\n@kernel\ndef run(): return part()\n"

@@ -11,8 +11,8 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 
 from agents.learning import ALGORITHMS, Policy, train
-from agents.learning.days import make_days, validation_costs
 from agents.learning.network import Network
+from agents.learning.validation import make_days, validation_costs
 from grid_env import GridBalanceEnv, InputError, Model, State
 
 

@@ -6,10 +6,10 @@ import torch
 
 import agents
 from agents.learning import ALGORITHMS, train
-from agents.learning.days import VALIDATION_SEED, make_days, training_seed, validation_costs
 from agents.learning.settings import MAX_SEED, load_settings
 from agents.learning.training import resolve_settings
 from agents.learning.training_env import TrainingEnv
+from agents.learning.validation import VALIDATION_SEED, make_days, training_seed, validation_costs
 from grid_env import TASKS, BudgetError, GridBalanceVectorEnv, InputError, Model, load_scenario
 
 
@@ -95,7 +95,7 @@ def test_a_violation_costs_the_discounted_worst_of_the_steps_left(short_model, g
 
 @pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "dqn"])
 def test_behind_the_shield_no_forbidden_action_reaches_the_grid(short_model, quick, algorithm, monkeypatch):
-    shield, wrappers, verdicts = agents.shield.Shield(short_model, horizon=3), [], []
+    shield, wrappers, verdicts = agents.Shield(short_model, horizon=3), [], []
     step, wrap = GridBalanceVectorEnv.step, agents.VectorShieldWrapper
 
     def watch(envs, actions):

@@ -6,7 +6,8 @@ import time
 import pytest
 from distributed import LocalCluster
 
-from experiments.evaluation import compare, executors, open_executor
+from experiments.evaluation import compare, open_executor
+from experiments.running import executors
 from grid_env import InputError
 
 # The first worker to reach its third day is killed there.
@@ -73,5 +74,5 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch, tmp_path):
     with socket.socket() as held:  # bound and not listening, so nothing else can be at this port
         held.bind(("127.0.0.1", 0))
         for address in (f"127.0.0.1:{held.getsockname()[1]}", str(tmp_path / "absent.json")):
-            with pytest.raises(InputError, match=f"--scheduler.*{address}"), open_executor(scheduler=address):
+            with pytest.raises(InputError, match=f"scheduler: .*{address}"), open_executor(scheduler=address):
                 pass

@@ -6,9 +6,9 @@ from experiments.evaluation import AgentError, evaluate
 from experiments.evaluation.days import MAX_EPISODES, MAX_SEED, Days
 from experiments.evaluation.play import Player, acts_in_batches
 from experiments.evaluation.summary import summarise_days
-from experiments.history import MeasuredDays, read_history, replay_days
 from grid_env import GridBalanceEnv, Model
 from grid_env.model import VIOLATIONS
+from grid_env.readers.history import MeasuredDays, read_history, replay_days
 
 
 def same(first, second):

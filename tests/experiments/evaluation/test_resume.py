@@ -12,9 +12,9 @@ import psutil
 import pytest
 
 from experiments.evaluation import compare, worker
-from experiments.evaluation.executors import InProcess
-from experiments.history import MeasuredDays
+from experiments.running.executors import InProcess
 from grid_env import InputError, Model
+from grid_env.readers.history import MeasuredDays
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -86,18 +86,18 @@ def test_other_settings_are_refused_by_name_and_nothing_is_lost(short_model, wri
     interrupt(**same)
     scenario = short_model.scenario
     for option, change in {
-        "--seed": {"seed": 1},
-        "--episodes": {"episodes": 5},
-        "--levels": {"model": Model(scenario, 7)},
-        "--action-grid": {"model": Model(scenario, None, "balanced")},
-        "--scenario": {"model": Model(scenario.replace(frequency_limit_hz=0.05))},
-        "--history": {"history": dataclasses.replace(history, error_mw=history.error_mw + 1)},
-        "--agent idle": {"agents": [*same["agents"], "idle"]},
+        "`seed`": {"seed": 1},
+        "`episodes`": {"episodes": 5},
+        "`levels`": {"model": Model(scenario, 7)},
+        "`action_grid`": {"model": Model(scenario, None, "balanced")},
+        "`scenario`": {"model": Model(scenario.replace(frequency_limit_hz=0.05))},
+        "`history`": {"history": dataclasses.replace(history, error_mw=history.error_mw + 1)},
+        "`agent=idle`": {"agents": [*same["agents"], "idle"]},
     }.items():
-        with pytest.raises(InputError, match=rf"other settings \((--history, )?{option} changed\)"):
+        with pytest.raises(InputError, match=rf"other settings \((`history`, )?{option} changed\)"):
             compare(**same | change)
     write_agent("return 3")
-    with pytest.raises(InputError, match=r"mine\.py:Mine changed"):
+    with pytest.raises(InputError, match=r"mine\.py:Mine` changed"):
         compare(**same)
     write_agent("return 2")
     compare(**same, executor=(executor := Counting()))
@@ -124,7 +124,7 @@ def test_a_learner_is_trained_once_and_saved_and_its_policy_is_watched(short_mod
         compare([f"ppo:path={policy}"], Model(short_model.scenario, 7), out=tmp_path / "c")
     interrupt([f"ppo:path={policy}"], short_model, 1, episodes=120, out=tmp_path / "c")
     policy.write_bytes(policy.read_bytes() + b" ")
-    with pytest.raises(InputError, match=r"ppo\.zip changed"):
+    with pytest.raises(InputError, match=r"ppo\.zip` changed"):
         compare([f"ppo:path={policy}"], short_model, episodes=120, gap=False, out=tmp_path / "c")
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.history import ReadOptions, read_history
 from grid_env.errors import InputError
+from grid_env.readers.history import ReadOptions, read_history
 from tests.experiments.history.layouts import (
     AUTUMN,
     BERLIN,
@@ -68,7 +68,7 @@ def test_parts_in_any_order_with_an_overlap_that_agrees(read):
 
 def test_an_overlap_that_disagrees(read):
     files = tidy(DATA[:200]), tidy(DATA[150:] + 8)
-    with pytest.raises(InputError, match=r"0\.csv and .*1\.csv overlap and disagree.*50 time.*--overlap"):
+    with pytest.raises(InputError, match=r"0\.csv and .*1\.csv overlap and disagree.*50 time.*overlap"):
         read(*files)
     assert_reads_as(read(*files, overlap="first"), pd.concat([DATA[:200], DATA[200:] + 8]))
     assert_reads_as(read(*files, overlap="last"), pd.concat([DATA[:150], DATA[150:] + 8]))

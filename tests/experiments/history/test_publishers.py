@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from experiments.history import ReadOptions, read_history
 from grid_env.errors import InputError
+from grid_env.readers.history import ReadOptions, read_history
 from tests.experiments.history import layouts
 from tests.experiments.history.layouts import AUTUMN, SPRING, WINTER, assert_reads_as, smard, truth, write
 
@@ -77,7 +77,7 @@ def test_smard_with_wind_alone_goes_by_file_name_or_option(tmp_path):
     named = [save("Prognostizierte_Erzeugung.csv", "forecast"), save("Realisierte_Erzeugung.csv", "actual")]
     assert_reads_as(read_history(named), data)
     first, second = save("a.csv", "forecast"), save("b.csv", "actual")
-    with pytest.raises(InputError, match=r"a\.csv: nothing says whether.*--forecast-file.*--actual-file"):
+    with pytest.raises(InputError, match=r"a\.csv: nothing says whether.*forecast_file.*actual_file"):
         read_history([first, second])
     assert_reads_as(read_history([first, second], ReadOptions(forecast_file=first, actual_file=second)), data)
 
@@ -97,9 +97,9 @@ def test_new_entsoe_files_name_their_kind_in_the_file_name_only(tmp_path):
         tmp_path / "GUI_WIND_SOLAR_GENERATION_FORECAST_OFFSHORE.csv", layouts.entsoe_new(data / 4)
     )
     assert_reads_as(read_history([onshore, offshore], ReadOptions(wind="total")), data * 1.25)
-    with pytest.raises(InputError, match="--wind offshore"):
+    with pytest.raises(InputError, match="wind=offshore"):
         read_history([offshore])
-    with pytest.raises(InputError, match="--wind total needs both kinds"):
+    with pytest.raises(InputError, match="wind total needs both kinds"):
         read_history([onshore], ReadOptions(wind="total"))
 
 
@@ -112,7 +112,7 @@ def test_several_areas_need_a_choice(tmp_path):
     data = truth(WINTER)
     belgian = [line.replace("BZN|NL", "BZN|BE") for line in layouts.entsoe_new(data * 2)[1:]]
     path = write(tmp_path / "a.csv", layouts.entsoe_new(data) + belgian)
-    with pytest.raises(InputError, match=r"'BZN\|NL', 'BZN\|BE'.*--area"):
+    with pytest.raises(InputError, match=r"'BZN\|NL', 'BZN\|BE'.*area"):
         read_history([path])
     assert_reads_as(read_history([path], ReadOptions(area="be")), data * 2)
 

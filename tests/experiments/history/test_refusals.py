@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import experiments.history
+import grid_env.readers.history
 from experiments.cli import history_options
-from experiments.history import ReadOptions, merge, read_history, sheets
 from grid_env.errors import BudgetError, InputError
+from grid_env.readers.history import ReadOptions, merge, read_history, sheets
 from tests.experiments.history import layouts
 from tests.experiments.history.layouts import (
     AUTUMN,
@@ -58,24 +58,23 @@ def with_column(name, value):
 def test_the_recommended_option_settles_it(tmp_path, lines, option, value):
     path = write(tmp_path / "wind.csv", lines)
     base = {} if option == "timezone" else {"timezone": BERLIN}
-    with pytest.raises(InputError, match=rf"wind\.csv.*--{option.replace('_', '-')}"):
+    with pytest.raises(InputError, match=rf"wind\.csv.*`{option}"):
         read_history([path], ReadOptions(**base))
     assert_reads_as(read_history([path], ReadOptions(**base, **{option: value})), DATA)
 
 
 def test_thousands_in_every_cell_are_not_taken_for_decimals(tmp_path):
     lines = plain(DATA + 2000, number=lambda value: german(value, 0))
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="decimal"):
         read_history([write(tmp_path / "a.csv", lines)], LOCAL)
 
 
 def test_messages_recommend_only_options_that_every_command_has():
     declared = {name for name, *_ in history_options._OPTIONS}
     assert declared == {field.name for field in fields(ReadOptions)}
-    fit_only = {"account", "chain_fit", "fitting", "mean_day", "scenario_fit"}
-    for path in Path(experiments.history.__file__).parent.glob("*.py"):
-        recommended = re.findall(r"--([a-z][a-z-]+[a-z])\b", path.read_text(encoding="utf-8"))
-        assert path.stem in fit_only or {name.replace("-", "_") for name in recommended} <= declared, path
+    for path in Path(grid_env.readers.history.__file__).parent.glob("*.py"):
+        code = re.sub(r'""".*?"""', "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+        assert set(re.findall(r"`([a-z][a-z_]+)[`=]", code)) <= declared, path
 
 
 def changed(line, text):
@@ -113,10 +112,10 @@ def test_broken_files(tmp_path, lines, cause):
 
 
 def test_a_wrong_zone_shows_at_the_clock_changes(tmp_path):
-    with pytest.raises(InputError, match=r"lines 10 and 14 are both for.*--timezone"):
+    with pytest.raises(InputError, match=r"lines 10 and 14 are both for.*timezone"):
         read_history([write(tmp_path / "a.csv", plain(truth(AUTUMN)))], ReadOptions(timezone="UTC"))
     in_utc = [line.replace("Z", "").replace("_utc", "") for line in layouts.tidy(truth(SPRING))]
-    with pytest.raises(InputError, match=r"clocks skip in Europe/Berlin.*--timezone"):
+    with pytest.raises(InputError, match=r"clocks skip in Europe/Berlin.*timezone"):
         read_history([write(tmp_path / "a.csv", in_utc)], LOCAL)
 
 
@@ -142,18 +141,18 @@ def test_files_that_are_no_tables(tmp_path, content, cause):
     [{"timezone": "Berlin"}, {"timezone": "../x"}, {"wind": "solar"}, {"unit": "hp"}, {"encoding": "hex"}],
 )
 def test_bad_options(options):
-    with pytest.raises(InputError, match=f"^--{next(iter(options))}: "):
+    with pytest.raises(InputError, match=f"^{next(iter(options))}: "):
         ReadOptions(**options)
 
 
 def test_a_mistyped_column_is_not_replaced_by_a_guess(tmp_path):
-    with pytest.raises(InputError, match="--actual-column: there is no column 'actuel'"):
+    with pytest.raises(InputError, match="actual_column: there is no column 'actuel'"):
         read_history([write(tmp_path / "a.csv", LINES)], ReadOptions(timezone=BERLIN, actual_column="actuel"))
 
 
 def test_two_sheets_of_data(tmp_path):
     rows = [line.split(",") for line in LINES[:9]]
-    with pytest.raises(InputError, match=r"'a' and 'b'.*--sheet"):
+    with pytest.raises(InputError, match=r"'a' and 'b'.*sheet"):
         read_history([write_workbook(tmp_path / "a.xlsx", a=rows, b=rows)], LOCAL)
 
 

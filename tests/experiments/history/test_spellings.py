@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.history import ReadOptions, read_history
+from grid_env.readers.history import ReadOptions, read_history
 from tests.experiments.history.layouts import (
     AUTUMN,
     BERLIN,

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from experiments.history import History, replay_days
-from experiments.history.chain_fit import fit_chain
-from experiments.history.mean_day import DayChoice, mean_day
-from experiments.history.quality import assess
-from experiments.history.record import ACTUAL, FORECAST
-from experiments.history.suspects import describe_gaps, find_suspects
+from experiments.fitting.mean_day import DayChoice, mean_day
+from experiments.fitting.quality import assess
 from grid_env.errors import BudgetError, InputError
+from grid_env.readers.history import History, replay_days
+from grid_env.readers.history.record import ACTUAL, FORECAST
+from grid_env.readers.history.suspects import describe_gaps, find_suspects
+from grid_env.wind.chain_fit import fit_chain
 
 NAN = np.nan
 
@@ -60,9 +60,9 @@ def test_zero_is_a_state_even_if_the_error_has_one_sign():
     [
         ([0, 0, 0], {}, "equal throughout"),
         ([1, NAN, 2], {}, "no transition"),
-        ([1, 2], {"states": 1}, "--states"),
-        ([1, 2], {"step_seconds": NAN}, "--step-seconds"),
-        ([1, 2] * 20, {"step_seconds": 0.001}, "--step-seconds.*beyond the limit"),
+        ([1, 2], {"states": 1}, "states"),
+        ([1, 2], {"step_seconds": NAN}, "step_seconds"),
+        ([1, 2] * 20, {"step_seconds": 0.001}, "step_seconds.*beyond the limit"),
     ],
 )
 def test_chains_that_cannot_be_fitted(error, options, cause):
@@ -126,9 +126,9 @@ def test_mean_day_keeps_the_digits_of_a_small_grid():
 
 
 def test_mean_day_refusals():
-    with pytest.raises(InputError, match=r"--months.*no load and forecast in months jul"):
+    with pytest.raises(InputError, match=r"months.*no load and forecast in months jul"):
         mean_day(week("2024-01-01"), DayChoice(months="jul"))
-    with pytest.raises(InputError, match="--months: '13'"):
+    with pytest.raises(InputError, match="months: '13'"):
         DayChoice(months="1,13")
 
 

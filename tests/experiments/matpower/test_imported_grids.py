@@ -7,8 +7,8 @@ from pypower.api import ppoption, rundcpf
 
 from agents import Greedy, Idle, Mpc, TreePlanner
 from agents.learning import train
-from experiments.matpower import import_grid
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model
+from grid_env.readers.matpower import import_grid
 from tests.experiments.matpower.cases import edited, pglib, raw_table, write
 
 CASES = ["14_ieee", "39_epri", "118_ieee"]
@@ -104,7 +104,7 @@ def test_slow_ramps_are_respected_or_refused():
     used = np.abs(np.diff(model.day_ahead.dispatch_mw, axis=0)) / model.grid.ramp_mw
     assert 0.9 < used.max() <= 1
     assert idle_without_error(scenario)[0] is None
-    with pytest.raises(InputError, match=r"no feasible dispatch.*--ramp-percent-per-min"):
+    with pytest.raises(InputError, match=r"no feasible dispatch.*ramp_percent_per_min"):
         import_grid(pglib("14_ieee"), ramp_percent_per_min=0.01)
 
 
@@ -118,7 +118,7 @@ def test_the_task_is_about_as_hard_as_three_node(name):
 def test_an_overloaded_grid_is_loaded_less_unless_the_loading_is_given(tmp_path):
     path = write(tmp_path, edited("\t7\t1\t-8", "\t7\t1\t70").replace("\t130\t", "\t60\t"))
     assert Model(import_grid(path)).day_ahead.load_mw[:, 3].max() == pytest.approx(0.8 * 70, rel=1e-4)
-    with pytest.raises(InputError, match=r"no feasible dispatch at --loading 1 .*line 35-7 lacks 1\d"):
+    with pytest.raises(InputError, match=r"no feasible dispatch at `loading=1` .*line 35-7 lacks 1\d"):
         import_grid(path, loading=1)
     with pytest.raises(InputError, match=r"the day needs .* the generators give"):
         import_grid(path, loading=3)

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from experiments.matpower import import_grid, source
 from grid_env import BudgetError, InputError
+from grid_env.readers.matpower import import_grid, source
 from tests.experiments.matpower.cases import SMALL, edited, pglib, write
 
 

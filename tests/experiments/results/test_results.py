@@ -9,11 +9,11 @@ from scipy import stats
 from experiments.evaluation import evaluate, worker
 from experiments.evaluation.days import Days
 from experiments.results import tuning
+from experiments.results.estimates import _estimate, check_foresight
 from experiments.results.measure import Measured
 from experiments.results.page import BEGIN, END
-from experiments.results.plan import days_for
+from experiments.results.scope import days_for
 from experiments.results.store import Store
-from experiments.results.summary import _estimate, check_foresight
 from grid_env import TASKS, Model
 
 TASK = "GridBalance-v0"

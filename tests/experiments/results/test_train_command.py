@@ -6,7 +6,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import agents
 from agents.learning import Policy
-from agents.learning.days import make_days, validation_costs
+from agents.learning.validation import make_days, validation_costs
 from experiments.results.curves import reference_costs
 from grid_env import Model
 

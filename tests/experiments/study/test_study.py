@@ -6,7 +6,8 @@ import pytest
 
 from experiments.evaluation import evaluate
 from experiments.evaluation.days import Days
-from experiments.study import cells, files, input_figures, run
+from experiments.study import cells, input_figures, run
+from experiments.study import report as files
 from experiments.study.cells import CELLS, Cell, play_cell, sampled_steps
 from grid_env import BudgetError, Model, WindChain
 
@@ -43,7 +44,7 @@ def test_the_15_minute_matrix_says_what_it_is():
 def test_the_study_resumes_marks_what_it_leaves_out_and_draws_everything(cli, tmp_path, monkeypatch):
     few = [cell for cell in CELLS if cell.grid == "three-node" and cell.levels in (3, 25)] + [CELLS[0]]
     monkeypatch.setattr(run, "CELLS", few)
-    monkeypatch.setattr("experiments.study.summary.CELLS", few)
+    monkeypatch.setattr("experiments.study.findings.CELLS", few)
     monkeypatch.setenv("COLUMNS", "80")
     played = []
 

@@ -1,0 +1,8 @@
+"""Dynamic programming on the reduced model: the optimum, its policy, advantages and foresight.
+
+It may import `grid_env`, the agents' contract and their tie rule.
+"""
+
+from grid_env.old_paths import moved_from
+
+__getattr__ = moved_from(__name__)

@@ -1,0 +1,47 @@
+"""A day's cost with the wind's luck taken out."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.optimum.kernels.advantage import find_advantages
+from agents.optimum.kernels.stage import Stage
+from agents.optimum.value_tables import shared_values
+from grid_env import Model, State
+from grid_env.arguments import control_positions
+from grid_env.kernel.records import new_workspace
+from grid_env.threads import per_thread
+
+
+class Advantages:
+    """Q(s, a) − V(s), where V is the optimum's table and Q one step of the full model followed by V.
+
+    Summed over a day from its first step, V telescopes away in expectation. So the sum has the day's expected cost
+    as its mean under the chain, exactly and for any agent, however far V is from the truth. The closer V is to that
+    agent's own cost-to-go, the less the sum varies. `action_grid` is the agent's, where it is not the optimum's.
+    """
+
+    def __init__(self, model: Model, action_grid: str | None = None) -> None:
+        self._values = shared_values(model, None, cost=True, safety=False)
+        self.model = model.with_actions(action_grid or model.action_grid)
+
+    @per_thread
+    def _stage(self) -> Stage:
+        stage = self._values.reduction.new_stage(self._values.energy, self.model.max_successors())
+        return dataclasses.replace(stage, grid=self.model.grid, work=new_workspace(self.model.grid))
+
+    def of(self, states: State, applied: Any) -> NDArray[np.float64]:
+        """For a batch of states and the actions applied in them, in Hz·h."""
+        model, rows = self.model, self.model.rows(states)
+        applied, advantages = model.read_actions(applied, len(rows)), np.empty(len(rows))
+        positions = (
+            model.grid.action_positions[applied]
+            if model.num_actions
+            else control_positions(applied, applied.shape)
+        )
+        find_advantages(
+            self._stage, self._values.later_cost, rows, np.ascontiguousarray(positions), advantages
+        )
+        return advantages

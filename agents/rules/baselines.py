@@ -1,0 +1,73 @@
+"""Agents that follow a rule and look no step ahead."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.contract import Info, Observation
+from agents.rules.kernel import choose_by_rule
+from grid_env import Model
+
+
+class _Rule:
+    reads_frequency = False
+    _greedy: bool
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
+        states = self.model.rows_of(info)
+        actions, allowed = np.empty(len(states), np.int64), np.empty(self.model.num_actions, np.bool_)
+        choose_by_rule(self.model.grid, self.model.workspace, states, self._greedy, allowed, actions)
+        return actions
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        action = self.act_batch(obs, info)[0]
+        return int(action) if self.model.num_actions else action
+
+
+class Idle(_Rule):
+    """Takes the allowed action nearest to zero on every control."""
+
+    reads_frequency = False
+    _greedy = False
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
+        """With continuous controls, the action that is exactly at rest."""
+        if self.model.num_actions:
+            return super().act_batch(obs, info)
+        return np.tile(self.model.rest_action(), (len(self.model.rows_of(info)), 1))
+
+
+class Greedy(_Rule):
+    """Closes the present error as well as the levels allow, with the least storage power among equals."""
+
+    _greedy = True
+
+    def __init__(self, model: Model) -> None:
+        model.require_levels("greedy")
+        super().__init__(model)
+
+
+class Random:
+    """Takes each allowed action with equal probability."""
+
+    memoryless = False
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.reset(None)
+
+    def reset(self, seed: int | None = None) -> None:
+        """Seed the choices."""
+        # A child stream, so that the actions are independent of the wind that the same seed draws.
+        self._generator = np.random.default_rng(seed).spawn(1)[0]
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        """Uniform over the mask, or over the box of continuous controls."""
+        if not self.model.num_actions:
+            return self._generator.uniform(-1, 1, self.model.num_controls).astype(np.float32)
+        allowed = np.flatnonzero(self.model.mask_of(info, 1))
+        return int(allowed[self._generator.integers(len(allowed))])

@@ -1,0 +1,137 @@
+"""A shield: it keeps any agent to the actions that are nearly as safe as the safest."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.choice import RISK_TIE
+from agents.contract import Agent, Info, Observation
+from agents.optimum.reduction import ReductionError
+from agents.optimum.value_tables import ActionValues
+from agents.shield.kernel import replace_forbidden
+from agents.shortcuts import acts_in_batches, declared, reads_frequency, require_same_actions
+from agents.tree.mdp import TreeMdp, check_tree_size
+from grid_env import Model, State
+from grid_env.arguments import real_number, whole_number, whole_numbers
+from grid_env.model import solved_once
+
+
+class Shield:
+    """Permits the actions whose least probability of a violation within `horizon` steps (by default the rest
+    of the day) exceeds the safest action's by at most `margin`.
+
+    The probabilities are the reduced model's. Where that does not hold, a short horizon uses the exact tree.
+    """
+
+    def __init__(self, model: Model, *, horizon: int | None = None, margin: float = 0.0) -> None:
+        model.require_levels("the shield")
+        self.model = model
+        self.horizon = (
+            model.steps if horizon is None else min(whole_number("horizon", horizon, 1), model.steps)
+        )
+        self.margin = real_number("margin", margin, 0, 1)
+        self._values: ActionValues | None = None
+        try:
+            self._values = _risk_tables(model, self.horizon)
+        except ReductionError:
+            if horizon is None:
+                raise
+            check_tree_size(model, self.horizon)
+
+    def risks(self, state: State) -> NDArray[np.float64]:
+        """Each action's least probability of a violation; infinite where it is not allowed."""
+        state = self.model.as_state(state)
+        if self._values:
+            risks = self._values.risks(state)
+        else:
+            trees = (TreeMdp(self.model, row) for row in self.model.rows(state))
+            depths = np.minimum(self.horizon, self.model.steps - np.atleast_1d(state.step))
+            risks = np.array(
+                [tree.grown_to(depth).action_risks() for tree, depth in zip(trees, depths, strict=True)]
+            )
+        return risks.reshape(*state.vector.shape[:-1], self.model.num_actions)
+
+    def narrow(self, info: Info) -> NDArray[np.bool_]:
+        """The action mask of one `info` or a batch, less what is too risky. It is never empty."""
+        self.model.rows_of(info)
+        state = self.model.as_state(info["state"])
+        rows = np.atleast_2d(state.vector)
+        masks, running = self.model.mask_of(info, len(rows)), rows[:, 0] < self.model.steps
+        risks = self.risks(State(state.layout, rows[running]))
+        masks[running] = risks <= risks.min(axis=1, keepdims=True, initial=np.inf) + self.margin + RISK_TIE
+        return masks.reshape(*state.vector.shape[:-1], self.model.num_actions)
+
+    def correct(
+        self, actions: Any, allowed: NDArray[np.bool_], permitted: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """The nearest permitted actions, and where the environment would have applied one that is not."""
+        allowed = self.model.mask_of({"action_mask": allowed})
+        permitted = self.model.mask_of({"action_mask": permitted}, len(allowed))
+        corrected = whole_numbers("action", actions, len(permitted), self.model.num_actions)
+        stepped_in = np.empty(len(corrected), np.bool_)
+        replace_forbidden(self.model.grid, allowed, permitted, corrected, stepped_in)
+        return corrected, stepped_in
+
+
+@solved_once(1)
+def _risk_tables(model: Model, horizon: int) -> ActionValues:
+    """Many wrapped environments in one process share one table."""
+    return ActionValues(model, horizon, cost=False, safety=True)
+
+
+class Shielded:
+    """An agent behind a shield. It chooses as it would without one, and a forbidden choice is replaced.
+
+    `stepped_in` says whether the last action, or each of the last batch, was replaced.
+    """
+
+    def __init__(
+        self, model: Model, agent: Agent, *, horizon: int | None = None, margin: float = 0.0
+    ) -> None:
+        self.model, self.agent = model, agent
+        self.shield = Shield(model, horizon=horizon, margin=margin)
+        self.stepped_in: Any = False
+
+    @property
+    def guarded(self) -> Agent:
+        """The agent whose actions pass through as they are, and so must fit the model too."""
+        return self.agent
+
+    @declared
+    def memoryless(self) -> bool | None:
+        """As the agent says."""
+        return getattr(self.agent, "memoryless", None)
+
+    @declared
+    def reads_frequency(self) -> bool:
+        """As far as the agent's own claim stands."""
+        return reads_frequency(self.agent)
+
+    @declared
+    def act_batch(self) -> Callable[[Observation, Info], NDArray[np.int64]]:
+        """There only if the agent has one that stands for its `act`."""
+        if not acts_in_batches(self.agent):
+            raise AttributeError("the shielded agent has no act_batch of its own")
+        return self._act_batch
+
+    def reset(self, seed: int | None = None) -> None:
+        """Passed on, if the agent has one."""
+        if hasattr(self.agent, "reset"):
+            self.agent.reset(seed)
+
+    def act(self, obs: Observation, info: Info) -> int:
+        """The agent's action, or the nearest that the shield permits."""
+        actions, stepped_in = self._correct(self.agent.act, obs, info)
+        self.stepped_in = bool(stepped_in[0])
+        return int(actions[0])
+
+    def _act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
+        actions, self.stepped_in = self._correct(self.agent.act_batch, obs, info)  # type: ignore[attr-defined]
+        return actions
+
+    def _correct(self, act: Any, obs: Observation, info: Info) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        require_same_actions(self.model, self.agent)
+        permitted, allowed = self.shield.narrow(info), self.model.mask_of(info)
+        return self.shield.correct(act(obs, info), allowed, permitted)

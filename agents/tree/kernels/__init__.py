@@ -1,0 +1,4 @@
+"""The tree's compiled parts.
+
+It may import `grid_env.kernel` and the tie rule.
+"""

@@ -1,0 +1,18 @@
+"""What a planner found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The first action of the best strategy over the horizon, and what that strategy expects."""
+
+    action: int
+    expected_cost: float  # the least over the actions, in Hz·h
+    failure_probability: float  # of the strategy that applies the tie rule in every state
+    action_values: NDArray[np.float64]  # infinite where not allowed, NaN where pruned
+    num_states: int | None = None  # of the whole tree, which only the exhaustive search builds
+    num_actions: int | None = None

@@ -1,0 +1,88 @@
+"""The receding-horizon planner of Badings et al. (2021)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.contract import Info, Observation
+from agents.tree.mdp import TreeMdp, check_tree_size
+from agents.tree.plan import Plan
+from agents.tree.pruned_search import PrunedSearch
+from grid_env import Model, State
+from grid_env.arguments import one_of, whole_number
+
+
+class TreePlanner:
+    """Exact expectimax over the allowed actions and every wind successor, `horizon` steps ahead.
+
+    - `objective`: `"cost"`, or `"safety"` to minimise the probability of a violation first.
+    - `search`: `"pruned"`, or `"exhaustive"` for the paper's method, which builds the whole tree and keeps
+      the realised subtree for the next step. Both give the same action, cost and failure probability.
+    - `max_states`: the budget of one decision. Past it the planner raises `BudgetError`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        horizon: int = 2,
+        *,
+        objective: str = "cost",
+        search: str = "pruned",
+        max_states: int | None = None,
+    ) -> None:
+        model.require_levels("the tree planner")
+        self.model = model
+        self.horizon = whole_number("horizon", horizon, 1)
+        self.objective = one_of("objective", objective, ("cost", "safety"))
+        self.search = one_of("search", search, ("pruned", "exhaustive"))
+        self.max_states = None if max_states is None else whole_number("max_states", max_states, 1)
+        self._pruned: PrunedSearch | None = None
+        self._tree: TreeMdp | None = None
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget the last tree."""
+        self._tree = None
+
+    def plan(self, state: State) -> Plan:
+        """Search from one state, to the horizon or the end of the day."""
+        row = self.model.row(state)
+        depth = self._depth(row[0])
+        if self.search == "pruned":
+            return self._pruned_to(depth).plan(state)
+        check_tree_size(self.model, depth, self.max_states)
+        last = self._tree  # read once: another thread may replace it
+        tree = self._tree = (last.subtree(row) if last else TreeMdp(self.model, row)).grown_to(depth)
+        return tree.solve(safety=self.objective == "safety")
+
+    def act(self, obs: Observation, info: Info) -> int:
+        """The action that `plan` would give."""
+        return int(self.act_batch(obs, info)[0])
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
+        """A search from each state, all in one kernel call where they are pruned."""
+        rows = self.model.rows_of(info)
+        if self.search == "exhaustive" or not len(rows):
+            return np.array([self.plan(State(self.model.layout, row)).action for row in rows], np.int64)
+        return self._pruned_to(self._depth(rows[:, 0].min())).run(rows)[0]
+
+    def build_tree(self, state: State) -> TreeMdp:
+        """The paper's whole tree from this state, whichever search the planner uses."""
+        row = self.model.row(state)
+        depth = self._depth(row[0])
+        check_tree_size(self.model, depth, self.max_states)
+        return TreeMdp(self.model, row).grown_to(depth)
+
+    def count_tree(self, state: State) -> tuple[int, int]:
+        """The states and actions of the whole tree."""
+        tree = self.build_tree(state)
+        return tree.num_states, tree.num_actions
+
+    def _depth(self, step: float) -> int:
+        return min(self.horizon, self.model.steps - int(step))
+
+    def _pruned_to(self, depth: int) -> PrunedSearch:
+        """A search set up for more steps serves too: it stops at the end of the day."""
+        search = self._pruned
+        if search is None or search.depth < depth:
+            safety = self.objective == "safety"
+            search = self._pruned = PrunedSearch(self.model, depth, safety=safety, max_states=self.max_states)
+        return search

@@ -1,0 +1,177 @@
+"""A probability distribution over states, pushed through the day one step at a time."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.contract import Info, Observation
+from agents.optimum.energy_points import EnergyPoints
+from agents.optimum.reduction import Reduction
+from agents.shortcuts import copied, read_batch
+from agents.verification.kernel import (
+    ACTION,
+    CONTINUOUS_LEVELS,
+    MASS,
+    STORAGE_AT,
+    J,
+    Push,
+    push_states,
+    rehash,
+)
+from grid_env import State
+from grid_env.arguments import control_positions
+from grid_env.kernel.lanes import WIDTH
+
+MAX_BYTES = 2_000_000_000
+_CHUNK_SUCCESSORS = 65_536  # states are asked about in batches that stay in the processor's cache
+
+Policy = Callable[[Observation, Info], Any]
+# Called with what the policy was shown, each state's probability, and the actions that it chose.
+Check = Callable[[Observation, Info, NDArray[np.float64], NDArray[Any]], None]
+
+
+@dataclass(frozen=True)
+class StepTotals:
+    """What one step cost and lost, weighted by probability."""
+
+    cost: float
+    violations: NDArray[np.float64]  # [3] the probability of each kind
+    failing: NDArray[np.float64]  # [states] the mass that each state lost to violations
+
+
+class Distribution:
+    """Starts as the day's first states. Merged states keep their mean frequencies, angles and energies."""
+
+    def __init__(self, reduction: Reduction, energy: EnergyPoints, *, keeps_last_step: bool) -> None:
+        self._reduction, self.model = reduction, reduction.model
+        grid, self._successors = self.model.grid, self.model.max_successors()
+        states, chances = self.model.starts()
+        self.states = states.vector
+        self._notes = np.zeros((len(chances), STORAGE_AT + grid.num_batteries + grid.num_generators))
+        self._notes[:, MASS] = chances
+        self._push = Push(
+            stage=reduction.new_stage(energy, self._successors),
+            wind_states=len(reduction.wind_errors_mw),
+            keeps_last_step=keeps_last_step,
+            slot_of=np.zeros((1, 2), np.int64),
+            count=np.zeros(1, np.int64),
+            state=self.states[:0],
+            notes=self._notes[:0],
+            lane_state=np.zeros((WIDTH, grid.state_size)),
+            lane_notes=np.zeros((WIDTH, self._notes.shape[1])),
+            lane_key=np.zeros(WIDTH, np.int64),
+            lane_source=np.zeros(WIDTH, np.int64),
+            totals=np.zeros(4),
+        )
+
+    @property
+    def mass(self) -> NDArray[np.float64]:
+        """Each state's probability."""
+        return self._notes[:, MASS]
+
+    @property
+    def j(self) -> NDArray[np.float64]:
+        """The mean J so far of the days in each state."""
+        return self._notes[:, J]
+
+    def drop_lightest(self, allowance: float) -> float:
+        """Leave out the least likely states, up to a total probability. Returns what was left out."""
+        smallness = -np.frexp(self.mass)[1] + 1
+        dropped = np.cumsum(np.bincount(smallness, self.mass)[::-1])[::-1]
+        keep = dropped[smallness] > allowance
+        left_out = float(self.mass[~keep].sum())
+        self.states, self._notes = self.states.compress(keep, 0), self._notes.compress(keep, 0)
+        return left_out
+
+    def advance(self, policy: Policy, check: Check | None = None) -> StepTotals:
+        """Move every state one step under the policy, and merge the successors."""
+        self._push.slot_of[:], self._push.count[:], self._push.totals[:] = 0, 0, 0
+        failing, chunk = np.zeros(len(self.states)), max(1, _CHUNK_SUCCESSORS // self._successors)
+        for first in range(0, len(self.states), chunk):
+            part = slice(first, first + chunk)
+            self._make_room(len(self.states[part]) * self._successors)
+            self._advance_part(policy, check, self.states[part], self._notes[part], failing[part])
+        push, count = self._push, self._push.count[0]
+        self.states, self._notes = push.state[:count].copy(), push.notes[:count].copy()
+        grid = self.model.grid
+        self.states[:, 1 : grid.error_at] /= self.mass[:, None]
+        self._notes[:, J] /= self.mass
+        energy = self.states[:, self.model.layout.energy]
+        np.clip(energy, 0, grid.capacity_mwh, out=energy)
+        return StepTotals(float(push.totals[0]), push.totals[1:].copy(), failing)
+
+    def _advance_part(
+        self,
+        policy: Policy,
+        check: Check | None,
+        states: NDArray[np.float64],
+        notes: NDArray[np.float64],
+        failing: NDArray[np.float64],
+    ) -> None:
+        model, state = self.model, State(self.model.layout, states)
+        masks = model.action_mask(state) if model.num_actions else np.ones((len(states), 0), np.bool_)
+        obs, info = model.observe(state), self._describe(states, notes, masks)
+        chosen = read_batch(model, policy(*copied(obs, info)), len(states))
+        if check:
+            check(obs, info, notes[:, MASS], chosen)
+        actions, positions = np.zeros(0, np.int64), np.zeros((0, 0))
+        if model.num_actions:
+            actions = chosen
+        else:
+            positions = control_positions(chosen, chosen.shape)
+        push_states(self._push, states, notes, masks, actions, positions, failing)
+
+    def _describe(
+        self, states: NDArray[np.float64], notes: NDArray[np.float64], masks: NDArray[np.bool_]
+    ) -> Info:
+        """The `info` that the vector environment would give in these states."""
+        grid, state = self.model.grid, State(self.model.layout, states)
+        angles = state.angle_rad[:, grid.line_from] - state.angle_rad[:, grid.line_to] - grid.phase_shift_rad
+        info = {
+            "state": state,
+            "action_mask": masks,
+            "frequency_hz": state.frequency_hz,
+            "line_flow_mw": grid.susceptance_mw * np.sin(angles),
+            "soc": state.energy_mwh / grid.capacity_mwh,
+            "wind_error_mw": state.wind_error_mw,
+        }
+        if states[0, 0]:
+            info["action"] = self._last_actions(notes[:, ACTION].astype(np.int64))
+            info["storage_mw"], info["reserve_mw"] = np.split(
+                notes[:, STORAGE_AT:].copy(), [grid.num_batteries], axis=1
+            )
+            info["violation"] = np.full(len(states), None)
+        return info
+
+    def _last_actions(self, numbers: NDArray[np.int64]) -> NDArray[Any]:
+        if self.model.num_actions:
+            return numbers
+        bins = (
+            numbers[:, None]
+            // CONTINUOUS_LEVELS ** np.arange(self.model.num_controls)[::-1]
+            % CONTINUOUS_LEVELS
+        )
+        return (2 * bins / (CONTINUOUS_LEVELS - 1) - 1).astype(np.float32)
+
+    def _make_room(self, more: int) -> None:
+        push = self._push
+        count = int(push.count[0])
+        if count + more <= len(push.state):
+            return
+        room = 2 ** (count + more).bit_length()
+        if room * 8 * (2 * push.state.shape[1] + 2 * push.notes.shape[1] + 4) > MAX_BYTES:
+            raise self._reduction.refusal(
+                f"the agent reaches over {count:,} states in one step, which would take more than "
+                f"{MAX_BYTES // 10**9} GB; raise resolution_mwh or max_left_out"
+            )
+        self._push = dataclasses.replace(
+            push,
+            slot_of=np.zeros((2 * room, 2), np.int64),
+            state=np.pad(push.state[:count], ((0, room - count), (0, 0))),
+            notes=np.pad(push.notes[:count], ((0, room - count), (0, 0))),
+        )
+        rehash(self._push, push.slot_of)

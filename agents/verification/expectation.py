@@ -1,0 +1,169 @@
+"""An agent's expected cost and failure probability, without sampling."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.contract import Agent
+from agents.optimum.energy_points import EnergyPoints, choose_energy_points
+from agents.optimum.reduction import Reduction, ReductionError
+from agents.optimum.whole_day import Optimal
+from agents.shield.guard import Shielded
+from agents.shortcuts import (
+    ShortcutError,
+    acts_in_batches,
+    on_own_grid,
+    one_by_one,
+    reads_frequency,
+    require_same_actions,
+)
+from agents.tree.planner import TreePlanner
+from agents.verification.distribution import Distribution
+from agents.verification.memory_probe import require_memoryless
+from agents.verification.spot_checks import SpotChecks
+from grid_env import Model, State
+from grid_env.arguments import real_number
+from grid_env.model import VIOLATIONS
+
+SOC_BINS = 20
+_MAX_POINTS = (1, 5_000, 4_225)  # by the number of batteries
+_GRID_POINTS = 1_025  # for one battery off the lattice
+
+
+@dataclass(frozen=True)
+class Verification:
+    """An agent's figures over the whole day, and where its risk arises."""
+
+    expected_cost: float  # Hz·h, with penalties
+    expected_j: float | None  # over completed days; None where no day completes
+    failure_probability: float
+    failure_by_cause: dict[str, float]
+    left_out: float  # the probability of states that were not followed; the failure probability may be so much higher
+    left_out_cost: float  # the most that those states could add to the expected cost
+    states: int  # how many the agent was asked about
+    description: str  # for which model the figures hold
+    risk_by_step: NDArray[np.float64]  # [T, 3] the probability of each kind of violation in each step
+    risk_by_state: NDArray[
+        np.float64
+    ]  # [SOC_BINS, errors] by total charge and total error before the violation
+    error_mw: NDArray[np.float64]  # [errors]
+
+
+def verify(
+    model: Model,
+    agent: Agent,
+    *,
+    max_left_out: float = 1e-6,
+    resolution_mwh: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Verification:
+    """Push the distribution over states through the day, with the real kernel and the chain's probabilities.
+
+    The agent must be deterministic and memoryless. A shortcut of its that fails a spot check against `act` is
+    dropped, and the work begins again. `progress` is called with the steps done and their total.
+    """
+    allowance = real_number("max_left_out", max_left_out, 0, 0.1) / model.steps
+    asked_grid, model = model.action_grid, on_own_grid(model, agent)
+    require_same_actions(model, agent)
+    reduction = Reduction(model)
+    batteries = model.grid.num_batteries
+    energy = choose_energy_points(model, _MAX_POINTS[batteries], resolution_mwh)
+    if batteries == 1 and resolution_mwh is None and not energy.is_lattice:
+        energy = choose_energy_points(model, _GRID_POINTS)
+    reduction.start_odds()  # refuses a wind that does not fit, before the agent is asked
+    require_memoryless(model, agent)
+    subject, notes = _stand_in(agent), []
+    if subject is not agent:
+        notes.append("The tree planner's decisions are computed on the reduced model.")
+    if model.action_grid != asked_grid:
+        notes.append(f"The agent acts on the {model.action_grid} action grid.")
+    trusted = {"act_batch": acts_in_batches(subject), "reads_frequency": not reads_frequency(subject)}
+    while True:
+        try:
+            return _follow(reduction, energy, subject, trusted, allowance, progress, notes)
+        except ShortcutError as error:
+            if not trusted.get(error.shortcut):
+                raise
+            trusted[error.shortcut] = False
+            notes.append(f"The agent's {error.shortcut} was not used: it {error.finding}.")
+
+
+def _follow(
+    reduction: Reduction,
+    energy: EnergyPoints,
+    agent: Any,
+    trusted: dict[str, bool],
+    allowance: float,
+    progress: Callable[[int, int], None] | None,
+    notes: list[str],
+) -> Verification:
+    model, keeps_last_step = reduction.model, not trusted["reads_frequency"]
+    errors = np.unique(reduction.wind_errors_mw[:, : model.grid.num_farms].sum(axis=1).round(9))
+    days = Distribution(reduction, energy, keeps_last_step=keeps_last_step)
+    policy = agent.act_batch if trusted["act_batch"] else one_by_one(agent)
+    checks = SpotChecks(model, agent, batched=trusted["act_batch"], blind=not keeps_last_step)
+
+    cost = left_out = left_out_cost = 0.0
+    asked, by_step, by_state = 0, np.zeros((model.steps, 3)), np.zeros((SOC_BINS, len(errors)))
+    for step in range(model.steps):
+        dropped = days.drop_lightest(allowance)
+        left_out += dropped
+        left_out_cost += dropped * model.grid.penalty_per_step * (model.steps - step)
+        before = days.states
+        totals = days.advance(policy, checks)
+        cost, by_step[step], asked = cost + totals.cost, totals.violations, asked + len(before)
+        failing = np.flatnonzero(totals.failing)
+        np.add.at(
+            by_state, _cells(model, State(model.layout, before[failing]), errors), totals.failing[failing]
+        )
+        if progress:
+            progress(step + 1, model.steps)
+
+    completed = days.mass.sum()
+    description = (
+        f"No sampling: the chain's probabilities and the real kernel, on the model that merges states with the same "
+        f"time, wind state{', last action, wind state before it' if keeps_last_step else ''} and "
+        f"{'stored energy' if energy.is_lattice else f'stored energy to {energy.resolution_mwh:.3g} MWh'}."
+    )
+    return Verification(
+        expected_cost=cost,
+        expected_j=float(days.mass @ days.j / completed) if completed else None,
+        failure_probability=min(float(by_step.sum()), 1.0),
+        failure_by_cause=dict(zip(map(str, VIOLATIONS[1:]), by_step.sum(axis=0).tolist(), strict=True)),
+        left_out=left_out,
+        left_out_cost=left_out_cost,
+        states=asked,
+        description=" ".join([description, *notes]),
+        risk_by_step=by_step,
+        risk_by_state=by_state,
+        error_mw=errors,
+    )
+
+
+def _cells(
+    model: Model, state: State, errors: NDArray[np.float64]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    soc = state.energy_mwh.sum(axis=1) / (model.grid.capacity_mwh.sum() or 1.0)
+    columns = np.searchsorted((errors[1:] + errors[:-1]) / 2, state.wind_error_mw.sum(axis=1))
+    return np.minimum((soc * SOC_BINS).astype(np.intp), SOC_BINS - 1), columns
+
+
+def _stand_in(agent: Agent) -> Agent:
+    """Searching a tree in each of millions of states takes minutes to days. On the reduced model, dynamic
+    programming to the same horizon makes the same decisions for all states at once."""
+    if any(callable(value) for value in getattr(agent, "__dict__", {}).values()):
+        return agent  # a method was replaced on the instance
+    if type(agent) is Shielded and (inner := _stand_in(agent.agent)) is not agent.agent:
+        twin = copy.copy(agent)
+        twin.agent = inner
+        return twin
+    if type(agent) is TreePlanner:
+        try:
+            return Optimal(agent.model, agent.horizon, objective=agent.objective)
+        except ReductionError:
+            pass
+    return agent

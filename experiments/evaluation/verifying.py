@@ -1,0 +1,112 @@
+"""Verifies an agent named on the command line, and writes the figures and the picture of its risk."""
+
+import dataclasses
+import json
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from rich.progress import Progress
+
+from agents import Verification, verify
+from agents.learning import train
+from agents.optimum.reduction import Reduction
+from agents.shortcuts import require_same_actions
+from experiments.evaluation.wrapping import Observing, fit_spaces
+from experiments.naming.agent_objects import Wrappers, wrapper_specs
+from experiments.naming.agent_specs import AgentSpec, parse_agent
+from experiments.reporting.risk_figure import risk_figure
+from experiments.reporting.text import printable
+from experiments.running.checkpoint import Checkpoint, model_digest, open_checkpoint
+from experiments.running.failures import AgentError, reported
+from experiments.running.progress import show_progress
+from grid_env import InputError, Model
+from grid_env.files import atomic_path, write_text
+
+VERIFICATION_FORMAT = 1
+_SUMMARY, _FIGURE, _POLICY = "verification.json", "risk.png", "policy.zip"
+
+
+def run_verification(
+    agent: str,
+    model: Model,
+    *,
+    out: Path | None = None,
+    overwrite: bool = False,
+    wrappers: Wrappers = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Returns the contents of verification.json, with the folder as `out`. `options` are `verify`'s."""
+    spec = dataclasses.replace(parse_agent(agent), wrappers=wrapper_specs(wrappers))
+    Reduction(model)  # refuse before any training
+    settings = {"`agent`": agent, "`scenario`": model_digest(model), "`levels`": model.levels}
+    files = [_SUMMARY, _FIGURE] + [_POLICY] * spec.needs_training
+    with open_checkpoint(out, "verify", settings, files, overwrite) as saved:
+        with show_progress(saved, True) as bars, redirect_stdout(sys.stderr):
+            spec = _trained(spec, model, saved, bars) if spec.needs_training else spec
+            model, result = _verify(spec, model, _bar(bars, "verifying"), options)
+        summary = {
+            "format_version": VERIFICATION_FORMAT,
+            "agent": agent,
+            "scenario": model.scenario.name,
+            "levels": model.levels,
+            "action_grid": model.action_grid,
+        } | {name: value for name, value in dataclasses.asdict(result).items() if not hasattr(value, "shape")}
+        with atomic_path(saved.out / _FIGURE) as scratch:
+            scratch.write_bytes(risk_figure(result, model, agent))
+        write_text(saved.out / _SUMMARY, json.dumps(summary, indent=1) + "\n")
+    return summary | {"out": str(saved.out)}
+
+
+def _bar(bars: Progress | None, name: str) -> Callable[[int, int], None] | None:
+    if bars is None:
+        return None
+    bar = bars.add_task(name)
+    return lambda done, total: bars.update(bar, completed=done, total=total)
+
+
+def _trained(spec: AgentSpec, model: Model, saved: Checkpoint, bars: Progress | None) -> AgentSpec:
+    path = saved.out / _POLICY
+    train(spec.name, model, shield=spec.shield, progress=_bar(bars, "training"), **spec.options).save(path)
+    return spec.with_policy(path, path.read_bytes())
+
+
+def _verify(
+    spec: AgentSpec, model: Model, progress: Callable[[int, int], None] | None, options: dict[str, Any]
+) -> tuple[Model, Verification]:
+    try:
+        with reported(users_code=spec.runs_users_code):
+            model, bare = spec.build_on_own_grid(model)
+            agent = spec.add_shield(model, bare)
+            notes = fit_spaces(model, agent, spec.wrappers)
+            require_same_actions(model, agent)
+            agent = Observing(model, agent, spec.wrappers) if spec.wrappers else agent
+            result = verify(model, agent, progress=progress, **options)
+    except AgentError as failure:
+        if not failure.refused:
+            raise
+        is_option = failure.message.partition(":")[0] in options
+        raise InputError(failure.message if is_option else f"{spec.text}: {failure.message}") from None
+    description = " ".join([result.description, *(f"The agent {note}" for note in notes)])
+    return model, dataclasses.replace(result, description=description)
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """A verification's figures as lines for the terminal."""
+    causes = ", ".join(
+        f"{cause} {chance:.4g}" for cause, chance in summary["failure_by_cause"].items() if chance
+    )
+    j = "none: no day completes" if summary["expected_j"] is None else f"{summary['expected_j']:.5g} Hz·h"
+    return "\n".join(
+        [
+            f"{printable(summary['agent'])} on {printable(summary['scenario'])}",
+            f"expected_cost        {summary['expected_cost']:.5g} Hz·h",
+            f"expected_j           {j}",
+            f"failure_probability  {summary['failure_probability']:.5g}" + (f" ({causes})" if causes else ""),
+            f"left_out             {summary['left_out']:.2g}, worth at most {summary['left_out_cost']:.2g} Hz·h",
+            printable(summary["description"]),
+            printable(f"Where the risk arises: {Path(summary['out'], _FIGURE)}"),
+        ]
+    )

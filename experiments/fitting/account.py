@@ -1,0 +1,119 @@
+"""What `fit` tells its user, as plain lines."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from experiments.fitting.fitting import Fit
+from experiments.fitting.quality import Quality
+from grid_env.readers.history.intervals import spell_duration
+from grid_env.readers.history.record import ACTUAL, LABELS, History, Source, spell_time
+from grid_env.readers.history.suspects import describe_gaps, find_suspects
+from grid_env.scenario.profile import DAY_SECONDS, clock_time
+
+_FEW_DAYS = 30
+
+
+def describe_history(history: History) -> Iterator[str]:
+    """What was read from each file, and what is missing or suspect, as lines."""
+    for path, group in groupby(history.sources, lambda source: source.path):
+        sources = list(group)
+        yield f"Read {path}" + (f" ({sources[0].publisher} layout)" if sources[0].publisher else "")
+        yield _line("time zone", f"{sources[0].zone}, {sources[0].zone_reason}")
+        for source in sources:
+            yield _line(LABELS[source.quantity], f"column {source.column!r}, unit {source.unit}")
+            yield _line("", _values(source))
+        for note in dict.fromkeys(note for source in sources for note in source.notes):
+            yield _line("note", note)
+    start, interval, rows = history.start_seconds, history.interval_seconds, len(history.table)
+    yield "\nHistory, where forecast and actual meet"
+    yield _line("span", f"{spell_time(start)} to {spell_time(start + rows * interval)}")
+    yield _line("rows", f"{rows:,} of {spell_duration(interval)}")
+    for note in dict.fromkeys(_resampling(history)):
+        yield _line("note", note)
+    yield _line("gaps", describe_gaps(history))
+    for finding in [f"{finding} (kept)" for finding in find_suspects(history)] or ["no outliers"]:
+        yield _line("suspect", finding)
+
+
+def describe_fit(fit: Fit) -> Iterator[str]:
+    """The chain, how well it matches the data, and the scenario, as lines."""
+    counts = np.array(fit.chain.counts)
+    departures = counts.sum(axis=1)
+    width = fit.chain.error_mw[1] - fit.chain.error_mw[0]
+    successors = np.average((counts > 0).sum(axis=1), weights=departures)
+    yield "\nChain"
+    yield _line(
+        "states", f"{len(counts)}, {width:,.6g} MW apart, with {successors:.2f} successors on average"
+    )
+    yield _line("counted", f"{counts.sum():,} transitions of {spell_duration(fit.chain.step_seconds)}")
+    if unseen := int(np.sum(departures == 0)):
+        yield _line("note", f"{unseen} state(s) were never left; each moves one state towards the commonest")
+    if counts.sum() * fit.chain.step_seconds < _FEW_DAYS * DAY_SECONDS * 0.9:
+        yield _line("note", "less than a month of data: expect the chain to miss the rare, large errors")
+    yield from _comparison(fit.quality)
+    if fit.day:
+        yield f"\nMean day of {fit.day.days:,} day(s): {fit.day.description}"
+        if not fit.day.whole:
+            yield _line("note", f"only {len(fit.day.profile.time_seconds)} times of day have values")
+    yield from _scenario(fit)
+
+
+def _line(label: str, text: str) -> str:
+    return f"  {label:<10} {text}"
+
+
+def _values(source: Source) -> str:
+    if not len(source.values_mw):
+        return "no values"
+    lengths = " and ".join(map(spell_duration, np.unique(source.length_seconds)[:4]))
+    start, end = map(spell_time, source.span)
+    return f"{len(source.values_mw):,} values of {lengths}, mean {source.values_mw.mean():,.2f} MW, {start} to {end}"
+
+
+def _resampling(history: History) -> Iterator[str]:
+    for source in history.sources:
+        label = LABELS[source.quantity]
+        if np.any(source.length_seconds > history.interval_seconds):
+            steps = ", so the error moves in steps there" if source.quantity == ACTUAL else ""
+            yield f"coarser {label} values are held over their intervals{steps}"
+        if np.any(source.length_seconds < history.interval_seconds) and source.quantity != ACTUAL:
+            yield f"finer {label} values are averaged"
+
+
+def _comparison(quality: Quality) -> Iterator[str]:
+    data, chain, lags = quality.data, quality.chain, quality.lag_seconds
+    rows = [
+        ("mean error (MW)", data.mean_mw, chain.mean_mw),
+        ("standard deviation (MW)", data.deviation_mw, chain.deviation_mw),
+    ]
+    for lag in sorted({max(1, int(np.abs(lags - 3600 * hours).argmin())) for hours in (1, 6, 24)}):
+        label = f"autocorrelation at {spell_duration(lags[lag])}"
+        rows.append((label, data.autocorrelation[lag], chain.autocorrelation[lag]))
+    rows.append((f"RMS jump over {spell_duration(lags[1])} (MW)", data.change_mw[1], chain.change_mw[1]))
+    if len(quality.jump_mw):
+        worst = quality.jump_mw.argmax()
+        label = f"  at {clock_time(quality.jump_seconds[worst])}, the roughest time"
+        rows.append((label, quality.jump_mw[worst], chain.change_mw[1]))
+    yield f"\n  {'':<32}{'data':>12}{'chain':>12}"
+    for label, *values in rows:
+        yield f"  {label:<32}" + "".join(f"{_figure(value):>12}" for value in values)
+
+
+def _figure(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:,.1f}" if abs(value) >= 10 else f"{value:.3f}"
+
+
+def _scenario(fit: Fit) -> Iterator[str]:
+    fitted, scale = fit.fitted, fit.fitted.scenario.data_scale
+    yield f"\nScenario {fitted.scenario.name!r}"
+    deviation = scale * fit.quality.data.deviation_mw
+    yield _line(
+        "data_scale", f"{scale:.4g}: the error's standard deviation is {deviation:.3g} MW on this grid"
+    )
+    for offer, what in ((fitted.error_scale, "error"), (fitted.wind_scale, "mean wind forecast")):
+        if offer:
+            used = "this scale" if offer == scale else f"`data_scale={offer:.4g}`"
+            yield _line("", f"{used} makes the {what} as large as in the original scenario")
+    yield _line("day ahead", fitted.day)

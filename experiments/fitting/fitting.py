@@ -1,0 +1,101 @@
+"""Everything that is fitted to a history, and the folder that it is saved in."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from experiments.fitting.mean_day import DayChoice, MeanDay, mean_day
+from experiments.fitting.quality import Quality, assess
+from experiments.fitting.scenario_fit import FittedScenario, fit_scenario
+from grid_env.errors import InputError
+from grid_env.files import atomic_path
+from grid_env.readers.history.record import FORECAST, History
+from grid_env.scenario.description import Scenario
+from grid_env.scenario.toml_files import save_scenario
+from grid_env.wind.chain import WindChain
+from grid_env.wind.chain_fit import fit_chain
+
+CHAIN_FILE = "wind-chain.json"
+HISTORY_FILE = "history.csv"
+MEAN_DAY_FILE = "mean-day.csv"
+FIGURE_FILE = "chain-quality.png"
+SCENARIO_FILE = "scenario.toml"
+SCENARIO_DAY_FILE = "scenario-day.csv"
+_FILES = (CHAIN_FILE, HISTORY_FILE, MEAN_DAY_FILE, FIGURE_FILE, SCENARIO_FILE, SCENARIO_DAY_FILE)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A history with all that was fitted to it."""
+
+    history: History
+    chain: WindChain
+    day: MeanDay | None
+    quality: Quality
+    fitted: FittedScenario
+
+
+def fit_history(
+    history: History,
+    scenario: Scenario,
+    days: DayChoice,
+    *,
+    states: int,
+    step_seconds: float,
+    data_scale: float | None,
+    keep_day: bool,
+) -> Fit:
+    """The chain, the mean day, and `scenario` with both in it."""
+    chain = fit_chain(history, states=states, step_seconds=step_seconds)
+    day = mean_day(history, days)
+    mean_forecast = float(history.table[FORECAST].mean())
+    fitted = fit_scenario(scenario, chain, mean_forecast, day, data_scale=data_scale, keep_day=keep_day)
+    return Fit(history, chain, day, assess(history, chain, days.zone(history)), fitted)
+
+
+def check_folder(folder: Path, inputs: list[Path], overwrite: bool) -> None:
+    """Refuse, before any work, a folder where results or the data itself would be lost."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"out: {nearest} is not a folder that can be written to")
+        earlier = [folder / name for name in _FILES if (folder / name).exists()]
+    except OSError as error:
+        raise InputError(f"out: {folder}: {error.strerror}") from None
+    for path in earlier:
+        if os.path.realpath(path) in map(os.path.realpath, inputs):
+            raise InputError(
+                f"out: {path} is one of the files to read, and would be replaced; choose another"
+            )
+    if earlier and not overwrite:
+        raise InputError(f"out: {earlier[0]} already exists; choose another folder, or give `overwrite`")
+
+
+def save_fit(fit: Fit, folder: Path) -> list[str]:
+    """Write the results, the scenario last since it names the others. Returns the files' names."""
+    from experiments.fitting.quality_figure import save_quality_figure
+
+    save_quality_figure(fit.quality, folder / FIGURE_FILE)
+    _save_history(fit.history, folder / HISTORY_FILE)
+    fit.chain.save(folder / CHAIN_FILE)
+    if fit.day:
+        fit.day.profile.save(folder / MEAN_DAY_FILE)
+    else:
+        (folder / MEAN_DAY_FILE).unlink(missing_ok=True)  # an earlier fit's
+    scenario = fit.fitted.scenario
+    scenario.profile.save(folder / SCENARIO_DAY_FILE)
+    save_scenario(
+        scenario,
+        folder / SCENARIO_FILE,
+        files={fit.chain: CHAIN_FILE, scenario.profile: SCENARIO_DAY_FILE},
+        comment=f"Written by gridbalance fit.\nThe day-ahead plan is {fit.fitted.day}.",
+    )
+    return [name for name in _FILES if fit.day or name != MEAN_DAY_FILE]
+
+
+def _save_history(history: History, path: Path) -> None:
+    times = np.datetime_as_string(history.table.index.tz_localize(None).to_numpy(), "s", timezone="UTC")
+    with atomic_path(path) as scratch:
+        history.table.set_axis(times).to_csv(scratch, index_label="time_utc", lineterminator="\n")

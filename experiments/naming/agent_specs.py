@@ -1,0 +1,325 @@
+"""Agents by name: `tree:horizon=3`, `ppo:path=p.zip,shield=day`, `my_agent.py:MyAgent:gain=2`."""
+
+import dataclasses
+import difflib
+import hashlib
+import importlib
+import importlib.machinery
+import importlib.util
+import inspect
+import os
+import re
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agents.learning import Policy, SB3Policy
+from agents.learning.archive import is_ours
+from agents.shortcuts import on_own_grid, require_same_actions
+from experiments.naming.agent_files import AgentFiles
+from experiments.running.provenance import OWN_PACKAGES, object_digest
+from grid_env import InputError, Model
+from grid_env.arguments import real_number, whole_number
+
+PLANNERS_AND_RULES = {
+    "idle": "Idle",
+    "random": "Random",
+    "greedy": "Greedy",
+    "tree": "TreePlanner",
+    "optimal": "Optimal",
+    "mpc": "Mpc",
+}
+LEARNERS = ("ppo", "maskable-ppo", "dqn", "sac")
+FORESIGHT = "foresight"
+SB3 = "sb3"
+
+_OWN_AGENT = re.compile(r"(?P<source>.+?\.py|[\w.]+):(?P<name>[^\W\d]\w*)(?:[:,](?P<options>.*))?", re.DOTALL)
+_PATHS = ("path", "vecnormalize")
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True)
+class AgentSpec:
+    """All that another process needs to build an agent, the contents of its files included."""
+
+    text: str  # as typed
+    name: str  # a built-in agent's name, or a user's class
+    options: dict[str, Any]
+    shield: dict[str, Any] | None = None  # the options of `agents.Shielded`
+    source: str | None = None  # a user's file or module
+    files: AgentFiles | None = None  # a user's code, or a learner's policy
+    given: Any = None  # from Python: a class or other factory, an agent, or a policy of Stable-Baselines3
+    normaliser: Any = None  # for `sb3`: the files or the object of its `VecNormalize`
+    wrappers: "tuple[AgentSpec, ...]" = ()  # each named as an agent is, and built from an environment
+
+    @property
+    def is_builtin(self) -> bool:
+        """Whether it is known by one of our names, and so runs no class of a user's."""
+        return self.source is None
+
+    @property
+    def is_instance(self) -> bool:
+        """An agent that was handed over ready made."""
+        return not self.is_builtin and not inspect.isclass(self.given) and hasattr(self.given, "act")
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether the agent, its wrappers or its pickles can hold code that is not ours."""
+        return not self.is_builtin or bool(self.wrappers) or self.name == SB3
+
+    @property
+    def is_learner(self) -> bool:
+        """Whether it is one of the algorithms that `train` knows."""
+        return self.is_builtin and self.name in LEARNERS
+
+    @property
+    def needs_training(self) -> bool:
+        """A learner without a path. Its options may hold `steps` and `seed`."""
+        return self.is_learner and self.files is None
+
+    def with_policy(self, path: Path, content: bytes) -> "AgentSpec":
+        """This learner once it has been trained."""
+        files = AgentFiles(path.absolute().parent, {path.name: content})
+        return dataclasses.replace(self, options={}, files=files)
+
+    def digest(self) -> str:
+        """Changes when the agent's code or policy does, or a file that one of its options names."""
+        digest = hashlib.sha256(self.files.digest().encode() if self.files else b"")
+        installed = (
+            _installed_file(self.source) if self.source and not self.files and self.given is None else None
+        )
+        for path in (installed, *(self.options.values() if self.source else ())):
+            if isinstance(path, str | Path) and os.path.isfile(path):  # noqa: PTH113 (takes any text)
+                with suppress(OSError), Path(path).open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
+        for part in (self.given, self.normaliser, *self.wrappers):
+            if part is not None:
+                digest.update(
+                    (part.digest() if type(part) in (AgentFiles, AgentSpec) else object_digest(part)).encode()
+                )
+        return digest.hexdigest()
+
+    def build(self, model: Model) -> Any:
+        """The agent, behind the shield if its options ask for that."""
+        return self.add_shield(model, self.build_bare(model))
+
+    def build_on_own_grid(self, model: Model) -> tuple[Model, Any]:
+        """The agent without its shield, and `model` on the action grid that the agent asks for."""
+        if not self.is_builtin:
+            model = on_own_grid(model, self.given if self.is_instance else self.factory())
+        bare = self.build_bare(model)
+        if (own := on_own_grid(model, bare)) is not model:
+            model, bare = own, self.build_bare(own)
+        if self.is_instance:
+            require_same_actions(model, bare)
+        return model, bare
+
+    def build_bare(self, model: Model) -> Any:
+        """The agent without its shield."""
+        if self.needs_training:
+            raise InputError(
+                f"{self.text}: needs a trained policy, as in {self.name}:path=FILE; "
+                f"make one with `gridbalance train {self.name}`"
+            )
+        if self.is_instance:
+            return self.given
+        if self.is_builtin and (self.files or self.given is not None):
+            return self._load_policy(model)
+        factory = self.factory()
+        self._check_options(factory)
+        agent = factory(model, **self.options)
+        if not callable(getattr(agent, "act", None)):
+            raise InputError(f"{self.name} has no method act(obs, info)")
+        return agent
+
+    def _load_policy(self, model: Model) -> Any:
+        if self.files and (self.name != SB3 or (is_ours(self.files.main_content) and not self.normaliser)):
+            return Policy(model, path=self.files.main_path())
+        normaliser = (
+            self.normaliser.main_path() if isinstance(self.normaliser, AgentFiles) else self.normaliser
+        )
+        return SB3Policy(
+            model, path=self.files.main_path() if self.files else self.given, vecnormalize=normaliser
+        )
+
+    def add_shield(self, model: Model, agent: Any) -> Any:
+        """The agent behind the shield that its options ask for, if any."""
+        if self.shield is None:
+            return agent
+        return importlib.import_module("agents").Shielded(model, agent, **self.shield)
+
+    def factory(self) -> Any:
+        """The agent's class. For a user's agent, this runs their file."""
+        if self.given is not None:
+            return self.given
+        if self.source is None:
+            return getattr(importlib.import_module("agents"), PLANNERS_AND_RULES[self.name])
+        if self.files:
+            module = self.files.load_module(None if self.source.endswith(".py") else self.source)
+        else:
+            module = importlib.import_module(self.source)
+        if not callable(factory := getattr(module, self.name, None)):
+            found = [
+                name for name, item in vars(module).items() if inspect.isclass(item) and hasattr(item, "act")
+            ]
+            raise InputError(
+                f"{self.source}: defines no class {self.name}"
+                + (f", but {', '.join(found)}" if found else "")
+            )
+        return factory
+
+    def module_name(self) -> str:
+        """Under which name a user's code is loaded."""
+        if self.files and str(self.source).endswith(".py"):
+            return self.files.load_module().__name__
+        return str(self.source)
+
+    def _check_options(self, factory: Any) -> None:
+        try:
+            signature = inspect.signature(factory)
+            signature.bind(None, **self.options)
+        except ValueError:  # a class written in C has no signature to check
+            return
+        except TypeError as error:
+            if not signature.parameters:
+                raise InputError(f"{self.name} must take the model: define __init__(self, model)") from None
+            known = ", ".join([*list(signature.parameters)[1:], "shield", "shield_margin"])
+            raise InputError(f"{self.name} {error}; its options are {known}") from None
+
+
+def parse_agent(text: str) -> AgentSpec:
+    """Read an agent's name and options, and the files that they name. No code of the user's agent is run."""
+    try:
+        name, _, rest = text.partition(":")
+        if name in PLANNERS_AND_RULES or name in LEARNERS:
+            options = _parse_options(rest)
+            shield = _take_shield(options)
+            files = _take_policy(options) if name in LEARNERS else None
+            return AgentSpec(text, name, options, shield, files=files)
+        if name == SB3:
+            return _parse_sb3(text, _parse_options(rest))
+        if name == FORESIGHT:
+            raise InputError("is a bound and not an agent; `compare` computes it, and it takes no options")
+        if not (match := _OWN_AGENT.fullmatch(text)):
+            raise InputError(_unknown(name))
+        options = _parse_options(match["options"] or "")
+        shield = _take_shield(options)
+        return AgentSpec(text, match["name"], options, shield, match["source"], _read_code(match["source"]))
+    except InputError as error:
+        raise type(error)(f"`agent={text}`: {error}") from None
+
+
+def parse_wrapper(text: str) -> AgentSpec:
+    """Read `MODULE:NAME` or `FILE.py:NAME`, with options as an agent has them."""
+    try:
+        if not (match := _OWN_AGENT.fullmatch(text)):
+            raise InputError("must be MODULE:NAME or FILE.py:NAME, as in grid_env:LearningWrapper")
+        options = _parse_options(match["options"] or "")
+        return AgentSpec(
+            text, match["name"], options, None, match["source"], _read_code(match["source"], False)
+        )
+    except InputError as error:
+        raise type(error)(f"`wrapper={text}`: {error}") from None
+
+
+def _parse_sb3(text: str, options: dict[str, Any]) -> AgentSpec:
+    shield = _take_shield(options)
+    if unknown := options.keys() - set(_PATHS):
+        raise InputError(
+            f"{min(unknown)}: unknown option; there are path, vecnormalize, shield, shield_margin"
+        )
+    if "path" not in options:
+        raise InputError("needs the file that the model's `save` wrote, as in sb3:path=FILE")
+    files = {key: AgentFiles.read(Path(path).expanduser()) for key, path in options.items()}
+    return AgentSpec(text, SB3, {}, shield, files=files["path"], normaliser=files.get("vecnormalize"))
+
+
+def _unknown(name: str) -> str:
+    if name.endswith(".py"):
+        return f"name the class too, as in {name}:MyAgent"
+    names = [*PLANNERS_AND_RULES, *LEARNERS, SB3]
+    hint = "".join(f" (did you mean {close}?)" for close in difflib.get_close_matches(name.lower(), names, 1))
+    return f"unknown agent{hint}; there are {', '.join(names)}, or your own as FILE.py:CLASS or MODULE:CLASS"
+
+
+def _parse_options(text: str) -> dict[str, Any]:
+    """`key=value` pairs. A comma that no `key=` follows is part of a value, so a path may hold one."""
+    options: dict[str, Any] = {}
+    for pair in re.split(r",\s*(?=\w+=)", text) if text else ():
+        key, _, value = pair.partition("=")
+        if not key.isidentifier() or not value:
+            raise InputError(f"options are written as key=value,key=value, got {pair!r}")
+        if key in options:
+            raise InputError(f"{key}: is given twice")
+        options[key] = value if key in _PATHS else _parse_value(value)
+    return options
+
+
+def _parse_value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.lower(), text)
+
+
+def _take_shield(options: dict[str, Any]) -> dict[str, Any] | None:
+    if "shield" not in options:
+        if "shield_margin" in options:
+            raise InputError("shield_margin: needs shield=day or shield=STEPS too")
+        return None
+    horizon = options.pop("shield")
+    if horizon != "day" and (type(horizon) is not int or horizon < 1):
+        raise InputError(f"shield: must be day or a number of steps, got {horizon!r}")
+    margin = real_number("shield_margin", options.pop("shield_margin", 0.0), 0, 1)
+    return {"horizon": None if horizon == "day" else horizon, "margin": margin}
+
+
+def _take_policy(options: dict[str, Any]) -> AgentFiles | None:
+    if unknown := options.keys() - {"path", "steps", "seed"}:
+        raise InputError(
+            f"{min(unknown)}: unknown option; there are path, steps, seed, shield, shield_margin"
+        )
+    if "path" not in options:
+        whole_number("steps", options.get("steps", 1), 1)
+        whole_number("seed", options.get("seed", 0), 0, 2**32 - 1)
+        return None
+    if len(options) > 1:
+        raise InputError("steps and seed are for training, and path names a policy that is trained already")
+    return AgentFiles.read(Path(options["path"]).expanduser())
+
+
+def _read_code(source: str, is_agent: bool = True) -> AgentFiles | None:
+    """A file, or a module under the current folder, is carried along. An installed module is not."""
+    if source.endswith(".py"):
+        path = Path(source).expanduser()
+        return AgentFiles.read_code(path.parent, path)
+    top, *rest = source.split(".")
+    if not all(part.isidentifier() for part in (top, *rest)):
+        raise InputError(f"{source}: is neither a .py file nor the name of a module")
+    stem = Path(top, *rest)
+    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
+        if path.is_file() and top not in OWN_PACKAGES:
+            return AgentFiles.read_code(Path(), path)
+    if top not in sys.modules and importlib.util.find_spec(top) is None:
+        hint = f"{_unknown(source)}. " if is_agent else ""
+        raise InputError(f"{hint}No module {top} is installed or in this folder")
+    if rest and source not in sys.modules and not _installed_file(source):
+        raise InputError(f"{top}: holds no module {'.'.join(rest)}")
+    return None
+
+
+def _installed_file(module: str) -> Path | None:
+    """Where a module lies, found without importing the packages above it."""
+    top, *rest = module.split(".")
+    try:
+        spec = importlib.util.find_spec(top)
+    except ValueError:  # a module made in memory, such as a notebook's __main__
+        return None
+    for part in rest:
+        folders = list(spec.submodule_search_locations or ()) if spec else []
+        spec = importlib.machinery.PathFinder.find_spec(part, folders)
+    return Path(spec.origin) if spec and spec.origin and Path(spec.origin).is_file() else None

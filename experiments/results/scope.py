@@ -1,0 +1,49 @@
+"""What is measured, and on how many days."""
+
+import math
+from dataclasses import dataclass
+
+from agents.learning.settings import ALGORITHMS
+from experiments.evaluation.days import Days
+from experiments.naming.agent_specs import FORESIGHT
+from grid_env import TASKS
+
+OPTIMAL = "optimal"
+BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mpc", OPTIMAL)
+
+# The most days for those that are slow, on every task or on one.
+_FEWER_DAYS = {
+    ("mpc", None): 500,
+    ("random", None): 500,
+    ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 200,
+    (FORESIGHT, None): 500,
+    (FORESIGHT, "GridBalanceTwoBatteries-v0"): 50,
+}
+# Where `verify` is quick enough to run for every policy, and the agents that it is run for there.
+VERIFIED_TASKS = ("GridBalance-v0",)
+VERIFIED_BASELINES = ("greedy", "tree:horizon=1", "tree:horizon=3", OPTIMAL)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which tasks and agents are measured, with how many seeds and days."""
+
+    tasks: tuple[str, ...] = tuple(TASKS)
+    agents: tuple[str, ...] = (*BASELINES, *ALGORITHMS, FORESIGHT)
+    seeds: int = 5
+    episodes: int = 2000
+    steps: int | None = None  # of training; None for each learner's own
+
+    @property
+    def learners(self) -> tuple[str, ...]:
+        """The agents that must be trained first."""
+        return tuple(agent for agent in self.agents if agent in ALGORITHMS)
+
+
+def days_for(agent: str, task: str, days: Days) -> Days:
+    """All the days, or for a slow agent the chain's first, or measured ones spread over the seasons."""
+    most = _FEWER_DAYS.get((agent, task), _FEWER_DAYS.get((agent, None), len(days)))
+    if days.error_mw is None:
+        return days.part(0, most)
+    every = slice(None, None, math.ceil(len(days) / most))
+    return Days(days.seed, days.numbers[every], days.error_mw[every], days.dates[every])

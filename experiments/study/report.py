@@ -1,0 +1,65 @@
+"""The files of the study."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from experiments.reporting.day_figure import draw_day
+from experiments.reporting.html import render
+from experiments.reporting.outputs import write_csv, write_json
+from experiments.reporting.style import data_url, figure_style, png
+from experiments.study import input_figures, result_figures, table
+from experiments.study.paper import THREE_NODE
+from experiments.study.run import StudyResults
+from grid_env import Model, WindChain
+from grid_env.files import atomic_path, write_text
+from grid_env.model import VIOLATIONS
+
+FIGURES = {
+    "transitions": "The wind chain",
+    "day-ahead": "The day-ahead balance",
+    "j": "J by levels and horizon",
+    "tree-sizes": "States and actions per MDP",
+    "run-times": "Run times",
+    "failures": "Failed runs",
+    "example-days": "An example day",
+}
+FILES = ("summary.json", "episodes.csv", "report.html", *(f"{name}.png" for name in FIGURES))
+_EPISODE_COLUMNS = ("grid", "levels", "horizon", "episode", "cost", "j", "violation", "steps")
+
+
+def write_study(
+    out: Path, results: StudyResults, summary: dict[str, Any], chain_15: WindChain | None
+) -> None:
+    """summary.json comes last, so that a folder that has it is complete."""
+    images = _draw(results, summary, chain_15)
+    for name, image in images.items():
+        with atomic_path(out / f"{name}.png") as scratch:
+            scratch.write_bytes(image)
+    figures = {FIGURES[name]: data_url(image) for name, image in images.items()}
+    write_text(out / "report.html", render("study.html", summary=summary, table=table, figures=figures))
+    write_csv(out / "episodes.csv", _EPISODE_COLUMNS, _episode_rows(results))
+    write_json(out / "summary.json", summary)
+
+
+def _draw(results: StudyResults, summary: dict[str, Any], chain_15: WindChain | None) -> dict[str, bytes]:
+    model = Model(THREE_NODE)
+    examples = {f"λ = {cell.levels}, horizon 600 s": trace for cell, trace in results.examples.items()}
+    with figure_style():
+        figures = (
+            input_figures.draw_transitions(model.scenario.wind_farms[0].chain, chain_15),
+            input_figures.draw_day_ahead(model),
+            result_figures.draw_j(summary),
+            result_figures.draw_tree_sizes(summary),
+            result_figures.draw_run_times(summary),
+            result_figures.draw_failures(summary),
+            draw_day(model, examples),
+        )
+        return {name: png(figure, dpi=110) for name, figure in zip(FIGURES, figures, strict=True)}
+
+
+def _episode_rows(results: StudyResults) -> Iterator[tuple[Any, ...]]:
+    for cell, record in results.cells.items():
+        columns = (record[key].tolist() for key in ("cost", "j", "violation", "steps"))
+        for day, (cost, j, violation, steps) in enumerate(zip(*columns, strict=True)):
+            yield *cell, day, cost, j, VIOLATIONS[violation], steps

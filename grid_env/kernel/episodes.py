@@ -1,0 +1,142 @@
+"""Many days stepped side by side. The single environment is the case of one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.kernel.bundle import (
+    Bundle,
+    Flags,
+    Flags2,
+    Floats,
+    Floats2,
+    Floats3,
+    Ints,
+    Keys,
+    Singles2,
+    bundle_at,
+)
+from grid_env.kernel.chains import draw_wind
+from grid_env.kernel.compile import inline, inner, kernel
+from grid_env.kernel.controls import fill_mask, nearest_allowed, set_controls
+from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.observation import Scaling, observe
+from grid_env.kernel.records import STEP, Grid, Workspace
+from grid_env.kernel.swing import solve
+from grid_env.kernel.transition import begin_step, copy_row, finish_step
+
+
+@dataclass(frozen=True, eq=False)
+class Episodes(Bundle):
+    """Where each of many days stands, what was asked of it, and what its last step gave."""
+
+    grid: Grid  # for all that the days have in common
+    grid_at: Ints  # [days] the address of each one's own, which differs in its `Day` alone
+    work: Workspace
+    scaling: Scaling
+    lane_day: Ints  # [WIDTH]
+    next_error_mw: Floats  # [wind size]
+
+    key: Keys  # [days] decides each day's wind
+    replay_mw: Floats3  # [days, T + 1, wind size] given winds; empty until some are given
+    replay_end: Ints  # [days] the last time whose error is given
+
+    action: Ints  # [days] asked for before a step, applied after it, and −1 after a restart
+    position: Floats2  # [days, controls] takes the place of `action` where the controls are continuous
+    state: Floats2  # [days, state size]
+    observation: Singles2  # [days, observation size]
+    mask: Flags2  # [days, actions]
+    flow_mw: Floats2  # [days, lines]
+    soc: Floats2  # [days, batteries]
+    storage_mw: Floats2  # [days, batteries]
+    reserve_mw: Floats2  # [days, generators]
+    reward: Floats  # [days]
+    violation: Ints  # [days]
+    ended: Flags  # [days]
+
+
+@inline
+def _publish(days: Episodes, day: int) -> None:
+    grid, state = bundle_at(days.grid, days.grid_at[day]), days.state[day]
+    observe(days.scaling, state, days.observation[day])
+    for battery in range(grid.num_batteries):
+        days.soc[day, battery] = state[grid.energy_at + battery] / grid.capacity_mwh[battery]
+    if not grid.num_actions:
+        return
+    if state[STEP] < grid.steps:
+        fill_mask(grid, days.work, state, days.mask[day])
+    else:
+        for action in range(grid.num_actions):
+            days.mask[day, action] = True
+
+
+@inline
+def _begin(days: Episodes, day: int, lane: int) -> None:
+    grid, work, state = bundle_at(days.grid, days.grid_at[day]), days.work, days.state[day]
+    if grid.num_actions and not days.mask[day, days.action[day]]:
+        days.action[day] = nearest_allowed(grid, days.mask[day], days.action[day])
+    set_controls(
+        grid, work, state, grid.action_positions[days.action[day]] if grid.num_actions else days.position[day]
+    )
+    copy_row(work.storage_mw, days.storage_mw[day])
+    copy_row(work.reserve_mw, days.reserve_mw[day])
+    step = int(state[STEP])
+    given = step < days.replay_end[day]
+    for part in range(grid.wind_size):
+        days.next_error_mw[part] = (
+            days.replay_mw[day, step + 1, part] if given else state[grid.error_at + part]
+        )
+    if not given:
+        draw_wind(grid, days.key[day], step, step, days.next_error_mw)
+    begin_step(grid, work, lane, state, days.next_error_mw, state)
+    days.lane_day[lane] = day
+
+
+@inner
+def _finish(days: Episodes, lanes: int) -> None:
+    grid, work = days.grid, days.work
+    solve(grid, work, lanes)
+    for lane in range(lanes):
+        day = days.lane_day[lane]
+        cost, violation = finish_step(grid, work, lane, days.state[day])
+        days.reward[day], days.violation[day] = -cost, violation
+        days.ended[day] = violation != 0 or days.state[day, STEP] == grid.steps
+        for line in range(grid.num_lines):
+            days.flow_mw[day, line] = work.flow_mw[line, lane]
+        _publish(days, day)
+
+
+@kernel
+def advance(days: Episodes) -> None:
+    """Step every day that has not ended. The others stay as they are, and earn nothing."""
+    lanes = 0
+    for day in range(len(days.ended)):
+        if days.ended[day]:
+            days.reward[day] = 0.0
+            continue
+        _begin(days, day, lanes)
+        lanes += 1
+        if lanes == WIDTH:
+            _finish(days, lanes)
+            lanes = 0
+    if lanes:
+        _finish(days, lanes)
+
+
+@kernel
+def restart(days: Episodes, which: NDArray[np.int64], keys: Keys, state: Floats, flow_mw: Floats) -> None:
+    """Start some days afresh from one state, with the chain's wind."""
+    for index, day in enumerate(which):
+        copy_row(state, days.state[day])
+        copy_row(flow_mw, days.flow_mw[day])
+        days.key[day], days.replay_end[day] = keys[index], 0
+        days.reward[day], days.violation[day], days.ended[day] = 0.0, 0, False
+        days.action[day] = -1
+        for control in range(days.position.shape[1]):
+            days.position[day, control] = 0.5
+        for battery in range(days.grid.num_batteries):
+            days.storage_mw[day, battery] = 0.0
+        for generator in range(days.grid.num_generators):
+            days.reserve_mw[day, generator] = 0.0
+        _publish(days, day)

@@ -1,0 +1,155 @@
+"""The day-ahead plan of a scenario, and the checks that its devices can follow it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.errors import BudgetError, ScenarioError
+from grid_env.scenario.description import Scenario
+from grid_env.scenario.profile import clock_time, spread_over_day
+
+MAX_PLAN_CELLS = 20_000_000
+MAX_FLOW_CELLS = 100_000_000
+_TOLERANCE_MW = 1e-9
+# A dispatch written with a few decimals misses the required generation a little; more than this is a mistake.
+_DISPATCH_MISMATCH = 1e-3
+
+
+@dataclass(frozen=True)
+class DayAhead:
+    """Planned power at the times k = 0 … T."""
+
+    load_mw: NDArray[np.float64]  # [T + 1, nodes]
+    forecast_mw: NDArray[np.float64]  # [T + 1, farms]
+    storage_mw: NDArray[np.float64]  # [T + 1, batteries]
+    required_mw: NDArray[np.float64]  # [T + 1]
+    dispatch_mw: NDArray[np.float64]  # [T + 1, generators]
+
+
+def farm_shares(scenario: Scenario) -> NDArray[np.float64]:
+    """Each farm's share of the forecast and of the error."""
+    shares = np.array([farm.forecast_share for farm in scenario.wind_farms])
+    return shares / shares.sum()
+
+
+def plan_day(scenario: Scenario) -> DayAhead:
+    """Interpolate, scale and split the profile, and dispatch the generators to meet it."""
+    parts = (
+        len(scenario.nodes) + len(scenario.generators) + len(scenario.wind_farms) + len(scenario.batteries)
+    )
+    if (scenario.steps + 1) * parts > MAX_PLAN_CELLS:
+        raise BudgetError(
+            f"steps: {scenario.steps:,} steps of {parts:,} nodes and devices are beyond the limit of "
+            f"{MAX_PLAN_CELLS:,} planned values; lower steps"
+        )
+    if (scenario.steps + 1) * len(scenario.lines) > MAX_FLOW_CELLS:
+        raise BudgetError(
+            f"steps: {scenario.steps:,} steps of {len(scenario.lines):,} lines are beyond the limit of "
+            f"{MAX_FLOW_CELLS:,} planned flows; lower steps"
+        )
+    seconds = np.arange(scenario.steps + 1, dtype=np.float64) * scenario.step_seconds
+    total_load, total_forecast = scenario.profile.at(seconds)
+    shares = np.array([node.load_share for node in scenario.nodes])
+    load = np.outer(total_load * scenario.data_scale, shares / shares.sum())
+    load += [node.fixed_load_mw for node in scenario.nodes]
+    forecast = np.outer(total_forecast * scenario.data_scale, farm_shares(scenario))
+    storage = np.zeros((len(seconds), len(scenario.batteries)))
+    for index, battery in enumerate(scenario.batteries):
+        if max(map(abs, battery.plan_mw)) > battery.power_mw:
+            raise ScenarioError(
+                f"batteries[{index}].plan_mw: goes beyond its power_mw of {battery.power_mw:g}"
+            )
+        storage[:, index] = spread_over_day(battery.plan_mw, seconds)
+    required = load.sum(axis=1) - forecast.sum(axis=1) + storage.sum(axis=1)
+    return DayAhead(load, forecast, storage, required, _dispatch(scenario, required, seconds))
+
+
+def _dispatch(
+    scenario: Scenario, required: NDArray[np.float64], seconds: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    generators = scenario.generators
+    low = np.array([generator.min_mw for generator in generators])
+    high = np.array([generator.max_mw for generator in generators])
+    ramp = np.array([generator.ramp_mw_per_min for generator in generators]) * scenario.step_seconds / 60
+    _check_totals(required, seconds, low, high, ramp)
+
+    schedules = [generator.dispatch_mw for generator in generators if generator.dispatch_mw is not None]
+    if schedules:
+        dispatch = np.column_stack([spread_over_day(schedule, seconds) for schedule in schedules])
+        _check_given(dispatch, required, seconds, low, high)
+    else:
+        dispatch = np.tile(low, (len(required), 1))
+    # What is missing goes to each generator in proportion to its room. Starting from the minimum, that
+    # puts all of them at the same fraction of their range.
+    missing = (required - dispatch.sum(axis=1))[:, None]
+    room = np.where(missing > 0, high - dispatch, dispatch - low)
+    dispatch = np.clip(
+        dispatch + missing * room / np.maximum(room.sum(axis=1, keepdims=True), 1e-300), low, high
+    )
+
+    if schedules or scenario.controls == "pooled":
+        too_fast = np.argwhere(np.abs(np.diff(dispatch, axis=0)) > ramp + _TOLERANCE_MW)
+        if len(too_fast):
+            step, index = too_fast[0]
+            raise ScenarioError(
+                f"generators[{index}].ramp_mw_per_min: too slow to follow the day-ahead plan, which moves it by "
+                f"{abs(dispatch[step + 1, index] - dispatch[step, index]):.4g} MW in the step from "
+                f"{clock_time(seconds[step])}"
+            )
+    return dispatch
+
+
+def _check_totals(
+    required: NDArray[np.float64],
+    seconds: NDArray[np.float64],
+    low: NDArray[np.float64],
+    high: NDArray[np.float64],
+    ramp: NDArray[np.float64],
+) -> None:
+    for field, step, limit, sign in (
+        ("max_mw", required.argmax(), high.sum(), 1),
+        ("min_mw", required.argmin(), low.sum(), -1),
+    ):
+        if sign * (required[step] - limit) > _TOLERANCE_MW:
+            raise ScenarioError(
+                f"generators: {field}: the generators cannot follow the day-ahead plan, which needs "
+                f"{required[step]:.6g} MW at {clock_time(seconds[step])}; their {field} adds up to {limit:.6g}"
+            )
+    # A fast generator with a small range helps for a few steps only, so longer windows count too.
+    steepest = np.abs(required[1:] - required[:-1]).max()
+    windows = 0 if steepest <= ramp.sum() and len(ramp) == 1 else min(len(required), 1000)
+    for window in range(1, windows):
+        reach = np.minimum(window * ramp, high - low).sum()
+        change = np.abs(required[window:] - required[:-window])
+        if change.max() > reach + _TOLERANCE_MW:
+            raise ScenarioError(
+                f"generators: ramp_mw_per_min: the generators cannot follow the day-ahead plan, which moves by "
+                f"{change.max():.4g} MW in {window} step(s) from {clock_time(seconds[change.argmax()])}; "
+                f"together they can ramp by {reach:.4g} MW"
+            )
+        if reach >= np.ptp(required):
+            break
+
+
+def _check_given(
+    dispatch: NDArray[np.float64],
+    required: NDArray[np.float64],
+    seconds: NDArray[np.float64],
+    low: NDArray[np.float64],
+    high: NDArray[np.float64],
+) -> None:
+    outside = np.argwhere((dispatch < low - _TOLERANCE_MW) | (dispatch > high + _TOLERANCE_MW))
+    if len(outside):
+        step, index = outside[0]
+        raise ScenarioError(
+            f"generators[{index}].dispatch_mw: {dispatch[step, index]:.6g} MW at {clock_time(seconds[step])} "
+            f"is outside its range of {low[index]:g} to {high[index]:g}"
+        )
+    mismatch = np.abs(required - dispatch.sum(axis=1))
+    step = mismatch.argmax()
+    if mismatch[step] > _DISPATCH_MISMATCH * np.abs(required).max() + _TOLERANCE_MW:
+        raise ScenarioError(
+            f"generators: dispatch_mw: adds up to {dispatch[step].sum():.6g} MW at {clock_time(seconds[step])}, "
+            f"where the day-ahead plan needs {required[step]:.6g}"
+        )

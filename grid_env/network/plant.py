@@ -1,0 +1,199 @@
+"""From a validated scenario to the five parts of a `Grid`."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.errors import BudgetError, shown
+from grid_env.kernel.observation import Scaling
+from grid_env.kernel.queries import carry_plan, sum_plan
+from grid_env.kernel.records import Actions, Day, Devices, Grid, Network, Workspace, new_workspace
+from grid_env.network.day_ahead import DayAhead, farm_shares
+from grid_env.network.elimination import plan_elimination
+from grid_env.scenario.description import Scenario
+from grid_env.scenario.storage import tabulate_limits
+from grid_env.wind.chain import ChainWind
+from grid_env.wind.tables import Disturbance
+
+MAX_ACTIONS = 100_000
+OBSERVATION_BOUND = 5.0
+_RESIDUAL_MW = 1e-9
+
+Flows = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]
+
+
+def _column(parts: Sequence[Any], field: str) -> NDArray[np.float64]:
+    return np.array([getattr(part, field) for part in parts], dtype=np.float64)
+
+
+class Plant:
+    """What all days of a scenario share: the network, the devices, the actions and the wind's tables."""
+
+    def __init__(self, scenario: Scenario, action_grid: str) -> None:
+        number = {node.name: index for index, node in enumerate(scenario.nodes)}
+        self.network, self.wind = _network(scenario, number), _disturbance(scenario)
+        self.devices = _devices(scenario, number, self.wind.chains.wind_size)
+        self.actions = _actions(scenario, action_grid)
+        self._static = _as_power_flow(self.network)
+
+    def on_day(self, plan: DayAhead) -> tuple[Grid, Grid]:
+        """These parts with a day's, and the same as a power flow, for `carry`."""
+        day = Day(
+            steps=len(plan.load_mw) - 1,
+            load_mw=plan.load_mw,
+            total_load_mw=plan.load_mw.sum(axis=1),
+            required_mw=plan.required_mw,
+            planned_dispatch_mw=plan.dispatch_mw,
+            planned_storage_mw=plan.storage_mw,
+            forecast_mw=plan.forecast_mw,
+            regime_row=self.wind.regime_rows(plan),
+        )
+        rest = self.devices, self.actions, self.wind.chains, day
+        return Grid.join(self.network, *rest), Grid.join(self._static, *rest)
+
+
+def build_grid(scenario: Scenario, plan: DayAhead, action_grid: str) -> Grid:
+    """All five parts at once."""
+    return Plant(scenario, action_grid).on_day(plan)[0]
+
+
+def _network(scenario: Scenario, number: dict[str, int]) -> Network:
+    hours = scenario.step_seconds / 3600
+    ends = [(number[line.nodes[0]], number[line.nodes[1]]) for line in scenario.lines]
+    line_from, line_to = np.array(ends, dtype=np.uint32).reshape(-1, 2).T
+    susceptance = _column(scenario.lines, "susceptance_mw")
+    inertia = _column(scenario.nodes, "inertia_mw_s_per_hz") / scenario.step_seconds
+    stiffness = inertia + _column(scenario.nodes, "damping_mw_per_hz")
+    # One last digit of an angle moves this much power at the stiffest node; no solver can do better.
+    rounding_mw = 2.0**-52 * np.bincount(np.r_[line_from, line_to], np.r_[susceptance, susceptance], 1).max()
+    return Network(
+        step_hours=hours,
+        radians_per_hz=2 * math.pi * scenario.step_seconds,
+        frequency_limit_hz=scenario.frequency_limit_hz,
+        penalty_per_step=len(number) * scenario.frequency_limit_hz * hours,
+        tolerance_mw=max(_RESIDUAL_MW, 2 * rounding_mw),
+        num_nodes=len(number),
+        num_lines=len(ends),
+        inertia=inertia,
+        stiffness=stiffness,
+        total_stiffness=stiffness.sum(),
+        line_from=line_from,
+        line_to=line_to,
+        susceptance_mw=susceptance,
+        phase_shift_rad=_column(scenario.lines, "phase_shift_rad"),
+        line_limit_mw=np.array([line.limit_mw or math.inf for line in scenario.lines]),
+        elimination=plan_elimination(len(number), ends),
+    )
+
+
+def _devices(scenario: Scenario, number: dict[str, int], wind_size: int) -> Devices:
+    generators, batteries, farms = scenario.generators, scenario.batteries, scenario.wind_farms
+    hours, energy_at = scenario.step_seconds / 3600, 1 + 2 * len(number) + len(generators)
+    limits, varies = tabulate_limits(batteries, np.arange(scenario.steps + 1) * float(scenario.step_seconds))
+    as_given: dict[str, Any] = {
+        field: _column(parts, field)
+        for parts, fields in (
+            (generators, ("min_mw", "max_mw", "reserve_down_mw", "reserve_up_mw")),
+            (batteries, ("capacity_mwh", "power_mw", "flexibility_down_mw", "flexibility_up_mw")),
+            (farms, ("rated_mw",)),
+        )
+        for field in fields
+    }
+    return Devices(
+        num_generators=len(generators),
+        num_batteries=len(batteries),
+        num_farms=len(farms),
+        angle_at=1 + len(number),
+        dispatch_at=1 + 2 * len(number),
+        energy_at=energy_at,
+        error_at=energy_at + len(batteries),
+        state_size=energy_at + len(batteries) + wind_size,
+        generator_node=np.array([number[generator.node] for generator in generators]),
+        ramp_mw=_column(generators, "ramp_mw_per_min") * scenario.step_seconds / 60,
+        battery_node=np.array([number[battery.node] for battery in batteries]),
+        charge_hours=hours * _column(batteries, "charge_efficiency"),
+        discharge_hours=hours / _column(batteries, "discharge_efficiency"),
+        storage_varies=varies,
+        storage_limits=limits,
+        farm_node=np.array([number[farm.node] for farm in farms]),
+        **as_given,
+    )
+
+
+def _actions(scenario: Scenario, action_grid: str) -> Actions:
+    groups = scenario.battery_groups()
+    free_generators = len(scenario.generators) - 1 if scenario.controls == "individual" else 0
+    positions = _action_positions(scenario.levels, len(set(groups)) + 2 * free_generators, action_grid)
+    return Actions(
+        free_generators=free_generators,
+        battery_group=np.array(groups),
+        num_groups=len(set(groups)),
+        levels=min(scenario.levels, MAX_ACTIONS),  # continuous controls ignore it, whatever it is
+        balanced=action_grid == "balanced",
+        num_actions=len(positions),
+        action_positions=positions,
+    )
+
+
+def _action_positions(levels: int, controls: int, action_grid: str) -> NDArray[np.float64]:
+    if action_grid == "continuous":
+        return np.zeros((0, controls))
+    digits = controls * math.log10(levels)
+    if levels > MAX_ACTIONS or digits > 18 or levels**controls > MAX_ACTIONS:
+        size = f"{levels**controls:,}" if digits < 18 else f"{shown(levels, 20)}^{controls}"
+        raise BudgetError(
+            f"levels: {shown(levels, 20)} levels on {controls} control(s) make {size} actions, beyond the limit of "
+            f'{MAX_ACTIONS:,}; lower levels, or set controls = "pooled" in the scenario'
+        )
+    return np.indices([levels] * controls).reshape(controls, levels**controls).T / (levels - 1)
+
+
+def _disturbance(scenario: Scenario) -> Disturbance:
+    farms = scenario.wind_farms
+    parts = scenario.wind or [
+        ChainWind(farm.chain, np.array(farm.chain.error_mw) * scenario.data_scale * share, index, len(farms))
+        for index, (farm, share) in enumerate(zip(farms, farm_shares(scenario), strict=True))
+    ]
+    return Disturbance(parts, len(farms), carried=bool(scenario.wind))
+
+
+def planned_flows(grid: Grid) -> Flows:
+    """At each time: the angles whose flows carry the day-ahead plan, those flows, and whether they exist."""
+    return carry(_as_power_flow(grid), new_workspace(grid))
+
+
+def _as_power_flow(network: Any) -> Any:
+    """With damping at the first node alone, the swing equation at every other node is the power flow."""
+    slack = np.zeros(network.num_nodes)
+    slack[0] = network.radians_per_hz * network.susceptance_mw.max(initial=1.0)
+    return dataclasses.replace(network, stiffness=slack, total_stiffness=slack[0])
+
+
+def carry(static: Grid, work: Workspace) -> Flows:
+    """`planned_flows`, for a grid that is set up as a power flow."""
+    angles, flows = np.empty_like(static.load_mw), np.empty((static.steps + 1, static.num_lines))
+    power, solved = np.empty_like(angles), np.empty(static.steps + 1, np.int64)
+    sum_plan(static, power)
+    carry_plan(static, work, power, angles, flows, solved)
+    return angles, flows, solved
+
+
+def build_scaling(grid: Grid, features: NDArray[np.float64] | None = None) -> Scaling:
+    """Each part of the state with a range maps to ±1; the others are scaled by a typical size, then clipped."""
+    features = np.zeros((0, 0)) if features is None else features
+    chains = np.split(np.abs(grid.chain_farm_mw), grid.chain_start[1:])[:-1]
+    parts: list[tuple[Any, Any, float]] = [  # centre, half the width, bound
+        (grid.steps / 2, [grid.steps / 2], 1.0),
+        (0.0, [grid.frequency_limit_hz] * grid.num_nodes, OBSERVATION_BOUND),
+        (0.0, [1.0] * grid.num_nodes, OBSERVATION_BOUND),
+        ((grid.min_mw + grid.max_mw) / 2, (grid.max_mw - grid.min_mw) / 2, 1.0),
+        (grid.capacity_mwh / 2, grid.capacity_mwh / 2, 1.0),
+        (0.0, sum((chain.max(axis=0) for chain in chains), np.zeros(grid.num_farms)) / 3, OBSERVATION_BOUND),
+    ]
+    centre, half, bound = np.concatenate([np.array(np.broadcast_arrays(*part)) for part in parts], axis=1)
+    gain, bound = 1 / np.where(half > 0, half, 1.0), np.r_[bound, np.ones(features.shape[1])]
+    return Scaling(centre, gain, bound, features, grid.chain_start)

@@ -1,0 +1,129 @@
+"""The import paths of the first release, which go on working. Nothing else knows of them."""
+
+import importlib
+import itertools
+import pkgutil
+import sys
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+import numpy as np
+
+# From one package to another: modules that kept their name, and `old>new`.
+_MOVES = {
+    ("grid_env", "grid_env.scenario"): "scenario>description scenario_files>toml_files profile",
+    ("grid_env", "grid_env.wind"): "chain",
+    ("grid_env", "grid_env.network"): "day_ahead elimination arrays>plant",
+    ("grid_env.kernel", "grid_env.kernel"): "days>episodes wind>chains",
+    ("grid_env.rendering", "grid_env.rendering"): "history>trace network>diagram",
+    ("experiments.history", "grid_env.readers.history"): (
+        "columns dates intervals merge names numbers options publishers reader record replay sheets sources "
+        "stamps suspects table time_columns times zones "
+    ),
+    ("experiments.history", "experiments.fitting"): (
+        "account fitting mean_day quality quality_figure scenario_fit "
+    ),
+    ("experiments", "grid_env.readers"): "history matpower",
+    ("experiments.history", "grid_env.wind"): "chain_fit",
+    ("experiments.matpower", "grid_env.readers.matpower"): (
+        "case curves>cost_curves day>design_day dispatch draft importer options sites source "
+    ),
+    ("agents", "agents"): "interface>contract",
+    ("agents", "agents.rules"): "rules>baselines",
+    ("agents.kernels", "agents.rules"): "rules>kernel",
+    ("agents.kernels", "agents"): "choice",
+    ("agents", "agents.tree"): "tree_planner>planner tree_mdp>mdp plan pruned_search drn",
+    ("agents.kernels", "agents.tree.kernels"): "layers bounds pruned",
+    ("agents", "agents.optimum"): (
+        "energy_grid>energy_points foresight optimum>whole_day reduction value_tables "
+    ),
+    ("agents.kernels", "agents.optimum.kernels"): "stage sweep lookahead",
+    ("agents", "agents.verification"): "verification>expectation distribution memory_probe",
+    ("agents.kernels", "agents.verification"): "push>kernel",
+    ("agents", "agents.shield"): "shield>guard shield_wrappers>wrappers",
+    ("agents.learning", "agents.learning"): "days>validation",
+    ("agents.mpc", "agents.mpc"): "wind>draws",
+    ("experiments.evaluation", "experiments.running"): (
+        "checkpoint executors failures processes progress runner "
+    ),
+    ("experiments", "experiments.naming"): "agent_files agent_specs",
+    ("experiments", "experiments.evaluation"): "verification>verifying",
+    ("experiments.reporting", "experiments.reporting"): "files>outputs",
+    ("experiments.study", "experiments.study"): "files>report summary>findings",
+    ("experiments.results", "experiments.results"): "summary>estimates plan>scope",
+    ("agents.mpc", "grid_env.network"): "flows>linear_flows",
+}
+_MODULES = {
+    f"{before}.{name.partition('>')[0]}": f"{after}.{name.rpartition('>')[2]}"
+    for (before, after), names in _MOVES.items()
+    for name in names.split()
+} | {"agents.kernels": "agents"}
+_PACKAGES = {"agents.kernels", "experiments.history", "experiments.matpower"}
+_NAMES = {
+    "agents.energy_grid": {
+        "EnergyGrid": "agents.optimum.energy_points:EnergyPoints",
+        "choose_energy_grid": "agents.optimum.energy_points:choose_energy_points",
+        "even_grid": "agents.optimum.energy_points:even_points",
+    },
+    "agents.kernels.rules": {"replace_forbidden": "agents.shield.kernel:replace_forbidden"},
+    "agents.mpc.wind": {"rare_jump_mw": "grid_env.old_paths:_rare_jump_mw"},
+    "agents.value_tables": {"default_energy_grid": "agents.optimum.value_tables:default_energy_points"},
+    "grid_env.files": {"FORMAT_VERSION": "grid_env.old_paths:_FORMAT_VERSION"},
+    "grid_env.kernel.days": {"Days": "grid_env.kernel.episodes:Episodes"},
+    "grid_env.rendering.history": {"History": "grid_env.rendering.trace:Trace"},
+}
+_FORMAT_VERSION = 1
+
+
+def _rare_jump_mw(grid: Any, visits: list[Any]) -> Any:
+    origin = np.repeat(np.arange(len(grid.chain_error_mw)), np.diff(grid.successor_start).astype(np.int64))
+    sizes = np.abs(grid.chain_error_mw[grid.successor_state] - grid.chain_error_mw[origin])
+    weights = np.concatenate([[], *visits])[origin] * grid.successor_probability
+    farms = itertools.starmap(slice, itertools.pairwise(grid.successor_start[grid.chain_start]))
+    return np.array(
+        [np.quantile(sizes[own], 0.999, weights=weights[own], method="inverted_cdf") for own in farms]
+    )
+
+
+def moved_from(module: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module or package that has lost names since."""
+
+    def find(name: str) -> Any:
+        if name in _NAMES.get(module, ()):
+            return pkgutil.resolve_name(_NAMES[module][name])
+        if f"{module}.{name}" in _MODULES:
+            return importlib.import_module(f"{module}.{name}")
+        if module in _MODULES and not name.startswith("__") and not _is_submodule(module, name):
+            return getattr(importlib.import_module(_MODULES[module]), name)
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    return find
+
+
+def _is_submodule(package: str, name: str) -> bool:
+    return name in {each.name for each in pkgutil.iter_modules(sys.modules[package].__path__)}
+
+
+class _Finder:
+    """An old module is the new one itself, so that patching either patches both. An old package forwards."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        is_package_now = _MODULES.get(name, "").startswith(f"{name}.")
+        if name not in _MODULES or is_package_now:
+            return None
+        return ModuleSpec(name, self, is_package=name in _PACKAGES)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: Any) -> None:
+        name, new = module.__name__, importlib.import_module(_MODULES[module.__name__])
+        if name in _PACKAGES:
+            vars(module).update(__getattr__=moved_from(name), __all__=getattr(new, "__all__", []))
+        else:
+            vars(new).update({old: pkgutil.resolve_name(now) for old, now in _NAMES.get(name, {}).items()})
+            sys.modules[name] = new
+
+
+sys.meta_path.insert(0, _Finder())

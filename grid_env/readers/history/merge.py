@@ -1,0 +1,176 @@
+"""From the files' quantities to one history on a regular timeline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from grid_env.errors import BudgetError, InputError
+from grid_env.readers.history.intervals import spell_duration
+from grid_env.readers.history.options import Overlap
+from grid_env.readers.history.record import (
+    ACTUAL,
+    FORECAST,
+    LABELS,
+    LOAD,
+    History,
+    Source,
+    name_files,
+    spell_time,
+)
+
+MAX_ROWS = 6_000_000
+
+
+@dataclass(frozen=True)
+class _Timeline:
+    start: int
+    interval: int
+    rows: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.rows * self.interval
+
+    def index(self) -> pd.DatetimeIndex:
+        seconds = np.arange(self.start, self.end, self.interval)
+        return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="time_utc")
+
+
+def merge_sources(sources: Sequence[Source], overlap: Overlap) -> History:
+    """The history at the measured wind's resolution, over the span that forecast and actual share.
+
+    Coarser values are held over their intervals, and finer ones averaged.
+    """
+    forecasts, actuals, loads = (_filled(sources, quantity) for quantity in (FORECAST, ACTUAL, LOAD))
+    for quantity, found in ((FORECAST, forecasts), (ACTUAL, actuals)):
+        _check_present(quantity, found, sources)
+    timeline = _shared_timeline(forecasts, actuals)
+    wind = {FORECAST: _combine(forecasts, timeline, overlap), ACTUAL: _combine(actuals, timeline, overlap)}
+    table = pd.DataFrame(wind, index=timeline.index())
+    complete = np.flatnonzero(table.notna().all(axis=1))
+    if not len(complete):
+        raise InputError(_no_common_time(forecasts, actuals))
+    load = None
+    if loads:  # on its own span: a mean day can take its load from another year
+        start, end = _span(loads)
+        start -= (start - timeline.start) % timeline.interval
+        load_grid = _Timeline(start, timeline.interval, -((start - end) // timeline.interval))
+        load = pd.Series(_combine(loads, load_grid, overlap), index=load_grid.index())
+    return History(table.iloc[complete[0] : complete[-1] + 1], timeline.interval, load, tuple(sources))
+
+
+def _filled(sources: Sequence[Source], quantity: str) -> list[Source]:
+    return [source for source in sources if source.quantity == quantity and len(source.values_mw)]
+
+
+def _span(sources: Sequence[Source]) -> tuple[int, int]:
+    return min(source.span[0] for source in sources), max(source.span[1] for source in sources)
+
+
+def _check_present(quantity: str, found: Sequence[Source], sources: Sequence[Source]) -> None:
+    label, files = LABELS[quantity], name_files([source.path for source in sources])
+    if not found:
+        for source in sources:
+            if source.quantity == quantity:
+                raise InputError(
+                    f"{source.path}: the {label} column {source.column!r} holds no values; "
+                    f"name another with --{label}-column"
+                )
+        held = ", ".join(dict.fromkeys(f"{LABELS[source.quantity]} {source.column!r}" for source in sources))
+        raise InputError(
+            f"{files}: found no {label} wind, only {held}; add the file that holds it, or name its column "
+            f"with --{label}-column"
+        )
+    if len(parts := {source.part for source in found} - {""}) == 1:
+        raise InputError(
+            f"{files}: `wind=total` needs both kinds, and the {label} is {(part := parts.pop())} only; add "
+            f"the other's file, or give `wind={part}`"
+        )
+
+
+def _no_common_time(forecasts: Sequence[Source], actuals: Sequence[Source]) -> str:
+    spans = [" to ".join(map(spell_time, _span(found))) for found in (forecasts, actuals)]
+    return (
+        f"{name_files([source.path for source in (*forecasts, *actuals)])}: forecast and actual have no time "
+        f"in common: the forecast runs from {spans[0]}, and the actual from {spans[1]}"
+    )
+
+
+def _shared_timeline(forecasts: Sequence[Source], actuals: Sequence[Source]) -> _Timeline:
+    first, last = _span(forecasts)
+    starts = np.concatenate([source.start_seconds for source in actuals])
+    lengths = np.concatenate([source.length_seconds for source in actuals])
+    shared = (starts < last) & (starts + lengths > first)
+    if not shared.any():
+        raise InputError(_no_common_time(forecasts, actuals))
+    starts, lengths = starts[shared], lengths[shared]
+    start = int(starts.min())
+    interval = int(np.gcd.reduce(np.concatenate([lengths, starts - start])))
+    return _Timeline(start, interval, int((starts + lengths).max() - start) // interval)
+
+
+def _combine(sources: Sequence[Source], timeline: _Timeline, overlap: Overlap) -> NDArray[np.float64]:
+    """One quantity on the timeline. Onshore and offshore parts are added, and a gap in either is a gap."""
+    if timeline.rows > MAX_ROWS:
+        raise _too_long(sources, timeline, timeline.interval)
+    whole, onshore, offshore = (
+        _overlay([source for source in sources if source.part == part], timeline, overlap)
+        for part in ("", "onshore", "offshore")
+    )
+    added = np.round(onshore + offshore, 9)
+    if overlap == "refuse" and len(differing := np.flatnonzero(_differ(whole, added))):
+        raise InputError(
+            f"{name_files([source.path for source in sources])}: the total wind is not onshore plus offshore "
+            f"at {spell_time(timeline.start + differing[0] * timeline.interval)}; `overlap=first` keeps the total"
+        )
+    return np.where(np.isnan(whole), added, whole)
+
+
+def _differ(left: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.abs(left - right) > 1e-6
+
+
+def _overlay(sources: Sequence[Source], timeline: _Timeline, overlap: Overlap) -> NDArray[np.float64]:
+    values = np.full(timeline.rows, np.nan)
+    owners = np.zeros(timeline.rows, dtype=np.int32)
+    for number, source in enumerate(sources):
+        first, added = _on_grid(source, timeline)
+        window = slice(first, first + len(added))
+        if overlap == "refuse" and len(differing := np.flatnonzero(_differ(values[window], added))):
+            row = first + differing[0]
+            raise InputError(
+                f"{sources[owners[row]].path} and {source.path} overlap and disagree on the "
+                f"{LABELS[source.quantity]} at {len(differing):,} time(s), first at "
+                f"{spell_time(timeline.start + row * timeline.interval)} ({values[row]:g} and {added[differing[0]]:g} "
+                "MW); choose with `overlap=first` or `overlap=last`"
+            )
+        taken = ~np.isnan(added) & (np.isnan(values[window]) | (overlap == "last"))
+        values[window][taken], owners[window][taken] = added[taken], number
+    return values
+
+
+def _on_grid(source: Source, timeline: _Timeline) -> tuple[int, NDArray[np.float64]]:
+    """The first row that a source touches, and its mean over each row from there that it covers in full."""
+    first = max(0, (source.span[0] - timeline.start) // timeline.interval)
+    rows = min(timeline.rows, -((timeline.start - source.span[1]) // timeline.interval)) - first
+    if rows <= 0:
+        return 0, np.empty(0)
+    starts = source.start_seconds - (timeline.start + first * timeline.interval)
+    cell = int(np.gcd.reduce(np.concatenate([starts, source.length_seconds, [timeline.interval]])))
+    if rows * timeline.interval // cell > MAX_ROWS:
+        raise _too_long([source], timeline, cell)
+    times = np.arange(0, rows * timeline.interval, cell)
+    latest = np.searchsorted(starts, times, side="right") - 1
+    covered = (latest >= 0) & (times < (starts + source.length_seconds)[latest])
+    return first, np.where(covered, source.values_mw[latest], np.nan).reshape(rows, -1).mean(axis=1)
+
+
+def _too_long(sources: Sequence[Source], timeline: _Timeline, interval: int) -> BudgetError:
+    return BudgetError(
+        f"{name_files([source.path for source in sources])}: {spell_time(timeline.start)} to "
+        f"{spell_time(timeline.end)} in steps of {spell_duration(interval)} is beyond the limit of {MAX_ROWS:,} "
+        "rows; check those dates, or read a shorter span"
+    )

@@ -1,0 +1,90 @@
+"""What a column's name says, in English or German."""
+
+import re
+import unicodedata
+
+from grid_env.readers.history.record import ACTUAL, FORECAST
+
+_FORECAST = r"forecast|prognos|vorhersage|predict|day ?ahead|\b(fc|fcst|expected|erwartet\w*)\b"
+_ACTUAL = (
+    r"actual|tats.{1,2}chlich|realis|realiz|gemessen|messung|messwert|measure|metered|observ|hochrechnung"
+    r"|\b(ist|istwerte?|isteinspeisung|istleistung|real|obs|outturn)\b"
+)
+_LATER_FORECAST = r"intra ?day|\bcurrent\b|untert.{1,2}gig|(week|month|year) ?ahead"
+_LOAD = r"\b(load|last|demand|consumption|nachfrage)\b|(netz|gesamt|system)last|verbrauch"
+_FUELS = (
+    r"biomass|wasserkraft|hydro|kernenergie|nuclear|kohle|lignite|coal|erdgas|\bgas\b|fossil|geotherm|waste"
+    r"|konventionell|conventional|erneuerbar|renewable"
+)
+_NOT_POWER = (
+    r"solar|photovolta|\bpv\b|pump|residual|error|fehler|abweichung|deviation|\bdiff|delta|capacity|kapazit"
+    r"|install|price|preis|\beur\b|€|speed|geschwindigkeit|m/s|km/h|direction|richtung|temperat|%|percent|prozent"
+    r"|share|anteil|contribution|factor|faktor|curtail|abregel|\b(id|flag|status|quality|profile|p10|p90)\b"
+    r"|update|comment|kommentar|\bnotes?\b"
+)
+_UNIT = re.compile(
+    r"(?<![a-z])([kmgt]wh?)(/h)?(?![a-z])|[\[(](wh?)[\])]|\b(kilo|mega|giga)watt(.?hour|stunde)?"
+)
+
+TIME = re.compile(
+    r"time|date|datum|zeit|stamp|\b(mtu|utc|tag|day|start|begin\w*|anfang|von|from|period\w*)\b"
+)
+END = re.compile(r"\b(end|ende|ending|bis|to|until|endzeit|enddatum|endtime|enddate)\b")
+START = re.compile(r"start|begin|anfang|\b(von|from)\b")
+NOT_THE_TIME = re.compile(r"update|creat|issue|publi|export|erstellt|\b(run|stand)\b")
+POSITION = re.compile(
+    r"\b(position|pos|period|periode|interval|intervall|hour|stunde|viertelstunde|he|ptu|isp)\b"
+)
+ZONE = re.compile(r"time ?zone|zeitzone|\btz\b")
+AREA = re.compile(r"(control |bidding |market |map )?(area|zone|region|country|gebiet|regelzone|land)( \w+)?")
+SERIES = re.compile(r"(production |psr |fuel )?type|typ|variable|series|technology|energietr.{1,2}ger")
+TOTALS = re.compile(r"\b(total|totals|sum|summe|gesamt|mean|average|mittel\w*|durchschnitt|min|max)\b")
+FUELS = re.compile(_FUELS)
+ODD_UNIT = re.compile(
+    r"%|\bp ?u\b|per unit|(\b10+|\b1 000|\^\d|\b(tsd|thousand|tausend|mio|million)\w*) ?[kmg]wh?\b"
+)
+
+
+def words(name: str) -> str:
+    """A name in lower case, with single spaces where it had underscores, hyphens or camel case."""
+    name = unicodedata.normalize("NFKC", name[:2000].replace("ï»¿", "")).replace("\ufeff", "")
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[MG]W|UTC)", " ", name)
+    name = re.sub(r"(?<=[a-z]{3})(?=[kmg]wh?\b)", " ", re.sub(r"[_.]|-(?!\d)", " ", name).casefold())
+    return " ".join(name.split())
+
+
+def role_of(text: str) -> str | None:
+    """FORECAST or ACTUAL, "other" for a later forecast or a name that says both, else None."""
+    forecast, actual = re.search(_FORECAST, text), re.search(_ACTUAL, text)
+    if re.search(_LATER_FORECAST, text) or (forecast and actual):
+        return "other"
+    return FORECAST if forecast else ACTUAL if actual else None
+
+
+def subject_of(text: str) -> str | None:
+    """One of onshore, offshore, wind, load and other, or None if the name does not say."""
+    if re.search(_NOT_POWER, text) or FUELS.search(text):
+        return "other"
+    onshore = re.search(r"on ?shore|\ban land\b", text)
+    offshore = re.search(r"off ?shore|\bauf see\b", text)
+    wind = onshore or offshore or re.search(r"wind(?!ow)", text)
+    if re.search(_LOAD, text):
+        return "other" if wind else "load"
+    if bool(onshore) != bool(offshore):
+        return "onshore" if onshore else "offshore"
+    return "wind" if wind else None
+
+
+def unit_of(text: str) -> str | None:
+    """A unit such as MW or kWh."""
+    found = _UNIT.search(text)
+    if not found:
+        return None
+    unit = found[1] or found[3] or found[4][0] + ("wh" if found[5] else "w")
+    unit = unit.removesuffix("h") if found[2] else unit
+    return unit.upper().replace("K", "k").replace("H", "h")
+
+
+def without_unit(text: str) -> str:
+    """A column's words, less a unit among them."""
+    return " ".join(re.sub(r"[\[(] *[\])]", " ", _UNIT.sub(" ", text)).split())

@@ -1,0 +1,48 @@
+"""What a publisher's layout implies and its files do not say."""
+
+import re
+from dataclasses import dataclass
+
+from grid_env.readers.history import names
+from grid_env.readers.history.options import DateOrder, Decimal
+from grid_env.readers.history.record import ACTUAL, FORECAST
+from grid_env.readers.history.table import Table
+
+_GERMANY = "Europe/Berlin"
+_SMARD_TIME = {"datum", "datum von", "date", "start date"}
+_SMARD_VALUE = re.compile(
+    r"(originalaufl|berechnete aufl)\S*sung|(original|calculated) resolution"
+    r"|^(wind o(n|ff)shore|gesamt|(gesamt \()?netzlast\)?|(total \()?grid load\)?) ?\[mwh\]$"
+)
+_SMARD_FORECAST_ONLY = re.compile(r"(gesamt|total|sonstige|other|photovoltai\w+ [ua]nd wind) ?\[")
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """What is known of one publisher's exports beyond what the files say."""
+
+    name: str = ""
+    zone: str | None = None
+    date_order: DateOrder | None = None
+    decimal: Decimal | None = None
+    role: str | None = None  # of the wind columns that do not name theirs
+    positions_per_day: int | None = None
+
+
+def recognise(table: Table) -> Publisher:
+    """The publisher, by the columns alone: users rename files."""
+    texts = [column.words for column in table.columns]
+    if any(re.match(r"mtu\b", text) or re.search(r"\b(bzn|cta)\|", text) for text in texts):
+        role = ACTUAL if any(text.startswith("generation (") for text in texts) else None
+        return Publisher("ENTSO-E", date_order="day-first", role=role)
+    if _SMARD_TIME.intersection(texts) and any(map(_SMARD_VALUE.search, texts)):
+        german = any(text.startswith("datum") for text in texts)
+        # Only the measured generation lists fuels, and only the forecast has totals and remainders.
+        fuels, totals = any(map(names.FUELS.search, texts)), any(map(_SMARD_FORECAST_ONLY.match, texts))
+        role = ACTUAL if fuels else FORECAST if totals else None
+        return Publisher("SMARD", _GERMANY, decimal="comma" if german else "point", role=role)
+    if "position" in texts and re.search(
+        r"prognostiziert \[|anteil offshore|offshore contr", " ".join(texts)
+    ):
+        return Publisher("TenneT", _GERMANY, positions_per_day=96)
+    return Publisher()

@@ -1,0 +1,252 @@
+"""One file's quantities, in MW and UTC."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from grid_env.errors import BudgetError, InputError
+from grid_env.readers.history import names
+from grid_env.readers.history.columns import Choice, choose_columns
+from grid_env.readers.history.intervals import interval_lengths
+from grid_env.readers.history.numbers import looks_like_number, read_numbers, shown_decimal
+from grid_env.readers.history.options import Decimal, ReadOptions
+from grid_env.readers.history.publishers import Publisher, recognise
+from grid_env.readers.history.record import FORECAST, Source, spell_time
+from grid_env.readers.history.sheets import Sheet, open_sheets
+from grid_env.readers.history.table import Body, Column, Table, find_table
+from grid_env.readers.history.time_columns import TimeColumns, find_time_columns
+from grid_env.readers.history.times import Times, read_times
+
+_MW_PER_UNIT = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
+_MAX_SERIES = 200
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be read from a file, as far as its first rows show."""
+
+    path: Path
+    table: Table
+    publisher: Publisher
+    time: TimeColumns
+    area: Column | None
+    choices: list[Choice]
+
+
+def plan_file(path: Path, options: ReadOptions) -> Plan:
+    """Of a workbook's sheets, the one that holds wind or load."""
+    plans, refusals = [], []
+    for sheet in open_sheets(path, options):
+        try:
+            plans.append(_plan_sheet(path, sheet, options))
+        except BudgetError:
+            raise
+        except InputError as error:
+            refusals.append((len(sheet.head()) if sheet.name else 0, sheet.name, error))
+    if len(plans) > 1:
+        listed = " and ".join(repr(plan.table.sheet.name) for plan in plans)
+        raise InputError(f"the sheets {listed} each hold data; choose one with `sheet`")
+    if not plans:
+        _, name, cause = max(refusals, key=lambda refusal: refusal[0], default=(0, "", "is empty"))
+        raise InputError(f"sheet {name!r}: {cause}" if name else str(cause))
+    return plans[0]
+
+
+def _plan_sheet(path: Path, sheet: Sheet, options: ReadOptions) -> Plan:
+    table = find_table(sheet)
+    publisher, time = recognise(table), find_time_columns(table, options)
+    columns = [c for c in table.columns if c.name and c not in (*time.used, *time.unused)]
+    area = next((column for column in columns if names.AREA.fullmatch(column.words)), None)
+    columns = [column for column in columns if column != area]
+    for series in columns:
+        if names.SERIES.fullmatch(series.words) and (long := _long_columns(table, time, series, columns)):
+            columns = long
+            break
+    return Plan(path, table, publisher, time, area, choose_columns(path, table, columns, publisher, options))
+
+
+def _long_columns(table: Table, time: TimeColumns, series: Column, columns: list[Column]) -> list[Column]:
+    """A long table has a row for each time and series. Each series then counts as columns of its own."""
+    labels = pd.unique(table.read(time.key.index, [], [series.index]).cells[series.index])[:_MAX_SERIES]
+    if not any(names.subject_of(text) or names.role_of(text) for text in map(names.words, labels)):
+        return []
+    values = [c for c in columns if names.unit_of(c.words) or any(map(looks_like_number, table.sample_of(c)))]
+    return [
+        Column(column.index, f"{label} {column.name}", column.group, (series.index, label))
+        for label in labels
+        for column in values
+    ]
+
+
+def read_sources(plan: Plan, options: ReadOptions) -> Iterator[Source]:
+    """Each chosen column of a file, in MW and in UTC."""
+    values = [choice.column.index for choice in plan.choices]
+    others = [column.index for column in (*plan.time.used, plan.area) if column]
+    others += [choice.column.series[0] for choice in plan.choices if choice.column.series]
+    body = _one_area(plan.table.read(plan.time.key.index, values, others), plan.area, options.area)
+    if not len(body.lines):
+        raise InputError("holds no data rows")
+    for series in dict.fromkeys(choice.column.series for choice in plan.choices):
+        rows = body.select(body.cells[series[0]] == series[1]) if series else body
+        if not len(rows.lines):
+            continue
+        choices = [choice for choice in plan.choices if choice.column.series == series]
+        numbers = [_read_column(plan, rows, choice.column, options) for choice in choices]
+        filler = np.count_nonzero(np.nan_to_num(numbers), axis=0) == 0
+        times = read_times(plan.table, rows, plan.time, plan.publisher, options, filler)
+        for choice, column in zip(choices, numbers, strict=True):
+            yield _source(plan, rows, times, choice, column, options)
+
+
+def _one_area(body: Body, column: Column | None, wanted: str | None) -> Body:
+    if column is None:
+        return body
+    areas = [area for area in pd.unique(body.cells[column.index]) if area]
+    fitting = areas
+    if wanted is not None:
+        spelled = [(area, [area.casefold(), *re.split(r" ?[|()]", area.casefold())]) for area in areas]
+        fitting = [area for area, spellings in spelled if wanted.casefold() in spellings]
+    if areas and len(fitting) != 1:
+        listed = ", ".join(repr(area[:40]) for area in areas[:10])
+        raise InputError(f"column {column.name!r} holds {listed}; choose one of them with `area`")
+    return body.select(body.cells[column.index] == fitting[0]) if len(areas) > 1 else body
+
+
+def _unit(plan: Plan, column: Column, options: ReadOptions) -> tuple[str, str]:
+    """A column's unit, and where it comes from unless that is the header."""
+    if names.ODD_UNIT.search(column.words):
+        if options.unit:
+            return options.unit, " (from `unit`)"
+        raise InputError(f"column {column.name!r} is not in a plain unit of power or energy; give `unit`")
+    if unit := names.unit_of(column.words) or names.unit_of(names.words(column.group)):
+        return unit, ""
+    for other in plan.table.columns:
+        if other.words in ("unit", "units", "einheit"):
+            stated = {names.unit_of(names.words(cell)) for cell in plan.table.sample_of(other)}
+            if len(stated) == 1 and (unit := stated.pop()):
+                return unit, f" (from column {other.name!r})"
+    if options.unit:
+        return options.unit, " (from `unit`)"
+    if unit := names.unit_of(names.words(re.sub(r"\d[\d.,]* ?[kMG]W\b", "", plan.table.title))):
+        return unit, " (from the title)"
+    for other in (choice.column for choice in plan.choices):
+        if (unit := names.unit_of(other.words)) not in (None, "MW"):
+            raise InputError(
+                f"column {column.name!r} has no unit, and {other.name!r} is in {unit}; give `unit`"
+            )
+    return "MW", " (assumed; `unit` sets another)"
+
+
+def _read_column(plan: Plan, body: Body, column: Column, options: ReadOptions) -> NDArray[np.float64]:
+    cells = body.cells[column.index]
+
+    def where(row: int) -> str:
+        return f"line {body.lines[row]}, column {column.name!r}"
+
+    # An English spreadsheet takes SMARD's 1.200 for a decimal and saves it as 1.2, beside 1.242 and 924.
+    if plan.publisher.decimal == "comma" and options.decimal != "point" and shown_decimal(cells) == "point":
+        for row in (row for row, cell in enumerate(cells) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell)):
+            raise InputError(
+                f"{where(row)}: {cells[row]!r} means thousands at {plan.publisher.name}, but other cells have "
+                "decimal points; download the file again, or give `decimal=point` if they all do"
+            )
+    return read_numbers(
+        cells, where, partial(_settle_decimal, plan, body, _unit(plan, column, options)[0], options)
+    )
+
+
+def _settle_decimal(
+    plan: Plan, body: Body, unit: str, options: ReadOptions, texts: list[str]
+) -> Decimal | None:
+    """The decimal mark of a column that holds only whole numbers and ones like 1.242."""
+    times = {column.index for column in (*plan.time.used, *plan.time.unused)}
+    cells = {cell for _, row in plan.table.sample for index, cell in enumerate(row) if index not in times}
+    cells.update(*(body.cells[choice.column.index] for choice in plan.choices))
+    point = any("." in text for text in texts)
+    as_decimals: Decimal = "point" if point else "comma"
+    shown, usual = shown_decimal(cells), plan.publisher.decimal
+    # SMARD marks thousands and never gives three decimals. A file that disagrees has been through a program.
+    if usual and usual != as_decimals and shown in (None, usual):
+        return usual
+    if shown and not (usual and shown != usual):
+        return shown
+    if options.decimal:
+        return options.decimal
+    if unit[0] in "GT":  # as thousands, it would be terawatts
+        return as_decimals
+    # Between commas 250.125 is not 250 GW, unless smaller numbers lack the point, as they would with thousands.
+    uniform = all("." in text or text == "0" for text in texts)
+    large = unit[0] == "M" and any(re.fullmatch(r"[2-9]\d\d\.\d{3}", cell) for cell in cells)
+    return "point" if uniform and large and plan.table.sheet.separator == "," else None
+
+
+def _source(
+    plan: Plan, body: Body, times: Times, choice: Choice, values: NDArray[np.float64], options: ReadOptions
+) -> Source:
+    placed = np.flatnonzero(~np.isnan(times.utc))
+    starts, first, slots = np.unique(
+        times.utc[placed].astype(np.int64), return_index=True, return_inverse=True
+    )
+    stated = None if times.stated_seconds is None else times.stated_seconds[placed[first]]
+    if not len(starts):
+        raise InputError(f"holds no row that can be placed in time: {'; '.join(times.notes)}")
+    lengths = interval_lengths(starts, stated, lambda slot: f"line {body.lines[placed[first[slot]]]}")
+    values = _without_repeats(values[placed], slots, starts, body.lines[placed], choice, options)
+    if times.at_ends:
+        lengths[1:] = np.where(np.diff(starts) == lengths[:-1], lengths[:-1], lengths[1:])
+        starts = starts - lengths
+    filled = ~np.isnan(values)
+    starts, lengths, values = starts[filled], lengths[filled], values[filled]
+    if choice.quantity == FORECAST and len(starts) > 2 and not np.any(starts % 3600 - starts[0] % 3600):
+        # An hourly forecast may stand on each hour's first row only.
+        hourly = np.mean(np.diff(starts) == 3600) > 0.9 and not times.at_ends
+        lengths = np.maximum(lengths, 3600) if hourly else lengths
+    unit, unit_reason = _unit(plan, choice.column, options)
+    if unit != "MW":
+        per_hour = 3600 / lengths if unit.endswith("h") else 1
+        values = np.round(values * per_hour * _MW_PER_UNIT[unit.removesuffix("h")], 9)
+    notes = [*body.notes, *times.notes, choice.note, "the times mark the intervals' ends" * times.at_ends]
+    if len(slots) > len(first):
+        notes.append(f"{len(slots) - len(first):,} row(s) repeat an earlier time")
+    return Source(
+        path=plan.path,
+        publisher=plan.publisher.name,
+        quantity=choice.quantity,
+        part=choice.part,
+        column=choice.column.name,
+        unit=unit + " per interval" * unit.endswith("h") + unit_reason,
+        zone=times.zone,
+        zone_reason=times.zone_reason,
+        start_seconds=starts,
+        length_seconds=lengths,
+        values_mw=values,
+        notes=tuple(filter(None, notes)),
+    )
+
+
+def _without_repeats(
+    values: NDArray[np.float64],
+    slots: NDArray[np.intp],
+    starts: NDArray[np.int64],
+    lines: NDArray[np.int64],
+    choice: Choice,
+    options: ReadOptions,
+) -> NDArray[np.float64]:
+    """One value for each distinct time."""
+    groups = pd.Series(values).groupby(slots)
+    kept = (groups.last() if options.overlap == "last" else groups.first()).to_numpy()
+    if options.overlap == "refuse" and len(differing := np.flatnonzero(np.abs(values - kept[slots]) > 0)):
+        row = differing[0]
+        earlier = np.flatnonzero((slots == slots[row]) & ~np.isnan(values))[0]
+        raise InputError(
+            f"lines {lines[earlier]} and {lines[row]} are both for {spell_time(starts[slots[row]])} and "
+            f"disagree in {choice.column.name!r} ({values[earlier]:g} and {values[row]:g}); if the clocks "
+            "change there, give the right `timezone`, else choose with `overlap=first` or `overlap=last`"
+        )
+    return kept

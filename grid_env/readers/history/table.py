@@ -1,0 +1,197 @@
+"""Finding the header among a sheet's titles, and walking the rows below it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, dropwhile, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.errors import InputError
+from grid_env.readers.history import names
+from grid_env.readers.history.dates import looks_like_date
+from grid_env.readers.history.numbers import looks_like_number
+from grid_env.readers.history.sheets import Row, Sheet
+
+_DIGIT = re.compile(r"\d")
+_TOTALS = re.compile(r"(totals?|sum|summe|gesamt):? *$", re.I)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's place and its header."""
+
+    index: int
+    name: str  # as the file spells it
+    group: str = ""  # the name above it, in a header of two rows
+    series: tuple[int, str] | None = None  # in a long table: the column and the value that pick its rows
+
+    @property
+    def words(self) -> str:
+        """Its name in the plain form in which names are compared."""
+        return names.words(self.name)
+
+    def is_called(self, name: str) -> bool:
+        """Whether an option means this column: by its number, or by its name with or without the unit."""
+        spellings = (self.words, names.without_unit(self.words), names.words(f"{self.group} {self.name}"))
+        return name.strip() == str(self.index + 1) or names.words(name) in spellings
+
+
+@dataclass(frozen=True)
+class Body:
+    """Some columns of the data rows, trimmed."""
+
+    lines: NDArray[np.int64]
+    cells: dict[int, NDArray[np.object_]]
+    notes: tuple[str, ...] = ()
+
+    def select(self, rows: NDArray[np.bool_]) -> "Body":
+        """The rows where `rows` is True."""
+        return Body(self.lines[rows], {index: cells[rows] for index, cells in self.cells.items()}, self.notes)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A sheet whose header has been found."""
+
+    sheet: Sheet
+    columns: tuple[Column, ...]
+    title: str  # all the text above the header
+    header: tuple[str, ...]  # the row of names
+    sample: tuple[Row, ...]  # the first data rows
+
+    def sample_of(self, column: Column) -> list[str]:
+        """The column's cells in the first data rows, without the empty ones."""
+        return [
+            cells[column.index] for _, cells in self.sample if cells[column.index :][:1] not in ([], [""])
+        ]
+
+    def list_columns(self) -> str:
+        """The first names, for a message."""
+        shown = [repr(column.name[:60]) for column in self.columns if column.name]
+        return ", ".join(shown[:15]) + (" and more" if len(shown) > 15 else "")
+
+    def read(self, clock: int, values: Sequence[int], others: Sequence[int]) -> Body:
+        """The data rows: those with a time in column `clock`. Totals, notes and repeated headers go."""
+        kept: dict[int, list[str]] = {index: [] for index in (clock, *values, *others)}
+        width, first_line = len(self.columns), self.sample[0][0]
+        dated_first, first_value = looks_like_date(self.sample[0][1][0]), [*values, clock][0]
+        lines: list[int] = []
+        short: list[int] = []
+        strays: list[Row] = []
+        for line, cells in dropwhile(lambda row: row[0] < first_line, self.sheet.rows()):
+            if (size := len(cells)) < width:
+                cells = cells + [""] * (width - size)
+            timeless = not _DIGIT.search(cells[clock]) or (dated_first and _TOTALS.match(cells[0]))
+            if timeless or (not cells[first_value] and _is_remark(cells)):
+                if any(looks_like_number(cells[index].strip()) for index in values):
+                    strays.append((line, cells))
+                elif any(cells):
+                    self._check_repeated_header(line, cells)
+                continue
+            if size > width and "".join(cells[width:]).strip():
+                raise InputError(
+                    f"line {line} has {size} cells, not {width}; numbers that hold the separator need quotes"
+                )
+            if size < width:
+                short.append(line)
+            lines.append(line)
+            for index, column in kept.items():
+                column.append(cells[index])
+        notes = self._judge_strays(strays, lines, clock)
+        if self.sheet.ends_in_mid_line and len(short) == 1 and short == lines[-1:]:
+            notes.append(f"left out line {lines.pop()}, where the file breaks off")
+        trimmed = {i: np.fromiter(map(str.strip, column), object, len(lines)) for i, column in kept.items()}
+        return Body(np.array(lines, dtype=np.int64), trimmed, tuple(notes))
+
+    def _judge_strays(self, strays: list[Row], lines: list[int], clock: int) -> list[str]:
+        """Rows with values and no time must be totals: called so, or alone below the data."""
+        found = (line for line, cells in strays if not names.TOTALS.search(names.words(" ".join(cells))))
+        unnamed = list(islice(found, 2))
+        if unnamed and (len(unnamed) > 1 or not lines or unnamed[0] < lines[-1]):
+            raise InputError(f"line {unnamed[0]} has values but no time in {self.columns[clock].name!r}")
+        return [f"left out {len(strays)} row(s) of totals, first line {strays[0][0]}"] if strays else []
+
+    def _check_repeated_header(self, line: int, cells: list[str]) -> None:
+        """Files pasted together may share a header, but not change it."""
+        found, known = ([names.words(cell) for cell in row if cell.strip()] for row in (cells, self.header))
+        if len(found) > 1 and found != known and any(names.TIME.search(n) and n in known for n in found):
+            raise InputError(f"line {line} starts a second table with other columns; save it as its own file")
+
+
+def _is_remark(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    timed = r"\d[\d:.,]*($| ?[-+e]\W?\d| ?[ap]\.?m\b| ?uhr)"
+    return not any(looks_like_date(cell) or re.match(timed, cell, re.I) for cell in filled)
+
+
+def find_table(sheet: Sheet) -> Table:
+    """The header is the text right above the most convincing run of dates and numbers."""
+    head = sheet.head()
+    if not head:
+        raise InputError("is empty")
+    is_data = [any(looks_like_number(c) or looks_like_date(c) for c in cells) for _, cells in head]
+    starts = [row for row in range(1, len(head)) if is_data[row] and not is_data[row - 1]]
+    if not starts:
+        if any(is_data):
+            raise InputError("has no header; add a first row of names, such as time, forecast, actual")
+        raise InputError("holds no data rows: found no row with a date or a number")
+
+    def merit(start: int) -> int:
+        named = _recognised(head[_names_row(head, is_data, start)][1])
+        numbers = any(map(looks_like_number, head[start][1]))
+        return min(named, 3) + numbers + sum(accumulate(is_data[start : start + 3], min))
+
+    start = max(starts, key=merit)
+    row = _names_row(head, is_data, start)
+    header = _without_trailing_blanks(head[row][1])
+    above = head[row - 1][1] if row and not is_data[row - 1] and head[row - 1][0] + 1 == head[row][0] else []
+    below = [header] + [[c if re.search(r"[\w%€]", c) else "" for c in r] for _, r in head[row + 1 : start]]
+    width = max(len(_without_trailing_blanks(cells)) for cells in below)
+    columns = tuple(
+        Column(index, " ".join(" ".join(cell for r in below for cell in r[index : index + 1]).split()), group)
+        for index, group in enumerate(_groups(above, header, width))
+    )
+    title = " ".join(cell for _, cells in head[:row] for cell in cells if cell)
+    sample = tuple(found for found, data in zip(head[start:], is_data[start:], strict=True) if data)
+    return Table(sheet, columns, title, tuple(header), sample)
+
+
+def _groups(above: list[str], header: list[str], width: int) -> list[str]:
+    """Each name above the header spans the columns up to the next. A lone one at the left is a title."""
+    groups = (above + [""] * width)[:width]
+    if not any(groups[next(index for index, name in enumerate(header) if name) + 1 :]):
+        return [""] * width
+    for index in range(1, width):
+        groups[index] = groups[index] or groups[index - 1]
+    return groups
+
+
+def _names_row(head: list[Row], is_data: list[bool], start: int) -> int:
+    """The last row of text above the data, unless that holds only units or a rule."""
+    row = start - 1
+    while row and not is_data[row - 1] and _adds_to_names(head[row][1], head[row - 1][1]):
+        row -= 1
+    return row
+
+
+def _adds_to_names(cells: list[str], above: list[str]) -> bool:
+    bare = [names.without_unit(names.words(cell)) for cell in cells]
+    says_what = any(names.role_of(text) or names.subject_of(text) not in (None, "other") for text in bare)
+    if says_what or sum(map(bool, above)) < 2:
+        return False
+    has_unit = any(
+        names.unit_of(names.words(cell)) and not text for cell, text in zip(cells, bare, strict=True)
+    )
+    wordless = not any(re.search(r"\w", text) for text in bare)
+    return has_unit or wordless or _recognised(above) > _recognised(cells) + 1
+
+
+def _recognised(cells: list[str]) -> int:
+    texts = map(names.words, cells)
+    return sum(bool(names.TIME.search(t) or names.role_of(t) or names.subject_of(t)) for t in texts)
+
+
+def _without_trailing_blanks(cells: list[str]) -> list[str]:
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]

@@ -1,0 +1,121 @@
+"""Which columns hold the time."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from grid_env.errors import InputError
+from grid_env.readers.history import names
+from grid_env.readers.history.dates import DATE_AND_REST, looks_like_date
+from grid_env.readers.history.numbers import looks_like_number
+from grid_env.readers.history.options import ReadOptions
+from grid_env.readers.history.table import Column, Table
+
+_CLOCK = re.compile(r"\d{1,2}(:\d\d|\.\d\d uhr| ?[ap]\.?m)", re.I)
+_NUMERIC_CLOCK = re.compile(r"\d{1,2}\.\d\d|0([.,]\d+)?|\d{4}")
+_SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?|\d{9,10}(\.0+)?|\d{12,13}")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The columns that together give a row's time."""
+
+    date: Column  # a date, or a date and a time
+    clock: Column | None = None  # a time of day
+    position: Column | None = None  # or the interval's number in its day
+    end: Column | None = None
+    zone: Column | None = None
+    unused: tuple[Column, ...] = ()  # other columns of dates and times
+
+    @property
+    def key(self) -> Column:
+        """The column that every data row fills."""
+        return self.clock or self.position or self.date
+
+    @property
+    def used(self) -> list[Column]:
+        """Those of them that the table has."""
+        return [column for column in (self.date, self.clock, self.position, self.end, self.zone) if column]
+
+
+def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
+    """By the user's choice, or else by which columns hold dates and clock times."""
+    named = [column for column in table.columns if any(map(column.is_called, options.time_column))]
+
+    def holding(test: Callable[[str], object]) -> list[Column]:
+        samples = ((column, table.sample_of(column)[:30]) for column in table.columns)
+        return [column for column, cells in samples if 2 * sum(bool(test(c)) for c in cells) > len(cells)]
+
+    def called_time(columns: list[Column]) -> list[Column]:
+        return [c for c in columns if c in named or (names.TIME.search(c.words) and not _names_value(c))]
+
+    dates = holding(looks_like_date) or called_time(holding(_SERIAL.fullmatch))
+    date = _pick([column for column in dates if column in named] or dates)
+    if date is None:
+        called = next(iter(named or called_time(list(table.columns))), None)
+        cells = table.sample_of(called) if called else []
+        if called and cells:
+            raise InputError(
+                f"column {called.name!r} holds {cells[0][:40]!r}, not a date such as 2024-01-31 00:15; "
+                "if the time is in another column, name it with `time_column`"
+            )
+        raise InputError(f"found no dates in {table.list_columns()}; name the column with `time_column`")
+    clocks = holding(_CLOCK.match)
+    clock = position = None
+    if not _has_time_of_day(table.sample_of(date)):
+        counters = [c for c in holding(looks_like_number) if c not in dates and not _names_value(c)]
+        counters = [c for c in counters if c in named or names.POSITION.search(c.words)]
+        if not clocks and not counters:
+            clocks = [c for c in called_time(holding(_NUMERIC_CLOCK.fullmatch)) if c not in dates]
+        if not any(column in named for column in counters):
+            clock = _pick([column for column in clocks if column in named] or clocks)
+        position = None if clock else _pick([column for column in counters if column in named] or counters)
+    ends = [c for c in (clocks if clock else dates) if c not in (date, clock) and _names_end(c)]
+    zone = next(
+        (c for c in holding(lambda cell: cell[0] in "+-" or cell[0].isalpha()) if _names_zone(c)), None
+    )
+    return TimeColumns(date, clock, position, next(iter(ends), None), zone, (*dates, *clocks))
+
+
+def marks_interval_ends(columns: TimeColumns) -> bool:
+    """Whether a time closes its interval, and does not open it."""
+    return columns.position is None and _names_end(columns.key)
+
+
+def _names_end(column: Column) -> bool:
+    return bool(names.END.search(column.words)) and not names.START.search(column.words)
+
+
+def _names_zone(column: Column) -> bool:
+    return bool(names.ZONE.search(column.words))
+
+
+def _names_value(column: Column) -> bool:
+    return bool(names.role_of(column.words) or names.subject_of(column.words) or names.unit_of(column.words))
+
+
+def _has_time_of_day(cells: list[str]) -> bool:
+    """A workbook gives midnight for a bare date, so only other times count."""
+    for cell in cells:
+        found = DATE_AND_REST.fullmatch(cell)
+        if found and not re.fullmatch(r"0?0:00(:00)?|", found[2]):
+            return True
+        if not found and _SERIAL.fullmatch(cell) and not re.fullmatch(r"\d{5}([.,]0+)?", cell):
+            return True
+    return False
+
+
+def _pick(columns: list[Column]) -> Column | None:
+    """Of several, the start before the end, and UTC before local time."""
+    preferences: tuple[Callable[[Column], object], ...] = (
+        lambda column: not names.NOT_THE_TIME.search(column.words),
+        lambda column: not _names_end(column),
+        lambda column: re.search(r"\b(utc|gmt)\b", column.words),
+        lambda column: names.START.search(column.words),
+    )
+    for preferred in preferences:
+        columns = [column for column in columns if preferred(column)] or columns
+    if len(columns) > 1:
+        listed = " and ".join(repr(column.name) for column in columns[:4])
+        raise InputError(f"{listed} could each be the time; choose one with `time_column`")
+    return columns[0] if columns else None

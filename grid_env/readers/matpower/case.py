@@ -1,0 +1,194 @@
+"""The part of a MATPOWER case that is in service and can be modelled."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from grid_env.errors import InputError
+from grid_env.readers.matpower.source import read_tables
+from grid_env.scenario.description import MAX_MAGNITUDE
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_ISOLATED = 4  # the bus type of a bus out of service
+_MAX_SHIFT_DEGREES = 85
+_RAMP_MINUTES = {"RAMP_AGC": 1, "RAMP_10": 10, "RAMP_30": 30}
+_READ = {
+    "bus": ["BUS_I", "BUS_TYPE", "PD", "GS"],
+    "gen": ["GEN_BUS", "GEN_STATUS", "PMAX", "PMIN", *_RAMP_MINUTES],
+    "branch": ["F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"],
+    "dcline": ["F_BUS", "T_BUS", "BR_STATUS"],
+}
+_MAY_BE_INFINITE = ("PMAX", "RATE_A", *_RAMP_MINUTES)
+_BUS_COLUMNS = {
+    "bus": ["BUS_I"],
+    "gen": ["GEN_BUS"],
+    "branch": ["F_BUS", "T_BUS"],
+    "dcline": ["F_BUS", "T_BUS"],
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """Buses, lines and generators in the file's order. Lines and generators point into `bus`."""
+
+    bus: list[str]
+    load_mw: Floats  # may be negative
+    shunt_mw: Floats
+    line_from: Indices
+    line_to: Indices
+    susceptance_mw: Floats
+    limit_mw: Floats  # infinite where the line has no rating
+    shift_rad: Floats
+    generator_bus: Indices
+    min_mw: Floats
+    max_mw: Floats
+    ramp_mw_per_min: Floats  # NaN where the case gives none
+    notes: list[str]  # what was left out or read in a particular way
+
+    @property
+    def demand_mw(self) -> Floats:
+        """The loads that follow the day's profile."""
+        return np.maximum(self.load_mw, 0.0)
+
+    def line_name(self, line: int) -> str:
+        """A branch by its two buses, for a message."""
+        return f"{self.bus[self.line_from[line]]}-{self.bus[self.line_to[line]]}"
+
+
+def read_case(path: Path) -> Case:
+    """The buses, branches and generators in service. The file is parsed, and never run."""
+    frames, unread = read_tables(path)
+    if not 0 < frames.baseMVA <= MAX_MAGNITUDE:
+        raise InputError(f"baseMVA: must be a positive number, got {frames.baseMVA}")
+    tables = {name: _numbers(name, getattr(frames, name, None)) for name in _READ}
+    _check_bus_numbers(tables)
+    bus, gen, branch = _in_service(**tables)
+    _check_devices(bus, gen, branch)
+    condenser = (gen.PMAX == 0) & (gen.PMIN == 0)
+    producers = gen[~condenser]
+    bus, branch = _live_island(bus, producers, branch)
+    counts = {
+        "buses out of service or dead, left out": len(tables["bus"]) - len(bus),
+        "branches out of service or dead, left out": len(tables["branch"]) - len(branch),
+        "generators out of service, left out": len(tables["gen"]) - len(gen),
+        "DC lines out of service, left out": len(tables["dcline"]),
+        "synchronous condensers (no active power), left out": condenser.sum(),
+        "lines without a rating, left unlimited": ((branch.RATE_A == 0) | np.isinf(branch.RATE_A)).sum(),
+        "negative loads, held constant": (bus.PD < 0).sum(),
+        "shunt conductances, held as constant loads": (bus.GS != 0).sum(),
+        "generators without a maximum, given twice the case's load": np.isinf(gen.PMAX).sum(),
+    }
+    notes = [f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items() if count]
+    unused = ["resistance", "reactive power", "voltages", "angle limits", "the case's own dispatch", *unread]
+    return _as_case(frames.baseMVA, bus, producers, branch, [*notes, f"Not used: {', '.join(unused)}."])
+
+
+def _as_case(base_mva: float, bus: Any, gen: Any, branch: Any, notes: list[str]) -> Case:
+    position = pd.Index(bus.BUS_I).get_indexer
+    ramps = gen[list(_RAMP_MINUTES)] / list(_RAMP_MINUTES.values())
+    return Case(
+        bus=[f"{number:.0f}" for number in bus.BUS_I],
+        load_mw=bus.PD.to_numpy(),
+        shunt_mw=bus.GS.to_numpy(),
+        line_from=position(branch.F_BUS),
+        line_to=position(branch.T_BUS),
+        susceptance_mw=(base_mva / (branch.BR_X * branch.TAP.replace(0, 1))).to_numpy(),
+        limit_mw=branch.RATE_A.replace(0, math.inf).to_numpy(),
+        shift_rad=np.radians(branch.SHIFT.to_numpy()),
+        generator_bus=position(gen.GEN_BUS),
+        min_mw=gen.PMIN.to_numpy(),
+        max_mw=np.maximum(gen.PMAX.replace(math.inf, 2 * bus.PD.clip(lower=0).sum()), gen.PMIN).to_numpy(),
+        # The rate over the longest time comes nearest to what a day's schedule asks.
+        ramp_mw_per_min=ramps.where((ramps > 0) & np.isfinite(ramps)).ffill(axis=1).iloc[:, -1].to_numpy(),
+        notes=notes,
+    )
+
+
+def _numbers(name: str, frame: Any) -> Any:
+    """The columns that are read, as floats, with the rows numbered from 1."""
+    cells = (pd.DataFrame() if frame is None else frame).reindex(columns=_READ[name], fill_value=0)
+    cells.index = range(1, len(cells) + 1)
+    table = cells.apply(pd.to_numeric, errors="coerce").astype(float)
+    for column, values in table.items():
+        usable = (values.abs() <= MAX_MAGNITUDE) | ((values == math.inf) & (column in _MAY_BE_INFINITE))
+        if not usable.all() and column not in _RAMP_MINUTES:
+            row = usable.idxmin()
+            raise InputError(
+                f"{name} row {row}: {column}: {str(cells.at[row, column])[:40]!r} is not a plain number "
+                f"within ±{MAX_MAGNITUDE:g}"
+            )
+    return table
+
+
+def _refuse(name: str, rows: Any, cause: str) -> None:
+    """Name the first of `rows`, if there is any."""
+    if len(rows):
+        buses = "-".join(f"{number:.15g}" for number in rows.iloc[0][_BUS_COLUMNS[name]])
+        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        raise InputError(f"{name} row {rows.index[0]} (bus {buses}){more}: {cause}")
+
+
+def _check_bus_numbers(tables: dict[str, Any]) -> None:
+    bus = tables["bus"]
+    _refuse("bus", bus[bus.BUS_I % 1 != 0], "a bus number must be whole")
+    _refuse("bus", bus[bus.BUS_I.duplicated()], "this bus number is used more than once")
+    for name in ("gen", "branch"):
+        known = tables[name][_BUS_COLUMNS[name]].isin(set(bus.BUS_I)).all(axis=1)
+        _refuse(name, tables[name][~known], "names a bus that is not in the bus table")
+
+
+def _in_service(bus: Any, gen: Any, branch: Any, dcline: Any) -> tuple[Any, Any, Any]:
+    _refuse("dcline", dcline[dcline.BR_STATUS > 0], "a DC line cannot be modelled")
+    bus = bus[bus.BUS_TYPE != _ISOLATED]
+    connected = branch.F_BUS.isin(bus.BUS_I) & branch.T_BUS.isin(bus.BUS_I)
+    return (
+        bus,
+        gen[(gen.GEN_STATUS > 0) & gen.GEN_BUS.isin(bus.BUS_I)],
+        branch[(branch.BR_STATUS > 0) & connected],
+    )
+
+
+def _check_devices(bus: Any, gen: Any, branch: Any) -> None:
+    for faulty, cause in (
+        (branch.BR_X == 0, "zero reactance cannot be modelled; give it a small one, or merge its buses"),
+        (branch.BR_X < 0, "negative reactance (a series capacitor or an equivalent) cannot be modelled"),
+        (branch.F_BUS == branch.T_BUS, "joins a bus to itself"),
+        (branch.TAP < 0, "its tap ratio is negative"),
+        (branch.RATE_A < 0, "its rating is negative"),
+        (
+            branch.SHIFT.abs() > _MAX_SHIFT_DEGREES,
+            f"a phase shift beyond {_MAX_SHIFT_DEGREES}° cannot be modelled",
+        ),
+    ):
+        _refuse("branch", branch[faulty], cause)
+    _refuse("gen", gen[gen.PMIN > gen.PMAX], "its PMIN is above its PMAX")
+    _refuse("gen", gen[(gen.PMIN < 0) & (gen.PMAX <= 0)], "a dispatchable load cannot be modelled")
+    if not (gen.PMAX > gen.PMIN).any():
+        raise InputError("gen: no generator in service can change its output, so none can follow the load")
+    if not (bus.PD > 0).any():
+        raise InputError("bus: no bus in service has a load")
+
+
+def _live_island(bus: Any, gen: Any, branch: Any) -> tuple[Any, Any]:
+    """Drop the islands that have neither load nor generation, and refuse if more than one is left."""
+    position = pd.Index(bus.BUS_I).get_indexer
+    links = np.ones(len(branch)), (position(branch.F_BUS), position(branch.T_BUS))
+    _, island = connected_components(sparse.coo_array(links, shape=(len(bus), len(bus))), directed=False)
+    live = np.unique(island[(bus.PD != 0) | bus.BUS_I.isin(gen.GEN_BUS)])
+    main = island == live[np.bincount(island)[live].argmax()]
+    _refuse(
+        "bus",
+        bus[np.isin(island, live) & ~main],
+        f"is cut off from the rest; the grid has {len(live)} islands, and only one can be modelled. "
+        f"Set the type of the buses to leave out to {_ISOLATED}",
+    )
+    return bus[main], branch[branch.F_BUS.isin(bus.BUS_I[main])]

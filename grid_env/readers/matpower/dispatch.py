@@ -1,0 +1,123 @@
+"""A day-ahead dispatch that leaves every line room for the wind's error and for balancing it."""
+
+import numpy as np
+
+from grid_env import Model, Scenario
+from grid_env.errors import ScenarioError
+from grid_env.network.linear_flows import LinearFlows
+from grid_env.readers.matpower.case import Case, Floats
+from grid_env.readers.matpower.cost_curves import Fleet, NoDispatchError, Redispatch
+from grid_env.readers.matpower.design_day import Day, rounded
+from grid_env.readers.matpower.sites import Sites, usable_mw
+from grid_env.scenario.profile import DAY_SECONDS
+
+_SPARE = 0.01  # of each rating, for what the margin's own linearisation misses
+_USED_RAMP = 0.98  # the rest allows for the rounding of the schedules
+_CORRECTIONS = 12
+
+
+def add_dispatch(draft: Scenario, case: Case, day: Day, sites: Sites, flows: LinearFlows) -> Scenario:
+    """Solve with linear flows, check with the model's own, and tighten the lines that were misjudged."""
+    seconds = day.schedule_seconds
+    fleet = _fleet(draft, case, DAY_SECONDS / len(seconds))
+    others_mw = _other_power_mw(draft, case, sites, seconds)
+    required_mw = -others_mw.sum(axis=1)
+    _check_range(fleet, required_mw)
+    redispatch = Redispatch(flows, fleet, required_mw, flows.carry(others_mw) + _shifted_mw(case, flows))
+    allowed_mw = (1 - _SPARE) * usable_mw(case) - _margin_mw(draft, sites, fleet, flows)
+    room_mw = allowed_mw.copy()
+    for _ in range(_CORRECTIONS):
+        _refuse_overload(case, np.where(room_mw > 0, 0.0, 1e-9 - room_mw))
+        schedules, overload_mw = redispatch.solve(room_mw)
+        _refuse_overload(case, overload_mw)
+        scenario = draft if schedules is None else _with_schedules(draft, schedules)
+        excess_mw = _peak_flow_mw(scenario) - allowed_mw
+        if not (excess_mw > 0).any():
+            return scenario
+        tighter_mw = np.minimum(room_mw, redispatch.peak_flow_mw) - excess_mw - 0.005 * allowed_mw
+        room_mw = np.where(excess_mw > 0, tighter_mw, room_mw)
+    raise _overloaded(case, excess_mw)
+
+
+def _fleet(draft: Scenario, case: Case, interval_seconds: float) -> Fleet:
+    low, high, reserve, ramp = np.array(
+        [(unit.min_mw, unit.max_mw, unit.reserve_up_mw, unit.ramp_mw_per_min) for unit in draft.generators]
+    ).T
+    share = (high - low) / (high - low).sum()
+    held = share * reserve.sum()
+    return Fleet(
+        case.generator_bus, share, low + held, high - held, _USED_RAMP * ramp * interval_seconds / 60
+    )
+
+
+def _other_power_mw(draft: Scenario, case: Case, sites: Sites, seconds: Floats) -> Floats:
+    """Wind less load, [times, nodes]."""
+    load, forecast = draft.profile.at(seconds)
+    wind = np.bincount(sites.wind, minlength=len(case.bus)) / len(sites.wind)
+    varying = np.outer(forecast, wind) - np.outer(load, case.demand_mw / case.demand_mw.sum())
+    return draft.data_scale * varying - [node.fixed_load_mw for node in draft.nodes]
+
+
+def _shifted_mw(case: Case, flows: LinearFlows) -> Floats:
+    """The flows that the phase shifters drive round the loops."""
+    pushed, nodes = case.susceptance_mw * case.shift_rad, len(case.bus)
+    power = np.bincount(case.line_from, pushed, nodes) - np.bincount(case.line_to, pushed, nodes)
+    return flows.carry(power[None])[0] - pushed
+
+
+def _check_range(fleet: Fleet, required_mw: Floats) -> None:
+    low, high = fleet.low_mw.sum(), fleet.high_mw.sum()
+    if required_mw.min() < low or required_mw.max() > high:
+        raise NoDispatchError(
+            f"the day needs {required_mw.min():.6g} to {required_mw.max():.6g} MW, and with their reserve "
+            f"kept free the generators give {low:.6g} to {high:.6g} MW"
+        )
+
+
+def _margin_mw(draft: Scenario, sites: Sites, fleet: Fleet, flows: LinearFlows) -> Floats:
+    """The most that balancing adds to each flow, with any error that the frequency limit could survive."""
+    power_mw = np.array([battery.power_mw for battery in draft.batteries])
+    reserve_mw = sum(unit.reserve_up_mw for unit in draft.generators)
+    damping = sum(node.damping_mw_per_hz for node in draft.nodes)
+    error_mw = power_mw.sum() + reserve_mw + damping * draft.frequency_limit_hz
+    error_mw = min(error_mw, draft.data_scale * max(map(abs, draft.wind_farms[0].chain.error_mw)))
+    reserve = np.bincount(fleet.node, reserve_mw * fleet.share, flows.num_nodes)
+    return (
+        error_mw * np.abs(flows.from_nodes(sites.wind)).mean(axis=0)
+        + power_mw @ np.abs(flows.from_nodes(sites.batteries))
+        + np.abs(flows.carry(reserve[None])[0])
+    )
+
+
+def _with_schedules(draft: Scenario, schedules: Floats) -> Scenario:
+    generators = []
+    for unit, schedule in zip(draft.generators, schedules.T, strict=True):
+        values = np.clip(
+            [rounded(value) for value in np.round(schedule, 9)], unit.min_mw, unit.max_mw
+        ).tolist()
+        generators.append(
+            unit.model_copy(update={"dispatch_mw": tuple(values if np.ptp(values) else values[:1])})
+        )
+    return draft.replace(generators=generators)
+
+
+def _peak_flow_mw(scenario: Scenario) -> Floats:
+    """Each line's greatest nonlinear flow over all steps of the day."""
+    try:
+        flow_mw = Model(scenario).planned_flow_mw
+    except ScenarioError as error:
+        raise NoDispatchError(str(error).removeprefix(f"{scenario.name}: ")) from None
+    if np.isnan(flow_mw).any():
+        raise NoDispatchError("the lines cannot carry the load without losing synchronism")
+    return np.abs(flow_mw).max(axis=0)
+
+
+def _refuse_overload(case: Case, overload_mw: Floats) -> None:
+    if overload_mw.any():
+        raise _overloaded(case, overload_mw)
+
+
+def _overloaded(case: Case, overload_mw: Floats) -> NoDispatchError:
+    lines = np.argsort(-overload_mw, kind="stable")[: min(3, (overload_mw > 0).sum())]
+    worst = ", ".join(f"line {case.line_name(line)} lacks {overload_mw[line]:.3g} MW" for line in lines)
+    return NoDispatchError(f"with room kept for balancing, {worst}")

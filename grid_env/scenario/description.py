@@ -1,0 +1,205 @@
+"""What a scenario holds, and the checks that need nothing but its own fields."""
+
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    ValidationError,
+    model_validator,
+)
+
+from grid_env.errors import ScenarioError
+from grid_env.files import describe_problems
+from grid_env.scenario.profile import Profile
+from grid_env.scenario.storage import StorageLimits
+from grid_env.wind.chain import WindChain
+from grid_env.wind.contract import WindModel
+
+MAX_NODES = 20_000
+MAX_STEPS = 100_000
+MAX_MAGNITUDE = 1e12
+
+Number = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_MAGNITUDE)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=MAX_MAGNITUDE)]
+Efficiency = Annotated[float, Field(strict=True, gt=0, le=1)]
+Name = Annotated[
+    str, BeforeValidator(lambda name: str(name) if type(name) is int else name), Field(min_length=1)
+]
+# One number for the whole day, or values evenly spaced over 24 hours from midnight.
+Schedule = Annotated[
+    tuple[Number, ...],
+    Field(min_length=1, fail_fast=True),
+    BeforeValidator(lambda value: (value,) if isinstance(value, int | float) else value),
+]
+
+
+def _several(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Node(_Part):
+    """A bus, with its share of the load and the inertia and damping at it."""
+
+    name: Name
+    inertia_mw_s_per_hz: NonNegative
+    damping_mw_per_hz: NonNegative
+    load_share: NonNegative = 0.0
+    fixed_load_mw: Number = 0.0
+
+
+class Line(_Part):
+    """It carries `susceptance_mw` times the sine of the angle across it."""
+
+    nodes: tuple[Name, Name]
+    susceptance_mw: Positive
+    limit_mw: Positive | None = None
+    phase_shift_rad: Annotated[float, Field(strict=True, gt=-1.5, lt=1.5)] = 0.0
+
+
+class Generator(_Part):
+    """It follows the day-ahead plan within its ramp, and holds spinning reserve on top."""
+
+    node: Name
+    min_mw: Number
+    max_mw: NonNegative
+    ramp_mw_per_min: NonNegative
+    reserve_down_mw: NonNegative
+    reserve_up_mw: NonNegative
+    dispatch_mw: Schedule | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise ValueError(f"min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g})")
+        return self
+
+
+class WindFarm(_Part):
+    """Its share of the forecast, and the chain of its error."""
+
+    node: Name
+    rated_mw: Positive
+    forecast_share: Positive = 1.0
+    chain: WindChain
+
+
+class Battery(_Part):
+    """Storage. Positive power charges. A subclass that overrides `limits` is a new kind of device."""
+
+    node: Name
+    capacity_mwh: Positive
+    power_mw: NonNegative
+    flexibility_down_mw: NonNegative
+    flexibility_up_mw: NonNegative
+    initial_soc: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.5
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    plan_mw: Schedule = (0.0,)
+    group: Name | None = None
+
+    def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
+        """The losses and limits in the step that ends at each of these times after midnight. Override it."""
+        return StorageLimits()
+
+
+class Scenario(_Part):
+    """A grid, its day and its wind. It holds its profile and chains, so it needs no file once loaded."""
+
+    name: Name
+    step_seconds: Annotated[float, Field(strict=True, ge=1e-3, le=86_400)]
+    steps: Annotated[int, Field(strict=True, ge=1, le=MAX_STEPS)]
+    levels: Annotated[int, Field(strict=True, ge=2)]
+    frequency_limit_hz: Positive
+    controls: Literal["individual", "pooled"] = "individual"
+    profile: Profile
+    data_scale: Positive = 1.0
+    nodes: tuple[Node, ...] = Field(min_length=1, max_length=MAX_NODES, fail_fast=True)
+    lines: tuple[Line, ...] = Field((), fail_fast=True)
+    generators: tuple[Generator, ...] = Field(min_length=1, fail_fast=True)
+    wind_farms: tuple[WindFarm, ...] = Field((), fail_fast=True)
+    batteries: tuple[Battery, ...] = Field((), fail_fast=True)
+    # In place of the farms' chains: a wind model, or several independent ones whose errors add up.
+    wind: Annotated[tuple[InstanceOf[WindModel], ...], BeforeValidator(_several)] = Field((), exclude=True)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A validated copy with some fields changed."""
+        try:
+            return Scenario.model_validate(dict(self) | changes)
+        except ValidationError as error:
+            raise ScenarioError(f"{self.name}: {describe_problems(error)}") from None
+
+    def own_code(self) -> list[Any]:
+        """The wind models and devices that are written in Python, and so have no place in a file."""
+        return [*self.wind, *(battery for battery in self.batteries if type(battery) is not Battery)]
+
+    def battery_groups(self) -> list[int]:
+        """The control that moves each battery. Controls are numbered by first appearance."""
+        keys = [
+            battery.group or (None if self.controls == "pooled" else index)
+            for index, battery in enumerate(self.batteries)
+        ]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        return [numbers[key] for key in keys]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_names()
+        self._check_connected()
+        if not any(node.load_share for node in self.nodes):
+            raise ValueError("nodes: load_share: is zero at every node, so the load has nowhere to go")
+        if not any(node.damping_mw_per_hz or node.inertia_mw_s_per_hz for node in self.nodes):
+            raise ValueError("nodes: no node has inertia or damping, so the frequency is undefined")
+        given = [generator.dispatch_mw is not None for generator in self.generators]
+        if any(given) and not all(given):
+            raise ValueError(
+                f"generators[{given.index(False)}].dispatch_mw: give it for all generators or none"
+            )
+        if self.wind and not self.wind_farms:
+            raise ValueError("wind: the scenario has no wind farm for it")
+        for index, farm in enumerate(self.wind_farms):
+            if farm.chain.step_seconds != self.step_seconds:
+                raise ValueError(
+                    f"wind_farms[{index}].chain: its step_seconds is {farm.chain.step_seconds:g} and the "
+                    f"scenario's is {self.step_seconds:g}; fit it with `step_seconds={self.step_seconds:g}`"
+                )
+        return self
+
+    def _check_names(self) -> None:
+        names = Counter(node.name for node in self.nodes)
+        if len(names) < len(self.nodes):
+            raise ValueError(f"nodes: name: {names.most_common(1)[0][0]!r} is used more than once")
+        uses = [(f"lines[{i}].nodes", name) for i, line in enumerate(self.lines) for name in line.nodes]
+        for kind in ("generators", "wind_farms", "batteries"):
+            uses += [(f"{kind}[{i}].node", device.node) for i, device in enumerate(getattr(self, kind))]
+        for field, name in uses:
+            if name not in names:
+                raise ValueError(f"{field}: unknown node {name!r}")
+        for index, line in enumerate(self.lines):
+            if line.nodes[0] == line.nodes[1]:
+                raise ValueError(f"lines[{index}].nodes: joins node {line.nodes[0]!r} to itself")
+
+    def _check_connected(self) -> None:
+        unreached: dict[str, list[str]] = {node.name: [] for node in self.nodes}
+        for line in self.lines:
+            unreached[line.nodes[0]].append(line.nodes[1])
+            unreached[line.nodes[1]].append(line.nodes[0])
+        frontier = [self.nodes[0].name]
+        while frontier:
+            frontier += unreached.pop(frontier.pop(), [])
+        if unreached:
+            raise ValueError(
+                f"lines: the grid is disconnected: node {next(iter(unreached))!r} "
+                f"is not connected to node {self.nodes[0].name!r}"
+            )

@@ -1,0 +1,130 @@
+"""Scenarios as TOML files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from grid_env.errors import InputError, ScenarioError, shown
+from grid_env.files import (
+    DATA_DIR,
+    check_format_version,
+    describe_problems,
+    read_toml,
+    write_text,
+)
+from grid_env.network.day_ahead import plan_day
+from grid_env.scenario.description import Scenario
+from grid_env.scenario.profile import Profile
+from grid_env.tasks import scenario_of
+from grid_env.wind.chain import WindChain
+
+ScenarioLike = str | os.PathLike[str] | Scenario
+
+SCENARIO_FORMAT = 1
+BUILTIN_PREFIX = "builtin:"
+BUILTIN_PROFILE = "winter-weekday.csv"
+BUILTIN_CHAIN = "wind-chain.json"
+_TABLES = ("nodes", "lines", "generators", "wind_farms", "batteries")
+
+
+def builtin_scenarios() -> list[str]:
+    """The names that `load_scenario` takes in place of a path."""
+    return sorted(path.stem for path in DATA_DIR.glob("*.toml"))
+
+
+def load_scenario(scenario: ScenarioLike) -> Scenario:
+    """A scenario from a built-in name, a task's id or a TOML path. A scenario object is returned as it is."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if not isinstance(scenario, str | os.PathLike):
+        raise ScenarioError(f"scenario: must be a name, a path or a Scenario, got {shown(scenario)}")
+    scenario = scenario_of(scenario) if isinstance(scenario, str) else scenario
+    path = DATA_DIR / f"{scenario}.toml" if scenario in builtin_scenarios() else Path(scenario)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        raise ScenarioError(
+            f"{scenario}: no such scenario file, and not a built-in scenario ({', '.join(builtin_scenarios())})"
+        )
+    fields = read_toml(path)
+    check_format_version(fields.pop("format_version", 1), path, SCENARIO_FORMAT)
+    try:
+        _load_named_files(fields, path.parent)
+        loaded = Scenario.model_validate(fields)
+        plan_day(loaded)
+    except ValidationError as error:
+        raise ScenarioError(f"{path}: {describe_problems(error)}") from None
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return loaded
+
+
+def _load_named_files(fields: dict[str, Any], folder: Path) -> None:
+    """Replace the names of the profile and the chains by what those files hold."""
+    holders: list[tuple[dict[str, Any], str, str, type[Profile | WindChain]]] = [
+        (fields, "", "profile", Profile)
+    ]
+    if isinstance(farms := fields.get("wind_farms"), list):
+        holders += [
+            (f, f"wind_farms[{i}].", "chain", WindChain) for i, f in enumerate(farms) if isinstance(f, dict)
+        ]
+    for holder, prefix, key, kind in holders:
+        if isinstance(name := holder.get(key), str):
+            builtin = name.startswith(BUILTIN_PREFIX)
+            try:
+                holder[key] = kind.load(
+                    DATA_DIR / name.removeprefix(BUILTIN_PREFIX) if builtin else folder / name
+                )
+            except ValueError as error:
+                copied = name in (BUILTIN_PROFILE, BUILTIN_CHAIN) and not (folder / name).exists()
+                hint = f'; for the built-in one, write "{BUILTIN_PREFIX}{name}"' if copied else ""
+                raise ScenarioError(f"{prefix}{key}: {error}{hint}") from None
+
+
+def save_scenario(
+    scenario: Scenario,
+    path: str | os.PathLike[str],
+    *,
+    files: Mapping[Profile | WindChain, str] | None = None,
+    comment: str = "",
+) -> None:
+    """Write a scenario that `load_scenario` reads back equal.
+
+    `files` names profiles and chains that are already on disk, relative to `path`. The built-in ones are
+    named as such, and any other is written into the scenario file itself.
+    """
+    if own := scenario.own_code():
+        raise ScenarioError(
+            f"{path}: a scenario file cannot hold {type(own[0]).__name__}, which is written in Python"
+        )
+    names: dict[Profile | WindChain, str] = {
+        Profile.load(DATA_DIR / BUILTIN_PROFILE): BUILTIN_PREFIX + BUILTIN_PROFILE,
+        WindChain.load(DATA_DIR / BUILTIN_CHAIN): BUILTIN_PREFIX + BUILTIN_CHAIN,
+        **(files or {}),
+    }
+    fields = scenario.model_dump(exclude_defaults=True)
+    fields["profile"] = names.get(scenario.profile, fields["profile"])
+    for table, farm in zip(fields.get("wind_farms", ()), scenario.wind_farms, strict=True):
+        table["chain"] = names.get(farm.chain, table["chain"])
+    tables = [f"\n[[{kind}]]\n{_pairs(table)}" for kind in _TABLES for table in fields.pop(kind, ())]
+    heading = "".join(
+        f"# {''.join(filter(str.isprintable, line))}".rstrip() + "\n" for line in comment.splitlines()
+    )
+    write_text(path, heading + _pairs({"format_version": SCENARIO_FORMAT, **fields}) + "".join(tables))
+
+
+def _pairs(table: Mapping[str, Any]) -> str:
+    schedules = {key: table[key][0] for key in ("dispatch_mw", "plan_mw") if len(table.get(key, ())) == 1}
+    return "".join(f"{key} = {_value(value)}\n" for key, value in {**table, **schedules}.items())
+
+
+def _value(value: Any) -> str:
+    """One TOML value. tomli-w puts each item of an array on its own line, too long for a day's schedule."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, tuple):
+        rows = [", ".join(map(_value, value[start : start + 12])) for start in range(0, len(value), 12)]
+        return f"[{rows[0]}]" if len(rows) == 1 else "[\n" + "".join(f"    {row},\n" for row in rows) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")

@@ -1,0 +1,173 @@
+"""Independent wind models, whose errors add up, as the checked tables that kernels read."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.arguments import finite_array, whole_numbers
+from grid_env.errors import BudgetError, InputError
+from grid_env.kernel.records import Chains
+from grid_env.wind.contract import WindModel
+
+if TYPE_CHECKING:
+    from grid_env.network.day_ahead import DayAhead
+
+MAX_TRANSITIONS = 50_000_000
+Floats = NDArray[np.float64]
+
+
+class Disturbance:
+    """A wind is a row of numbers: each farm's error, then each model's state where that is `carried`.
+
+    The paper's chains, one for each farm, are not carried: their state is by definition the nearest value.
+    """
+
+    def __init__(self, parts: Sequence[WindModel], farms: int, *, carried: bool) -> None:
+        self.parts, self.farms, self.carried = tuple(parts), farms, carried
+        self.errors_mw = [_table(part, "error_mw", None, farms) for part in parts]
+        self.sizes = [len(errors) for errors in self.errors_mw]
+        first = [0, *itertools.accumulate(self.sizes)]
+        tables = [_transitions(part, size) for part, size in zip(parts, self.sizes, strict=True)]
+        self._regimes = np.array([len(each) for each in tables], np.int64)
+        # Row `offset + state` of the compressed rows holds a state's transitions in its model's first regime.
+        self._offsets = np.cumsum([0, *self._regimes * self.sizes])[:-1] - first[:-1]
+        listed = [(start, *table) for start, each in zip(first, tables, strict=False) for table in each]
+        values = np.concatenate([np.zeros((0, farms)), *self.errors_mw])
+        self.chains = Chains(
+            num_chains=len(parts),
+            carried=carried,
+            wind_size=farms + carried * len(parts),
+            chain_start=np.array(first),
+            chain_error_mw=values.sum(axis=1),
+            chain_farm_mw=values,
+            chain_states_per_mw=np.array(
+                [(len(e) - 1) / (np.ptp(e.sum(axis=1)) or 1.0) for e in self.errors_mw]
+            ),
+            successor_start=np.concatenate([[0], *(counts for _, counts, _, _ in listed)]).cumsum(),
+            successor_state=np.concatenate([[], *(start + targets for start, _, targets, _ in listed)]),
+            successor_probability=np.concatenate([[], *(chances for *_, chances in listed)]),
+        )
+        self.most_successors = math.prod(max(int(counts.max()) for counts, _, _ in each) for each in tables)
+        self._tables = tables
+
+    def features(self) -> Floats:
+        """[all models' states, k]: what each state adds to the observation. Each model has its own columns."""
+        features = np.zeros((0, 0))
+        for part, size in zip(self.parts, self.sizes, strict=True) if self.carried else ():
+            own = (
+                np.linspace(-1, 1, size)[:, None] if part.observed is None else _table(part, "observed", size)
+            )
+            if np.abs(own).max(initial=0) > 1:
+                raise InputError(f"{_name(part, 'observed')}: must lie within ±1")
+            features = np.pad(features, ((0, size), (0, own.shape[1])))
+            features[-size:, features.shape[1] - own.shape[1] :] = own
+        return features
+
+    def regime_rows(self, day: "DayAhead") -> NDArray[np.int64]:
+        """[T, models]: added to a state's number, the row of its transitions in each step."""
+        steps = len(day.forecast_mw) - 1
+        rows = np.zeros((steps, len(self.parts)), np.int64)
+        for index, part in enumerate(self.parts if self.carried else ()):
+            regimes = whole_numbers(_name(part, "regimes"), part.regimes(day), steps, self._regimes[index])
+            rows[:, index] = self._offsets[index] + regimes * self.sizes[index]
+        return rows
+
+    def start_odds(self, day: "DayAhead") -> list[Floats]:
+        """For each carried model, its states' probabilities at the beginning of the day."""
+        odds = []
+        for part, size in zip(self.parts, self.sizes, strict=True) if self.carried else ():
+            odds.append(finite_array(_name(part, "start"), 1.0 * np.asarray(part.start(day))))
+            if odds[-1].shape != (size,) or odds[-1].min() < 0 or abs(odds[-1].sum() - 1) > 1e-9:
+                raise InputError(f"{_name(part, 'start')}: must give {size} probabilities that add up to one")
+        return odds
+
+    def winds(self, states: Any) -> Floats:
+        """The winds, [n, wind size], of these states of the models, [n, models]."""
+        states = np.array(states, np.int64)  # without a column, they stand for no error
+        errors = np.zeros((len(states), self.farms))
+        for own, column in zip(self.errors_mw, states.T, strict=False):
+            errors += own[column]
+        return np.hstack([errors, states]) if self.carried else errors
+
+    def read(self, error_mw: Floats, day: "DayAhead", step: int) -> Floats:
+        """The winds at these measured errors, [times, farms], the first of which is at `step`."""
+        states = [
+            whole_numbers(_name(part, "read"), part.read(error_mw.copy(), day, step), len(error_mw), size)
+            for part, size in zip(self.parts, self.sizes, strict=True)
+            if self.carried
+        ]
+        return np.column_stack([error_mw, *states])
+
+    def count_paths(self, depth: int) -> list[float]:
+        """For each depth from 1, the most paths that any wind has, in any regimes. It ends where they pass 1e30."""
+        paths, counts = [np.ones(size) for size in self.sizes], [1.0]
+        while len(counts) <= depth and counts[-1] < 1e30:
+            paths = [
+                np.max(
+                    [np.add.reduceat(own[targets], ends.cumsum() - ends) for ends, targets, _ in tables],
+                    axis=0,
+                )
+                for own, tables in zip(paths, self._tables, strict=True)
+            ]
+            counts.append(math.prod(float(own.max()) for own in paths))
+        return counts[1:]
+
+    def rare_jump_mw(self, day: "DayAhead", chance: float) -> Floats:
+        """For each farm, the change of error in one step that is exceeded with this chance."""
+        jumps, starts = np.zeros((len(self.parts), self.farms)), self.start_odds(day)
+        for index, (part, errors, tables) in enumerate(
+            zip(self.parts, self.errors_mw, self._tables, strict=True)
+        ):
+            origins = [np.repeat(np.arange(len(errors)), counts) for counts, _, _ in tables]
+            weights = [np.zeros(len(origin)) for origin in origins]
+            odds: Any = starts[index] if part.visits is None else _table(part, "visits", len(errors), 1)[:, 0]
+            for regime in np.asarray(part.regimes(day)) if self.carried else [0]:
+                weights[regime] += (flow := odds[origins[regime]] * tables[regime][2])
+                odds = np.bincount(tables[regime][1], flow, len(errors)) if part.visits is None else odds
+            sizes = np.abs(
+                errors[np.concatenate([table[1] for table in tables])] - errors[np.concatenate(origins)]
+            )
+            jumps[index] = np.quantile(
+                sizes, 1 - chance, 0, weights=np.concatenate(weights), method="inverted_cdf"
+            )
+        return np.linalg.norm(jumps, axis=0)
+
+
+def _name(part: WindModel, attribute: str) -> str:
+    return f"wind: {type(part).__name__}.{attribute}"
+
+
+def _table(part: WindModel, attribute: str, rows: int | None, columns: int | None = None) -> Floats:
+    table = finite_array(_name(part, attribute), getattr(part, attribute, None))
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or not len(table) or table.shape != (rows or len(table), columns or table.shape[1]):
+        wanted = f" and {columns} column(s)" if columns else ""
+        raise InputError(
+            f"{_name(part, attribute)}: needs a row for each state{wanted}, got shape {table.shape}"
+        )
+    return table
+
+
+def _transitions(part: WindModel, size: int) -> list[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:
+    """For each regime: how many successors each state has, and all of them with their probabilities."""
+    name, tables = _name(part, "transitions"), []
+    given: Any = getattr(part, "transitions", None)
+    several = isinstance(given, list | tuple | np.ndarray) and len(given) and np.ndim(given[0]) == 2
+    for matrix in given if several else [given]:
+        matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else finite_array(name, matrix)
+        if matrix.shape != (size, size):
+            raise InputError(f"{name}: must be {size} by {size}, like error_mw's states, got {matrix.shape}")
+        origins, targets = matrix.nonzero()
+        chances = np.asarray(matrix[origins, targets], np.float64).ravel()
+        if len(wrong := np.flatnonzero(~(np.abs(np.bincount(origins, chances, size) - 1) <= 1e-9))):
+            raise InputError(f"{name}: the probabilities from state {wrong[0]} do not add up to one")
+        if chances.min() < 0:
+            raise InputError(f"{name}: holds a negative probability")
+        tables.append((np.bincount(origins, minlength=size), targets, chances))
+        if sum(len(table[1]) for table in tables) > MAX_TRANSITIONS:
+            raise BudgetError(f"{name}: has more than the limit of {MAX_TRANSITIONS:,} transitions")
+    return tables
