@@ -50,7 +50,7 @@ def test_only_the_command_line_spells_a_flag():
         for node in ast.walk(tree)
         if "cli" not in path.parts
         and isinstance(node, ast.Constant)
-        and re.search("--[a-z]{2}", str(node.value))
+        and re.search("--[a-z]{2}| --$", str(node.value))
     ]
     assert spelled == []
 

@@ -147,7 +147,7 @@ def _only(columns: list[Column], quantity: str) -> Column:
     if len(columns) > 1:
         listed = " and ".join(f"{column.name!r} (column {column.index + 1})" for column in columns[:4])
         label = LABELS[quantity]
-        raise InputError(f"{listed} could each be the {label}; choose one with --{label}-column")
+        raise InputError(f"{listed} could each be the {label}; choose one with `{label}_column`")
     return columns[0]
 
 

@@ -57,8 +57,8 @@ def merge_sources(sources: Sequence[Source], overlap: Overlap) -> History:
     if loads:  # on its own span: a mean day can take its load from another year
         start, end = _span(loads)
         start -= (start - timeline.start) % timeline.interval
-        load_grid = _Timeline(start, timeline.interval, -((start - end) // timeline.interval))
-        load = pd.Series(_combine(loads, load_grid, overlap), index=load_grid.index())
+        own = _Timeline(start, timeline.interval, -((start - end) // timeline.interval))
+        load = pd.Series(_combine(loads, own, overlap), index=own.index())
     return History(table.iloc[complete[0] : complete[-1] + 1], timeline.interval, load, tuple(sources))
 
 
@@ -77,12 +77,12 @@ def _check_present(quantity: str, found: Sequence[Source], sources: Sequence[Sou
             if source.quantity == quantity:
                 raise InputError(
                     f"{source.path}: the {label} column {source.column!r} holds no values; "
-                    f"name another with --{label}-column"
+                    f"name another with `{label}_column`"
                 )
         held = ", ".join(dict.fromkeys(f"{LABELS[source.quantity]} {source.column!r}" for source in sources))
         raise InputError(
             f"{files}: found no {label} wind, only {held}; add the file that holds it, or name its column "
-            f"with --{label}-column"
+            f"with `{label}_column`"
         )
     if len(parts := {source.part for source in found} - {""}) == 1:
         raise InputError(

@@ -99,7 +99,7 @@ def test_new_entsoe_files_name_their_kind_in_the_file_name_only(tmp_path):
     assert_reads_as(read_history([onshore, offshore], ReadOptions(wind="total")), data * 1.25)
     with pytest.raises(InputError, match="wind=offshore"):
         read_history([offshore])
-    with pytest.raises(InputError, match="wind total needs both kinds"):
+    with pytest.raises(InputError, match="`wind=total` needs both kinds"):
         read_history([onshore], ReadOptions(wind="total"))
 
 
