@@ -12,10 +12,12 @@ from grid_env.scenario.description import Battery, Scenario
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.storage import StorageLimits
 from grid_env.scenario.toml_files import builtin_scenarios, load_scenario, save_scenario
+from grid_env.scenario.year import Year
 from grid_env.state import State
 from grid_env.tasks import TASKS, register_tasks
 from grid_env.vector_env import GridBalanceVectorEnv
 from grid_env.wind.chain import WindChain
+from grid_env.wind.conditional import ConditionalChain
 from grid_env.wind.contract import WindModel
 from grid_env.wrappers import (
     LearningWrapper,
@@ -31,6 +33,7 @@ __all__ = [
     "TASKS",
     "Battery",
     "BudgetError",
+    "ConditionalChain",
     "DayAhead",
     "GridBalanceEnv",
     "GridBalanceVectorEnv",
@@ -50,6 +53,7 @@ __all__ = [
     "VectorRewardWrapper",
     "WindChain",
     "WindModel",
+    "Year",
     "builtin_scenarios",
     "load_scenario",
     "save_scenario",

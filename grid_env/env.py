@@ -12,7 +12,7 @@ from grid_env.kernel.episodes import advance
 from grid_env.model import VIOLATIONS, Model
 from grid_env.rendering import Display
 from grid_env.scenario.toml_files import ScenarioLike
-from grid_env.simulator import Simulator
+from grid_env.simulator import Simulator, read_measured
 from grid_env.state import State
 from grid_env.threads import Exclusive
 
@@ -43,6 +43,9 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     | each generator's dispatch | −1 at its minimum, 1 at its maximum | ±1 |
     | each battery's charge | −1 empty, 1 full | ±1 |
     | each farm's forecast error | over a third of its chain's largest error | ±5 |
+    | the conditional wind model's spell | −1 calm, 1 rough | ±1 |
+    | on Year tasks, the wind forecast 0, 1, 2, 3, 4, 6, 9 and 12 hours ahead | −1 at zero, 1 at the rating | ±1 |
+    | and the planned generation at those times | −1 at its minimum, 1 at its maximum | ±1 |
 
     `info` holds `state`, `action_mask`, `frequency_hz`, `line_flow_mw`, `soc` and `wind_error_mw`, and after
     a step also `action`, `storage_mw`, `reserve_mw` and `violation`. With `info="numeric"` it holds only
@@ -56,6 +59,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     At rest on the day-ahead plan. Options of `reset`, each optional: `step`; `soc`, a value per battery; and
     `wind_error_mw`, a row per time from now on and a column per farm. Where its rows end the chain takes over.
     `wind_state` sets the state of a scenario's own wind model, and `day` plays a day from `model.with_day`.
+    On Year tasks each episode is a new day. With a history it is a measured one, which `date` chooses.
 
     ## End
     `terminated` at a violation (`"frequency"`, `"line"` or `"solver"`) or at the end of the day. Never
@@ -67,6 +71,9 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     - `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`.
     - `render_mode`: `"rgb_array"` or `"ansi"`.
     - `info`: `"full"`, `"numeric"` or `"none"`.
+    - `history`: files of measured wind, whose whole UTC days are played. A full `info` then holds the `date`.
+    - `period`: which of them, as `"2016-01-01/2019-12-31"`.
+    - `data_scale`: the grid's MW for each MW of the history; by default the scenario's.
 
     ## Copies
     A copy meets the same wind. Replace its `np_random`, and it meets a wind of its own from there on.
@@ -82,13 +89,18 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         action_grid: str = "fixed",
         render_mode: str | None = None,
         info: str = "full",
+        history: Any = None,
+        period: Any = None,
+        data_scale: float | None = None,
     ) -> None:
         Exclusive.__init__(self)
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
         self.model = Model(scenario, levels, action_grid)
         self.observation_space = self.model.observation_space()
         self.action_space = self.model.action_space()
-        self._simulator = Simulator(self.model, 1, info)
+        self._simulator = Simulator(
+            self.model, 1, info, read_measured(self.model, history, period, data_scale)
+        )
         self._keyed_by = self._np_random  # the generator that chose the day's wind
         self._display = Display(self.model)
 
@@ -102,8 +114,8 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
             self._keyed_by = self.np_random
             simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
             if self.render_mode:
-                if self._display.model is not simulator.models[0]:
-                    self._display = Display(simulator.models[0])
+                if self._display.model is not simulator.model_of(0):
+                    self._display = Display(simulator.model_of(0))
                 self._display.start(simulator.describe(0, "full"))
             return simulator.days.observation[0].copy(), simulator.describe(0, simulator.info)
 
@@ -143,6 +155,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     def state(self) -> State:
         """The present state, whatever `info` holds."""
         return State(self.model.layout, self._simulator.days.state[0].copy())
+
+    @property
+    def measured(self) -> Any:
+        """With a history: its `MeasuredDays`, with their `dates` and those `left_out`. Otherwise None."""
+        return self._simulator.measured
 
     def render(self) -> Any:
         """The day so far: an RGB array or text, as `render_mode` says."""

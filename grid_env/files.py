@@ -9,9 +9,9 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from grid_env.errors import InputError, ScenarioError, printable, shown
 from grid_env.old_paths import moved_from
@@ -135,3 +135,36 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text so that a reader sees the old file or the new one, never a part."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+class JsonFile(BaseModel):
+    """Base of frozen, validated numbers that are stored as one JSON object with its `FORMAT` version."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    FORMAT: ClassVar[int] = 1
+    MAX_VALUES: ClassVar[int] = 100_000
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """From a JSON file. A mistake in it raises `ScenarioError`."""
+        fields = read_json(Path(path), cls.MAX_VALUES)
+        if not isinstance(fields, dict):
+            *others, last = cls.model_fields
+            raise ScenarioError(f"{path}: must hold an object with {', '.join(others)} and {last}")
+        check_format_version(fields.pop("format_version", 1), path, cls.FORMAT)
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise ScenarioError(f"{path}: {describe_problems(error)}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As JSON with a row of each table to a line, which `load` reads back equal."""
+        lines = []
+        for key, value in {"format_version": self.FORMAT, **self.model_dump(mode="json")}.items():
+            if isinstance(value, list) and value and isinstance(value[0], list):
+                rows = ",\n".join("  " + json.dumps(row, separators=(",", ":")) for row in value)
+                lines.append(f' "{key}": [\n{rows}\n ]')
+            else:
+                lines.append(f' "{key}": {json.dumps(value).removesuffix(".0")}')
+        write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")

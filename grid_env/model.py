@@ -15,11 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from grid_env.arguments import as_array, control_positions, finite_array, one_of, whole_number, whole_numbers
 from grid_env.errors import BudgetError, InputError, ScenarioError
 from grid_env.kernel import queries
+from grid_env.kernel.calendar import draw_start
 from grid_env.kernel.chains import draw_path
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.records import Grid, Workspace, new_workspace
 from grid_env.network.day_ahead import DayAhead, farm_shares, plan_day
+from grid_env.network.drawn_days import DrawnDays
 from grid_env.network.plant import Plant, build_scaling, carry
+from grid_env.per_day import PerDay
 from grid_env.scenario.description import MAX_MAGNITUDE, Scenario
 from grid_env.scenario.profile import Profile, clock_time
 from grid_env.scenario.toml_files import ScenarioLike, load_scenario
@@ -56,7 +59,10 @@ class Outcome:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
-    """A scenario's dynamics, actions and wind model, on one day. It holds no random state and no future wind."""
+    """A scenario's dynamics, actions and wind model, on one day. It holds no random state and no future wind.
+
+    Where each episode is a new day, a state says which, and the methods that take one answer for its day.
+    """
 
     scenario: Scenario
     action_grid: str
@@ -68,10 +74,14 @@ class Model:
     planned_angle_rad: NDArray[np.float64]  # [T + 1, nodes]; NaN where the lines cannot carry the plan
     planned_flow_mw: NDArray[np.float64]  # [T + 1, lines]
     layout: Layout
+    day: NDArray[np.float64]  # the values that its states end with; empty unless the scenario has a year
+    varies: bool  # each episode is a new day, and `grid` is only that of the scenario's profile
+    state_size: int  # of a `State`: a kernel's row, then the day
     plant: Plant  # what its other days share with it
     grid: Grid
     observation_size: int
     scaling: Scaling
+    drawn_days: DrawnDays  # only where it `varies`
     _start_odds: list[NDArray[np.float64]]
     salt: int  # zero, but for a model that an evaluator hands to an agent: see `agents_own_wind`
 
@@ -88,7 +98,7 @@ class Model:
             self.__dict__.update(plant=plant, action_grid=action_grid, salt=current_salt())
             self._begin(loaded, plan)
             grid = self.grid
-            scaling = build_scaling(grid, plant.wind.features())
+            scaling = build_scaling(grid, plant.wind.features(), ahead=loaded.year is not None)
         except InputError as error:
             raise type(error)(f"{source}: {error}") from None
         starts = [
@@ -99,7 +109,7 @@ class Model:
             grid.error_at,
             grid.error_at + grid.num_farms,
         ]
-        starts += [grid.state_size] * grid.carried
+        starts += [grid.state_size] * grid.carried + [self.state_size] * bool(loaded.year)
         self.__dict__.update(
             levels=loaded.levels,
             steps=loaded.steps,
@@ -110,12 +120,17 @@ class Model:
             observation_size=len(scaling.bound),
         )
         _freeze(grid.elimination, scaling)
+        if self.varies:
+            self.__dict__["drawn_days"] = DrawnDays(loaded, plant, grid)
+            self.drawn_days.draw(0)  # refuses a year that does not suit the grid
 
     def _begin(self, scenario: Scenario, plan: DayAhead) -> None:
         """Set all that belongs to the day."""
         grid, static = self.plant.on_day(plan)
         odds = self.plant.wind.start_odds(plan)
         self.__dict__.update(scenario=scenario, day_ahead=plan, grid=grid, _start_odds=odds)
+        day, varies = scenario.day_values(), scenario.year is not None and scenario.day is None
+        self.__dict__.update(day=day, varies=varies, state_size=grid.state_size + len(day))
         angles, flows, solved = carry(static, self.workspace)
         if not solved[0]:
             raise ScenarioError("lines: susceptance_mw: too low to carry the day-ahead plan at 00:00")
@@ -127,11 +142,57 @@ class Model:
         """This model with another day's load and forecast, dispatched anew. It shares all else, and so is quick."""
         if not isinstance(profile, Profile):
             raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
-        scenario, other = self.scenario.model_copy(update={"profile": profile}), object.__new__(Model)
+        scenario = self.scenario.model_copy(update={"profile": profile, "day": None})
+        return self.on_day(scenario.day_values()) if len(self.day) else self._sibling(scenario)
+
+    def on_day(self, day: ArrayLike) -> "Model":
+        """For a scenario with a year: the model of the one day with these values, such as a state's `day`."""
+        if not len(self.day):
+            raise InputError(
+                f"day: {self.scenario.name} has no year, so all its days are the same; use with_day"
+            )
+        if (values := finite_array("day", day)).shape != self.day.shape or np.abs(
+            values
+        ).max() > MAX_MAGNITUDE:
+            raise InputError(
+                f"day: needs {len(self.day)} values within ±{MAX_MAGNITUDE:g}, got shape {values.shape}"
+            )
+        return self._sibling(self.scenario.model_copy(update={"day": tuple(values.tolist())}))
+
+    def _sibling(self, scenario: Scenario) -> "Model":
         self.workspace  # noqa: B018 (the days share each thread's)
-        other.__dict__.update({name: value for name, value in self.__dict__.items() if name != "key"})
+        other = object.__new__(Model)
+        other.__dict__.update(
+            {name: value for name, value in vars(self).items() if name not in ("key", "days")}
+        )
         other._begin(scenario, plan_day(scenario))
         return other
+
+    @cached_property
+    def days(self) -> PerDay["Model"]:
+        """The models of the days that states come from: `model.days.of(state)`."""
+        return PerDay(self, lambda model: model, kept=8)
+
+    def day_in(self, state: State) -> NDArray[np.float64]:
+        """The values of the day of one state. A kernel's row, which has none, is of this model's day."""
+        if not len(self.day):
+            return self.day
+        days = np.atleast_2d(self.as_state(state).day)
+        if (days != days[:1]).any() and np.isfinite(days).all():
+            raise InputError("state: must be of one day, got a batch of several")
+        return days[0] if days.size else self.day
+
+    def day_for(self, seed: int) -> "Model":
+        """The model of the day that `reset(seed=seed)` starts."""
+        return self.on_day(self.drawn_days.draw(self._key(seed))) if self.varies else self
+
+    def require_one_day(self, user: str) -> None:
+        """Refuse a task whose days differ, on behalf of something that answers for a single day."""
+        if self.varies:
+            raise InputError(
+                f"{self.scenario.name}: each episode is a new day, and {user} needs one day. Use `gridbalance compare` "
+                "or `gridbalance risk`, or in Python model.day_for(seed)"
+            )
 
     def with_actions(self, action_grid: str) -> "Model":
         """This model on another action grid."""
@@ -142,6 +203,7 @@ class Model:
         """Equal for models that behave alike, so that they may share what was solved for one."""
         parts = [value for name, value in vars(self.grid).items() if name[0] != "_" and name != "elimination"]
         parts += [self.scenario.name, self.action_grid, self.initial_state().vector, *self._start_odds]
+        parts += [self.scenario.model_dump_json(include={"year"})] * self.varies
         return hashlib.sha256(b"|".join(np.asarray(part).tobytes() for part in parts)).hexdigest()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -204,7 +266,10 @@ class Model:
             )
         if soc is None:
             soc = [battery.initial_soc for battery in self.scenario.batteries]
-        vector = np.zeros(self.grid.state_size)
+        vector, winds = (
+            np.r_[np.zeros(self.grid.state_size), self.day],
+            slice(self.grid.error_at, self.grid.state_size),
+        )
         vector[0] = step
         vector[self.layout.angle] = self.planned_angle_rad[step]
         vector[self.layout.dispatch] = self.day_ahead.dispatch_mw[step]
@@ -221,14 +286,12 @@ class Model:
                 raise InputError(
                     f"wind_state: the wind models have {wind.sizes} states, got {states.tolist()}"
                 )
-            vector[self.grid.error_at :] = wind.winds([states])[0]
+            vector[winds] = wind.winds([states])[0]
         if wind_error_mw is not None:
             limits = self.grid.num_farms, -MAX_MAGNITUDE, MAX_MAGNITUDE
             vector[self.layout.error] = _one_each("wind_error_mw", wind_error_mw, "wind farm", *limits)
             if wind_state is None:
-                vector[self.grid.error_at :] = wind.read(
-                    vector[None, self.layout.error], self.day_ahead, step
-                )[0]
+                vector[winds] = wind.read(vector[None, self.layout.error], self.day_ahead, step)[0]
         return State(self.layout, vector)
 
     def starts(self) -> tuple[State, NDArray[np.float64]]:
@@ -239,13 +302,16 @@ class Model:
                 f"wind: a day can begin in {count:,} ways, beyond the limit of {MAX_SUCCESSORS:,}"
             )
         vectors, chances = np.tile(self.initial_state().vector, (count, 1)), np.ones(1)
-        vectors[:, self.grid.error_at :] = self.plant.wind.winds(list(itertools.product(*possible)))
+        winds = self.plant.wind.winds(list(itertools.product(*possible)))
+        vectors[:, self.grid.error_at : self.grid.state_size] = winds
         for odds, states in zip(self._start_odds, possible, strict=True):
             chances = np.outer(chances, odds[states]).ravel()
         return State(self.layout, vectors), chances
 
     def first_wind(self, key: int) -> NDArray[np.float64]:
         """The wind with which the day of this key begins: the errors, then the wind models' states."""
+        if len(self.day):
+            return self.plant.wind.winds([[draw_start(self._start_odds[0], np.uint64(key))]])[0]
         draws = np.random.default_rng(key).random(len(self._start_odds)) if self._start_odds else ()
         totals = (odds.cumsum() for odds in self._start_odds)
         states = [
@@ -266,8 +332,8 @@ class Model:
                     + (f" of {array.dtype}" if array.ndim else "")
                 )
             state = State(self.layout, array)
-        vector = state.vector
-        if state.layout != self.layout or np.shape(vector)[-1:] != (self.grid.state_size,):
+        sizes = (self.state_size,), (self.state_size if self.varies else self.grid.state_size,)
+        if state.layout != self.layout or np.shape(state.vector)[-1:] not in sizes:
             raise InputError(
                 f"state: comes from a grid with other nodes or devices than {self.scenario.name}"
             )
@@ -279,7 +345,13 @@ class Model:
         A vector environment asks for an action at the end of a day too, and ignores it. With `day_may_end`
         such a state passes, as one of the last step.
         """
-        rows = np.array(self.as_state(state).vector, np.float64, order="C").reshape(-1, self.grid.state_size)
+        state = self.as_state(state)
+        vector, size = state.vector, self.grid.state_size
+        if len(self.day) and np.shape(vector)[-1] > size:
+            if (state.day != self.day).any():
+                raise InputError("state: is of another day than this model's; use model.days.of(state)")
+            vector = vector[..., :size]
+        rows = np.array(vector, np.float64, order="C").reshape(-1, size)
         if queries.can_act(self.grid, rows):
             return rows
         rows[:, 0] -= day_may_end & (rows[:, 0] == self.steps)
@@ -289,22 +361,36 @@ class Model:
             )
         return rows
 
-    def rows_of(self, info: Mapping[str, Any]) -> NDArray[np.float64]:
-        """The states in which an agent is asked to act, as `rows`."""
+    def states(self, rows: NDArray[np.float64]) -> State:
+        """A kernel's rows as the states that agents are shown, which name their day."""
+        if len(self.day):
+            rows = np.concatenate(
+                [rows, np.broadcast_to(self.day, (*rows.shape[:-1], len(self.day)))], axis=-1
+            )
+        return State(self.layout, rows)
+
+    def state_in(self, info: Mapping[str, Any]) -> State:
+        """The state or batch in which an agent is asked to act, as it is."""
         try:
-            state = info["state"]
+            return info["state"]
         except (KeyError, TypeError):
             raise InputError(
                 'info: holds no "state", which this agent reads; make the environment with info="numeric" or "full"'
             ) from None
-        return self.rows(state, day_may_end=True)
+
+    def rows_of(self, info: Mapping[str, Any]) -> NDArray[np.float64]:
+        """The states in which an agent is asked to act, as `rows`."""
+        return self.rows(self.state_in(info), day_may_end=True)
 
     def mask_of(self, info: Mapping[str, Any], count: int | None = None) -> NDArray[np.bool_]:
         """The `action_mask` of an info, or else that of its state, as checked rows: `count` of them, if given."""
         if "action_mask" in info:
             masks = np.array(as_array("action_mask", info["action_mask"]), np.bool_, order="C", ndmin=2)
         elif "state" in info:
-            masks = self.action_mask(State(self.layout, self.rows_of(info)))
+            self.require_levels("an action mask")
+            masks = self.days.map(
+                info["state"], lambda day, part: day._masks(day.rows(part, day_may_end=True))
+            )
         else:
             raise InputError(
                 'info: needs "action_mask" or "state", to tell which actions are allowed; make the environment '
@@ -340,25 +426,36 @@ class Model:
         """True where an action is allowed."""
         self.require_levels("an action mask")
         state = self.as_state(state)
-        rows = self.rows(state)
+        masks = self.days.map(state, lambda day, part: day._masks(day.rows(part)))
+        return masks.reshape(*state.vector.shape[:-1], self.num_actions)
+
+    def _masks(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
         masks = np.empty((len(rows), self.num_actions), np.bool_)
         queries.mask_states(self.grid, self.workspace, rows, masks)
-        return masks.reshape(*state.vector.shape[:-1], self.num_actions)
+        return masks
 
     def observe(self, state: State) -> NDArray[np.float32]:
         """The observation that the environment gives in this state."""
         state = self.as_state(state)
+        return self.days.map(state, Model._observations).reshape(
+            *state.vector.shape[:-1], self.observation_size
+        )
+
+    def _observations(self, state: State) -> NDArray[np.float32]:
         rows = self.rows(state)
         observations = np.empty((len(rows), self.observation_size), np.float32)
         queries.observe_states(self.scaling, rows, observations)
-        return observations.reshape(*state.vector.shape[:-1], self.observation_size)
+        if len(self.day):
+            queries.observe_plan(self.scaling, self.grid, rows, observations)
+        return observations
 
     def controls(self, state: State) -> Controls:
         """What each action would make the devices do. Under one that is not allowed they stop at their limits."""
         self.require_levels("a table of controls")
-        grid = self.grid
+        day = self.days.of(state)
+        grid = day.grid
         table = np.empty((self.num_actions, 1 + 2 * grid.num_batteries + 2 * grid.num_generators))
-        queries.tabulate_controls(grid, self.workspace, self.row(state), table)
+        queries.tabulate_controls(grid, self.workspace, day.row(state), table)
         edges = np.cumsum([1, grid.num_batteries, grid.num_generators, grid.num_generators])
         unclosed, storage, dispatch, reserve, energy = np.split(table, edges, axis=1)
         return Controls(storage, dispatch, reserve, unclosed[:, 0], energy)
@@ -374,15 +471,15 @@ class Model:
 
     def outcomes(self, state: State, action: int) -> list[Outcome]:
         """Every way that the environment's step could turn out under the chain."""
-        mask = self.action_mask(state)
+        mask, day = self.action_mask(state), self.days.of(state)
         action = whole_number("action", action, 0, self.num_actions - 1)
         most = self.max_successors()
         probabilities, costs, violations = np.empty(most), np.empty(most), np.empty(most, np.int64)
         states, errors = np.empty((most, self.grid.state_size)), np.empty((most, self.grid.wind_size))
         count = queries.branch_on_chain(
-            self.grid,
+            day.grid,
             self.workspace,
-            self.row(state),
+            day.row(state),
             mask.ravel(),
             action,
             errors,
@@ -394,7 +491,7 @@ class Model:
         return [
             Outcome(
                 float(probabilities[i]),
-                State(self.layout, states[i]),
+                day.states(states[i]),
                 float(costs[i]),
                 VIOLATIONS[violations[i]],
             )
@@ -406,10 +503,13 @@ class Model:
 
         An agent that is being evaluated gets another day for each seed, so it cannot draw its own future.
         """
-        key = np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
-        winds = np.tile(self.first_wind(key), (self.steps + 1, 1))
-        draw_path(self.grid, np.uint64(key), winds)
+        key, day = self._key(seed), self.day_for(seed)
+        winds = np.tile(day.first_wind(key), (self.steps + 1, 1))
+        draw_path(day.grid, np.uint64(key), winds)
         return np.ascontiguousarray(winds[:, : self.grid.num_farms])
+
+    def _key(self, seed: int) -> int:
+        return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
 
     def scale_error(self, error_mw: ArrayLike) -> NDArray[np.float64]:
         """Measured errors in the data's MW as each farm's error in the grid's MW, along a new last axis."""

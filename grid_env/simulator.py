@@ -1,14 +1,16 @@
 """The days that an environment is playing: how they start, and what is reported of them."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.arguments import control_positions, finite_array, one_of
 from grid_env.errors import InputError
+from grid_env.kernel.calendar import begin_drawn_days
 from grid_env.kernel.episodes import Episodes, restart
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import new_workspace
@@ -17,7 +19,10 @@ from grid_env.scenario.description import MAX_MAGNITUDE
 from grid_env.seeds import reseeded_key
 from grid_env.state import State, StateBatch
 
-RESET_OPTIONS = ("step", "soc", "wind_error_mw", "wind_state", "day")
+if TYPE_CHECKING:
+    from grid_env.readers.history import MeasuredDays
+
+RESET_OPTIONS = ("step", "soc", "wind_error_mw", "wind_state", "day", "date")
 INFO_KINDS = ("full", "numeric", "none")
 _VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
@@ -30,16 +35,38 @@ class Start:
     replay_mw: NDArray[np.float64] | None  # [days or 1, rows, farms]
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of `initial_state`
     days: Sequence[Model] = ()  # one for all or for each, in place of the environment's own
+    dates: Sequence[int] = ()  # likewise, as places among the measured days
+
+
+def read_measured(model: Model, history: Any, period: Any, data_scale: float | None) -> "MeasuredDays | None":
+    """The days that an environment's arguments name. What was left out, and why, comes as a warning."""
+    if history is None:
+        if period is not None or data_scale is not None:
+            raise InputError(
+                f"{'data_scale' if period is None else 'period'}: applies to a history; give `history` too"
+            )
+        return None
+    from grid_env.measured import measured_days
+
+    days = measured_days(model, history, period, data_scale)
+    if days is not history and (text := " ".join([days.account(), *days.notes]).strip()):
+        warnings.warn(f"history: {len(days.dates):,} days will be played. {text}", stacklevel=3)
+    return days
 
 
 class Simulator:
     """A batch of days on one model. Both environments are thin layers over it."""
 
-    def __init__(self, model: Model, count: int, info: str = "full") -> None:
+    def __init__(
+        self, model: Model, count: int, info: str = "full", measured: "MeasuredDays | None" = None
+    ) -> None:
         grid = model.grid
         self.model, self.info = model, one_of("info", info, INFO_KINDS)
         self.default_start = Start(model.initial_state(), None)
-        self.models = [model] * count  # of the day that each is playing
+        self.models = [model] * count  # of the day that each is playing; for one drawn in place, `model`
+        self.measured, self.dates = measured, np.full(count, None, object)
+        self._own_days = [model.drawn_days.blank_day() for _ in range(count)] if model.varies else []
+        self._join_own_days()
         self._mixed = False  # some have played a day other than the model's
         self.days = Episodes(
             grid=grid,
@@ -53,7 +80,7 @@ class Simulator:
             replay_end=np.zeros(count, np.int64),
             action=np.zeros(count, np.int64),
             position=np.zeros((count, model.num_controls)),
-            state=np.zeros((count, grid.state_size)),
+            state=np.zeros((count, model.state_size)),
             observation=np.zeros((count, model.observation_size), np.float32),
             mask=np.ones((count, grid.num_actions), np.bool_),
             flow_mw=np.zeros((count, grid.num_lines)),
@@ -68,7 +95,24 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy's models lie at other addresses."""
         self.__dict__.update(state)
-        self.days.grid_at[:] = [model.grid._address for model in self.models]
+        self._join_own_days()
+        self.days.grid_at[:] = [
+            self._own_at[day] if model.varies else model.grid._address
+            for day, model in enumerate(self.models)
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_own_grids": []}
+
+    def _join_own_days(self) -> None:
+        self._own_grids = [self.model.plant.join(day) for day in self._own_days]
+        self._own_at = np.array([grid._address for grid in self._own_grids], np.int64)
+        self._odds = np.zeros(len(self.model.grid.chain_error_mw))
+
+    def model_of(self, day: int) -> Model:
+        """The model of the one day that an episode is playing."""
+        model = self.models[day]
+        return model.days.of(State(model.layout, self.days.state[day])) if model.varies else model
 
     def read_options(self, options: Mapping[str, Any] | None) -> Start:
         """Check reset options before anything is changed, so that a mistake leaves the days as they were."""
@@ -89,14 +133,36 @@ class Simulator:
         days = list(day) if isinstance(day, list | tuple) else [day]
         if len(days) not in (0, 1, len(self.models)) or not all(map(self._fits, days)):
             raise InputError("day: must come from this environment's model.with_day, one for all or for each")
+        dates = self._read_dates(given.pop("date")) if "date" in given else []
+        if days and dates:
+            raise InputError("date: names the day, and so cannot stand beside the option day")
         states = [model.initial_state(**given) for model in days or [self.model]]
-        return Start(states[0], replay, given, days)
+        return Start(states[0], replay, given, days, dates)
+
+    def _read_dates(self, given: Any) -> list[int]:
+        if self.measured is None:
+            raise InputError("date: needs measured days; make the environment with `history`")
+        from grid_env.readers.history.replay import read_date
+
+        known = self.measured.dates
+        dates = [read_date("date", date) for date in (given if isinstance(given, list | tuple) else [given])]
+        if len(dates) not in (1, len(self.models)):
+            raise InputError(f"date: needs one date, or one for each of {len(self.models)} environments")
+        for date in dates:
+            if reason := self.measured.left_out.get(date):
+                raise InputError(f"date: {date} is left out, as a day {reason}")
+            if date not in known:
+                raise InputError(
+                    f"date: {date} is no whole day of those played, which run from {known[0]} to {known[-1]}"
+                )
+        return [known.index(date) for date in dates]
 
     def _fits(self, day: Any) -> bool:
         """Whether `day` differs from the environment's model in its profile alone."""
-        if not isinstance(day, Model) or day.plant is self.model.plant:
-            return isinstance(day, Model)
-        own = day.scenario.model_copy(update={"profile": self.model.scenario.profile})
+        if not isinstance(day, Model) or day.varies or day.plant is self.model.plant:
+            return isinstance(day, Model) and not day.varies
+        ours = self.model.scenario
+        own = day.scenario.model_copy(update={"profile": ours.profile, "day": ours.day})
         return self.model.key == Model(own, None, day.action_grid).key
 
     def _read_replay(self, errors_mw: Any) -> NDArray[np.float64]:
@@ -120,35 +186,65 @@ class Simulator:
     def start(self, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start) -> None:
         """Begin the days numbered in `which`, each with its key to the chain's draws."""
         keys = keys ^ np.uint64(self.model.salt) if self.model.salt else keys
-        if start.days:
+        if start.days or self.measured:
             self._mixed = True
+        elif self.model.varies and (start.replay_mw is None or start.replay_mw.shape[:2] == (1, 1)):
+            return self._start_drawn(which, keys, start)
         if start.replay_mw is None and not self._mixed and not self.model.grid.carried:
             vector = start.state.vector.copy()
             restart(self.days, which, keys, vector, self.model.planned_flow_mw[int(vector[0])].copy())
             return
         plans = [self._plan(day, key, start) for day, key in zip(which.tolist(), keys.tolist(), strict=True)]
-        if start.replay_mw is not None and not self.days.replay_mw.shape[1]:
+        if not self.days.replay_mw.shape[1] and any(len(winds) > 1 for *_, winds in plans):
             shape = len(self.models), self.model.steps + 1, self.model.grid.wind_size
             self.days = dataclasses.replace(self.days, replay_mw=np.zeros(shape))
         for index, (day, (model, vector, winds)) in enumerate(zip(which.tolist(), plans, strict=True)):
             step, one = int(vector[0]), slice(index, index + 1)
             self.days.grid_at[day], self.models[day] = model.grid._address, model
             restart(self.days, which[one], keys[one], vector, model.planned_flow_mw[step].copy())
-            if start.replay_mw is not None:
+            if len(winds) > 1:
                 self.days.replay_mw[day, step : step + len(winds)] = winds
                 self.days.replay_end[day] = step + len(winds) - 1
+
+    def _start_drawn(self, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start) -> None:
+        """Each on a new day, which a kernel lays out in the episode's own arrays."""
+        model, first = self.model, start.state
+        if start.replay_mw is not None:
+            first = model.initial_state(**start.options, wind_error_mw=start.replay_mw[0, 0])
+        odds = self._odds if start.replay_mw is None and "wind_state" not in start.options else self._odds[:0]
+        if not begin_drawn_days(
+            model.drawn_days.calendar, self.days, self._own_at, which, keys, first.vector, odds
+        ):
+            raise model.drawn_days.refusal()
+        for day in which.tolist():
+            self.models[day] = model
+
+    def _choose_day(self, day: int, key: int, start: Start) -> tuple[Model, NDArray[np.float64] | None]:
+        """An episode's model, and its measured errors from midnight on, if it has any."""
+        model, measured, self.dates[day] = self.model, self.measured, None
+        if start.days:
+            return start.days[day % len(start.days)], None
+        if measured is None:
+            return model.on_day(model.drawn_days.draw(key)) if model.varies else model, None
+        place = start.dates[day % len(start.dates)] if start.dates else key % len(measured.dates)
+        self.dates[day] = measured.dates[place]
+        model = model if measured.values is None else model.on_day(measured.values[place])
+        return model, model.scale_error(measured.error_mw[place])
 
     def _plan(
         self, day: int, key: int, start: Start
     ) -> tuple[Model, NDArray[np.float64], NDArray[np.float64]]:
         """One day's model, its first state, and the winds that are known ahead."""
-        model = start.days[day % len(start.days)] if start.days else self.model
-        vector = (model.initial_state(**start.options) if start.days else start.state).vector.copy()
-        step, first = int(vector[0]), vector[model.grid.error_at :]
-        if start.replay_mw is None:
+        model, errors = self._choose_day(day, key, start)
+        vector = (start.state if model is self.model else model.initial_state(**start.options)).vector.copy()
+        step, first = int(vector[0]), vector[model.grid.error_at : model.grid.state_size]
+        if start.replay_mw is not None:
+            errors = start.replay_mw[day % len(start.replay_mw), : model.steps + 1 - step]
+        elif errors is not None:
+            errors = errors[step:]
+        if errors is None:
             winds = (first if "wind_state" in start.options else model.first_wind(key))[None]
         else:
-            errors = start.replay_mw[day % len(start.replay_mw), : model.steps + 1 - step]
             winds = model.plant.wind.read(errors, model.day_ahead, step)
             if "wind_state" in start.options:
                 winds[0, model.grid.num_farms :] = first[model.grid.num_farms :]
@@ -187,6 +283,8 @@ class Simulator:
             "soc": days.soc[which].copy(),
             "wind_error_mw": state[..., layout.error].copy(),
         }
+        if full and self.measured:
+            info["date"] = self.dates[which] if state.ndim == 1 else self.dates[which].copy()
         if not full:
             info["applied_action"] = self.applied_actions()[which]
             info["storage_mw"] = days.storage_mw[which].copy()

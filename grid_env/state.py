@@ -15,6 +15,7 @@ class Layout(NamedTuple):
     energy: slice
     error: slice
     wind: slice = slice(0, 0)  # the wind models' own states; the paper's chain has none beside its error
+    day: slice = slice(0, 0)  # the day's load and outlook, where each episode is a new day
 
 
 class State:
@@ -61,6 +62,11 @@ class State:
     def wind_state(self) -> NDArray[np.int64]:
         """The state of each of the scenario's own wind models. It is empty under the paper's chain."""
         return self.vector[..., self.layout.wind].astype(np.int64)
+
+    @property
+    def day(self) -> NDArray[np.float64]:
+        """The values of the day that is being played, for `Model.on_day`. Empty where every day is the same."""
+        return self.vector[..., self.layout.day]
 
     def __getitem__(self, index: Any) -> "State":
         if self.vector.ndim == 1:

@@ -11,6 +11,8 @@ TASKS = {
     "GridBalanceScarce-v0": "three-node-scarce",
     "GridBalanceTwoBatteries-v0": "three-node-two-batteries",
     "GridBalanceCongested-v0": "three-node-congested",
+    "GridBalanceYear-v0": "three-node-year",
+    "GridBalanceYearCongested-v0": "three-node-year-congested",
 }
 
 

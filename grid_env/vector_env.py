@@ -15,7 +15,7 @@ from grid_env.errors import BudgetError, InputError
 from grid_env.kernel.episodes import advance
 from grid_env.model import Model
 from grid_env.scenario.toml_files import ScenarioLike
-from grid_env.simulator import Simulator, Start
+from grid_env.simulator import Simulator, Start, read_measured
 from grid_env.state import State
 from grid_env.threads import Exclusive
 
@@ -41,13 +41,19 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         render_mode: str | None = None,
         info: str = "full",
         max_episode_steps: int | None = None,
+        history: Any = None,
+        period: Any = None,
+        data_scale: float | None = None,
     ) -> None:
         Exclusive.__init__(self)
         if render_mode is not None:
             raise InputError('render_mode: pass vectorization_mode="sync" to render a vector environment')
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.model = model = Model(scenario, levels, action_grid)
-        values = self.num_envs * (2 * model.grid.state_size + model.num_actions + _KEYS_AHEAD)
+        values = self.num_envs * (2 * model.state_size + model.num_actions + _KEYS_AHEAD)
+        values += (
+            self.num_envs * (model.steps + 1) * model.grid.state_size * model.varies
+        )  # each one's own day
         if values > MAX_BATCH_VALUES:
             raise BudgetError(
                 f"num_envs: {num_envs:,} environments hold {values:,} values, beyond the limit of "
@@ -61,7 +67,9 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         self.single_action_space = model.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._simulator = Simulator(model, self.num_envs, info)
+        self._simulator = Simulator(
+            model, self.num_envs, info, read_measured(model, history, period, data_scale)
+        )
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gym.make`
         self.max_episode_steps = (
             None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)

@@ -91,7 +91,9 @@ def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Ne
         for module in modules
         if isinstance(module, torch.nn.Linear)
     ]
-    inputs = Inputs.for_model(model, settings.charge_gain, settings.error_gain, settings.harmonics)
+    inputs = Inputs.for_model(
+        model, settings.charge_gain, settings.error_gain, settings.harmonics, settings.forecast_gain
+    )
     layers[0][0][:] *= np.r_[inputs.gain, [WAVE_GAIN] * 2 * settings.harmonics][:, None]
     return Network(model, tuple(layers), settings.activation, head, settings.harmonics)
 

@@ -39,6 +39,7 @@ class Settings(BaseModel):
     harmonics: Annotated[int, Field(strict=True, ge=0, le=256)]
     charge_gain: _Positive
     error_gain: _Positive
+    forecast_gain: _Weight = Field(1.0, repr=False)  # saved trainings are named after the repr
     exploring_starts: _Fraction
     checkpoints: Annotated[int, Field(strict=True, ge=1, le=10_000)]
     validation_days: Annotated[int, Field(strict=True, ge=1, le=100_000)]

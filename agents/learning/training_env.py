@@ -11,7 +11,15 @@ from grid_env.wrappers.aids import typical_step_cost as typical_step_cost
 from grid_env.wrappers.aids import worst_step_cost as worst_step_cost
 
 _FIRST_STARTS = 128
-_AIDS = {"gamma", "reward_scale", "charge_gain", "error_gain", "harmonics", "exploring_starts"}
+_AIDS = {
+    "gamma",
+    "reward_scale",
+    "charge_gain",
+    "error_gain",
+    "forecast_gain",
+    "harmonics",
+    "exploring_starts",
+}
 
 
 class TrainingEnv(SB3VecEnv):

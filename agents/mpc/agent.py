@@ -1,5 +1,6 @@
 """The agent: from the programme's advice to an action."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from agents.mpc.outlook import STAGES, Outlook, look_ahead
 from agents.mpc.programme import NUDGE, Advice, advise, holding_price, risk_prices
 from grid_env import BudgetError, Model, State
 from grid_env.arguments import whole_number
+from grid_env.per_day import PerDay
 
 MAX_SCENARIOS = 1000
 MAX_CELLS = 20_000_000
@@ -32,6 +34,9 @@ class Mpc:
         self.horizon = min(whole_number("horizon", horizon, 1), model.steps)
         self.scenarios = whole_number("scenarios", scenarios, 1, MAX_SCENARIOS)
         self._limits = linearise(model)
+        self._days = (
+            PerDay(model, partial(Mpc, horizon=horizon, scenarios=scenarios)) if model.varies else None
+        )
         self._check_size()
         self.reset(None)
 
@@ -42,9 +47,13 @@ class Mpc:
 
     def act(self, obs: Observation, info: Info) -> Any:
         """Solve the programme from this state, and take the action nearest in cost to its advice."""
+        today = self if self._days is None else self._days.of(self.model.state_in(info))
+        return today._decide(info, self._generator)
+
+    def _decide(self, info: Info, generator: np.random.Generator) -> Any:
         model, limits = self.model, self._limits
         state = State(model.layout, model.row(State(model.layout, model.rows_of(info))))
-        outlook = look_ahead(model.grid, limits, state, self._generator, self.horizon, self.scenarios)
+        outlook = look_ahead(model.grid, limits, state, generator, self.horizon, self.scenarios)
         advice = advise(model.grid, limits, state, outlook)
         if model.num_actions:
             return self._best_level(state, model.mask_of(info, 1), outlook, advice)

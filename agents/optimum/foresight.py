@@ -24,7 +24,7 @@ class Foresight:
     def __init__(self, model: Model) -> None:
         model.require_levels("the foresight bound")
         self.model = model
-        self._reduction = Reduction(model)
+        self._reduction = Reduction(model.days.own)
         self._energy = choose_energy_points(model, _MAX_POINTS[model.grid.num_batteries])
         check_size(self._reduction, self._energy, kept_steps=0, layers=1, wind_known=True)
 
@@ -46,8 +46,14 @@ class Foresight:
         """By how much, in Hz·h, an agent on the full model could undercut a bound of this size."""
         return self._reduction.cost_error(cost)
 
-    def cost(self, wind_error_mw: ArrayLike) -> float:
-        """For a whole day's errors, [T + 1, farms] in the grid's MW, from the default start."""
+    def cost(self, wind_error_mw: ArrayLike, day: Model | None = None) -> float:
+        """For a whole day's errors, [T + 1, farms] in the grid's MW, from the default start.
+
+        Where each episode is a new day, `day` is that day's model, such as `model.day_for(seed)`.
+        """
+        if day is not None and day is not self.model:
+            return Foresight(day).cost(wind_error_mw)
+        self.model.require_one_day("the foresight bound, as `day`,")
         errors, shape = (
             finite_array("wind_error_mw", wind_error_mw),
             (self.model.steps + 1, self.model.grid.num_farms),

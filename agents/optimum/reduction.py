@@ -26,6 +26,7 @@ class Reduction:
     """A model whose frequencies and angles so barely remember the last step that its states can merge."""
 
     def __init__(self, model: Model) -> None:
+        model.require_one_day("dynamic programming")
         self.model = model
         grid = model.grid
         if grid.free_generators:
@@ -67,7 +68,7 @@ class Reduction:
         """Each wind state's probability at the beginning of the day."""
         (states, chances), at = self.model.starts(), self.model.grid.error_at
         place = {wind.tobytes(): index for index, wind in enumerate(self.wind_errors_mw + 0.0)}
-        found = [place.get(wind.tobytes()) for wind in states.vector[:, at:] + 0.0]
+        found = [place.get(wind.tobytes()) for wind in self.model.rows(states)[:, at:] + 0.0]
         if None in found:
             raise self.refusal("a day starts with an error that is not among its chain's values")
         return np.bincount(np.array(found), chances, len(self.wind_errors_mw)).astype(np.float64)

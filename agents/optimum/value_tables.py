@@ -1,7 +1,7 @@
 """Backward induction over the whole day on the reduced model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -15,6 +15,7 @@ from agents.optimum.kernels.sweep import Sweep, sweep_step
 from agents.optimum.reduction import Reduction
 from grid_env import Model, State
 from grid_env.arguments import whole_number
+from grid_env.per_day import PerDay
 from grid_env.threads import per_thread
 
 DEFAULT_TABLE_BYTES = 450_000_000
@@ -65,7 +66,7 @@ def new_sweep(
         optimistic=optimistic,
         row_runs=rows,
         column_runs=columns,
-        state=model.initial_state().vector,
+        state=model.row(model.initial_state()),
         allowed=np.zeros((runs, model.num_actions), np.bool_),
         block=np.zeros((runs * model.num_actions, 5), np.int64),
         block_storage_mw=np.zeros((runs * model.num_actions, model.grid.num_batteries)),
@@ -201,3 +202,10 @@ def shared_values(
         values = ActionValues(model, horizon, cost=cost, safety=safety, resolution_mwh=resolution_mwh)
         _in_use[key] = values
     return values
+
+
+def daily_values(model: Model, solve: Callable[[Model], ActionValues]) -> PerDay[ActionValues]:
+    """Tables for each day that is met, for as many at once as fit in memory."""
+    days = PerDay(model, solve)
+    days.most = MAX_TABLE_BYTES // max(days.own.later_cost.nbytes + days.own.later_risk.nbytes, 1)
+    return days

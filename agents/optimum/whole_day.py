@@ -1,7 +1,7 @@
 """The least expected cost of a day, and the agent that attains it."""
 
 from collections import deque
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from agents.contract import Info, Observation
 from agents.optimum.energy_points import EnergyPoints, even_points
 from agents.optimum.reduction import Reduction
-from agents.optimum.value_tables import check_size, default_energy_points, induce_backwards, shared_values
+from agents.optimum.value_tables import (
+    ActionValues,
+    check_size,
+    daily_values,
+    default_energy_points,
+    induce_backwards,
+    shared_values,
+)
 from grid_env import Model, State
 from grid_env.arguments import one_of
 from grid_env.model import solved_once
@@ -20,7 +27,8 @@ OBJECTIVES = ("cost", "safety")
 class Optimal:
     """Dynamic programming over time, stored energy and wind state, to the end of the day or `horizon` steps.
 
-    Raises `ReductionError` where that reduction does not hold or does not fit in memory.
+    Raises `ReductionError` where that reduction does not hold or does not fit in memory. Where each episode
+    is a new day, it solves each day as it meets it.
     """
 
     reads_frequency = False
@@ -35,7 +43,10 @@ class Optimal:
     ) -> None:
         safety = one_of("objective", objective, OBJECTIVES) == "safety"
         self.model = model
-        self._values = shared_values(model, horizon, cost=True, safety=safety, resolution_mwh=resolution_mwh)
+        solve = partial(
+            shared_values, horizon=horizon, cost=True, safety=safety, resolution_mwh=resolution_mwh
+        )
+        self._days = daily_values(model, solve)
 
     def act(self, obs: Observation, info: Info) -> int:
         """One step of the reduced model for each action, then the tables."""
@@ -43,7 +54,11 @@ class Optimal:
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
         """As `act`. States that share a step and a wind share their solves."""
-        return self._values.best_actions(State(self.model.layout, self.model.rows_of(info)))
+        return self._days.map(self.model.state_in(info), _best_actions)
+
+
+def _best_actions(values: ActionValues, state: State) -> NDArray[np.int64]:
+    return values.best_actions(State(values.model.layout, values.model.rows(state, day_may_end=True)))
 
 
 class Optimum:

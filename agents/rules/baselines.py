@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from agents.contract import Info, Observation
 from agents.rules.kernel import choose_by_rule
-from grid_env import Model
+from grid_env import Model, State
 
 
 class _Rule:
@@ -18,9 +18,12 @@ class _Rule:
         self.model = model
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
-        states = self.model.rows_of(info)
-        actions, allowed = np.empty(len(states), np.int64), np.empty(self.model.num_actions, np.bool_)
-        choose_by_rule(self.model.grid, self.model.workspace, states, self._greedy, allowed, actions)
+        return self.model.days.map(self.model.state_in(info), self._choose)
+
+    def _choose(self, day: Model, state: State) -> NDArray[np.int64]:
+        states = day.rows(state, day_may_end=True)
+        actions, allowed = np.empty(len(states), np.int64), np.empty(day.num_actions, np.bool_)
+        choose_by_rule(day.grid, day.workspace, states, self._greedy, allowed, actions)
         return actions
 
     def act(self, obs: Observation, info: Info) -> Any:
@@ -38,7 +41,10 @@ class Idle(_Rule):
         """With continuous controls, the action that is exactly at rest."""
         if self.model.num_actions:
             return super().act_batch(obs, info)
-        return np.tile(self.model.rest_action(), (len(self.model.rows_of(info)), 1))
+        rows = self.model.days.map(
+            self.model.state_in(info), lambda day, state: day.rows(state, day_may_end=True)
+        )
+        return np.tile(self.model.rest_action(), (len(rows), 1))
 
 
 class Greedy(_Rule):

@@ -1,6 +1,7 @@
 """A shield: it keeps any agent to the actions that are nearly as safe as the safest."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 from agents.choice import RISK_TIE
 from agents.contract import Agent, Info, Observation
 from agents.optimum.reduction import ReductionError
-from agents.optimum.value_tables import ActionValues
+from agents.optimum.value_tables import ActionValues, daily_values
 from agents.shield.kernel import replace_forbidden
 from agents.shortcuts import acts_in_batches, declared, reads_frequency, require_same_actions
 from agents.tree.mdp import TreeMdp, check_tree_size
-from grid_env import Model, State
+from grid_env import BudgetError, Model, State
 from grid_env.arguments import real_number, whole_number, whole_numbers
 from grid_env.model import solved_once
+from grid_env.per_day import PerDay
+
+_TREE_STEPS, _TREE_STATES = 2, 10_000  # up to these, a tree at each step costs less than tables for each day
 
 
 class Shield:
@@ -23,6 +27,7 @@ class Shield:
     of the day) exceeds the safest action's by at most `margin`.
 
     The probabilities are the reduced model's. Where that does not hold, a short horizon uses the exact tree.
+    Where each episode is a new day, it solves each day as it meets it, or uses the tree for one or two steps.
     """
 
     def __init__(self, model: Model, *, horizon: int | None = None, margin: float = 0.0) -> None:
@@ -32,9 +37,11 @@ class Shield:
             model.steps if horizon is None else min(whole_number("horizon", horizon, 1), model.steps)
         )
         self.margin = real_number("margin", margin, 0, 1)
-        self._values: ActionValues | None = None
+        self._values: PerDay[ActionValues] | None = None
+        if model.varies and self.horizon <= _TREE_STEPS and _tree_fits(model, self.horizon):
+            return
         try:
-            self._values = _risk_tables(model, self.horizon)
+            self._values = daily_values(model, partial(_tables_for, horizon=self.horizon))
         except ReductionError:
             if horizon is None:
                 raise
@@ -44,19 +51,21 @@ class Shield:
         """Each action's least probability of a violation; infinite where it is not allowed."""
         state = self.model.as_state(state)
         if self._values:
-            risks = self._values.risks(state)
+            risks = self._values.map(state, ActionValues.risks)
         else:
-            trees = (TreeMdp(self.model, row) for row in self.model.rows(state))
-            depths = np.minimum(self.horizon, self.model.steps - np.atleast_1d(state.step))
-            risks = np.array(
-                [tree.grown_to(depth).action_risks() for tree, depth in zip(trees, depths, strict=True)]
-            )
+            risks = self.model.days.map(state, self._tree_risks)
         return risks.reshape(*state.vector.shape[:-1], self.model.num_actions)
+
+    def _tree_risks(self, day: Model, state: State) -> NDArray[np.float64]:
+        trees = (
+            TreeMdp(day, row).grown_to(min(self.horizon, day.steps - int(row[0]))) for row in day.rows(state)
+        )
+        return np.array([tree.action_risks() for tree in trees])
 
     def narrow(self, info: Info) -> NDArray[np.bool_]:
         """The action mask of one `info` or a batch, less what is too risky. It is never empty."""
-        self.model.rows_of(info)
-        state = self.model.as_state(info["state"])
+        state = self.model.as_state(self.model.state_in(info))
+        self.model.days.map(state, lambda day, part: day.rows(part, day_may_end=True))  # checks them
         rows = np.atleast_2d(state.vector)
         masks, running = self.model.mask_of(info, len(rows)), rows[:, 0] < self.model.steps
         risks = self.risks(State(state.layout, rows[running]))
@@ -79,6 +88,18 @@ class Shield:
 def _risk_tables(model: Model, horizon: int) -> ActionValues:
     """Many wrapped environments in one process share one table."""
     return ActionValues(model, horizon, cost=False, safety=True)
+
+
+def _tables_for(model: Model, horizon: int) -> ActionValues:
+    return _risk_tables(model, horizon)
+
+
+def _tree_fits(model: Model, horizon: int) -> bool:
+    try:
+        check_tree_size(model, horizon, _TREE_STATES)
+    except BudgetError:
+        return False
+    return True
 
 
 class Shielded:

@@ -1,5 +1,7 @@
 """The receding-horizon planner of Badings et al. (2021)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,13 @@ from agents.tree.plan import Plan
 from agents.tree.pruned_search import PrunedSearch
 from grid_env import Model, State
 from grid_env.arguments import one_of, whole_number
+from grid_env.per_day import PerDay
+
+
+@dataclass
+class _Day:
+    model: Model
+    pruned: PrunedSearch | None = None
 
 
 class TreePlanner:
@@ -35,7 +44,7 @@ class TreePlanner:
         self.objective = one_of("objective", objective, ("cost", "safety"))
         self.search = one_of("search", search, ("pruned", "exhaustive"))
         self.max_states = None if max_states is None else whole_number("max_states", max_states, 1)
-        self._pruned: PrunedSearch | None = None
+        self._days = PerDay(model, _Day)
         self._tree: TreeMdp | None = None
 
     def reset(self, seed: int | None = None) -> None:
@@ -44,13 +53,17 @@ class TreePlanner:
 
     def plan(self, state: State) -> Plan:
         """Search from one state, to the horizon or the end of the day."""
-        row = self.model.row(state)
+        day = self._days.of(state)
+        row = day.model.row(state)
         depth = self._depth(row[0])
         if self.search == "pruned":
-            return self._pruned_to(depth).plan(state)
-        check_tree_size(self.model, depth, self.max_states)
+            return self._pruned_to(day, depth).plan(state)
+        check_tree_size(day.model, depth, self.max_states)
         last = self._tree  # read once: another thread may replace it
-        tree = self._tree = (last.subtree(row) if last else TreeMdp(self.model, row)).grown_to(depth)
+        reusable = last and last.model is day.model
+        tree = self._tree = (last.subtree(row) if last and reusable else TreeMdp(day.model, row)).grown_to(
+            depth
+        )
         return tree.solve(safety=self.objective == "safety")
 
     def act(self, obs: Observation, info: Info) -> int:
@@ -59,17 +72,21 @@ class TreePlanner:
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
         """A search from each state, all in one kernel call where they are pruned."""
-        rows = self.model.rows_of(info)
+        return self._days.map(self.model.state_in(info), self._choose)
+
+    def _choose(self, day: _Day, state: State) -> NDArray[np.int64]:
+        rows = day.model.rows(state, day_may_end=True)
         if self.search == "exhaustive" or not len(rows):
-            return np.array([self.plan(State(self.model.layout, row)).action for row in rows], np.int64)
-        return self._pruned_to(self._depth(rows[:, 0].min())).run(rows)[0]
+            return np.array([self.plan(day.model.states(row)).action for row in rows], np.int64)
+        return self._pruned_to(day, self._depth(rows[:, 0].min())).run(rows)[0]
 
     def build_tree(self, state: State) -> TreeMdp:
         """The paper's whole tree from this state, whichever search the planner uses."""
-        row = self.model.row(state)
+        model = self._days.of(state).model
+        row = model.row(state)
         depth = self._depth(row[0])
-        check_tree_size(self.model, depth, self.max_states)
-        return TreeMdp(self.model, row).grown_to(depth)
+        check_tree_size(model, depth, self.max_states)
+        return TreeMdp(model, row).grown_to(depth)
 
     def count_tree(self, state: State) -> tuple[int, int]:
         """The states and actions of the whole tree."""
@@ -79,10 +96,10 @@ class TreePlanner:
     def _depth(self, step: float) -> int:
         return min(self.horizon, self.model.steps - int(step))
 
-    def _pruned_to(self, depth: int) -> PrunedSearch:
+    def _pruned_to(self, day: _Day, depth: int) -> PrunedSearch:
         """A search set up for more steps serves too: it stops at the end of the day."""
-        search = self._pruned
+        search = day.pruned
         if search is None or search.depth < depth:
             safety = self.objective == "safety"
-            search = self._pruned = PrunedSearch(self.model, depth, safety=safety, max_states=self.max_states)
+            search = day.pruned = PrunedSearch(day.model, depth, safety=safety, max_states=self.max_states)
         return search

@@ -50,7 +50,7 @@ class Distribution:
         self._reduction, self.model = reduction, reduction.model
         grid, self._successors = self.model.grid, self.model.max_successors()
         states, chances = self.model.starts()
-        self.states = states.vector
+        self.states = self.model.rows(states)
         self._notes = np.zeros((len(chances), STORAGE_AT + grid.num_batteries + grid.num_generators))
         self._notes[:, MASS] = chances
         self._push = Push(
@@ -129,7 +129,7 @@ class Distribution:
         self, states: NDArray[np.float64], notes: NDArray[np.float64], masks: NDArray[np.bool_]
     ) -> Info:
         """The `info` that the vector environment would give in these states."""
-        grid, state = self.model.grid, State(self.model.layout, states)
+        grid, state = self.model.grid, self.model.states(states)
         angles = state.angle_rad[:, grid.line_from] - state.angle_rad[:, grid.line_to] - grid.phase_shift_rad
         info = {
             "state": state,

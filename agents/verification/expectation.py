@@ -69,6 +69,7 @@ def verify(
     allowance = real_number("max_left_out", max_left_out, 0, 0.1) / model.steps
     asked_grid, model = model.action_grid, on_own_grid(model, agent)
     require_same_actions(model, agent)
+    model.require_one_day("verify")
     reduction = Reduction(model)
     batteries = model.grid.num_batteries
     energy = choose_energy_points(model, _MAX_POINTS[batteries], resolution_mwh)

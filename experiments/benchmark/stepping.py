@@ -58,14 +58,23 @@ def _vector(name: str, steps: int) -> Callable[[], None]:
 
 def environments() -> Iterator[Row]:
     """One environment and 1,024, against CartPole's."""
-    for work, build, steps, target in (
-        ("one environment through `gym.make`", _single, 20_000, 0.5),
-        ("1,024 through `gym.make_vec`", _vector, 1024 * 512, 0.25),
+    for work, task, build, steps, target in (
+        ("one environment through `gym.make`", "GridBalance-v0", _single, 20_000, 0.5),
+        ("1,024 through `gym.make_vec`", "GridBalance-v0", _vector, 1024 * 512, 0.25),
+        ("one Year environment, with a new day at each reset", "GridBalanceYear-v0", _single, 20_000, 0.5),
     ):
-        ours, theirs = race(build("GridBalance-v0", steps), build("CartPole-v1", steps))
+        ours, theirs = race(build(task, steps), build("CartPole-v1", steps))
         yield Row(
             work, f"{steps / ours:,.0f} steps/s", f"CartPole-v1: {steps / theirs:,.0f}", theirs / ours, target
         )
+
+
+def new_day() -> Iterator[Row]:
+    """Making another day's model against playing a day."""
+    env = GridBalanceEnv()
+    model, play = env.model, _play(env, [env.model.rest_action()] * env.model.steps)
+    made, played = race(lambda: model.with_day(model.scenario.profile), play, rounds=51)
+    yield Row("`with_day`", duration(made), f"playing a day: {duration(played)}", made / played, at_most=0.5)
 
 
 def large_grids() -> Iterator[Row]:

@@ -13,7 +13,19 @@ from experiments.cli.spelling import FLAGS, note_flags, with_flags
 from experiments.reporting.terminal import tolerate_any_encoding
 from grid_env.errors import InputError
 
-_COMMANDS = ("compare", "train", "results", "fit", "import-grid", "study", "verify", "export", "benchmark")
+_COMMANDS = (
+    "compare",
+    "train",
+    "results",
+    "fit",
+    "backtest",
+    "risk",
+    "import-grid",
+    "study",
+    "verify",
+    "export",
+    "benchmark",
+)
 
 
 def build_app() -> typer.Typer:

@@ -14,10 +14,12 @@ from grid_env.arguments import one_of
 _PARTS = {
     "targets": "planning",
     "environments": "stepping",
+    "new-day": "stepping",
     "large-grids": "stepping",
     "processes": "whole_day",
     "optimum": "whole_day",
     "verification": "whole_day",
+    "prediction": "whole_day",
     "whole-days": "planning",
     "scaling": "planning",
     "start-up": "stepping",

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import typer
+
 from experiments.cli.spelling import with_flags
 from grid_env import InputError
+from grid_env.errors import printable
 
 
 @contextmanager
@@ -15,6 +18,19 @@ def named_as_flags(*names: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(with_flags(str(error), [f"--{name.replace('_', '-')}" for name in names])) from None
+
+
+@contextmanager
+def agent_failures(prefix: str = "") -> Iterator[None]:
+    """An exception in an agent ends the command with its message and traceback, and exit status 1."""
+    from experiments.running.failures import AgentError
+
+    try:
+        yield
+    except AgentError as error:
+        for line in f"{prefix}{error}".splitlines():
+            typer.echo(printable(line.expandtabs()), err=True)
+        raise typer.Exit(1) from None
 
 
 def check_free(out: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:

@@ -20,10 +20,11 @@ _AGENT = (
     "sac, sb3:path=FILE, or FILE.py:CLASS. The option shield=day shields any. "
     "By default idle, greedy, tree, optimal and ppo."
 )
-_EPISODES = "Number of days. By default 1,000, fewer on a large grid, or all of a history."
+_EPISODES = "Number of days. By default 1,000, fewer on a large grid or a Year task, or all of a history."
 _HISTORY = (
     "Replay measured days from this file, in place of the chain, which is optimistic. Repeat for more files."
 )
+_SCALE = "Grid MW for each MW of the history. By default the scenario's."
 _FORESIGHT = (
     "Compute each day's least cost had its wind been known. On with the default agents and one battery."
 )
@@ -45,6 +46,8 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     wrapper: options.Wrappers = None,
+    period: options.Period = None,
+    data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -53,7 +56,8 @@ def command(
     from experiments.reporting.terminal import print_summary
 
     model = options.load_model(scenario, levels, action_grid)
-    measured = _measured_days(history, read_options, model) if history else None
+    scale = options.read_scale(data_scale)
+    measured = _measured_days(history, read_options, model, period, scale) if history else None
     with open_executor(workers, scheduler) as executor:
         summary = compare(
             agent,
@@ -68,6 +72,8 @@ def command(
             overwrite=overwrite,
             progress=True,
             wrappers=wrapper,
+            period=period,
+            data_scale=None if history else scale,
         )
     print_summary(summary, with_flags)
     if summary["out"]:
@@ -76,12 +82,15 @@ def command(
         raise typer.Exit(1 if any(error["traceback"] for error in summary["errors"]) else 2)
 
 
-def _measured_days(files: list[Path], read_options: "ReadOptions", model: "Model") -> "MeasuredDays":
+def _measured_days(
+    files: list[Path], read_options: "ReadOptions", model: "Model", period: str | None, scale: float | None
+) -> "MeasuredDays":
     from experiments.fitting import account
-    from grid_env.readers.history import read_history, replay_days
+    from grid_env.measured import measured_days
+    from grid_env.readers.history import read_history
 
     history = read_history(files, read_options)
-    days = replay_days(history, model.scenario.step_seconds, model.steps)
+    days = measured_days(model, history, period, scale)
     skipped = f"; {days.skipped:,} more have a gap and are left out" if days.skipped else ""
     say(
         [*account.describe_history(history), f"It holds {len(days.dates):,} whole UTC days{skipped}.\n"],

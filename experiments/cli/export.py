@@ -26,7 +26,10 @@ def command(
     from agents import TreePlanner, write_drn
 
     model = options.load_model(scenario, levels, action_grid)
-    state = model.initial_state(step=step, soc=_one_or_each(soc), wind_error_mw=_one_or_each(wind_error_mw))
+    model.require_one_day("export")
+    state = model.initial_state(
+        step=step, soc=options.one_or_each(soc), wind_error_mw=options.one_or_each(wind_error_mw)
+    )
     planner = TreePlanner(model, horizon, search="exhaustive")
     checks.check_free(out, overwrite, [Path(scenario)])
     tree = planner.build_tree(state)
@@ -35,7 +38,3 @@ def command(
     print(printable(f"Wrote {out}: a tree of {size}. Storm should find"))
     print(f'  R{{"cost"}}min=? [F "goal" | "violation"]  = {tree.solve().expected_cost:.12g}')
     print(f'  Pmin=? [F "violation"]                   = {tree.solve(safety=True).failure_probability:.12g}')
-
-
-def _one_or_each(values: list[float] | None) -> list[float] | float | None:
-    return values[0] if values and len(values) == 1 else values or None

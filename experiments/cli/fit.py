@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli.history_options import with_read_options
+from experiments.cli.options import read_scale
 from experiments.cli.spelling import say
+from grid_env.arguments import one_of
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
+
+
+_WIND_MODEL = "chain, the paper's; or conditional, which knows the forecast and which `risk` needs."
 
 
 def _day_option(metavar: str, text: str) -> Any:
@@ -31,7 +36,7 @@ def command(
         float | None, typer.Option(metavar="N", help="The chain's step. Default: the scenario's.")
     ] = None,
     data_scale: Annotated[
-        float | None,
+        str | None,
         typer.Option(
             metavar="X", help="Grid MW per MW of error. Default: as much error as the scenario has."
         ),
@@ -48,6 +53,7 @@ def command(
             "--keep-day", help="Keep the scenario's own day-ahead plan.", rich_help_panel="Mean day"
         ),
     ] = False,
+    wind_model: Annotated[str, typer.Option(metavar="MODEL", help=_WIND_MODEL)] = "chain",
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -59,17 +65,26 @@ def command(
     from grid_env.scenario.toml_files import load_scenario
     from grid_env.wind.chain_fit import check_chain_options
 
+    one_of("wind_model", wind_model, ("chain", "conditional"))
     original = load_scenario(scenario)
     step = original.step_seconds if step_seconds is None else step_seconds
     check_chain_options(states, step)
-    check_scenario(original, step, data_scale)
+    scale = read_scale(data_scale)
+    check_scenario(original, step, scale)
     days = DayChoice(months, weekdays, day_timezone or read_options.timezone)
     fitting.check_folder(out, [*files, *read_options.forecast_file, *read_options.actual_file], overwrite)
 
     history = read_history(files, read_options)
     say(account.describe_history(history))
     fit = fitting.fit_history(
-        history, original, days, states=states, step_seconds=step, data_scale=data_scale, keep_day=keep_day
+        history,
+        original,
+        days,
+        states=states,
+        step_seconds=step,
+        data_scale=scale,
+        keep_day=keep_day,
+        wind_model=wind_model,
     )
     say(account.describe_fit(fit))
     written = fitting.save_fit(fit, out)
@@ -80,6 +95,8 @@ def command(
             f"Compare agents on the chain:  {next_command}",
             f"and on the measured days:     {next_command} --history "
             + shlex.quote(str(out / fitting.HISTORY_FILE)),
-            "A chain tends to promise fewer failed days than measured wind gives, so run both.",
+            "A chain tends to promise fewer failed days than measured wind gives, so run both."
+            if wind_model == "chain"
+            else f"Tomorrow's risk:              {next_command.replace('compare', 'risk FORECAST_FILE', 1)}",
         ]
     )

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from experiments.cli.checks import named_as_flags
-from grid_env import Model
+from grid_env import InputError, Model
+from grid_env.errors import shown
 
 DEFAULT_SCENARIO = "three-node"
 
@@ -15,6 +16,7 @@ Scenario = Annotated[
         metavar="NAME", help="A built-in scenario, a task's id such as GridBalance-v0, or a TOML file."
     ),
 ]
+Agent = Annotated[str, typer.Option(metavar="NAME", help="One agent, named as in compare.")]
 Levels = Annotated[
     int | None, typer.Option(metavar="N", help="Values of each control. By default the scenario's.")
 ]
@@ -37,6 +39,9 @@ Wrappers = Annotated[
         help="Play every agent behind this wrapper, also as FILE.py:NAME. Repeat for more, the innermost first.",
     ),
 ]
+Period = Annotated[
+    str | None, typer.Option(metavar="FROM/TO", help="Only these UTC days, such as 2020-01-01/2020-12-31.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 
@@ -46,3 +51,24 @@ def load_model(
     """The model that --scenario, --levels and --action-grid name."""
     with named_as_flags("scenario", "levels", "action_grid"):
         return Model(scenario, levels, action_grid)
+
+
+def read_scale(text: str | float | None) -> float | None:
+    """The value of --data-scale: a number, or a fraction such as 1/1500."""
+    if text is None:
+        return None
+    above, slash, below = str(text).partition("/")
+    try:
+        scale = float(above) / (float(below) if slash else 1.0)
+    except (ValueError, ZeroDivisionError):
+        scale = 0.0
+    if not 1e-12 <= scale <= 1e12:
+        raise InputError(
+            f"--data-scale: is {shown(text, form=str)}, and must be a positive number such as 1/1500"
+        )
+    return scale
+
+
+def one_or_each(values: list[float] | None) -> list[float] | float | None:
+    """A repeatable option's one value, which stands for all devices, or its several."""
+    return values[0] if values and len(values) == 1 else values or None

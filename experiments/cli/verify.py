@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from experiments.cli import options
-from grid_env.errors import printable
+from experiments.cli import checks, options
 
 _RESOLUTION = "Merge stored energies this close, in MWh. By default only equal ones, where that fits."
 
@@ -27,15 +26,10 @@ def command(
     wrapper: options.Wrappers = None,
 ) -> None:
     """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
-    from experiments.evaluation import AgentError
     from experiments.evaluation.verifying import describe, run_verification
 
     model = options.load_model(scenario, levels, action_grid)
-    try:
+    with checks.agent_failures(f"{agent} failed: "):
         limits: dict[str, Any] = {"max_left_out": max_left_out, "resolution_mwh": resolution_mwh}
         summary = run_verification(agent, model, out=out, overwrite=overwrite, wrappers=wrapper, **limits)
-    except AgentError as error:
-        for line in f"{agent} failed: {error}".splitlines():
-            typer.echo(printable(line.expandtabs()), err=True)
-        raise typer.Exit(1) from None
     print(json.dumps(summary, indent=1) if as_json else describe(summary))

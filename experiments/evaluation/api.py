@@ -21,13 +21,11 @@ from experiments.running.failures import AgentError
 from experiments.running.progress import show_progress
 from experiments.running.runner import Runner
 from grid_env import InputError, Model
-from grid_env.errors import shown
 from grid_env.scenario.toml_files import ScenarioLike
+from grid_env.simulator import read_measured
 
 if TYPE_CHECKING:
-    from grid_env.readers.history import History, MeasuredDays
-
-    HistoryLike = MeasuredDays | History | str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+    from grid_env.measured import HistoryLike
 
 
 def evaluate(
@@ -36,9 +34,11 @@ def evaluate(
     *,
     episodes: int | None = None,
     seed: int = 0,
-    history: "HistoryLike" = None,
+    history: "HistoryLike | None" = None,
     executor: Executor | None = None,
     wrappers: Wrappers = None,
+    period: Any = None,
+    data_scale: float | None = None,
 ) -> Record:
     """Play one agent on the days that `compare` would use, and write nothing.
 
@@ -46,10 +46,10 @@ def evaluate(
     solver), `steps`, `shield_steps` and `seconds`. Raises `AgentError` if the agent fails. Without an
     executor the work is done in this process. The arguments are as in `compare`.
     """
-    model, runner = _as_model(model), Runner(executor or InProcess())
+    model, runner = as_model(model), Runner(executor or InProcess())
     spec = agent_spec(agent)
     spec = replace(spec, wrappers=spec.wrappers + wrapper_specs(wrappers))
-    entrant = Entrant(model, spec, _select_days(model, episodes, seed, history), runner)
+    entrant = Entrant(model, spec, _select_days(model, episodes, seed, history, period, data_scale), runner)
     for stage in (lambda: [entrant.check], entrant.play_tasks, entrant.replay_tasks):
         runner.run(stage())
     if failure := runner.failures.get(spec.text):
@@ -69,25 +69,30 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     episodes: int | None = None,
     seed: int = 0,
-    history: "HistoryLike" = None,
+    history: "HistoryLike | None" = None,
     foresight: bool | None = None,
     gap: bool = True,
     executor: Executor | None = None,
     overwrite: bool = False,
     progress: bool = False,
     wrappers: Wrappers = None,
+    period: Any = None,
+    data_scale: float | None = None,
 ) -> dict[str, Any]:
     """What `gridbalance compare` does. Returns the contents of summary.json, with the folder as `out`.
 
     An agent is a name as on the command line, a class, an instance or a Stable-Baselines3 model. A mapping names
-    them, and None stands for the defaults. `model` may be a task's id or a scenario, and `history` a path or several.
+    them, and None stands for the defaults. `model` may be a task's id or a scenario, and `history` a path or several,
+    of which `period` and `data_scale` choose and size the days as they do for an environment.
     An agent that fails is listed under `errors`, and the days that it finished are kept. Without an executor the
     work is done in this process, and an instance is played itself, not a copy.
     """
-    model = _as_model(model)
+    model = as_model(model)
     if agents is not None and not isinstance(agents, Mapping):
         agents = list(agents) if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
-    request = _request(agents, model, _select_days(model, episodes, seed, history), foresight, gap)
+    request = _request(
+        agents, model, _select_days(model, episodes, seed, history, period, data_scale), foresight, gap
+    )
     if behind := wrapper_specs(wrappers):
         request = replace(request, specs=[replace(spec, wrappers=behind) for spec in request.specs])
     files = ["summary.json", "episodes.csv", "report.html", *lineup.policy_files(request.specs).values()]
@@ -108,31 +113,26 @@ def compare(
     return summary | {"out": str(saved.out) if results.agents else None}
 
 
-def _as_model(model: Any) -> Model:
+def as_model(model: Any) -> Model:
     """An environment stands for its model. Its wrappers do not come along."""
     found = getattr(getattr(model, "unwrapped", None), "model", model)
     return found if isinstance(found, Model) else Model(found)
 
 
-def _measured_days(history: Any, model: Model) -> "MeasuredDays":
-    from grid_env.readers.history import History, MeasuredDays, read_history, replay_days
+def _select_days(
+    model: Model,
+    episodes: int | None,
+    seed: int,
+    history: "HistoryLike | None",
+    period: Any,
+    data_scale: float | None,
+) -> Days:
+    if history is None:
+        read_measured(model, history, period, data_scale)  # refuses the other two
+        return Days.select(lineup.default_episodes(model) if episodes is None else episodes, seed)
+    from grid_env.measured import measured_days
 
-    if isinstance(history, MeasuredDays):
-        return history
-    if not isinstance(history, History):
-        paths = history if isinstance(history, list | tuple) else [history]
-        if not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise InputError(f"history: must be a path, several paths or measured days, got {shown(history)}")
-        history = read_history(paths)
-    return replay_days(history, model.scenario.step_seconds, model.steps)
-
-
-def _select_days(model: Model, episodes: int | None, seed: int, history: "HistoryLike") -> Days:
-    if episodes is None and history is None:
-        episodes = lineup.default_episodes(model)
-    days = Days.select(episodes, seed, None if history is None else _measured_days(history, model))
-    days.check_fit(model)
-    return days
+    return Days.select(episodes, seed, measured_days(model, history, period, data_scale))
 
 
 def _request(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.evaluation import worker
+from experiments.evaluation.daily_optimum import judging_tasks, mean_optimum
 from experiments.evaluation.days import Days
 from experiments.evaluation.entrant import Entrant
 from experiments.evaluation.lineup import policy_files
@@ -107,7 +108,9 @@ class Comparison:
         runner.run(replace(task, asked_by=None) for task in self._check_tasks(trained))
         runner.run(self._play_tasks(trained))
         runner.run(task for entrant in self._entrants.values() for task in entrant.replay_tasks())
-        results = self._collect(foresight)
+        results = self._collect(
+            foresight, self._judge() if self._model.varies and self._has_optimum() else {}
+        )
         results.policies = {text: TrainedPolicy(files[text], policy) for text, policy in policies.items()}
         self._trace(results)
         return results
@@ -166,19 +169,35 @@ class Comparison:
             for chunk in chunks
         ]
 
-    def _collect(self, foresight: list[Task]) -> Results:
+    def _judge(self) -> dict[str, Record]:
+        """The adjusted costs of the agents on the task's own actions, from one solution of each day."""
+        played = {
+            name: entrant.days()
+            for name, entrant in self._entrants.items()
+            if entrant.ok and entrant.action_grid == self._model.action_grid
+        }
+
+        def task(days: Days, actions: np.ndarray) -> Task:
+            name, arguments = f"days {days.numbers} of {list(played)}", (self._bare_job, days, actions)
+            return Task(GAP, name, worker.judge_days, arguments, "each day's optimum", len(days))
+
+        self._runner.run(tasks := judging_tasks(self._days, list(played.values()), task))
+        columns = self._runner.joined(tasks)["adjusted_cost"].T if self._ok(GAP) else ()
+        return {name: {"adjusted_cost": column} for name, column in zip(played, columns, strict=False)}
+
+    def _collect(self, foresight: list[Task], judged: dict[str, Record]) -> Results:
         request, runner = self._request, self._runner
         results = Results(self._model, self._days, [], {}, dict(request.left_out))
         for text, spec in self._specs.items():
             if (entrant := self._entrants.get(text)) and entrant.ok:
-                played = entrant.action_grid, entrant.batched, entrant.days()
+                played = entrant.action_grid, entrant.batched, entrant.days() | judged.get(text, {})
                 results.agents.append(AgentResult(spec, *played, notes=entrant.notes))
             elif entrant and (finished := entrant.finished_days()):
                 results.unfinished[text] = finished
         if self._has_optimum():
-            days = self._entrants[self._partner.text].days()
+            days = self._entrants[self._partner.text].days() | judged.get(self._partner.text, {})
             costs = {key: days[key] for key in ("cost", "adjusted_cost") if key in days}
-            results.optimum = runner.record(self._optimum) | costs
+            results.optimum = (mean_optimum(days) if judged else runner.record(self._optimum)) | costs
         if foresight and self._ok(FORESIGHT):
             results.foresight = runner.joined(foresight)
         for name in (*self._specs, GAP, FORESIGHT):

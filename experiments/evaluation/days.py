@@ -27,6 +27,8 @@ class Days:
     numbers: range
     error_mw: NDArray[np.float64] | None = None  # [days, T + 1], measured, in the data's own MW
     dates: tuple[str, ...] = ()
+    values: NDArray[np.float64] | None = None  # [days or 1, 52] of measured days, for a scenario with a year
+    notes: tuple[str, ...] = ()  # on the history
 
     @classmethod
     def select(cls, episodes: int | None, seed: int, measured: "MeasuredDays | None" = None) -> "Days":
@@ -37,7 +39,9 @@ class Days:
         if measured is None:
             return cls(seed, range(episodes or 0))
         dates = measured.dates[:episodes]
-        return cls(seed, range(len(dates)), measured.error_mw[:episodes], dates)
+        values = None if measured.values is None else measured.values[:episodes]
+        notes = tuple(filter(None, (measured.account(), *measured.notes)))
+        return cls(seed, range(len(dates)), measured.error_mw[:episodes], dates, values, notes)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -47,11 +51,12 @@ class Days:
         """Whether the wind is replayed, and not drawn."""
         return self.error_mw is not None
 
-    def part(self, first: int, count: int) -> "Days":
+    def part(self, first: int, count: int, every: int = 1) -> "Days":
         """A stretch of these days, which keep their numbers."""
-        which = slice(first, first + count)
+        which = slice(first, first + count, every)
         error = None if self.error_mw is None else self.error_mw[which]
-        return Days(self.seed, self.numbers[which], error, self.dates[which])
+        values = self.values if self.values is None or len(self.values) == 1 else self.values[which]
+        return Days(self.seed, self.numbers[which], error, self.dates[which], values)
 
     def chunks(self, size: int) -> Iterator["Days"]:
         """All the days in order, this many at a time."""
@@ -67,7 +72,16 @@ class Days:
 
     def reset_options(self, model: Model) -> dict[str, Any] | None:
         """What makes an environment replay them; None for drawn days."""
-        return None if self.error_mw is None else {"wind_error_mw": model.scale_error(self.error_mw)}
+        if self.error_mw is None:
+            return None
+        days = None if self.values is None else [model.on_day(values) for values in self.values]
+        return {"wind_error_mw": model.scale_error(self.error_mw), "day": days}
+
+    def models(self, model: Model) -> Iterator[Model]:
+        """Each day's own model."""
+        return (
+            map(model.day_for, self.reset_seeds()) if self.values is None else map(model.on_day, self.values)
+        )
 
     def wind_mw(self, model: Model) -> Iterator[NDArray[np.float64]]:
         """Each day's errors, [T + 1, farms]."""
@@ -90,4 +104,5 @@ class Days:
         """Changes with any measured value or date. It is empty for drawn days."""
         if self.error_mw is None:
             return ""
-        return hashlib.sha256(self.error_mw.tobytes() + "".join(self.dates).encode()).hexdigest()
+        values = b"" if self.values is None else self.values.tobytes()
+        return hashlib.sha256(self.error_mw.tobytes() + "".join(self.dates).encode() + values).hexdigest()

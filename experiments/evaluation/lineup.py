@@ -16,6 +16,7 @@ from grid_env import BudgetError, InputError, Model
 DEFAULT_AGENTS = ("idle", "greedy", "tree", "optimal", "ppo")
 MAX_AGENTS = 50
 _DAYS_BY_NODES = ((30, 1000), (300, 300), (3000, 100), (math.inf, 30))
+_NEW_DAYS = 100
 _TREE_WORK = 2 * 10**10  # about ten minutes of one core
 _TRAINING_NODES = 500
 _CHUNK_VALUES = 5_000_000
@@ -47,8 +48,9 @@ def named_agents(texts: Sequence[Any] | Mapping[str, Any]) -> list[AgentSpec]:
 
 
 def default_episodes(model: Model) -> int:
-    """A thousand days, and fewer as the grid grows."""
-    return next(days for nodes, days in _DAYS_BY_NODES if model.grid.num_nodes <= nodes)
+    """A thousand days, and fewer as the grid grows, or where the optimum is solved for each."""
+    days = next(days for nodes, days in _DAYS_BY_NODES if model.grid.num_nodes <= nodes)
+    return min(days, _NEW_DAYS) if model.varies else days
 
 
 def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, str]]:

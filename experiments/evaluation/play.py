@@ -117,18 +117,19 @@ class Player:
         *,
         advantages: Advantages | None = None,
         actions: bool = False,
+        all_actions: bool = False,
     ) -> Record:
         """A value for each day. Before each step of a batch, `watch` sees its live days and their states.
 
         `advantages` adds their sum over each day as `adjusted_cost`. `actions` adds those applied on the run's
-        first days, as [days, T] with −1 after a day's end.
+        first days, as [days, T] with −1 after a day's end, and `all_actions` those of every day.
         """
         record = self._record = _new_record(len(days))
         self._numbers = days.numbers
         if advantages:
             record["adjusted_cost"] = np.zeros(len(days))
-        if actions and self.model.num_actions:
-            kept = sum(number < DAYS_WITH_ACTIONS for number in days.numbers)
+        if (actions or all_actions) and self.model.num_actions:
+            kept = sum(all_actions or number < DAYS_WITH_ACTIONS for number in days.numbers)
             record["actions"] = np.full((kept, self.model.steps), -1, np.int32)
         if self.batched:
             self._play_together(days, record, watch, advantages)

@@ -17,13 +17,17 @@ from experiments.evaluation.statistics import (
     rate_interval,
     ratio_interval,
 )
-from grid_env import TASKS
 from grid_env.model import VIOLATIONS
 
 SUMMARY_FORMAT = 1
 _FEW_FAILURES = 10
 _TIME_BLOCKS = 8
 _ALIKE = 0.99  # the share of steps from which two agents count as acting alike
+_WINDS = {
+    "chain": "the chain, which is optimistic",
+    "conditional": "the conditional wind model",
+    "own": "the scenario's own wind model",
+}
 _TELLING_TASK = "GridBalanceCongested-v0"
 
 
@@ -62,6 +66,12 @@ def summarise(results: Results) -> dict[str, Any]:
         "levels": model.levels,
         "action_grid": model.action_grid,
         "wind": "measured" if days.measured else "chain",
+        "wind_model": "conditional"
+        if model.scenario.wind_model
+        else "own"
+        if model.scenario.wind
+        else "chain",
+        "new_days": model.varies,
         "episodes": len(days),
         "seed": days.seed,
         "dates": [days.dates[0], days.dates[-1]] if days.dates else None,
@@ -87,6 +97,7 @@ def summarise(results: Results) -> dict[str, Any]:
     }
     return summary | {
         "notes": [f"{agent.spec.text} {note}" for agent in results.agents for note in agent.notes]
+        + list(days.notes)
         + _notes(summary)
     }
 
@@ -174,16 +185,17 @@ def _rests_on_few_days(row: dict[str, Any]) -> bool:
 
 def _notes(summary: dict[str, Any]) -> list[str]:
     """What a reader must know so as not to misread the table."""
+    wind = _WINDS[summary.get("wind_model", "chain")]
     notes = [
-        "These days are measured. The planners and learners still expect the chain, which is optimistic, so its "
-        "optimum does not apply. Weather lasts, so the intervals, which take days as independent, are somewhat narrow."
+        f"These days are measured. The planners and learners still expect {wind}, so its optimum does not apply. "
+        "Weather lasts, so the intervals, which take days as independent, are somewhat narrow."
         if summary["wind"] == "measured"
-        else "The wind is drawn from the chain, which is optimistic: measured days fail more often. "
-        "Replay some with `history`."
+        else f"The wind is drawn from {wind}{': measured days fail more often' * ('optimistic' in wind)}. "
+        "Replay measured days with `history`."
     ]
     for group in reversed(summary["alike"]):
         *others, last = group["agents"]
-        elsewhere = summary["scenario"] != TASKS[_TELLING_TASK]
+        elsewhere = not summary["scenario"].endswith("-congested")
         share = "every step" if group["share"] == 1 else f"{np.floor(1000 * group['share']) / 10:g}% of steps"
         notes.insert(
             0,

@@ -40,6 +40,7 @@ def run_verification(
 ) -> dict[str, Any]:
     """Returns the contents of verification.json, with the folder as `out`. `options` are `verify`'s."""
     spec = dataclasses.replace(parse_agent(agent), wrappers=wrapper_specs(wrappers))
+    model.require_one_day("verify")
     Reduction(model)  # refuse before any training
     settings = {"`agent`": agent, "`scenario`": model_digest(model), "`levels`": model.levels}
     files = [_SUMMARY, _FIGURE] + [_POLICY] * spec.needs_training

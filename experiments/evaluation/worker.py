@@ -16,6 +16,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from numpy.typing import NDArray
 
 from agents import Advantages
 from agents.shortcuts import ShortcutError, acts_in_batches
@@ -25,7 +26,7 @@ from experiments.evaluation.wrapping import fit_spaces
 from experiments.naming.agent_specs import AgentSpec
 from experiments.running.failures import AgentError, reported
 from experiments.running.provenance import code_behind
-from grid_env import InputError, Model
+from grid_env import GridBalanceVectorEnv, InputError, Model, State
 from grid_env.seeds import agents_own_wind
 
 _KEPT_PLAYERS = 12  # with their tables of advantages
@@ -41,6 +42,7 @@ class Job:
     users_code: bool = False
     one_by_one: bool = False  # the agent's `act_batch` has failed a spot check
     held: tuple[Model, Any] | None = field(default=None, compare=False)  # in place of the payload
+    one_day: bool = False  # all days of a batch share their plan, though the task's days differ
 
     @classmethod
     def of(cls, model: Model, spec: AgentSpec | None = None, *, here: bool = False) -> "Job":
@@ -71,32 +73,59 @@ def check_agent(job: Job) -> Record:
         facts = {"batched": player.batched, "action_grid": player.model.action_grid}
         return {key: np.array(value) for key, value in facts.items()} | {"notes": np.array(player.notes, str)}
 
-    return _with_player(job, describe)
+    return with_player(job, describe)
 
 
 def play_days(job: Job, days: Days, adjusted: bool = False, actions: bool = False) -> Record:
     """With `adjusted` and `actions`, the record has those of `Player.play`. If a spot check fails, it has only
-    `shortcut`, which says how."""
+    `shortcut`, which says how. Where each day is new, `adjusted` keeps the actions that `judge_days` needs."""
 
     def play(player: Player) -> Record:
-        advantages = _kept(f"advantages {job.key}", lambda: _advantages(job, player)) if adjusted else None
+        later = adjusted and player.model.varies
+        advantages = (
+            _kept(f"advantages {job.key}", lambda: _advantages(job, player))
+            if adjusted and not later
+            else None
+        )
         try:
-            return player.play(days, advantages=advantages, actions=actions)
+            return player.play(days, advantages=advantages, actions=actions, all_actions=later)
         except ShortcutError as error:
             return {"shortcut": np.array(error.finding)}
 
-    return _with_player(job, play)
+    return with_player(job, play)
+
+
+def judge_days(job: Job, days: Days, actions: NDArray[np.int32]) -> Record:
+    """`adjusted_cost`, [days, agents], for the actions [agents, days, T] that agents applied on new days.
+
+    Each day's optimum is solved once here, for all of them.
+    """
+    with reported():
+        model, adjusted = job.open()[0], np.zeros((len(days), len(actions)))
+        envs = GridBalanceVectorEnv(
+            len(actions), model.scenario, None, model.action_grid, "Disabled", info="none"
+        )
+        for index, (day, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
+            envs.reset(seed=[seed] * len(actions))
+            applied, states = actions[:, index].T, []
+            for row in applied:
+                states.append(envs.state.vector)
+                envs.step(row.clip(0))
+            played = applied >= 0
+            values = Advantages(day).of(State(model.layout, np.array(states)[played]), applied[played])
+            adjusted[index] = np.bincount(played.nonzero()[1], values, len(actions))
+        return {"adjusted_cost": adjusted}
 
 
 def trace_day(job: Job, day: Days) -> Record:
     """One day's series, for the report's figure."""
-    return _with_player(job, lambda player: player.trace(day))
+    return with_player(job, lambda player: player.trace(day))
 
 
 def solve_optimum(job: Job) -> Record:
-    """The optimum's expected cost, failure probability and description."""
+    """The optimum's expected cost, failure probability and description. Where days differ, of one day."""
     with reported():
-        optimum = importlib.import_module("agents").solve_day(job.open()[0])
+        optimum = importlib.import_module("agents").solve_day(job.open()[0].days.own)
         return {
             key: np.array(getattr(optimum, key))
             for key in ("expected_cost", "failure_probability", "description")
@@ -107,7 +136,7 @@ def foresee_days(job: Job, days: Days) -> Record:
     """Each day's foresight bound. The run's first day brings its description."""
     with reported():
         model, bound = _kept(job.key, lambda: _foresight(job))
-        costs = [bound.cost(wind) for wind in days.wind_mw(model)]
+        costs = [bound.cost(*day) for day in zip(days.wind_mw(model), days.models(model), strict=True)]
         return {
             "cost": np.array(costs),
             "description": np.array([bound.description] if 0 in days.numbers else [], str),
@@ -140,9 +169,9 @@ def _advantages(job: Job, player: Player) -> Advantages:
     return Advantages(job.open()[0], player.model.action_grid)
 
 
-def _with_player(job: Job, work: Callable[[Player], Record]) -> Record:
+def with_player(job: Job, work: Callable[[Player], Record]) -> Record:
     """The work's record. For a user's code it also has `code`: the files that were loaded for it, as JSON."""
-    loaded, key = set(sys.modules), f"{job.key} {job.one_by_one}"
+    loaded, key = set(sys.modules), f"{job.key} {job.one_by_one} {job.one_day}"
     with agents_own_wind(job.users_code):
         with reported(users_code=job.users_code):
             player, spec, reusable = _kept(key, lambda: _build(job))
@@ -182,10 +211,13 @@ def _build(job: Job) -> tuple[Player, AgentSpec, bool]:
     model, bare = spec.build_on_own_grid(model)
     agent = spec.add_shield(model, bare)
     notes = fit_spaces(model, agent, spec.wrappers) if job.users_code else []
+    # An agent that may solve tables for each day meets one day at a time.
+    tables = own or spec.name == "optimal" or spec.shield is not None or getattr(bare, "_shield", None)
+    singly = job.one_by_one or (model.varies and tables and not job.one_day)
     player = Player(
         model,
         agent,
-        batched=acts_in_batches(agent) and not job.one_by_one,
+        batched=acts_in_batches(agent) and not singly,
         shielded=spec.shield is not None,
         seed_globals=own or bool(spec.wrappers),
         wrappers=spec.wrappers,

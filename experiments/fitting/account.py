@@ -15,8 +15,8 @@ from grid_env.scenario.profile import DAY_SECONDS, clock_time
 _FEW_DAYS = 30
 
 
-def describe_history(history: History) -> Iterator[str]:
-    """What was read from each file, and what is missing or suspect, as lines."""
+def describe_sources(history: History) -> Iterator[str]:
+    """What was read from each file, as lines."""
     for path, group in groupby(history.sources, lambda source: source.path):
         sources = list(group)
         yield f"Read {path}" + (f" ({sources[0].publisher} layout)" if sources[0].publisher else "")
@@ -26,6 +26,11 @@ def describe_history(history: History) -> Iterator[str]:
             yield _line("", _values(source))
         for note in dict.fromkeys(note for source in sources for note in source.notes):
             yield _line("note", note)
+
+
+def describe_history(history: History) -> Iterator[str]:
+    """That, and what is missing or suspect."""
+    yield from describe_sources(history)
     start, interval, rows = history.start_seconds, history.interval_seconds, len(history.table)
     yield "\nHistory, where forecast and actual meet"
     yield _line("span", f"{spell_time(start)} to {spell_time(start + rows * interval)}")
@@ -53,6 +58,13 @@ def describe_fit(fit: Fit) -> Iterator[str]:
     if counts.sum() * fit.chain.step_seconds < _FEW_DAYS * DAY_SECONDS * 0.9:
         yield _line("note", "less than a month of data: expect the chain to miss the rare, large errors")
     yield from _comparison(fit.quality)
+    if wind := fit.fitted.scenario.wind_model:
+        yield "\nConditional wind model, which the scenario uses"
+        yield _line(
+            "errors", f"{wind.unit_mw:,.5g} MW root mean square, on forecasts up to {wind.top_mw:,.5g} MW"
+        )
+        yield _line("memory", f"{wind.keep:.0%} of an error is left an hour later")
+        yield _line("spells", f"changes are {wind.rough_factor:.2g} times as large in a rough one")
     if fit.day:
         yield f"\nMean day of {fit.day.days:,} day(s): {fit.day.description}"
         if not fit.day.whole:

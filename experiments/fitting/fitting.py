@@ -8,14 +8,17 @@ import numpy as np
 
 from experiments.fitting.mean_day import DayChoice, MeanDay, mean_day
 from experiments.fitting.quality import Quality, assess
-from experiments.fitting.scenario_fit import FittedScenario, fit_scenario
+from experiments.fitting.scenario_fit import FittedScenario, fit_scenario, with_wind_model
+from experiments.fitting.year_fit import fit_year
 from grid_env.errors import InputError
 from grid_env.files import atomic_path
 from grid_env.readers.history.record import FORECAST, History
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.toml_files import save_scenario
+from grid_env.scenario.year import Year
 from grid_env.wind.chain import WindChain
 from grid_env.wind.chain_fit import fit_chain
+from grid_env.wind.conditional_fit import fit_conditional
 
 CHAIN_FILE = "wind-chain.json"
 HISTORY_FILE = "history.csv"
@@ -23,7 +26,18 @@ MEAN_DAY_FILE = "mean-day.csv"
 FIGURE_FILE = "chain-quality.png"
 SCENARIO_FILE = "scenario.toml"
 SCENARIO_DAY_FILE = "scenario-day.csv"
-_FILES = (CHAIN_FILE, HISTORY_FILE, MEAN_DAY_FILE, FIGURE_FILE, SCENARIO_FILE, SCENARIO_DAY_FILE)
+WIND_MODEL_FILE = "wind-model.json"
+YEAR_FILE = "year.json"
+_FILES = (
+    CHAIN_FILE,
+    HISTORY_FILE,
+    MEAN_DAY_FILE,
+    FIGURE_FILE,
+    SCENARIO_FILE,
+    SCENARIO_DAY_FILE,
+    WIND_MODEL_FILE,
+    YEAR_FILE,
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +49,7 @@ class Fit:
     day: MeanDay | None
     quality: Quality
     fitted: FittedScenario
+    year: Year | None = None
 
 
 def fit_history(
@@ -46,13 +61,17 @@ def fit_history(
     step_seconds: float,
     data_scale: float | None,
     keep_day: bool,
+    wind_model: str = "chain",
 ) -> Fit:
-    """The chain, the mean day, and `scenario` with both in it."""
+    """The chain, the mean day, and `scenario` with both in it. `"conditional"` adds that model, and the year."""
     chain = fit_chain(history, states=states, step_seconds=step_seconds)
     day = mean_day(history, days)
     mean_forecast = float(history.table[FORECAST].mean())
     fitted = fit_scenario(scenario, chain, mean_forecast, day, data_scale=data_scale, keep_day=keep_day)
-    return Fit(history, chain, day, assess(history, chain, days.zone(history)), fitted)
+    year = None
+    if wind_model == "conditional":
+        fitted, year = with_wind_model(fitted, fit_conditional(history), mean_forecast), fit_year(history)
+    return Fit(history, chain, day, assess(history, chain, days.zone(history)), fitted, year)
 
 
 def check_folder(folder: Path, inputs: list[Path], overwrite: bool) -> None:
@@ -80,19 +99,29 @@ def save_fit(fit: Fit, folder: Path) -> list[str]:
     save_quality_figure(fit.quality, folder / FIGURE_FILE)
     _save_history(fit.history, folder / HISTORY_FILE)
     fit.chain.save(folder / CHAIN_FILE)
-    if fit.day:
-        fit.day.profile.save(folder / MEAN_DAY_FILE)
-    else:
-        (folder / MEAN_DAY_FILE).unlink(missing_ok=True)  # an earlier fit's
     scenario = fit.fitted.scenario
+    optional = {
+        MEAN_DAY_FILE: fit.day and fit.day.profile,
+        WIND_MODEL_FILE: scenario.wind_model,
+        YEAR_FILE: fit.year,
+    }
+    for name, part in optional.items():
+        if part:
+            part.save(folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)  # an earlier fit's
     scenario.profile.save(folder / SCENARIO_DAY_FILE)
     save_scenario(
         scenario,
         folder / SCENARIO_FILE,
-        files={fit.chain: CHAIN_FILE, scenario.profile: SCENARIO_DAY_FILE},
+        files={
+            fit.chain: CHAIN_FILE,
+            scenario.profile: SCENARIO_DAY_FILE,
+            scenario.wind_model: WIND_MODEL_FILE,
+        },
         comment=f"Written by gridbalance fit.\nThe day-ahead plan is {fit.fitted.day}.",
     )
-    return [name for name in _FILES if fit.day or name != MEAN_DAY_FILE]
+    return [name for name in _FILES if optional.get(name, True)]
 
 
 def _save_history(history: History, path: Path) -> None:

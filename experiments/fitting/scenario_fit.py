@@ -1,6 +1,6 @@
 """Putting a fitted chain and mean day into a scenario, at a scale that suits its grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from grid_env.network.day_ahead import farm_shares, plan_day
 from grid_env.scenario.description import MAX_STEPS, Scenario
 from grid_env.scenario.profile import Profile
 from grid_env.wind.chain import WindChain
+from grid_env.wind.conditional import ConditionalChain
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ def check_scenario(original: Scenario, step_seconds: float, data_scale: float | 
     """What can be refused before any file is read."""
     if not original.wind_farms:
         raise InputError(f"scenario: {original.name} has no wind farm to take a chain")
+    if original.year:
+        raise InputError(
+            f"scenario: {original.name} draws its days from a year, and fit writes one of a single day; name one such "
+            "as three-node, or play your own days on this one with `history`"
+        )
     if data_scale is not None and not 1e-12 <= data_scale <= 1e12:
         raise InputError(f"data_scale: is {data_scale:g}, and must be a positive number such as 0.001")
     if (steps := _steps(original, step_seconds)) > MAX_STEPS:
@@ -49,12 +55,10 @@ def fit_scenario(
     Its reserves and batteries were sized for its own error, so by default the new error is scaled to the
     same root mean square. Load and forecast keep the original's size whatever the scale.
     """
-    sizes = [_root_mean_square(farm.chain) for farm in original.wind_farms]
-    own_error = original.data_scale * float(farm_shares(original) @ sizes)
-    error_scale = own_error / _root_mean_square(chain) if _root_mean_square(chain) else 0.0
+    by_error = error_scale(original, chain)
     own_wind = original.data_scale * float(np.mean(original.profile.wind_forecast_mw))
     wind_scale = own_wind / mean_forecast_mw if mean_forecast_mw > 0 else 0.0
-    if not (scale := data_scale or error_scale or wind_scale):
+    if not (scale := data_scale or by_error or wind_scale):
         raise InputError(f"data_scale: {original.name} has no wind to size the data by; give a scale")
     own_day = _stretched(original.profile, original.data_scale / scale, original.data_scale / scale)
     scenario = original.replace(
@@ -63,6 +67,8 @@ def fit_scenario(
         steps=_steps(original, chain.step_seconds),
         data_scale=scale,
         profile=own_day,
+        wind_model=None,
+        forecast_scale=1.0,
         wind_farms=tuple(farm.model_copy(update={"chain": chain}) for farm in original.wind_farms),
     )
     reason = "`keep_day` asks for it" if keep_day else _why_not(original, day)
@@ -71,7 +77,7 @@ def fit_scenario(
         try:
             plan_day(measured)
             return FittedScenario(
-                measured, error_scale, wind_scale, f"the mean day, stretched to the peaks of {original.name}"
+                measured, by_error, wind_scale, f"the mean day, stretched to the peaks of {original.name}"
             )
         except ScenarioError:
             reason = "its generators cannot follow the mean day"
@@ -81,7 +87,23 @@ def fit_scenario(
         raise type(error)(
             f"scenario: {original.name} at `step_seconds={chain.step_seconds:g}`: {error}"
         ) from None
-    return FittedScenario(scenario, error_scale, wind_scale, f"that of {original.name}, since {reason}")
+    return FittedScenario(scenario, by_error, wind_scale, f"that of {original.name}, since {reason}")
+
+
+def error_scale(original: Scenario, chain: WindChain) -> float:
+    """The `data_scale` at which the chain's error has the root mean square of the original's. Zero if there is none."""
+    sizes = [_root_mean_square(farm.chain) for farm in original.wind_farms]
+    own_error = original.data_scale * float(farm_shares(original) @ sizes)
+    return own_error / _root_mean_square(chain) if _root_mean_square(chain) else 0.0
+
+
+def with_wind_model(
+    fitted: FittedScenario, wind: ConditionalChain, mean_forecast_mw: float
+) -> FittedScenario:
+    """The scenario under the conditional model. Its day was stretched to the grid, and stands for one of mean wind."""
+    planned = float(np.mean(fitted.scenario.profile.wind_forecast_mw))
+    scale = float(f"{mean_forecast_mw / planned:.6g}") if planned > 0 and mean_forecast_mw > 0 else 1.0
+    return replace(fitted, scenario=fitted.scenario.replace(wind_model=wind, forecast_scale=scale))
 
 
 def _why_not(original: Scenario, day: MeanDay | None) -> str:

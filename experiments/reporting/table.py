@@ -33,7 +33,8 @@ def title(summary: Summary) -> str:
     """The scenario, the actions and the days, in a line."""
     count, dates = summary["episodes"], summary["dates"]
     days = f"{count:,} {'measured ' if dates else ''}day{'s' if count > 1 else ''}"
-    source = f", {dates[0]} to {dates[1]}" if dates else f" from the chain, seed {summary['seed']}"
+    drawn = ", each drawn anew" if summary.get("new_days") else " from the chain"
+    source = f", {dates[0]} to {dates[1]}" if dates else f"{drawn}, seed {summary['seed']}"
     levels = "" if summary["action_grid"] == "continuous" else f"{summary['levels']} levels, "
     return f"{text.printable(summary['scenario'])} ({levels}{summary['action_grid']} action grid): {days}{source}"
 
@@ -55,8 +56,13 @@ def findings(summary: Summary) -> list[str]:
     """The bounds, the shield's work, and what was left out."""
     lines = []
     if optimum := summary["optimum"]:
+        kind = (
+            (", solved for each day", "failed days")
+            if summary.get("new_days")
+            else ("", "failure probability")
+        )
         lines.append(
-            f"Optimum: expected cost {optimum['expected_cost']:.4f}, failure probability "
+            f"Optimum{kind[0]}: expected cost {optimum['expected_cost']:.4f}, {kind[1]} "
             f"{optimum['failure_probability']:.2%}. The gap is an agent's cost above the optimal "
             f"policy's, as a share of that. It is estimated {_estimators(summary)}."
         )

@@ -1,6 +1,8 @@
-"""Two slow checks whose figures the manual gives: `python -m experiments.results.checks default-ppo | coverage`."""
+"""Checks whose figures the manual gives: `python -m experiments.results.checks NAME`, with the names at the end."""
 
 import sys
+from collections.abc import Callable
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +12,7 @@ from agents.learning import SB3Policy, train
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Player
 from experiments.evaluation.statistics import gap_interval, mean_interval
+from experiments.forecasting.scores import score
 from grid_env import LearningWrapper, Model
 
 _SEEDS, _DAYS = 200, 100
@@ -57,5 +60,39 @@ def _costs(model: Model, agent: Agent) -> np.ndarray:
     return np.array([[record[column] for record in records] for column in ("cost", "adjusted_cost")])
 
 
+def hidden_forecast() -> None:
+    """What PPO loses on the congested Year task without the coming hours, over five seeds on 2,000 days."""
+    model, costs = Model("GridBalanceYearCongested-v0"), np.empty((5, 2))
+    for seed, gain in np.ndindex(costs.shape):
+        policy = train("ppo", model, seed=seed, hyperparameters=None if gain else {"forecast_gain": 0.0})
+        costs[seed, gain] = Player(model, policy, batched=True).play(Days.select(2000, 0))["cost"].mean()
+        print(
+            f"seed {seed}, forecast {'shown' if gain else 'hidden'}: {costs[seed, gain]:.3f} Hz·h", flush=True
+        )
+    loss = (costs[:, 0] - costs[:, 1]) / costs[:, 1].mean()
+    print(
+        f"hidden, shown: {costs.mean(axis=0).round(3)}; loss {loss.mean():+.1%}, interval {mean_interval(loss)}"
+    )
+
+
+def pool(*folders: str) -> None:
+    """The scores of several backtests' days together."""
+    import pandas as pd
+
+    days = pd.concat(pd.read_csv(Path(folder, "days.csv")) for folder in folders)
+    print(f"{days['failed'].sum():,} of {len(days):,} days failed; mean cost {days['cost'].mean():.3f}")
+    for prefix in ("", "chain_"):
+        scores = score(days[f"{prefix}predicted_failure"].to_numpy(), days["failed"].to_numpy())
+        print(f"{prefix}predicted_cost {days[f'{prefix}predicted_cost'].mean():.3f}")
+        for name, value in scores.items():
+            print(f"{prefix}{name} {value and np.round(value, 3)}")
+
+
 if __name__ == "__main__":
-    {"default-ppo": default_ppo, "coverage": coverage}[sys.argv[1]]()
+    checks: dict[str, Callable[..., None]] = {
+        "default-ppo": default_ppo,
+        "coverage": coverage,
+        "hidden-forecast": hidden_forecast,
+        "pool": pool,
+    }
+    checks[sys.argv[1]](*sys.argv[2:])

@@ -52,6 +52,9 @@ def reference_costs(
         "optimal": agents.Optimal,
     }
     costs, left_out = {}, []
+    if model.varies:
+        del builders["optimal"]
+        left_out.append("No line for optimal: it would have to be solved for each validation day")
     for name, build in builders.items():
         try:
             discrete = model if model.num_actions else Model(model.scenario)

@@ -33,6 +33,7 @@ def _task(results: TaskResults, winds: dict[str, Days]) -> dict[str, Any]:
     optimum = float(results.optimum["expected_cost"])
     return {
         "scenario": results.model.scenario.name,
+        "new_days": results.model.varies,
         "optimum": {key: value.item() for key, value in results.optimum.items()},
         "reference_costs": results.reference_costs,
         "agents": {

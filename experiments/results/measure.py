@@ -1,6 +1,7 @@
 """Training and playing on one task, as pieces of work that are each saved and never done twice."""
 
 import dataclasses
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ import agents
 from agents.learning import Policy
 from agents.learning.training import resolve_settings
 from experiments.evaluation import lineup, worker
+from experiments.evaluation.daily_optimum import judging_tasks, mean_optimum
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Record
 from experiments.evaluation.worker import Job
@@ -73,6 +75,8 @@ class TaskRun:
         if FORESIGHT in names:
             measured[FORESIGHT] = self._foresee(winds)
         (optimum,) = self._finish([self._piece("the optimum", "solution", worker.solve_optimum, self._job)])
+        if self._model.varies:
+            optimum = self._judge(measured, winds["chain"])
         return TaskResults(self._model, measured, optimum, self._reference_costs())
 
     def train(self) -> dict[str, list[AgentSpec]]:
@@ -125,6 +129,22 @@ class TaskRun:
         for (name, *_), trace in zip(entrants, traces, strict=True):
             measured[name].decision_seconds.append(float(np.median(trace["seconds"])))
         return measured
+
+    def _judge(self, measured: dict[str, Measured], days: Days) -> Record:
+        """Give the drawn days their adjusted costs, from each day's own optimum, and return its mean."""
+        played = [
+            record for agent in measured.values() for record in agent.days["chain"] if "actions" in record
+        ]
+
+        def piece(part: Days, actions: np.ndarray) -> Task:
+            name = f"days {part.numbers} of {hashlib.sha256(actions.tobytes()).hexdigest()}"
+            task = self._piece("each day's optimum", name, worker.judge_days, self._job, part, actions)
+            return dataclasses.replace(task, bar=f"{self._task} optima", size=len(part))
+
+        self._finish(pieces := judging_tasks(days_for(OPTIMAL, self._task, days), played, piece))
+        for record, column in zip(played, self._runner.joined(pieces)["adjusted_cost"].T, strict=True):
+            record["adjusted_cost"] = column[: len(record["cost"])]
+        return mean_optimum(measured[OPTIMAL].days["chain"][0])
 
     def _verify(self, specs: dict[str, list[AgentSpec]], measured: dict[str, Measured]) -> None:
         entrants = [

@@ -59,8 +59,13 @@ def markdown(summary: dict[str, Any]) -> str:
 
 def _task(results: dict[str, Any], dates: list[str] | None) -> list[str]:
     optimum, agents = results["optimum"], results["agents"]
+    drawn = (
+        "On drawn days, where each one's own optimum"
+        if results.get("new_days")
+        else "On the chain, where the optimum"
+    )
     parts = [
-        f"On the chain, where the optimum costs {optimum['expected_cost']:.4f} Hz·h and fails on "
+        f"{drawn} costs {optimum['expected_cost']:.4f} Hz·h and fails on "
         f"{optimum['failure_probability']:.2%} of days:",
         _table(
             ("agent", "days", "cost (Hz·h)", "failed days", "gap to the optimum", "time per decision"),

@@ -12,8 +12,8 @@ from experiments.results.scope import Plan
 from experiments.results.store import Store
 from experiments.running.progress import show_progress
 from experiments.running.runner import Runner
-from grid_env import TASKS, InputError, load_scenario
-from grid_env.readers.history import replay_days
+from grid_env import TASKS, InputError, Model
+from grid_env.measured import measured_days
 
 if TYPE_CHECKING:
     from grid_env.readers.history import History
@@ -51,7 +51,6 @@ def make_results(
 def _winds(task: str, plan: Plan, history: "History | None") -> dict[str, Days]:
     winds = {"chain": Days.select(plan.episodes, 0)}
     if history is not None:
-        scenario = load_scenario(TASKS[task])
-        measured = replay_days(history, scenario.step_seconds, scenario.steps)
+        measured = measured_days(Model(TASKS[task]), history)
         winds["measured"] = Days.select(plan.episodes, 0, measured)
     return winds

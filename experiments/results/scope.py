@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from agents.learning.settings import ALGORITHMS
 from experiments.evaluation.days import Days
 from experiments.naming.agent_specs import FORESIGHT
-from grid_env import TASKS
+from grid_env import TASKS, load_scenario
 
 OPTIMAL = "optimal"
 BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mpc", OPTIMAL)
@@ -19,6 +19,8 @@ _FEWER_DAYS = {
     (FORESIGHT, None): 500,
     (FORESIGHT, "GridBalanceTwoBatteries-v0"): 50,
 }
+# Where each day is new, the optimum is solved for each.
+_NEW_DAYS, _NEW_DAYS_IF_SLOW, _SLOW = 400, 100, ("mpc", "tree:horizon=3")
 # Where `verify` is quick enough to run for every policy, and the agents that it is run for there.
 VERIFIED_TASKS = ("GridBalance-v0",)
 VERIFIED_BASELINES = ("greedy", "tree:horizon=1", "tree:horizon=3", OPTIMAL)
@@ -43,7 +45,8 @@ class Plan:
 def days_for(agent: str, task: str, days: Days) -> Days:
     """All the days, or for a slow agent the chain's first, or measured ones spread over the seasons."""
     most = _FEWER_DAYS.get((agent, task), _FEWER_DAYS.get((agent, None), len(days)))
+    if load_scenario(TASKS[task]).year:
+        most = _NEW_DAYS_IF_SLOW if agent in _SLOW else _NEW_DAYS
     if days.error_mw is None:
         return days.part(0, most)
-    every = slice(None, None, math.ceil(len(days) / most))
-    return Days(days.seed, days.numbers[every], days.error_mw[every], days.dates[every])
+    return days.part(0, len(days), math.ceil(len(days) / most))

@@ -24,6 +24,9 @@ from experiments.running.failures import AgentError
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")} | {
     "VECLIB_MAXIMUM_THREADS": "1"
 }
+_KEEP_TABLES = {
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"
+}  # or loky would take them for a leak, and restart the worker
 _ATTEMPTS = 2  # a process that was killed from outside is no fault of its task
 
 
@@ -80,7 +83,7 @@ class LocalProcesses(Executor):
                 raise RuntimeError("the workers have been shut down")
             if not self._pools[place]:
                 self._pools[place] = ProcessPoolExecutor(
-                    1, initializer=_prepare, initargs=[os.getpid()], env=_ONE_THREAD
+                    1, initializer=_prepare, initargs=[os.getpid()], env=_ONE_THREAD | _KEEP_TABLES
                 )
             if hasattr(
                 signal, "pthread_sigmask"

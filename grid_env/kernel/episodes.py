@@ -21,7 +21,7 @@ from grid_env.kernel.chains import draw_wind
 from grid_env.kernel.compile import inline, inner, kernel
 from grid_env.kernel.controls import fill_mask, nearest_allowed, set_controls
 from grid_env.kernel.lanes import WIDTH
-from grid_env.kernel.observation import Scaling, observe
+from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import STEP, Grid, Workspace
 from grid_env.kernel.swing import solve
 from grid_env.kernel.transition import begin_step, copy_row, finish_step
@@ -44,7 +44,7 @@ class Episodes(Bundle):
 
     action: Ints  # [days] asked for before a step, applied after it, and −1 after a restart
     position: Floats2  # [days, controls] takes the place of `action` where the controls are continuous
-    state: Floats2  # [days, state size]
+    state: Floats2  # [days, state size], and then the values of a day that was drawn
     observation: Singles2  # [days, observation size]
     mask: Flags2  # [days, actions]
     flow_mw: Floats2  # [days, lines]
@@ -60,6 +60,7 @@ class Episodes(Bundle):
 def _publish(days: Episodes, day: int) -> None:
     grid, state = bundle_at(days.grid, days.grid_at[day]), days.state[day]
     observe(days.scaling, state, days.observation[day])
+    observe_ahead(days.scaling, grid, state, days.observation[day])
     for battery in range(grid.num_batteries):
         days.soc[day, battery] = state[grid.energy_at + battery] / grid.capacity_mwh[battery]
     if not grid.num_actions:
@@ -124,19 +125,25 @@ def advance(days: Episodes) -> None:
         _finish(days, lanes)
 
 
+@inner
+def begin_episode(days: Episodes, day: int, key: np.uint64) -> None:
+    """Start a day afresh from the state and flows that it holds, with the chain's wind."""
+    days.key[day], days.replay_end[day] = key, 0
+    days.reward[day], days.violation[day], days.ended[day] = 0.0, 0, False
+    days.action[day] = -1
+    for control in range(days.position.shape[1]):
+        days.position[day, control] = 0.5
+    for battery in range(days.grid.num_batteries):
+        days.storage_mw[day, battery] = 0.0
+    for generator in range(days.grid.num_generators):
+        days.reserve_mw[day, generator] = 0.0
+    _publish(days, day)
+
+
 @kernel
 def restart(days: Episodes, which: NDArray[np.int64], keys: Keys, state: Floats, flow_mw: Floats) -> None:
     """Start some days afresh from one state, with the chain's wind."""
     for index, day in enumerate(which):
         copy_row(state, days.state[day])
         copy_row(flow_mw, days.flow_mw[day])
-        days.key[day], days.replay_end[day] = keys[index], 0
-        days.reward[day], days.violation[day], days.ended[day] = 0.0, 0, False
-        days.action[day] = -1
-        for control in range(days.position.shape[1]):
-            days.position[day, control] = 0.5
-        for battery in range(days.grid.num_batteries):
-            days.storage_mw[day, battery] = 0.0
-        for generator in range(days.grid.num_generators):
-            days.reserve_mw[day, generator] = 0.0
-        _publish(days, day)
+        begin_episode(days, day, keys[index])

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.kernel.bundle import Bundle, Floats, Floats2, Indices
+from grid_env.kernel.bundle import Bundle, Floats, Floats2, Indices, Ints
 from grid_env.kernel.chains import clip
 from grid_env.kernel.compile import inline
+from grid_env.kernel.records import STEP, Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +18,9 @@ class Scaling(Bundle):
     centre: Floats  # [scaled values]
     gain: Floats  # [scaled values]
     bound: Floats  # [observation size]
-    features: Floats2  # [chain states, the rest of the observation]
+    features: Floats2  # [chain states, what they add to the observation]
     chain_start: Indices
+    ahead_steps: Ints  # how far ahead the day-ahead plan is shown; empty where every day is the same
 
 
 @inline
@@ -30,8 +32,28 @@ def observe(scaling: Scaling, state: Floats, observation: NDArray[np.float32]) -
         observation[index] = clip((state[index] - scaling.centre[index]) * scaling.gain[index], -bound, bound)
     for index in range(scaling.features.shape[1]):
         total = 0.0
-        for chain in range(len(state) - scaled):
+        for chain in range(len(scaling.chain_start) - 1):
             total += scaling.features[
                 np.int64(scaling.chain_start[chain]) + int(state[scaled + chain]), index
             ]
         observation[scaled + index] = total
+
+
+@inline
+def observe_ahead(scaling: Scaling, grid: Grid, state: Floats, observation: NDArray[np.float32]) -> None:
+    """End an observation with the coming forecast and planned generation, each over its devices' range."""
+    count = len(scaling.ahead_steps)
+    if not count:
+        return
+    rated = low = high = 0.0
+    for farm in range(grid.num_farms):
+        rated += grid.rated_mw[farm]
+    for generator in range(grid.num_generators):
+        low, high = low + grid.min_mw[generator], high + grid.max_mw[generator]
+    for index in range(count):
+        time, forecast = min(int(state[STEP]) + scaling.ahead_steps[index], grid.steps), 0.0
+        for farm in range(grid.num_farms):
+            forecast += grid.forecast_mw[time, farm]
+        at = len(observation) - 2 * count + index
+        observation[at] = clip(2 * forecast / rated - 1, -1.0, 1.0)
+        observation[at + count] = clip(2 * (grid.required_mw[time] - low) / (high - low) - 1, -1.0, 1.0)

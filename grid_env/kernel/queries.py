@@ -7,7 +7,7 @@ from grid_env.kernel.chains import list_successors
 from grid_env.kernel.compile import kernel
 from grid_env.kernel.controls import fill_mask, nearest_allowed, power_range, set_controls
 from grid_env.kernel.lanes import WIDTH
-from grid_env.kernel.observation import Scaling, observe
+from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import SOLVER, STEP, Grid, Workspace
 from grid_env.kernel.swing import solve
 from grid_env.kernel.transition import branch, copy_row
@@ -78,6 +78,13 @@ def observe_states(scaling: Scaling, states: Floats2, observations: Singles2) ->
     """Fill a row of `observations` for each state."""
     for index in range(len(states)):
         observe(scaling, states[index], observations[index])
+
+
+@kernel
+def observe_plan(scaling: Scaling, grid: Grid, states: Floats2, observations: Singles2) -> None:
+    """Complete those rows with what they show of the day ahead."""
+    for index in range(len(states)):
+        observe_ahead(scaling, grid, states[index], observations[index])
 
 
 @kernel

@@ -129,6 +129,20 @@ class Grid(Day, Chains, Actions, Devices, Network):
 
 
 @dataclass(frozen=True, eq=False)
+class Regimes(Bundle):
+    """The part of a day that the wind depends on."""
+
+    steps: int
+    num_farms: int
+    regime_row: Ints2
+
+
+@dataclass(frozen=True, eq=False)
+class Weather(Regimes, Chains):
+    """All that the kernels which draw wind read of a `Grid`, so that paths can be drawn without a network."""
+
+
+@dataclass(frozen=True, eq=False)
 class Workspace(Bundle):
     """Scratch space for one action and eight solves. No two threads may share one."""
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.errors import BudgetError, ScenarioError
+from grid_env.scenario import year
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.profile import clock_time, spread_over_day
 
@@ -25,6 +26,7 @@ class DayAhead:
     storage_mw: NDArray[np.float64]  # [T + 1, batteries]
     required_mw: NDArray[np.float64]  # [T + 1]
     dispatch_mw: NDArray[np.float64]  # [T + 1, generators]
+    outlook: NDArray[np.float64] | None = None  # what the conditional wind model knows of the day
 
 
 def farm_shares(scenario: Scenario) -> NDArray[np.float64]:
@@ -49,7 +51,15 @@ def plan_day(scenario: Scenario) -> DayAhead:
             f"{MAX_FLOW_CELLS:,} planned flows; lower steps"
         )
     seconds = np.arange(scenario.steps + 1, dtype=np.float64) * scenario.step_seconds
-    total_load, total_forecast = scenario.profile.at(seconds)
+    day = scenario.day_values()
+    total_load, total_forecast = (
+        [
+            np.interp(seconds / 3600, np.arange(year.OUTLOOK_AT), day[part])
+            for part in (year.LOAD, year.FORECAST)
+        ]
+        if len(day)
+        else scenario.profile.at(seconds)
+    )
     shares = np.array([node.load_share for node in scenario.nodes])
     load = np.outer(total_load * scenario.data_scale, shares / shares.sum())
     load += [node.fixed_load_mw for node in scenario.nodes]
@@ -62,7 +72,8 @@ def plan_day(scenario: Scenario) -> DayAhead:
             )
         storage[:, index] = spread_over_day(battery.plan_mw, seconds)
     required = load.sum(axis=1) - forecast.sum(axis=1) + storage.sum(axis=1)
-    return DayAhead(load, forecast, storage, required, _dispatch(scenario, required, seconds))
+    dispatch = _dispatch(scenario, required, seconds)
+    return DayAhead(load, forecast, storage, required, dispatch, day[year.OUTLOOK] if len(day) else None)
 
 
 def _dispatch(

@@ -17,10 +17,12 @@ from grid_env.network.elimination import plan_elimination
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.storage import tabulate_limits
 from grid_env.wind.chain import ChainWind
+from grid_env.wind.conditional import ConditionalWind
 from grid_env.wind.tables import Disturbance
 
 MAX_ACTIONS = 100_000
 OBSERVATION_BOUND = 5.0
+AHEAD_HOURS = (0, 1, 2, 3, 4, 6, 9, 12)
 _RESIDUAL_MW = 1e-9
 
 Flows = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]
@@ -52,8 +54,13 @@ class Plant:
             forecast_mw=plan.forecast_mw,
             regime_row=self.wind.regime_rows(plan),
         )
-        rest = self.devices, self.actions, self.wind.chains, day
-        return Grid.join(self.network, *rest), Grid.join(self._static, *rest)
+        return self.join(day), self.join(day, static=True)
+
+    def join(self, day: Day, *, static: bool = False) -> Grid:
+        """These parts around `day`, whose arrays it shares."""
+        return Grid.join(
+            self._static if static else self.network, self.devices, self.actions, self.wind.chains, day
+        )
 
 
 def build_grid(scenario: Scenario, plan: DayAhead, action_grid: str) -> Grid:
@@ -154,6 +161,10 @@ def _action_positions(levels: int, controls: int, action_grid: str) -> NDArray[n
 
 def _disturbance(scenario: Scenario) -> Disturbance:
     farms = scenario.wind_farms
+    if scenario.wind_model:
+        farm_mw = scenario.data_scale * farm_shares(scenario)
+        wind = ConditionalWind(scenario.wind_model, scenario.step_seconds, farm_mw, scenario.forecast_scale)
+        return Disturbance([wind], len(farms), carried=True)
     parts = scenario.wind or [
         ChainWind(farm.chain, np.array(farm.chain.error_mw) * scenario.data_scale * share, index, len(farms))
         for index, (farm, share) in enumerate(zip(farms, farm_shares(scenario), strict=True))
@@ -182,8 +193,11 @@ def carry(static: Grid, work: Workspace) -> Flows:
     return angles, flows, solved
 
 
-def build_scaling(grid: Grid, features: NDArray[np.float64] | None = None) -> Scaling:
-    """Each part of the state with a range maps to ±1; the others are scaled by a typical size, then clipped."""
+def build_scaling(grid: Grid, features: NDArray[np.float64] | None = None, *, ahead: bool = False) -> Scaling:
+    """Each part of the state with a range maps to ±1; the others are scaled by a typical size, then clipped.
+
+    With `ahead`, the forecast and the planned generation at `AHEAD_HOURS` come last.
+    """
     features = np.zeros((0, 0)) if features is None else features
     chains = np.split(np.abs(grid.chain_farm_mw), grid.chain_start[1:])[:-1]
     parts: list[tuple[Any, Any, float]] = [  # centre, half the width, bound
@@ -195,5 +209,6 @@ def build_scaling(grid: Grid, features: NDArray[np.float64] | None = None) -> Sc
         (0.0, sum((chain.max(axis=0) for chain in chains), np.zeros(grid.num_farms)) / 3, OBSERVATION_BOUND),
     ]
     centre, half, bound = np.concatenate([np.array(np.broadcast_arrays(*part)) for part in parts], axis=1)
-    gain, bound = 1 / np.where(half > 0, half, 1.0), np.r_[bound, np.ones(features.shape[1])]
-    return Scaling(centre, gain, bound, features, grid.chain_start)
+    steps = np.rint(np.array(AHEAD_HOURS * ahead) / grid.step_hours)
+    gain, bound = 1 / np.where(half > 0, half, 1.0), np.r_[bound, np.ones(features.shape[1] + 2 * len(steps))]
+    return Scaling(centre, gain, bound, features, grid.chain_start, steps)

@@ -17,14 +17,17 @@ from pydantic import (
 
 from grid_env.errors import ScenarioError
 from grid_env.files import describe_problems
-from grid_env.scenario.profile import Profile
+from grid_env.scenario.profile import DAY_SECONDS, Profile
 from grid_env.scenario.storage import StorageLimits
+from grid_env.scenario.year import DAY_SIZE, OUTLOOK_AT, Year
 from grid_env.wind.chain import WindChain
+from grid_env.wind.conditional import MAX_STEP_SECONDS, ConditionalChain
 from grid_env.wind.contract import WindModel
 
 MAX_NODES = 20_000
 MAX_STEPS = 100_000
 MAX_MAGNITUDE = 1e12
+REAL_DAY_FIELDS = ("wind_model", "forecast_scale", "year", "day")
 
 Number = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_MAGNITUDE)]
@@ -132,6 +135,12 @@ class Scenario(_Part):
     batteries: tuple[Battery, ...] = Field((), fail_fast=True)
     # In place of the farms' chains: a wind model, or several independent ones whose errors add up.
     wind: Annotated[tuple[InstanceOf[WindModel], ...], BeforeValidator(_several)] = Field((), exclude=True)
+    wind_model: ConditionalChain | None = None  # in place of the farms' chains, which then err together
+    forecast_scale: Positive = 1.0  # the wind model's MW for each MW of the profile's forecast
+    year: Year | None = None  # a new day is drawn from it for each episode
+    day: Annotated[tuple[Number, ...], Field(min_length=DAY_SIZE, max_length=DAY_SIZE)] | None = (
+        None  # one of them
+    )
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""
@@ -143,6 +152,13 @@ class Scenario(_Part):
     def own_code(self) -> list[Any]:
         """The wind models and devices that are written in Python, and so have no place in a file."""
         return [*self.wind, *(battery for battery in self.batteries if type(battery) is not Battery)]
+
+    def day_values(self) -> NDArray[np.float64]:
+        """With a `year`: the `day`, or else the profile as one. Without, nothing."""
+        if self.year is None or self.wind_model is None or self.day is not None:
+            return np.array(self.day or (), np.float64)
+        load, forecast = self.profile.at(np.linspace(0, DAY_SECONDS, OUTLOOK_AT))
+        return np.r_[load, self.wind_model.outlook(forecast)]
 
     def battery_groups(self) -> list[int]:
         """The control that moves each battery. Controls are numbered by first appearance."""
@@ -166,8 +182,9 @@ class Scenario(_Part):
             raise ValueError(
                 f"generators[{given.index(False)}].dispatch_mw: give it for all generators or none"
             )
-        if self.wind and not self.wind_farms:
-            raise ValueError("wind: the scenario has no wind farm for it")
+        if (self.wind or self.wind_model) and not self.wind_farms:
+            raise ValueError(f"{'wind' if self.wind else 'wind_model'}: the scenario has no wind farm for it")
+        self._check_real_days()
         for index, farm in enumerate(self.wind_farms):
             if farm.chain.step_seconds != self.step_seconds:
                 raise ValueError(
@@ -175,6 +192,20 @@ class Scenario(_Part):
                     f"scenario's is {self.step_seconds:g}; fit it with `step_seconds={self.step_seconds:g}`"
                 )
         return self
+
+    def _check_real_days(self) -> None:
+        if self.wind_model and self.wind:
+            raise ValueError("wind: cannot stand beside a wind_model; set that to None")
+        if self.wind_model and self.step_seconds > MAX_STEP_SECONDS:
+            raise ValueError(f"wind_model: needs step_seconds of at most {MAX_STEP_SECONDS}")
+        if self.day and not self.year:
+            raise ValueError("day: needs a year")
+        if self.year and not self.wind_model:
+            raise ValueError("year: needs a wind_model")
+        if self.year and self.steps * self.step_seconds > DAY_SECONDS:
+            raise ValueError("year: needs episodes of at most 24 hours; lower steps")
+        if self.year and self.generators[0].dispatch_mw is not None:
+            raise ValueError("year: each day is dispatched anew, so leave out the generators' dispatch_mw")
 
     def _check_names(self) -> None:
         names = Counter(node.name for node in self.nodes)

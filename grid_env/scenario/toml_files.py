@@ -17,17 +17,27 @@ from grid_env.files import (
     write_text,
 )
 from grid_env.network.day_ahead import plan_day
-from grid_env.scenario.description import Scenario
+from grid_env.scenario.description import REAL_DAY_FIELDS, Scenario
 from grid_env.scenario.profile import Profile
+from grid_env.scenario.year import Year
 from grid_env.tasks import scenario_of
 from grid_env.wind.chain import WindChain
+from grid_env.wind.conditional import ConditionalChain
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 2  # written only where one of its fields is used
 BUILTIN_PREFIX = "builtin:"
 BUILTIN_PROFILE = "winter-weekday.csv"
 BUILTIN_CHAIN = "wind-chain.json"
+BUILTIN_WIND_MODEL = "wind-model.json"
+BUILTIN_YEAR = "year.json"
+_BUILTIN: dict[str, tuple[Any, str]] = {
+    "profile": (Profile, BUILTIN_PROFILE),
+    "chain": (WindChain, BUILTIN_CHAIN),
+    "wind_model": (ConditionalChain, BUILTIN_WIND_MODEL),
+    "year": (Year, BUILTIN_YEAR),
+}
 _TABLES = ("nodes", "lines", "generators", "wind_farms", "batteries")
 
 
@@ -62,23 +72,20 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
 
 
 def _load_named_files(fields: dict[str, Any], folder: Path) -> None:
-    """Replace the names of the profile and the chains by what those files hold."""
-    holders: list[tuple[dict[str, Any], str, str, type[Profile | WindChain]]] = [
-        (fields, "", "profile", Profile)
-    ]
+    """Replace the names of the profile, the chains and their like by what those files hold."""
+    holders = [(fields, "", key) for key in _BUILTIN if key != "chain"]
     if isinstance(farms := fields.get("wind_farms"), list):
-        holders += [
-            (f, f"wind_farms[{i}].", "chain", WindChain) for i, f in enumerate(farms) if isinstance(f, dict)
-        ]
-    for holder, prefix, key, kind in holders:
+        holders += [(f, f"wind_farms[{i}].", "chain") for i, f in enumerate(farms) if isinstance(f, dict)]
+    for holder, prefix, key in holders:
         if isinstance(name := holder.get(key), str):
+            kind, shipped = _BUILTIN[key]
             builtin = name.startswith(BUILTIN_PREFIX)
             try:
                 holder[key] = kind.load(
                     DATA_DIR / name.removeprefix(BUILTIN_PREFIX) if builtin else folder / name
                 )
             except ValueError as error:
-                copied = name in (BUILTIN_PROFILE, BUILTIN_CHAIN) and not (folder / name).exists()
+                copied = name == shipped and not (folder / name).exists()
                 hint = f'; for the built-in one, write "{BUILTIN_PREFIX}{name}"' if copied else ""
                 raise ScenarioError(f"{prefix}{key}: {error}{hint}") from None
 
@@ -87,32 +94,30 @@ def save_scenario(
     scenario: Scenario,
     path: str | os.PathLike[str],
     *,
-    files: Mapping[Profile | WindChain, str] | None = None,
+    files: Mapping[Any, str] | None = None,
     comment: str = "",
 ) -> None:
     """Write a scenario that `load_scenario` reads back equal.
 
-    `files` names profiles and chains that are already on disk, relative to `path`. The built-in ones are
+    `files` names profiles, chains and their like that are already on disk, relative to `path`. The built-in ones are
     named as such, and any other is written into the scenario file itself.
     """
     if own := scenario.own_code():
         raise ScenarioError(
             f"{path}: a scenario file cannot hold {type(own[0]).__name__}, which is written in Python"
         )
-    names: dict[Profile | WindChain, str] = {
-        Profile.load(DATA_DIR / BUILTIN_PROFILE): BUILTIN_PREFIX + BUILTIN_PROFILE,
-        WindChain.load(DATA_DIR / BUILTIN_CHAIN): BUILTIN_PREFIX + BUILTIN_CHAIN,
-        **(files or {}),
-    }
+    names = {kind.load(DATA_DIR / name): BUILTIN_PREFIX + name for kind, name in _BUILTIN.values()}
+    names.update(files or {})
     fields = scenario.model_dump(exclude_defaults=True)
-    fields["profile"] = names.get(scenario.profile, fields["profile"])
+    fields |= {key: names.get(getattr(scenario, key), fields[key]) for key in fields.keys() & _BUILTIN.keys()}
+    version = 1 if fields.keys().isdisjoint(REAL_DAY_FIELDS) else SCENARIO_FORMAT
     for table, farm in zip(fields.get("wind_farms", ()), scenario.wind_farms, strict=True):
         table["chain"] = names.get(farm.chain, table["chain"])
     tables = [f"\n[[{kind}]]\n{_pairs(table)}" for kind in _TABLES for table in fields.pop(kind, ())]
     heading = "".join(
         f"# {''.join(filter(str.isprintable, line))}".rstrip() + "\n" for line in comment.splitlines()
     )
-    write_text(path, heading + _pairs({"format_version": SCENARIO_FORMAT, **fields}) + "".join(tables))
+    write_text(path, heading + _pairs({"format_version": version, **fields}) + "".join(tables))
 
 
 def _pairs(table: Mapping[str, Any]) -> str:

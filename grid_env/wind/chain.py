@@ -1,16 +1,12 @@
 """The Markov chain of the wind forecast error."""
 
-import json
-import os
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from grid_env.errors import ScenarioError
-from grid_env.files import check_format_version, describe_problems, read_json, write_text
+from grid_env.files import JsonFile
 from grid_env.wind.contract import WindModel
 
 CHAIN_FORMAT = 1
@@ -18,14 +14,15 @@ MAX_CHAIN_STATES = 1001
 _Row = Annotated[tuple[Annotated[int, Field(ge=0, lt=2**53)], ...], Field(fail_fast=True)]
 
 
-class WindChain(BaseModel):
+class WindChain(JsonFile):
     """Transition counts between error values, in the data's own MW.
 
     A state that was never left moves to its neighbour on the side of the most visited state. Staying put
     instead would trap a day at what is usually the most extreme error in the data.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    FORMAT: ClassVar[int] = CHAIN_FORMAT
+    MAX_VALUES: ClassVar[int] = MAX_CHAIN_STATES * (MAX_CHAIN_STATES + 2)
 
     step_seconds: float = Field(gt=0)
     error_mw: tuple[float, ...] = Field(min_length=1, max_length=MAX_CHAIN_STATES, fail_fast=True)
@@ -49,28 +46,6 @@ class WindChain(BaseModel):
         for state in np.flatnonzero(departures == 0):
             counts[state, state + np.sign(departures.argmax() - state)] = 1
         return counts / counts.sum(axis=1, keepdims=True)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """From a JSON file. A mistake in it raises `ScenarioError`."""
-        fields = read_json(Path(path), MAX_CHAIN_STATES * (MAX_CHAIN_STATES + 2))
-        if not isinstance(fields, dict):
-            raise ScenarioError(f"{path}: must hold an object with step_seconds, error_mw and counts")
-        check_format_version(fields.pop("format_version", 1), path, CHAIN_FORMAT)
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            raise ScenarioError(f"{path}: {describe_problems(error)}") from None
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """As JSON with a row of counts to a line, which `load` reads back equal."""
-        step = int(self.step_seconds) if self.step_seconds.is_integer() else self.step_seconds
-        rows = ",\n".join("  " + json.dumps(row, separators=(",", ":")) for row in self.counts)
-        write_text(
-            path,
-            f'{{\n "format_version": {CHAIN_FORMAT},\n "step_seconds": {step},\n'
-            f' "error_mw": {json.dumps(self.error_mw)},\n "counts": [\n{rows}\n ]\n}}\n',
-        )
 
 
 class ChainWind(WindModel):

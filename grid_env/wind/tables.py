@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from grid_env.arguments import finite_array, whole_numbers
 from grid_env.errors import BudgetError, InputError
-from grid_env.kernel.records import Chains
+from grid_env.kernel.chains import draw_path
+from grid_env.kernel.records import Chains, Regimes, Weather
 from grid_env.wind.contract import WindModel
 
 if TYPE_CHECKING:
@@ -101,6 +102,16 @@ class Disturbance:
             if self.carried
         ]
         return np.column_stack([error_mw, *states])
+
+    def sample(self, day: "DayAhead", first: Floats, keys: NDArray[np.uint64]) -> Floats:
+        """Errors, [keys, T + 1, farms], that go on from the winds `first`, [keys, wind size], through the day."""
+        rows = self.regime_rows(day)
+        weather: Any = Weather.join(self.chains, Regimes(len(rows), self.farms, rows))
+        winds = np.empty((len(keys), len(rows) + 1, self.chains.wind_size))
+        winds[:, 0] = first
+        for key, path in zip(keys, winds, strict=True):
+            draw_path(weather, key, path)
+        return winds[..., : self.farms]
 
     def count_paths(self, depth: int) -> list[float]:
         """For each depth from 1, the most paths that any wind has, in any regimes. It ends where they pass 1e30."""

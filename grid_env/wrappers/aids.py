@@ -26,11 +26,16 @@ class Inputs:
     harmonics: int = 0
 
     @classmethod
-    def for_model(cls, model: Model, charge_gain: float, error_gain: float, harmonics: int) -> "Inputs":
+    def for_model(
+        cls, model: Model, charge_gain: float, error_gain: float, harmonics: int, forecast_gain: float = 1.0
+    ) -> "Inputs":
         """Where a step outlasts the grid's inertia, frequencies and angles only echo the last action: hide them."""
         gain, layout, nodes = np.ones(model.observation_size), model.layout, model.scenario.nodes
         gain[layout.energy] = real_number("charge_gain", charge_gain, 0, 1e6)
         gain[layout.error] = real_number("error_gain", error_gain, 0, 1e6)
+        gain[len(gain) - 2 * len(model.scaling.ahead_steps) :] = real_number(
+            "forecast_gain", forecast_gain, 0, 1e6
+        )
         inertia = sum(node.inertia_mw_s_per_hz for node in nodes)
         damping = sum(node.damping_mw_per_hz for node in nodes) * model.scenario.step_seconds
         if inertia < _FORGOTTEN * (inertia + damping):

@@ -34,6 +34,7 @@ class LearningOptions:
     reward_scale: float = 1.0
     charge_gain: float = 1.0
     error_gain: float = 6.0
+    forecast_gain: float = 1.0  # on the coming hours of a Year task; 0 hides them
     harmonics: int = 0
     exploring_starts: float = 1.0  # the share of episodes that start at random
     exploring_steps: int | None = 4  # those are truncated after so many steps; None lets them run
@@ -59,7 +60,9 @@ class _Aided:
                 f"{type(self).__name__}: needs the task's own observations; apply it once, and first"
             )
         self.options = options = LearningOptions(**keywords)
-        self.inputs = Inputs.for_model(model, options.charge_gain, options.error_gain, options.harmonics)
+        self.inputs = Inputs.for_model(
+            model, options.charge_gain, options.error_gain, options.harmonics, options.forecast_gain
+        )
         self.rewards = Rewards(model, options.gamma, options.reward_scale)
         self.starts = Starts(model, options.exploring_starts, bool(options.even_errors))
         steps = options.exploring_steps

@@ -97,7 +97,7 @@ class VectorRewardWrapper(VectorLayer):
     def __init__(self, env: gym.vector.VectorEnv, reward: Callable[[Step], Any]) -> None:
         super().__init__(env)
         self._reward = _require_function(reward)
-        self._states = np.zeros((env.num_envs, self.model.grid.state_size))
+        self._states = np.zeros((env.num_envs, self.model.state_size))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Note the first states of the environments that are reset."""

@@ -39,18 +39,19 @@ class _Timeline:
         return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="time_utc")
 
 
-def merge_sources(sources: Sequence[Source], overlap: Overlap) -> History:
+def merge_sources(sources: Sequence[Source], overlap: Overlap, *, ahead: bool = False) -> History:
     """The history at the measured wind's resolution, over the span that forecast and actual share.
 
-    Coarser values are held over their intervals, and finer ones averaged.
+    Coarser values are held over their intervals, and finer ones averaged. With `ahead` the span is the forecast's,
+    and no measured wind is needed.
     """
     forecasts, actuals, loads = (_filled(sources, quantity) for quantity in (FORECAST, ACTUAL, LOAD))
-    for quantity, found in ((FORECAST, forecasts), (ACTUAL, actuals)):
+    for quantity, found in ((FORECAST, forecasts), (ACTUAL, actuals))[: 1 if ahead and not actuals else 2]:
         _check_present(quantity, found, sources)
-    timeline = _shared_timeline(forecasts, actuals)
+    timeline = _shared_timeline(forecasts, forecasts + actuals if ahead else actuals)
     wind = {FORECAST: _combine(forecasts, timeline, overlap), ACTUAL: _combine(actuals, timeline, overlap)}
     table = pd.DataFrame(wind, index=timeline.index())
-    complete = np.flatnonzero(table.notna().all(axis=1))
+    complete = np.flatnonzero(table[FORECAST].notna() if ahead else table.notna().all(axis=1))
     if not len(complete):
         raise InputError(_no_common_time(forecasts, actuals))
     load = None

@@ -22,6 +22,11 @@ def read_history(paths: Sequence[str | os.PathLike[str]], options: ReadOptions =
     return merge_sources(read_files(paths, options), options.overlap)
 
 
+def read_forecast(paths: Sequence[str | os.PathLike[str]], options: ReadOptions = _DEFAULTS) -> History:
+    """Like `read_history`, over the whole span of the forecast. The measured wind is NaN where the files have none."""
+    return merge_sources(read_files(paths, options), options.overlap, ahead=True)
+
+
 def read_files(paths: Sequence[str | os.PathLike[str]], options: ReadOptions = _DEFAULTS) -> list[Source]:
     """Each file's quantities, not yet merged."""
     given = [paths] if isinstance(paths, str | os.PathLike) else paths

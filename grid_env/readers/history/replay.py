@@ -1,15 +1,20 @@
 """Measured days, ready to be replayed in the environment."""
 
-from dataclasses import dataclass
+import datetime
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.errors import BudgetError, InputError
+from grid_env.errors import BudgetError, InputError, shown
 from grid_env.readers.history.record import History
 from grid_env.scenario.profile import DAY_SECONDS
 
 MAX_REPLAY_SAMPLES = 20_000_000
+GAP = "with a gap"
+
+Period = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,74 @@ class MeasuredDays:
     dates: tuple[str, ...]  # ISO dates, in UTC
     error_mw: NDArray[np.float64]  # [days, steps + 1], in the data's own MW
     skipped: int  # UTC days inside the history's span that were left out for a gap
+    values: NDArray[np.float64] | None = (
+        None  # [days, 52] each day's load and outlook, for a scenario with a year
+    )
+    left_out: dict[str, str] = field(default_factory=dict)  # why, by date
+    notes: tuple[str, ...] = ()
+
+    @property
+    def numbers(self) -> NDArray[np.int64]:
+        """The days since 1970."""
+        return np.array(self.dates, "datetime64[D]").astype(np.int64)
+
+    def only(self, kept: NDArray[np.bool_]) -> "MeasuredDays":
+        """Some of these days."""
+        dates = tuple(date for date, keep in zip(self.dates, kept, strict=True) if keep)
+        values = None if self.values is None else self.values[kept]
+        return replace(self, dates=dates, error_mw=self.error_mw[kept], values=values)
+
+    def without(self, reasons: dict[str, str]) -> "MeasuredDays":
+        """These days less those in `reasons`, which are noted as left out."""
+        kept = self.only(np.array([date not in reasons for date in self.dates], np.bool_))
+        return replace(kept, left_out=dict(sorted((reasons | self.left_out).items())))
+
+    def within(self, period: "Period | None") -> "MeasuredDays":
+        """The days of a period, which must hold one."""
+        if period is None:
+            return self
+        first, last = period
+        left_out = {date: reason for date, reason in self.left_out.items() if first <= date <= last}
+        kept = self.only(np.array([first <= date <= last for date in self.dates], np.bool_))
+        kept = replace(kept, left_out=left_out, skipped=list(left_out.values()).count(GAP))
+        if not kept.dates:
+            raise InputError(
+                f"period: there is no whole day to play from {first} to {last}; the history's run from "
+                f"{self.dates[0]} to {self.dates[-1]}. {kept.account()}".strip()
+            )
+        return kept
+
+    def account(self) -> str:
+        """How many days were left out, by reason, with an example of each. Empty if none was."""
+        kinds: dict[str, list[str]] = {}
+        for date, reason in self.left_out.items():
+            kinds.setdefault(reason.partition(":")[0], []).append(date)
+        parts = [
+            f"{len(dates):,} day(s) {kind}, first {dates[0]}{self.left_out[dates[0]].removeprefix(kind)}"
+            for kind, dates in kinds.items()
+        ]
+        return f"Left out: {'; '.join(parts)}." if parts else ""
+
+
+def read_date(name: str, value: Any) -> str:
+    """A date, or its text, as YYYY-MM-DD."""
+    try:
+        return datetime.date.fromisoformat(str(value).strip().removesuffix(" 00:00:00")).isoformat()
+    except ValueError:
+        raise InputError(f"{name}: must be a date such as 2020-03-05, got {shown(value)}") from None
+
+
+def read_period(period: Any) -> "Period | None":
+    """FROM/TO, or a pair of dates. Both belong to it."""
+    if period is None:
+        return None
+    ends = period.split("/") if isinstance(period, str) else period
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"period: must be two dates such as 2016-01-01/2019-12-31, got {shown(period)}")
+    first, last = (read_date("period", end) for end in ends)
+    if first > last:
+        raise InputError(f"period: ends on {last}, before it begins on {first}")
+    return first, last
 
 
 def replay_days(history: History, step_seconds: float, steps: int) -> MeasuredDays:
@@ -51,4 +124,5 @@ def replay_days(history: History, step_seconds: float, steps: int) -> MeasuredDa
         dates=tuple(days[whole].astype("datetime64[D]").astype(str).tolist()),
         error_mw=history.error_at(seconds, hold=True),
         skipped=int((~whole).sum()),
+        left_out=dict.fromkeys(days[~whole].astype("datetime64[D]").astype(str).tolist(), GAP),
     )

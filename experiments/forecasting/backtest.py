@@ -1,0 +1,320 @@
+"""Fit on a rolling window, predict each day before it happens, then play it."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.evaluation import worker
+from experiments.evaluation.api import as_model
+from experiments.evaluation.days import Days
+from experiments.evaluation.entrant import Entrant
+from experiments.evaluation.play import Record
+from experiments.fitting.scenario_fit import error_scale
+from experiments.forecasting.prediction import (
+    MAX_PATHS,
+    WIND_MODELS,
+    Coming,
+    Fitted,
+    check_model,
+    predict_days,
+)
+from experiments.naming.agent_objects import agent_spec
+from experiments.naming.agent_specs import AgentSpec
+from experiments.running.checkpoint import model_digest, open_checkpoint
+from experiments.running.executors import InProcess
+from experiments.running.failures import AgentError
+from experiments.running.progress import show_progress
+from experiments.running.runner import Runner, Task
+from grid_env import ConditionalChain, InputError, Model, WindChain
+from grid_env.arguments import one_of, whole_number
+from grid_env.files import atomic_path
+from grid_env.measured import as_history, measured_days, scale_factor
+from grid_env.readers.history import History, MeasuredDays
+from grid_env.readers.history.replay import read_period
+from grid_env.scenario.profile import DAY_SECONDS
+from grid_env.scenario.toml_files import ScenarioLike
+from grid_env.wind.chain_fit import fit_chain
+from grid_env.wind.conditional_fit import LEAST_DAYS, fit_hours
+from grid_env.wind.outlook import Hours
+
+BATCHED_PATHS, _SINGLE_PATHS = 500, 100
+_CHAIN_PATHS_FACTOR = 8  # on a fixed day the chain predicts once for each fit, so it can afford more
+_DAYS_AT_ONCE = 7
+_MAX_DAYS = 36_500
+_POLICY = "policy.zip"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a backtest is asked to do, checked."""
+
+    model: Model
+    spec: AgentSpec
+    history: History
+    wind_model: str
+    window_days: int
+    refit_days: int
+    data_scale: float
+    days: MeasuredDays
+
+    @property
+    def first_day(self) -> int:
+        """The first with a full window before it. Refits count from it, so that no period moves them."""
+        return _first_midnight(self.history) + self.window_days
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The scored days, as they were predicted and as they went."""
+
+    days: MeasuredDays
+    played: Record
+    predicted: dict[str, Record]  # by wind model
+    coming: list[Coming]
+    warnings: list[str]  # for each day; mostly empty
+    paths: int
+    notes: list[str]
+
+
+def backtest(
+    history: Any,
+    model: Model | ScenarioLike = "three-node",
+    agent: Any = "greedy",
+    *,
+    wind_model: str = "conditional",
+    window_days: int = 365,
+    refit_days: int = 91,
+    period: Any = None,
+    data_scale: float | None = None,
+    paths: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """What `gridbalance backtest` does. Returns the contents of summary.json, with the folder as `out`.
+
+    `history` is a path, several, or a `History`. The agent and the model are given as to `compare`.
+    """
+    from experiments.reporting.backtest import FILES, write_backtest
+
+    model, spec = as_model(model), agent_spec(agent)
+    check_model(model)
+    one_of("wind_model", wind_model, WIND_MODELS)
+    window_days = whole_number("window_days", window_days, LEAST_DAYS, _MAX_DAYS)
+    refit_days = whole_number("refit_days", refit_days, 1, _MAX_DAYS)
+    paths = None if paths is None else whole_number("paths", paths, 1, MAX_PATHS)
+    period, history = read_period(period), as_history(history)
+    data_scale, days = _choose_days(model, history, window_days, period, data_scale)
+    setup = Setup(model, spec, history, wind_model, window_days, refit_days, data_scale, days)
+    content = history.table.to_numpy().tobytes() + str(history.table.index[0]).encode()
+    settings = {
+        "`scenario`": model_digest(model),
+        "`levels`": model.levels,
+        "`action_grid`": model.action_grid,
+        "the history": hashlib.sha256(content).hexdigest(),
+        "`period`": Days.select(None, 0, days).history_digest(),
+        f"`agent={spec.text}`": spec.digest(),
+        "`paths`": paths,
+        **{
+            f"`{name}`": getattr(setup, name)
+            for name in ("wind_model", "window_days", "refit_days", "data_scale")
+        },
+    }
+    files = [*FILES, *[_POLICY] * spec.needs_training]
+    with open_checkpoint(None if out is None else Path(out), "backtest", settings, files, overwrite) as saved:
+        with show_progress(saved, progress) as bars:
+            outcome = _Run(setup, Runner(executor or InProcess(), saved, bars)).finish(paths, saved.out)
+        summary = write_backtest(saved.out, setup, outcome)
+    return summary | {"out": str(saved.out)}
+
+
+def _first_midnight(history: History) -> int:
+    return -(-history.start_seconds // DAY_SECONDS)
+
+
+def _date(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def _window(history: History, end_day: int, days: int) -> History:
+    """The rows that begin in the `days` days before a midnight."""
+    seconds = np.array([end_day - days, end_day]) * DAY_SECONDS - history.start_seconds
+    first, end = -(-seconds // history.interval_seconds)
+    return History(history.table.iloc[max(first, 0) : end], history.interval_seconds)
+
+
+def _choose_days(
+    model: Model, history: History, window_days: int, period: tuple[str, str] | None, data_scale: float | None
+) -> tuple[float, MeasuredDays]:
+    first = _first_midnight(history) + window_days
+    length = len(history.table) * history.interval_seconds / DAY_SECONDS
+    last = int(history.start_seconds / DAY_SECONDS + length + 1e-9) - 1
+    if last < first:
+        raise InputError(
+            f"{history.name}: spans {length:,.1f} days, and so has no whole day after a window of {window_days:,}; "
+            "give a longer history, or lower `window_days`"
+        )
+    if period and period[1] < _date(first):
+        raise InputError(
+            f"period: ends before {_date(first)}, the first day with a window of {window_days:,} days before it; "
+            "choose a later period, or lower `window_days`"
+        )
+    if data_scale is None:
+        try:
+            chain = fit_chain(_window(history, first, window_days), step_seconds=model.scenario.step_seconds)
+        except InputError as error:
+            raise InputError(
+                f"data_scale: cannot be taken from the first window ({error}); give it"
+            ) from None
+        data_scale = error_scale(model.scenario, chain) or None
+        if data_scale is None:
+            raise InputError(
+                f"data_scale: {model.scenario.name} has no error to size the data by; give a scale"
+            )
+    start, end = period or (_date(first), _date(last))
+    days = measured_days(model, history, (start, end), data_scale)
+    early = {date: "without a full window before them" for date in days.dates if date < _date(first)}
+    if len(early) == len(days.dates):
+        raise InputError(f"period: has no whole day from {_date(first)} on, when the first window is full")
+    return data_scale, days.without(early)
+
+
+def fit_window(window: History, step_seconds: float, conditional: bool) -> Record:
+    """The wind models of one window as JSON, or else `refusal`."""
+    try:
+        fits: dict[str, Fitted] = {"conditional": fit_hours(Hours.of(window), "it")} if conditional else {}
+        fits["chain"] = fit_chain(window, step_seconds=step_seconds)
+    except InputError as error:
+        return {"refusal": np.array(str(error).partition(": ")[2])}
+    return {name: np.array(fit.model_dump_json()) for name, fit in fits.items()}
+
+
+class _Run:
+    def __init__(self, setup: Setup, runner: Runner) -> None:
+        self._setup, self._runner, self._hours = setup, runner, Hours.of(setup.history)
+
+    def finish(self, paths: int | None, out: Path) -> Outcome:
+        setup, runner = self._setup, self._runner
+        spec = self._trained(out) if setup.spec.needs_training else setup.spec
+        check = Entrant(setup.model, spec, Days(0, range(0)), runner, f"`agent={spec.text}`").check
+        self._run([replace(check, name="first check")])
+        days, fits = self._fit()
+        entrant = Entrant(setup.model, spec, Days.select(None, 0, days), runner)
+        stages: list[Callable[[], list[Task]]] = [
+            lambda: [entrant.check],
+            entrant.play_tasks,
+            entrant.replay_tasks,
+        ]
+        for stage in stages:
+            self._run(stage())
+        job = replace(entrant.job, one_day=True)
+        (shared,) = self._run([Task(spec.text, "check on one day", worker.check_agent, (job,), saved=False)])
+        paths = paths or (BATCHED_PATHS if shared["batched"] else _SINGLE_PATHS)
+        coming, warnings, tasks = [], [], {name: list[tuple[Task, int]]() for name in fits[min(fits)]}
+        for refit, models in fits.items():
+            own = self._coming(days.only(self._refits(days) == refit), refit, models.get("conditional"))
+            coming += own
+            for name, wind in models.items():
+                tasks[name] += self._predictions(job, name, wind, own, paths)
+            wind = models.get("conditional")
+            warnings += [wind.warning(day.outlook) if wind and day.outlook is not None else "" for day in own]
+        self._run([task for each in tasks.values() for task, _ in each])
+        predicted = {
+            name: {
+                key: np.concatenate([runner.record(task)[key].repeat(times) for task, times in each])
+                for key in ("failure", "cost")
+            }
+            for name, each in tasks.items()
+        }
+        notes = [f"{spec.text} {note}" for note in entrant.notes]
+        return Outcome(days, entrant.days(), predicted, coming, warnings, paths, notes)
+
+    def _run(self, tasks: list[Task]) -> list[Record]:
+        self._runner.run(tasks)
+        for owner, failure in self._runner.failures.items():
+            message = f"{owner}: {failure.message}"
+            raise InputError(message) if failure.refused else AgentError(message, failure.traceback)
+        return [self._runner.record(task) for task in tasks]
+
+    def _trained(self, out: Path) -> AgentSpec:
+        assert self._runner.checkpoint is not None
+        spec, file = self._setup.spec, self._runner.checkpoint.path("training", ".txt").absolute()
+        arguments = worker.Job.of(self._setup.model, spec, here=self._runner.in_process), 0, file
+        task = Task(spec.text, "training", worker.train_policy, arguments, "training", progress_file=file)
+        content = self._run([task])[0]["policy"].tobytes()
+        with atomic_path(out / _POLICY) as scratch:
+            scratch.write_bytes(content)
+        return spec.with_policy(out / _POLICY, content)
+
+    def _refits(self, days: MeasuredDays) -> np.ndarray:
+        """For each day, the midnight at which its model was fitted."""
+        return days.numbers - (days.numbers - self._setup.first_day) % self._setup.refit_days
+
+    def _fit(self) -> tuple[MeasuredDays, dict[int, dict[str, Any]]]:
+        """The days whose window can be fitted, and each refit's wind models by name."""
+        setup, refits = self._setup, self._refits(self._setup.days)
+        options = setup.model.scenario.step_seconds, setup.wind_model == "conditional"
+        tasks = {
+            day: Task(
+                "the wind model",
+                f"fit of {day}",
+                fit_window,
+                (_window(setup.history, day, setup.window_days), *options),
+                "fits",
+            )
+            for day in np.unique(refits).tolist()
+        }
+        records = dict(zip(tasks, self._run(list(tasks.values())), strict=True))
+        days = setup.days.without(
+            {
+                date: f"whose window cannot be fitted: it {records[day]['refusal']}"
+                for date, day in zip(setup.days.dates, refits.tolist(), strict=True)
+                if "refusal" in records[day]
+            }
+        )
+        if not days.dates:
+            raise InputError(f"{setup.history.name}: no day can be scored. {days.account()}")
+        kinds: dict[str, Any] = {"conditional": ConditionalChain, "chain": WindChain}
+        return days, {
+            day: {name: kinds[name].model_validate_json(str(text)) for name, text in record.items()}
+            for day, record in records.items()
+            if "refusal" not in record
+        }
+
+    def _coming(self, days: MeasuredDays, refit: int, wind: ConditionalChain | None) -> list[Coming]:
+        hours = self._hours.part(refit - self._setup.window_days, refit + self._setup.refit_days)
+        outlooks = hours.outlooks(wind) if wind else [None] * len(hours.error_mw)
+        values = [None] * len(days.dates) if days.values is None else days.values
+        return [
+            Coming(
+                day, outlooks[day - hours.first_day], float(hours.error_mw[day - hours.first_day, 0]), plan
+            )
+            for day, plan in zip(days.numbers.tolist(), values, strict=True)
+        ]
+
+    def _predictions(
+        self, job: worker.Job, name: str, wind: Fitted, days: list[Coming], paths: int
+    ) -> list[tuple[Task, int]]:
+        """Tasks, each with the number of days that every one of its predictions stands for."""
+        setup, times = self._setup, 1
+        if name == "chain":  # as in the paper, it knows neither the forecast nor the first error
+            days = [replace(day, outlook=None, error_mw=None) for day in days]
+            if not setup.model.varies:
+                refit = days[0].number - (days[0].number - setup.first_day) % setup.refit_days
+                days, times = [replace(days[0], number=refit)], len(days)
+                paths *= min(_CHAIN_PATHS_FACTOR, setup.refit_days)
+        factor, tasks = scale_factor(setup.model, setup.data_scale), []
+        for first in range(0, len(days), _DAYS_AT_ONCE):
+            part = days[first : first + _DAYS_AT_ONCE]
+            title, arguments = f"{name} from {part[0].number}", (job, wind, part, paths, factor)
+            tasks.append(
+                (Task(setup.spec.text, title, predict_days, arguments, name, len(part) * times), times)
+            )
+        return tasks

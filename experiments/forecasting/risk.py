@@ -1,0 +1,247 @@
+"""The risk of one coming day, from its forecast."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from experiments.evaluation import worker
+from experiments.evaluation.api import as_model
+from experiments.evaluation.play import Record
+from experiments.evaluation.statistics import mean_interval, rate_interval
+from experiments.forecasting.prediction import (
+    MAX_PATHS,
+    WIND_MODELS,
+    Coming,
+    Fitted,
+    check_model,
+    failure_probability,
+    play_draws,
+)
+from experiments.naming.agent_objects import agent_spec
+from experiments.naming.agent_specs import AgentSpec
+from experiments.running.failures import AgentError
+from grid_env import ConditionalChain, InputError, Model, ScenarioError, WindChain
+from grid_env.arguments import one_of, real_number, whole_number
+from grid_env.files import DATA_DIR
+from grid_env.measured import day_values
+from grid_env.model import VIOLATIONS
+from grid_env.readers.history import History, read_forecast
+from grid_env.readers.history.record import FORECAST, spell_time
+from grid_env.readers.history.replay import read_date
+from grid_env.scenario.profile import DAY_SECONDS
+from grid_env.scenario.toml_files import BUILTIN_CHAIN, BUILTIN_WIND_MODEL, ScenarioLike
+from grid_env.wind.outlook import Hours
+
+RISK_FORMAT = 1
+_BATCHED_PATHS, _SINGLE_PATHS = 10_000, 400
+_FAILURES_AT_TARGET = 20
+_PRECISION = 0.01  # of the smallest capacity
+_NO_CAPACITY_MWH = 1e-6
+_FAR_ERROR = 7  # root mean squares: the end of the conditional model's errors
+_RECENT_DAYS = 120  # by then an error's weight is below a thousandth
+
+
+def risk(
+    forecast: Any,
+    model: Model | ScenarioLike,
+    agent: Any = "greedy",
+    *,
+    date: Any = None,
+    wind_error_mw: float | None = None,
+    soc: Any = None,
+    target: float | None = None,
+    wind_model: str | None = None,
+    paths: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> dict[str, Any]:
+    """What `gridbalance risk --json` prints. `forecast` is a path, several, or what `read_forecast` returns.
+
+    `progress` is told of each battery that the search for `target` tries.
+    """
+    model, spec = as_model(model), agent_spec(agent)
+    check_model(model)
+    if target is not None and not model.scenario.batteries:
+        raise InputError(f"target: {model.scenario.name} has no battery to size")
+    target = None if target is None else real_number("target", target, _FAILURES_AT_TARGET / MAX_PATHS, 1)
+    if soc is not None:
+        charge = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
+        model = _with_batteries(model, "initial_soc", charge)
+    wind, notes = _choose_wind(model, wind_model)
+    history = forecast if isinstance(forecast, History) else read_forecast(_paths(forecast))
+    day, warnings = _describe_day(model, wind, history, _choose_day(history, date), wind_error_mw, notes)
+    if paths is None:
+        usual = _BATCHED_PATHS if _call(spec, worker.check_agent, model)["batched"] else _SINGLE_PATHS
+        paths = max(usual, math.ceil(_FAILURES_AT_TARGET / target) if target else 0)
+    paths = whole_number("paths", paths, 2, MAX_PATHS)
+    played = _call(spec, play_draws, model, wind, day, paths)
+    failed = played["violation"] > 0
+    hours = ((played["steps"][failed] - 0.5) * model.grid.step_hours).astype(np.int64)
+    causes = np.bincount(played["violation"], minlength=len(VIOLATIONS))[1:] / paths
+
+    def chance(capacity_mwh: float) -> float:
+        if progress:
+            progress(f"trying {capacity_mwh:.3g} MWh")
+        sizes = model.grid.capacity_mwh / model.grid.capacity_mwh.sum() * capacity_mwh
+        return failure_probability(
+            _call(spec, play_draws, _with_batteries(model, "capacity_mwh", sizes), wind, day, paths)
+        )
+
+    if target and target * paths < _FAILURES_AT_TARGET / 2:
+        raise InputError(
+            f"paths: {paths:,} cannot resolve a probability of {target:g}; raise it, or leave it out"
+        )
+    return {
+        "format_version": RISK_FORMAT,
+        "date": str(np.datetime64(day.number, "D")),
+        "scenario": model.scenario.name,
+        "agent": spec.text,
+        "wind_model": "chain" if isinstance(wind, WindChain) else "conditional",
+        "wind_error_mw": day.error_mw,
+        "paths": paths,
+        "failure_probability": failure_probability(played),
+        "failure_probability_interval": rate_interval(int(failed.sum()), paths),
+        "expected_cost": float(played["cost"].mean()),
+        "expected_cost_interval": mean_interval(played["cost"], floor=0),
+        "failure_by_cause": dict(zip(VIOLATIONS[1:], causes.tolist(), strict=True)),
+        "risk_by_hour": (np.bincount(hours, minlength=24) / paths).tolist(),
+        "target": None if target is None else _smallest_battery(model, target, chance),
+        "warnings": warnings,
+        "notes": notes,
+    }
+
+
+def _paths(forecast: Any) -> list[str | os.PathLike[str]]:
+    paths = list(forecast) if isinstance(forecast, list | tuple) else [forecast]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(f"forecast: must be a path or several, got {type(forecast).__name__}")
+    return paths
+
+
+def _call(spec: AgentSpec, work: Callable[..., Record], model: Model, *arguments: Any) -> Record:
+    try:
+        return work(replace(worker.Job.of(model, spec, here=True), one_day=True), *arguments)
+    except AgentError as failure:
+        message = f"{spec.text}: {failure.message}"
+        raise (InputError(message) if failure.refused else AgentError(message, failure.traceback)) from None
+
+
+def _with_batteries(model: Model, field: str, values: np.ndarray) -> Model:
+    pairs = zip(model.scenario.batteries, values.tolist(), strict=True)
+    batteries = tuple(battery.model_copy(update={field: value}) for battery, value in pairs)
+    return Model(model.scenario.replace(batteries=batteries), None, model.action_grid)
+
+
+def _choose_wind(model: Model, name: str | None) -> tuple[Fitted, list[str]]:
+    scenario, chain = model.scenario, model.scenario.wind_farms[0].chain
+    if scenario.wind:
+        raise InputError(
+            f"scenario: {scenario.name} has a wind model in Python, which reads no forecast file"
+        )
+    if name is not None and one_of("wind_model", name, WIND_MODELS) == "chain":
+        return chain, []
+    if scenario.wind_model:
+        return scenario.wind_model, []
+    if chain == WindChain.load(DATA_DIR / BUILTIN_CHAIN):
+        note = "The wind model is the built-in one, of German onshore wind in 2016 to 2019. For other wind, fit one."
+        return ConditionalChain.load(DATA_DIR / BUILTIN_WIND_MODEL), [note]
+    if name:
+        raise InputError(
+            f"wind_model: {scenario.name} has only a chain; make a scenario with `gridbalance fit` and this option"
+        )
+    return chain, []
+
+
+def _choose_day(history: History, date: Any) -> int:
+    """The day that is asked for, or the only one that the forecast covers whole."""
+    start, interval = history.start_seconds, history.interval_seconds
+    known = start + interval * np.flatnonzero(history.table[FORECAST].notna())
+    edges = np.arange(start // DAY_SECONDS, known[-1] // DAY_SECONDS + 3) * DAY_SECONDS
+    before = np.searchsorted(known, edges)  # the last of these intervals may reach past the edge
+    covered = np.diff(
+        before * interval - np.maximum(np.r_[edges[0] - interval, known][before] + interval - edges, 0)
+    )
+    hours = dict(zip((edges[:-1] // DAY_SECONDS).tolist(), (covered / 3600).tolist(), strict=True))
+    whole = [day for day, length in hours.items() if length >= 24]
+    if date is None and len(whole) > 1:
+        first, last = np.array([whole[0], whole[-1]], "datetime64[D]")
+        raise InputError(
+            f"{history.name}: covers {len(whole):,} whole days, from {first} to {last}; choose one with `date`"
+        )
+    day = (
+        max(hours, key=hours.__getitem__)
+        if date is None
+        else int(np.datetime64(read_date("date", date)).astype(int))
+    )
+    if day not in whole:
+        raise InputError(
+            f"{history.name}: the forecast covers {hours.get(day, 0):g} of the 24 hours of {np.datetime64(day, 'D')}, "
+            f"and a whole UTC day is needed; it runs from {spell_time(known[0])} to {spell_time(known[-1] + interval)}"
+        )
+    return day
+
+
+def _describe_day(
+    model: Model, wind: Fitted, history: History, day: int, error_mw: float | None, notes: list[str]
+) -> tuple[Coming, list[str]]:
+    """What is known at the day's first instant, and the reasons to doubt its figures."""
+    hours, values, warnings = Hours.of(history).part(day - _RECENT_DAYS, day + 1), None, []
+    if error_mw is not None:
+        error_mw = real_number("wind_error_mw", error_mw, -1e9, 1e9)
+    elif np.isfinite(measured := float(hours.error_mw[-1, 0])):
+        error_mw = measured
+        notes.append(f"The day starts from the error measured at 00:00, {error_mw:,.6g} MW.")
+    if model.varies:
+        values, lacking = (part[-1] for part in day_values(model, hours, 1.0))
+        notes += ["The load is the usual one of this month and weekday, since the file has none."] * bool(
+            lacking
+        )
+        try:
+            model.on_day(values)
+        except ScenarioError as error:
+            raise InputError(
+                f"{history.name}: {np.datetime64(day, 'D')} cannot be dispatched: {error}"
+            ) from None
+    if isinstance(wind, WindChain):
+        warnings.append(
+            "The paper's chain does not read the forecast, and measured days fail about twice as often as it says. "
+            "For a figure that knows the day, fit a scenario with `wind_model=conditional`."
+        )
+        return Coming(day, None, error_mw, values), warnings
+    outlook = hours.outlooks(wind)[-1]
+    warnings += filter(None, [wind.warning(outlook)])
+    if error_mw is None:
+        notes.append(
+            "The error at 00:00 is not known, and is drawn. `wind_error_mw` gives it, and a sharper figure."
+        )
+    elif abs(error_mw) > _FAR_ERROR * wind.unit_mw:
+        warnings.append(
+            f"The error at 00:00 is beyond the wind model's ±{_FAR_ERROR * wind.unit_mw:,.4g} MW. Check its unit."
+        )
+    if not np.isfinite(hours.error_mw[:-1]).any():
+        notes.append(
+            "No earlier errors are in the files, so the forecast's bias is taken to be the usual one."
+        )
+    return Coming(day, outlook, error_mw, values), warnings
+
+
+def _smallest_battery(model: Model, target: float, chance: Callable[[float], float]) -> dict[str, Any]:
+    """By bisection on the same draws. All capacities grow in proportion, and powers stay as they are."""
+    grid, charge = model.grid, model.initial_state().energy_mwh / model.grid.capacity_mwh
+    room = np.where((charge > 0) & (charge < 1), np.minimum(charge, 1 - charge), 1.0).clip(0.01)
+    endless = np.max(grid.power_mw * model.steps * grid.discharge_hours / (room * grid.capacity_mwh))
+    low, high = 0.0, float(f"{max(1.01 * endless, 1) * grid.capacity_mwh.sum():.3g}")  # never full or empty
+    found = {"probability": target, "largest_tried_mwh": high, "power_mw": float(grid.power_mw.sum())}
+    if (best := chance(high)) > target:
+        return found | {"capacity_mwh": None, "failure_probability": best}
+    if (without := chance(_NO_CAPACITY_MWH)) <= target:
+        return found | {"capacity_mwh": 0.0, "failure_probability": without}
+    while low < (middle := float(f"{math.sqrt(low * high) or high / 4:.3g}")) < high > (1 + _PRECISION) * low:
+        if (tried := chance(middle)) <= target:
+            high, best = middle, tried
+        else:
+            low = middle
+    return found | {"capacity_mwh": high, "failure_probability": best}

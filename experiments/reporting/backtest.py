@@ -1,0 +1,136 @@
+"""The files of a backtest, and its lines for the terminal."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from experiments.forecasting import scores
+from experiments.reporting import text
+from experiments.reporting.backtest_figures import NAMES, draw_months, draw_skill
+from experiments.reporting.html import render
+from experiments.reporting.outputs import write_csv, write_json
+from experiments.reporting.style import data_url, figure_style, png
+from grid_env.files import write_text
+from grid_env.model import VIOLATIONS
+
+if TYPE_CHECKING:
+    from experiments.forecasting.backtest import Outcome, Setup
+
+BACKTEST_FORMAT = 1
+FILES = ("days.csv", "report.html", "summary.json")
+_FEW_FAILURES = 20
+_ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "predicted_failure_rate": ("predicted failures", "{:.1%}".format),
+    "observed_failure_rate": ("observed failures", "{:.1%}".format),
+    "ratio": ("predicted / observed", "{:.2f}".format),
+    "auc": ("AUC", "{:.2f}".format),
+    "brier_skill": ("Brier skill", "{:z.2f}".format),
+    "predicted_cost": ("predicted cost (Hz·h)", text.cost),
+    "observed_cost": ("observed cost (Hz·h)", text.cost),
+}
+
+
+def write_backtest(out: Path, setup: "Setup", outcome: "Outcome") -> dict[str, Any]:
+    """Returns the summary. Its file comes last, so that a folder that has it is complete."""
+    summary, failed = _summarise(setup, outcome), (outcome.played["violation"] > 0).astype(int)
+    main, chain = outcome.predicted[setup.wind_model], outcome.predicted["chain"]
+    columns = {
+        "date": outcome.days.dates,
+        "predicted_failure": main["failure"].tolist(),
+        "failed": failed.tolist(),
+        "predicted_cost": main["cost"].tolist(),
+        "cost": outcome.played["cost"].tolist(),
+        "violation": [VIOLATIONS[code] for code in outcome.played["violation"]],
+        "chain_predicted_failure": chain["failure"].tolist(),
+        "chain_predicted_cost": chain["cost"].tolist(),
+        "first_error_mw": [day.error_mw for day in outcome.coming],
+        "warning": outcome.warnings,
+    }
+    curves = {name: scores.roc_curve(each["failure"], failed) for name, each in outcome.predicted.items()}
+    with figure_style():
+        images = [data_url(png(figure)) for figure in (draw_skill(summary, curves), draw_months(summary))]
+    report = render(
+        "backtest.html", summary=summary, title=title(summary), table=table(summary), images=images
+    )
+    write_csv(out / "days.csv", columns, zip(*columns.values(), strict=True))
+    write_text(out / "report.html", report)
+    write_json(out / "summary.json", summary)
+    return summary
+
+
+def _summarise(setup: "Setup", outcome: "Outcome") -> dict[str, Any]:
+    days, failed = outcome.days, outcome.played["violation"] > 0
+    months = np.array([date[:7] for date in days.dates])
+    models = {
+        name: scores.score(each["failure"], failed)
+        | {
+            "predicted_cost": float(each["cost"].mean()),
+            "observed_cost": float(outcome.played["cost"].mean()),
+            "reliability": scores.reliability(each["failure"], failed),
+        }
+        for name, each in outcome.predicted.items()
+    }
+    notes = [*filter(None, [days.account()]), *days.notes, *outcome.notes]
+    if doubted := [date for date, warning in zip(days.dates, outcome.warnings, strict=True) if warning]:
+        notes.append(
+            f"Warning: {len(doubted):,} day(s), first {doubted[0]}, have a forecast far outside those that their model "
+            "was fitted on. They are scored, and marked in days.csv."
+        )
+    if min(failed.sum(), (~failed).sum()) < _FEW_FAILURES:
+        notes.append(
+            f"{failed.sum():,} of {len(failed):,} days failed. With so few of one kind, the scores say little."
+        )
+    return {
+        "format_version": BACKTEST_FORMAT,
+        "release": version("gridbalance"),
+        "scenario": setup.model.scenario.name,
+        "agent": setup.spec.text,
+        **{name: getattr(setup, name) for name in ("wind_model", "window_days", "refit_days", "data_scale")},
+        "paths": outcome.paths,
+        "dates": [days.dates[0], days.dates[-1]],
+        "days": len(failed),
+        "failed_days": int(failed.sum()),
+        **models[setup.wind_model],
+        "models": models,
+        "months": [
+            {"month": month, "days": int(inside.sum()), "failed": int(failed[inside].sum())}
+            | {name: float(each["failure"][inside].sum()) for name, each in outcome.predicted.items()}
+            for month, inside in ((month, months == month) for month in dict.fromkeys(months.tolist()))
+        ],
+        "left_out": dict(Counter(reason.partition(":")[0] for reason in days.left_out.values())),
+        "intervals": scores.METHOD,
+        "notes": notes,
+    }
+
+
+def title(summary: dict[str, Any]) -> str:
+    """Who played what, on which days."""
+    return text.printable(
+        f"{summary['agent']} on {summary['scenario']}: {summary['failed_days']:,} of {summary['days']:,} days failed, "
+        f"{summary['dates'][0]} to {summary['dates'][1]}"
+    )
+
+
+def table(summary: dict[str, Any]) -> list[list[str]]:
+    """A header, then a row for each score with a column for each wind model."""
+    rows = [["", *(NAMES[name] for name in summary["models"])]]
+    for key, (label, form) in _ROWS.items():
+        cells = (
+            text.estimate(each[key], each.get(f"{key}_interval"), form) for each in summary["models"].values()
+        )
+        rows.append([label, *(f"{value} ({interval})" if interval else value for value, interval in cells)])
+    return rows
+
+
+def describe_backtest(summary: dict[str, Any]) -> Iterator[str]:
+    """The table and its notes, as lines."""
+    yield title(summary)
+    yield from (
+        f"{label:<23}{''.join(cell.ljust(27) for cell in cells)}".rstrip() for label, *cells in table(summary)
+    )
+    yield f"In brackets: 95% intervals. One MW of the data is {summary['data_scale']:.4g} MW of the grid."
+    yield from summary["notes"]

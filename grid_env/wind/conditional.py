@@ -1,0 +1,182 @@
+"""The conditional wind model: an error that reverts to a mean, with a drift and a variance that follow the forecast.
+
+Over an hour, in units of `unit_mw`, the error e becomes keep·e + drift + noise. The noise's variance is
+exp(log variance) · (1 + growth·e²), and `rough_factor`² times that in a rough spell. Drift and log variance are
+linear in the hour's features. docs/real-days.md has the method.
+"""
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+from grid_env.arguments import finite_array
+from grid_env.errors import InputError
+from grid_env.files import JsonFile
+from grid_env.kernel import conditional
+from grid_env.kernel.conditional import FEATURES, HOURS, OUTLOOK_SIZE, Conditions
+from grid_env.wind.contract import WindModel
+
+if TYPE_CHECKING:
+    from grid_env.network.day_ahead import DayAhead
+
+MAX_STEP_SECONDS = 3600
+ROUGH_SHARE, _SPELL_HOURS = 0.1, 24.0
+_WIDTH, _REACH = 0.2, 35  # the errors are ±35 multiples of a fifth of `unit_mw`
+_ERRORS = _WIDTH * np.arange(-_REACH, _REACH + 1)
+_DRIFTS = 0.45 * np.arange(-4, 5, dtype=np.float64)  # of an hour
+_VARIANCES = 0.001 * 2.0 ** np.arange(12)
+_FAR_ABOVE, _FAR_BELOW = 1.25, 0.5
+
+Floats = NDArray[np.float64]
+_Bounded = Annotated[float, Field(strict=True, ge=-1e6, le=1e6)]
+_Size = Annotated[float, Field(strict=True, gt=0, le=1e12)]
+_Coefficients = Annotated[tuple[_Bounded, ...], Field(min_length=len(FEATURES), max_length=len(FEATURES))]
+
+
+class ConditionalChain(JsonFile):
+    """The fitted numbers of the conditional wind model, in the data's own MW. They hold for any step up to an hour."""
+
+    FORMAT: ClassVar[int] = 1
+
+    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]  # of the measurements
+    unit_mw: _Size  # the error's root mean square
+    top_mw: _Size  # a forecast that is exceeded once in a thousand hours
+    least_peak_mw: Annotated[
+        float, Field(strict=True, ge=0, le=1e12)
+    ]  # the highest forecast of the calmest day
+    keep: Annotated[float, Field(strict=True, gt=0, le=0.999)]
+    growth: Annotated[float, Field(strict=True, ge=0, le=1)]
+    rough_factor: Annotated[float, Field(strict=True, ge=1, le=10)]
+    drift: _Coefficients
+    log_variance: _Coefficients
+    recent_mean: tuple[_Bounded, _Bounded]  # of the recent bias and roughness, over the days of the fit
+    recent_deviation: tuple[_Bounded, _Bounded]
+
+    def outlook(self, forecast_mw: ArrayLike) -> Floats:
+        """A day's outlook from its forecast at 00:00, 01:00 … 24:00, where the recent errors are not known."""
+        forecast = finite_array("forecast_mw", forecast_mw)
+        if forecast.shape != (HOURS + 1,):
+            raise InputError(f"forecast_mw: needs {HOURS + 1} hourly values, got shape {forecast.shape}")
+        return np.r_[forecast, self.recent_mean]
+
+    def warning(self, outlook: Floats) -> str:
+        """Why a figure for this day deserves doubt. Empty where its forecast is like those of the fit."""
+        peak = outlook[: HOURS + 1].max()
+        if peak > _FAR_ABOVE * self.top_mw:
+            known = f"far above the {self.top_mw:,.6g} MW up to which"
+        elif peak < _FAR_BELOW * self.least_peak_mw:
+            known = f"far below the {self.least_peak_mw:,.6g} MW of the calmest day on which"
+        else:
+            return ""
+        return (
+            f"The forecast peaks at {peak:,.6g} MW, {known} the wind model was fitted, so the figures may be far "
+            "off. Check the unit and the region, or fit the model on recent data."
+        )
+
+
+class ConditionalWind(WindModel):
+    """`chain` as a finite chain of 71 errors in a calm and a rough spell, with a regime for each drift and variance.
+
+    `farm_mw` is each farm's error for one MW of the data's. Without an `outlook` in the day, the model reads the
+    day's own forecast, times `forecast_scale`.
+    """
+
+    def __init__(
+        self,
+        chain: ConditionalChain,
+        step_seconds: float,
+        farm_mw: ArrayLike = (1.0,),
+        forecast_scale: float = 1.0,
+    ) -> None:
+        self.chain, self._hours, self._forecast_scale = chain, step_seconds / 3600, forecast_scale
+        self._unit_mw = chain.unit_mw * float(np.sum(farm_mw))
+        self.error_mw = np.outer(np.tile(_ERRORS, 2) * chain.unit_mw, np.asarray(farm_mw))
+        self.observed = np.repeat([[-1.0], [1.0]], len(_ERRORS), axis=0)
+        self.conditions = Conditions(
+            top_mw=chain.top_mw,
+            drift=np.array(chain.drift),
+            log_variance=np.array(chain.log_variance),
+            keep=chain.keep,
+            step_hours=self._hours,
+            class_drift=_DRIFTS,
+            class_variance=_VARIANCES,
+            state_error=np.tile(_ERRORS, 2),
+            state_spread=np.repeat([1.0, chain.rough_factor**2], len(_ERRORS)),
+            state_share=np.repeat([1 - ROUGH_SHARE, ROUGH_SHARE], len(_ERRORS)),
+        )
+
+    @property
+    def transitions(self) -> Any:  # type: ignore[override]
+        """[regimes, states, states]."""
+        return _transitions(self.chain, self._hours)
+
+    def regimes(self, day: "DayAhead") -> NDArray[np.int64]:
+        """The class of each step's drift and variance."""
+        regimes = np.empty(len(day.forecast_mw) - 1, np.int64)
+        conditional.choose_regimes(self.conditions, self._outlook(day), 1, regimes)
+        return regimes
+
+    def start(self, day: "DayAhead") -> Floats:
+        """A day begins with the error that the last one left, so any state can come first."""
+        odds = np.empty(2 * len(_ERRORS))
+        conditional.weigh_starts(self.conditions, self._outlook(day), odds)
+        return odds
+
+    def read(self, error_mw: Floats, day: "DayAhead", step: int) -> NDArray[np.int64]:
+        """The nearest error, in the spell that the hourly changes so far make the likelier."""
+        errors = error_mw.sum(axis=1) / self._unit_mw
+        states = np.rint(errors / _WIDTH).clip(-_REACH, _REACH).astype(np.int64) + _REACH
+        chain, stride, rough = self.chain, max(1, round(1 / self._hours)), ROUGH_SHARE
+        if len(errors) <= stride:
+            return states
+        conditional.list_moments(self.conditions, self._outlook(day), moments := np.empty((HOURS, 2)))
+        for row in range(stride, len(errors), stride):
+            before = errors[row - stride]
+            drift, variance = moments[int((step + row - stride / 2) * self._hours) % HOURS]
+            surprise = (
+                (errors[row] - chain.keep * before - drift) ** 2 / variance / (1 + chain.growth * before**2)
+            )
+            evidence = math.exp(min(surprise * (1 - chain.rough_factor**-2) / 2, 50)) / chain.rough_factor
+            rough += (ROUGH_SHARE - rough) / _SPELL_HOURS
+            rough = rough * evidence / (rough * evidence + 1 - rough)
+            states[row : row + stride] += len(_ERRORS) * (rough > 0.5)
+        return states
+
+    def _outlook(self, day: "DayAhead") -> Floats:
+        if day.outlook is None:
+            hours = np.arange(len(day.forecast_mw)) * self._hours
+            forecast = np.interp(np.arange(HOURS + 1), hours, day.forecast_mw.sum(axis=1))
+            return self.chain.outlook(forecast * self._forecast_scale * self.chain.unit_mw / self._unit_mw)
+        if (outlook := finite_array("outlook", day.outlook)).shape != (OUTLOOK_SIZE,):
+            raise InputError(f"outlook: needs {OUTLOOK_SIZE} values, got shape {outlook.shape}")
+        return outlook
+
+
+@lru_cache(2)
+def _transitions(chain: ConditionalChain, hours: float) -> Floats:
+    """Each state has at most four successors, which keeps a tree narrow: three errors, and a change of spell.
+
+    The three lie as far apart as the step's variance needs, and have its mean and, spacing allowing, its variance.
+    """
+    count, kept = len(_ERRORS), chain.keep**hours
+    row, column, spell, place = np.indices((len(_DRIFTS), len(_VARIANCES), 2, count)).reshape(4, -1)
+    error, regime = _ERRORS[place], row * len(_VARIANCES) + column
+    switch = -math.expm1(-hours / _SPELL_HOURS) * np.where(spell, 1 - ROUGH_SHARE, ROUGH_SHARE)
+    move = ((kept - 1) * error + _DRIFTS[row] * (1 - kept) / (1 - chain.keep)) / _WIDTH
+    variance = _VARIANCES[column] * (1 - kept**2) / (1 - chain.keep**2) / _WIDTH**2
+    variance *= (1 + chain.growth * error**2) * chain.rough_factor ** (2 * spell)
+    centre = np.rint(move)
+    rest = move - centre
+    reach = np.maximum(np.ceil(np.sqrt(1.5 * (variance + rest**2))), 1)
+    away = np.maximum((variance + rest**2) / reach**2, np.abs(rest) / reach)
+    matrices, origin = np.zeros((regime.max() + 1, 2 * count, 2 * count)), spell * count + place
+    for side, chance in ((-1, (away - rest / reach) / 2), (0, 1 - away), (1, (away + rest / reach) / 2)):
+        target = (place + centre + side * reach).clip(0, count - 1).astype(np.int64)
+        matrices[regime, origin, spell * count + target] += chance * (1 - switch)
+    matrices[regime, origin, (1 - spell) * count + place] = switch
+    matrices.flags.writeable = False
+    return matrices

@@ -1,0 +1,197 @@
+"""The conditional wind model: its fit, its chain, and its file."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from agents import Greedy, Optimal, solve_day, verify
+from experiments.evaluation import evaluate
+from grid_env import ConditionalChain, InputError, Model, ScenarioError, load_scenario, save_scenario
+from grid_env.kernel.conditional import FEATURES, list_moments
+from grid_env.readers.history import History
+from grid_env.wind import conditional_fit
+from grid_env.wind.conditional import ConditionalWind
+from grid_env.wind.conditional_fit import fit_conditional
+from grid_env.wind.outlook import Hours
+from grid_env.wind.tables import Disturbance
+from tests.made_up_wind import KEEP, made_up_table
+
+SHIPPED = load_scenario("three-node-year").wind_model
+
+
+def moments(chain, forecast_mw):
+    table = np.empty((24, 2))
+    list_moments(ConditionalWind(chain, 300).conditions, chain.outlook(forecast_mw), table)
+    return table
+
+
+def settled_mw(chain, forecast_mw):
+    drift, variance = moments(chain, np.full(25, forecast_mw))[12]
+    spells = 0.9 + 0.1 * chain.rough_factor**2
+    return chain.unit_mw * np.array(
+        [drift / (1 - chain.keep), np.sqrt(variance * spells / (1 - chain.keep**2))]
+    )
+
+
+@pytest.mark.parametrize("minutes", [5, 15, 60])
+def test_the_fit_finds_a_known_law_at_any_resolution_through_gaps_bias_and_growth(minutes):
+    table = made_up_table(400, minutes=minutes, bias=-3000, growth=0.3)
+    table.iloc[len(table) // 3 : len(table) // 3 + len(table) // 20] = np.nan
+    table.iloc[::97, 1] = np.nan
+    chain = fit_conditional(History(table, 60 * minutes))
+    assert chain.keep == pytest.approx(KEEP, abs=0.025)
+    for level in (0.15, 0.5):
+        mean, deviation = settled_mw(chain, 35_000 * level)
+        assert mean == pytest.approx(-3000 * level, abs=250)
+        assert deviation == pytest.approx(200 + 4500 * level, rel=0.15)
+
+
+def test_the_fit_is_the_same_in_any_unit():
+    table = made_up_table(60)
+    large, small = (fit_conditional(History(table * factor, 900)) for factor in (1, 1e-4))
+    assert small.unit_mw == pytest.approx(1e-4 * large.unit_mw, rel=1e-5)
+    np.testing.assert_allclose(small.drift + small.log_variance, large.drift + large.log_variance, atol=0.02)
+
+
+def test_the_likelihoods_gradient_is_that_of_its_value():
+    generator = np.random.default_rng(0)
+    errors, features = generator.normal(size=(6, 24)), generator.normal(size=(6, 24, len(FEATURES)))
+    errors[2, 5], features[..., 0] = np.nan, 1
+    likelihood = conditional_fit._Likelihood(errors, features, np.ones(6, bool), "")
+    point = np.r_[generator.normal(size=13) * 0.3, 8, 1, 2]
+
+    def loss(at):
+        return likelihood._loss(*np.split(at, [6, 13]))
+
+    np.testing.assert_allclose(loss(point)[1], approx_fprime(point, lambda at: loss(at)[0]), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda table: table.iloc[: 96 * 6], "has errors for 6.0 days .* at least 7"),
+        (lambda table: table.assign(wind_actual_mw=table.wind_forecast_mw), "forecast and actual are equal"),
+        (lambda table: table.assign(wind_forecast_mw=0.0), "the forecast is zero"),
+    ],
+)
+def test_a_history_with_nothing_to_fit_is_refused(change, cause):
+    with pytest.raises(InputError, match=cause):
+        fit_conditional(History(change(made_up_table(20)), 900))
+
+
+def test_a_constant_forecast_is_fitted():
+    table = made_up_table(30)
+    table = table.assign(
+        wind_forecast_mw=9000.0, wind_actual_mw=9000 + table.wind_actual_mw - table.wind_forecast_mw
+    )
+    chain = fit_conditional(History(table, 900))
+    assert settled_mw(chain, 9000)[1] == pytest.approx(chain.unit_mw, rel=0.3)
+
+
+def test_an_outlook_knows_no_error_of_its_own_day():
+    table = made_up_table(12)
+    before = Hours.of(History(table.copy(), 900)).outlooks(SHIPPED)
+    table.iloc[96 * 8 :, 1] += 5000
+    after = Hours.of(History(table, 900)).outlooks(SHIPPED)
+    assert (before == after).all(axis=1).tolist() == [True] * 9 + [False] * 3
+
+
+@pytest.mark.parametrize("step_seconds", [60, 300, 3600])
+def test_the_chain_has_the_fitted_mean_and_variance_at_any_step(step_seconds):
+    chain, forecast = (
+        SHIPPED.model_copy(update={"growth": 0.0, "rough_factor": 1.0}),
+        np.linspace(12e3, 30e3, 25),
+    )
+    steps, wind = 6 * 3600 // step_seconds, ConditionalWind(chain, step_seconds)
+    day = dataclasses.replace(
+        Model().day_ahead, forecast_mw=np.zeros((steps + 1, 1)), outlook=chain.outlook(forecast)
+    )
+    errors, odds = wind.error_mw[:, 0] / chain.unit_mw, np.eye(142)[45]
+    for regime in wind.regimes(day):
+        odds = odds @ wind.transitions[regime]
+    mean, variance = errors[45], 0.0
+    for drift, added in moments(chain, forecast)[:6]:
+        mean, variance = chain.keep * mean + drift, chain.keep**2 * variance + added
+    loose = step_seconds == 3600  # six steps cannot average a class's rounding out
+    assert odds @ errors == pytest.approx(mean, abs=0.25 if loose else 0.04)
+    assert odds @ (errors - odds @ errors) ** 2 == pytest.approx(variance, rel=0.25 if loose else 0.05)
+
+
+def test_every_error_has_a_probability_and_the_tree_stays_narrow():
+    wind = ConditionalWind(SHIPPED, 300)
+    day = dataclasses.replace(Model().day_ahead, outlook=SHIPPED.outlook(np.full(25, 3000.0)))
+    odds = np.eye(142)[35]
+    for regime in wind.regimes(day):
+        odds = odds @ wind.transitions[regime]
+    assert (odds[:71] + odds[71:])[15:56].min() > 0
+    assert Disturbance([wind], 1, carried=True).most_successors == 4
+
+
+def test_a_rough_spell_is_read_from_large_changes_and_never_from_later_ones():
+    model = Model("three-node-year").day_for(0)
+    errors = np.zeros((289, 1))
+    errors[144:, 0] = 2.5 * np.sin(np.arange(145) / 5)
+    read = model.plant.wind.read
+    rough = read(errors, model.day_ahead, 0)[:, 1] >= 71
+    assert not rough[:144].any() and rough[170:].mean() > 0.9
+    np.testing.assert_array_equal(
+        read(errors[:160], model.day_ahead, 0), read(errors, model.day_ahead, 0)[:160]
+    )
+
+
+def test_verify_and_the_optimum_agree_with_sampled_days():
+    base = load_scenario("three-node")
+    battery = base.batteries[0].model_copy(update={"capacity_mwh": 2.0})
+    model = Model(base.replace(steps=24, wind_model=SHIPPED, forecast_scale=2.0, batteries=[battery]))
+    exact, days = verify(model, Greedy(model)), evaluate("greedy", model, episodes=8000)
+    assert exact.failure_probability > 0.02
+    for value, sample in (
+        (exact.expected_cost, days["cost"]),
+        (exact.failure_probability, days["violation"] > 0),
+    ):
+        assert abs(value - sample.mean()) < 2.58 * sample.std() / np.sqrt(len(sample))
+    best = solve_day(model).expected_cost
+    assert best < exact.expected_cost and best == pytest.approx(
+        verify(model, Optimal(model)).expected_cost, rel=5e-3
+    )
+
+
+def test_files_read_back_and_only_new_fields_raise_the_version(tmp_path):
+    mine = SHIPPED.model_copy(update={"keep": 0.8})
+    mine.save(tmp_path / "wind-model.json")
+    assert ConditionalChain.load(tmp_path / "wind-model.json") == mine
+    day = Model("three-node-year").day_for(1).scenario
+    for scenario, version in ((load_scenario("three-node"), 1), (day.replace(wind_model=mine), 2)):
+        save_scenario(scenario, tmp_path / "saved.toml")
+        assert load_scenario(tmp_path / "saved.toml") == scenario
+        assert (tmp_path / "saved.toml").read_text().startswith(f"format_version = {version}")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"keep": 0', '"keep": 1', "keep: should be less"),
+        ('"drift": [', '"drift": [1, ', "drift"),
+        ('sion": 1', 'sion": 2', "upgrade"),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, old, new, cause):
+    SHIPPED.save(path := tmp_path / "wind-model.json")
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        ConditionalChain.load(path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"wind_model": None}, "year: needs a wind_model"),
+        ({"steps": 289}, "at most 24 hours"),
+        ({"wind_farms": []}, "wind_model: the scenario has no wind farm"),
+    ],
+)
+def test_a_year_needs_what_it_is_drawn_with(changes, cause):
+    with pytest.raises(ScenarioError, match=cause):
+        load_scenario("three-node-year").replace(**changes)

@@ -1,0 +1,28 @@
+"""A history whose law is known: the conditional model's own, simulated here without its code."""
+
+import numpy as np
+import pandas as pd
+
+KEEP = 0.85
+
+
+def made_up_table(days, *, minutes=15, seed=0, bias=0.0, growth=0.0, start="2021-01-01", load=False):
+    generator, per_hour = np.random.default_rng(seed), 60 // minutes
+    hours = np.arange(days * 24 * per_hour) / per_hour
+    weather = np.interp(hours, 18 * np.arange(days * 2), generator.normal(size=days * 2))
+    level = (1 + growth * hours / hours[-1]) / (1 + np.exp(1 - 1.3 * weather))
+    kept = KEEP ** (1 / per_hour)
+    noise = generator.normal(size=len(hours)) * np.sqrt(1 - kept**2) * (200 + 4500 * level)
+    error = np.zeros(len(hours))
+    for row in range(1, len(hours)):
+        error[row] = kept * error[row - 1] + noise[row]
+    table = pd.DataFrame(
+        {"wind_forecast_mw": 35_000 * level, "wind_actual_mw": (35_000 + bias) * level + error},
+        index=pd.date_range(start, periods=len(hours), freq=f"{minutes}min", tz="UTC", name="time_utc"),
+    )
+    return (table.assign(load_mw=58_000 - 9000 * np.cos(hours * np.pi / 12)) if load else table).round(1)
+
+
+def save(table, path):
+    table.to_csv(path)
+    return path
