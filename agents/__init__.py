@@ -4,12 +4,14 @@ It may import `grid_env`, and never `experiments`.
 """
 
 from agents.contract import Agent
+from agents.lower_bound import LowerBound
 from agents.mpc import Mpc
 from agents.optimum.advantage import Advantages
 from agents.optimum.foresight import Foresight
 from agents.optimum.reduction import ReductionError
 from agents.optimum.whole_day import Optimal, Optimum, solve_day
 from agents.rules.baselines import Greedy, Idle, Random
+from agents.search import SearchPlanner
 from agents.shield.guard import Shield, Shielded
 from agents.shield.wrappers import ShieldWrapper, VectorShieldWrapper
 from agents.tree.drn import write_drn
@@ -25,6 +27,7 @@ __all__ = [
     "Foresight",
     "Greedy",
     "Idle",
+    "LowerBound",
     "Mpc",
     "NotVerifiableError",
     "Optimal",
@@ -32,6 +35,7 @@ __all__ = [
     "Plan",
     "Random",
     "ReductionError",
+    "SearchPlanner",
     "Shield",
     "ShieldWrapper",
     "Shielded",

@@ -84,7 +84,7 @@ def require_same_actions(model: Model, agent: Any) -> None:
 
 
 def _actions(model: Model) -> tuple[str, int, int]:
-    return model.action_grid, model.num_actions, model.num_controls
+    return model.action_grid, model.mask_size, model.num_controls
 
 
 def situation(obs: Observation, info: Info, index: int) -> tuple[Observation, Info]:

@@ -8,7 +8,7 @@ from grid_env.errors import BudgetError, InputError, ScenarioError
 from grid_env.model import Model
 from grid_env.network.day_ahead import DayAhead
 from grid_env.old_paths import moved_from
-from grid_env.scenario.description import Battery, Scenario
+from grid_env.scenario.description import Battery, Building, Scenario
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.storage import StorageLimits
 from grid_env.scenario.toml_files import builtin_scenarios, load_scenario, save_scenario
@@ -19,6 +19,7 @@ from grid_env.vector_env import GridBalanceVectorEnv
 from grid_env.wind.chain import WindChain
 from grid_env.wind.conditional import ConditionalChain
 from grid_env.wind.contract import WindModel
+from grid_env.wind.joint import JointErrors
 from grid_env.wrappers import (
     LearningWrapper,
     LossyWrapper,
@@ -33,11 +34,13 @@ __all__ = [
     "TASKS",
     "Battery",
     "BudgetError",
+    "Building",
     "ConditionalChain",
     "DayAhead",
     "GridBalanceEnv",
     "GridBalanceVectorEnv",
     "InputError",
+    "JointErrors",
     "LearningWrapper",
     "LossyWrapper",
     "Model",

@@ -29,6 +29,9 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     that would push a device past a limit is replaced by the nearest allowed one: `action_masks()` shows
     which are allowed and `info["action"]` which was applied.
 
+    With `controls = "separate"` in the scenario the action is a `MultiDiscrete`, a level for each battery group.
+    The mask then has each group's levels end to end, and a level that is not allowed is replaced on its own.
+
     With `action_grid="continuous"` the action is a `Box` with a value in [−1, 1] for each control, and
     devices stop at their limits.
 
@@ -43,8 +46,8 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     | each generator's dispatch | −1 at its minimum, 1 at its maximum | ±1 |
     | each battery's charge | −1 empty, 1 full | ±1 |
     | each farm's forecast error | over a third of its chain's largest error | ±5 |
-    | the conditional wind model's spell | −1 calm, 1 rough | ±1 |
-    | on Year tasks, the wind forecast 0, 1, 2, 3, 4, 6, 9 and 12 hours ahead | −1 at zero, 1 at the rating | ±1 |
+    | the conditional wind model's spell, or each factor of joint errors | −1 calm, 1 rough; over its range | ±1 |
+    | with new days, the wind forecast 0, 1, 2, 3, 4, 6, 9 and 12 hours ahead | −1 at zero, 1 at the rating | ±1 |
     | and the planned generation at those times | −1 at its minimum, 1 at its maximum | ±1 |
 
     `info` holds `state`, `action_mask`, `frequency_hz`, `line_flow_mw`, `soc` and `wind_error_mw`, and after
@@ -74,6 +77,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     - `history`: files of measured wind, whose whole UTC days are played. A full `info` then holds the `date`.
     - `period`: which of them, as `"2016-01-01/2019-12-31"`.
     - `data_scale`: the grid's MW for each MW of the history; by default the scenario's.
+    - `line_limits`: False lifts every line's limit, and keeps the day-ahead dispatch.
 
     ## Copies
     A copy meets the same wind. Replace its `np_random`, and it meets a wind of its own from there on.
@@ -92,10 +96,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         history: Any = None,
         period: Any = None,
         data_scale: float | None = None,
+        line_limits: bool = True,
     ) -> None:
         Exclusive.__init__(self)
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
-        self.model = Model(scenario, levels, action_grid)
+        self.model = Model(scenario, levels, action_grid, line_limits=line_limits)
         self.observation_space = self.model.observation_space()
         self.action_space = self.model.action_space()
         self._simulator = Simulator(
@@ -174,7 +179,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """True where an action is allowed."""
-        self.model.require_levels("action_masks")
+        self.model.require_masks("action_masks")
         return self._simulator.days.mask[0].copy()
 
     def __copy__(self) -> "GridBalanceEnv":

@@ -4,6 +4,8 @@ import reprlib
 from collections.abc import Callable
 from typing import Any
 
+TOO_LARGE = "The agent search plans on large grids, and compare's `lower_bound` stands in for the optimum."
+
 
 class InputError(ValueError):
     """A file, option or argument is wrong. The message names it and the cause."""

@@ -162,7 +162,7 @@ class JsonFile(BaseModel):
         """As JSON with a row of each table to a line, which `load` reads back equal."""
         lines = []
         for key, value in {"format_version": self.FORMAT, **self.model_dump(mode="json")}.items():
-            if isinstance(value, list) and value and isinstance(value[0], list):
+            if isinstance(value, list) and value and isinstance(value[0], list | dict):
                 rows = ",\n".join("  " + json.dumps(row, separators=(",", ":")) for row in value)
                 lines.append(f' "{key}": [\n{rows}\n ]')
             else:

@@ -44,6 +44,10 @@ def measured_days(
     period, factor, scenario = read_period(period), scale_factor(model, data_scale), model.scenario
     if not scenario.wind_farms:
         raise InputError(f"history: {scenario.name} has no wind farm to replay it on")
+    if scenario.joint_errors:
+        raise InputError(
+            f"history: has one error for all farms, and those of {scenario.name} each have their own"
+        )
     if isinstance(history, MeasuredDays):
         if data_scale is not None or model.varies != (history.values is not None):
             raise InputError(

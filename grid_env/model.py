@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property, lru_cache, wraps
 from typing import Any, TypeVar
 
@@ -13,7 +14,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from grid_env.arguments import as_array, control_positions, finite_array, one_of, whole_number, whole_numbers
-from grid_env.errors import BudgetError, InputError, ScenarioError
+from grid_env.errors import TOO_LARGE, BudgetError, InputError, ScenarioError
 from grid_env.kernel import queries
 from grid_env.kernel.calendar import draw_start
 from grid_env.kernel.chains import draw_path
@@ -68,7 +69,9 @@ class Model:
     action_grid: str
     levels: int
     steps: int
-    num_actions: int  # 0 where the controls are continuous
+    num_actions: int  # 0 where none is listed: the controls are continuous, or each has a level of its own
+    per_device: bool  # an action is a `MultiDiscrete`, with a level for each control
+    mask_size: int  # the actions, or each control's levels end to end; 0 where the controls are continuous
     num_controls: int
     day_ahead: DayAhead
     planned_angle_rad: NDArray[np.float64]  # [T + 1, nodes]; NaN where the lines cannot carry the plan
@@ -86,12 +89,19 @@ class Model:
     salt: int  # zero, but for a model that an evaluator hands to an agent: see `agents_own_wind`
 
     def __init__(
-        self, scenario: ScenarioLike = "three-node", levels: int | None = None, action_grid: str = "fixed"
+        self,
+        scenario: ScenarioLike = "three-node",
+        levels: int | None = None,
+        action_grid: str = "fixed",
+        *,
+        line_limits: bool = True,
     ) -> None:
         loaded = load_scenario(scenario)
         source = loaded.name if isinstance(scenario, Scenario) else scenario
         if levels is not None:
             loaded = loaded.model_copy(update={"levels": whole_number("levels", levels, 2)})
+        if line_limits is not True:
+            loaded = loaded.replace(line_limits=line_limits)
         one_of("action_grid", action_grid, ACTION_GRIDS)
         try:
             plan, plant = plan_day(loaded), Plant(loaded, action_grid)
@@ -114,6 +124,8 @@ class Model:
             levels=loaded.levels,
             steps=loaded.steps,
             num_actions=grid.num_actions,
+            per_device=grid.per_device,
+            mask_size=grid.num_groups * grid.levels if grid.per_device else grid.num_actions,
             num_controls=grid.action_positions.shape[1],
             layout=Layout(*map(slice, starts, starts[1:])),
             scaling=scaling,
@@ -186,8 +198,13 @@ class Model:
         """The model of the day that `reset(seed=seed)` starts."""
         return self.on_day(self.drawn_days.draw(self._key(seed))) if self.varies else self
 
-    def require_one_day(self, user: str) -> None:
-        """Refuse a task whose days differ, on behalf of something that answers for a single day."""
+    def require_one_day(self, user: str, *, listed: bool = True) -> None:
+        """Refuse a task whose days differ, on behalf of something that answers for a single day.
+
+        With `listed` that lists the actions too.
+        """
+        if listed and self.per_device:
+            self.require_levels(user)
         if self.varies:
             raise InputError(
                 f"{self.scenario.name}: each episode is a new day, and {user} needs one day. Use `gridbalance compare` "
@@ -225,7 +242,9 @@ class Model:
         return space
 
     def action_space(self) -> spaces.Space[Any]:
-        """`Discrete`, or a `Box` within ±1 where the controls are continuous."""
+        """`Discrete`, `MultiDiscrete`, or a `Box` within ±1 where the controls are continuous."""
+        if self.per_device:
+            return spaces.MultiDiscrete([self.levels] * self.num_controls)
         if self.num_actions:
             return spaces.Discrete(self.num_actions)
         return spaces.Box(-1.0, 1.0, (self.num_controls,), np.float32)
@@ -241,6 +260,8 @@ class Model:
             )
         )
         action = (down - up) / np.where(down + up > 0, down + up, 1.0)
+        if self.per_device:
+            return np.rint((action + 1) / 2 * (self.levels - 1)).astype(np.int64)
         if not self.num_actions:
             return action.astype(np.float32)
         return int(np.abs(2 * grid.action_positions - 1 - action).sum(axis=1).argmin())
@@ -310,7 +331,7 @@ class Model:
 
     def first_wind(self, key: int) -> NDArray[np.float64]:
         """The wind with which the day of this key begins: the errors, then the wind models' states."""
-        if len(self.day):
+        if len(self.day) and self.scenario.wind_model:
             return self.plant.wind.winds([[draw_start(self._start_odds[0], np.uint64(key))]])[0]
         draws = np.random.default_rng(key).random(len(self._start_odds)) if self._start_odds else ()
         totals = (odds.cumsum() for odds in self._start_odds)
@@ -387,7 +408,7 @@ class Model:
         if "action_mask" in info:
             masks = np.array(as_array("action_mask", info["action_mask"]), np.bool_, order="C", ndmin=2)
         elif "state" in info:
-            self.require_levels("an action mask")
+            self.require_masks("an action mask")
             masks = self.days.map(
                 info["state"], lambda day, part: day._masks(day.rows(part, day_may_end=True))
             )
@@ -396,9 +417,9 @@ class Model:
                 'info: needs "action_mask" or "state", to tell which actions are allowed; make the environment '
                 'with info="numeric" or "full"'
             )
-        if masks.shape != (len(masks) if count is None else count, self.num_actions):
+        if masks.shape != (len(masks) if count is None else count, self.mask_size):
             raise InputError(
-                f"action_mask: needs {self.num_actions} values for each of {count or len(masks)} states, "
+                f"action_mask: needs {self.mask_size} values for each of {count or len(masks)} states, "
                 f"got shape {masks.shape}"
             )
         return masks
@@ -407,8 +428,23 @@ class Model:
         """A batch of actions as a new, checked array."""
         if self.num_actions:
             return whole_numbers("action", actions, count, self.num_actions)
-        control_positions(actions, (count, self.num_controls))
-        return np.array(actions, np.float64)
+        self.positions(actions, (count, self.num_controls))
+        return np.array(actions, np.int64 if self.per_device else np.float64)
+
+    def positions(self, actions: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+        """Where unlisted actions of this shape, which are checked, put each control in its range: from 0 to 1."""
+        if not self.per_device:
+            return control_positions(actions, shape)
+        if (levels := as_array("action", actions)).shape != shape:
+            raise InputError(f"action: must have shape {shape}, a level for each device, got {levels.shape}")
+        whole = (
+            levels.astype(np.int64)
+            if levels.dtype.kind == "f" and np.isin(levels, range(self.levels)).all()
+            else levels
+        )
+        return whole_numbers("action", whole.ravel(), levels.size, self.levels).reshape(shape) / (
+            self.levels - 1
+        )
 
     def row(self, state: State) -> NDArray[np.float64]:
         """Like `rows`, for exactly one state."""
@@ -418,19 +454,30 @@ class Model:
         return rows[0]
 
     def require_levels(self, user: str) -> None:
-        """Refuse continuous controls on behalf of something that enumerates actions."""
-        if not self.num_actions:
+        """Refuse unlisted actions on behalf of something that enumerates them."""
+        if self.per_device:
+            raise BudgetError(
+                f"{self.scenario.name}: is too large for {user}, which lists all actions: {self.num_controls} devices "
+                f"of {self.levels} levels make {Decimal(self.levels) ** self.num_controls:,.6g}, on "
+                f"{self.grid.num_nodes:,} nodes with {Decimal(math.prod(self.plant.wind.sizes)):,.3g} wind states. "
+                f"{TOO_LARGE}"
+            )
+        self.require_masks(user)
+
+    def require_masks(self, user: str) -> None:
+        """Refuse continuous controls on behalf of something that needs levels."""
+        if not self.mask_size:
             raise InputError(f'{user} needs discrete actions; use action_grid "fixed" or "balanced"')
 
     def action_mask(self, state: State) -> NDArray[np.bool_]:
         """True where an action is allowed."""
-        self.require_levels("an action mask")
+        self.require_masks("an action mask")
         state = self.as_state(state)
         masks = self.days.map(state, lambda day, part: day._masks(day.rows(part)))
-        return masks.reshape(*state.vector.shape[:-1], self.num_actions)
+        return masks.reshape(*state.vector.shape[:-1], self.mask_size)
 
     def _masks(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
-        masks = np.empty((len(rows), self.num_actions), np.bool_)
+        masks = np.empty((len(rows), self.mask_size), np.bool_)
         queries.mask_states(self.grid, self.workspace, rows, masks)
         return masks
 
@@ -449,13 +496,23 @@ class Model:
             queries.observe_plan(self.scaling, self.grid, rows, observations)
         return observations
 
-    def controls(self, state: State) -> Controls:
-        """What each action would make the devices do. Under one that is not allowed they stop at their limits."""
-        self.require_levels("a table of controls")
+    def controls(self, state: State, actions: Any = None) -> Controls:
+        """What each action would make the devices do. Under one that is not allowed they stop at their limits.
+
+        By default that is all listed actions. Where none is listed, give a batch.
+        """
         day = self.days.of(state)
-        grid = day.grid
-        table = np.empty((self.num_actions, 1 + 2 * grid.num_batteries + 2 * grid.num_generators))
-        queries.tabulate_controls(grid, self.workspace, day.row(state), table)
+        grid, positions = day.grid, day.grid.action_positions
+        if actions is None:
+            self.require_levels("a table of controls")
+        elif self.num_actions:
+            positions = positions[self.read_actions(actions, len(actions))]
+        else:
+            positions = self.positions(actions, (len(actions), self.num_controls))
+        table = np.empty((len(positions), 1 + 2 * grid.num_batteries + 2 * grid.num_generators))
+        queries.tabulate_positions(
+            grid, self.workspace, day.row(state), np.array(positions, order="C"), table
+        )
         edges = np.cumsum([1, grid.num_batteries, grid.num_generators, grid.num_generators])
         unclosed, storage, dispatch, reserve, energy = np.split(table, edges, axis=1)
         return Controls(storage, dispatch, reserve, unclosed[:, 0], energy)
@@ -465,12 +522,13 @@ class Model:
         if (count := self.plant.wind.most_successors) > MAX_SUCCESSORS:
             raise BudgetError(
                 f"{self.scenario.name}: {self.grid.num_farms} wind farms give a state up to {count:,} successors, "
-                f"beyond the limit of {MAX_SUCCESSORS:,} for planning; use fewer wind farms"
+                f"beyond the limit of {MAX_SUCCESSORS:,} for planning; use fewer wind farms. {TOO_LARGE}"
             )
         return count
 
     def outcomes(self, state: State, action: int) -> list[Outcome]:
         """Every way that the environment's step could turn out under the chain."""
+        self.require_levels("a list of outcomes")
         mask, day = self.action_mask(state), self.days.of(state)
         action = whole_number("action", action, 0, self.num_actions - 1)
         most = self.max_successors()
@@ -503,10 +561,14 @@ class Model:
 
         An agent that is being evaluated gets another day for each seed, so it cannot draw its own future.
         """
+        return np.ascontiguousarray(self.sample_path(seed)[:, : self.grid.num_farms])
+
+    def sample_path(self, seed: int) -> NDArray[np.float64]:
+        """Like `sample_wind`, with the wind models' states after the errors."""
         key, day = self._key(seed), self.day_for(seed)
         winds = np.tile(day.first_wind(key), (self.steps + 1, 1))
         draw_path(day.grid, np.uint64(key), winds)
-        return np.ascontiguousarray(winds[:, : self.grid.num_farms])
+        return winds
 
     def _key(self, seed: int) -> int:
         return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.arguments import control_positions, finite_array, one_of
+from grid_env.arguments import finite_array, one_of
 from grid_env.errors import InputError
 from grid_env.kernel.calendar import begin_drawn_days
 from grid_env.kernel.episodes import Episodes, restart
@@ -65,7 +65,8 @@ class Simulator:
         self.default_start = Start(model.initial_state(), None)
         self.models = [model] * count  # of the day that each is playing; for one drawn in place, `model`
         self.measured, self.dates = measured, np.full(count, None, object)
-        self._own_days = [model.drawn_days.blank_day() for _ in range(count)] if model.varies else []
+        self._calendar = model.drawn_days.calendar if model.varies else None
+        self._own_days = [model.drawn_days.blank_day() for _ in range(count)] if self._calendar else []
         self._join_own_days()
         self._mixed = False  # some have played a day other than the model's
         self.days = Episodes(
@@ -82,7 +83,7 @@ class Simulator:
             position=np.zeros((count, model.num_controls)),
             state=np.zeros((count, model.state_size)),
             observation=np.zeros((count, model.observation_size), np.float32),
-            mask=np.ones((count, grid.num_actions), np.bool_),
+            mask=np.ones((count, model.mask_size), np.bool_),
             flow_mw=np.zeros((count, grid.num_lines)),
             soc=np.zeros((count, grid.num_batteries)),
             storage_mw=np.zeros((count, grid.num_batteries)),
@@ -97,7 +98,7 @@ class Simulator:
         self.__dict__.update(state)
         self._join_own_days()
         self.days.grid_at[:] = [
-            self._own_at[day] if model.varies else model.grid._address
+            self._own_at[day] if model.varies and self._calendar else model.grid._address
             for day, model in enumerate(self.models)
         ]
 
@@ -186,7 +187,7 @@ class Simulator:
     def start(self, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start) -> None:
         """Begin the days numbered in `which`, each with its key to the chain's draws."""
         keys = keys ^ np.uint64(self.model.salt) if self.model.salt else keys
-        if start.days or self.measured:
+        if start.days or self.measured or (self.model.varies and not self._calendar):
             self._mixed = True
         elif self.model.varies and (start.replay_mw is None or start.replay_mw.shape[:2] == (1, 1)):
             return self._start_drawn(which, keys, start)
@@ -209,12 +210,11 @@ class Simulator:
     def _start_drawn(self, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start) -> None:
         """Each on a new day, which a kernel lays out in the episode's own arrays."""
         model, first = self.model, start.state
+        assert self._calendar is not None
         if start.replay_mw is not None:
             first = model.initial_state(**start.options, wind_error_mw=start.replay_mw[0, 0])
         odds = self._odds if start.replay_mw is None and "wind_state" not in start.options else self._odds[:0]
-        if not begin_drawn_days(
-            model.drawn_days.calendar, self.days, self._own_at, which, keys, first.vector, odds
-        ):
+        if not begin_drawn_days(self._calendar, self.days, self._own_at, which, keys, first.vector, odds):
             raise model.drawn_days.refusal()
         for day in which.tolist():
             self.models[day] = model
@@ -256,11 +256,13 @@ class Simulator:
         self.days.key[day], self.days.replay_end[day] = reseeded_key(generator), 0
 
     def set_positions(self, actions: Any, shape: tuple[int, ...]) -> None:
-        """Take continuous actions, checked, for the next step."""
-        self.days.position[:] = control_positions(actions, shape)
+        """Take unlisted actions, checked, for the next step."""
+        self.days.position[:] = self.model.positions(actions, shape)
 
     def applied_actions(self) -> NDArray[Any]:
         """A copy of what the last step carried out, in the action space's own form."""
+        if self.model.per_device:
+            return np.rint(self.days.position * (self.model.levels - 1)).astype(np.int64)
         return (
             self.days.action.copy()
             if self.model.num_actions
@@ -283,6 +285,8 @@ class Simulator:
             "soc": days.soc[which].copy(),
             "wind_error_mw": state[..., layout.error].copy(),
         }
+        if len(self.model.grid.chain_load_mw):
+            info["load_error_mw"] = self.model.plant.wind.load_error_mw(state[..., layout.error.start :])
         if full and self.measured:
             info["date"] = self.dates[which] if state.ndim == 1 else self.dates[which].copy()
         if not full:

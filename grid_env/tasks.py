@@ -6,6 +6,7 @@ import gymnasium as gym
 
 from grid_env.errors import ScenarioError
 
+RTS = "rts-gmlc"  # built from a MATPOWER case, and not from a scenario file
 TASKS = {
     "GridBalance-v0": "three-node",
     "GridBalanceScarce-v0": "three-node-scarce",
@@ -13,6 +14,7 @@ TASKS = {
     "GridBalanceCongested-v0": "three-node-congested",
     "GridBalanceYear-v0": "three-node-year",
     "GridBalanceYearCongested-v0": "three-node-year-congested",
+    "GridBalanceRTS-v0": RTS,
 }
 
 

@@ -44,13 +44,14 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         history: Any = None,
         period: Any = None,
         data_scale: float | None = None,
+        line_limits: bool = True,
     ) -> None:
         Exclusive.__init__(self)
         if render_mode is not None:
             raise InputError('render_mode: pass vectorization_mode="sync" to render a vector environment')
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.model = model = Model(scenario, levels, action_grid)
-        values = self.num_envs * (2 * model.state_size + model.num_actions + _KEYS_AHEAD)
+        self.model = model = Model(scenario, levels, action_grid, line_limits=line_limits)
+        values = self.num_envs * (2 * model.state_size + model.mask_size + _KEYS_AHEAD)
         values += (
             self.num_envs * (model.steps + 1) * model.grid.state_size * model.varies
         )  # each one's own day
@@ -184,7 +185,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """[environments, actions], True where an action is allowed."""
-        self.model.require_levels("action_masks")
+        self.model.require_masks("action_masks")
         return self._simulator.days.mask.copy()
 
     def _describe(self) -> dict[str, Any]:

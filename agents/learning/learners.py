@@ -85,7 +85,7 @@ def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Ne
         modules, head = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
     else:
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-        head = "masked" if isinstance(learner, MaskablePPO) else "nearest" if model.num_actions else "clip"
+        head = "masked" if isinstance(learner, MaskablePPO) else "nearest" if model.mask_size else "clip"
     layers = [
         (module.weight.detach().double().numpy().T.copy(), module.bias.detach().double().numpy())
         for module in modules

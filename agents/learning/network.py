@@ -35,11 +35,11 @@ class Network:
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         """The actions that its head makes of the outputs, among those that `info` allows."""
         rows, model = self._read(obs), self.model
-        masks = model.mask_of(info, len(rows)) if model.num_actions else None
+        masks = model.mask_of(info, len(rows)) if model.mask_size else None
         actions: NDArray[Any] = (
             np.empty((len(rows), model.num_controls), np.float32)
             if masks is None
-            else np.empty(len(rows), np.int64)
+            else np.empty((len(rows), *np.shape(model.rest_action())), np.int64)
         )
         size = max(1, _VALUES_AT_ONCE // max(len(biases) for _, biases in self.layers))
         for start in range(0, len(rows), size):
@@ -74,6 +74,14 @@ class Network:
         return values
 
     def _choose(self, scores: NDArray[np.float64], masks: NDArray[np.bool_]) -> NDArray[np.int64]:
+        if self.model.per_device:
+            shape: Any = len(scores), -1, self.model.levels
+            scores, masks = scores.reshape(shape), masks.reshape(shape)
+            if self.head != "masked":
+                scores = -np.abs(np.arange(self.model.levels) - scores.argmax(axis=2, keepdims=True)).astype(
+                    np.float64
+                )
+            return np.where(masks, scores, -np.inf).argmax(axis=2)
         if self.head == "masked":
             return np.where(masks, scores, -np.inf).argmax(axis=1)
         actions = scores.argmax(axis=1)

@@ -39,7 +39,7 @@ class Policy:
 
     def _load(self, model: Model, content: bytes, source: object) -> None:
         record, layers = unpack(content, source)
-        if record.head in ("clip", "tanh") and model.num_actions:
+        if record.head in ("clip", "tanh") and model.mask_size:
             model = model.with_actions("continuous")
         observed = len(layers[0][0]) - 2 * record.harmonics
         if found := differences(record.signature | {"the size of the observation": observed}, model):
@@ -48,7 +48,7 @@ class Policy:
                 f"{source}: this policy, trained on {record.scenario}, does not fit {model.scenario.name}: "
                 f"{'; '.join(found[:3])}{more}. Train one for this scenario"
             )
-        inputs = [len(weights) for weights, _ in layers] + [model.num_actions or model.num_controls]
+        inputs = [len(weights) for weights, _ in layers] + [model.mask_size or model.num_controls]
         if inputs != [model.observation_size + 2 * record.harmonics] + [len(biases) for _, biases in layers]:
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model, self.record, self.action_grid = model, record, model.action_grid

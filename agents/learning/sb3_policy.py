@@ -46,7 +46,7 @@ class SB3Policy:
         if (scenario := made_for.get("scenario", model.scenario.name)) != model.scenario.name:
             self.notes.append(f"was trained on {scenario}, and is played on {model.scenario.name}.")
         continuous = isinstance(self.action_space, spaces.Box)
-        discrete = model.action_grid if model.num_actions else "fixed"
+        discrete = model.action_grid if model.mask_size else "fixed"
         self.action_grid = made_for.get("action_grid", "continuous" if continuous else discrete)
         self.model = model.with_actions(self.action_grid)
         self._inputs = Inputs.of_space(self.observation_space)

@@ -34,9 +34,10 @@ def signature(model: Model) -> Signature:
     places = {node.name: place for place, node in enumerate(scenario.nodes)}
     facts: Signature = {f"the number of {kind}": len(getattr(scenario, kind)) for kind in _FIELDS}
     facts["action_grid"] = model.action_grid
-    facts["levels"] = model.levels if model.num_actions else None
+    facts["levels"] = model.levels if model.mask_size else None
     facts["the number of controls"] = model.num_controls
     facts["the control of each battery"] = scenario.battery_groups()
+    facts["whether each device has a level of its own"] = model.per_device
     for field in ("steps", "step_seconds", "frequency_limit_hz"):
         facts[field] = getattr(scenario, field)
     for kind, fields in _FIELDS.items():

@@ -111,13 +111,15 @@ def _training_model(algorithm: str, model: Model, shield: Shield) -> Model:
         model.require_levels("the shield")
     if not model.num_controls:
         raise InputError(f"{model.scenario.name}: has no battery and one generator, so nothing to learn")
-    if algorithm in ("maskable-ppo", "dqn"):
+    if algorithm == "dqn":
         model.require_levels(algorithm)
+    if algorithm == "maskable-ppo":
+        model.require_masks(algorithm)
     return model.with_actions("continuous") if algorithm == "sac" else model
 
 
 def _check_memory(model: Model, settings: Settings) -> None:
-    inputs, outputs = model.observation_size, model.num_actions or model.num_controls
+    inputs, outputs = model.observation_size, model.mask_size or model.num_controls
     widths = (inputs, *settings.hidden, outputs)
     sizes = {
         "batch_size, hidden or levels": 4 * settings.batch_size * sum(widths),

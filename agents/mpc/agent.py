@@ -55,8 +55,11 @@ class Mpc:
         state = State(model.layout, model.row(State(model.layout, model.rows_of(info))))
         outlook = look_ahead(model.grid, limits, state, generator, self.horizon, self.scenarios)
         advice = advise(model.grid, limits, state, outlook)
+        if model.per_device:
+            return self._best_levels(state, model.mask_of(info, 1).reshape(-1, model.levels), outlook, advice)
         if model.num_actions:
-            return self._best_level(state, model.mask_of(info, 1), outlook, advice)
+            allowed = np.flatnonzero(model.mask_of(info, 1))
+            return int(allowed[self._prices(state, allowed, outlook, advice).argmin()])
         if closing := self._closing_end(state, advice):
             advice = advise(model.grid, limits, state, outlook, closing)
         return self._positions(state, advice)
@@ -73,25 +76,43 @@ class Mpc:
                 f"need {cells:,} numbers, beyond the limit of {MAX_CELLS:,}; lower scenarios or horizon"
             )
 
-    def _best_level(self, state: State, mask: Any, outlook: Outlook, advice: Advice) -> int:
-        """Price each allowed action as the programme would: its own step, and the state that it leaves.
+    def _best_levels(self, state: State, masks: Any, outlook: Outlook, advice: Advice) -> NDArray[np.int64]:
+        """From the allowed levels nearest to the advice, change one device, or trade between two, while that pays."""
+        count, levels = masks.shape
+        wanted = (self._positions(state, advice) + 1) / 2 * (levels - 1)
+        best, units = (
+            np.where(masks, np.abs(np.arange(levels) - wanted[:, None]), np.inf).argmin(axis=1),
+            np.eye(count, dtype=int),
+        )
+        moves = np.unique(
+            [sign * one - other for sign in (-1, 1) for one in units for other in (*units, 0)], axis=0
+        )
+        moves = np.vstack([0 * best, moves[np.abs(moves).sum(axis=1) > 0], -moves])
+        for _ in range(count * levels):
+            tried = (best + moves).clip(0, levels - 1)
+            tried = tried[masks[np.arange(count), tried].all(axis=1)]
+            if not (cheapest := self._prices(state, tried, outlook, advice).argmin()):
+                break
+            best = tried[cheapest]
+        return best
+
+    def _prices(self, state: State, actions: Any, outlook: Outlook, advice: Advice) -> Floats:
+        """Price actions as the programme would: its own step, and the state that it leaves.
 
         The level nearest to the advice is often worse, since the closing reserve makes up for some roundings
         and not for others.
         """
         grid = self.model.grid
-        allowed, controls = np.flatnonzero(mask), self.model.controls(state)
-        storage, dispatch = controls.storage_mw[allowed], controls.dispatch_mw[allowed]
-        energy = np.asarray(controls.energy_mwh)[allowed]
+        controls = self.model.controls(state, actions)
+        storage, dispatch, energy = controls.storage_mw, controls.dispatch_mw, np.asarray(controls.energy_mwh)
         later = energy @ advice.energy_price + dispatch @ advice.dispatch_price
         later += holding_price(grid, outlook) * np.abs(energy - grid.capacity_mwh / 2).sum(axis=1)
         apart = np.abs(storage - advice.storage_mw).sum(axis=1) + np.abs(dispatch - advice.dispatch_mw).sum(
             axis=1
         )
-        output = dispatch + controls.reserve_mw[allowed] - grid.planned_dispatch_mw[outlook.step + 1]
+        output = dispatch + controls.reserve_mw - grid.planned_dispatch_mw[outlook.step + 1]
         flexibility = storage - outlook.planned_storage_mw[0]
-        score = self._step_cost(state, outlook, flexibility, output) + later + NUDGE / 10 * apart
-        return int(allowed[score.argmin()])
+        return self._step_cost(state, outlook, flexibility, output) + later + NUDGE / 10 * apart
 
     def _step_cost(self, state: State, outlook: Outlook, flexibility_mw: Floats, output_mw: Floats) -> Floats:
         """The coming step's expected cost for each row of departures from the day-ahead plan."""
@@ -109,10 +130,9 @@ class Mpc:
         near = (outlook.room_mw[first] < limits.reach_mw).any(axis=0)
         if near.any():
             flow = output_mw @ limits.per_generator[:, near] - flexibility_mw @ limits.per_battery[:, near]
-            worst = [
-                ((flow - room) / limits.margin_mw[near]).max(axis=1) for room in outlook.room_mw[first, near]
-            ]
-            cost += risk(np.column_stack(worst))
+            room, margin = outlook.room_mw[first, near], limits.margin_mw[near]
+            tight = flow.max(axis=0) > room.min(axis=0)  # the others use none of their margin
+            cost += risk(((flow[:, None, tight] - room[:, tight]) / margin[tight]).max(axis=2, initial=0.0))
         return cost
 
     def _closing_end(self, state: State, advice: Advice) -> float:
@@ -123,7 +143,11 @@ class Mpc:
         grid, step = self.model.grid, state.step
         closing = slice(grid.free_generators, None)
         flexibility = advice.storage_mw - grid.planned_storage_mw[step + 1]
-        open_mw = flexibility.sum() - advice.reserve_mw.sum() - seen_mw(grid, step, state.wind_error_mw).sum()
+        open_mw = (
+            flexibility.sum()
+            - advice.reserve_mw.sum()
+            - seen_mw(grid, step, state.vector[grid.error_at :]).sum()
+        )
         if open_mw > 0:
             most = np.minimum(grid.reserve_up_mw, grid.max_mw - advice.dispatch_mw)[closing].sum()
         else:

@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
+from agents.linearised import surplus_mw
 from agents.mpc.linear import Floats
-from grid_env.kernel.chains import draw_path, follow_winds, see_errors
+from grid_env.kernel.chains import draw_path, follow_winds
 from grid_env.kernel.records import Grid
 
 _NEXT_DRAWS = 64
 
 
 def seen_mw(grid: Grid, step: int | slice, error_mw: Floats) -> Floats:
-    """Each farm's output less its forecast: for winds at one step, or for paths of them over a slice of steps."""
+    """`surplus_mw` for winds at one step, or for paths of them over a slice of steps."""
     times = range(grid.steps + 1)[step if isinstance(step, slice) else slice(step, step + 1)]
     shape = error_mw.shape[:-1] if isinstance(step, slice) else (*error_mw.shape[:-1], 1)
-    winds = np.array(error_mw[..., : grid.num_farms], np.float64).reshape(
-        math.prod(shape[:-1]), len(times), grid.num_farms
+    seen = surplus_mw(
+        grid, times.start, error_mw.reshape(math.prod(shape[:-1]), len(times), error_mw.shape[-1])
     )
-    see_errors(grid, times.start, winds, winds)
-    return winds.reshape(*error_mw.shape[:-1], grid.num_farms)
+    return seen.reshape(*error_mw.shape[:-1], seen.shape[-1])
 
 
 def draw_paths(
@@ -34,16 +34,16 @@ def draw_paths(
 
 
 def draw_next(
-    grid: Grid, generator: np.random.Generator, error_mw: Floats, step: int = 0
+    grid: Grid, generator: np.random.Generator, error_mw: Floats, step: int = 0, count: int = _NEXT_DRAWS
 ) -> tuple[Floats, Floats]:
     """The next winds, [draws, wind size], and their weights: a Latin hypercube, with equal draws merged."""
     uniforms, winds = (
-        np.empty((_NEXT_DRAWS, grid.num_chains)),
-        np.full((_NEXT_DRAWS, grid.wind_size), error_mw),
+        np.empty((count, grid.num_chains)),
+        np.full((count, grid.wind_size), error_mw),
     )
     for column in uniforms.T:
-        column[:] = (generator.permutation(_NEXT_DRAWS) + generator.random()) / _NEXT_DRAWS
+        column[:] = (generator.permutation(count) + generator.random()) / count
     follow_winds(grid, range(grid.steps)[step], uniforms, winds)
     winds = winds[np.lexsort(winds.T[::-1])] if grid.wind_size else winds
     first = np.flatnonzero(np.r_[True, (winds[1:] != winds[:-1]).any(axis=1)])
-    return winds[first], np.diff(first, append=_NEXT_DRAWS) / _NEXT_DRAWS
+    return winds[first], np.diff(first, append=count) / count

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.linearised import flow_factors
 from agents.mpc.linear import Floats
 from grid_env import Model
-from grid_env.network.linear_flows import LinearFlows
 
 _RARE = 0.001  # the chance of a jump in the wind beyond the margins
 _TRUSTED = 0.998  # of each limit; the rest allows for the linearisation's error
@@ -21,7 +21,7 @@ class Limits:
     imbalance_margin_mw: float
     room_mw: Floats  # [T + 1, lines] left by the day-ahead plan, less the margin
     margin_mw: Floats  # [lines]
-    per_wind: Floats  # [farms, lines] flow per MW put in
+    per_wind: Floats  # [farms, then demand if it errs; lines] flow per MW put in
     per_battery: Floats  # [batteries, lines]
     per_generator: Floats  # [generators, lines]
     reach_mw: Floats  # [lines] the most that the controls could add
@@ -32,13 +32,8 @@ def linearise(model: Model) -> Limits:
     """Flows are linearised about the day-ahead plan's own, and the damping takes up any imbalance."""
     grid = model.grid
     planned = np.nan_to_num(model.planned_flow_mw)
-    slope = np.sqrt(np.maximum(grid.susceptance_mw**2 - planned**2, 1e-12)).mean(axis=0)
-    flows = LinearFlows(grid.line_from, grid.line_to, slope, grid.stiffness)
-    wind, battery, generator = (
-        np.hstack([factors, -factors])
-        for factors in map(flows.from_nodes, (grid.farm_node, grid.battery_node, grid.generator_node))
-    )
-    rating = _TRUSTED * np.tile(np.minimum(grid.line_limit_mw, grid.susceptance_mw), 2)
+    wind, battery, generator = (np.hstack([factors, -factors]) for factors in flow_factors(model))
+    rating = _TRUSTED * np.tile(np.minimum(grid.line_limit_mw, np.abs(grid.susceptance_mw)), 2)
     jump = model.plant.wind.rare_jump_mw(model.day_ahead, _RARE)
     margin = np.maximum(np.linalg.norm(jump[:, None] * wind, axis=0), _LEAST_LINE_MARGIN * rating)
     margin = np.minimum(margin, rating / 2)
@@ -49,8 +44,9 @@ def linearise(model: Model) -> Limits:
         output = output + grid.max_mw - grid.min_mw
     storage = grid.power_mw + np.abs(grid.planned_storage_mw).max(axis=0)
     reach = storage @ np.abs(battery) + output @ np.abs(generator)
-    near = room.min(axis=0) < reach + np.maximum(grid.rated_mw, grid.forecast_mw.max(axis=0)) @ np.abs(wind)
-    level = (grid.flexibility_down_mw + grid.flexibility_up_mw) / (grid.levels - 1) * bool(grid.num_actions)
+    largest = np.r_[np.maximum(grid.rated_mw, grid.forecast_mw.max(axis=0)), np.abs(grid.chain_load_mw).sum()]
+    near = room.min(axis=0) < reach + largest[: len(wind)] @ np.abs(wind)
+    level = (grid.flexibility_down_mw + grid.flexibility_up_mw) / (grid.levels - 1) * bool(model.mask_size)
     imbalance = _TRUSTED * grid.total_stiffness * grid.frequency_limit_hz
     return Limits(
         imbalance_mw=imbalance,

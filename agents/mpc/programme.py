@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.mpc.limits import Limits
-from agents.mpc.linear import Floats, Indices, Programme
+from agents.mpc.linear import Floats, Indices, Programme, Solution
 from agents.mpc.outlook import Outlook
 from grid_env import State
 from grid_env.kernel.queries import find_power_ranges
@@ -21,6 +21,7 @@ LATER_RISK = (0.01, 0.05)
 # Among equals: keep the batteries half full and the generators on their plan.
 NUDGE = 1e-3
 _NEGLIGIBLE = 0.01  # inertia that carries over less of the frequency than this is left out
+_ALL_ROWS, _ROWS_A_ROUND, _SOON = 500, 3, 0.5
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -63,15 +64,9 @@ def advise(
     per_moved = (_SIGNS * limits.per_generator[: moved.shape[2]]).reshape(
         2 * moved.shape[2], len(limits.margin_mw)
     )
-    _add_lines(
-        lp,
-        limits,
-        outlook,
-        prices,
-        np.concatenate([storage, reserve, *moved], axis=1),
-        np.concatenate([-limits.per_battery, shares @ limits.per_generator, per_moved]),
-    )
-    solution = lp.solve()
+    controls = np.concatenate([storage, reserve, *moved], axis=1)
+    per_control = np.concatenate([-limits.per_battery, shares @ limits.per_generator, per_moved])
+    solution = _solve_with_lines(lp, limits, outlook, prices, controls, per_control)
     second = np.flatnonzero(outlook.previous == 0)[1:]
     dispatch_mw, dispatch_price = grid.planned_dispatch_mw[outlook.step + 1], np.zeros(grid.num_generators)
     if grid.free_generators:
@@ -231,21 +226,40 @@ def _add_frequency(
         )
 
 
-def _add_lines(
+def _solve_with_lines(
     lp: Programme,
     limits: Limits,
     outlook: Outlook,
     prices: tuple[Floats, Floats],
     controls: Indices,
     per_control: Floats,
-) -> None:
-    """A row for each line that the controls could overload. A case pays for its worst line."""
-    cases, lines = np.nonzero(outlook.room_mw < limits.reach_mw)
-    if not len(cases):
-        return
-    stage = outlook.stage[cases]
-    planned = (outlook.planned_storage_mw @ limits.per_battery)[stage, lines]
-    rows = lp.rows(cases.shape, -math.inf, outlook.room_mw[cases, lines] - planned)
-    lp.add(rows[:, None], controls[stage], per_control.T[lines])
+) -> Solution:
+    """A row for each line that the controls could overload. A case pays for its worst line.
+
+    Where those are many, each case gets the rows of its worst lines as the solution comes to need them.
+    """
+    waiting = outlook.room_mw < limits.reach_mw
+    if not waiting.any():
+        return lp.solve()
+    room = outlook.room_mw - (outlook.planned_storage_mw @ limits.per_battery)[outlook.stage]
     excess = lp.variables((2, len(outlook.stage)), 0.0, [[1.0], [math.inf]], prices)
-    lp.add(rows, excess[:, cases], -limits.margin_mw[lines])
+    new = waiting if waiting.sum() <= _ALL_ROWS else _worst(-room / limits.margin_mw, waiting)
+    while True:
+        cases, lines = np.nonzero(new)
+        rows = lp.rows(cases.shape, -math.inf, room[cases, lines])
+        lp.add(rows[:, None], controls[outlook.stage[cases]], per_control.T[lines])
+        lp.add(rows, excess[:, cases], -limits.margin_mw[lines])
+        solution, waiting = lp.solve(), waiting & ~new
+        if not waiting.any():
+            return solution
+        over = ((solution.values[controls] @ per_control)[outlook.stage] - room) / limits.margin_mw
+        if not (new := _worst(over - solution.values[excess].sum(axis=0)[:, None], waiting, _SOON)).any():
+            return solution
+
+
+def _worst(over: Floats, waiting: NDArray[np.bool_], soon: float = 0.0) -> NDArray[np.bool_]:
+    """If any waiting line is overloaded, each case's worst few, with those that are within `soon` margins of it."""
+    over = np.where(waiting, over, -np.inf)
+    if over.max() <= 1e-6:
+        return np.zeros_like(waiting)
+    return (over > -soon) & (over >= np.sort(over, axis=1)[:, -min(_ROWS_A_ROUND, over.shape[1]), None])

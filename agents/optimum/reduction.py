@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from agents.optimum.energy_points import EnergyPoints
 from agents.optimum.kernels.stage import Stage
 from grid_env import InputError, Model
+from grid_env.errors import TOO_LARGE
 from grid_env.kernel.records import new_workspace
 
 MAX_MEMORY = 0.01
@@ -51,7 +52,7 @@ class Reduction:
     def refusal(self, reason: str) -> ReductionError:
         """The error to raise, with the scenario's name before the reason."""
         return ReductionError(
-            f"{self.model.scenario.name}: cannot be reduced to time, energy and wind: {reason}"
+            f"{self.model.scenario.name}: cannot be reduced to time, energy and wind: {reason}. {TOO_LARGE}"
         )
 
     @cached_property
@@ -117,7 +118,7 @@ class Reduction:
 
 
 def _weakest_coupling_mw(model: Model) -> float:
-    """The network Laplacian's least eigenvalue above zero, in MW per radian."""
+    """The network Laplacian's eigenvalue nearest to zero but for zero itself, in MW per radian."""
     grid = model.grid
     if grid.num_nodes == 1:
         return math.inf
@@ -127,6 +128,8 @@ def _weakest_coupling_mw(model: Model) -> float:
     weights = coo_array((grid.susceptance_mw, ends), shape=(grid.num_nodes,) * 2)
     laplacian = csgraph.laplacian((weights + weights.T).tocsc())
     if grid.num_nodes < 200:
-        return float(np.linalg.eigvalsh(laplacian.toarray())[1])
+        return float(np.sort(np.abs(np.linalg.eigvalsh(laplacian.toarray())))[1])
     start = np.linspace(1, 2, grid.num_nodes)
-    return float(linalg.eigsh(laplacian.tocsc(), 2, sigma=-1.0, v0=start, return_eigenvectors=False).max())
+    return float(
+        np.abs(linalg.eigsh(laplacian.tocsc(), 2, sigma=-1.0, v0=start, return_eigenvectors=False)).max()
+    )

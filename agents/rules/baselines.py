@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.contract import Info, Observation
-from agents.rules.kernel import choose_by_rule
+from agents.rules.kernel import choose_by_rule, choose_levels
 from grid_env import Model, State
 
 
@@ -22,7 +22,11 @@ class _Rule:
 
     def _choose(self, day: Model, state: State) -> NDArray[np.int64]:
         states = day.rows(state, day_may_end=True)
-        actions, allowed = np.empty(len(states), np.int64), np.empty(day.num_actions, np.bool_)
+        actions, allowed = np.empty(len(states), np.int64), np.empty(day.mask_size, np.bool_)
+        if day.per_device:
+            positions = np.tile(day.rest_action() / (day.levels - 1), (len(states), 1))
+            choose_levels(day.grid, day.workspace, states, self._greedy, allowed, positions)
+            return np.rint(positions * (day.levels - 1)).astype(np.int64)
         choose_by_rule(day.grid, day.workspace, states, self._greedy, allowed, actions)
         return actions
 
@@ -39,7 +43,7 @@ class Idle(_Rule):
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
         """With continuous controls, the action that is exactly at rest."""
-        if self.model.num_actions:
+        if self.model.mask_size:
             return super().act_batch(obs, info)
         rows = self.model.days.map(
             self.model.state_in(info), lambda day, state: day.rows(state, day_may_end=True)
@@ -53,7 +57,7 @@ class Greedy(_Rule):
     _greedy = True
 
     def __init__(self, model: Model) -> None:
-        model.require_levels("greedy")
+        model.require_masks("greedy")
         super().__init__(model)
 
 
@@ -73,6 +77,9 @@ class Random:
 
     def act(self, obs: Observation, info: Info) -> Any:
         """Uniform over the mask, or over the box of continuous controls."""
+        if self.model.per_device:
+            masks = self.model.mask_of(info, 1).reshape(-1, self.model.levels)
+            return np.array([self._generator.choice(np.flatnonzero(mask)) for mask in masks])
         if not self.model.num_actions:
             return self._generator.uniform(-1, 1, self.model.num_controls).astype(np.float32)
         allowed = np.flatnonzero(self.model.mask_of(info, 1))

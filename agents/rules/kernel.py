@@ -3,8 +3,15 @@
 import math
 
 from grid_env.kernel.bundle import Flags, Floats, Floats2, Ints
-from grid_env.kernel.compile import inline, kernel
-from grid_env.kernel.controls import TOLERANCE, fill_mask, set_controls, storage_effort_mw
+from grid_env.kernel.compile import inline, inner, kernel
+from grid_env.kernel.controls import (
+    TOLERANCE,
+    fill_level_masks,
+    fill_mask,
+    set_controls,
+    snap_to_allowed,
+    storage_effort_mw,
+)
 from grid_env.kernel.records import Grid, Workspace
 
 
@@ -55,3 +62,52 @@ def choose_by_rule(
                 )
                 if _comes_before(scores, best):
                     best, actions[day] = scores, action
+
+
+@inline
+def _room_left(grid: Grid, work: Workspace, group: int, direction: int) -> float:
+    """The hours for which a group's tightest battery could go on at full power in this direction."""
+    hours = math.inf
+    for battery in range(grid.num_batteries):
+        if grid.battery_group[battery] == group:
+            energy = work.energy_mwh[battery]
+            room = grid.capacity_mwh[battery] - energy if direction > 0 else energy
+            hours = min(hours, room / grid.power_mw[battery])
+    return hours
+
+
+@inner
+def close_by_levels(grid: Grid, work: Workspace, state: Floats, allowed: Flags, positions: Floats) -> None:
+    """Move one device by one level at a time, for as long as that closes more of the error.
+
+    Of the moves that do, it takes that of the device with the most hours of room, which spreads the work.
+    """
+    unclosed, spacing = abs(set_controls(grid, work, state, positions)), 1 / (grid.levels - 1)
+    while unclosed > TOLERANCE:
+        most, chosen, to, left = -1.0, -1, 0.0, unclosed
+        for group in range(grid.num_groups):
+            now = positions[group]
+            for direction in (-1, 1):
+                level = round(now / spacing) + direction
+                if 0 <= level < grid.levels and allowed[group * grid.levels + level]:
+                    positions[group] = level / (grid.levels - 1)
+                    tried = abs(set_controls(grid, work, state, positions))
+                    room = _room_left(grid, work, group, direction)
+                    if tried < unclosed - TOLERANCE and room > most:
+                        most, chosen, to, left = room, group, positions[group], tried
+            positions[group] = now
+        if chosen < 0:
+            return
+        positions[chosen], unclosed = to, left
+
+
+@kernel
+def choose_levels(
+    grid: Grid, work: Workspace, states: Floats2, greedy: bool, allowed: Flags, positions: Floats2
+) -> None:
+    """`choose_by_rule` where each device has a level of its own. `positions` come in at rest."""
+    for day in range(len(states)):
+        fill_level_masks(grid, work, states[day], allowed)
+        snap_to_allowed(grid, allowed, positions[day])
+        if greedy:
+            close_by_levels(grid, work, states[day], allowed, positions[day])

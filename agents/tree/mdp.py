@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from agents.tree.kernels.layers import Layer, grow, induce
 from agents.tree.plan import Plan
 from grid_env import BudgetError, InputError, Model, State
+from grid_env.errors import TOO_LARGE
 
 MAX_TREE_BYTES = 4_000_000_000
 
@@ -27,7 +28,7 @@ def check_tree_size(model: Model, depth: int, max_states: int | None = None) -> 
     if size > budget:
         raise BudgetError(
             f"the whole tree at horizon {depth} with {model.num_actions:,} actions can hold {describe_count(size)} "
-            f"states, beyond the budget of {budget:,}; lower horizon or levels, or use the pruned search"
+            f"states, beyond the budget of {budget:,}; lower horizon or levels, or use the pruned search. {TOO_LARGE}"
         )
 
 

@@ -9,7 +9,9 @@ from agents.tree.mdp import describe_count, wind_paths
 from agents.tree.plan import Plan
 from grid_env import BudgetError, Model, State
 from grid_env.arguments import whole_number
-from grid_env.kernel.records import Grid, new_workspace
+from grid_env.errors import TOO_LARGE
+from grid_env.kernel.records import new_workspace
+from grid_env.network.spread import spread_hz
 from grid_env.threads import per_thread
 
 MAX_DEPTH = 300  # the search recurses on the machine's stack
@@ -27,7 +29,8 @@ class PrunedSearch:
         if paths > self.max_states or depth > MAX_DEPTH:
             raise BudgetError(
                 f"at horizon {depth} the wind alone takes up to {describe_count(paths)} paths; the search's budget is "
-                f"{self.max_states:,} states and {MAX_DEPTH} steps; lower horizon, raise max_states, or use `optimal`"
+                f"{self.max_states:,} states and {MAX_DEPTH} steps; lower horizon, raise max_states, or use `optimal`. "
+                + TOO_LARGE
             )
         self._safety = safety
         model.max_successors()  # refuses too many farms now
@@ -45,7 +48,7 @@ class PrunedSearch:
         except OutOfBudgetError:
             raise BudgetError(
                 f"the search at horizon {self.depth} with {self.model.num_actions:,} actions went past its budget of "
-                f"{self.max_states:,} states; lower horizon or levels, or raise max_states"
+                f"{self.max_states:,} states; lower horizon or levels, or raise max_states. {TOO_LARGE}"
             ) from None
         return actions, values
 
@@ -70,7 +73,7 @@ def _new_search(model: Model, depth: int, safety: bool, max_states: int) -> Sear
         counters=np.zeros(4, np.int64),
         per_max_stiffness=1 / grid.stiffness.max(),
         per_mean_stiffness=1 / grid.stiffness.mean(),
-        spread_hz=_spread_hz(grid),
+        spread_hz=spread_hz(grid),
         solver_slack_mw=2 * grid.num_nodes * grid.tolerance_mw + 1e-12 * largest_mw,
         memory_slack_mw=grid.inertia.sum() * grid.frequency_limit_hz,
         memo=np.zeros((_MEMO_SLOTS if depth > 1 else 1, MEMO_HEADER + grid.state_size - key_at)),
@@ -97,23 +100,3 @@ def _new_search(model: Model, depth: int, safety: bool, max_states: int) -> Sear
         chosen=np.zeros(depth, np.int64),
         least_cost=np.zeros(depth),
     )
-
-
-def _spread_hz(grid: Grid) -> float:
-    """Σ_n |1 − a_n / mean a| · |ω'_n − ω'_r| at its worst, where r is the stiffest node.
-
-    Between two states within the line limits a line's angle moves by at most 2 asin(limit / b), and a node's
-    frequency differs from r's by the sum of those moves along a path, over 2π Δt.
-    """
-    if np.ptp(grid.stiffness) == 0:
-        return 0.0
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import dijkstra
-
-    moves = 2 * np.arcsin(np.minimum(grid.line_limit_mw / grid.susceptance_mw, 1.0))
-    # Of parallel lines any one gives a valid bound.
-    _, single = np.unique(np.c_[grid.line_from, grid.line_to], axis=0, return_index=True)
-    ends = grid.line_from[single].astype(np.int32), grid.line_to[single].astype(np.int32)
-    graph = coo_array((moves[single], ends), shape=(grid.num_nodes,) * 2)
-    distance = dijkstra(graph.tocsr(), directed=False, indices=grid.stiffness.argmax())
-    return float(np.abs(1 - grid.stiffness / grid.stiffness.mean()) @ distance / grid.radians_per_hz)

@@ -16,14 +16,15 @@ if TYPE_CHECKING:
     from grid_env.readers.history import MeasuredDays, ReadOptions
 
 _AGENT = (
-    "Repeat for each: idle, random, greedy, tree:horizon=3, optimal, mpc, ppo, ppo:path=FILE, maskable-ppo, dqn, "
-    "sac, sb3:path=FILE, or FILE.py:CLASS. The option shield=day shields any. "
+    "Repeat for each: idle, random, greedy, tree:horizon=3, optimal, mpc, search, ppo, ppo:path=FILE, maskable-ppo, "
+    "dqn, sac, sb3:path=FILE, or FILE.py:CLASS. The option shield=day shields any. "
     "By default idle, greedy, tree, optimal and ppo."
 )
 _EPISODES = "Number of days. By default 1,000, fewer on a large grid or a Year task, or all of a history."
 _HISTORY = (
     "Replay measured days from this file, in place of the chain, which is optimistic. Repeat for more files."
 )
+_BOUND = "Compute a cost that no agent can beat. On where there is no optimum."
 _SCALE = "Grid MW for each MW of the history. By default the scenario's."
 _FORESIGHT = (
     "Compute each day's least cost had its wind been known. On with the default agents and one battery."
@@ -48,6 +49,8 @@ def command(
     wrapper: options.Wrappers = None,
     period: options.Period = None,
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
+    line_limits: options.LineLimits = True,
+    lower_bound: Annotated[bool | None, typer.Option(help=_BOUND, show_default=False)] = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -55,7 +58,7 @@ def command(
     from experiments.evaluation import compare, open_executor
     from experiments.reporting.terminal import print_summary
 
-    model = options.load_model(scenario, levels, action_grid)
+    model = options.load_model(scenario, levels, action_grid, line_limits)
     scale = options.read_scale(data_scale)
     measured = _measured_days(history, read_options, model, period, scale) if history else None
     with open_executor(workers, scheduler) as executor:
@@ -73,6 +76,7 @@ def command(
             progress=True,
             wrappers=wrapper,
             period=period,
+            lower_bound=lower_bound,
             data_scale=None if history else scale,
         )
     print_summary(summary, with_flags)

@@ -49,6 +49,10 @@ def command(
         float | None, _option("X", "Each generator's ramp, in percent of its size.", "the case's, or 2")
     ] = None,
     levels: Annotated[int, typer.Option(metavar="N", help="Values of each control.")] = 5,
+    dispatch: Annotated[
+        str | None,
+        _option("RULE", "economic, which keeps the bottlenecks, or even.", "economic, given costs"),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
     """Turn a MATPOWER case into a scenario."""
@@ -69,6 +73,7 @@ def command(
         inertia_seconds=inertia_seconds,
         ramp_percent_per_min=ramp_percent_per_min,
         levels=levels,
+        dispatch=dispatch,
     )
     check_free(out, overwrite, [case, chain, profile])
     scenario, summary = convert(case, options)

@@ -42,15 +42,21 @@ Wrappers = Annotated[
 Period = Annotated[
     str | None, typer.Option(metavar="FROM/TO", help="Only these UTC days, such as 2020-01-01/2020-12-31.")
 ]
+LineLimits = Annotated[
+    bool, typer.Option(help="Without them the lines carry anything, on the same dispatch.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 
 def load_model(
-    scenario: str = DEFAULT_SCENARIO, levels: int | None = None, action_grid: str = "fixed"
+    scenario: str = DEFAULT_SCENARIO,
+    levels: int | None = None,
+    action_grid: str = "fixed",
+    line_limits: bool = True,
 ) -> Model:
     """The model that --scenario, --levels and --action-grid name."""
     with named_as_flags("scenario", "levels", "action_grid"):
-        return Model(scenario, levels, action_grid)
+        return Model(scenario, levels, action_grid, line_limits=line_limits)
 
 
 def read_scale(text: str | float | None) -> float | None:

@@ -39,6 +39,7 @@ def command(
     curve: Annotated[bool, typer.Option(help=_CURVE)] = True,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
+    line_limits: options.LineLimits = True,
 ) -> None:
     """Train a learner, and save the checkpoint that does best on validation days."""
     from rich.console import Console
@@ -51,7 +52,7 @@ def command(
     whole_number("--seed", seed, 0, MAX_SEED)
     if steps is not None:
         whole_number("--steps", steps, 1, MAX_TRAINING_STEPS)
-    model = options.load_model(scenario, levels, action_grid)
+    model = options.load_model(scenario, levels, action_grid, line_limits)
     shield_options = _read_shield(shield, shield_margin)
     if out is not None:
         for path in (out, _curve_path(out))[: 1 + curve]:

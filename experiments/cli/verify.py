@@ -24,11 +24,12 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default a new runs/verify-N.")] = None,
     overwrite: options.Overwrite = False,
     wrapper: options.Wrappers = None,
+    line_limits: options.LineLimits = True,
 ) -> None:
     """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
     from experiments.evaluation.verifying import describe, run_verification
 
-    model = options.load_model(scenario, levels, action_grid)
+    model = options.load_model(scenario, levels, action_grid, line_limits)
     with checks.agent_failures(f"{agent} failed: "):
         limits: dict[str, Any] = {"max_left_out": max_left_out, "resolution_mwh": resolution_mwh}
         summary = run_verification(agent, model, out=out, overwrite=overwrite, wrappers=wrapper, **limits)

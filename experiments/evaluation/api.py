@@ -78,6 +78,7 @@ def compare(
     wrappers: Wrappers = None,
     period: Any = None,
     data_scale: float | None = None,
+    lower_bound: bool | None = None,
 ) -> dict[str, Any]:
     """What `gridbalance compare` does. Returns the contents of summary.json, with the folder as `out`.
 
@@ -93,6 +94,7 @@ def compare(
     request = _request(
         agents, model, _select_days(model, episodes, seed, history, period, data_scale), foresight, gap
     )
+    request = replace(request, lower_bound=lower_bound)
     if behind := wrapper_specs(wrappers):
         request = replace(request, specs=[replace(spec, wrappers=behind) for spec in request.specs])
     files = ["summary.json", "episodes.csv", "report.html", *lineup.policy_files(request.specs).values()]

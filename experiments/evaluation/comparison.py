@@ -20,6 +20,7 @@ from grid_env import Model
 
 OPTIMAL = "optimal"
 GAP = "the gap to the optimum"
+LOWER_BOUND = "the lower bound"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Request:
     gap: bool
     optional: frozenset[str]  # defaults: one that cannot work on this model is left out and is no error
     left_out: dict[str, str]
+    lower_bound: bool | None = None  # by default where the optimum is refused
 
 
 @dataclass
@@ -70,6 +72,7 @@ class Results:
     foresight: Record | None = None
     example_day: int = 0
     unfinished: dict[str, Record] = field(default_factory=dict)  # the days that failed agents had finished
+    lower_bound: Record | None = None
 
 
 class Comparison:
@@ -97,7 +100,21 @@ class Comparison:
         foresight = self._foresight_tasks() if request.foresight else []
         runner.run([*self._check_tasks(ready), *foresight[:1], *([self._optimum] if request.gap else [])])
         training = {spec.text: self._training_task(spec) for spec in request.specs if spec.needs_training}
-        runner.run([*training.values(), *self._play_tasks(ready), *foresight])
+        wanted = (
+            request.gap and not self._has_optimum() if request.lower_bound is None else request.lower_bound
+        )
+        bounds = [
+            Task(
+                LOWER_BOUND,
+                f"days {part.numbers}",
+                worker.bound_days,
+                (self._bare_job, part),
+                "lower bound",
+                len(part),
+            )
+            for part in (self._days.chunks(10) if wanted else ())
+        ]
+        runner.run([*training.values(), *self._play_tasks(ready), *foresight, *bounds])
         policies = {
             text: runner.record(task)["policy"].tobytes() for text, task in training.items() if self._ok(text)
         }
@@ -112,6 +129,7 @@ class Comparison:
             foresight, self._judge() if self._model.varies and self._has_optimum() else {}
         )
         results.policies = {text: TrainedPolicy(files[text], policy) for text, policy in policies.items()}
+        results.lower_bound = runner.joined(bounds) if bounds and self._ok(LOWER_BOUND) else None
         self._trace(results)
         return results
 
@@ -200,7 +218,7 @@ class Comparison:
             results.optimum = (mean_optimum(days) if judged else runner.record(self._optimum)) | costs
         if foresight and self._ok(FORESIGHT):
             results.foresight = runner.joined(foresight)
-        for name in (*self._specs, GAP, FORESIGHT):
+        for name in (*self._specs, GAP, FORESIGHT, LOWER_BOUND):
             if failure := runner.failures.get(name):
                 if failure.refused and (name in request.optional or name == GAP):
                     results.left_out[name] = failure.message

@@ -16,7 +16,7 @@ from grid_env import BudgetError, InputError, Model
 DEFAULT_AGENTS = ("idle", "greedy", "tree", "optimal", "ppo")
 MAX_AGENTS = 50
 _DAYS_BY_NODES = ((30, 1000), (300, 300), (3000, 100), (math.inf, 30))
-_NEW_DAYS = 100
+_NEW_DAYS, _LARGE_DAYS = 100, 40
 _TREE_WORK = 2 * 10**10  # about ten minutes of one core
 _TRAINING_NODES = 500
 _CHUNK_VALUES = 5_000_000
@@ -50,11 +50,14 @@ def named_agents(texts: Sequence[Any] | Mapping[str, Any]) -> list[AgentSpec]:
 def default_episodes(model: Model) -> int:
     """A thousand days, and fewer as the grid grows, or where the optimum is solved for each."""
     days = next(days for nodes, days in _DAYS_BY_NODES if model.grid.num_nodes <= nodes)
-    return min(days, _NEW_DAYS) if model.varies else days
+    return min(days, _LARGE_DAYS if model.per_device else _NEW_DAYS if model.varies else days)
 
 
 def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, str]]:
     """The default agents that finish in minutes on this model, and why each of the others is left out."""
+    if model.per_device:
+        reason = "it takes minutes to train on such a grid; ask for it with `agent=ppo`"
+        return [parse_agent(name) for name in ("idle", "greedy", "mpc", "search")], {"ppo": reason}
     names, left_out = list(DEFAULT_AGENTS), {}
     decisions = model.steps * min(days, default_episodes(model))
     if _tree_work(model, 2) * decisions > _TREE_WORK:
@@ -98,9 +101,9 @@ def chunk_size(model: Model, spec: AgentSpec, days: int, batched: bool) -> int:
     Rules and networks cost little beside a step's overhead, and take large batches. Searches and unbatched
     agents take small ones, which balance the load and lose little when a run is stopped.
     """
-    cheap = batched and spec.name not in ("tree", "mpc")
+    cheap = batched and spec.name not in ("tree", "mpc", "search")
     size = min(max(days // 8, 50), 1000) if cheap else min(max(days // 40, 1), 200 if batched else 25)
-    per_day = model.num_actions + 4 * model.grid.state_size + model.steps * model.grid.num_farms
+    per_day = model.mask_size + 4 * model.grid.state_size + model.steps * model.grid.num_farms
     return max(min(size, _CHUNK_VALUES // per_day), 1)
 
 

@@ -204,7 +204,7 @@ class Player:
         self._reset_agent(days.agent_seed(0))
         live, asked = (
             np.arange(count),
-            np.array([model.rest_action()] * count, None if model.num_actions else float),
+            np.array([model.rest_action()] * count, None if model.mask_size else float),
         )
         while len(live):
             states = info["state"][live]

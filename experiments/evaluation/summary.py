@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agents import LowerBound
 from experiments.evaluation.comparison import AgentResult, Results
 from experiments.evaluation.play import Record
 from experiments.evaluation.statistics import (
@@ -26,6 +27,7 @@ _ALIKE = 0.99  # the share of steps from which two agents count as acting alike
 _WINDS = {
     "chain": "the chain, which is optimistic",
     "conditional": "the conditional wind model",
+    "joint": "the farms' joint errors",
     "own": "the scenario's own wind model",
 }
 _TELLING_TASK = "GridBalanceCongested-v0"
@@ -68,6 +70,8 @@ def summarise(results: Results) -> dict[str, Any]:
         "wind": "measured" if days.measured else "chain",
         "wind_model": "conditional"
         if model.scenario.wind_model
+        else "joint"
+        if model.scenario.joint_errors
         else "own"
         if model.scenario.wind
         else "chain",
@@ -79,6 +83,8 @@ def summarise(results: Results) -> dict[str, Any]:
         "agents": [_agent(agent, best or agent, results) for agent in results.agents],
         "optimum": _optimum(results.optimum),
         "foresight": _foresight(results.foresight),
+        "lower_bound": _lower_bound(results.lower_bound),
+        "line_limits": model.scenario.line_limits,
         "wrappers": [wrapper.text for wrapper in best.spec.wrappers] if best else [],
         "alike": _alike(results.agents),
         "example_day": results.example_day,
@@ -177,6 +183,19 @@ def _foresight(bound: Record | None) -> dict[str, Any] | None:
     }
 
 
+def _lower_bound(bound: Record | None) -> dict[str, Any] | None:
+    if bound is None:
+        return None
+    known = np.isfinite(bound["surprise"]).all()
+    return {
+        "mean_cost": float(bound["cost"].mean()),
+        "mean_cost_interval": mean_interval(bound["cost"], floor=0),
+        "expected_cost": float(bound["surprise"].mean()) if known else None,
+        "expected_cost_interval": mean_interval(bound["surprise"], floor=0) if known else None,
+        "description": LowerBound.description,
+    }
+
+
 def _rests_on_few_days(row: dict[str, Any]) -> bool:
     """An interval that reaches so far above the gap means that about four days or fewer make it up."""
     gap, interval = row["gap_to_optimum"], row["gap_to_optimum_interval"]
@@ -191,8 +210,12 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         "Weather lasts, so the intervals, which take days as independent, are somewhat narrow."
         if summary["wind"] == "measured"
         else f"The wind is drawn from {wind}{': measured days fail more often' * ('optimistic' in wind)}. "
-        "Replay measured days with `history`."
+        + "Replay measured days with `history`." * (summary.get("wind_model") != "joint")
     ]
+    if not summary.get("line_limits", True):
+        notes.append(
+            "The lines' limits are lifted. The day-ahead dispatch is the one that was made for them."
+        )
     for group in reversed(summary["alike"]):
         *others, last = group["agents"]
         elsewhere = not summary["scenario"].endswith("-congested")

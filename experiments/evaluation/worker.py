@@ -18,7 +18,7 @@ import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
-from agents import Advantages
+from agents import Advantages, LowerBound
 from agents.shortcuts import ShortcutError, acts_in_batches
 from experiments.evaluation.days import Days
 from experiments.evaluation.play import Player, Record, seed_global_generators
@@ -143,6 +143,20 @@ def foresee_days(job: Job, days: Days) -> Record:
         }
 
 
+def bound_days(job: Job, days: Days) -> Record:
+    """Each day's lower bound as `cost`, and as `surprise` what its steps' errors cost in expectation, if drawn."""
+    with reported():
+        model, rows = _kept(f"model {job.key}", lambda: job.open()[0]), []
+        for index, (day, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
+            bound = LowerBound(day)
+            if days.error_mw is None:
+                rows.append((bound.cost(winds := model.sample_path(seed)), bound.surprise(winds)))
+            else:
+                winds = day.plant.wind.read(day.scale_error(days.error_mw[index]), day.day_ahead, 0)
+                rows.append((bound.cost(winds), np.nan))
+        return dict(zip(("cost", "surprise"), np.array(rows).T, strict=True))
+
+
 def train_policy(job: Job, seed: int, progress_file: Path) -> Record:
     """Train a learner and return its policy file. Progress is left in a file, where that can be reached."""
 
@@ -212,7 +226,9 @@ def _build(job: Job) -> tuple[Player, AgentSpec, bool]:
     agent = spec.add_shield(model, bare)
     notes = fit_spaces(model, agent, spec.wrappers) if job.users_code else []
     # An agent that may solve tables for each day meets one day at a time.
-    tables = own or spec.name == "optimal" or spec.shield is not None or getattr(bare, "_shield", None)
+    tables = (
+        own or spec.name in ("optimal", "search") or spec.shield is not None or getattr(bare, "_shield", None)
+    )
     singly = job.one_by_one or (model.varies and tables and not job.one_day)
     player = Player(
         model,

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.readers.history.record import History
-from grid_env.scenario.year import DAY_KINDS, MONTHS, Year, load_row
+from grid_env.scenario.year import DAY_KINDS, MAX_MODES, MONTHS, TIMES, Year, load_row
 from grid_env.wind.outlook import Hours
 
 _LOAD_MODES, _WIND_MODES = 4, 16
 _HEADROOM = 1.1  # of the ceiling over the highest forecast
-_LEAST_SHARE = 1e-3
 
 Floats = NDArray[np.float64]
 
@@ -19,26 +18,36 @@ Floats = NDArray[np.float64]
 def fit_year(history: History) -> Year | None:
     """None unless the history has whole days of load and forecast in each month, of each kind."""
     hours = Hours.of(history)
-    rows = load_row(hours.first_day + np.arange(len(hours.load_mw)))
-    whole = np.isfinite(hours.load_mw + hours.forecast_mw).all(axis=1)
-    rows, load, forecast = rows[whole], hours.load_mw[whole], hours.forecast_mw[whole]
+    ceiling = _HEADROOM * np.nanmax(hours.forecast_mw, initial=0)
+    return fit_days(hours.first_day, hours.load_mw, hours.forecast_mw, [ceiling])
+
+
+def fit_days(
+    first_day: int, load: Floats, forecast: Floats, ceilings_mw: list[float], least_share: float = 1e-3
+) -> Year | None:
+    """From consecutive days' curves, [days, 25 × series]. A forecast is at least `least_share` of its ceiling."""
+    whole = np.isfinite(load.sum(axis=1) + forecast.sum(axis=1))
+    rows, load, forecast = load_row(first_day + np.flatnonzero(whole)), load[whole], forecast[whole]
     if len(set(rows)) < MONTHS * DAY_KINDS or forecast.max() <= 0:
         return None
-    months, ceiling = rows // DAY_KINDS, _HEADROOM * forecast.max()
-    share = np.maximum(forecast / ceiling, _LEAST_SHARE)
+    months, series = rows // DAY_KINDS, len(ceilings_mw)
+    share = np.clip(forecast / np.repeat(ceilings_mw, TIMES), least_share, 1 - least_share)
     wind = np.log(share / (1 - share))
     usual_load, usual_wind = _means(load, rows), _means(wind, months)
     spread = np.maximum(np.sqrt(_means((wind - usual_wind[months]) ** 2, months).mean(axis=1)), 1e-9)
     departures = (wind - usual_wind[months]) / spread[months, None]
-    modes, changes = _modes(departures, _WIND_MODES), np.diff(departures)
-    # Normal changes of the same variance would make ramps too steep in MW. All but the day's level shrink to suit.
-    usual_change = np.average(np.abs(changes), weights=(share * (1 - share))[:, 1:])
-    modes[1:] *= usual_change / max(np.sqrt(2 / np.pi * np.mean(changes**2)), 1e-12)
+    modes, changes = (
+        _modes(departures, min(_WIND_MODES * series, MAX_MODES)),
+        np.diff(departures.reshape(-1, TIMES)),
+    )
+    # Normal changes of the same variance would make ramps too steep in MW. All but the days' levels shrink to suit.
+    usual_change = np.average(np.abs(changes), weights=(share * (1 - share)).reshape(-1, TIMES)[:, 1:])
+    modes[series:] *= usual_change / max(np.sqrt(2 / np.pi * np.mean(changes**2)), 1e-12)
     places = 4 - int(np.log10(max(np.abs(load).max(), 1e-9)))
     return Year(
         load_mw=_listed(usual_load, places),
-        load_modes_mw=_listed(_modes(load - usual_load[rows], _LOAD_MODES), places),
-        ceiling_mw=float(f"{ceiling:.6g}"),
+        load_modes_mw=_listed(_modes(load - usual_load[rows], _LOAD_MODES * load.shape[1] // TIMES), places),
+        ceiling_mw=tuple(float(f"{ceiling:.6g}") for ceiling in ceilings_mw),
         wind=_listed(usual_wind, 3),
         wind_spread=_listed(spread, 3),
         wind_modes=_listed(modes, 4),

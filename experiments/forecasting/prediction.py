@@ -39,6 +39,10 @@ def check_model(model: Model) -> None:
     scenario = model.scenario
     if not scenario.wind_farms:
         raise InputError(f"scenario: {scenario.name} has no wind farm")
+    if scenario.joint_errors:
+        raise InputError(
+            f"scenario: the farms of {scenario.name} each have their own error, and a history has one"
+        )
     if scenario.steps * scenario.step_seconds > DAY_SECONDS or scenario.step_seconds > MAX_STEP_SECONDS:
         raise InputError(
             f"scenario: {scenario.name} must have episodes of at most a day, in steps of at most an hour"
@@ -108,7 +112,7 @@ def failure_probability(played: Record) -> float:
 def _play(player: Player, wind: Fitted, day: Coming, paths: int, factor: float) -> Record:
     model, records = player.model, []
     size = max(
-        _BATCH_VALUES // ((model.steps + 1) * model.grid.wind_size + model.num_actions + model.state_size), 1
+        _BATCH_VALUES // ((model.steps + 1) * model.grid.wind_size + model.mask_size + model.state_size), 1
     )
     for first in range(0, paths, size):
         errors = factor * draw_errors(model, wind, day, min(size, paths - first), first)

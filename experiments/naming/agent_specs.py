@@ -30,6 +30,7 @@ PLANNERS_AND_RULES = {
     "tree": "TreePlanner",
     "optimal": "Optimal",
     "mpc": "Mpc",
+    "search": "SearchPlanner",
 }
 LEARNERS = ("ppo", "maskable-ppo", "dqn", "sac")
 FORESIGHT = "foresight"

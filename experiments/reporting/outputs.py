@@ -14,7 +14,7 @@ from grid_env.model import VIOLATIONS
 
 EPISODE_COLUMNS = (
     *("agent", "episode", "cost", "j", "violation", "steps"),
-    *("seed", "date", "shield_steps", "foresight_cost", "adjusted_cost"),
+    *("seed", "date", "shield_steps", "foresight_cost", "adjusted_cost", "lower_bound"),
 )
 
 
@@ -77,5 +77,6 @@ def _episode_rows(results: Results) -> Iterator[tuple[Any, ...]]:
             record["shield_steps"] if agent.spec.shield else blank,
             bound["cost"].tolist() if bound else blank,
             record.get("adjusted_cost", blank),
+            results.lower_bound["cost"].tolist() if results.lower_bound else blank,
             strict=True,
         )

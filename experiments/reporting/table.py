@@ -72,6 +72,12 @@ def findings(summary: Summary) -> list[str]:
             f"Foresight, a bound and not an agent: had each day's wind been known, the least mean cost was {mean}"
             + (f" ({interval})." if interval else ".")
         )
+    if bound := summary.get("lower_bound"):
+        expected = bound["expected_cost"]
+        lines.append(
+            f"Lower bound: knowing these days' wind, no agent can cost less than {text.cost(bound['mean_cost'])}."
+            + (f" Not knowing it, none can expect less than {text.cost(expected)}." if expected else "")
+        )
     for row in summary["agents"]:
         if shield := row["shield"]:
             lines.append(

@@ -57,9 +57,9 @@ def reference_costs(
         left_out.append("No line for optimal: it would have to be solved for each validation day")
     for name, build in builders.items():
         try:
-            discrete = model if model.num_actions else Model(model.scenario)
+            discrete = model if model.mask_size else Model(model.scenario)
             agent = _Timed(build(discrete), model.steps, seconds)
-            label = name if model.num_actions else f"{name}, {model.levels} levels"
+            label = name if model.mask_size else f"{name}, {model.levels} levels"
             costs[label] = float(validation_costs(make_days(discrete, days), agent).mean())
         except InputError as error:
             left_out.append(f"No line for {name}: {error}")

@@ -7,9 +7,10 @@ from agents.learning.settings import ALGORITHMS
 from experiments.evaluation.days import Days
 from experiments.naming.agent_specs import FORESIGHT
 from grid_env import TASKS, load_scenario
+from grid_env.tasks import RTS
 
 OPTIMAL = "optimal"
-BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mpc", OPTIMAL)
+BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mpc", "search", OPTIMAL)
 
 # The most days for those that are slow, on every task or on one.
 _FEWER_DAYS = {
@@ -30,7 +31,9 @@ VERIFIED_BASELINES = ("greedy", "tree:horizon=1", "tree:horizon=3", OPTIMAL)
 class Plan:
     """Which tasks and agents are measured, with how many seeds and days."""
 
-    tasks: tuple[str, ...] = tuple(TASKS)
+    tasks: tuple[str, ...] = tuple(
+        task for task in TASKS if TASKS[task] != RTS
+    )  # it has no optimum to measure by
     agents: tuple[str, ...] = (*BASELINES, *ALGORITHMS, FORESIGHT)
     seeds: int = 5
     episodes: int = 2000

@@ -25,7 +25,6 @@ from experiments.running.provenance import (
 )
 from grid_env import InputError, Model
 from grid_env.files import atomic_path, check_format_version, write_text
-from grid_env.scenario.description import REAL_DAY_FIELDS
 
 PROGRESS_FORMAT = 2
 RUNS = Path("runs")
@@ -188,10 +187,8 @@ def open_checkpoint(
 def model_digest(model: Model) -> str:
     """Of the scenario with its profile and chains, apart from the levels."""
     own = object_digest(parts) if (parts := model.scenario.own_code()) else ""
-    unused = {name for name in REAL_DAY_FIELDS if getattr(model.scenario, name) in (None, 1)}
-    return hashlib.sha256(
-        (model.scenario.model_dump_json(exclude={"levels", *unused}) + own).encode()
-    ).hexdigest()
+    text = model.scenario.model_dump_json(exclude={"levels": True} | model.scenario.later_fields())
+    return hashlib.sha256((text + own).encode()).hexdigest()
 
 
 def _take(stack: ExitStack, out: Path) -> Path:

@@ -30,6 +30,7 @@ Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
 Flags2 = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
 # Unsigned, so that indexing with one needs no test for a negative index.
 Indices = Annotated[NDArray[np.uint32], types.uint32[::1]]
+Indices2 = Annotated[NDArray[np.uint32], types.uint32[:, ::1]]
 LaneArray = Annotated[NDArray[np.float64], lane_array_type]
 
 _SLOT = 4  # words a field: an address or a number, then up to three lengths

@@ -23,15 +23,22 @@ _TOLERANCE_MW = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Calendar(Bundle):
-    """A year's statistics, and how a day is shared out over the grid."""
+class Seasons(Bundle):
+    """A `Year`, as arrays."""
 
     load_mw: Floats2  # [months × kinds of day, 25]
     load_modes_mw: Floats2
-    ceiling_mw: float
+    ceiling_mw: Floats
     wind: Floats2  # [months, 25]
     wind_spread: Floats
     wind_modes: Floats2
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar(Bundle):
+    """A year under the conditional wind model, and how a day is shared out over the grid."""
+
+    seasons: Seasons
     recent_mean: Floats
     recent_deviation: Floats
     law: Conditions
@@ -59,22 +66,23 @@ def _normal(key: np.uint64, count: int) -> float:
 def _vary(key: np.uint64, first: int, modes: Floats2, spread: float, curve: Floats) -> None:
     for mode in range(len(modes)):
         weight = spread * _normal(key, first + mode)
-        for hour in range(HOURS + 1):
+        for hour in range(modes.shape[1]):
             curve[hour] += weight * modes[mode, hour]
 
 
-@inner
-def _draw(year: Calendar, key: np.uint64, values: Floats) -> None:
+@kernel
+def draw_curves(year: Seasons, key: np.uint64, values: Floats) -> np.uint64:
+    """A day's loads and forecasts. Returns the key of this draw, from which the next try goes on."""
+    key = scramble(key ^ np.uint64(_DAY_SALT))
     month, weekday = int(12 * _uniform(key, 0)), int(7 * _uniform(key, 1))
-    outlook = values[_OUTLOOK_AT:]
+    wind = values[year.load_mw.shape[1] :]
     copy_row(year.load_mw[3 * month + max(weekday - 4, 0)], values)
-    copy_row(year.wind[month], outlook)
+    copy_row(year.wind[month], wind)
     _vary(key, 10, year.load_modes_mw, 1.0, values)
-    _vary(key, 50, year.wind_modes, year.wind_spread[month], outlook)
-    for hour in range(HOURS + 1):
-        outlook[hour] = year.ceiling_mw / (1 + math.exp(-outlook[hour]))
-    for part in range(2):
-        outlook[BIAS + part] = year.recent_mean[part] + year.recent_deviation[part] * _normal(key, 1 + part)
+    _vary(key, 50, year.wind_modes, year.wind_spread[month], wind)
+    for index in range(year.wind.shape[1]):
+        wind[index] = year.ceiling_mw[index // _OUTLOOK_AT] / (1 + math.exp(-wind[index]))
+    return key
 
 
 @inner
@@ -116,8 +124,10 @@ def _lay_out(year: Calendar, values: Floats, grid: Grid) -> bool:
 def draw_day(year: Calendar, key: np.uint64, values: Floats, grid: Grid) -> int:
     """Draw until a day can be dispatched, and lay it out in `grid`. Returns the draws, or 0 if none served."""
     for count in range(1, MAX_DRAWS + 1):
-        key = scramble(key ^ np.uint64(_DAY_SALT))
-        _draw(year, key, values)
+        key = draw_curves(year.seasons, key, values)
+        for part in range(2):
+            recent = year.recent_mean[part] + year.recent_deviation[part] * _normal(key, 1 + part)
+            values[_OUTLOOK_AT + BIAS + part] = recent
         if _lay_out(year, values, grid):
             choose_regimes(year.law, values[_OUTLOOK_AT:], len(grid.chain_error_mw), grid.regime_row[:, 0])
             return count

@@ -21,9 +21,18 @@ def wind_output_mw(grid: Grid, step: int, farm: int, error_mw: float) -> float:
 
 
 @inline
+def load_error_mw(grid: Grid, wind: Floats) -> float:
+    """How far demand lies above its forecast."""
+    total = 0.0
+    for chain in range(grid.num_chains if len(grid.chain_load_mw) else 0):
+        total += grid.chain_load_mw[np.int64(grid.chain_start[chain]) + int(wind[grid.num_farms + chain])]
+    return total
+
+
+@inline
 def seen_error_mw(grid: Grid, state: Floats) -> float:
-    """All farms' output minus their forecast."""
-    step, total = int(state[STEP]), 0.0
+    """All farms' output minus their forecast, less the error of demand."""
+    step, total = int(state[STEP]), 0.0 - load_error_mw(grid, state[grid.error_at :])
     for farm in range(grid.num_farms):
         total += wind_output_mw(grid, step, farm, state[grid.error_at + farm]) - grid.forecast_mw[step, farm]
     return total

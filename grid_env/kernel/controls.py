@@ -255,6 +255,35 @@ def nearest_allowed(grid: Grid, allowed: Flags, asked: int) -> int:
     return nearest
 
 
+@inner
+def fill_level_masks(grid: Grid, work: Workspace, state: Floats, allowed: Flags) -> None:
+    """For one control after another, mark its allowed levels, or else the one with the least excess."""
+    for group in range(grid.num_groups):
+        least, fallback = math.inf, 0
+        for level in range(grid.levels):
+            excess, position = 0.0, level / (grid.levels - 1)
+            for battery in range(grid.num_batteries):
+                if grid.battery_group[battery] == group:
+                    asked = _between(
+                        -grid.flexibility_down_mw[battery], grid.flexibility_up_mw[battery], position
+                    )
+                    excess += _run_battery(grid, work, state, battery, asked)
+            allowed[group * grid.levels + level] = excess == 0.0
+            if excess < least - 1e-12:
+                least, fallback = excess, level
+        allowed[group * grid.levels + fallback] = True
+
+
+@inner
+def snap_to_allowed(grid: Grid, allowed: Flags, positions: Floats) -> None:
+    """Move each control to its nearest allowed level, the lower among equals."""
+    for group in range(grid.num_groups):
+        asked, least = positions[group] * (grid.levels - 1), math.inf
+        for level in range(grid.levels):
+            if allowed[group * grid.levels + level] and abs(level - asked) < least - 1e-9:
+                least, positions[group] = abs(level - asked), level / (grid.levels - 1)
+
+
 @inline
 def storage_effort_mw(grid: Grid, work: Workspace) -> float:
     """The total |flexibility| of the action in the workspace."""

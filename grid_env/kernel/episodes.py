@@ -19,7 +19,13 @@ from grid_env.kernel.bundle import (
 )
 from grid_env.kernel.chains import draw_wind
 from grid_env.kernel.compile import inline, inner, kernel
-from grid_env.kernel.controls import fill_mask, nearest_allowed, set_controls
+from grid_env.kernel.controls import (
+    fill_level_masks,
+    fill_mask,
+    nearest_allowed,
+    set_controls,
+    snap_to_allowed,
+)
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import STEP, Grid, Workspace
@@ -43,7 +49,9 @@ class Episodes(Bundle):
     replay_end: Ints  # [days] the last time whose error is given
 
     action: Ints  # [days] asked for before a step, applied after it, and −1 after a restart
-    position: Floats2  # [days, controls] takes the place of `action` where the controls are continuous
+    position: (
+        Floats2  # [days, controls] takes the place of `action` where the controls are not listed as actions
+    )
     state: Floats2  # [days, state size], and then the values of a day that was drawn
     observation: Singles2  # [days, observation size]
     mask: Flags2  # [days, actions]
@@ -63,13 +71,13 @@ def _publish(days: Episodes, day: int) -> None:
     observe_ahead(days.scaling, grid, state, days.observation[day])
     for battery in range(grid.num_batteries):
         days.soc[day, battery] = state[grid.energy_at + battery] / grid.capacity_mwh[battery]
-    if not grid.num_actions:
-        return
-    if state[STEP] < grid.steps:
-        fill_mask(grid, days.work, state, days.mask[day])
-    else:
-        for action in range(grid.num_actions):
+    if state[STEP] == grid.steps:
+        for action in range(days.mask.shape[1]):
             days.mask[day, action] = True
+    elif grid.num_actions:
+        fill_mask(grid, days.work, state, days.mask[day])
+    elif grid.per_device:
+        fill_level_masks(grid, days.work, state, days.mask[day])
 
 
 @inline
@@ -77,6 +85,8 @@ def _begin(days: Episodes, day: int, lane: int) -> None:
     grid, work, state = bundle_at(days.grid, days.grid_at[day]), days.work, days.state[day]
     if grid.num_actions and not days.mask[day, days.action[day]]:
         days.action[day] = nearest_allowed(grid, days.mask[day], days.action[day])
+    if grid.per_device:
+        snap_to_allowed(grid, days.mask[day], days.position[day])
     set_controls(
         grid, work, state, grid.action_positions[days.action[day]] if grid.num_actions else days.position[day]
     )

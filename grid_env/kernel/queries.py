@@ -5,7 +5,7 @@ import math
 from grid_env.kernel.bundle import Flags, Flags2, Floats, Floats2, Ints, Singles2
 from grid_env.kernel.chains import list_successors
 from grid_env.kernel.compile import kernel
-from grid_env.kernel.controls import fill_mask, nearest_allowed, power_range, set_controls
+from grid_env.kernel.controls import fill_level_masks, fill_mask, nearest_allowed, power_range, set_controls
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import SOLVER, STEP, Grid, Workspace
@@ -70,7 +70,10 @@ def can_act(grid: Grid, states: Floats2) -> bool:
 def mask_states(grid: Grid, work: Workspace, states: Floats2, masks: Flags2) -> None:
     """Fill a row of `masks` for each state, True where an action is allowed."""
     for index in range(len(states)):
-        fill_mask(grid, work, states[index], masks[index])
+        if grid.per_device:
+            fill_level_masks(grid, work, states[index], masks[index])
+        else:
+            fill_mask(grid, work, states[index], masks[index])
 
 
 @kernel
@@ -88,10 +91,12 @@ def observe_plan(scaling: Scaling, grid: Grid, states: Floats2, observations: Si
 
 
 @kernel
-def tabulate_controls(grid: Grid, work: Workspace, state: Floats, table: Floats2) -> None:
+def tabulate_positions(
+    grid: Grid, work: Workspace, state: Floats, positions: Floats2, table: Floats2
+) -> None:
     """A row for each action: the unclosed error, then storage power, dispatch, reserve and energy after the step."""
-    for action in range(grid.num_actions):
-        table[action, 0] = set_controls(grid, work, state, grid.action_positions[action])
+    for action in range(len(positions)):
+        table[action, 0] = set_controls(grid, work, state, positions[action])
         copy_row(work.storage_mw, table[action, 1:])
         copy_row(work.dispatch_mw, table[action, 1 + grid.num_batteries :])
         copy_row(work.reserve_mw, table[action, 1 + grid.num_batteries + grid.num_generators :])
@@ -99,10 +104,22 @@ def tabulate_controls(grid: Grid, work: Workspace, state: Floats, table: Floats2
 
 
 @kernel
+def tabulate_controls(grid: Grid, work: Workspace, state: Floats, table: Floats2) -> None:
+    """`tabulate_positions` for all of a grid's listed actions."""
+    tabulate_positions(grid, work, state, grid.action_positions, table)
+
+
+@kernel
 def find_power_ranges(grid: Grid, state: Floats, ranges_mw: Floats2) -> None:
     """[2, batteries]: the least and the most that each can take in over the coming step."""
     for battery in range(grid.num_batteries):
         ranges_mw[0, battery], ranges_mw[1, battery] = power_range(grid, state, battery)
+
+
+@kernel
+def list_winds(grid: Grid, state: Floats, winds: Floats2, probabilities: Floats) -> int:
+    """Every wind that can follow a state's. Returns how many rows it filled."""
+    return list_successors(grid, state, winds, probabilities)
 
 
 @kernel

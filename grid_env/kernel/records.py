@@ -39,6 +39,7 @@ class Network(Bundle):
     num_nodes: int
     num_lines: int
     inertia: Floats  # [nodes] m / Δt, MW/Hz
+    load_share: Floats  # [nodes] of the error of demand
     stiffness: Floats  # [nodes] m / Δt + d, MW/Hz
     total_stiffness: float
     line_from: Indices
@@ -89,6 +90,7 @@ class Actions(Bundle):
     num_groups: int
     levels: int
     balanced: bool
+    per_device: bool  # an action is a level for each control, and none is listed
     num_actions: int
     action_positions: Floats2  # [actions, controls] where each control stands in its interval, 0 to 1
 
@@ -104,6 +106,7 @@ class Chains(Bundle):
     chain_error_mw: Floats  # [chain states] over all farms
     chain_farm_mw: Floats2  # [chain states, farms]
     chain_states_per_mw: Floats  # [chains]
+    chain_load_mw: Floats  # [chain states] the error of demand; empty where no model has one
     successor_start: Indices  # [rows + 1] each row's range of transitions
     successor_state: Indices  # [transitions]
     successor_probability: Floats  # [transitions]

@@ -5,7 +5,8 @@
 The unknowns are the first node's frequency and the angles relative to it: 2π Δt ω' alone reaches hundreds
 of radians, which would cost the digits that the tolerance needs. Only solutions with every line's angle
 within ±π/2 count. There the equation is the gradient of a strictly convex function, so there is at most
-one; beyond, the grid has lost synchronism.
+one; beyond, the grid has lost synchronism. A negative susceptance takes the convexity away, and the solution is
+then the one that Newton's method reaches from the last step.
 """
 
 import math

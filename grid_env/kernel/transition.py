@@ -1,7 +1,7 @@
 """One step of the grid: `begin_step` into a lane, `solve`, then `finish_step` out of it."""
 
 from grid_env.kernel.bundle import Floats, Floats2, Ints
-from grid_env.kernel.chains import wind_output_mw
+from grid_env.kernel.chains import load_error_mw, wind_output_mw
 from grid_env.kernel.compile import inline, inner
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import FREQUENCY_AT, STEP, Grid, Workspace
@@ -49,6 +49,10 @@ def _inject(grid: Grid, work: Workspace, state: Floats) -> None:
 def _add_wind(grid: Grid, work: Workspace, lane: int, step: int, errors_mw: Floats) -> None:
     for farm in range(grid.num_farms):
         work.power_mw[grid.farm_node[farm], lane] += wind_output_mw(grid, step + 1, farm, errors_mw[farm])
+    if len(grid.chain_load_mw):
+        extra_mw = load_error_mw(grid, errors_mw)
+        for node in range(grid.num_nodes):
+            work.power_mw[node, lane] -= grid.load_share[node] * extra_mw
 
 
 @inline

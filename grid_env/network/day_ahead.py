@@ -1,6 +1,8 @@
 """The day-ahead plan of a scenario, and the checks that its devices can follow it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +37,14 @@ def farm_shares(scenario: Scenario) -> NDArray[np.float64]:
     return shares / shares.sum()
 
 
+def load_shares(scenario: Scenario) -> NDArray[np.float64]:
+    """[regions, nodes]: each node's share of its region's load."""
+    shares = np.zeros((scenario.year.regions if scenario.year else 1, len(scenario.nodes)))
+    for index, node in enumerate(scenario.nodes):
+        shares[node.region - 1, index] = node.load_share
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
 def plan_day(scenario: Scenario) -> DayAhead:
     """Interpolate, scale and split the profile, and dispatch the generators to meet it."""
     parts = (
@@ -51,19 +61,50 @@ def plan_day(scenario: Scenario) -> DayAhead:
             f"{MAX_FLOW_CELLS:,} planned flows; lower steps"
         )
     seconds = np.arange(scenario.steps + 1, dtype=np.float64) * scenario.step_seconds
-    day = scenario.day_values()
-    total_load, total_forecast = (
-        [
-            np.interp(seconds / 3600, np.arange(year.OUTLOOK_AT), day[part])
-            for part in (year.LOAD, year.FORECAST)
-        ]
-        if len(day)
-        else scenario.profile.at(seconds)
-    )
-    shares = np.array([node.load_share for node in scenario.nodes])
-    load = np.outer(total_load * scenario.data_scale, shares / shares.sum())
-    load += [node.fixed_load_mw for node in scenario.nodes]
-    forecast = np.outer(total_forecast * scenario.data_scale, farm_shares(scenario))
+    if not scenario.has_costs:
+        load, forecast, storage = _inputs(scenario, seconds)
+        required = load.sum(axis=1) - forecast.sum(axis=1) + storage.sum(axis=1)
+        dispatch = _dispatch(scenario, required, seconds)
+    else:  # by the hour, and in straight lines between, which keep within the lines and ramps too
+        hours = np.arange(int(np.ceil(seconds[-1] / 3600)) + 1, dtype=np.float64)
+        load, forecast, storage = _inputs(scenario, 3600 * hours)
+        dispatch, forecast = _economic(
+            scenario, load.tobytes(), forecast.tobytes(), storage.tobytes(), len(hours)
+        )
+        load, forecast, storage, dispatch = (
+            _between(each, seconds) for each in (load, forecast, storage, dispatch)
+        )
+        required = dispatch.sum(axis=1)
+    outlook = scenario.day_values()[year.OUTLOOK] if scenario.year and scenario.wind_model else None
+    return DayAhead(load, forecast, storage, required, dispatch, outlook)
+
+
+def _economic(scenario: Scenario, *inputs: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    from grid_env.network.hourly_dispatch import hourly_dispatch  # it loads SciPy
+
+    return _solved(hourly_dispatch(scenario), *inputs)
+
+
+@lru_cache(256)  # a day is planned as it is drawn, and again for each model of it
+def _solved(dispatch: Any, load: bytes, forecast: bytes, storage: bytes, hours: int) -> Any:
+    return dispatch.solve(*(np.frombuffer(each).reshape(hours, -1) for each in (load, forecast, storage)))
+
+
+def _between(hourly: NDArray[np.float64], seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+    hour = np.minimum(seconds // 3600, len(hourly) - 2).astype(np.int64)
+    return hourly[hour] + (seconds / 3600 - hour)[:, None] * (hourly[hour + 1] - hourly[hour])
+
+
+def _inputs(scenario: Scenario, seconds: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
+    """The nodes' loads, the farms' forecasts and the batteries' plans at these times."""
+    shares = load_shares(scenario)
+    if scenario.year:
+        series = len(shares) + len(scenario.year.ceiling_mw)
+        curves = _between(scenario.day_values()[: series * year.TIMES].reshape(series, -1).T, seconds)
+    else:
+        curves = np.column_stack(scenario.profile.at(seconds))
+    loads, forecast = np.split(curves * scenario.data_scale, [len(shares)], axis=1)
+    load = loads @ shares + [node.fixed_load_mw for node in scenario.nodes]
     storage = np.zeros((len(seconds), len(scenario.batteries)))
     for index, battery in enumerate(scenario.batteries):
         if max(map(abs, battery.plan_mw)) > battery.power_mw:
@@ -71,9 +112,7 @@ def plan_day(scenario: Scenario) -> DayAhead:
                 f"batteries[{index}].plan_mw: goes beyond its power_mw of {battery.power_mw:g}"
             )
         storage[:, index] = spread_over_day(battery.plan_mw, seconds)
-    required = load.sum(axis=1) - forecast.sum(axis=1) + storage.sum(axis=1)
-    dispatch = _dispatch(scenario, required, seconds)
-    return DayAhead(load, forecast, storage, required, dispatch, day[year.OUTLOOK] if len(day) else None)
+    return load, forecast * farm_shares(scenario) if forecast.shape[1] == 1 else forecast, storage
 
 
 def _dispatch(
@@ -99,7 +138,7 @@ def _dispatch(
         dispatch + missing * room / np.maximum(room.sum(axis=1, keepdims=True), 1e-300), low, high
     )
 
-    if schedules or scenario.controls == "pooled":
+    if schedules or scenario.controls != "individual":
         too_fast = np.argwhere(np.abs(np.diff(dispatch, axis=0)) > ramp + _TOLERANCE_MW)
         if len(too_fast):
             step, index = too_fast[0]

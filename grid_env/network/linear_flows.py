@@ -22,12 +22,17 @@ class LinearFlows:
         # Tying the first node to the ground fixes the angles. Balanced power sends nothing through the tie.
         tie = nodes[[0]].T @ nodes[[0]] * slope_mw.max(initial=1.0)
         self._factor = splu(sparse.csc_array(incidence.T @ self._flow_per_angle + tie))
-        self._uptake = uptake / uptake.sum()
+        self._uptake, self._incidence, self._slope_mw = uptake / uptake.sum(), incidence, slope_mw
 
     def carry(self, power_mw: NDArray[np.number]) -> Floats:
         """The flows, [cases, lines], under each row of `power_mw`, [cases, nodes]."""
         balanced = power_mw - np.outer(power_mw.sum(axis=1), self._uptake)
         return (self._flow_per_angle @ self._factor.solve(balanced.T)).T
+
+    def shifted(self, shift_rad: Floats) -> Floats:
+        """The flows that phase shifters drive round the loops."""
+        pushed = self._slope_mw * shift_rad
+        return self.carry((self._incidence.T @ pushed)[None])[0] - pushed
 
     def from_nodes(self, nodes: NDArray[np.integer]) -> Floats:
         """The flows, [nodes, lines], of one MW put in at each of `nodes`."""

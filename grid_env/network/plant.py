@@ -12,7 +12,7 @@ from grid_env.errors import BudgetError, shown
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.queries import carry_plan, sum_plan
 from grid_env.kernel.records import Actions, Day, Devices, Grid, Network, Workspace, new_workspace
-from grid_env.network.day_ahead import DayAhead, farm_shares
+from grid_env.network.day_ahead import DayAhead, farm_shares, load_shares
 from grid_env.network.elimination import plan_elimination
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.storage import tabulate_limits
@@ -21,6 +21,7 @@ from grid_env.wind.conditional import ConditionalWind
 from grid_env.wind.tables import Disturbance
 
 MAX_ACTIONS = 100_000
+MAX_LEVELS = 1001  # of each control, where an action has one for each
 OBSERVATION_BOUND = 5.0
 AHEAD_HOURS = (0, 1, 2, 3, 4, 6, 9, 12)
 _RESIDUAL_MW = 1e-9
@@ -76,7 +77,7 @@ def _network(scenario: Scenario, number: dict[str, int]) -> Network:
     inertia = _column(scenario.nodes, "inertia_mw_s_per_hz") / scenario.step_seconds
     stiffness = inertia + _column(scenario.nodes, "damping_mw_per_hz")
     # One last digit of an angle moves this much power at the stiffest node; no solver can do better.
-    rounding_mw = 2.0**-52 * np.bincount(np.r_[line_from, line_to], np.r_[susceptance, susceptance], 1).max()
+    rounding_mw = 2.0**-52 * np.bincount(np.r_[line_from, line_to], np.tile(np.abs(susceptance), 2), 1).max()
     return Network(
         step_hours=hours,
         radians_per_hz=2 * math.pi * scenario.step_seconds,
@@ -86,13 +87,16 @@ def _network(scenario: Scenario, number: dict[str, int]) -> Network:
         num_nodes=len(number),
         num_lines=len(ends),
         inertia=inertia,
+        load_share=load_shares(scenario).sum(axis=0) / max(len(load_shares(scenario)), 1),
         stiffness=stiffness,
         total_stiffness=stiffness.sum(),
         line_from=line_from,
         line_to=line_to,
         susceptance_mw=susceptance,
         phase_shift_rad=_column(scenario.lines, "phase_shift_rad"),
-        line_limit_mw=np.array([line.limit_mw or math.inf for line in scenario.lines]),
+        line_limit_mw=np.array(
+            [(scenario.line_limits and line.limit_mw) or math.inf for line in scenario.lines]
+        ),
         elimination=plan_elimination(len(number), ends),
     )
 
@@ -134,13 +138,20 @@ def _devices(scenario: Scenario, number: dict[str, int], wind_size: int) -> Devi
 def _actions(scenario: Scenario, action_grid: str) -> Actions:
     groups = scenario.battery_groups()
     free_generators = len(scenario.generators) - 1 if scenario.controls == "individual" else 0
-    positions = _action_positions(scenario.levels, len(set(groups)) + 2 * free_generators, action_grid)
+    per_device = scenario.controls == "separate" and action_grid != "continuous"
+    if per_device and (action_grid == "balanced" or scenario.levels > MAX_LEVELS):
+        raise BudgetError(
+            f'controls: "separate" takes the fixed or the continuous action grid, and at most {MAX_LEVELS:,} levels'
+        )
+    controls = len(set(groups)) + 2 * free_generators
+    positions = _action_positions(scenario.levels, controls, "continuous" if per_device else action_grid)
     return Actions(
         free_generators=free_generators,
         battery_group=np.array(groups),
         num_groups=len(set(groups)),
         levels=min(scenario.levels, MAX_ACTIONS),  # continuous controls ignore it, whatever it is
         balanced=action_grid == "balanced",
+        per_device=per_device,
         num_actions=len(positions),
         action_positions=positions,
     )
@@ -154,7 +165,7 @@ def _action_positions(levels: int, controls: int, action_grid: str) -> NDArray[n
         size = f"{levels**controls:,}" if digits < 18 else f"{shown(levels, 20)}^{controls}"
         raise BudgetError(
             f"levels: {shown(levels, 20)} levels on {controls} control(s) make {size} actions, beyond the limit of "
-            f'{MAX_ACTIONS:,}; lower levels, or set controls = "pooled" in the scenario'
+            f'{MAX_ACTIONS:,}; lower levels, or set controls = "pooled" or "separate" in the scenario'
         )
     return np.indices([levels] * controls).reshape(controls, levels**controls).T / (levels - 1)
 
@@ -165,6 +176,9 @@ def _disturbance(scenario: Scenario) -> Disturbance:
         farm_mw = scenario.data_scale * farm_shares(scenario)
         wind = ConditionalWind(scenario.wind_model, scenario.step_seconds, farm_mw, scenario.forecast_scale)
         return Disturbance([wind], len(farms), carried=True)
+    if scenario.joint_errors:
+        factors = scenario.joint_errors.wind_models(scenario.step_seconds, scenario.data_scale)
+        return Disturbance(factors, len(farms), carried=True)
     parts = scenario.wind or [
         ChainWind(farm.chain, np.array(farm.chain.error_mw) * scenario.data_scale * share, index, len(farms))
         for index, (farm, share) in enumerate(zip(farms, farm_shares(scenario), strict=True))

@@ -38,6 +38,7 @@ class Trace:
         self.storage_mw = np.array(info.get("storage_mw", grid.planned_storage_mw[step]))
         self.dispatch_mw = float(info["state"].dispatch_mw.sum())
         self.reserve_mw = float(np.sum(info.get("reserve_mw", 0.0)))
+        self.load_error_mw = float(info.get("load_error_mw", 0.0))
         self.violation = info.get("violation")
 
     def status(self) -> str:
@@ -47,7 +48,7 @@ class Trace:
 
     def balance(self) -> list[str]:
         """The grid's totals in MW, in the order of `BALANCE`."""
-        load = self.model.grid.total_load_mw[self.step]
+        load = self.model.grid.total_load_mw[self.step] + self.load_error_mw
         totals = load, self.dispatch_mw, self.wind_mw[self.step], self.reserve_mw, self.storage_mw.sum()
         decimals = 0 if self.model.grid.max_mw.sum() >= 1000 else 2
         return [f"{total:z,.{decimals}f}" for total in totals]

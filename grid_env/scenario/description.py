@@ -1,33 +1,36 @@
 """What a scenario holds, and the checks that need nothing but its own fields."""
 
+import math
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
     InstanceOf,
+    SerializeAsAny,
     ValidationError,
     model_validator,
 )
 
 from grid_env.errors import ScenarioError
 from grid_env.files import describe_problems
-from grid_env.scenario.profile import DAY_SECONDS, Profile
+from grid_env.scenario.profile import DAY_SECONDS, Profile, spread_over_day
 from grid_env.scenario.storage import StorageLimits
-from grid_env.scenario.year import DAY_SIZE, OUTLOOK_AT, Year
+from grid_env.scenario.year import TIMES, Year
 from grid_env.wind.chain import WindChain
 from grid_env.wind.conditional import MAX_STEP_SECONDS, ConditionalChain
 from grid_env.wind.contract import WindModel
+from grid_env.wind.joint import JointErrors
 
 MAX_NODES = 20_000
 MAX_STEPS = 100_000
 MAX_MAGNITUDE = 1e12
-REAL_DAY_FIELDS = ("wind_model", "forecast_scale", "year", "day")
 
 Number = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_MAGNITUDE)]
@@ -48,6 +51,12 @@ def _several(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
 
 
+def _not_zero(value: float) -> float:
+    if not value:
+        raise ValueError("must not be zero")
+    return value
+
+
 class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -60,13 +69,16 @@ class Node(_Part):
     damping_mw_per_hz: NonNegative
     load_share: NonNegative = 0.0
     fixed_load_mw: Number = 0.0
+    region: Annotated[int, Field(strict=True, ge=1, le=MAX_NODES)] = (
+        1  # whose load it shares, where a year has several
+    )
 
 
 class Line(_Part):
     """It carries `susceptance_mw` times the sine of the angle across it."""
 
     nodes: tuple[Name, Name]
-    susceptance_mw: Positive
+    susceptance_mw: Annotated[Number, AfterValidator(_not_zero)]  # negative for a series capacitor
     limit_mw: Positive | None = None
     phase_shift_rad: Annotated[float, Field(strict=True, gt=-1.5, lt=1.5)] = 0.0
 
@@ -81,11 +93,15 @@ class Generator(_Part):
     reserve_down_mw: NonNegative
     reserve_up_mw: NonNegative
     dispatch_mw: Schedule | None = None
+    # Pairs of output in MW and cost per hour. With them, the day-ahead dispatch is the cheapest that the lines allow.
+    cost: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=2, max_length=100)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.min_mw > self.max_mw:
             raise ValueError(f"min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g})")
+        if self.cost and np.any(np.diff([point[0] for point in self.cost]) <= 0):
+            raise ValueError("cost: its outputs must rise from each pair to the next")
         return self
 
 
@@ -117,6 +133,58 @@ class Battery(_Part):
         return StorageLimits()
 
 
+class Building(Battery):
+    """A heated building that stores heat by running warmer or cooler than its set point, and leaks it.
+
+    The load already holds `heating_mw`, which keeps the set point. Its power is the departure from that, so it
+    can give back no more than that, and take no more than its heat pump has left. All MW and MWh are electrical.
+    The fields of a battery are worked out: half full is the set point, and full the top of the widest band.
+    """
+
+    kind: Literal["building"]
+    heating_mw: Schedule
+    comfort_degrees: Schedule  # how far from the set point it may be, either way
+    mwh_per_degree: Positive
+    time_constant_hours: Positive  # in which an unheeded departure falls to 37%
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_battery(cls, given: Any, validate: Any) -> Any:
+        if not isinstance(given, dict):
+            return validate(given)
+        sizes = dict.fromkeys(("capacity_mwh", "flexibility_down_mw", "flexibility_up_mw"), 1.0)
+        draft = validate(given | sizes)
+        if min(draft.comfort_degrees) < 0 or not max(draft.comfort_degrees):
+            raise ValueError("comfort_degrees: must not be negative, nor zero all day")
+        if min(draft.heating_mw) < 0 or max(draft.heating_mw) > draft.power_mw:
+            raise ValueError(
+                f"heating_mw: must lie between 0 and the heat pump's power_mw of {draft.power_mw:g}"
+            )
+        reach = max(max(draft.heating_mw), draft.power_mw - min(draft.heating_mw))
+        capacity = 2 * max(draft.comfort_degrees) * draft.mwh_per_degree
+        if given.get("capacity_mwh", capacity) != capacity:
+            raise ValueError("capacity_mwh: follows from comfort_degrees and mwh_per_degree; leave it out")
+        return validate(dict.fromkeys(sizes, reach) | given | {"capacity_mwh": capacity})
+
+    def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
+        """It leaks towards the set point, and must keep within the band of the hour."""
+        half, hours = self.capacity_mwh / 2, (seconds[1] - seconds[0]) / 3600
+        kept, heating = math.exp(-1 / self.time_constant_hours), spread_over_day(self.heating_mw, seconds)
+        band = half * spread_over_day(self.comfort_degrees, seconds) / max(self.comfort_degrees)
+        return StorageLimits(
+            kept_per_hour=kept,
+            inflow_mw=(1 - kept**hours) * half / hours,
+            least_mwh=np.maximum(half - band, 0),
+            most_mwh=np.minimum(half + band, self.capacity_mwh),
+            charge_mw=np.maximum(self.power_mw - heating, 0),
+            discharge_mw=np.minimum(heating, self.power_mw),
+        )
+
+
+def _of_its_kind(given: Any) -> Any:
+    return Building.model_validate(given) if isinstance(given, dict) and "kind" in given else given
+
+
 class Scenario(_Part):
     """A grid, its day and its wind. It holds its profile and chains, so it needs no file once loaded."""
 
@@ -125,22 +193,26 @@ class Scenario(_Part):
     steps: Annotated[int, Field(strict=True, ge=1, le=MAX_STEPS)]
     levels: Annotated[int, Field(strict=True, ge=2)]
     frequency_limit_hz: Positive
-    controls: Literal["individual", "pooled"] = "individual"
+    controls: Literal["individual", "pooled", "separate"] = "individual"
     profile: Profile
     data_scale: Positive = 1.0
     nodes: tuple[Node, ...] = Field(min_length=1, max_length=MAX_NODES, fail_fast=True)
     lines: tuple[Line, ...] = Field((), fail_fast=True)
     generators: tuple[Generator, ...] = Field(min_length=1, fail_fast=True)
     wind_farms: tuple[WindFarm, ...] = Field((), fail_fast=True)
-    batteries: tuple[Battery, ...] = Field((), fail_fast=True)
+    batteries: tuple[Annotated[SerializeAsAny[Battery], BeforeValidator(_of_its_kind)], ...] = Field(
+        (), fail_fast=True
+    )
     # In place of the farms' chains: a wind model, or several independent ones whose errors add up.
     wind: Annotated[tuple[InstanceOf[WindModel], ...], BeforeValidator(_several)] = Field((), exclude=True)
     wind_model: ConditionalChain | None = None  # in place of the farms' chains, which then err together
     forecast_scale: Positive = 1.0  # the wind model's MW for each MW of the profile's forecast
     year: Year | None = None  # a new day is drawn from it for each episode
-    day: Annotated[tuple[Number, ...], Field(min_length=DAY_SIZE, max_length=DAY_SIZE)] | None = (
-        None  # one of them
-    )
+    day: Annotated[tuple[Number, ...], Field(fail_fast=True)] | None = None  # one of them
+    joint_errors: JointErrors | None = None  # in place of the farms' chains
+    # The room that an economic dispatch leaves on each line, in standard deviations of what joint errors add to it.
+    line_margin: NonNegative = 0.0
+    line_limits: Annotated[bool, Field(strict=True)] = True  # False lifts them, and keeps the dispatch
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""
@@ -151,13 +223,35 @@ class Scenario(_Part):
 
     def own_code(self) -> list[Any]:
         """The wind models and devices that are written in Python, and so have no place in a file."""
-        return [*self.wind, *(battery for battery in self.batteries if type(battery) is not Battery)]
+        return [
+            *self.wind,
+            *(battery for battery in self.batteries if type(battery) not in (Battery, Building)),
+        ]
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether the day-ahead dispatch is an economic one."""
+        return self.generators[0].cost is not None
+
+    def later_fields(self) -> dict[str, Any]:
+        """The fields that version 1 of the format lacks and that are at their defaults, as `exclude` takes them."""
+        names = ("wind_model", "forecast_scale", "year", "day", "joint_errors", "line_margin", "line_limits")
+        unused: dict[str, Any] = {
+            name: True for name in names if getattr(self, name) == type(self).model_fields[name].default
+        }
+        if not self.has_costs:
+            unused["generators"] = {"__all__": {"cost"}}
+        if all(node.region == 1 for node in self.nodes):
+            unused["nodes"] = {"__all__": {"region"}}
+        return unused
 
     def day_values(self) -> NDArray[np.float64]:
-        """With a `year`: the `day`, or else the profile as one. Without, nothing."""
-        if self.year is None or self.wind_model is None or self.day is not None:
+        """With a `year`: the `day`, or else a usual one. Without, nothing."""
+        if self.year is None or self.day is not None:
             return np.array(self.day or (), np.float64)
-        load, forecast = self.profile.at(np.linspace(0, DAY_SECONDS, OUTLOOK_AT))
+        if self.wind_model is None:
+            return self.year.mean_day()
+        load, forecast = self.profile.at(np.linspace(0, DAY_SECONDS, TIMES))
         return np.r_[load, self.wind_model.outlook(forecast)]
 
     def battery_groups(self) -> list[int]:
@@ -194,17 +288,49 @@ class Scenario(_Part):
         return self
 
     def _check_real_days(self) -> None:
-        if self.wind_model and self.wind:
-            raise ValueError("wind: cannot stand beside a wind_model; set that to None")
+        if len(given := [name for name in ("wind", "wind_model", "joint_errors") if getattr(self, name)]) > 1:
+            raise ValueError(f"{given[0]}: cannot stand beside {given[1]}; keep one of them")
+        if self.joint_errors and len(self.joint_errors.farms) != len(self.wind_farms):
+            raise ValueError(
+                f"joint_errors: are of {len(self.joint_errors.farms)} farm(s), not {len(self.wind_farms)}"
+            )
+        if {generator.cost is None for generator in self.generators} == {True, False}:
+            raise ValueError("generators: cost: give it for all generators or none")
+        if self.has_costs and (self.controls == "individual" or self.generators[0].dispatch_mw):
+            raise ValueError('generators: cost: needs controls = "pooled" or "separate", and no dispatch_mw')
+        if self.controls == "separate" and not self.batteries:
+            raise ValueError('controls: "separate" needs a battery')
+        regions = self.year.regions if self.year else 1
+        if {node.region for node in self.nodes if node.load_share or node.region > regions} - set(
+            range(1, regions + 1)
+        ):
+            raise ValueError(f"nodes: region: the day has only {regions} load(s)")
         if self.wind_model and self.step_seconds > MAX_STEP_SECONDS:
             raise ValueError(f"wind_model: needs step_seconds of at most {MAX_STEP_SECONDS}")
         if self.day and not self.year:
             raise ValueError("day: needs a year")
-        if self.year and not self.wind_model:
-            raise ValueError("year: needs a wind_model")
-        if self.year and self.steps * self.step_seconds > DAY_SECONDS:
+        if self.year:
+            self._check_year(self.year)
+
+    def _check_year(self, year: Year) -> None:
+        forecasts = len(year.ceiling_mw)
+        if not (self.joint_errors or (self.wind_model and year.regions == forecasts == 1)):
+            raise ValueError("year: needs a wind_model, with one load and one forecast, or joint_errors")
+        if forecasts not in (1, len(self.wind_farms)):
+            raise ValueError(
+                f"year: has {forecasts} forecasts, and the scenario {len(self.wind_farms)} wind farm(s)"
+            )
+        if len({node.region for node in self.nodes if node.load_share}) < year.regions:
+            raise ValueError(
+                f"nodes: region: each of the year's {year.regions} loads needs a node with a load_share"
+            )
+        if self.day and len(self.day) != (
+            size := TIMES * (year.regions + forecasts) + 2 * bool(self.wind_model)
+        ):
+            raise ValueError(f"day: needs {size} values, got {len(self.day)}")
+        if self.steps * self.step_seconds > DAY_SECONDS:
             raise ValueError("year: needs episodes of at most 24 hours; lower steps")
-        if self.year and self.generators[0].dispatch_mw is not None:
+        if self.generators[0].dispatch_mw is not None:
             raise ValueError("year: each day is dispatched anew, so leave out the generators' dispatch_mw")
 
     def _check_names(self) -> None:

@@ -17,12 +17,13 @@ from grid_env.files import (
     write_text,
 )
 from grid_env.network.day_ahead import plan_day
-from grid_env.scenario.description import REAL_DAY_FIELDS, Scenario
+from grid_env.scenario.description import Building, Scenario
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.year import Year
-from grid_env.tasks import scenario_of
+from grid_env.tasks import RTS, scenario_of
 from grid_env.wind.chain import WindChain
 from grid_env.wind.conditional import ConditionalChain
+from grid_env.wind.joint import JointErrors
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 
@@ -37,7 +38,9 @@ _BUILTIN: dict[str, tuple[Any, str]] = {
     "chain": (WindChain, BUILTIN_CHAIN),
     "wind_model": (ConditionalChain, BUILTIN_WIND_MODEL),
     "year": (Year, BUILTIN_YEAR),
+    "joint_errors": (JointErrors, "rts-errors.json"),
 }
+_LATER_FIELDS = 9
 _TABLES = ("nodes", "lines", "generators", "wind_farms", "batteries")
 
 
@@ -53,10 +56,14 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
     if not isinstance(scenario, str | os.PathLike):
         raise ScenarioError(f"scenario: must be a name, a path or a Scenario, got {shown(scenario)}")
     scenario = scenario_of(scenario) if isinstance(scenario, str) else scenario
+    if scenario == RTS:
+        from grid_env.readers.matpower.rts import rts_scenario  # it loads pandas
+
+        return rts_scenario()
     path = DATA_DIR / f"{scenario}.toml" if scenario in builtin_scenarios() else Path(scenario)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise ScenarioError(
-            f"{scenario}: no such scenario file, and not a built-in scenario ({', '.join(builtin_scenarios())})"
+            f"{scenario}: no such scenario file, and not a built-in scenario ({', '.join([*builtin_scenarios(), RTS])})"
         )
     fields = read_toml(path)
     check_format_version(fields.pop("format_version", 1), path, SCENARIO_FORMAT)
@@ -110,7 +117,12 @@ def save_scenario(
     names.update(files or {})
     fields = scenario.model_dump(exclude_defaults=True)
     fields |= {key: names.get(getattr(scenario, key), fields[key]) for key in fields.keys() & _BUILTIN.keys()}
-    version = 1 if fields.keys().isdisjoint(REAL_DAY_FIELDS) else SCENARIO_FORMAT
+    new_kinds = scenario.controls == "separate" or any(
+        isinstance(each, Building) for each in scenario.batteries
+    )
+    new_kinds |= any(line.susceptance_mw < 0 for line in scenario.lines)
+    all_unused = len(scenario.later_fields()) == _LATER_FIELDS
+    version = 1 if all_unused and not new_kinds else SCENARIO_FORMAT
     for table, farm in zip(fields.get("wind_farms", ()), scenario.wind_farms, strict=True):
         table["chain"] = names.get(farm.chain, table["chain"])
     tables = [f"\n[[{kind}]]\n{_pairs(table)}" for kind in _TABLES for table in fields.pop(kind, ())]

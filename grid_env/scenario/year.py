@@ -1,44 +1,65 @@
 """The statistics from which a new day is drawn for each episode.
 
-A day is 52 numbers in the data's own MW: the load at 00:00, 01:00 … 24:00, then its outlook, which is the wind
-forecast at those hours and the recent bias and roughness of the error.
+A day is a row of numbers in the data's own MW: each region's load at 00:00, 01:00 … 24:00, then each wind forecast at
+those hours. Under the conditional wind model, which has one of each, the recent bias and roughness of the error follow.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from grid_env.files import JsonFile
-from grid_env.kernel.conditional import HOURS, OUTLOOK_SIZE
+from grid_env.kernel.conditional import HOURS
 
-OUTLOOK_AT = HOURS + 1
-DAY_SIZE = OUTLOOK_AT + OUTLOOK_SIZE
-LOAD, FORECAST, OUTLOOK = slice(OUTLOOK_AT), slice(OUTLOOK_AT, 2 * OUTLOOK_AT), slice(OUTLOOK_AT, None)
+OUTLOOK_AT = TIMES = HOURS + 1
+FORECAST, LOAD, OUTLOOK = slice(TIMES, 2 * TIMES), slice(TIMES), slice(TIMES, None)  # with one of each
 MONTHS, DAY_KINDS = 12, 3  # working days, Saturdays and Sundays
+MAX_MODES = 40
 
 _Value = Annotated[float, Field(strict=True, ge=-1e12, le=1e12)]
-_Curve = Annotated[tuple[_Value, ...], Field(min_length=HOURS + 1, max_length=HOURS + 1, fail_fast=True)]
-_Modes = Annotated[tuple[_Curve, ...], Field(max_length=HOURS + 1, fail_fast=True)]
+_Curve = Annotated[tuple[_Value, ...], Field(min_length=TIMES, fail_fast=True)]
+_Modes = Annotated[tuple[_Curve, ...], Field(max_length=MAX_MODES, fail_fast=True)]
 
 
 class Year(JsonFile):
-    """Mean curves by month, and the main ways in which days depart from them. Each mode gets a normal weight."""
+    """Mean curves by month, and the main ways in which days depart from them. Each mode gets a normal weight.
+
+    A curve has 25 values for each region or each forecast. The wind is the logit of its share of its ceiling.
+    """
 
     load_mw: tuple[_Curve, ...] = Field(min_length=MONTHS * DAY_KINDS, max_length=MONTHS * DAY_KINDS)
     load_modes_mw: _Modes
-    ceiling_mw: Annotated[
-        float, Field(strict=True, gt=0, le=1e12)
-    ]  # the wind is the logit of its share of this
+    ceiling_mw: tuple[Annotated[float, Field(strict=True, gt=0, le=1e12)], ...] = Field(min_length=1)
     wind: tuple[_Curve, ...] = Field(min_length=MONTHS, max_length=MONTHS)
     wind_spread: tuple[_Value, ...] = Field(
         min_length=MONTHS, max_length=MONTHS
     )  # a month's factor on the modes
     wind_modes: _Modes
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, curves, series in (
+            ("load_mw", self.load_mw + self.load_modes_mw, self.regions),
+            ("wind", self.wind + self.wind_modes, len(self.ceiling_mw)),
+        ):
+            if any(len(curve) != TIMES * series for curve in curves):
+                raise ValueError(f"{name}: its curves and modes must each have {TIMES * series} values")
+        return self
+
+    @property
+    def regions(self) -> int:
+        """How many loads a day has."""
+        return len(self.load_mw[0]) // TIMES
+
+    def mean_day(self) -> NDArray[np.float64]:
+        """The loads and forecasts of the mean curves."""
+        wind = np.repeat(self.ceiling_mw, TIMES) / (1 + np.exp(-np.mean(self.wind, axis=0)))
+        return np.r_[np.mean(self.load_mw, axis=0), wind]
+
     def usual_load_mw(self, days: Any) -> NDArray[np.float64]:
-        """[days, 25]: the mean load of each day's month and kind. Days count from 1970."""
+        """The mean load curve of each day's month and kind. Days count from 1970."""
         return np.array(self.load_mw)[load_row(days)]
 
 

@@ -19,6 +19,7 @@ from grid_env.files import JsonFile
 from grid_env.kernel import conditional
 from grid_env.kernel.conditional import FEATURES, HOURS, OUTLOOK_SIZE, Conditions
 from grid_env.wind.contract import WindModel
+from grid_env.wind.three_points import three_points
 
 if TYPE_CHECKING:
     from grid_env.network.day_ahead import DayAhead
@@ -158,10 +159,7 @@ class ConditionalWind(WindModel):
 
 @lru_cache(2)
 def _transitions(chain: ConditionalChain, hours: float) -> Floats:
-    """Each state has at most four successors, which keeps a tree narrow: three errors, and a change of spell.
-
-    The three lie as far apart as the step's variance needs, and have its mean and, spacing allowing, its variance.
-    """
+    """Each state has at most four successors, which keeps a tree narrow: three errors, and a change of spell."""
     count, kept = len(_ERRORS), chain.keep**hours
     row, column, spell, place = np.indices((len(_DRIFTS), len(_VARIANCES), 2, count)).reshape(4, -1)
     error, regime = _ERRORS[place], row * len(_VARIANCES) + column
@@ -169,13 +167,9 @@ def _transitions(chain: ConditionalChain, hours: float) -> Floats:
     move = ((kept - 1) * error + _DRIFTS[row] * (1 - kept) / (1 - chain.keep)) / _WIDTH
     variance = _VARIANCES[column] * (1 - kept**2) / (1 - chain.keep**2) / _WIDTH**2
     variance *= (1 + chain.growth * error**2) * chain.rough_factor ** (2 * spell)
-    centre = np.rint(move)
-    rest = move - centre
-    reach = np.maximum(np.ceil(np.sqrt(1.5 * (variance + rest**2))), 1)
-    away = np.maximum((variance + rest**2) / reach**2, np.abs(rest) / reach)
     matrices, origin = np.zeros((regime.max() + 1, 2 * count, 2 * count)), spell * count + place
-    for side, chance in ((-1, (away - rest / reach) / 2), (0, 1 - away), (1, (away + rest / reach) / 2)):
-        target = (place + centre + side * reach).clip(0, count - 1).astype(np.int64)
+    for shift, chance in three_points(move, variance):
+        target = (place + shift).clip(0, count - 1)
         matrices[regime, origin, spell * count + target] += chance * (1 - switch)
     matrices[regime, origin, (1 - spell) * count + place] = switch
     matrices.flags.writeable = False

@@ -21,6 +21,7 @@ class WindModel(ABC):
       sparse, one for each regime.
     - `observed`: [states, k], what the observation shows of a state beside its error, within ±1. By default the
       state's number.
+    - `load_error_mw`: [states], how far demand lies above its forecast, in the grid's MW. By default nowhere.
     - `visits`: [states], how common each is. By default as the transitions make it over a day.
     """
 
@@ -28,6 +29,7 @@ class WindModel(ABC):
     transitions: Any
     observed: ArrayLike | None = None
     visits: ArrayLike | None = None
+    load_error_mw: ArrayLike | None = None
 
     @abstractmethod
     def read(self, error_mw: NDArray[np.float64], day: "DayAhead", step: int) -> ArrayLike:

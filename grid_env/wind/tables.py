@@ -38,7 +38,13 @@ class Disturbance:
         self._offsets = np.cumsum([0, *self._regimes * self.sizes])[:-1] - first[:-1]
         listed = [(start, *table) for start, each in zip(first, tables, strict=False) for table in each]
         values = np.concatenate([np.zeros((0, farms)), *self.errors_mw])
+        self.loads_mw = [
+            np.zeros(size) if part.load_error_mw is None else _table(part, "load_error_mw", size, 1)[:, 0]
+            for part, size in zip(parts, self.sizes, strict=True)
+        ]
+        loads = np.concatenate([[], *self.loads_mw])
         self.chains = Chains(
+            chain_load_mw=loads if loads.any() else loads[:0],
             num_chains=len(parts),
             carried=carried,
             wind_size=farms + carried * len(parts),
@@ -94,6 +100,15 @@ class Disturbance:
             errors += own[column]
         return np.hstack([errors, states]) if self.carried else errors
 
+    def load_error_mw(self, winds: Floats) -> Floats:
+        """The error of demand in each wind, whose numbers lie along the last axis."""
+        if not len(self.chains.chain_load_mw):
+            return np.zeros(winds.shape[:-1])
+        states = (
+            winds[..., self.farms : self.chains.wind_size].astype(np.int64) + self.chains.chain_start[:-1]
+        )
+        return self.chains.chain_load_mw[states].sum(axis=-1)
+
     def read(self, error_mw: Floats, day: "DayAhead", step: int) -> Floats:
         """The winds at these measured errors, [times, farms], the first of which is at `step`."""
         states = [
@@ -128,11 +143,13 @@ class Disturbance:
         return counts[1:]
 
     def rare_jump_mw(self, day: "DayAhead", chance: float) -> Floats:
-        """For each farm, the change of error in one step that is exceeded with this chance."""
-        jumps, starts = np.zeros((len(self.parts), self.farms)), self.start_odds(day)
+        """For each farm, then for demand if that errs, the change in one step that is exceeded with this chance."""
+        columns = self.farms + bool(len(self.chains.chain_load_mw))
+        jumps, starts = np.zeros((len(self.parts), columns)), self.start_odds(day)
         for index, (part, errors, tables) in enumerate(
             zip(self.parts, self.errors_mw, self._tables, strict=True)
         ):
+            errors = np.column_stack([errors, self.loads_mw[index]])[:, :columns]
             origins = [np.repeat(np.arange(len(errors)), counts) for counts, _, _ in tables]
             weights = [np.zeros(len(origin)) for origin in origins]
             odds: Any = starts[index] if part.visits is None else _table(part, "visits", len(errors), 1)[:, 0]

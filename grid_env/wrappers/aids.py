@@ -16,6 +16,7 @@ WAVE_GAIN = 0.3  # so that the many waves together weigh about as much as one ob
 _FORGOTTEN = 0.01  # the share of a frequency deviation that may outlast a step and still be ignored
 _SAMPLE_DAYS, _SAMPLE_SEED = 32, 2**63
 _ERROR_SPREAD = 2.5
+_DISPATCHED_DAYS = 512
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ class Starts:
         self._model, self._exploring = model, real_number("exploring_starts", exploring, 0, 1)
         self._steps = np.flatnonzero(np.isfinite(model.planned_angle_rad[:-1, 0]))
         self._generator, self._first_day = np.random.default_rng(), 0
+        self._days: dict[int, Model] = {}
 
     def seed(self, seed: int) -> None:
         """Make the draws from here on repeatable."""
@@ -134,8 +136,17 @@ class Starts:
         step = int(self._generator.choice(self._steps))
         day = self._first_day + int(self._generator.integers(2**31, 2**32))
         soc = self._generator.random(len(self._model.scenario.batteries))
+        if self._model.varies and self._model.scenario.has_costs:
+            return {"step": step, "soc": soc, "day": self._dispatched_day(day % _DISPATCHED_DAYS)}
         if self._reach_mw is None:
             errors = self._model.sample_wind(day)[-1] * self._generator.uniform(1, _ERROR_SPREAD)
         else:
             errors = self._generator.uniform(-self._reach_mw, self._reach_mw)
         return {"step": step, "soc": soc, "wind_error_mw": errors[None]}
+
+    def _dispatched_day(self, number: int) -> Model:
+        """An economic dispatch costs more than a short episode, so such days come from a pool, with a new wind each."""
+        if number not in self._days:
+            with agents_own_wind(False):
+                self._days[number] = self._model.day_for(_SAMPLE_SEED + number)
+        return self._days[number]

@@ -127,11 +127,11 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The mask that came with the last measurement."""
-        self._model.require_levels("action_masks")
+        self._model.require_masks("action_masks")
         return self._link.measurements.held[2].copy()
 
     def _measure(self, obs: Any, info: dict[str, Any]) -> tuple[Any, ...]:
-        mask = self.env.get_wrapper_attr("action_masks")() if self._model.num_actions else None
+        mask = self.env.get_wrapper_attr("action_masks")() if self._model.mask_size else None
         return obs.copy(), _measured(info), mask
 
     def _received(self, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -194,7 +194,7 @@ class VectorLossyWrapper(VectorLayer):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The masks that came with the last measurements."""
-        self.model.require_levels("action_masks")
+        self.model.require_masks("action_masks")
         return np.array([link.measurements.held[2] for link in self._links])
 
     def _measure(
@@ -214,7 +214,7 @@ class VectorLossyWrapper(VectorLayer):
         }
 
     def _masks_beneath(self) -> Any:
-        return super().action_masks() if self.model.num_actions else np.zeros((self.num_envs, 0))
+        return super().action_masks() if self.model.mask_size else np.zeros((self.num_envs, 0))
 
     def _begin(self, which: NDArray[np.bool_], seeds: list[Any], obs: Any, info: dict[str, Any]) -> None:
         for index, measurement in self._measure(which, obs, info).items():

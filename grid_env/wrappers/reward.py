@@ -50,9 +50,7 @@ def _fields(model: Model, info: dict[str, Any], batch: tuple[int, ...]) -> dict[
         "storage_mw": np.zeros((*batch, grid.num_batteries)),
         "reserve_mw": np.zeros((*batch, grid.num_generators)),
     }
-    rest = (
-        np.zeros(batch, np.int64) if model.num_actions else np.zeros((*batch, model.num_controls), np.float32)
-    )
+    rest = np.zeros((*batch, *np.shape(model.rest_action())), np.asarray(model.rest_action()).dtype)
     return {key: np.array((nothing | info)[key]) for key in _ARRAYS} | {
         "action": np.array(info.get("action", info.get("applied_action", rest))),
         "violation": np.array(np.broadcast_to(violation, batch)),

@@ -212,7 +212,7 @@ def test_a_policy_trains_on_new_days_and_can_be_kept_from_the_forecast(short):
 def test_a_year_that_the_generators_cannot_follow_is_refused():
     base = load_scenario(YEAR)
     with pytest.raises(ScenarioError, match="none of 200 days drawn from it can be dispatched"):
-        Model(base.replace(year=base.year.model_copy(update={"ceiling_mw": 1e9})))
+        Model(base.replace(year=base.year.model_copy(update={"ceiling_mw": (1e9,)})))
 
 
 def test_measured_days_bring_their_own_load_forecast_and_error(history):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid_env.kernel.bundle import Bundle, Flags2, Floats, Floats2, Floats3, Ints, Ints2
-from grid_env.kernel.chains import list_successors, scramble, wind_output_mw
+from grid_env.kernel.chains import list_successors, load_error_mw, scramble, wind_output_mw
 from grid_env.kernel.compile import check_interrupt, inline, inner
 from grid_env.kernel.controls import fill_mask, set_controls, storage_effort_mw
 from grid_env.kernel.records import FREQUENCY_AT, STEP, Grid, Workspace
@@ -112,7 +112,7 @@ def open_state(search: Search, depth: int, state: Floats, frequency_known: bool)
         grid, state, search.errors_mw[depth], search.probability[depth]
     )
     for successor in range(count):
-        total = 0.0
+        total = 0.0 - load_error_mw(grid, search.errors_mw[depth, successor])
         for farm in range(grid.num_farms):
             total += wind_output_mw(grid, step + 1, farm, search.errors_mw[depth, successor, farm])
         search.wind_mw[depth, successor] = total

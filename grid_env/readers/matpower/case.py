@@ -1,7 +1,7 @@
 """The part of a MATPOWER case that is in service and can be modelled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,13 @@ Indices = NDArray[np.int64]
 
 _ISOLATED = 4  # the bus type of a bus out of service
 _MAX_SHIFT_DEGREES = 85
+_COST_POINTS = 9
 _RAMP_MINUTES = {"RAMP_AGC": 1, "RAMP_10": 10, "RAMP_30": 30}
 _READ = {
     "bus": ["BUS_I", "BUS_TYPE", "PD", "GS"],
     "gen": ["GEN_BUS", "GEN_STATUS", "PMAX", "PMIN", *_RAMP_MINUTES],
     "branch": ["F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"],
-    "dcline": ["F_BUS", "T_BUS", "BR_STATUS"],
+    "dcline": ["F_BUS", "T_BUS", "BR_STATUS", "PF", "LOSS0", "LOSS1"],
 }
 _MAY_BE_INFINITE = ("PMAX", "RATE_A", *_RAMP_MINUTES)
 _BUS_COLUMNS = {
@@ -42,7 +43,7 @@ class Case:
 
     bus: list[str]
     load_mw: Floats  # may be negative
-    shunt_mw: Floats
+    shunt_mw: Floats  # and what DC lines take
     line_from: Indices
     line_to: Indices
     susceptance_mw: Floats
@@ -53,6 +54,7 @@ class Case:
     max_mw: Floats
     ramp_mw_per_min: Floats  # NaN where the case gives none
     notes: list[str]  # what was left out or read in a particular way
+    costs: list[list[tuple[float, float]]] | None = None  # each generator's pairs of MW and cost per hour
 
     @property
     def demand_mw(self) -> Floats:
@@ -75,26 +77,67 @@ def read_case(path: Path) -> Case:
     _check_devices(bus, gen, branch)
     condenser = (gen.PMAX == 0) & (gen.PMIN == 0)
     producers = gen[~condenser]
+    bus, links = _with_dc_lines(bus, tables["dcline"])
     bus, branch = _live_island(bus, producers, branch)
     counts = {
         "buses out of service or dead, left out": len(tables["bus"]) - len(bus),
         "branches out of service or dead, left out": len(tables["branch"]) - len(branch),
         "generators out of service, left out": len(tables["gen"]) - len(gen),
-        "DC lines out of service, left out": len(tables["dcline"]),
+        "DC lines out of service, left out": len(tables["dcline"]) - links,
+        "DC lines, held at their set flow": links,
+        "branches of negative reactance, kept as they are": (branch.BR_X < 0).sum(),
         "synchronous condensers (no active power), left out": condenser.sum(),
         "lines without a rating, left unlimited": ((branch.RATE_A == 0) | np.isinf(branch.RATE_A)).sum(),
         "negative loads, held constant": (bus.PD < 0).sum(),
-        "shunt conductances, held as constant loads": (bus.GS != 0).sum(),
+        "shunt conductances, held as constant loads": (tables["bus"].GS[bus.index] != 0).sum(),
         "generators without a maximum, given twice the case's load": np.isinf(gen.PMAX).sum(),
     }
     notes = [f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items() if count]
     unused = ["resistance", "reactive power", "voltages", "angle limits", "the case's own dispatch", *unread]
-    return _as_case(frames.baseMVA, bus, producers, branch, [*notes, f"Not used: {', '.join(unused)}."])
+    case = _as_case(frames.baseMVA, bus, producers, branch, notes)
+    costs = _costs(frames.cost_rows, producers.index - 1, case)
+    notes.append(f"Not used: {', '.join(name for name in unused if name != 'gencost' or not costs)}.")
+    return replace(case, costs=costs)
+
+
+def _with_dc_lines(bus: Any, dcline: Any) -> tuple[Any, int]:
+    """A DC line takes its set flow from one bus, and gives it to the other less its losses."""
+    links = dcline[(dcline.BR_STATUS > 0) & dcline.F_BUS.isin(bus.BUS_I) & dcline.T_BUS.isin(bus.BUS_I)]
+    arriving = links.PF - links.LOSS0 - links.LOSS1 * links.PF
+    taken = (
+        pd.concat([links.PF.set_axis(links.F_BUS), -arriving.set_axis(links.T_BUS)]).groupby(level=0).sum()
+    )
+    return bus.assign(
+        GS=bus.GS + bus.BUS_I.map(taken).fillna(0.0), dc=bus.BUS_I.isin(taken.index[taken != 0])
+    ), len(links)
+
+
+def _costs(rows: Any, generators: Any, case: Case) -> list[list[tuple[float, float]]] | None:
+    """Piecewise linear costs as they are, and polynomials at a few outputs. None unless all can be read."""
+    if rows is None or len(rows) <= generators.max():
+        return None
+    curves = []
+    for row, low, high in zip(rows[generators], case.min_mw, case.max_mw, strict=True):
+        kind, count, numbers = row[0], row[3], row[4:]
+        if kind not in (1, 2) or count not in range(3 - int(kind), len(numbers) // (3 - int(kind)) + 1):
+            return None
+        if kind == 1:
+            outputs, costs = numbers[: 2 * int(count)].reshape(-1, 2).T
+        else:
+            curved = numbers[: max(int(count) - 2, 0)].any()
+            outputs = np.linspace(low, high if high > low else low + 1, _COST_POINTS if curved else 2)
+            costs = np.polyval(numbers[: int(count)], outputs)
+        if not np.isfinite(outputs + costs).all() or np.any(np.diff(outputs) <= 0):
+            return None
+        curves.append(list(zip(outputs.tolist(), costs.tolist(), strict=True)))
+    return curves
 
 
 def _as_case(base_mva: float, bus: Any, gen: Any, branch: Any, notes: list[str]) -> Case:
     position = pd.Index(bus.BUS_I).get_indexer
     ramps = gen[list(_RAMP_MINUTES)] / list(_RAMP_MINUTES.values())
+    # One number in all three columns, as in RTS-GMLC, is the rate of a minute.
+    ramps = ramps.mask(gen[list(_RAMP_MINUTES)].nunique(axis=1) == 1, gen.RAMP_AGC, axis=0)
     return Case(
         bus=[f"{number:.0f}" for number in bus.BUS_I],
         load_mw=bus.PD.to_numpy(),
@@ -141,13 +184,12 @@ def _check_bus_numbers(tables: dict[str, Any]) -> None:
     bus = tables["bus"]
     _refuse("bus", bus[bus.BUS_I % 1 != 0], "a bus number must be whole")
     _refuse("bus", bus[bus.BUS_I.duplicated()], "this bus number is used more than once")
-    for name in ("gen", "branch"):
+    for name in ("gen", "branch", "dcline"):
         known = tables[name][_BUS_COLUMNS[name]].isin(set(bus.BUS_I)).all(axis=1)
         _refuse(name, tables[name][~known], "names a bus that is not in the bus table")
 
 
 def _in_service(bus: Any, gen: Any, branch: Any, dcline: Any) -> tuple[Any, Any, Any]:
-    _refuse("dcline", dcline[dcline.BR_STATUS > 0], "a DC line cannot be modelled")
     bus = bus[bus.BUS_TYPE != _ISOLATED]
     connected = branch.F_BUS.isin(bus.BUS_I) & branch.T_BUS.isin(bus.BUS_I)
     return (
@@ -160,7 +202,6 @@ def _in_service(bus: Any, gen: Any, branch: Any, dcline: Any) -> tuple[Any, Any,
 def _check_devices(bus: Any, gen: Any, branch: Any) -> None:
     for faulty, cause in (
         (branch.BR_X == 0, "zero reactance cannot be modelled; give it a small one, or merge its buses"),
-        (branch.BR_X < 0, "negative reactance (a series capacitor or an equivalent) cannot be modelled"),
         (branch.F_BUS == branch.T_BUS, "joins a bus to itself"),
         (branch.TAP < 0, "its tap ratio is negative"),
         (branch.RATE_A < 0, "its rating is negative"),
@@ -183,7 +224,7 @@ def _live_island(bus: Any, gen: Any, branch: Any) -> tuple[Any, Any]:
     position = pd.Index(bus.BUS_I).get_indexer
     links = np.ones(len(branch)), (position(branch.F_BUS), position(branch.T_BUS))
     _, island = connected_components(sparse.coo_array(links, shape=(len(bus), len(bus))), directed=False)
-    live = np.unique(island[(bus.PD != 0) | bus.BUS_I.isin(gen.GEN_BUS)])
+    live = np.unique(island[(bus.PD != 0) | bus.dc | bus.BUS_I.isin(gen.GEN_BUS)])
     main = island == live[np.bincount(island)[live].argmax()]
     _refuse(
         "bus",

@@ -1,30 +1,44 @@
-"""A day-ahead dispatch that leaves every line room for the wind's error and for balancing it."""
+"""A case's day-ahead dispatch: the cheapest, or the most even, that leaves every line some room for the wind."""
+
+from typing import Any
 
 import numpy as np
 
 from grid_env import Model, Scenario
 from grid_env.errors import ScenarioError
+from grid_env.network.dispatch import EconomicDispatch, NoRoomError, Units
 from grid_env.network.linear_flows import LinearFlows
 from grid_env.readers.matpower.case import Case, Floats
 from grid_env.readers.matpower.cost_curves import Fleet, NoDispatchError, Redispatch
-from grid_env.readers.matpower.design_day import Day, rounded
+from grid_env.readers.matpower.design_day import Day, rounded, typical_error_mw
 from grid_env.readers.matpower.sites import Sites, usable_mw
-from grid_env.scenario.profile import DAY_SECONDS
+from grid_env.scenario.profile import DAY_SECONDS, clock_time
 
 _SPARE = 0.01  # of each rating, for what the margin's own linearisation misses
 _USED_RAMP = 0.98  # the rest allows for the rounding of the schedules
 _CORRECTIONS = 12
+_USUAL_ERRORS = 2.0  # root mean squares
 
 
-def add_dispatch(draft: Scenario, case: Case, day: Day, sites: Sites, flows: LinearFlows) -> Scenario:
+def add_dispatch(
+    draft: Scenario, case: Case, day: Day, sites: Sites, flows: LinearFlows, *, economic: bool = False
+) -> Scenario:
     """Solve with linear flows, check with the model's own, and tighten the lines that were misjudged."""
     seconds = day.schedule_seconds
     fleet = _fleet(draft, case, DAY_SECONDS / len(seconds))
     others_mw = _other_power_mw(draft, case, sites, seconds)
     required_mw = -others_mw.sum(axis=1)
     _check_range(fleet, required_mw)
-    redispatch = Redispatch(flows, fleet, required_mw, flows.carry(others_mw) + _shifted_mw(case, flows))
-    allowed_mw = (1 - _SPARE) * usable_mw(case) - _margin_mw(draft, sites, fleet, flows)
+    other_flow_mw = flows.carry(others_mw) + flows.shifted(case.shift_rad)
+    if economic:
+        redispatch: Any = _Cheapest(case, flows, fleet, others_mw, seconds)
+        margin_mw = _usual_margin_mw(draft, sites, flows)
+    else:
+        redispatch, margin_mw = (
+            Redispatch(flows, fleet, required_mw, other_flow_mw),
+            _margin_mw(draft, sites, fleet, flows),
+        )
+    allowed_mw = (1 - _SPARE) * usable_mw(case) - margin_mw
     room_mw = allowed_mw.copy()
     for _ in range(_CORRECTIONS):
         _refuse_overload(case, np.where(room_mw > 0, 0.0, 1e-9 - room_mw))
@@ -58,11 +72,42 @@ def _other_power_mw(draft: Scenario, case: Case, sites: Sites, seconds: Floats) 
     return draft.data_scale * varying - [node.fixed_load_mw for node in draft.nodes]
 
 
-def _shifted_mw(case: Case, flows: LinearFlows) -> Floats:
-    """The flows that the phase shifters drive round the loops."""
-    pushed, nodes = case.susceptance_mw * case.shift_rad, len(case.bus)
-    power = np.bincount(case.line_from, pushed, nodes) - np.bincount(case.line_to, pushed, nodes)
-    return flows.carry(power[None])[0] - pushed
+class _Cheapest:
+    """`EconomicDispatch` behind the calls of `Redispatch`."""
+
+    def __init__(
+        self, case: Case, flows: LinearFlows, fleet: Fleet, others_mw: Floats, seconds: Floats
+    ) -> None:
+        units = Units(fleet.node, fleet.low_mw, fleet.high_mw, fleet.ramp_mw, case.costs or [])
+        self._programme, self._flows, self._fleet = (
+            EconomicDispatch(flows, units, case.line_name),
+            flows,
+            fleet,
+        )
+        self._others_mw, self._seconds, self._base_mw = others_mw, seconds, flows.shifted(case.shift_rad)
+
+    def solve(self, room_mw: Floats) -> tuple[Floats, Floats]:
+        try:
+            schedules = self._programme.solve(
+                self._others_mw,
+                room_mw,
+                lambda time: clock_time(self._seconds[time]),
+                base_flow_mw=self._base_mw,
+                cyclic=True,
+            )
+        except NoRoomError as error:
+            raise NoDispatchError(str(error)) from None
+        power = self._others_mw.copy()
+        np.add.at(power.T, self._fleet.node, schedules.T)
+        self.peak_flow_mw = np.abs(self._flows.carry(power) + self._base_mw).max(axis=0)
+        return schedules, np.zeros_like(room_mw)
+
+
+def _usual_margin_mw(draft: Scenario, sites: Sites, flows: LinearFlows) -> Floats:
+    """What a large but common error adds to each flow, whether the batteries take it up or not."""
+    wind, batteries = flows.from_nodes(sites.wind), flows.from_nodes(sites.batteries).mean(axis=0)
+    error_mw = _USUAL_ERRORS * draft.data_scale * typical_error_mw(draft.wind_farms[0].chain) / len(wind)
+    return error_mw * np.maximum(np.linalg.norm(wind, axis=0), np.linalg.norm(wind - batteries, axis=0))
 
 
 def _check_range(fleet: Fleet, required_mw: Floats) -> None:

@@ -47,7 +47,7 @@ def draft_scenario(
         "profile": day.profile,
         "data_scale": scale,
         "nodes": _nodes(case, fixed_mw, size["damping_mw_per_hz"], options.inertia_seconds),
-        "lines": _lines(case),
+        "lines": case_lines(case),
         "generators": _generators(case, lowest_mw, size["reserve_mw"], options.ramp_percent_per_min),
         "wind_farms": [
             {"node": case.bus[bus], "rated_mw": rated_mw, "chain": day.chain} for bus in sites.wind
@@ -83,7 +83,8 @@ def _nodes(case: Case, fixed_mw: Floats, damping: float, inertia_seconds: float)
     )
 
 
-def _lines(case: Case) -> list[dict[str, Any]]:
+def case_lines(case: Case) -> list[dict[str, Any]]:
+    """The branches as a scenario's lines."""
     return _rows(
         nodes=[
             (case.bus[start], case.bus[end]) for start, end in zip(case.line_from, case.line_to, strict=True)

@@ -32,13 +32,17 @@ def convert(path: Path, options: ImportOptions) -> tuple[Scenario, list[str]]:
     day = load_day(options)
     try:
         case = read_case(path)
-        scenario, loading = _first_feasible(path.stem, case, day, options)
+        scenario, loading, economic = _first_feasible(path.stem, case, day, options)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-    return scenario, _summary(scenario, case, loading)
+    return scenario, _summary(scenario, case, loading, economic)
 
 
-def _first_feasible(name: str, case: Case, day: Day, options: ImportOptions) -> tuple[Scenario, float]:
+def _first_feasible(name: str, case: Case, day: Day, options: ImportOptions) -> tuple[Scenario, float, bool]:
+    """The scenario, its loading, and whether its dispatch is the economic one."""
+    if options.dispatch == "economic" and not case.costs:
+        raise InputError("dispatch: economic needs a gencost table with a cost for every generator")
+    kinds = [options.dispatch == "economic"] if options.dispatch or not case.costs else [True, False]
     flows = LinearFlows(case.line_from, case.line_to, case.susceptance_mw, case.demand_mw)
     sites = choose_sites(case, flows, options)
     first_share = _first_wind_share(case, day, sites, options.loading or 1.0)
@@ -48,12 +52,14 @@ def _first_feasible(name: str, case: Case, day: Day, options: ImportOptions) -> 
     for loading, share in dict.fromkeys(attempts):
         scaled = day.with_wind_share(share)
         draft = draft_scenario(name, case, scaled, sites, loading, options)
-        try:
-            return add_dispatch(draft, case, scaled, sites, flows), loading
-        except NoDispatchError as error:
-            cause = str(error)
+        causes = []
+        for economic in kinds:
+            try:
+                return add_dispatch(draft, case, scaled, sites, flows, economic=economic), loading, economic
+            except NoDispatchError as error:
+                causes.append(str(error))
     raise InputError(
-        f"found no feasible dispatch at `loading={loading:g}` and `wind_share={share:.3g}`: {cause}; "
+        f"found no feasible dispatch at `loading={loading:g}` and `wind_share={share:.3g}`: {causes[0]}; "
         "try other values, other buses or smaller batteries"
     )
 
@@ -65,7 +71,7 @@ def _first_wind_share(case: Case, day: Day, sites: Sites, loading: float) -> flo
     return day.wind_share if day.wind_share <= most else rounded(most, 2)
 
 
-def _summary(scenario: Scenario, case: Case, loading: float) -> list[str]:
+def _summary(scenario: Scenario, case: Case, loading: float, economic: bool) -> list[str]:
     def total(parts: str, field: str) -> str:
         return f"{rounded(sum(getattr(part, field) for part in getattr(scenario, parts)), 3):,.12g}"
 
@@ -83,7 +89,9 @@ def _summary(scenario: Scenario, case: Case, loading: float) -> list[str]:
         f"{total('batteries', 'capacity_mwh')} MWh.",
         f"Reserve: ±{total('generators', 'reserve_up_mw')} MW. Damping: {total('nodes', 'damping_mw_per_hz')} "
         f"MW/Hz. Inertia: {total('nodes', 'inertia_mw_s_per_hz')} MW·s/Hz.",
-        "Dispatch: every generator at the same fraction of its range"
+        "Dispatch: the cheapest by the case's costs that the lines and ramps allow."
+        if economic
+        else "Dispatch: every generator at the same fraction of its range"
         + (", then moved as lines and ramps need." if scenario.generators[0].dispatch_mw else "."),
     ]
     lowest_mw = np.array([unit.min_mw for unit in scenario.generators])

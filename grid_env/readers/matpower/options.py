@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from grid_env.arguments import real_number, whole_number
+from grid_env.arguments import one_of, real_number, whole_number
 from grid_env.errors import InputError
 
 MAX_SITES = 100
@@ -37,9 +37,12 @@ class ImportOptions:
     inertia_seconds: float = 5.0
     ramp_percent_per_min: float | None = None
     levels: int = 5
+    dispatch: str | None = None  # "economic" or "even"; by default the first, where the case has costs
 
     def __post_init__(self) -> None:
         whole_number("levels", self.levels, 2)
+        if self.dispatch is not None:
+            one_of("dispatch", self.dispatch, ("economic", "even"))
         for name, (low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 real_number(name, getattr(self, name), low, high)

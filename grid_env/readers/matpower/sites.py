@@ -25,7 +25,7 @@ class Sites:
 
 def usable_mw(case: Case) -> Floats:
     """What each line may carry: its rating, or less where its angle would grow too wide first."""
-    return np.minimum(case.limit_mw, _STABLE_SINE * case.susceptance_mw)
+    return np.minimum(case.limit_mw, _STABLE_SINE * np.abs(case.susceptance_mw))
 
 
 def choose_sites(case: Case, flows: LinearFlows, options: ImportOptions) -> Sites:

@@ -1,0 +1,162 @@
+"""The agent: one step of search on the kernel, and values at its leaves for the rest of the day."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.contract import Info, Observation
+from agents.mpc.draws import draw_next
+from agents.rules.baselines import Greedy, Idle
+from agents.search.kernel import Decision, decide
+from agents.search.views import Leaves, errors_mw, solve_leaves
+from grid_env import Model, State
+from grid_env.arguments import whole_number
+from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.queries import list_winds
+from grid_env.kernel.records import new_workspace
+from grid_env.model import solved_once
+from grid_env.per_day import PerDay
+from grid_env.threads import per_thread
+
+MAX_BUDGET, MAX_PATHS = 10**7, 100_000
+_NEXT_WINDS = 256  # up to so many are listed; of more, so many are drawn
+_PAIR_SHIFTS, _MOST_PAIRED = (-2, -1, 1, 2), 8
+_MOST_DAYS = 64  # in a batch
+_STREAM = 0x5EA2C4  # keeps its draws apart from those of any day's wind
+
+
+class SearchPlanner:
+    """Searches device by device for the action of least expected cost, and lists neither actions nor winds in full.
+
+    - `budget`: the most candidate actions that one decision tries.
+    - `paths`: the sampled days from which the values at the leaves are solved, once for each day.
+    - `seed`: of those draws. The same state, seed and budget give the same action.
+    """
+
+    def __init__(self, model: Model, *, budget: int = 1000, paths: int = 1000, seed: int = 0) -> None:
+        self.model, self.budget = model, whole_number("budget", budget, 1, MAX_BUDGET)
+        self.paths, self.seed = whole_number("paths", paths, 1, MAX_PATHS), whole_number("seed", seed, 0)
+        self._days = PerDay(model, partial(_Day, paths=self.paths, seed=self.seed), most=_MOST_DAYS)
+
+    def reset(self, seed: int | None = None) -> None:
+        """It remembers nothing, and its draws come from its own `seed`."""
+
+    def act(self, obs: Observation, info: Info) -> Any:
+        """The best action that the budget finds."""
+        (action,) = self.act_batch(obs, info)
+        return int(action) if self.model.num_actions else action
+
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
+        """A search from each state."""
+        return self._days.map(self.model.state_in(info), lambda day, state: day.choose(state, self.budget))
+
+
+_shared_leaves = solved_once(2)(
+    lambda model, paths, seed: solve_leaves(model, paths, np.random.default_rng([_STREAM, seed]))
+)
+
+
+class _Day:
+    def __init__(self, model: Model, paths: int, seed: int) -> None:
+        self._model, self._seed = model, seed
+        self._leaves: Leaves = _shared_leaves(model, paths, seed)
+        self._first = Greedy(model) if model.num_actions else Idle(model)
+        self._listed = model.plant.wind.most_successors <= _NEXT_WINDS
+
+    @per_thread
+    def _decision(self) -> Decision:
+        model, grid, leaves = self._model, self._model.grid, self._leaves
+        return Decision(
+            grid=grid,
+            work=new_workspace(grid),
+            members=leaves.members,
+            points_per_mwh=leaves.points_per_mwh,
+            moves=_moves(model.num_controls, grid.levels),
+            frequency_hz=np.zeros(_NEXT_WINDS + 1),
+            flow_mw=np.zeros((grid.num_lines, _NEXT_WINDS + 1)),
+            widest_mw=np.zeros(grid.num_lines),
+            fails=np.zeros(_NEXT_WINDS + 1, np.bool_),
+            later=np.zeros(leaves.values.shape[1::2]),
+            positions=np.zeros((WIDTH, model.num_controls)),
+            successor=np.zeros((WIDTH, grid.state_size)),
+            effort_mw=np.zeros(WIDTH),
+            centre=np.zeros(model.num_controls),
+        )
+
+    def choose(self, state: State, budget: int) -> NDArray[Any]:
+        model = self._model
+        rows = model.rows(state, day_may_end=True)
+        info = {"state": model.states(rows)}
+        first: Any = self._first.act_batch(rows[:, :0].astype(np.float32), info)
+        top = model.grid.levels - 1
+        if not model.num_controls:
+            return first
+        masks = model.mask_of(info) if model.mask_size else np.ones((len(rows), 0), np.bool_)
+        positions = (
+            model.grid.action_positions[first] if model.num_actions else model.positions(first, first.shape)
+        )
+        positions = np.rint(positions * top) / top
+        for row, mask, best in zip(rows, masks, positions, strict=True):
+            winds, chances = self._next_winds(row)
+            values = self._leaves.values[int(row[0]) + 1]
+            decide(
+                self._decision,
+                row,
+                mask,
+                winds,
+                chances,
+                values,
+                self._bin_chances(winds, chances),
+                budget,
+                best,
+            )
+        levels = np.rint(positions * top).astype(np.int64)
+        if model.num_actions:
+            return np.ravel_multi_index(tuple(levels.T), (model.levels,) * model.num_controls)
+        return levels if model.per_device else (2 * positions - 1).astype(np.float32)
+
+    def _next_winds(self, row: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The present wind, with no chance, and then those that may follow."""
+        grid, step = self._model.grid, int(row[0])
+        winds, chances = np.empty((_NEXT_WINDS + 1, grid.wind_size)), np.zeros(_NEXT_WINDS + 1)
+        winds[0] = row[grid.error_at :]
+        if self._listed:
+            count = list_winds(grid, row, winds[1:], chances[1:])
+        else:
+            drawn, shares = draw_next(
+                grid, np.random.default_rng([_STREAM, self._seed, step]), winds[0], step, _NEXT_WINDS
+            )
+            winds[1 : (count := len(shares)) + 1], chances[1 : count + 1] = drawn, shares
+        return winds[: count + 1], chances[: count + 1]
+
+    def _bin_chances(self, winds: NDArray[np.float64], chances: NDArray[np.float64]) -> NDArray[np.float64]:
+        """[views, bins]. A signal between two bins is shared between them."""
+        leaves = self._leaves
+        shares = np.zeros(leaves.values.shape[1:3])
+        for share, signal, known in zip(
+            shares, leaves.directions @ errors_mw(self._model, winds).T, leaves.signals, strict=True
+        ):
+            place = np.interp(signal, known, np.arange(len(known)))
+            below = place.astype(np.int64)
+            share += np.bincount(below, chances * (1 + below - place), len(share))
+            share[1:] += np.bincount(below, chances * (place - below), len(share))[:-1]
+        return shares
+
+
+def _moves(controls: int, levels: int) -> NDArray[np.int64]:
+    """No change; then one control to any level, the nearest first; then two together, each with its next few."""
+    steps = sorted(range(1 - levels, levels), key=abs)[1:]
+    single = [(control, step, control, 0) for step in steps for control in range(controls)]
+    pairs = [
+        (one, other) for one in range(controls) for other in range(one + 1, min(one + _MOST_PAIRED, controls))
+    ]
+    double = [
+        (one, a, other, b)
+        for a, b in itertools.product(_PAIR_SHIFTS, repeat=2)
+        for one, other in pairs
+        if a * b < 0 or abs(a * b) == 1
+    ]
+    return np.array([(0, 0, 0, 0), *single, *double], np.int64)

@@ -1,0 +1,89 @@
+"""The economic dispatch of a scenario whose generators have costs, hour by hour."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grid_env.network.dispatch import EconomicDispatch, Units
+from grid_env.network.linear_flows import LinearFlows
+from grid_env.scenario.description import Scenario
+from grid_env.scenario.profile import clock_time
+
+_LEAST_MARGIN, _MOST_MARGIN = (
+    0.02,
+    0.6,
+)  # of a rating; the least is for the sine, which the programme takes as linear
+
+Floats = NDArray[np.float64]
+
+
+class HourlyDispatch:
+    """Generators keep their reserve free. Farms may be scheduled below their forecast, at no cost."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, lines, generators, farms = (
+            scenario,
+            scenario.lines,
+            scenario.generators,
+            scenario.wind_farms,
+        )
+        self._number = number = {node.name: index for index, node in enumerate(scenario.nodes)}
+        ends = np.array([[number[name] for name in line.nodes] for line in lines], np.int64).reshape(-1, 2).T
+        slopes = np.array([line.susceptance_mw for line in lines])
+        uptake = np.array(
+            [node.damping_mw_per_hz or node.inertia_mw_s_per_hz * 1e-9 for node in scenario.nodes]
+        )
+        self.flows = LinearFlows(ends[0], ends[1], slopes, uptake)
+        self._base_mw = self.flows.shifted(np.array([line.phase_shift_rad for line in lines]))
+        low = np.array([unit.min_mw + unit.reserve_down_mw for unit in generators] + [0.0] * len(farms))
+        high = [unit.max_mw - unit.reserve_up_mw for unit in generators] + [farm.rated_mw for farm in farms]
+        self.units = Units(
+            node=np.array([number[unit.node] for unit in generators] + [number[farm.node] for farm in farms]),
+            low_mw=np.minimum(low, [unit.max_mw for unit in generators] + [0.0] * len(farms)),
+            high_mw=np.maximum(
+                high, np.minimum(low, [unit.max_mw for unit in generators] + [0.0] * len(farms))
+            ),
+            ramp_mw=np.array([59.9 * unit.ramp_mw_per_min for unit in generators] + [np.inf] * len(farms)),
+            costs=[unit.cost or () for unit in generators] + [((0.0, 0.0), (1.0, -1.0))] * len(farms),
+        )
+        rating = np.array([min(line.limit_mw or np.inf, 0.85 * abs(line.susceptance_mw)) for line in lines])
+        margin = scenario.line_margin * self._error_flow_mw() / rating
+        self.room_mw = rating * (1 - margin.clip(_LEAST_MARGIN, _MOST_MARGIN))
+        self._programme = EconomicDispatch(self.flows, self.units, self._line_name)
+
+    def _line_name(self, line: int) -> str:
+        return "-".join(self.scenario.lines[line].nodes)
+
+    def _error_flow_mw(self) -> Floats:
+        """The standard deviation of each line's flow under the farms' joint errors."""
+        if not (errors := self.scenario.joint_errors):
+            return np.zeros(len(self.scenario.lines))
+        per_farm = self.flows.from_nodes(self.units.node[len(self.scenario.generators) :])
+        return np.linalg.norm(self.scenario.data_scale * errors.loadings_mw[:, :-1] @ per_farm, axis=0)
+
+    def solve(self, load_mw: Floats, forecast_mw: Floats, storage_mw: Floats) -> tuple[Floats, Floats]:
+        """The generators' and the farms' outputs at each full hour. Each argument has a row for each hour."""
+        other, count = -load_mw, len(self.scenario.generators)
+        for battery, power in zip(self.scenario.batteries, storage_mw.T, strict=True):
+            other[:, self._number[battery.node]] -= power
+        high = np.tile(self.units.high_mw, (len(other), 1))
+        high[:, count:] = forecast_mw.clip(0, high[:, count:])
+        outputs = self._programme.solve(
+            other,
+            self.room_mw,
+            lambda hour: clock_time(3600 * hour),
+            high_mw=high,
+            base_flow_mw=self._base_mw,
+        )
+        return outputs[:, :count], outputs[:, count:]
+
+
+def hourly_dispatch(scenario: Scenario) -> HourlyDispatch:
+    """One for all days of a scenario."""
+    return _shared(
+        scenario.model_copy(update={"day": None, "year": None, "profile": None, "line_limits": True})
+    )
+
+
+_shared = lru_cache(4)(HourlyDispatch)
