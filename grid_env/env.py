@@ -74,9 +74,10 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     - `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`.
     - `render_mode`: `"rgb_array"` or `"ansi"`.
     - `info`: `"full"`, `"numeric"` or `"none"`.
-    - `history`: files of measured wind, whose whole UTC days are played. A full `info` then holds the `date`.
+    - `history`: files or DataFrames, whose whole UTC days are played. A full `info` then holds the `date`.
     - `period`: which of them, as `"2016-01-01/2019-12-31"`.
     - `data_scale`: the grid's MW for each MW of the history; by default the scenario's.
+    - `read_options`: how to read it, as a dict such as `{"timezone": "UTC"}` with the fields of `ReadOptions`.
     - `line_limits`: False lifts every line's limit, and keeps the day-ahead dispatch.
 
     ## Copies
@@ -97,6 +98,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         period: Any = None,
         data_scale: float | None = None,
         line_limits: bool = True,
+        read_options: Any = None,
     ) -> None:
         Exclusive.__init__(self)
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
@@ -104,7 +106,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         self.observation_space = self.model.observation_space()
         self.action_space = self.model.action_space()
         self._simulator = Simulator(
-            self.model, 1, info, read_measured(self.model, history, period, data_scale)
+            self.model, 1, info, read_measured(self.model, history, period, data_scale, read_options)
         )
         self._keyed_by = self._np_random  # the generator that chose the day's wind
         self._display = Display(self.model)

@@ -1,34 +1,29 @@
 """A user's history as days that a model can play. It loads pandas, so it is imported on demand."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from grid_env.arguments import real_number
-from grid_env.errors import InputError, ScenarioError, shown
+from grid_env.errors import InputError, ScenarioError
 from grid_env.model import Model
 from grid_env.network.day_ahead import plan_day
-from grid_env.readers.history import History, MeasuredDays, read_history, replay_days
+from grid_env.readers.history import History, MeasuredDays, ReadOptions, read_history, replay_days
+from grid_env.readers.history.reader import Given
 from grid_env.readers.history.replay import read_period
 from grid_env.scenario.year import FORECAST, OUTLOOK
 from grid_env.wind.outlook import Hours
 
-HistoryLike = MeasuredDays | History | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+HistoryLike: TypeAlias = MeasuredDays | History | Given | Sequence[Given]
 UNDISPATCHABLE = "that cannot be dispatched"
 _UNLIKE = 3  # a factor between the sizes of the measured and the modelled error
 
 
-def as_history(history: Any) -> History:
-    """A `History` as it is, or one read from a path or several."""
-    if isinstance(history, History):
-        return history
-    paths = history if isinstance(history, list | tuple) else [history]
-    if not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise InputError(f"history: must be a path, several paths or measured days, got {shown(history)}")
-    return read_history(paths)
+def as_history(history: Any, read_options: Any = None) -> History:
+    """A `History` as it is, or one read from paths or DataFrames."""
+    return history if isinstance(history, History) else read_history(history, ReadOptions.of(read_options))
 
 
 def scale_factor(model: Model, data_scale: float | None) -> float:
@@ -38,7 +33,11 @@ def scale_factor(model: Model, data_scale: float | None) -> float:
 
 
 def measured_days(
-    model: Model, history: HistoryLike, period: Any = None, data_scale: float | None = None
+    model: Model,
+    history: HistoryLike,
+    period: Any = None,
+    data_scale: float | None = None,
+    read_options: Any = None,
 ) -> MeasuredDays:
     """The whole UTC days of a period. With a year in the scenario each brings its own plan, and otherwise its error."""
     period, factor, scenario = read_period(period), scale_factor(model, data_scale), model.scenario
@@ -58,7 +57,7 @@ def measured_days(
                 f"history: its days have {history.error_mw.shape[1] - 1} steps and the scenario's {model.steps}"
             )
         return history.within(period)
-    history = as_history(history)
+    history = as_history(history, read_options)
     days = replay_days(history, scenario.step_seconds, scenario.steps).within(period)
     days = replace(days, error_mw=days.error_mw * factor)
     return _with_plans(model, days, Hours.of(history), factor, history.name) if model.varies else days

@@ -69,6 +69,7 @@ _NAMES = {
     "agents.kernels.rules": {"replace_forbidden": "agents.shield.kernel:replace_forbidden"},
     "agents.mpc.wind": {"rare_jump_mw": "grid_env.old_paths:_rare_jump_mw"},
     "agents.value_tables": {"default_energy_grid": "agents.optimum.value_tables:default_energy_points"},
+    "experiments.history.sheets": {"open_sheets": "grid_env.readers.history.containers:open_sheets"},
     "grid_env.files": {"FORMAT_VERSION": "grid_env.old_paths:_FORMAT_VERSION"},
     "grid_env.kernel.days": {"Days": "grid_env.kernel.episodes:Episodes"},
     "grid_env.rendering.history": {"History": "grid_env.rendering.trace:Trace"},

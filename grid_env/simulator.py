@@ -38,7 +38,9 @@ class Start:
     dates: Sequence[int] = ()  # likewise, as places among the measured days
 
 
-def read_measured(model: Model, history: Any, period: Any, data_scale: float | None) -> "MeasuredDays | None":
+def read_measured(
+    model: Model, history: Any, period: Any, data_scale: float | None, read_options: Any = None
+) -> "MeasuredDays | None":
     """The days that an environment's arguments name. What was left out, and why, comes as a warning."""
     if history is None:
         if period is not None or data_scale is not None:
@@ -48,7 +50,7 @@ def read_measured(model: Model, history: Any, period: Any, data_scale: float | N
         return None
     from grid_env.measured import measured_days
 
-    days = measured_days(model, history, period, data_scale)
+    days = measured_days(model, history, period, data_scale, read_options)
     if days is not history and (text := " ".join([days.account(), *days.notes]).strip()):
         warnings.warn(f"history: {len(days.dates):,} days will be played. {text}", stacklevel=3)
     return days

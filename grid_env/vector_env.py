@@ -45,6 +45,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         period: Any = None,
         data_scale: float | None = None,
         line_limits: bool = True,
+        read_options: Any = None,
     ) -> None:
         Exclusive.__init__(self)
         if render_mode is not None:
@@ -69,7 +70,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._simulator = Simulator(
-            model, self.num_envs, info, read_measured(model, history, period, data_scale)
+            model, self.num_envs, info, read_measured(model, history, period, data_scale, read_options)
         )
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gym.make`
         self.max_episode_steps = (

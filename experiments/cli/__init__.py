@@ -17,6 +17,7 @@ _COMMANDS = (
     "compare",
     "train",
     "results",
+    "download",
     "fit",
     "backtest",
     "risk",

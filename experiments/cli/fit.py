@@ -1,6 +1,7 @@
 """`gridbalance fit`: from measured wind to a chain, a mean day and a scenario that uses them."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,11 +11,13 @@ from experiments.cli.history_options import with_read_options
 from experiments.cli.options import read_scale
 from experiments.cli.spelling import say
 from grid_env.arguments import one_of
+from grid_env.errors import InputError
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
 
+_FARM = "A farm, by a part of its columns' names or as COLUMN=VALUE. Repeat to fit farms that err together."
 _WIND_MODEL = "chain, the paper's; or conditional, which knows the forecast and which `risk` needs."
 
 
@@ -25,7 +28,7 @@ def _day_option(metavar: str, text: str) -> Any:
 @with_read_options
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CSV or xlsx: wind forecast, measured wind, load.")
+        list[Path], typer.Argument(metavar="FILE...", help="Tables of wind forecast, measured wind, load.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
     scenario: Annotated[
@@ -54,11 +57,14 @@ def command(
         ),
     ] = False,
     wind_model: Annotated[str, typer.Option(metavar="MODEL", help=_WIND_MODEL)] = "chain",
+    farm: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_FARM)] = None,
+    load_error: Annotated[bool, typer.Option("--load-error", help="Fit the error of demand too.")] = False,
     *,
     read_options: "ReadOptions",
 ) -> None:
     """Fit the wind chain to measured data, and write a scenario that uses it."""
     from experiments.fitting import account, fitting
+    from experiments.fitting.farms import read_farms, with_joint_errors
     from experiments.fitting.mean_day import DayChoice
     from experiments.fitting.scenario_fit import check_scenario
     from grid_env.readers.history import read_history
@@ -74,7 +80,14 @@ def command(
     days = DayChoice(months, weekdays, day_timezone or read_options.timezone)
     fitting.check_folder(out, [*files, *read_options.forecast_file, *read_options.actual_file], overwrite)
 
-    history = read_history(files, read_options)
+    if farm or load_error:
+        if wind_model != "chain":
+            raise InputError(
+                "--wind-model: conditional is for one farm and no error of demand; leave one of them out"
+            )
+        history, *joint = read_farms(files, read_options, farm or [], load_error)
+    else:
+        history, joint = read_history(files, read_options), []
     say(account.describe_history(history))
     fit = fitting.fit_history(
         history,
@@ -86,15 +99,18 @@ def command(
         keep_day=keep_day,
         wind_model=wind_model,
     )
+    if joint:
+        fit = replace(fit, fitted=with_joint_errors(fit.fitted, *joint))  # type: ignore[arg-type]
     say(account.describe_fit(fit))
     written = fitting.save_fit(fit, out)
     next_command = f"gridbalance compare --scenario {shlex.quote(str(out / fitting.SCENARIO_FILE))}"
+    say([f"\nWrote {', '.join(written)} to {out}", f"Compare agents on drawn days: {next_command}"])
+    if joint:  # a history has one error for all farms, and so cannot be replayed on these
+        return
+    measured = shlex.quote(str(out / fitting.HISTORY_FILE))
     say(
         [
-            f"\nWrote {', '.join(written)} to {out}",
-            f"Compare agents on the chain:  {next_command}",
-            f"and on the measured days:     {next_command} --history "
-            + shlex.quote(str(out / fitting.HISTORY_FILE)),
+            f"and on the measured days:     {next_command} --history {measured}",
             "A chain tends to promise fewer failed days than measured wind gives, so run both."
             if wind_model == "chain"
             else f"Tomorrow's risk:              {next_command.replace('compare', 'risk FORECAST_FILE', 1)}",

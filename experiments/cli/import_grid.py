@@ -49,11 +49,11 @@ def command(
         float | None, _option("X", "Each generator's ramp, in percent of its size.", "the case's, or 2")
     ] = None,
     levels: Annotated[int, typer.Option(metavar="N", help="Values of each control.")] = 5,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
     dispatch: Annotated[
         str | None,
         _option("RULE", "economic, which keeps the bottlenecks, or even.", "economic, given costs"),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
     """Turn a MATPOWER case into a scenario."""
     from grid_env.readers.matpower.importer import convert

@@ -39,6 +39,7 @@ def evaluate(
     wrappers: Wrappers = None,
     period: Any = None,
     data_scale: float | None = None,
+    read_options: Any = None,
 ) -> Record:
     """Play one agent on the days that `compare` would use, and write nothing.
 
@@ -49,7 +50,9 @@ def evaluate(
     model, runner = as_model(model), Runner(executor or InProcess())
     spec = agent_spec(agent)
     spec = replace(spec, wrappers=spec.wrappers + wrapper_specs(wrappers))
-    entrant = Entrant(model, spec, _select_days(model, episodes, seed, history, period, data_scale), runner)
+    entrant = Entrant(
+        model, spec, _select_days(model, episodes, seed, history, period, data_scale, read_options), runner
+    )
     for stage in (lambda: [entrant.check], entrant.play_tasks, entrant.replay_tasks):
         runner.run(stage())
     if failure := runner.failures.get(spec.text):
@@ -79,12 +82,13 @@ def compare(
     period: Any = None,
     data_scale: float | None = None,
     lower_bound: bool | None = None,
+    read_options: Any = None,
 ) -> dict[str, Any]:
     """What `gridbalance compare` does. Returns the contents of summary.json, with the folder as `out`.
 
     An agent is a name as on the command line, a class, an instance or a Stable-Baselines3 model. A mapping names
     them, and None stands for the defaults. `model` may be a task's id or a scenario, and `history` a path or several,
-    of which `period` and `data_scale` choose and size the days as they do for an environment.
+    of which `period`, `data_scale` and `read_options` mean what they do for an environment.
     An agent that fails is listed under `errors`, and the days that it finished are kept. Without an executor the
     work is done in this process, and an instance is played itself, not a copy.
     """
@@ -92,7 +96,11 @@ def compare(
     if agents is not None and not isinstance(agents, Mapping):
         agents = list(agents) if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
     request = _request(
-        agents, model, _select_days(model, episodes, seed, history, period, data_scale), foresight, gap
+        agents,
+        model,
+        _select_days(model, episodes, seed, history, period, data_scale, read_options),
+        foresight,
+        gap,
     )
     request = replace(request, lower_bound=lower_bound)
     if behind := wrapper_specs(wrappers):
@@ -128,13 +136,14 @@ def _select_days(
     history: "HistoryLike | None",
     period: Any,
     data_scale: float | None,
+    read_options: Any,
 ) -> Days:
     if history is None:
         read_measured(model, history, period, data_scale)  # refuses the other two
         return Days.select(lineup.default_episodes(model) if episodes is None else episodes, seed)
     from grid_env.measured import measured_days
 
-    return Days.select(episodes, seed, measured_days(model, history, period, data_scale))
+    return Days.select(episodes, seed, measured_days(model, history, period, data_scale, read_options))
 
 
 def _request(

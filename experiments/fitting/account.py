@@ -13,6 +13,7 @@ from grid_env.readers.history.suspects import describe_gaps, find_suspects
 from grid_env.scenario.profile import DAY_SECONDS, clock_time
 
 _FEW_DAYS = 30
+_LISTED = 6
 
 
 def describe_sources(history: History) -> Iterator[str]:
@@ -26,6 +27,10 @@ def describe_sources(history: History) -> Iterator[str]:
             yield _line("", _values(source))
         for note in dict.fromkeys(note for source in sources for note in source.notes):
             yield _line("note", note)
+        taken = {source.column for source in sources}
+        if unread := [name for name in dict.fromkeys(sources[0].unread) if name not in taken]:
+            more = f" and {len(unread) - _LISTED} more" if len(unread) > _LISTED else ""
+            yield _line("not read", ", ".join(repr(name[:50]) for name in unread[:_LISTED]) + more)
 
 
 def describe_history(history: History) -> Iterator[str]:
@@ -56,7 +61,10 @@ def describe_fit(fit: Fit) -> Iterator[str]:
     if unseen := int(np.sum(departures == 0)):
         yield _line("note", f"{unseen} state(s) were never left; each moves one state towards the commonest")
     if counts.sum() * fit.chain.step_seconds < _FEW_DAYS * DAY_SECONDS * 0.9:
-        yield _line("note", "less than a month of data: expect the chain to miss the rare, large errors")
+        yield _line(
+            "note",
+            "less than a month of data: expect the chain to miss the rare, large errors, and to need fewer `states`",
+        )
     yield from _comparison(fit.quality)
     if wind := fit.fitted.scenario.wind_model:
         yield "\nConditional wind model, which the scenario uses"
@@ -65,6 +73,14 @@ def describe_fit(fit: Fit) -> Iterator[str]:
         )
         yield _line("memory", f"{wind.keep:.0%} of an error is left an hour later")
         yield _line("spells", f"changes are {wind.rough_factor:.2g} times as large in a rough one")
+    if joint := fit.fitted.scenario.joint_errors:
+        covariance = joint.loadings_mw.T @ joint.loadings_mw
+        sizes = np.sqrt(covariance.diagonal())
+        yield "\nJoint errors, which the scenario uses: each one's standard deviation, and its correlations"
+        for name, size, row in zip((*joint.farms, "demand"), sizes, covariance, strict=True):
+            if size:
+                related = " ".join(f"{value:z5.2f}" for value in (row / size / sizes.clip(1e-300))[:-1][:12])
+                yield f"  {name[:24]:<24} {size:>9,.4g} MW  {related}"
     if fit.day:
         yield f"\nMean day of {fit.day.days:,} day(s): {fit.day.description}"
         if not fit.day.whole:

@@ -14,6 +14,7 @@ from grid_env.errors import InputError
 from grid_env.files import atomic_path
 from grid_env.readers.history.record import FORECAST, History
 from grid_env.scenario.description import Scenario
+from grid_env.scenario.profile import DAY_SECONDS
 from grid_env.scenario.toml_files import save_scenario
 from grid_env.scenario.year import Year
 from grid_env.wind.chain import WindChain
@@ -28,6 +29,8 @@ SCENARIO_FILE = "scenario.toml"
 SCENARIO_DAY_FILE = "scenario-day.csv"
 WIND_MODEL_FILE = "wind-model.json"
 YEAR_FILE = "year.json"
+JOINT_FILE = "joint-errors.json"
+_COLLAPSED, _SHORT_DAYS = 0.25, 30  # of the data's standard deviation; and what counts as a short history
 _FILES = (
     CHAIN_FILE,
     HISTORY_FILE,
@@ -37,6 +40,7 @@ _FILES = (
     SCENARIO_DAY_FILE,
     WIND_MODEL_FILE,
     YEAR_FILE,
+    JOINT_FILE,
 )
 
 
@@ -65,13 +69,21 @@ def fit_history(
 ) -> Fit:
     """The chain, the mean day, and `scenario` with both in it. `"conditional"` adds that model, and the year."""
     chain = fit_chain(history, states=states, step_seconds=step_seconds)
+    quality, measured = assess(history, chain, days.zone(history)), np.isfinite(history.error_mw).sum()
+    short = measured * history.interval_seconds < _SHORT_DAYS * DAY_SECONDS
+    if short and quality.chain.deviation_mw < _COLLAPSED * quality.data.deviation_mw:
+        raise InputError(
+            f"{history.name}: is too short to fit: with {measured:,} measurements a chain of {states} states gets "
+            f"stuck, and keeps {quality.chain.deviation_mw:.3g} of the error's {quality.data.deviation_mw:.3g} MW of "
+            "standard deviation; give a longer history, or lower `states`"
+        )
     day = mean_day(history, days)
     mean_forecast = float(history.table[FORECAST].mean())
     fitted = fit_scenario(scenario, chain, mean_forecast, day, data_scale=data_scale, keep_day=keep_day)
     year = None
     if wind_model == "conditional":
         fitted, year = with_wind_model(fitted, fit_conditional(history), mean_forecast), fit_year(history)
-    return Fit(history, chain, day, assess(history, chain, days.zone(history)), fitted, year)
+    return Fit(history, chain, day, quality, fitted, year)
 
 
 def check_folder(folder: Path, inputs: list[Path], overwrite: bool) -> None:
@@ -104,6 +116,7 @@ def save_fit(fit: Fit, folder: Path) -> list[str]:
         MEAN_DAY_FILE: fit.day and fit.day.profile,
         WIND_MODEL_FILE: scenario.wind_model,
         YEAR_FILE: fit.year,
+        JOINT_FILE: scenario.joint_errors,
     }
     for name, part in optional.items():
         if part:
@@ -118,6 +131,7 @@ def save_fit(fit: Fit, folder: Path) -> list[str]:
             fit.chain: CHAIN_FILE,
             scenario.profile: SCENARIO_DAY_FILE,
             scenario.wind_model: WIND_MODEL_FILE,
+            scenario.joint_errors: JOINT_FILE,
         },
         comment=f"Written by gridbalance fit.\nThe day-ahead plan is {fit.fitted.day}.",
     )

@@ -68,6 +68,7 @@ def fit_scenario(
         data_scale=scale,
         profile=own_day,
         wind_model=None,
+        joint_errors=None,
         forecast_scale=1.0,
         wind_farms=tuple(farm.model_copy(update={"chain": chain}) for farm in original.wind_farms),
     )

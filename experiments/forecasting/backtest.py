@@ -97,10 +97,11 @@ def backtest(
     executor: Executor | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    read_options: Any = None,
 ) -> dict[str, Any]:
     """What `gridbalance backtest` does. Returns the contents of summary.json, with the folder as `out`.
 
-    `history` is a path, several, or a `History`. The agent and the model are given as to `compare`.
+    `history` is a path, a DataFrame, several, or a `History`. The agent and the model are given as to `compare`.
     """
     from experiments.reporting.backtest import FILES, write_backtest
 
@@ -110,7 +111,7 @@ def backtest(
     window_days = whole_number("window_days", window_days, LEAST_DAYS, _MAX_DAYS)
     refit_days = whole_number("refit_days", refit_days, 1, _MAX_DAYS)
     paths = None if paths is None else whole_number("paths", paths, 1, MAX_PATHS)
-    period, history = read_period(period), as_history(history)
+    period, history = read_period(period), as_history(history, read_options)
     data_scale, days = _choose_days(model, history, window_days, period, data_scale)
     setup = Setup(model, spec, history, wind_model, window_days, refit_days, data_scale, days)
     content = history.table.to_numpy().tobytes() + str(history.table.index[0]).encode()

@@ -1,7 +1,6 @@
 """The risk of one coming day, from its forecast."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -29,7 +28,7 @@ from grid_env.arguments import one_of, real_number, whole_number
 from grid_env.files import DATA_DIR
 from grid_env.measured import day_values
 from grid_env.model import VIOLATIONS
-from grid_env.readers.history import History, read_forecast
+from grid_env.readers.history import History, ReadOptions, read_forecast
 from grid_env.readers.history.record import FORECAST, spell_time
 from grid_env.readers.history.replay import read_date
 from grid_env.scenario.profile import DAY_SECONDS
@@ -57,8 +56,9 @@ def risk(
     wind_model: str | None = None,
     paths: int | None = None,
     progress: Callable[[str], None] | None = None,
+    read_options: Any = None,
 ) -> dict[str, Any]:
-    """What `gridbalance risk --json` prints. `forecast` is a path, several, or what `read_forecast` returns.
+    """The figures of `gridbalance risk`, as a dict. `forecast` is a path, a DataFrame, several, or a `History`.
 
     `progress` is told of each battery that the search for `target` tries.
     """
@@ -71,7 +71,9 @@ def risk(
         charge = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
         model = _with_batteries(model, "initial_soc", charge)
     wind, notes = _choose_wind(model, wind_model)
-    history = forecast if isinstance(forecast, History) else read_forecast(_paths(forecast))
+    history = (
+        forecast if isinstance(forecast, History) else read_forecast(forecast, ReadOptions.of(read_options))
+    )
     day, warnings = _describe_day(model, wind, history, _choose_day(history, date), wind_error_mw, notes)
     if paths is None:
         usual = _BATCHED_PATHS if _call(spec, worker.check_agent, model)["batched"] else _SINGLE_PATHS
@@ -112,13 +114,6 @@ def risk(
         "warnings": warnings,
         "notes": notes,
     }
-
-
-def _paths(forecast: Any) -> list[str | os.PathLike[str]]:
-    paths = list(forecast) if isinstance(forecast, list | tuple) else [forecast]
-    if not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise InputError(f"forecast: must be a path or several, got {type(forecast).__name__}")
-    return paths
 
 
 def _call(spec: AgentSpec, work: Callable[..., Record], model: Model, *arguments: Any) -> Record:

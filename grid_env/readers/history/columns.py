@@ -10,6 +10,7 @@ from grid_env.readers.history import names
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.publishers import Publisher
 from grid_env.readers.history.record import ACTUAL, FORECAST, LABELS, LOAD
+from grid_env.readers.history.sheets import NoTableError
 from grid_env.readers.history.table import Column, Table
 
 _OUTPUT = re.compile(r"generation|production|output|power|feed ?in|erzeugung|einspeisung|leistung")
@@ -47,6 +48,15 @@ def choose_columns(
         for quantity, wanted in named_columns(options).items()
     }
     free = [_describe(c, path, publisher) for c in columns if not any(c in used for used in named.values())]
+    if options.errors_of == "load":
+        return _load_and_its_forecast(free, named[LOAD])
+    if options.farm:
+        farm = f" {names.words(options.farm)} "
+        free = [
+            c
+            for c in free
+            if c.subject == "load" or farm in f" {names.words(f'{c.column.group} {c.column.name}')} "
+        ]
     choices = []
     for quantity in (declared,) if declared else (FORECAST, ACTUAL):
         if named[quantity]:
@@ -63,13 +73,19 @@ def choose_columns(
         choices.append(Choice(LOAD, _only(loads, LOAD)))
     choices += _unlabelled(path, table, free, choices, declared or publisher.role, options)
     if not choices and not loads:
-        raise InputError(_nothing_found(table, free, options))
+        raise NoTableError(_nothing_found(table, free, options))
     return choices
+
+
+def _load_and_its_forecast(free: list[_Candidate], named: list[Column]) -> list[Choice]:
+    forecasts = [c.column for c in free if c.subject == "load" and c.role == FORECAST]
+    found = {FORECAST: forecasts, ACTUAL: named or _loads(free)}
+    return [Choice(quantity, _only(columns, quantity)) for quantity, columns in found.items() if columns]
 
 
 def _declared_role(path: Path, options: ReadOptions) -> str | None:
     for role, files in ((FORECAST, options.forecast_file), (ACTUAL, options.actual_file)):
-        if any(file.resolve() == path.resolve() for file in files):
+        if any(path.resolve().is_relative_to(file.resolve()) for file in files):  # or a member of it
             return role
     return None
 
@@ -78,6 +94,8 @@ def _describe(column: Column, path: Path, publisher: Publisher) -> _Candidate:
     subject, group = names.subject_of(column.words), names.words(column.group)
     if subject is None or (subject == "wind" and "shore" in group):
         subject = names.subject_of(group) or subject
+    if subject == "load" and (names.subject_of(group) not in (None, "load") or names.SOURCE.search(group)):
+        subject = "other"  # what a kind of plant consumes
     if subject is None and publisher.name == "ENTSO-E":  # its new layout names the source in no column
         stated = re.findall(r"onshore|offshore|solar", path.name.lower())
         subject = names.subject_of(stated[-1]) if stated else None
@@ -152,6 +170,11 @@ def _only(columns: list[Column], quantity: str) -> Column:
 
 
 def _nothing_found(table: Table, free: list[_Candidate], options: ReadOptions) -> str:
+    if not table.header:
+        return (
+            "has no header; name its columns by number, as in `time_column=1` `forecast_column=2` `actual_column=3`, "
+            "or add a first row of names"
+        )
     kinds = {candidate.subject or "" for candidate in free} & {"onshore", "offshore"} - {options.wind}
     return (
         f"found no {options.wind} wind forecast, measured wind or load among {table.list_columns()}; "

@@ -27,7 +27,7 @@ _UNIT = re.compile(
 )
 
 TIME = re.compile(
-    r"time|date|datum|zeit|stamp|\b(mtu|utc|tag|day|start|begin\w*|anfang|von|from|period\w*)\b"
+    r"time|date|datum|zeit|stamp|unix|epoch|\b(mtu|utc|tag|day|start|begin\w*|anfang|von|from|period\w*)\b"
 )
 END = re.compile(r"\b(end|ende|ending|bis|to|until|endzeit|enddatum|endtime|enddate)\b")
 START = re.compile(r"start|begin|anfang|\b(von|from)\b")
@@ -37,9 +37,18 @@ POSITION = re.compile(
 )
 ZONE = re.compile(r"time ?zone|zeitzone|\btz\b")
 AREA = re.compile(r"(control |bidding |market |map )?(area|zone|region|country|gebiet|regelzone|land)( \w+)?")
+# A category whose values are places or plants, so that their rows add up.
+PART = re.compile(
+    r"area|zone|r.gion|gebiet|land|provin|state\b|country|county|district|\b[td]so\b|operator|betreiber|connection"
+    r"|anschluss|farm|park|site|plant|station|anlage|location|\bnode|\bbus\b|duid"
+)
 SERIES = re.compile(r"(production |psr |fuel )?type|typ|variable|series|technology|energietr.{1,2}ger")
+KIND = re.compile(r"type|\btyp\b|fuel|source|technolog|carrier|categor|tr.{1,2}ger|quelle")
 TOTALS = re.compile(r"\b(total|totals|sum|summe|gesamt|mean|average|mittel\w*|durchschnitt|min|max)\b")
 FUELS = re.compile(_FUELS)
+SOURCE = re.compile(
+    rf"{_FUELS}|solar|photovolta|\bpv\b|\bother\b|marine|storage|batter"
+)  # of power, other than wind
 ODD_UNIT = re.compile(
     r"%|\bp ?u\b|per unit|(\b10+|\b1 000|\^\d|\b(tsd|thousand|tausend|mio|million)\w*) ?[kmg]wh?\b"
 )

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from grid_env.errors import InputError
@@ -29,7 +29,7 @@ class ReadOptions:
     decimal: Decimal | None = None
     unit: Unit | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: str | tuple[str, ...] | None = None
     area: str | None = None
     time_column: tuple[str, ...] = ()
     forecast_column: tuple[str, ...] = ()
@@ -38,6 +38,9 @@ class ReadOptions:
     forecast_file: tuple[Path, ...] = ()
     actual_file: tuple[Path, ...] = ()
     overlap: Overlap = "refuse"
+    where: tuple[str, ...] = ()  # each COLUMN=VALUE; a dict will do too
+    farm: str | None = None  # only the columns whose names hold this
+    errors_of: Literal["wind", "load"] = "wind"  # whose forecast and measurement are read
 
     def __post_init__(self) -> None:
         choices = {
@@ -46,13 +49,21 @@ class ReadOptions:
             "decimal": Decimal,
             "unit": Unit,
             "overlap": Overlap,
+            "errors_of": Literal["wind", "load"],
         }
         for name, kind in choices.items():
             if (value := getattr(self, name)) not in (None, *get_args(kind)):
-                option = name
-                raise InputError(f"{option}: is {value!r}, and must be one of {', '.join(get_args(kind))}")
-        for name in ("time_column", "forecast_column", "actual_column", "load_column"):
-            object.__setattr__(self, name, _several(getattr(self, name)))
+                raise InputError(f"{name}: is {value!r}, and must be one of {', '.join(get_args(kind))}")
+        if isinstance(where := self.where, dict):
+            pairs = (f"{column}={value}" for column, values in where.items() for value in _several(values))
+            object.__setattr__(self, "where", tuple(pairs))
+        for name in ("time_column", "forecast_column", "actual_column", "load_column", "where"):
+            object.__setattr__(self, name, tuple(map(str, _several(getattr(self, name)))))
+        if isinstance(self.sheet, list):
+            object.__setattr__(self, "sheet", tuple(self.sheet))
+        for condition in self.where:
+            if "=" not in condition[1:]:
+                raise InputError(f"where: must be COLUMN=VALUE, such as Region=North, got {condition[:60]!r}")
         for name in ("forecast_file", "actual_file"):
             object.__setattr__(self, name, tuple(map(Path, _several(getattr(self, name)))))
         if self.timezone is not None:
@@ -63,9 +74,32 @@ class ReadOptions:
             except (LookupError, ValueError):
                 raise InputError(f"encoding: {self.encoding!r} is not an encoding such as cp1252") from None
 
+    @classmethod
+    def of(cls, given: Any) -> "ReadOptions":
+        """From itself, a dict of its fields, or None."""
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given := given or {}, dict) or given.keys() - cls.__dataclass_fields__.keys():
+            raise InputError(
+                f"read_options: must be a dict with any of {', '.join(cls.__dataclass_fields__)}"
+            )
+        return cls(**given)
 
-def _several(value: str | Path | tuple | None) -> tuple:
-    return (value,) if isinstance(value, str | Path) else tuple(value or ())
+    @property
+    def sheets(self) -> list[str]:
+        """The sheets that are asked for, in lower case."""
+        return [str(name).casefold() for name in _several(self.sheet)]
+
+    def conditions(self) -> dict[str, list[str]]:
+        """The values of `where`, by column."""
+        found: dict[str, list[str]] = {}
+        for column, _, value in (condition.partition("=") for condition in self.where):
+            found.setdefault(column.strip(), []).append(value.strip())
+        return found
+
+
+def _several(value: Any) -> tuple:
+    return (value,) if isinstance(value, str | int | Path) else tuple(value or ())
 
 
 def zone_name(name: str, option: str) -> str:

@@ -1,68 +1,104 @@
-"""The one reader of measured wind."""
+"""The one reader of measured wind. Its stages are container, table, columns, time and unit; then all is merged."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeAlias
 
-from grid_env.errors import InputError
+import pandas as pd
+
+from grid_env.errors import InputError, shown
+from grid_env.readers.history.categories import EVERY, check_same_area
+from grid_env.readers.history.containers import Part, frame_sheet, open_parts
 from grid_env.readers.history.merge import merge_sources
 from grid_env.readers.history.options import ReadOptions
-from grid_env.readers.history.record import History, Source, name_files
-from grid_env.readers.history.sources import plan_file, read_sources
-from grid_env.readers.history.table import Column
+from grid_env.readers.history.record import LOAD, History, Source, name_files
+from grid_env.readers.history.sheets import NoTableError
+from grid_env.readers.history.sources import Plan, plan_parts, read_sources
 
 _DEFAULTS = ReadOptions()
+Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
-def read_history(paths: Sequence[str | os.PathLike[str]], options: ReadOptions = _DEFAULTS) -> History:
-    """Read forecast, measured wind and load from any number of files into one history.
+def read_history(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> History:
+    """Read forecast, measured wind and load from any number of files or DataFrames into one history.
 
     Whatever a file leaves open raises an `InputError` that names the option to settle it.
     """
     return merge_sources(read_files(paths, options), options.overlap)
 
 
-def read_forecast(paths: Sequence[str | os.PathLike[str]], options: ReadOptions = _DEFAULTS) -> History:
+def read_forecast(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> History:
     """Like `read_history`, over the whole span of the forecast. The measured wind is NaN where the files have none."""
     return merge_sources(read_files(paths, options), options.overlap, ahead=True)
 
 
-def read_files(paths: Sequence[str | os.PathLike[str]], options: ReadOptions = _DEFAULTS) -> list[Source]:
+def read_files(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> list[Source]:
     """Each file's quantities, not yet merged."""
-    given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    files: dict[str, Path] = {}
-    for path in (*map(Path, given), *options.forecast_file, *options.actual_file):
-        files.setdefault(os.path.realpath(path), path)
+    given = (
+        [paths]
+        if isinstance(paths, str | os.PathLike | pd.DataFrame) or not isinstance(paths, Iterable)
+        else paths
+    )
+    files: dict[str, tuple[Path, Any]] = {}
+    for number, each in enumerate((*given, *options.forecast_file, *options.actual_file), 1):
+        if isinstance(each, pd.DataFrame):
+            files[str(number)] = (label := Path(f"DataFrame {number}")), partial(_frame_parts, label, each)
+        elif isinstance(each, str | os.PathLike):
+            files.setdefault(os.path.realpath(each), (Path(each), partial(open_parts, Path(each), options)))
+        else:
+            raise InputError(f"history: must be a path, a DataFrame or several, got {shown(each)}")
     if not files:
         raise InputError("no file of wind data was given")
     sources: list[Source] = []
-    columns: list[Column] = []
-    for path in files.values():
+    found: list[tuple[Any, str]] = []
+    for path, parts in files.values():
         try:
-            plan = plan_file(path, options)
-            columns += [*plan.table.columns, *(choice.column for choice in plan.choices)]
-            sources += read_sources(plan, options)
+            for plan in plan_parts(parts(), options):
+                path = plan.path
+                found.append((_columns(plan), plan.table.sheet.name))
+                sources += read_sources(plan, options)
         except InputError as error:
-            raise type(error)(f"{path}: {error}") from None
-    _check_names_were_found(list(files.values()), columns, options)
+            if not (
+                options.farm and len(files) > 1 and isinstance(error, NoTableError)
+            ):  # it is another farm's
+                raise type(error)(f"{path}: {error}") from None
+    labels = name_files([path for path, _ in files.values()])
+    _check_names_were_found(labels, [column for columns, _ in found for column in columns], options)
+    if any(sheets := {name.casefold() for _, name in found}) and len(options.sheets) > 1:
+        for name in sorted(set(options.sheets) - sheets):
+            raise InputError(f"sheet: there is no sheet {name!r} in {labels}")
     if not sources:
-        raise InputError(f"{name_files(list(files.values()))}: found no wind forecast and no measured wind")
+        raise InputError(
+            f"{labels}: found no {options.errors_of} forecast and no measured {options.errors_of}"
+        )
+    if options.area != EVERY:
+        check_same_area([source for source in sources if source.quantity != LOAD])
     return sources
 
 
-def _check_names_were_found(paths: list[Path], columns: list[Column], options: ReadOptions) -> None:
+def _frame_parts(label: Path, frame: pd.DataFrame) -> list[Part]:
+    return [(label, [frame_sheet(frame)])]
+
+
+def _columns(plan: Plan) -> list[Any]:
+    return [*plan.table.columns, *(choice.column for choice in plan.choices)]
+
+
+def _check_names_were_found(files: str, columns: list[Any], options: ReadOptions) -> None:
     """A name need not be in every file, but one that is in none is a typing mistake."""
     wanted = {
-        "time": options.time_column,
-        "forecast": options.forecast_column,
-        "actual": options.actual_column,
-        "load": [name for name in options.load_column if name.lower() != "none"],
+        "time_column": options.time_column,
+        "forecast_column": options.forecast_column,
+        "actual_column": options.actual_column,
+        "load_column": [name for name in options.load_column if name.lower() != "none"],
+        "where": list(options.conditions()),
     }
-    for kind, names in wanted.items():
+    for option, names in wanted.items():
         for name in names:
             if not any(column.is_called(name) for column in columns):
                 known = list(dict.fromkeys(repr(column.name[:60]) for column in columns if column.name))
                 raise InputError(
-                    f"{kind}_column: there is no column {name!r} in {name_files(paths)}, only "
-                    f"{', '.join(known[:20])}"
+                    f"{option}: there is no column {name!r} in {files}, only {', '.join(known[:20])}"
                 )

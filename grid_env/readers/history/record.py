@@ -40,6 +40,8 @@ class Source:
     length_seconds: NDArray[np.int64]  # [values]
     values_mw: NDArray[np.float64]  # [values]
     notes: tuple[str, ...] = ()
+    area: str = ""  # where the file says whose it is
+    unread: tuple[str, ...] = ()  # the table's other columns
 
     @property
     def span(self) -> tuple[int, int]:

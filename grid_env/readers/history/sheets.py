@@ -1,24 +1,21 @@
-"""From a file's bytes to rows of text: compression, workbooks, encodings and separators."""
+"""A sheet, which is what every format becomes, and how text becomes one: its encoding and its separator."""
 
 import codecs
 import csv
-import gzip
 import io
 import re
-import warnings
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from decimal import Decimal
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from grid_env.errors import BudgetError, InputError
 from grid_env.readers.history.dates import looks_like_date
-from grid_env.readers.history.options import ReadOptions
 
 MAX_FILE_BYTES = 200_000_000
 MAX_LINES = 5_000_000
@@ -33,7 +30,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_GUARD = re.compile(r'(^|[\t;|, ])(?:="([^"]*)"|"=""([^"]*)""")')
 _WESTERN = set("äöüÄÖÜßéèêàçñåøæ°²³€–—’„“”©\xa0".encode("cp1252")) | set(range(128))
+
+
+class NoTableError(InputError):
+    """A sheet or a member of an archive holds nothing to read, so others beside it may be read without it."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Sheet:
     name: str = ""  # in a workbook
     separator: str = ""  # in a text file
     ends_in_mid_line: bool = False
+    has_names: bool = False  # its first row is known to be the header
 
     def head(self) -> list[Row]:
         """The first rows that hold anything, trimmed."""
@@ -51,62 +54,28 @@ class Sheet:
         return list(islice((row for row in trimmed if any(row[1])), HEAD_ROWS))
 
 
-def open_sheets(path: Path, options: ReadOptions) -> list[Sheet]:
-    """The sheets of a workbook, or the one table of a text file. The content decides, not the name."""
-    try:
-        _check_size(path.stat().st_size)
-        with path.open("rb") as file:
-            raw = _read_within_limit(file)
-        if raw.startswith(b"\x1f\x8b"):
-            raw = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)))
-        if raw.startswith(b"PK\x03\x04"):
-            archive = zipfile.ZipFile(io.BytesIO(raw))
-            _check_size(sum(member.file_size for member in archive.infolist()))
-            if any(name.startswith("xl/") for name in archive.namelist()):
-                return _workbook_sheets(raw, options)
-            raw = _only_member(archive)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    return [_text_sheet(raw, options)]
+def check_shape(rows: int, columns: int, what: str = "") -> None:
+    """Refuse a table that is too large, before it is read."""
+    if columns > MAX_COLUMNS:
+        raise BudgetError(f"{what}is wider than the limit of {MAX_COLUMNS:,} columns")
+    if rows > MAX_LINES:
+        raise BudgetError(f"{what}has more than the limit of {MAX_LINES:,} lines a file; split it by year")
+    if rows * columns > MAX_CELLS:
+        raise BudgetError(f"{what}spans more than the limit of {MAX_CELLS:,} cells; remove unused columns")
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise BudgetError(
-            f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB a file, unpacked; split it by year"
-        )
-
-
-def _read_within_limit(file: io.BufferedIOBase) -> bytes:
-    content = io.BytesIO()
-    while block := file.read(1 << 22):
-        _check_size(content.tell() + len(block))
-        content.write(block)
-    return content.getvalue()
-
-
-def _only_member(archive: zipfile.ZipFile) -> bytes:
-    names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
-    if len(names) != 1:
-        raise InputError("is neither an xlsx workbook nor an archive of one table; unpack it or save as CSV")
-    return archive.read(names[0])
-
-
-def _text_sheet(raw: bytes, options: ReadOptions) -> Sheet:
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old .xls workbook, or one with a password; save it as xlsx or CSV")
-    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_LINES:
-        raise BudgetError(f"has more than the limit of {MAX_LINES:,} lines a file; split it by year")
-    encoding = _encoding(raw, options.encoding)
+def text_sheet(raw: bytes, encoding: str) -> Sheet:
+    """Delimited text, with the separator that fits it best."""
     start = raw[:4096].decode(encoding, errors="ignore")
-    if start.count("\0") > 3:
-        raise InputError("is not a text table or an xlsx workbook")
-    if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[{\[])", start):
-        raise InputError("holds XML, HTML or JSON, not a table; download it as CSV or xlsx")
+    if start.count("\0") > 3 or start.startswith("%PDF"):
+        raise NoTableError("is not a text table, a workbook, JSON or Parquet")
+    if re.match(r"\s*<[?!a-zA-Z]", start):
+        raise NoTableError("holds XML or HTML, not a table; download it as CSV or xlsx")
+    check_shape(max(raw.count(b"\n"), raw.count(b"\r")), 1)
     cut = not raw.rstrip(b"\0").endswith((b"\n", b"\r"))
     sheets = [Sheet(partial(_text_rows, raw, encoding, mark), "", mark, cut) for mark in "\t;|, "]
     best = max(sheets, key=_separator_score)
-    return best if _separator_score(best)[0] or not _is_folded(sheets[0]) else _unfolded(sheets[0])
+    return best if _separator_score(best)[0] or not _is_folded(sheets[0]) else unfolded(sheets[0])
 
 
 def _is_folded(sheet: Sheet) -> bool:
@@ -122,7 +91,9 @@ def _is_folded(sheet: Sheet) -> bool:
     )
 
 
-def _unfolded(sheet: Sheet) -> Sheet:
+def unfolded(sheet: Sheet) -> Sheet:
+    """A sheet whose rows all lie in its first column, split again. Any other stays as it is."""
+
     def rows(separator: str) -> Iterator[Row]:
         for line, cells in sheet.rows():
             yield (
@@ -144,7 +115,8 @@ def _separator_score(sheet: Sheet) -> tuple[bool, int, int]:
     return bool(split) and sheet.separator != " ", 2 * dated > len(split), len(split) + dated
 
 
-def _encoding(raw: bytes, chosen: str | None) -> str:
+def encoding_of(raw: bytes, chosen: str | None) -> str:
+    """By its mark, else UTF-8 where that fits, else the one that was chosen, else a guess."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
@@ -169,7 +141,10 @@ def _encoding(raw: bytes, chosen: str | None) -> str:
 
 def _text_rows(raw: bytes, encoding: str, separator: str) -> Iterator[Row]:
     text = io.TextIOWrapper(io.BytesIO(raw), encoding=encoding, errors="replace", newline="")
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    # A spreadsheet keeps ="0042" as text. Without its sign it is a quoted cell like any other.
+    guarded = '="' in raw[:100_000].decode(encoding, errors="ignore")
+    lines = (_GUARD.sub(r'\1"\2\3"', line) for line in text) if guarded else text
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
@@ -189,53 +164,15 @@ def _swallows_rows(cell: str) -> bool:
     )
 
 
-def _workbook_sheets(raw: bytes, options: ReadOptions) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"is not a readable xlsx workbook: {error}") from None
-    sheets = [_unfolded(Sheet(partial(_workbook_rows, sheet), sheet.title)) for sheet in book.worksheets]
-    if options.sheet is None or len(sheets) == 1:
-        return sheets
-    named = [sheet for sheet in sheets if sheet.name.casefold() == options.sheet.casefold()]
-    if not named:
-        names = ", ".join(repr(sheet.name) for sheet in sheets)
-        raise InputError(f"`sheet`: there is no sheet {options.sheet!r}, only {names}")
-    return named
-
-
-def _workbook_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers state a wrong size, which would cut the table short
-    count = 0
-    try:
-        for line, cells in enumerate(islice(sheet.iter_rows(values_only=True), MAX_LINES), 1):
-            if (count := count + len(cells)) > MAX_CELLS or len(cells) > MAX_COLUMNS:
-                cells = _within_limits(sheet.title, line, cells, count)
-            yield line, [_cell_text(cell) for cell in cells]
-    except BudgetError:
-        raise
-    except Exception as error:
-        raise InputError(f"sheet {sheet.title!r} is damaged: {error}") from None
-
-
-def _within_limits(title: str, line: int, cells: tuple[Any, ...], count: int) -> tuple[Any, ...]:
-    """A row without its far, empty cells, which formatting alone can bring about."""
-    if count > MAX_CELLS:
-        raise BudgetError(
-            f"sheet {title!r} spans more than the limit of {MAX_CELLS:,} cells; remove unused columns"
-        )
-    if cells[MAX_COLUMNS:].count(None) < len(cells) - MAX_COLUMNS:
-        raise BudgetError(f"sheet {title!r}, line {line}, is wider than the limit of {MAX_COLUMNS:,} columns")
-    return cells[:MAX_COLUMNS]
-
-
-def _cell_text(cell: object) -> str:
+def cell_text(cell: Any) -> str:
+    """A workbook's or a DataFrame's value, as a file of text would have it."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NA or cell != cell:
+        return ""
     if isinstance(cell, float):
         # A fourth decimal keeps the number 1.242 apart from the text "1.242", which may mean 1242.
-        text = repr(cell).removesuffix(".0")
+        text = repr(float(cell)).removesuffix(".0")
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, datetime):
         if cell.year <= 1904:  # a time of day of 24:00, which a workbook stores as its first day
@@ -244,4 +181,4 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
-    return "" if cell is None else str(cell)
+    return cell_text(float(cell)) if isinstance(cell, Decimal) else str(cell)

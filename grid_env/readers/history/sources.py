@@ -1,8 +1,8 @@
 """One file's quantities, in MW and UTC."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,19 +12,23 @@ from numpy.typing import NDArray
 
 from grid_env.errors import BudgetError, InputError
 from grid_env.readers.history import names
+from grid_env.readers.history.categories import EVERY, chosen_rows, split_parts, summed
 from grid_env.readers.history.columns import Choice, choose_columns
+from grid_env.readers.history.containers import Part, open_parts
+from grid_env.readers.history.dates import looks_like_date
 from grid_env.readers.history.intervals import interval_lengths
 from grid_env.readers.history.numbers import looks_like_number, read_numbers, shown_decimal
 from grid_env.readers.history.options import Decimal, ReadOptions
 from grid_env.readers.history.publishers import Publisher, recognise
 from grid_env.readers.history.record import FORECAST, Source, spell_time
-from grid_env.readers.history.sheets import Sheet, open_sheets
+from grid_env.readers.history.sheets import NoTableError, Sheet
 from grid_env.readers.history.table import Body, Column, Table, find_table
-from grid_env.readers.history.time_columns import TimeColumns, find_time_columns
+from grid_env.readers.history.time_columns import DATE_PARTS, TimeColumns, find_time_columns, with_whole_dates
 from grid_env.readers.history.times import Times, read_times
 
 _MW_PER_UNIT = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
 _MAX_SERIES = 200
+_LEAST_DATED = 12  # rows, from which a sheet is taken for data
 
 
 @dataclass(frozen=True)
@@ -37,38 +41,85 @@ class Plan:
     time: TimeColumns
     area: Column | None
     choices: list[Choice]
+    chosen_by: tuple[Column, ...] = ()  # the columns that `where` names
+    notes: tuple[str, ...] = ()
 
 
 def plan_file(path: Path, options: ReadOptions) -> Plan:
-    """Of a workbook's sheets, the one that holds wind or load."""
-    plans, refusals = [], []
-    for sheet in open_sheets(path, options):
-        try:
-            plans.append(_plan_sheet(path, sheet, options))
-        except BudgetError:
-            raise
-        except InputError as error:
-            refusals.append((len(sheet.head()) if sheet.name else 0, sheet.name, error))
-    if len(plans) > 1:
-        listed = " and ".join(repr(plan.table.sheet.name) for plan in plans)
-        raise InputError(f"the sheets {listed} each hold data; choose one with `sheet`")
+    """For a file of one table."""
+    return plan_parts(open_parts(path, options), options)[0]
+
+
+def plan_parts(parts: Iterable[Part], options: ReadOptions) -> list[Plan]:
+    """Every table of a file that holds wind or load. Of a workbook's several, those that `sheet` names."""
+    plans: list[Plan] = []
+    refusals: list[tuple[int, str, InputError]] = []
+    for path, sheets in (parts := list(parts)):
+        member = path.name if len(parts) > 1 else ""
+        if isinstance(sheets, InputError):
+            refusals.append((0, member, sheets))
+            continue
+        own, named = [], [sheet for sheet in sheets if sheet.name.casefold() in options.sheets]
+        if options.sheets and len(sheets) > 1 and not named:
+            listed = ", ".join(repr(sheet.name) for sheet in sheets[:20])
+            raise InputError(f"`sheet`: there is no sheet {options.sheets[0]!r}, only {listed}")
+        for sheet in sheets:
+            label = " ".join(filter(None, [member, f"sheet {sheet.name!r}" * bool(sheet.name)]))
+            try:
+                if named and sheet not in named:
+                    raise NoTableError("it was not asked for")
+                own.append(_plan_sheet(path, sheet, options))
+            except InputError as error:
+                cause = type(error)(f"{label}: {error}" if label else str(error))
+                # What has no dates of its own is a note or a legend. Any other trouble may hide data.
+                if isinstance(error, BudgetError) or sheet in named or not _is_aside(sheet, error):
+                    raise cause from None
+                refusals.append((len(sheet.head()), label, error))
+        if len(own) > 1 and not named:
+            listed = " and ".join(repr(plan.table.sheet.name) for plan in own[:20])
+            raise InputError(
+                f"the sheets {listed} each hold data; choose with `sheet`, which may be repeated"
+            )
+        plans += own
     if not plans:
-        _, name, cause = max(refusals, key=lambda refusal: refusal[0], default=(0, "", "is empty"))
-        raise InputError(f"sheet {name!r}: {cause}" if name else str(cause))
-    return plans[0]
+        _, label, cause = max(
+            refusals, key=lambda refusal: refusal[0], default=(0, "", NoTableError("is empty"))
+        )
+        raise type(cause)(f"{label}: {cause}" if label else str(cause))
+    notes = tuple(f"left out {label}: {str(cause).partition(';')[0][:120]}" for _, label, cause in refusals)
+    return [replace(plans[0], notes=notes), *plans[1:]]
+
+
+def _is_aside(sheet: Sheet, error: InputError) -> bool:
+    """Whether a sheet can be passed over: it has no run of dates, or names columns and none of them is ours."""
+    if isinstance(error, NoTableError) and not str(error).startswith("has no header"):
+        return True
+    return (
+        bool(sheet.name) and sum(any(map(looks_like_date, cells)) for _, cells in sheet.head()) < _LEAST_DATED
+    )
 
 
 def _plan_sheet(path: Path, sheet: Sheet, options: ReadOptions) -> Plan:
-    table = find_table(sheet)
+    table = with_whole_dates(find_table(sheet))
     publisher, time = recognise(table), find_time_columns(table, options)
-    columns = [c for c in table.columns if c.name and c not in (*time.used, *time.unused)]
+    table, chosen_by = chosen_rows(table, time, options)
+    columns = [
+        c for c in table.columns if c.name and c not in (*time.used, *time.unused) and not _emptied(table, c)
+    ]
     area = next((column for column in columns if names.AREA.fullmatch(column.words)), None)
     columns = [column for column in columns if column != area]
     for series in columns:
         if names.SERIES.fullmatch(series.words) and (long := _long_columns(table, time, series, columns)):
             columns = long
             break
-    return Plan(path, table, publisher, time, area, choose_columns(path, table, columns, publisher, options))
+    columns = [column for column in columns if column not in chosen_by]
+    choices = choose_columns(path, table, columns, publisher, options)
+    return Plan(path, table, publisher, time, area, choices, tuple(chosen_by))
+
+
+def _emptied(table: Table, column: Column) -> bool:
+    """Whether it is a part of a date, which now stands whole in another column."""
+    return any(re.fullmatch(part, column.words) for part in DATE_PARTS) and not table.sample_of(column)
 
 
 def _long_columns(table: Table, time: TimeColumns, series: Column, columns: list[Column]) -> list[Column]:
@@ -86,22 +137,56 @@ def _long_columns(table: Table, time: TimeColumns, series: Column, columns: list
 
 def read_sources(plan: Plan, options: ReadOptions) -> Iterator[Source]:
     """Each chosen column of a file, in MW and in UTC."""
-    values = [choice.column.index for choice in plan.choices]
-    others = [column.index for column in (*plan.time.used, plan.area) if column]
-    others += [choice.column.series[0] for choice in plan.choices if choice.column.series]
-    body = _one_area(plan.table.read(plan.time.key.index, values, others), plan.area, options.area)
+    table, time, values = plan.table, plan.time, [choice.column.index for choice in plan.choices]
+    if not values:
+        return
+    picking = [choice.column.series[0] for choice in plan.choices if choice.column.series]
+    timing = [column.index for column in (*time.used, *time.unused)]
+    others = [
+        column for column in table.columns if column.name and column.index not in (*values, *picking, *timing)
+    ]
+    body = table.read(time.key.index, values, [*(c.index for c in (*time.used, plan.area) if c), *picking])
+    if plan.area and options.area not in (None, EVERY):
+        body = _one_area(body, plan.area, options.area)
     if not len(body.lines):
         raise InputError("holds no data rows")
+    _check_is_wind(plan, others)
     for series in dict.fromkeys(choice.column.series for choice in plan.choices):
         rows = body.select(body.cells[series[0]] == series[1]) if series else body
         if not len(rows.lines):
             continue
         choices = [choice for choice in plan.choices if choice.column.series == series]
-        numbers = [_read_column(plan, rows, choice.column, options) for choice in choices]
-        filler = np.count_nonzero(np.nan_to_num(numbers), axis=0) == 0
-        times = read_times(plan.table, rows, plan.time, plan.publisher, options, filler)
-        for choice, column in zip(choices, numbers, strict=True):
-            yield _source(plan, rows, times, choice, column, options)
+        parts = split_parts(table, time, rows, others, options, bool(plan.chosen_by))
+        if len(parts) == 1 and plan.area not in (None, *plan.chosen_by) and options.area != EVERY:
+            _one_area(rows, plan.area, None)
+        read = [
+            [(label, source) for source in _read_part(plan, part, choices, options)] for label, part in parts
+        ]
+        unread = tuple(column.name for column in others if not _emptied(table, column))
+        yield from (replace(summed(list(each)), unread=unread) for each in zip(*read, strict=True))
+
+
+def _read_part(plan: Plan, rows: Body, choices: list[Choice], options: ReadOptions) -> Iterator[Source]:
+    numbers = [_read_column(plan, rows, choice.column, options) for choice in choices]
+    filler = np.count_nonzero(np.nan_to_num(numbers), axis=0) == 0
+    times = read_times(plan.table, rows, plan.time, plan.publisher, options, filler, np.array(numbers))
+    for choice, column in zip(choices, numbers, strict=True):
+        yield _source(plan, rows, times, choice, column, options)
+
+
+def _check_is_wind(plan: Plan, others: list[Column]) -> None:
+    """Refuse columns that name no source, beside one that says on every row that it is not wind."""
+    if not any(names.subject_of(choice.column.words) for choice in plan.choices):
+        for column in (
+            column for column in others if column not in plan.chosen_by and names.KIND.search(column.words)
+        ):
+            cells = plan.table.read(plan.time.key.index, [], [column.index]).cells[column.index]
+            if (
+                len(held := pd.unique(cells)) == 1
+                and names.SOURCE.search(text := names.words(held[0]))
+                and "wind" not in text
+            ):
+                raise InputError(f"is of {held[0][:40]!r} by its column {column.name!r}, and not of wind")
 
 
 def _one_area(body: Body, column: Column | None, wanted: str | None) -> Body:
@@ -211,7 +296,14 @@ def _source(
     if unit != "MW":
         per_hour = 3600 / lengths if unit.endswith("h") else 1
         values = np.round(values * per_hour * _MW_PER_UNIT[unit.removesuffix("h")], 9)
-    notes = [*body.notes, *times.notes, choice.note, "the times mark the intervals' ends" * times.at_ends]
+    named = re.search(r"\b(?:BZN|CTA|CTY|MBA)\|.+|[A-Z]\w+ \([A-Z]{2}\)$", choice.column.name)
+    notes = [
+        *plan.notes,
+        *body.notes,
+        *times.notes,
+        choice.note,
+        "the times mark the intervals' ends" * times.at_ends,
+    ]
     if len(slots) > len(first):
         notes.append(f"{len(slots) - len(first):,} row(s) repeat an earlier time")
     return Source(
@@ -227,6 +319,7 @@ def _source(
         length_seconds=lengths,
         values_mw=values,
         notes=tuple(filter(None, notes)),
+        area=body.cells[plan.area.index][0] if plan.area else named[0] if named else "",
     )
 
 

@@ -1,8 +1,8 @@
 """Finding the header among a sheet's titles, and walking the rows below it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import accumulate, dropwhile, islice
 
 import numpy as np
@@ -12,7 +12,7 @@ from grid_env.errors import InputError
 from grid_env.readers.history import names
 from grid_env.readers.history.dates import looks_like_date
 from grid_env.readers.history.numbers import looks_like_number
-from grid_env.readers.history.sheets import Row, Sheet
+from grid_env.readers.history.sheets import HEAD_ROWS, NoTableError, Row, Sheet
 
 _DIGIT = re.compile(r"\d")
 _TOTALS = re.compile(r"(totals?|sum|summe|gesamt):? *$", re.I)
@@ -58,7 +58,7 @@ class Table:
     sheet: Sheet
     columns: tuple[Column, ...]
     title: str  # all the text above the header
-    header: tuple[str, ...]  # the row of names
+    header: tuple[str, ...]  # the row of names; empty where there is none
     sample: tuple[Row, ...]  # the first data rows
 
     def sample_of(self, column: Column) -> list[str]:
@@ -66,6 +66,21 @@ class Table:
         return [
             cells[column.index] for _, cells in self.sample if cells[column.index :][:1] not in ([], [""])
         ]
+
+    def rewritten(self, change: Callable[[list[str]], list[str] | None]) -> "Table":
+        """With each row from the first of data changed, or left out where `change` gives None."""
+        first, width = self.sample[0][0], len(self.columns)
+
+        def rows() -> Iterator[Row]:
+            for line, cells in self.sheet.rows():
+                if line >= first and (changed := change(cells + [""] * (width - len(cells)))) is not None:
+                    yield line, changed[: max(len(cells), len(_without_trailing_blanks(changed)))]
+
+        sheet = replace(self.sheet, rows=rows)
+        sample = (
+            row for row in sheet.head() if any(looks_like_number(c) or looks_like_date(c) for c in row[1])
+        )
+        return replace(self, sheet=sheet, sample=tuple(islice(sample, HEAD_ROWS)))
 
     def list_columns(self) -> str:
         """The first names, for a message."""
@@ -130,13 +145,15 @@ def find_table(sheet: Sheet) -> Table:
     """The header is the text right above the most convincing run of dates and numbers."""
     head = sheet.head()
     if not head:
-        raise InputError("is empty")
+        raise NoTableError("is empty")
     is_data = [any(looks_like_number(c) or looks_like_date(c) for c in cells) for _, cells in head]
     starts = [row for row in range(1, len(head)) if is_data[row] and not is_data[row - 1]]
-    if not starts:
-        if any(is_data):
-            raise InputError("has no header; add a first row of names, such as time, forecast, actual")
-        raise InputError("holds no data rows: found no row with a date or a number")
+    if sheet.has_names and len(head) > 1:
+        is_data[0], starts = False, [1]
+    if not any(is_data):
+        raise NoTableError("holds no data rows: found no row with a date or a number")
+    if not starts or (is_data[0] and all(is_data[: starts[0] - 1]) and starts[0] > 3):
+        return _without_header(sheet, [row for row, data in zip(head, is_data, strict=True) if data], "")
 
     def merit(start: int) -> int:
         named = _recognised(head[_names_row(head, is_data, start)][1])
@@ -149,13 +166,21 @@ def find_table(sheet: Sheet) -> Table:
     above = head[row - 1][1] if row and not is_data[row - 1] and head[row - 1][0] + 1 == head[row][0] else []
     below = [header] + [[c if re.search(r"[\w%€]", c) else "" for c in r] for _, r in head[row + 1 : start]]
     width = max(len(_without_trailing_blanks(cells)) for cells in below)
+    title = " ".join(cell for _, cells in head[:row] for cell in cells if cell)
+    sample = tuple(found for found, data in zip(head[start:], is_data[start:], strict=True) if data)
+    if width == 1 and sample and len(_without_trailing_blanks(sample[0][1])) > 1:
+        return _without_header(sheet, list(sample), f"{title} {header[0]}")
     columns = tuple(
         Column(index, " ".join(" ".join(cell for r in below for cell in r[index : index + 1]).split()), group)
         for index, group in enumerate(_groups(above, header, width))
     )
-    title = " ".join(cell for _, cells in head[:row] for cell in cells if cell)
-    sample = tuple(found for found, data in zip(head[start:], is_data[start:], strict=True) if data)
     return Table(sheet, columns, title, tuple(header), sample)
+
+
+def _without_header(sheet: Sheet, sample: list[Row], title: str) -> Table:
+    width = max(len(_without_trailing_blanks(cells)) for _, cells in sample)
+    columns = tuple(Column(index, f"column {index + 1}") for index in range(width))
+    return Table(sheet, columns, title, (), tuple(sample))
 
 
 def _groups(above: list[str], header: list[str], width: int) -> list[str]:

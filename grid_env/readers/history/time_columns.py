@@ -9,10 +9,12 @@ from grid_env.readers.history import names
 from grid_env.readers.history.dates import DATE_AND_REST, looks_like_date
 from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.options import ReadOptions
+from grid_env.readers.history.sheets import NoTableError
 from grid_env.readers.history.table import Column, Table
 
 _CLOCK = re.compile(r"\d{1,2}(:\d\d|\.\d\d uhr| ?[ap]\.?m)", re.I)
 _NUMERIC_CLOCK = re.compile(r"\d{1,2}\.\d\d|0([.,]\d+)?|\d{4}")
+DATE_PARTS = ("year|jahr|yyyy|yr", "month|monat|mm|mon?", "day|tag|dd|dy", "hour|stunde|hh|hr", "minute|min")
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?|\d{9,10}(\.0+)?|\d{12,13}")
 
 
@@ -38,6 +40,24 @@ class TimeColumns:
         return [column for column in (self.date, self.clock, self.position, self.end, self.zone) if column]
 
 
+def with_whole_dates(table: Table) -> Table:
+    """Columns of year, month and day as one of dates, and those of hour and minute as one of clock times."""
+    found = [next((c.index for c in table.columns if re.fullmatch(part, c.words)), -1) for part in DATE_PARTS]
+    year, month, day, hour, minute = found
+    if -1 in found[:3] and -1 in found[3:]:
+        return table
+
+    def join(cells: list[str]) -> list[str]:
+        y, m, d, hh, mm = (cells[index].strip().removesuffix(".0") if index >= 0 else "" for index in found)
+        if y.isdecimal() and len(y) == 4 and m and d.isdecimal():
+            cells[year], cells[month], cells[day] = f"{y}-{m:0>2}-{d:0>2}", "", ""
+        if hh.isdecimal() and mm.isdecimal():
+            cells[hour], cells[minute] = f"{hh}:{mm:0>2}", ""
+        return cells
+
+    return table.rewritten(join)
+
+
 def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
     """By the user's choice, or else by which columns hold dates and clock times."""
     named = [column for column in table.columns if any(map(column.is_called, options.time_column))]
@@ -47,7 +67,12 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
         return [column for column, cells in samples if 2 * sum(bool(test(c)) for c in cells) > len(cells)]
 
     def called_time(columns: list[Column]) -> list[Column]:
-        return [c for c in columns if c in named or (names.TIME.search(c.words) and not _names_value(c))]
+        first = table.columns[:1] if not (table.header or named) else ()
+        return [
+            c
+            for c in columns
+            if c in (*named, *first) or (names.TIME.search(c.words) and not _names_value(c))
+        ]
 
     dates = holding(looks_like_date) or called_time(holding(_SERIAL.fullmatch))
     date = _pick([column for column in dates if column in named] or dates)
@@ -59,7 +84,7 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns:
                 f"column {called.name!r} holds {cells[0][:40]!r}, not a date such as 2024-01-31 00:15; "
                 "if the time is in another column, name it with `time_column`"
             )
-        raise InputError(f"found no dates in {table.list_columns()}; name the column with `time_column`")
+        raise NoTableError(f"found no dates in {table.list_columns()}; name the column with `time_column`")
     clocks = holding(_CLOCK.match)
     clock = position = None
     if not _has_time_of_day(table.sample_of(date)):

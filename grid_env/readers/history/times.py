@@ -43,8 +43,12 @@ def read_times(
     publisher: Publisher,
     options: ReadOptions,
     filler: NDArray[np.bool_],
+    values: NDArray[np.float64] | None = None,
 ) -> Times:
-    """`filler` marks the rows that hold only gaps and zeros, which publishers put in a skipped hour."""
+    """`filler` marks the rows that hold only gaps and zeros, which publishers put in a skipped hour.
+
+    Others fill it from its neighbours, which `values`, [columns, rows], show.
+    """
 
     def where(row: int) -> str:
         return f"line {body.lines[row]}"
@@ -71,20 +75,47 @@ def read_times(
         summers = [zones.is_summer(mark) for mark in marks]
         summer = np.where(summers, 1, seasons if any(summers) else np.nan)[codes]
         utc, skipped = zones.to_utc(stamps.wall, zone, summer)
-        if (skipped & ~filler).any() and (fixed := zones.winter_time_in(text)):
+        if (skipped & ~filler & ~_copied(values, skipped)).any() and (fixed := zones.winter_time_in(text)):
             zone, (utc, skipped) = fixed, zones.to_utc(stamps.wall, fixed, summer)
         utc, skipped = np.where(np.isnan(offsets), utc, stamps.wall - offsets), skipped & np.isnan(offsets)
-    if len(impossible := np.flatnonzero(skipped & ~filler)):
+    repeats = np.any(np.diff(np.sort(stamps.wall)) == 0) and len(np.unique(utc)) > len(np.unique(stamps.wall))
+    if len(impossible := np.flatnonzero(skipped & ~filler & ~_copied(values, skipped))) and not (
+        repeats
+        or options.overlap != "refuse"  # an autumn hour that stands twice shows that the zone is right
+    ):
         advice = "give the right `timezone`" if reason == "from `timezone`" else "mend or empty those rows"
         raise InputError(
-            f"{where(impossible[0])}: has values at a time that the clocks skip in {zone} ({reason}); {advice}"
+            f"{where(impossible[0])}: has values at a time that the clocks skip in {zone} ({reason}); {advice}, or "
+            "leave them out with `overlap=last`"
         )
     counts = {
-        "without data in the hour that the clocks skip": skipped.sum(),
+        "without data in the hour that the clocks skip": (skipped & filler).sum(),
+        "that fill the hour that the clocks skip": (skipped & ~filler).sum(),
         "in a repeated hour that could be either of the two": (np.isnan(utc) & ~skipped).sum(),
     }
     notes = tuple(f"left out {count} row(s) {why}" for why, count in counts.items() if count)
     return Times(utc, stated, at_ends, zone, reason, notes)
+
+
+def _copied(values: NDArray[np.float64] | None, skipped: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The skipped rows whose values are their neighbours', held, repeated or joined by a straight line."""
+    copied = np.zeros_like(skipped)
+    for first, end in np.flatnonzero(np.diff(np.r_[False, skipped, False])).reshape(-1, 2):
+        if values is not None and (count := end - first) <= first and end + count <= len(skipped):
+            own, before, after = (
+                values[:, first:end],
+                values[:, first - count : first],
+                values[:, end : end + count],
+            )
+            line = np.linspace(before[:, -1], after[:, 0], count + 2).T[:, 1:-1]
+            rounding = next(
+                (10.0**-places for places in range(6) if np.all(~(np.abs(own.round(places) - own) > 0))), 1e-6
+            )
+            fillings = before, after, before[:, -1:], after[:, :1], line, (before + after) / 2
+            copied[first:end] = any(
+                np.all(np.isnan(own) | (np.abs(own - each) <= 1.01 * rounding)) for each in fillings
+            )
+    return copied
 
 
 def _read_cells(

@@ -60,7 +60,7 @@ def _first_feasible(name: str, case: Case, day: Day, options: ImportOptions) -> 
                 causes.append(str(error))
     raise InputError(
         f"found no feasible dispatch at `loading={loading:g}` and `wind_share={share:.3g}`: {causes[0]}; "
-        "try other values, other buses or smaller batteries"
+        "try other values, other buses, smaller batteries or a higher `ramp_percent_per_min`"
     )
 
 

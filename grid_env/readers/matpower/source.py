@@ -139,10 +139,12 @@ def _follow(code: str) -> tuple[dict[str, NDArray[np.float64]], dict[tuple[str, 
         try:
             reading.take(statement)
         except UnknownCodeError:
-            raise InputError(
+            raise next(iter(reading.broken.values()), None) or InputError(
                 f"line {line}: `{' '.join(statement[:200].split())[:60]}` is code that may change the tables in a way "
                 f"beyond plain arithmetic, and code is not run; {_SAVE_IT}"
             ) from None
+    for error in reading.broken.values():
+        raise error
     return reading.sums.fields, reading.texts, [name for name in reading.others if name != "version"]
 
 
@@ -150,6 +152,7 @@ class _Reading:
     def __init__(self, struct: str) -> None:
         self.struct, self.sums = struct, Arithmetic(struct)
         self.texts: dict[tuple[str, int, int], str] = {}
+        self.broken: dict[str, InputError] = {}
         self.others: dict[str, None] = {}
 
     def take(self, statement: str) -> None:
@@ -181,9 +184,16 @@ class _Reading:
                 self.sums.fields[name] = np.reshape(self.sums.value(value.strip("[] ")), ())
             elif re.fullmatch(r"\[[^\[\]]*\]", value):
                 self.sums.fields[name] = self._table(name, value)
+                self.broken.pop(name, None)
             else:
                 raise UnknownCodeError
         except (UnknownCodeError, ValueError) as error:
+            if (
+                type(error) is InputError and name != "gencost"
+            ):  # it matters only if the table is not set again
+                self.sums.fields.pop(name, None)
+                self.broken[name] = error
+                return
             if name == "baseMVA":
                 raise InputError(f"baseMVA: {value[:40]!r} is not a plain number; {_SAVE_IT}") from None
             if name != "gencost" or isinstance(error, BudgetError):  # without costs a case is still a grid

@@ -148,6 +148,13 @@ def test_a_bad_option_is_refused_before_any_file_is_read(cli, tmp_path, mistake)
     assert not (tmp_path / "fit").exists()
 
 
-def test_two_rows_are_enough(cli, tmp_path):
-    assert cli("fit", write(tmp_path / "wind.csv", layouts.tidy(DATA[:2])), "--out", tmp_path)[0] == 0
-    assert np.sum(load_scenario(tmp_path / "scenario.toml").wind_farms[0].chain.counts) == 3
+def test_a_history_on_which_the_chain_gets_stuck_is_refused(cli, tmp_path):
+    status, _, error = cli(
+        "fit", write(tmp_path / "wind.csv", layouts.tidy(DATA[:2])), "--out", tmp_path / "fit"
+    )
+    assert (
+        status == 2
+        and "too short to fit" in error
+        and "--states" in error
+        and not (tmp_path / "fit").exists()
+    )

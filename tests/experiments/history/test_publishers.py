@@ -112,7 +112,7 @@ def test_several_areas_need_a_choice(tmp_path):
     data = truth(WINTER)
     belgian = [line.replace("BZN|NL", "BZN|BE") for line in layouts.entsoe_new(data * 2)[1:]]
     path = write(tmp_path / "a.csv", layouts.entsoe_new(data) + belgian)
-    with pytest.raises(InputError, match=r"'BZN\|NL', 'BZN\|BE'.*area"):
+    with pytest.raises(InputError, match=r"'BZN\|NL', 'BZN\|BE'.*where=Area="):
         read_history([path])
     assert_reads_as(read_history([path], ReadOptions(area="be")), data * 2)
 

@@ -9,14 +9,15 @@ from agents import Greedy, Idle, Mpc, TreePlanner
 from agents.learning import train
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model
 from grid_env.readers.matpower import import_grid
+from grid_env.readers.matpower.case import read_case
 from tests.experiments.matpower.cases import edited, pglib, raw_table, write
 
 CASES = ["14_ieee", "39_epri", "118_ieee"]
 
 
 @functools.cache
-def imported(name):
-    return import_grid(pglib(name))
+def imported(name, dispatch=None):
+    return import_grid(pglib(name), dispatch=dispatch)
 
 
 def idle_without_error(scenario):
@@ -109,8 +110,8 @@ def test_slow_ramps_are_respected_or_refused():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_task_is_about_as_hard_as_three_node(name):
-    violations = greedy_violations(imported(name), 64)
+def test_with_an_even_dispatch_the_task_is_about_as_hard_as_three_node(name):
+    violations = greedy_violations(imported(name, "even"), 64)
     assert set(violations) == {None, "frequency"}
     assert abs(violations.count(None) - greedy_violations("three-node", 64).count(None)) <= 2
 
@@ -162,10 +163,43 @@ def test_ppo_trains_and_acts_on_an_imported_grid(name):
 
 
 @pytest.mark.parametrize("name", ["39_epri", "118_ieee"])
-def test_the_lines_have_room_for_any_balancing_that_the_frequency_survives(name):
-    env = GridBalanceEnv(imported(name))
+def test_an_even_dispatch_leaves_room_for_any_balancing_that_the_frequency_survives(name):
+    env = GridBalanceEnv(imported(name, "even"))
     power_mw, violations = env.model.grid.power_mw[0], set()
     for step, action, error in itertools.product(range(0, 288, 18), (0, 2, 4), (-2.1, -1.1, 0, 1.1, 2.1)):
         env.reset(options={"step": step, "wind_error_mw": [[error * power_mw]] * 2})
         violations.add(env.step(action)[-1]["violation"])
     assert violations == {None, "frequency"}
+
+
+@pytest.mark.parametrize("name", ["39_epri", "118_ieee"])
+def test_the_economic_dispatch_is_cheaper_and_keeps_the_bottlenecks(name):
+    case = read_case(pglib(name))
+    cheap, even = (Model(imported(name, dispatch)) for dispatch in (None, "even"))
+    costs, loadings = [], []
+    for model in (cheap, even):
+        curves = zip(model.day_ahead.dispatch_mw.T, case.costs, strict=True)
+        costs.append(sum(np.interp(output, *np.transpose(curve)).mean() for output, curve in curves))
+        loadings.append(np.sum((np.abs(model.planned_flow_mw) / model.grid.line_limit_mw).max(axis=0) > 0.9))
+    assert costs[0] < 0.95 * costs[1] and loadings[0] > loadings[1]
+
+
+def test_an_economic_dispatch_needs_costs(tmp_path):
+    with pytest.raises(InputError, match="dispatch: economic needs a gencost table"):
+        import_grid(write(tmp_path), dispatch="economic")
+
+
+def test_a_series_capacitor_carries_what_pypower_says():
+    path = pglib("300_ieee")
+    model = Model(import_grid(path, loading=0.01, wind_share=0.01, dispatch="even"))
+    assert (model.grid.susceptance_mw < 0).sum() == 1
+    bus, branch, grid = raw_table(path, "bus"), raw_table(path, "branch"), model.grid
+    power = np.bincount(grid.generator_node, grid.planned_dispatch_mw[0], 300) - grid.load_mw[0]
+    bus[:, 2], bus[:, 4] = -power - np.bincount(grid.farm_node, grid.forecast_mw[0], 300), 0
+    gen = raw_table(path, "gen") * (np.arange(10) != 1)
+    solved, _ = rundcpf(
+        {"version": "2", "baseMVA": 100.0, "bus": bus, "gen": gen, "branch": branch},
+        ppoption(VERBOSE=0, OUT_ALL=0),
+    )
+    # Ours go with the sine of the angle. At this load, only a phase shifter's loop has an angle that shows it.
+    np.testing.assert_allclose(model.planned_flow_mw[0], solved["branch"][:, 13], atol=0.05, rtol=2e-3)

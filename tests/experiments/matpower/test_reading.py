@@ -6,7 +6,8 @@ import pytest
 
 from grid_env import BudgetError, InputError
 from grid_env.readers.matpower import import_grid, source
-from tests.experiments.matpower.cases import SMALL, edited, pglib, write
+from grid_env.readers.matpower.case import read_case
+from tests.experiments.matpower.cases import SMALL, edited, write
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +76,6 @@ def test_a_case_reads_the_same_however_it_was_saved(way, clean, tmp_path):
 REFUSED = [
     (edited("0.25\t0\t130\t0\t0\t0\t0\t1", "0.25\t0\t130\t0\t0\t0\t0\t0"), r"bus row 4 \(bus 7\).*2 islands"),
     (edited("0.125", "0"), r"branch row 4 \(bus 10-35\): zero reactance"),
-    (edited("0.125", "-0.125"), r"branch row 4 \(bus 10-35\): negative reactance"),
     (edited("35\t7\t", "35\t35\t"), "joins a bus to itself"),
     (edited("35\t7\t", "35\t8\t"), r"branch row 5 \(bus 35-8\): names a bus that is not"),
     (edited("\t50\t1\t0", "\t20\t1\t0"), "used more than once"),
@@ -87,18 +87,25 @@ REFUSED = [
     (edited("120\t0", "120\t130"), "PMIN is above"),
     (edited("200\t10", "0\t0").replace("120\t0", "9\t9"), "no generator in service can change"),
     (edited("60.5", "0").replace("1\t90\t10", "1\t0\t10"), "no bus in service has a load"),
-    (SMALL + "mpc.dcline = [10 20 1 5 5];", r"dcline row 1 \(bus 10-20\): a DC line"),
+    (SMALL + "mpc.dcline = [10 21 1 5 5];", r"dcline row 1 \(bus 10-21\): names a bus"),
+    (SMALL + "mpc.bus(:, 3) = mpc.bus(:, 3) * rand();", r"line 30: `mpc.bus\(:, 3\).*code.*savecase"),
+    (SMALL + "k = 2; k = system('x'); mpc.bus(:, 3) = mpc.bus(:, 3) * k;", "line 30.*code"),
+    (SMALL + "k = 2; k(2) = 3; mpc.bus(:, 3) = mpc.bus(:, 3) * k;", "line 30.*code"),
+    (SMALL + "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);", "line 30.*code"),
+    (SMALL + "mpc.bus(2:3, 3) = 0;", "line 30.*code"),
+    (SMALL + "mpc.bus(7, 3) = 1;", "line 30.*code"),
+    (SMALL + "mpc.bus(2, :) = [];", "line 30.*code"),
+    (SMALL + "mpc.bus(2, 3) = 2^3^2;", "line 30.*code"),
+    (SMALL + "mpc.bus(2, 3) = __import__(1);", "line 30.*code"),
+    (SMALL + "mpc.bus(2, 3) = 9^9999;", "bus row 2: PD"),
+    (edited("= 100;", "= base;"), "baseMVA: 'base' is not a plain number"),
+    (edited("60.5", "load/2"), "bus row 2: PD: 'load/2' is not a plain number"),
     (SMALL + "mpc.busdc = [1 1 0];", "a DC grid"),
-    (SMALL + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", r"line 30: `mpc.bus\(:, 3\).*code.*savecase"),
     (SMALL + "mpc = scale_load(2, mpc);", "line 30.*code"),
     (SMALL + "if peak\n mpc.baseMVA = 1;\nend", "line 30.*code"),
     (SMALL + "eval('mpc.baseMVA = 1');", "line 30.*code"),
-    (VERSION_1 + "bus(2, 3) = 5;", "line 30.*code"),
     (edited("];\nmpc.gen", "] * 2;\nmpc.gen"), "line 5.*code"),
-    (edited("= 100;", "= 50/3;"), "baseMVA: '50/3' is not a plain number"),
     (edited("= 100;", "= 0;"), "baseMVA: must be a positive"),
-    (edited("60.5", "121/2"), "bus row 2: PD: '121/2' is not a plain number"),
-    (SMALL.replace("\t230", "\t200 + 30"), "bus row 1: holds arithmetic"),
     (edited("60.5", "NaN"), "bus row 2: PD"),
     (edited("0.125", "Inf"), "branch row 4: BR_X"),
     (edited("0.125", "1e-300"), "no valid scenario.*susceptance_mw"),
@@ -119,9 +126,50 @@ def test_what_cannot_be_modelled_is_refused_by_name(text, cause, tmp_path):
         import_grid(write(tmp_path, text))
 
 
-def test_pglib_series_capacitor_is_named():
-    with pytest.raises(InputError, match=r"bus 1201-120\): negative reactance"):
-        import_grid(pglib("300_ieee"))
+CONVERSIONS = """
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV] = idx_bus;
+[~, ~, R, X] = idx_brch;
+Vbase = mpc.bus(1, BASE_KV) * 1e3;  Sbase = mpc.baseMVA * 1e6;
+mpc.branch(:, [R X]) = mpc.branch(:, [R X]) * 529 ./ (Vbase^2 / Sbase);
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) * 1e3;
+pf = 0.6; mpc.bus(:, PD) = mpc.bus(:, PD) * sin(acos(pf)) / 800;
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        edited("60.5", "121/2").replace("= 100;", "= 300/3;"),
+        edited("60.5", "70 - 19 / sqrt(4)"),
+        edited("60.5", "-2^2+64.5"),
+        edited("60.5", "1") + "define_constants; mpc.bus(2, PD) = 60.5;",
+        VERSION_1.replace("60.5", "1") + "bus(2, 3) = 60.5;",
+        SMALL + CONVERSIONS,
+        SMALL + "mpc.dcline = [10 20 0 5 5; 20 35 1 0 0];",
+    ],
+    ids=range(7),
+)
+def test_arithmetic_and_conversions_are_worked_out(text, tmp_path):
+    plain, worked = (read_case(write(tmp_path, each)) for each in (SMALL, text))
+    for name in ("load_mw", "shunt_mw", "susceptance_mw"):
+        assert getattr(worked, name) == pytest.approx(getattr(plain, name))
+
+
+def test_a_dc_line_is_held_at_its_flow_less_its_losses(tmp_path):
+    case = read_case(write(tmp_path, SMALL + "mpc.dcline = [10 20 1 30 0 0 0 1 1 0 50 0 0 0 0 1 0.02];"))
+    assert (
+        case.shunt_mw == pytest.approx([30, -28.4, 1.5, 0])
+        and "DC lines, held at their set flow: 1." in case.notes
+    )
+
+
+def test_costs_are_read_or_else_left_out(tmp_path):
+    rows = "2 0 0 3 0.5 10 7 0; 1 0 0 2 0 0 120 600;" + "2 0 0 2 1 0 0 0;" * 3
+    first, second = read_case(write(tmp_path, SMALL + f"mpc.gencost = [{rows}];")).costs
+    assert (first[0], first[-1], second) == ((10, 157), (200, 22_007), [(0, 0), (120, 600)])
+    for broken in ("[2 0 0 2 1 0];", f"[{rows}]; mpc.gencost(:, 5) = rand();", "[2 0 0 9 1; 2 0];"):
+        assert read_case(write(tmp_path, SMALL + f"mpc.gencost = {broken}")).costs is None
 
 
 def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):

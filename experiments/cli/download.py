@@ -1,0 +1,65 @@
+"""`gridbalance download`: measured wind from its publisher."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli import options
+from experiments.cli.spelling import say
+from grid_env.arguments import one_of
+from grid_env.errors import printable
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="The publisher: smard.")],
+    period: Annotated[str, typer.Option(metavar="FROM/TO", help="UTC days, such as 2019-01-01/2019-12-31.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The history to write.")],
+    region: Annotated[
+        str, typer.Option(metavar="NAME", help="DE, AT, 50Hertz, Amprion, TenneT, TransnetBW, …")
+    ] = "DE",
+    base_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Another address of the service.")
+    ] = None,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default gridbalance in your cache folder.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Download the onshore wind's forecast and measurement, and the load, as a tidy history in MW."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from experiments.download.smard import BASE_URL, CREDIT, download_smard
+
+    one_of("SOURCE", source, ("smard",))
+    with Progress(console=Console(stderr=True), transient=True) as bars:
+        bar = bars.add_task("downloading", total=None)
+        result = download_smard(
+            region,
+            period,
+            out,
+            base_url=BASE_URL if base_url is None else base_url,
+            cache=cache,
+            overwrite=overwrite,
+            progress=lambda done, total: bars.update(bar, completed=done, total=total),
+        )
+    table = result.table
+    say(
+        [
+            printable(
+                f"Wrote {len(table):,} rows of {result.interval_seconds // 60} min to {out}, in MW and UTC."
+            ),
+            *(
+                f"  {name:<17} {gaps:,} not published, and left empty"
+                for name, gaps in table.isna().sum().items()
+            ),
+            *["  The load is not published for this region."] * (len(table.columns) < 3),
+            f"Fetched {result.chunks - result.cached:,} chunk(s), and took {result.cached:,} from the cache.",
+            f"{CREDIT}. Credit it wherever you show these data.",
+            printable(
+                f"Next: gridbalance fit {shlex.quote(str(out))} --wind-model conditional --out my-wind"
+            ),
+        ]
+    )

@@ -1,0 +1,162 @@
+"""Onshore wind and load from SMARD, the Bundesnetzagentur's platform, as a tidy history."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.download.fetch import Service, default_cache
+from grid_env.errors import BudgetError, InputError
+from grid_env.files import write_text
+from grid_env.readers.history.record import ACTUAL, FORECAST, LABELS, LOAD, spell_time
+from grid_env.readers.history.replay import read_period
+from grid_env.scenario.profile import DAY_SECONDS
+
+BASE_URL = "https://www.smard.de/app"
+CREDIT = "Source: Bundesnetzagentur | SMARD.de"
+REGIONS = ("DE", "DE-LU", "AT", "LU", "50Hertz", "Amprion", "TenneT", "TransnetBW")
+MAX_DAYS, MAX_CHUNKS = 11_000, 2_000
+_FILTERS = {FORECAST: 123, ACTUAL: 4067, LOAD: 410}
+_RESOLUTIONS = {"quarterhour": 900, "hour": 3600}
+_WEEK_MS = 7 * DAY_SECONDS * 1000
+
+
+@dataclass(frozen=True)
+class Download:
+    """What was written, and what it took."""
+
+    table: pd.DataFrame
+    interval_seconds: int
+    chunks: int
+    cached: int  # of those
+
+
+def download_smard(
+    region: str,
+    period: Any,
+    out: str | os.PathLike[str],
+    *,
+    base_url: str = BASE_URL,
+    cache: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> Download:
+    """Write the UTC days of a period, in MW, with what is not published as gaps. `out` is replaced only at the end.
+
+    A file that this function wrote, and that has not changed since, is replaced without `overwrite`.
+    """
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9-]{0,30}", region):
+        raise InputError(f"region: must be a name such as {', '.join(REGIONS)}, got {region[:60]!r}")
+    region = next((known for known in REGIONS if known.lower() == region.lower()), region)
+    first, last = (int(np.datetime64(date, "s").astype(np.int64)) for date in read_period(period or "") or ())
+    if (days := (last - first) // DAY_SECONDS + 1) > MAX_DAYS:
+        raise BudgetError(f"period: has {days:,} days, beyond the limit of {MAX_DAYS:,}")
+    service, out = Service(base_url, default_cache() / "smard" if cache is None else Path(cache)), Path(out)
+    written = f"written to {os.path.realpath(out)}"
+    if out.exists() and not (out.is_file() and (overwrite or _digest(out) == service.recall(written))):
+        raise InputError(
+            f"out: {out} already exists; name another file, or pass `overwrite` to replace a file"
+        )
+    resolution, indexes = _find_series(service, region)
+    interval = _RESOLUTIONS[resolution]
+    times = np.arange(first, last + DAY_SECONDS, interval)
+    chunks = [
+        (quantity, start, end)
+        for quantity, starts in indexes.items()
+        for start, end in zip(
+            starts, [*starts[1:], *(start + _WEEK_MS for start in starts[-1:])], strict=True
+        )
+        if start < (last + DAY_SECONDS) * 1000 and end > first * 1000
+    ]
+    columns, cached = {quantity: np.full(len(times), np.nan) for quantity in indexes}, 0
+    for done, (quantity, start, end) in enumerate(chunks, 1):
+        number = _FILTERS[quantity]
+        path = f"chart_data/{number}/{region}/{number}_{region}_{resolution}_{start}.json"
+        if (rows := _rows(service.recall(path), interval)) is not None and _complete(rows, end, interval):
+            cached += 1
+        elif (reply := service.get(path)) is None:
+            rows = np.zeros((0, 2))
+        elif (rows := _rows(reply.get("series"), interval)) is None:
+            raise InputError(
+                f"{base_url}/{path}: the reply is not a series of times, {interval} s apart, and values"
+            )
+        else:
+            service.remember(path, reply["series"])
+        places = (rows[:, 0] // 1000 - first) // interval
+        inside = (places >= 0) & (places < len(times)) & ~np.isnan(rows[:, 1])
+        columns[quantity][places[inside].astype(np.int64)] = rows[inside, 1] * 3600 / interval  # from MWh
+        if progress:
+            progress(done, len(chunks))
+    for quantity in (FORECAST, ACTUAL):
+        if np.isnan(columns[quantity]).all() and (quantity == FORECAST or np.isnan(columns[FORECAST]).all()):
+            span = " to ".join(
+                spell_time(start / 1000)[:10]
+                for start in indexes[quantity][:: len(indexes[quantity]) - 1 or 1]
+            )
+            raise InputError(
+                f"period: SMARD has no wind {LABELS[quantity]} for {region} in it; its weeks begin from {span}"
+            )
+    stamps = np.datetime_as_string(times.astype("datetime64[s]"), timezone="UTC")
+    table = pd.DataFrame(columns, pd.Index(stamps, name="time_utc")).round(6)
+    write_text(out, table.to_csv(lineterminator="\n"))
+    service.remember(written, _digest(out))
+    return Download(table, interval, len(chunks), cached)
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"out: {path} cannot be read: {error.strerror}") from None
+
+
+def _find_series(service: Service, region: str) -> tuple[str, dict[str, list[int]]]:
+    """The finest resolution that has both series of wind, and where each series' chunks start, in ms."""
+    for resolution in _RESOLUTIONS:
+        indexes = {}
+        for quantity, number in _FILTERS.items():
+            path = f"chart_data/{number}/{region}/index_{resolution}.json"
+            if (reply := service.get(path)) is None:
+                continue
+            starts = reply.get("timestamps")
+            if not isinstance(starts, list) or not all(
+                type(each) is int and 0 < each < 10**13 for each in starts
+            ):
+                raise InputError(f"{path}: the reply is not a list of timestamps")
+            if len(starts) > MAX_CHUNKS:
+                raise BudgetError(f"{path}: lists more than the limit of {MAX_CHUNKS:,} chunks")
+            if starts:
+                indexes[quantity] = sorted(set(starts))
+        if FORECAST in indexes and ACTUAL in indexes:
+            return resolution, indexes
+    raise InputError(
+        f"region: SMARD has no onshore forecast and generation for {region!r}; it has {', '.join(REGIONS)} and others"
+    )
+
+
+def _rows(series: Any, interval: int) -> np.ndarray | None:
+    """[rows, 2]: ms and MWh, with NaN for what is not published. None unless that is what `series` holds."""
+    if not isinstance(series, list) or not all(
+        isinstance(row, list)
+        and len(row) == 2
+        and type(row[0]) in (int, float)
+        and 0 < row[0] < 10**13
+        and not row[0] % (1000 * interval)
+        and (row[1] is None or (type(row[1]) in (int, float) and abs(row[1]) < 1e9))
+        for row in series
+    ):
+        return None
+    return np.array(series, np.float64).reshape(-1, 2)
+
+
+def _complete(rows: np.ndarray, end_ms: int, interval: int) -> bool:
+    """Whether a chunk has every value from its first to its end."""
+    times = np.r_[rows[:, 0], end_ms]
+    return bool(len(rows) and not np.isnan(rows).any() and np.all(np.diff(times) <= 1000 * interval))

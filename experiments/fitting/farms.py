@@ -1,0 +1,70 @@
+"""Several farms, and the error of demand, read from a user's files and put into a scenario."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from experiments.fitting.scenario_fit import FittedScenario
+from grid_env.errors import InputError
+from grid_env.readers.history import History, ReadOptions, read_history
+from grid_env.readers.history.record import ACTUAL, FORECAST
+from grid_env.wind.joint import MAX_FARMS, JointErrors
+from grid_env.wind.joint_fit import fit_joint
+
+
+def read_farms(
+    files: Any, options: ReadOptions, farms: Sequence[str], load_error: bool
+) -> tuple[History, JointErrors, list[float]]:
+    """All farms' history together, their joint errors, and each one's mean forecast.
+
+    A farm is a part of its columns' names, or COLUMN=VALUE for its rows in a long table. None stands for all wind.
+    """
+    if len(set(farms)) < len(farms) or len(farms) > MAX_FARMS:
+        raise InputError(f"farm: name each farm once, and at most {MAX_FARMS}")
+    histories = {}
+    for farm in farms:
+        own = replace(options, where=(*options.where, farm)) if "=" in farm else replace(options, farm=farm)
+        try:
+            histories[farm] = read_history(files, own)
+        except InputError as error:
+            raise type(error)(f"`farm={farm}`: {error}") from None
+    histories = histories or {"wind": read_history(files, options)}
+    first, *others = histories.values()
+    total = sum((each.table for each in others), first.table)
+    if any(each.interval_seconds != first.interval_seconds for each in others) or not len(total.dropna()):
+        raise InputError("farm: the farms must have the same resolution, and some times in common")
+    times = total.dropna().index
+    sources = tuple(source for each in histories.values() for source in each.sources)
+    load = None
+    if load_error:
+        try:
+            load = _error(
+                read_history(files, replace(options, errors_of="load", forecast_column=(), actual_column=()))
+            )
+        except InputError as error:
+            raise InputError(f"load_error: needs the load's forecast and its measurement: {error}") from None
+    errors = fit_joint({name: _error(each) for name, each in histories.items()}, load)
+    history = replace(first, table=total.loc[times[0] : times[-1]], sources=sources)
+    return history, errors, [float(each.table[FORECAST].mean()) for each in histories.values()]
+
+
+def _error(history: History) -> pd.Series:
+    return history.table[ACTUAL] - history.table[FORECAST]
+
+
+def with_joint_errors(
+    fitted: FittedScenario, errors: JointErrors, forecasts_mw: list[float]
+) -> FittedScenario:
+    """The scenario under joint errors. Its farms take them in order; a single one is split to suit."""
+    scenario, farms = fitted.scenario, list(fitted.scenario.wind_farms)
+    if len(farms) == 1:
+        shares = [max(each, 1e-9) / sum(max(each, 1e-9) for each in forecasts_mw) for each in forecasts_mw]
+        sizes = ({"forecast_share": share, "rated_mw": share * farms[0].rated_mw} for share in shares)
+        farms = [farms[0].model_copy(update=size) for size in sizes]
+    if len(farms) != len(errors.farms):
+        raise InputError(
+            f"farm: {len(errors.farms)} were read, and {scenario.name} has {len(farms)}; name one for each"
+        )
+    return replace(fitted, scenario=scenario.replace(wind_farms=farms, joint_errors=errors))

@@ -1,0 +1,93 @@
+"""The search planner and the lower bound."""
+
+import numpy as np
+import pytest
+
+from agents import Advantages, Foresight, Greedy, LowerBound, Optimal, SearchPlanner, solve_day, verify
+from experiments.evaluation import compare, evaluate
+from experiments.evaluation.days import Days
+from experiments.evaluation.play import Player
+from grid_env import GridBalanceEnv, InputError, Model, load_scenario
+from tests.short_days import short_day
+
+
+def test_it_charges_hours_ahead_of_a_line_that_binds():
+    model = Model("GridBalanceCongested-v0")
+    days = Player(model, SearchPlanner(model), batched=True).play(
+        Days.select(20, 1), advantages=Advantages(model)
+    )
+    assert days["adjusted_cost"].mean() < 1.05 * solve_day(model).expected_cost
+
+
+@pytest.mark.parametrize("scenario", ["three-node", "three-node-two-batteries"])
+def test_it_is_near_the_optimum_where_greedy_is_not(scenario):
+    model = short_day(scenario, steps=10)
+    search, greedy = (verify(model, build(model)).expected_cost for build in (SearchPlanner, Greedy))
+    best = solve_day(model).expected_cost
+    assert search - best < 0.25 * (greedy - best)
+
+
+@pytest.mark.parametrize("action_grid", ["balanced", "continuous"])
+def test_it_plays_on_every_action_grid(action_grid):
+    model = short_day(steps=10, action_grid=action_grid, capacity_mwh=4)
+    search, idle = (evaluate(agent, model, episodes=30)["cost"].mean() for agent in ("search", "idle"))
+    assert search <= idle + 1e-9
+
+
+def test_the_same_seed_and_budget_give_the_same_decisions_and_the_budget_binds():
+    scenario = load_scenario("GridBalanceRTS-v0").replace(steps=12)
+
+    def actions(**options):
+        env, taken = GridBalanceEnv(scenario), []
+        agent = SearchPlanner(env.model, paths=50, **options)
+        for seed in range(3):
+            (obs, info), ended = env.reset(seed=seed, options={"soc": [0.1, 0.9, 0.3, 0.6]}), False
+            while not ended:
+                taken.append(action := agent.act(obs, info).tolist())
+                if options.get("budget") == 1:
+                    assert action == Greedy(env.model).act(obs, info).tolist()
+                obs, _, ended, _, info = env.step(action)
+        return taken
+
+    assert actions(seed=1) == actions(seed=1) != actions(seed=1, budget=1)
+    for option in ("budget", "paths"):
+        with pytest.raises(InputError, match=f"{option}: must be a whole number"):
+            SearchPlanner(Model(), **{option: 0})
+
+
+def test_it_keeps_a_line_that_greedy_overloads():
+    env = GridBalanceEnv("GridBalanceRTS-v0")
+    violations = []
+    for build in (Greedy, SearchPlanner):
+        obs, info = env.reset(seed=0, options={"wind_error_mw": [[0, -200, 450, -200]] * 2})
+        violations.append(env.step(build(env.model).act(obs, info))[4]["violation"])
+    assert violations == ["line", None]
+
+
+@pytest.mark.parametrize("battery", [{}, {"charge_efficiency": 0.7, "discharge_efficiency": 0.8}])
+def test_the_bound_lies_below_foresight_on_every_day_and_below_the_optimum(battery):
+    model = short_day(steps=12, **battery)
+    bound, paths = LowerBound(model), [model.sample_path(seed) for seed in range(60)]
+    ours, foresight = np.array([(bound.cost(path), Foresight(model).cost(path)) for path in paths]).T
+    played = evaluate(Optimal(model), model, episodes=60)["cost"]
+    assert np.all(ours <= played + 1e-12) and 0.25 * foresight.mean() < ours.mean() < foresight.mean()
+    assert 0 < np.mean([bound.surprise(path) for path in paths]) < solve_day(model).expected_cost
+
+
+def test_the_bound_of_a_plain_case():
+    model = short_day(steps=12, gusty=False)  # 0.25 MWh of room and 0.25 MW of reserve, for an hour of 1.5 MW
+    assert LowerBound(model).cost(np.full((13, 1), 1.5)) == pytest.approx(3 * (1.5 - 0.5) / 20, rel=0.01)
+    with pytest.raises(InputError, match="winds: a whole day has shape"):
+        LowerBound(model).cost(np.zeros((3, 1)))
+
+
+def test_compare_gives_the_bound_where_there_is_no_optimum(tmp_path):
+    summary = compare(
+        ["greedy", "mpc", "search"], load_scenario("rts-gmlc").replace(steps=8), episodes=3, out=tmp_path
+    )
+    assert summary["optimum"] is None and not summary["errors"]
+    assert all(summary["lower_bound"]["mean_cost"] < row["mean_cost"] for row in summary["agents"])
+    assert (
+        summary["lower_bound"]["expected_cost"] > 0
+        and "Lower bound" in (tmp_path / "report.html").read_text()
+    )
