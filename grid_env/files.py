@@ -72,7 +72,9 @@ def _parser_cause(error: Exception) -> str:
 
 def check_format_version(version: object, source: object, newest: int = 1) -> None:
     """Refuse a file that a later release wrote, rather than misread it. Each format has a `newest` of its own."""
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source}: format_version: is {shown(version)}, and must be a whole number from 1")
+    if version > newest:
         raise InputError(
             f"{source}: format_version: is {shown(version)}, and this release reads versions up to "
             f"{newest}; upgrade gridbalance"

@@ -24,7 +24,7 @@ _COST_POINTS = 9
 _RAMP_MINUTES = {"RAMP_AGC": 1, "RAMP_10": 10, "RAMP_30": 30}
 _READ = {
     "bus": ["BUS_I", "BUS_TYPE", "PD", "GS"],
-    "gen": ["GEN_BUS", "GEN_STATUS", "PMAX", "PMIN", *_RAMP_MINUTES],
+    "gen": ["GEN_BUS", "GEN_STATUS", "PG", "PMAX", "PMIN", *_RAMP_MINUTES],
     "branch": ["F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"],
     "dcline": ["F_BUS", "T_BUS", "BR_STATUS", "PF", "LOSS0", "LOSS1"],
 }
@@ -43,7 +43,7 @@ class Case:
 
     bus: list[str]
     load_mw: Floats  # may be negative
-    shunt_mw: Floats  # and what DC lines take
+    shunt_mw: Floats  # and what DC lines and dispatchable loads take
     line_from: Indices
     line_to: Indices
     susceptance_mw: Floats
@@ -76,8 +76,13 @@ def read_case(path: Path) -> Case:
     bus, gen, branch = _in_service(**tables)
     _check_devices(bus, gen, branch)
     condenser = (gen.PMAX == 0) & (gen.PMIN == 0)
-    producers = gen[~condenser]
+    consumers = gen[(gen.PMIN < 0) & (gen.PMAX <= 0)]
+    producers = gen[~condenser].drop(consumers.index)
+    # A feeder's one generator stands for the grid above it, and its maximum is often a placeholder.
+    substation = len(producers) == 1 and producers.PMAX.iloc[0] <= bus.PD.sum()
+    producers = producers.assign(PMAX=math.inf) if substation else producers
     bus, links = _with_dc_lines(bus, tables["dcline"])
+    bus = _with_fixed_loads(bus, -consumers.PG.set_axis(consumers.GEN_BUS))
     bus, branch = _live_island(bus, producers, branch)
     counts = {
         "buses out of service or dead, left out": len(tables["bus"]) - len(bus),
@@ -85,12 +90,14 @@ def read_case(path: Path) -> Case:
         "generators out of service, left out": len(tables["gen"]) - len(gen),
         "DC lines out of service, left out": len(tables["dcline"]) - links,
         "DC lines, held at their set flow": links,
+        "dispatchable loads, held at their set power": len(consumers),
         "branches of negative reactance, kept as they are": (branch.BR_X < 0).sum(),
         "synchronous condensers (no active power), left out": condenser.sum(),
         "lines without a rating, left unlimited": ((branch.RATE_A == 0) | np.isinf(branch.RATE_A)).sum(),
         "negative loads, held constant": (bus.PD < 0).sum(),
         "shunt conductances, held as constant loads": (tables["bus"].GS[bus.index] != 0).sum(),
         "generators without a maximum, given twice the case's load": np.isinf(gen.PMAX).sum(),
+        "a feeder's only generator, too small for its load, given twice that load": substation,
     }
     notes = [f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items() if count]
     unused = ["resistance", "reactive power", "voltages", "angle limits", "the case's own dispatch", *unread]
@@ -104,12 +111,14 @@ def _with_dc_lines(bus: Any, dcline: Any) -> tuple[Any, int]:
     """A DC line takes its set flow from one bus, and gives it to the other less its losses."""
     links = dcline[(dcline.BR_STATUS > 0) & dcline.F_BUS.isin(bus.BUS_I) & dcline.T_BUS.isin(bus.BUS_I)]
     arriving = links.PF - links.LOSS0 - links.LOSS1 * links.PF
-    taken = (
-        pd.concat([links.PF.set_axis(links.F_BUS), -arriving.set_axis(links.T_BUS)]).groupby(level=0).sum()
-    )
-    return bus.assign(
-        GS=bus.GS + bus.BUS_I.map(taken).fillna(0.0), dc=bus.BUS_I.isin(taken.index[taken != 0])
-    ), len(links)
+    taken = pd.concat([links.PF.set_axis(links.F_BUS), -arriving.set_axis(links.T_BUS)])
+    return _with_fixed_loads(bus.assign(fixed=False), taken), len(links)
+
+
+def _with_fixed_loads(bus: Any, taken_mw: Any) -> Any:
+    """`taken_mw` is indexed by bus number."""
+    extra = bus.BUS_I.map(taken_mw.groupby(level=0).sum()).fillna(0.0)
+    return bus.assign(GS=bus.GS + extra, fixed=bus.fixed | (extra != 0))
 
 
 def _costs(rows: Any, generators: Any, case: Case) -> list[list[tuple[float, float]]] | None:
@@ -212,8 +221,7 @@ def _check_devices(bus: Any, gen: Any, branch: Any) -> None:
     ):
         _refuse("branch", branch[faulty], cause)
     _refuse("gen", gen[gen.PMIN > gen.PMAX], "its PMIN is above its PMAX")
-    _refuse("gen", gen[(gen.PMIN < 0) & (gen.PMAX <= 0)], "a dispatchable load cannot be modelled")
-    if not (gen.PMAX > gen.PMIN).any():
+    if not (gen.PMIN.clip(lower=0) < gen.PMAX).any():
         raise InputError("gen: no generator in service can change its output, so none can follow the load")
     if not (bus.PD > 0).any():
         raise InputError("bus: no bus in service has a load")
@@ -224,7 +232,7 @@ def _live_island(bus: Any, gen: Any, branch: Any) -> tuple[Any, Any]:
     position = pd.Index(bus.BUS_I).get_indexer
     links = np.ones(len(branch)), (position(branch.F_BUS), position(branch.T_BUS))
     _, island = connected_components(sparse.coo_array(links, shape=(len(bus), len(bus))), directed=False)
-    live = np.unique(island[(bus.PD != 0) | bus.dc | bus.BUS_I.isin(gen.GEN_BUS)])
+    live = np.unique(island[(bus.PD != 0) | bus.fixed | bus.BUS_I.isin(gen.GEN_BUS)])
     main = island == live[np.bincount(island)[live].argmax()]
     _refuse(
         "bus",

@@ -83,7 +83,6 @@ REFUSED = [
     (edited("\t0.8\t", "\t-0.8\t"), "tap ratio"),
     (edited("\t160\t", "\t-160\t"), "rating is negative"),
     (edited("\t-2\t", "\t150\t"), "phase shift"),
-    (edited("120\t0", "0\t-30"), r"gen row 2 \(bus 20\): a dispatchable load"),
     (edited("120\t0", "120\t130"), "PMIN is above"),
     (edited("200\t10", "0\t0").replace("120\t0", "9\t9"), "no generator in service can change"),
     (edited("60.5", "0").replace("1\t90\t10", "1\t0\t10"), "no bus in service has a load"),
@@ -162,6 +161,15 @@ def test_a_dc_line_is_held_at_its_flow_less_its_losses(tmp_path):
         case.shunt_mw == pytest.approx([30, -28.4, 1.5, 0])
         and "DC lines, held at their set flow: 1." in case.notes
     )
+
+
+def test_a_dispatchable_load_is_held_and_a_feeders_source_covers_its_load(tmp_path):
+    case = read_case(
+        write(tmp_path, SMALL + "mpc.gen = [10 0 0 0 0 1 100 1 10 0; 20 -7 0 0 0 1 100 1 0 -30];")
+    )
+    assert case.shunt_mw.tolist() == [0, 7, 1.5, 0] and case.max_mw.tolist() == [2 * 150.5]
+    assert "Dispatchable loads, held at their set power: 1." in case.notes
+    assert any("only generator" in note for note in case.notes)
 
 
 def test_costs_are_read_or_else_left_out(tmp_path):
