@@ -1,10 +1,53 @@
-"""What lets one model, agent or environment be shared between threads, copied and pickled."""
+"""Work on several threads, and what lets a model, agent or environment be shared between them and copied."""
 
+import os
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any, Generic, TypeVar
 
+from grid_env.arguments import whole_number
+
 Value = TypeVar("Value")
+
+
+def usable_threads(asked: Any) -> int:
+    """As many as were asked for, up to the cores that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(whole_number("threads", asked, 1), cores)
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """One pool for the process, so that several users of threads do not crowd the cores."""
+    return ThreadPoolExecutor(max(usable_threads(2**20) - 1, 1), "gridbalance")
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def side_by_side(work: Callable[[int], Any], count: int, stop: Callable[[], None] | None = None) -> None:
+    """Call `work` with each number below `count`, the first on this thread. All have ended when it returns.
+
+    What no helper has begun by then is done here too. After an exception `stop` may hurry the others.
+    """
+    futures = [_helpers().submit(work, number) for number in range(1, count)]
+    try:
+        work(0)
+        for number, future in enumerate(futures, 1):
+            work(number) if future.cancel() else future.result()
+    except BaseException:
+        if stop:
+            stop()
+        wait([future for future in futures if not future.cancel()])
+        raise
+
+
+def share(total: int, number: int, count: int) -> slice:
+    """Part `number` of `count` nearly equal parts of a range."""
+    return slice(total * number // count, total * (number + 1) // count)
 
 
 class _Slots(threading.local):

@@ -25,8 +25,16 @@ class TreePlanner:
 
     - `objective`: `"cost"`, or `"safety"` to minimise the probability of a violation first.
     - `search`: `"pruned"`, or `"exhaustive"` for the paper's method, which builds the whole tree and keeps
-      the realised subtree for the next step. Both give the same action, cost and failure probability.
-    - `max_states`: the budget of one decision. Past it the planner raises `BudgetError`.
+      the realised subtree for the next step. Both give the same action, cost and failure probability. Where
+      several actions have one total power, the costs agree to the solver's tolerance.
+    - `max_states`: the budget of one decision. Past it the planner raises `BudgetError`. By default the
+      exhaustive search gets what fits in 4 GB, and the pruned one 1e9 / nodes for each thread. A tree that could
+      be larger, more wind paths than that, a horizon over 300 or 100,000 wind successors are refused at once.
+    - `threads`: for the pruned search. The plan is the same at any number.
+
+    Leaves are worth nothing, and a state that violates a limit absorbs. Actions within 1e-6 Hz·h of the best are
+    tied: the one with the least total storage flexibility wins, then the lowest index. Under `"safety"`, risks
+    within 1e-12 are tied.
     """
 
     def __init__(
@@ -37,6 +45,7 @@ class TreePlanner:
         objective: str = "cost",
         search: str = "pruned",
         max_states: int | None = None,
+        threads: int = 1,
     ) -> None:
         model.require_levels("the tree planner")
         self.model = model
@@ -44,6 +53,7 @@ class TreePlanner:
         self.objective = one_of("objective", objective, ("cost", "safety"))
         self.search = one_of("search", search, ("pruned", "exhaustive"))
         self.max_states = None if max_states is None else whole_number("max_states", max_states, 1)
+        self.threads = whole_number("threads", threads, 1)
         self._days = PerDay(model, _Day)
         self._tree: TreeMdp | None = None
 
@@ -78,7 +88,7 @@ class TreePlanner:
         rows = day.model.rows(state, day_may_end=True)
         if self.search == "exhaustive" or not len(rows):
             return np.array([self.plan(day.model.states(row)).action for row in rows], np.int64)
-        return self._pruned_to(day, self._depth(rows[:, 0].min())).run(rows)[0]
+        return self._pruned_to(day, self._depth(rows[:, 0].min())).actions(rows)
 
     def build_tree(self, state: State) -> TreeMdp:
         """The paper's whole tree from this state, whichever search the planner uses."""
@@ -101,5 +111,7 @@ class TreePlanner:
         search = day.pruned
         if search is None or search.depth < depth:
             safety = self.objective == "safety"
-            search = day.pruned = PrunedSearch(day.model, depth, safety=safety, max_states=self.max_states)
+            search = day.pruned = PrunedSearch(
+                day.model, depth, safety=safety, max_states=self.max_states, threads=self.threads
+            )
         return search

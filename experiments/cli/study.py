@@ -13,10 +13,10 @@ from grid_env.errors import printable
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
-_FULL, _QUICK = (100, 200_000), (10, 20_000)  # days, and action sequences
+_FULL, _QUICK = (100, 25**6), (10, 20_000)  # days, and action sequences
 _LEAST_SEQUENCES = 625  # the larger of the two example cells
 _SEQUENCES = (
-    "Leave out cells with more action sequences over their horizon. By default 200,000; with --quick 20,000."
+    "Leave out cells with more action sequences over their horizon. By default none; with --quick 20,000."
 )
 _HISTORY = "Measured wind to fit the 15-minute matrix to. It changes that figure alone."
 

@@ -217,6 +217,17 @@ def _close_with_reserve(grid: Grid, work: Workspace, state: Floats) -> float:
     return 0.0
 
 
+@inline
+def planned_reserve_range(grid: Grid, work: Workspace, step: int) -> tuple[float, float]:
+    """The least and the most reserve of all generators together, on the dispatch planned for after `step`."""
+    least = most = 0.0
+    for generator in range(grid.num_generators):
+        work.dispatch_mw[generator] = grid.planned_dispatch_mw[step + 1, generator]
+        low, high = _reserve_range(grid, work, generator)
+        least, most = least + low, most + high
+    return least, most
+
+
 @inner
 def set_controls(grid: Grid, work: Workspace, state: Floats, positions: Floats) -> float:
     """Carry out an action in the workspace. Returns the MW of the present error that it leaves unclosed."""
@@ -256,8 +267,12 @@ def nearest_allowed(grid: Grid, allowed: Flags, asked: int) -> int:
 
 
 @inner
-def fill_level_masks(grid: Grid, work: Workspace, state: Floats, allowed: Flags) -> None:
-    """For one control after another, mark its allowed levels, or else the one with the least excess."""
+def fill_level_masks(grid: Grid, work: Workspace, state: Floats, allowed: Flags) -> bool:
+    """For one control after another, mark its allowed levels, or else the one with the least excess.
+
+    Returns whether each control has a level with no excess.
+    """
+    within = True
     for group in range(grid.num_groups):
         least, fallback = math.inf, 0
         for level in range(grid.levels):
@@ -272,6 +287,8 @@ def fill_level_masks(grid: Grid, work: Workspace, state: Floats, allowed: Flags)
             if excess < least - 1e-12:
                 least, fallback = excess, level
         allowed[group * grid.levels + fallback] = True
+        within &= least == 0.0
+    return within
 
 
 @inner

@@ -30,6 +30,13 @@ def verdict(plan):
     return plan.action, plan.expected_cost, plan.failure_probability
 
 
+def assert_agrees(pruned, state, expected):
+    """To the last bit, but for rounding among actions of one total power. `act` takes its own way there."""
+    cost = pytest.approx(expected.expected_cost, abs=1e-12 * (pruned.model.grid.num_groups > 1), rel=0)
+    assert verdict(pruned.plan(state)) == (expected.action, cost, expected.failure_probability)
+    assert pruned.act(None, {"state": state}) == expected.action
+
+
 @objectives
 @settings(max_examples=25)
 @given(seed=seeds)
@@ -58,7 +65,7 @@ def test_pruned_equals_exhaustive_on_random_grids_and_states(objective):
         for start in range(3):
             state = started(model, 3 * seed + start)[1]["state"]
             expected = whole.plan(state)
-            assert verdict(pruned.plan(state)) == verdict(expected), (seed, start)
+            assert_agrees(pruned, state, expected)
             risks.append(expected.failure_probability)
     safe, risky, doomed = np.histogram(risks, [0, 1e-12, 1 - 1e-12, 1])[0]
     assert min(safe, risky, doomed) > 20
@@ -79,7 +86,56 @@ def test_pruned_equals_exhaustive_on_the_built_in_grids(scenario, horizon, objec
             soc=rng.choice([0, 0.006, 0.5, 0.995, 1], model.grid.num_batteries),
             wind_error_mw=model.grid.chain_error_mw[rng.integers(9, 34)],
         )
-        assert verdict(pruned.plan(state)) == verdict(whole.plan(state))
+        assert_agrees(pruned, state, whole.plan(state))
+
+
+def several_batteries(seed):
+    """Many actions tie. Weak lines bring their costs' differences near the edge of the tie."""
+    rng, two = np.random.default_rng(seed), Model("three-node-two-batteries").scenario
+    batteries = [
+        two.batteries[0].model_copy(
+            update={"node": str(rng.integers(1, 4)), "capacity_mwh": rng.choice([1.0, 32])}
+        )
+        for _ in range(rng.integers(2, 4))
+    ]
+    nodes = [
+        node.model_copy(update={"inertia_mw_s_per_hz": 3.3 * rng.choice([1, 1, 1, 1, 1.5])})
+        for node in two.nodes
+    ]
+    line = {"susceptance_mw": rng.choice([20.0, 60, 200]), "limit_mw": rng.choice([11.0, 18, 18])}
+    lines = [each.model_copy(update=line) for each in two.lines]
+    return Model(two.replace(batteries=batteries, nodes=nodes, lines=lines, steps=24), levels=3)
+
+
+def test_actions_of_one_total_power_are_spared_without_a_change_of_plan():
+    for seed in range(40):
+        model = several_batteries(seed)
+        horizon = 3 if model.num_actions == 9 else 2
+        pruned, whole = TreePlanner(model, horizon), TreePlanner(model, horizon, search="exhaustive")
+        for start in range(8):
+            rng = np.random.default_rng([seed, start])
+            error = model.grid.chain_error_mw[rng.integers(14, 28)]
+            soc = rng.choice([0, 0.1, 0.5, 0.5, 1], model.grid.num_batteries)
+            state = model.initial_state(step=start, soc=soc, wind_error_mw=[error])
+            assert_agrees(pruned, state, whole.plan(state))
+
+
+@objectives
+def test_threads_change_no_plan(objective):
+    for model, horizon in [(Model(), 6), (Model("three-node-two-batteries"), 3), (several_batteries(1), 3)]:
+        one, two = (TreePlanner(model, horizon, objective=objective, threads=count) for count in (1, 2))
+        states = [started(model, seed)[1]["state"] for seed in range(5)]
+        plans = [one.plan(state) for state in states]
+        for state, plan in zip(states, plans, strict=True):
+            assert verdict(shared := two.plan(state)) == verdict(plan)
+            assert np.array_equal(shared.action_values, plan.action_values, equal_nan=True)
+            assert two.act(None, {"state": state}) == plan.action
+        batch = model.states(np.array([state.vector for state in states]))
+        assert two.act_batch(None, {"state": batch}).tolist() == [plan.action for plan in plans]
+    with pytest.raises(BudgetError, match="went past its budget"):
+        TreePlanner(Model("three-node-two-batteries"), 4, max_states=3000, threads=2).plan(
+            Model("three-node-two-batteries").initial_state()
+        )
 
 
 @settings(max_examples=25)
