@@ -96,6 +96,8 @@ def copied(obs: Observation, info: Info) -> tuple[Observation, Info]:
     """Something to show an agent, which may write into it."""
 
     def own(value: Any) -> Any:
+        if type(value) is np.ndarray:
+            return value.copy()
         return State(value.layout, value.vector.copy()) if isinstance(value, State) else copy(value)
 
     return obs.copy(), {key: own(value) for key, value in info.items()}

@@ -11,19 +11,22 @@ from numpy.typing import NDArray
 from grid_env.arguments import finite_array, one_of
 from grid_env.errors import InputError
 from grid_env.kernel.calendar import begin_drawn_days
-from grid_env.kernel.episodes import Episodes, restart
+from grid_env.kernel.episodes import Episodes, advance, restart
 from grid_env.kernel.lanes import WIDTH
 from grid_env.kernel.records import new_workspace
 from grid_env.model import VIOLATIONS, Model
 from grid_env.scenario.description import MAX_MAGNITUDE
 from grid_env.seeds import reseeded_key
 from grid_env.state import State, StateBatch
+from grid_env.threads import share, side_by_side
 
 if TYPE_CHECKING:
     from grid_env.readers.history import MeasuredDays
 
 RESET_OPTIONS = ("step", "soc", "wind_error_mw", "wind_state", "day", "date")
 INFO_KINDS = ("full", "numeric", "none")
+_DAYS_A_THREAD = 512  # fewer are stepped sooner than a thread wakes
+_PINNED_DAYS, _PINNED_NODES = 1024, 16
 _VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
 
@@ -60,7 +63,12 @@ class Simulator:
     """A batch of days on one model. Both environments are thin layers over it."""
 
     def __init__(
-        self, model: Model, count: int, info: str = "full", measured: "MeasuredDays | None" = None
+        self,
+        model: Model,
+        count: int,
+        info: str = "full",
+        measured: "MeasuredDays | None" = None,
+        threads: int = 1,
     ) -> None:
         grid = model.grid
         self.model, self.info = model, one_of("info", info, INFO_KINDS)
@@ -70,6 +78,8 @@ class Simulator:
         self._calendar = model.drawn_days.calendar if model.varies else None
         self._own_days = [model.drawn_days.blank_day() for _ in range(count)] if self._calendar else []
         self._join_own_days()
+        self._threads = max(min(threads, count // _DAYS_A_THREAD), 1)
+        self._parts: list[Episodes] = []
         self._mixed = False  # some have played a day other than the model's
         self.days = Episodes(
             grid=grid,
@@ -105,12 +115,30 @@ class Simulator:
         ]
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_own_grids": []}
+        return self.__dict__ | {"_own_grids": [], "_parts": []}
 
     def _join_own_days(self) -> None:
         self._own_grids = [self.model.plant.join(day) for day in self._own_days]
         self._own_at = np.array([grid._address for grid in self._own_grids], np.int64)
         self._odds = np.zeros(len(self.model.grid.chain_error_mw))
+
+    def advance(self) -> None:
+        """Step every day that has not ended."""
+        parts = self._parts = self._parts or [self._part(number) for number in range(self._threads)]
+        if len(parts) == 1:
+            advance(parts[0])
+        else:
+            side_by_side(lambda number: advance(parts[number]), len(parts))
+
+    def _part(self, number: int) -> Episodes:
+        """A thread's share of the days. For a large batch on a small grid, a kernel of its own pays."""
+        count, grid = len(self.models), self.model.grid
+        part = self.days.part(share(count, number, self._threads))
+        return (
+            part.pinned("steps", "replay_mw")
+            if count >= _PINNED_DAYS and grid.num_nodes <= _PINNED_NODES
+            else part
+        )
 
     def model_of(self, day: int) -> Model:
         """The model of the one day that an episode is playing."""
@@ -201,6 +229,7 @@ class Simulator:
         if not self.days.replay_mw.shape[1] and any(len(winds) > 1 for *_, winds in plans):
             shape = len(self.models), self.model.steps + 1, self.model.grid.wind_size
             self.days = dataclasses.replace(self.days, replay_mw=np.zeros(shape))
+            self._parts = []
         for index, (day, (model, vector, winds)) in enumerate(zip(which.tolist(), plans, strict=True)):
             step, one = int(vector[0]), slice(index, index + 1)
             self.days.grid_at[day], self.models[day] = model.grid._address, model
@@ -306,5 +335,5 @@ class Simulator:
             "action": self.applied_actions(),
             "storage_mw": self.days.storage_mw.copy(),
             "reserve_mw": self.days.reserve_mw.copy(),
-            "violation": _VIOLATION_NAMES[self.days.violation],
+            "violation": _VIOLATION_NAMES.take(self.days.violation),
         }

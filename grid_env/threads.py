@@ -12,16 +12,26 @@ from grid_env.arguments import whole_number
 Value = TypeVar("Value")
 
 
-def usable_threads(asked: Any) -> int:
-    """As many as were asked for, up to the cores that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(whole_number("threads", asked, 1), cores)
+THREADS_VARIABLE = "GRIDBALANCE_THREADS"
+
+
+def usable_cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def usable_threads(asked: int | None) -> int:
+    """As many as were asked for, up to the cores. None asks for one, or for the value of GRIDBALANCE_THREADS."""
+    if asked is not None:
+        return min(whole_number("threads", asked, 1), usable_cores())
+    text = os.environ.get(THREADS_VARIABLE) or "1"
+    return min(whole_number(THREADS_VARIABLE, int(text) if text.isdecimal() else text, 1), usable_cores())
 
 
 @cache
 def _helpers() -> ThreadPoolExecutor:
     """One pool for the process, so that several users of threads do not crowd the cores."""
-    return ThreadPoolExecutor(max(usable_threads(2**20) - 1, 1), "gridbalance")
+    return ThreadPoolExecutor(max(usable_cores() - 1, 1), "gridbalance")
 
 
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads

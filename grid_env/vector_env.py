@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 
 from grid_env.arguments import one_of, whole_number, whole_numbers
 from grid_env.errors import BudgetError, InputError
-from grid_env.kernel.episodes import advance
 from grid_env.model import Model
 from grid_env.scenario.toml_files import ScenarioLike
 from grid_env.simulator import Simulator, Start, read_measured
 from grid_env.state import State
-from grid_env.threads import Exclusive
+from grid_env.threads import Exclusive, usable_threads
 
 MAX_BATCH_VALUES = 200_000_000
 _KEYS_AHEAD = 64  # drawing each day's key on its own would cost more than stepping a short day
@@ -29,6 +28,9 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     `info["state"]` is a batched `State`. The reset option `wind_error_mw` may have a leading axis with a
     path for each environment. Under `AutoresetMode.DISABLED` a day that has ended stays as it is and earns
     nothing until it is reset, so that a batch can be played to its end. `max_episode_steps` truncates days.
+
+    `threads` share the environments, at least 512 to each, and change no result. From 1,024 environments on, a grid
+    of up to 16 nodes gets a kernel of its own, which is compiled at the first step and then cached.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         data_scale: float | None = None,
         line_limits: bool = True,
         read_options: Any = None,
+        threads: int | None = None,
     ) -> None:
         Exclusive.__init__(self)
         if render_mode is not None:
@@ -70,7 +73,11 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._simulator = Simulator(
-            model, self.num_envs, info, read_measured(model, history, period, data_scale, read_options)
+            model,
+            self.num_envs,
+            info,
+            read_measured(model, history, period, data_scale, read_options),
+            usable_threads(threads),
         )
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gym.make`
         self.max_episode_steps = (
@@ -114,7 +121,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             self._take(actions)
             simulator, days = self._simulator, self._simulator.days
             stepped = ~days.ended
-            advance(days)
+            simulator.advance()
             if self.autoreset_mode is AutoresetMode.NEXT_STEP:
                 self._start((~stepped).nonzero()[0], simulator.default_start)
             reward, (terminated, truncated) = days.reward.copy(), self._endings(stepped)
@@ -214,9 +221,11 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
 
     def _take(self, actions: Any) -> None:
         if self.model.num_actions:
-            self._simulator.days.action[:] = whole_numbers(
-                "action", actions, self.num_envs, self.model.num_actions
-            )
+            own, end = self._simulator.days.action, self.model.num_actions
+            plain = type(actions) is np.ndarray and actions.dtype == own.dtype and actions.shape == own.shape
+            if not plain or actions.view(np.uint64).max() >= end:  # unsigned, a negative one is too large
+                actions = whole_numbers("action", actions, self.num_envs, end)
+            own[:] = actions
         else:
             self._simulator.set_positions(actions, (self.num_envs, self.model.num_controls))
 
@@ -241,4 +250,6 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
 
 def _flagged(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
     """Add Gymnasium's `_key` arrays, which say for which environments each entry holds."""
-    return info | {"_" + key: present.copy() for key in info}
+    if not info:
+        return info
+    return info | dict(zip(["_" + key for key in info], present[None].repeat(len(info), 0), strict=True))

@@ -39,7 +39,7 @@ class Network:
         actions: NDArray[Any] = (
             np.empty((len(rows), model.num_controls), np.float32)
             if masks is None
-            else np.empty((len(rows), *np.shape(model.rest_action())), np.int64)
+            else np.empty((len(rows), *[model.num_controls] * model.per_device), np.int64)
         )
         size = max(1, _VALUES_AT_ONCE // max(len(biases) for _, biases in self.layers))
         for start in range(0, len(rows), size):

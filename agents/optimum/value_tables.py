@@ -1,7 +1,9 @@
 """Backward induction over the whole day on the reduced model."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -16,7 +18,7 @@ from agents.optimum.reduction import Reduction
 from grid_env import Model, State
 from grid_env.arguments import whole_number
 from grid_env.per_day import PerDay
-from grid_env.threads import per_thread
+from grid_env.threads import per_thread, side_by_side, usable_threads
 
 DEFAULT_TABLE_BYTES = 450_000_000
 MAX_TABLE_BYTES = 4_000_000_000
@@ -108,17 +110,25 @@ def induce_backwards(
     with_risk: bool,
     safety: bool = False,
     leniency: int = 0,
+    threads: int | None = None,
 ) -> Iterator[tuple[int, Table]]:
     """From the last step to the first: the cost, and the risk if wanted, of the next `depth` steps (or the
     rest of the day), as [1 or 2, wind states, points]. Each table is overwritten two steps later."""
     model, errors, width = reduction.model, reduction.wind_errors_mw, 2 if with_risk else 1
     tables = width * (depth or 1)
-    stage = reduction.new_stage(energy, model.max_successors(), leniency)
-    sweep = new_sweep(model, stage, energy, tables=tables, with_risk=with_risk, safety=safety)
+    sweeps, count = [], min(usable_threads(threads), len(errors))
+    for number in range(count):
+        stage = reduction.new_stage(energy, model.max_successors(), leniency)
+        sweep = new_sweep(model, stage, energy, tables=tables, with_risk=with_risk, safety=safety)
+        sweeps.append(dataclasses.replace(sweep, first_wind=number, wind_stride=count))
+
+    def fill(step: int, later: Table, now: Table, number: int) -> None:
+        sweep_step(sweeps[number], step, errors, errors[:0], later, now)
+
     # With a depth, layer d looks d steps ahead, and comes from layer d − 1 of the next step. Layer 0 is zero.
     later, now = np.zeros((2, tables + (width if depth else 0), len(errors), energy.size))
     for step in reversed(range(model.steps)):
-        sweep_step(sweep, step, errors, errors[:0], later[:tables], now[-tables:])
+        side_by_side(partial(fill, step, later[:tables], now[-tables:]), count)
         yield step, now[-width:]
         later, now = now, later
 
@@ -134,6 +144,7 @@ class ActionValues:
         cost: bool,
         safety: bool,
         resolution_mwh: float | None = None,
+        threads: int | None = None,
     ) -> None:
         model.require_levels("dynamic programming")
         reduction = Reduction(model)
@@ -146,7 +157,7 @@ class ActionValues:
         costs, risks = (np.zeros((model.steps * (kept and depth != 0), *shape)) for kept in (cost, safety))
         if depth != 0:
             for step, values in induce_backwards(
-                reduction, energy, depth=depth, with_risk=safety, safety=safety
+                reduction, energy, depth=depth, with_risk=safety, safety=safety, threads=threads
             ):
                 if step and cost:
                     costs[step - 1] = values[0]
@@ -194,12 +205,20 @@ _in_use: WeakValueDictionary[Any, ActionValues] = WeakValueDictionary()
 
 
 def shared_values(
-    model: Model, horizon: int | None, *, cost: bool, safety: bool, resolution_mwh: float | None = None
+    model: Model,
+    horizon: int | None,
+    *,
+    cost: bool,
+    safety: bool,
+    resolution_mwh: float | None = None,
+    threads: int | None = None,
 ) -> ActionValues:
     """`ActionValues`, solved once for all who hold them at the same time."""
     key = model.key, repr(horizon), cost, safety, repr(resolution_mwh)
     if (values := _in_use.get(key)) is None:
-        values = ActionValues(model, horizon, cost=cost, safety=safety, resolution_mwh=resolution_mwh)
+        values = ActionValues(
+            model, horizon, cost=cost, safety=safety, resolution_mwh=resolution_mwh, threads=threads
+        )
         _in_use[key] = values
     return values
 

@@ -20,6 +20,7 @@ from agents.optimum.value_tables import (
 from grid_env import Model, State
 from grid_env.arguments import one_of
 from grid_env.model import solved_once
+from grid_env.threads import usable_threads
 
 OBJECTIVES = ("cost", "safety")
 
@@ -40,11 +41,17 @@ class Optimal:
         *,
         objective: str = "cost",
         resolution_mwh: float | None = None,
+        threads: int | None = None,
     ) -> None:
         safety = one_of("objective", objective, OBJECTIVES) == "safety"
         self.model = model
         solve = partial(
-            shared_values, horizon=horizon, cost=True, safety=safety, resolution_mwh=resolution_mwh
+            shared_values,
+            horizon=horizon,
+            cost=True,
+            safety=safety,
+            resolution_mwh=resolution_mwh,
+            threads=usable_threads(threads),
         )
         self._days = daily_values(model, solve)
 
@@ -64,7 +71,14 @@ def _best_actions(values: ActionValues, state: State) -> NDArray[np.int64]:
 class Optimum:
     """The best that any policy can do on the reduced model, from the day's default start."""
 
-    def __init__(self, model: Model, objective: str = "cost", resolution_mwh: float | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        objective: str = "cost",
+        resolution_mwh: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self._threads = usable_threads(threads)
         model.require_levels("the optimum")
         self._reduction = Reduction(model)
         self._safety = one_of("objective", objective, OBJECTIVES) == "safety"
@@ -107,15 +121,20 @@ class Optimum:
             with_risk=with_risk or self._safety,
             safety=self._safety,
             leniency=leniency,
+            threads=self._threads,
         )
         _, tables = deque(steps, maxlen=1).pop()
         odds = self._reduction.start_odds()
         return [energy.at_start(self._reduction.model, odds @ table) for table in tables]
 
 
-def solve_day(model: Model, *, objective: str = "cost", resolution_mwh: float | None = None) -> Optimum:
+def solve_day(
+    model: Model, *, objective: str = "cost", resolution_mwh: float | None = None, threads: int | None = None
+) -> Optimum:
     """The whole-day optimum. Raises `ReductionError` rather than give a wrong one."""
-    return _solved_optimum(model, one_of("objective", objective, OBJECTIVES), resolution_mwh)
+    return _solved_optimum(
+        model, one_of("objective", objective, OBJECTIVES), resolution_mwh, usable_threads(threads)
+    )
 
 
 _solved_optimum = solved_once(32)(lambda model, *options: Optimum(model, *options))

@@ -12,6 +12,7 @@ from agents.tree.pruned_search import PrunedSearch
 from grid_env import Model, State
 from grid_env.arguments import one_of, whole_number
 from grid_env.per_day import PerDay
+from grid_env.threads import usable_threads
 
 
 @dataclass
@@ -30,7 +31,7 @@ class TreePlanner:
     - `max_states`: the budget of one decision. Past it the planner raises `BudgetError`. By default the
       exhaustive search gets what fits in 4 GB, and the pruned one 1e9 / nodes for each thread. A tree that could
       be larger, more wind paths than that, a horizon over 300 or 100,000 wind successors are refused at once.
-    - `threads`: for the pruned search. The plan is the same at any number.
+    - `threads`: for the pruned search; by default one. The plan is the same at any number.
 
     Leaves are worth nothing, and a state that violates a limit absorbs. Actions within 1e-6 Hz·h of the best are
     tied: the one with the least total storage flexibility wins, then the lowest index. Under `"safety"`, risks
@@ -45,7 +46,7 @@ class TreePlanner:
         objective: str = "cost",
         search: str = "pruned",
         max_states: int | None = None,
-        threads: int = 1,
+        threads: int | None = None,
     ) -> None:
         model.require_levels("the tree planner")
         self.model = model
@@ -53,7 +54,7 @@ class TreePlanner:
         self.objective = one_of("objective", objective, ("cost", "safety"))
         self.search = one_of("search", search, ("pruned", "exhaustive"))
         self.max_states = None if max_states is None else whole_number("max_states", max_states, 1)
-        self.threads = whole_number("threads", threads, 1)
+        self.threads = usable_threads(threads)
         self._days = PerDay(model, _Day)
         self._tree: TreeMdp | None = None
 

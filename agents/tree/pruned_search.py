@@ -30,7 +30,7 @@ class PrunedSearch:
     """Scratch space for searches to one depth. Its size grows with that depth, not with the tree."""
 
     def __init__(
-        self, model: Model, depth: int, *, safety: bool, max_states: int | None, threads: int = 1
+        self, model: Model, depth: int, *, safety: bool, max_states: int | None, threads: int | None = None
     ) -> None:
         self.model, self.depth = model, whole_number("horizon", depth, 1)
         # A state's work grows with the nodes, so this default is about the same time on any grid.

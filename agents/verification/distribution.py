@@ -19,15 +19,19 @@ from agents.verification.kernel import (
     STORAGE_AT,
     J,
     Push,
+    absorb,
     push_states,
     rehash,
 )
 from grid_env import State
 from grid_env.arguments import control_positions
-from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.lanes import WIDTH, apart
+from grid_env.threads import side_by_side
 
 MAX_BYTES = 2_000_000_000
 _CHUNK_SUCCESSORS = 65_536  # states are asked about in batches that stay in the processor's cache
+_FEW_STATES = 512  # not worth halving
+_FIRST_SHARE = 0.44  # the first thread has the spot checks besides
 
 Policy = Callable[[Observation, Info], Any]
 # Called with what the policy was shown, each state's probability, and the actions that it chose.
@@ -44,29 +48,45 @@ class StepTotals:
 
 
 class Distribution:
-    """Starts as the day's first states. Merged states keep their mean frequencies, angles and energies."""
+    """Starts as the day's first states. Merged states keep their mean frequencies, angles and energies.
 
-    def __init__(self, reduction: Reduction, energy: EnergyPoints, *, keeps_last_step: bool) -> None:
+    Each step is summed in two halves, which two threads can share, so the result does not depend on them. Only a
+    `thread_safe` policy is asked from the second.
+    """
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        energy: EnergyPoints,
+        *,
+        keeps_last_step: bool,
+        threads: int = 1,
+        thread_safe: bool = False,
+    ) -> None:
+        self._threads, self._thread_safe = threads, thread_safe
         self._reduction, self.model = reduction, reduction.model
         grid, self._successors = self.model.grid, self.model.max_successors()
         states, chances = self.model.starts()
         self.states = self.model.rows(states)
         self._notes = np.zeros((len(chances), STORAGE_AT + grid.num_batteries + grid.num_generators))
         self._notes[:, MASS] = chances
-        self._push = Push(
-            stage=reduction.new_stage(energy, self._successors),
-            wind_states=len(reduction.wind_errors_mw),
-            keeps_last_step=keeps_last_step,
-            slot_of=np.zeros((1, 2), np.int64),
-            count=np.zeros(1, np.int64),
-            state=self.states[:0],
-            notes=self._notes[:0],
-            lane_state=np.zeros((WIDTH, grid.state_size)),
-            lane_notes=np.zeros((WIDTH, self._notes.shape[1])),
-            lane_key=np.zeros(WIDTH, np.int64),
-            lane_source=np.zeros(WIDTH, np.int64),
-            totals=np.zeros(4),
-        )
+        self._halves = [
+            Push(
+                stage=reduction.new_stage(energy, self._successors),
+                wind_states=len(reduction.wind_errors_mw),
+                keeps_last_step=keeps_last_step,
+                slot_of=np.zeros((1, 2), np.int64),
+                count=apart(1).view(np.int64),
+                state=self.states[:0],
+                notes=self._notes[:0],
+                lane_state=np.zeros((WIDTH, grid.state_size)),
+                lane_notes=np.zeros((WIDTH, self._notes.shape[1])),
+                lane_key=apart(WIDTH).view(np.int64),
+                lane_source=apart(WIDTH).view(np.int64),
+                totals=apart(4),
+            )
+            for _ in range(2)
+        ]
 
     @property
     def mass(self) -> NDArray[np.float64]:
@@ -89,41 +109,55 @@ class Distribution:
 
     def advance(self, policy: Policy, check: Check | None = None) -> StepTotals:
         """Move every state one step under the policy, and merge the successors."""
-        self._push.slot_of[:], self._push.count[:], self._push.totals[:] = 0, 0, 0
-        failing, chunk = np.zeros(len(self.states)), max(1, _CHUNK_SUCCESSORS // self._successors)
-        for first in range(0, len(self.states), chunk):
-            part = slice(first, first + chunk)
-            self._make_room(len(self.states[part]) * self._successors)
-            self._advance_part(policy, check, self.states[part], self._notes[part], failing[part])
-        push, count = self._push, self._push.count[0]
+        failing, size = np.zeros(len(self.states)), max(1, _CHUNK_SUCCESSORS // self._successors)
+        for half in self._halves:
+            half.slot_of[:], half.count[:], half.totals[:] = 0, 0, 0
+        for first in range(0, len(failing), 2 * size):
+            count = min(2 * size, len(failing) - first)
+            middle = first + (count if count < _FEW_STATES else int(count * _FIRST_SHARE))
+            pair = [slice(first, middle), slice(middle, first + count)][: 1 + (middle < first + count)]
+            self._advance_pair(policy, check, pair, failing)
+        self._make_room(0, more := int(self._halves[1].count[0]))
+        push, other = self._halves
+        absorb(push, other, np.empty(more, np.int64))
+        count, totals = int(push.count[0]), push.totals + other.totals
         self.states, self._notes = push.state[:count].copy(), push.notes[:count].copy()
         grid = self.model.grid
         self.states[:, 1 : grid.error_at] /= self.mass[:, None]
         self._notes[:, J] /= self.mass
         energy = self.states[:, self.model.layout.energy]
         np.clip(energy, 0, grid.capacity_mwh, out=energy)
-        return StepTotals(float(push.totals[0]), push.totals[1:].copy(), failing)
+        return StepTotals(float(totals[0]), totals[1:], failing)
 
-    def _advance_part(
-        self,
-        policy: Policy,
-        check: Check | None,
-        states: NDArray[np.float64],
-        notes: NDArray[np.float64],
-        failing: NDArray[np.float64],
+    def _advance_pair(
+        self, policy: Policy, check: Check | None, pair: list[slice], failing: NDArray[np.float64]
     ) -> None:
-        model, state = self.model, State(self.model.layout, states)
+        asked = [] if self._thread_safe else [self._ask(policy, check, part) for part in pair]
+
+        def work(half: int) -> None:
+            part = pair[half]
+            answers = asked[half] if asked else self._ask(policy, None if half else check, part)
+            self._make_room(half, len(failing[part]) * self._successors)
+            push_states(self._halves[half], self.states[part], self._notes[part], *answers, failing[part])
+
+        if self._threads > 1:
+            side_by_side(work, len(pair))
+        else:
+            for half in range(len(pair)):
+                work(half)
+
+    def _ask(self, policy: Policy, check: Check | None, part: slice) -> tuple[Any, Any, Any]:
+        """Some states' masks, their actions, and their controls' positions where there are no levels."""
+        model, states, notes = self.model, self.states[part], self._notes[part]
+        state = State(model.layout, states)
         masks = model.action_mask(state) if model.num_actions else np.ones((len(states), 0), np.bool_)
         obs, info = model.observe(state), self._describe(states, notes, masks)
         chosen = read_batch(model, policy(*copied(obs, info)), len(states))
         if check:
             check(obs, info, notes[:, MASS], chosen)
-        actions, positions = np.zeros(0, np.int64), np.zeros((0, 0))
         if model.num_actions:
-            actions = chosen
-        else:
-            positions = control_positions(chosen, chosen.shape)
-        push_states(self._push, states, notes, masks, actions, positions, failing)
+            return masks, chosen, np.zeros((0, 0))
+        return masks, np.zeros(0, np.int64), control_positions(chosen, chosen.shape)
 
     def _describe(
         self, states: NDArray[np.float64], notes: NDArray[np.float64], masks: NDArray[np.bool_]
@@ -157,8 +191,8 @@ class Distribution:
         )
         return (2 * bins / (CONTINUOUS_LEVELS - 1) - 1).astype(np.float32)
 
-    def _make_room(self, more: int) -> None:
-        push = self._push
+    def _make_room(self, half: int, more: int) -> None:
+        push = self._halves[half]
         count = int(push.count[0])
         if count + more <= len(push.state):
             return
@@ -168,10 +202,10 @@ class Distribution:
                 f"the agent reaches over {count:,} states in one step, which would take more than "
                 f"{MAX_BYTES // 10**9} GB; raise resolution_mwh or max_left_out"
             )
-        self._push = dataclasses.replace(
+        self._halves[half] = dataclasses.replace(
             push,
             slot_of=np.zeros((2 * room, 2), np.int64),
             state=np.pad(push.state[:count], ((0, room - count), (0, 0))),
             notes=np.pad(push.notes[:count], ((0, room - count), (0, 0))),
         )
-        rehash(self._push, push.slot_of)
+        rehash(self._halves[half], push.slot_of)

@@ -28,8 +28,10 @@ from agents.verification.spot_checks import SpotChecks
 from grid_env import Model, State
 from grid_env.arguments import real_number
 from grid_env.model import VIOLATIONS
+from grid_env.threads import usable_threads
 
 SOC_BINS = 20
+_THREAD_SAFE = ("agents.rules.baselines", "agents.optimum.whole_day", "agents.learning.policy")
 _MAX_POINTS = (1, 5_000, 4_225)  # by the number of batteries
 _GRID_POINTS = 1_025  # for one battery off the lattice
 
@@ -60,12 +62,23 @@ def verify(
     max_left_out: float = 1e-6,
     resolution_mwh: float | None = None,
     progress: Callable[[int, int], None] | None = None,
+    threads: int | None = None,
 ) -> Verification:
     """Push the distribution over states through the day, with the real kernel and the chain's probabilities.
 
     The agent must be deterministic and memoryless. A shortcut of its that fails a spot check against `act` is
-    dropped, and the work begins again. `progress` is called with the steps done and their total.
+    dropped, and the work begins again. `progress` is called with the steps done and their total. Of `threads`
+    it can use two, and an agent of your own is only ever called from this one.
+
+    - The least likely states are dropped, up to `max_left_out` in all, and the result says what they could cost.
+    - Energies merge only when equal on a lattice of up to 5,000 points, and otherwise within a cell that
+      `resolution_mwh` sets. Continuous last actions merge within 9 bins a control.
+    - An agent that says `memoryless = False`, or chooses differently when shown the states of three days in another
+      order, is refused. That probe can miss a rare random choice, as the spot checks can miss a rare disagreement.
+    - A `TreePlanner`'s decisions are computed on the reduced model. Asking the planner itself in every state, as is
+      done for a subclass, moves its cost at horizon 1 by 0.006%.
     """
+    threads = usable_threads(threads)
     allowance = real_number("max_left_out", max_left_out, 0, 0.1) / model.steps
     asked_grid, model = model.action_grid, on_own_grid(model, agent)
     require_same_actions(model, agent)
@@ -85,7 +98,7 @@ def verify(
     trusted = {"act_batch": acts_in_batches(subject), "reads_frequency": not reads_frequency(subject)}
     while True:
         try:
-            return _follow(reduction, energy, subject, trusted, allowance, progress, notes)
+            return _follow(reduction, energy, subject, trusted, allowance, progress, notes, threads)
         except ShortcutError as error:
             if not trusted.get(error.shortcut):
                 raise
@@ -101,10 +114,12 @@ def _follow(
     allowance: float,
     progress: Callable[[int, int], None] | None,
     notes: list[str],
+    threads: int,
 ) -> Verification:
     model, keeps_last_step = reduction.model, not trusted["reads_frequency"]
     errors = np.unique(reduction.wind_errors_mw[:, : model.grid.num_farms].sum(axis=1).round(9))
-    days = Distribution(reduction, energy, keeps_last_step=keeps_last_step)
+    ours = type(agent).__module__ in _THREAD_SAFE and not any(map(callable, vars(agent).values()))
+    days = Distribution(reduction, energy, keeps_last_step=keeps_last_step, threads=threads, thread_safe=ours)
     policy = agent.act_batch if trusted["act_batch"] else one_by_one(agent)
     checks = SpotChecks(model, agent, batched=trusted["act_batch"], blind=not keeps_last_step)
 

@@ -58,13 +58,8 @@ def rehash(push: Push, smaller: Ints2) -> None:
 
 
 @inline
-def _merge(push: Push, lane: int) -> None:
-    grid, key, state, notes = (
-        push.stage.grid,
-        push.lane_key[lane],
-        push.lane_state[lane],
-        push.lane_notes[lane],
-    )
+def _add(push: Push, key: int, state: Floats, notes: Floats, weight: float) -> None:
+    grid = push.stage.grid
     probe = _find(push, key)
     if push.slot_of[probe, 0] == 0:
         row = push.count[0]
@@ -77,9 +72,19 @@ def _merge(push: Push, lane: int) -> None:
             push.state[row, index] = 0.0
     row = push.slot_of[probe, 1]
     push.notes[row, MASS] += notes[MASS]
-    push.notes[row, J] += notes[MASS] * notes[J]
+    push.notes[row, J] += weight * notes[J]
     for index in range(FREQUENCY_AT, grid.error_at):
-        push.state[row, index] += notes[MASS] * state[index]
+        push.state[row, index] += weight * state[index]
+
+
+@kernel
+def absorb(push: Push, other: Push, keys: Ints) -> None:
+    """Add another part of the same distribution, for which there must be room. `keys` is scratch for its rows."""
+    for slot in range(len(other.slot_of)):
+        if other.slot_of[slot, 0]:
+            keys[other.slot_of[slot, 1]] = other.slot_of[slot, 0]
+    for row in range(len(keys)):
+        _add(push, keys[row], other.state[row], other.notes[row], 1.0)
 
 
 @inner
@@ -98,7 +103,7 @@ def _finish(push: Push, lanes: int, failing: Floats) -> None:
             for node in range(grid.num_nodes):
                 total_hz += work.frequency_hz[node, lane]
             push.lane_notes[lane, J] += abs(total_hz) * grid.step_hours
-            _merge(push, lane)
+            _add(push, push.lane_key[lane], push.lane_state[lane], push.lane_notes[lane], mass)
 
 
 @inline

@@ -1,9 +1,17 @@
 """The tree planner against the baseline and against Storm."""
 
+import io
 import statistics
+import subprocess
+import sys
+import tempfile
+import zipfile
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
 
 from agents import Greedy, TreePlanner
 from experiments.benchmark.baseline import Baseline
@@ -12,6 +20,16 @@ from experiments.reporting.text import duration
 from grid_env import GridBalanceEnv, Model, Scenario, State, load_scenario
 
 TWO_BATTERIES = "three-node-two-batteries"
+FIRST_RELEASE = "583610b"
+_FOUR_BATTERIES = f"""
+import statistics, timeit
+from agents import TreePlanner
+from grid_env import Model, load_scenario
+two = load_scenario("{TWO_BATTERIES}")
+model = Model(two.replace(batteries=[two.batteries[0].model_copy(update={{"node": node}}) for node in "1233"]))
+planner, state = TreePlanner(model, 2), model.initial_state()
+print(statistics.median(timeit.repeat(lambda: planner.plan(state), number=1, repeat=16)))
+"""
 
 
 def _first_decision(planner: TreePlanner, state: State) -> None:
@@ -22,8 +40,8 @@ def _first_decision(planner: TreePlanner, state: State) -> None:
 def targets() -> Iterator[Row]:
     """The exhaustive and pruned searches against the baseline and against Storm."""
     for scenario, search, horizon, target in (
-        ("three-node", "exhaustive", 3, 200),
-        (TWO_BATTERIES, "pruned", 3, 5000),
+        ("three-node", "exhaustive", 3, 366),
+        (TWO_BATTERIES, "pruned", 3, 50_000),
         ("three-node", "pruned", 6, 10),
     ):
         model = Model(scenario)
@@ -47,6 +65,24 @@ def _against_storm(model: Model, ours: float) -> Row:
     return Row("the same", duration(ours), f"Storm, from ready arrays: {duration(theirs)}", theirs / ours, 1)
 
 
+def four_batteries() -> Iterator[Row]:
+    """625 actions at horizon 2, against the first release, which a clone of the repository can give."""
+    root, work = Path(__file__).parents[2], "pruned, four batteries, horizon 2"
+    with tempfile.TemporaryDirectory() as old:
+        try:
+            command = ["git", "archive", "--format=zip", FIRST_RELEASE]
+            archive = subprocess.run(command, cwd=root, check=True, capture_output=True).stdout
+        except (OSError, subprocess.CalledProcessError):
+            yield Row(work, "not run: needs a git clone")
+            return
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
+        theirs, ours = (
+            float(subprocess.check_output([sys.executable, "-c", _FOUR_BATTERIES], cwd=folder))
+            for folder in (old, root)
+        )
+    yield Row(work, duration(ours), f"commit {FIRST_RELEASE}: {duration(theirs)}", theirs / ours, 10)
+
+
 def _days(scenario: str, count: int) -> list[list[State]]:
     """The states that greedy meets on the first days of the chain."""
     env = GridBalanceEnv(scenario)
@@ -65,9 +101,13 @@ def whole_days() -> Iterator[Row]:
     for scenario, horizon, count in (("three-node", 3, 20), ("three-node", 6, 5), (TWO_BATTERIES, 3, 5)):
         planner, days = TreePlanner(Model(scenario), horizon), _days(scenario, count)
         planner.plan(days[0][0])
-        times = [seconds(partial(planner.plan, state)) for day in days for state in day]
+        times = [
+            seconds(partial(planner.act, np.zeros(0, np.float32), {"state": state}))
+            for day in days
+            for state in day
+        ]
         measured = f"mean {duration(statistics.mean(times))}, slowest {duration(max(times))}"
-        yield Row(f"pruned, {scenario}, horizon {horizon}: every decision of {count} days", measured)
+        yield Row(f"`act`, {scenario}, horizon {horizon}: every decision of {count} days", measured)
 
     planner, (day,) = TreePlanner(Model(), 3, search="exhaustive"), _days("three-node", 1)
     reused, fresh = race(

@@ -1,11 +1,11 @@
 """The optimum, verification and parallel evaluation."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from agents import Greedy, Optimal, Optimum, verify
+from agents import Greedy, Optimal, Optimum, TreePlanner, verify
 from agents.learning import train
 from experiments.benchmark.baseline import Baseline
 from experiments.benchmark.timing import Row, in_fresh_process, peak_megabytes, race, seconds
@@ -72,6 +72,20 @@ def prediction() -> Iterator[Row]:
     yield Row(
         "predicting a day for `greedy`", duration(ours), f"`verify`: {duration(theirs)}", theirs / ours, 18
     )
+
+
+def threads() -> Iterator[Row]:
+    """One long job on two threads against one."""
+    model, fine, middle = Model(), Model(levels=25), Model(levels=13)
+    planners = {count: TreePlanner(model, 8, threads=count) for count in (1, 2)}
+    jobs: dict[str, Callable[[int], object]] = {
+        "a search, horizon 8": lambda count: planners[count].plan(model.initial_state()),
+        "the optimum, λ = 25": lambda count: Optimum(fine, threads=count),
+        "`verify` of `greedy`, λ = 13": lambda count: verify(middle, Greedy(middle), threads=count),
+    }
+    for (work, job), rounds in zip(jobs.items(), (15, 7, 3), strict=True):
+        one, two = race(partial(job, 1), partial(job, 2), rounds=rounds)
+        yield Row(f"{work}, on two threads", duration(two), f"on one: {duration(one)}", one / two, 1.6)
 
 
 def processes() -> Iterator[Row]:

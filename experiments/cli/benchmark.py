@@ -13,10 +13,12 @@ from grid_env.arguments import one_of
 
 _PARTS = {
     "targets": "planning",
+    "four-batteries": "planning",
     "environments": "stepping",
     "new-day": "stepping",
     "large-grids": "stepping",
     "processes": "whole_day",
+    "threads": "whole_day",
     "optimum": "whole_day",
     "verification": "whole_day",
     "prediction": "whole_day",

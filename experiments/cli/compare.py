@@ -51,6 +51,7 @@ def command(
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     line_limits: options.LineLimits = True,
     lower_bound: Annotated[bool | None, typer.Option(help=_BOUND, show_default=False)] = None,
+    threads: options.Threads = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -61,7 +62,7 @@ def command(
     model = options.load_model(scenario, levels, action_grid, line_limits)
     scale = options.read_scale(data_scale)
     measured = _measured_days(history, read_options, model, period, scale) if history else None
-    with open_executor(workers, scheduler) as executor:
+    with options.using_threads(threads, workers), open_executor(workers, scheduler) as executor:
         summary = compare(
             agent,
             model,

@@ -1,12 +1,17 @@
 """Options that several commands share. Use one as a parameter's annotation: `levels: Levels = None`."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from experiments.cli.checks import named_as_flags
 from grid_env import InputError, Model
+from grid_env.arguments import whole_number
 from grid_env.errors import shown
+from grid_env.threads import THREADS_VARIABLE, usable_cores
 
 DEFAULT_SCENARIO = "three-node"
 
@@ -45,6 +50,13 @@ Period = Annotated[
 LineLimits = Annotated[
     bool, typer.Option(help="Without them the lines carry anything, on the same dispatch.")
 ]
+Threads = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Threads of each search, optimum or verification. By default one, and all cores in verify.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 
@@ -57,6 +69,20 @@ def load_model(
     """The model that --scenario, --levels and --action-grid name."""
     with named_as_flags("scenario", "levels", "action_grid"):
         return Model(scenario, levels, action_grid, line_limits=line_limits)
+
+
+@contextmanager
+def using_threads(threads: int | None, workers: int | None = None) -> Iterator[None]:
+    """Make --threads the default here and in the workers that are started, within each one's share of the cores."""
+    before = os.environ.get(THREADS_VARIABLE)
+    if threads is not None:
+        share = max(usable_cores() // max(workers or 1, 1), 1)
+        os.environ[THREADS_VARIABLE] = str(min(whole_number("--threads", threads, 1), share))
+    try:
+        yield
+    finally:
+        os.environ.pop(THREADS_VARIABLE, None)
+        os.environ.update({} if before is None else {THREADS_VARIABLE: before})
 
 
 def read_scale(text: str | float | None) -> float | None:

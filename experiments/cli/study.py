@@ -36,6 +36,7 @@ def command(
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    threads: options.Threads = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -61,7 +62,11 @@ def command(
     # The limit only chooses among tasks, so a run that was stopped may go on under another.
     settings = {"`episodes`": len(days), "`seed`": days.seed}
     with open_checkpoint(out, "study", settings, FILES, overwrite) as saved:
-        with open_executor(workers, scheduler) as executor, show_progress(saved, True) as bars:
+        with (
+            options.using_threads(threads, workers),
+            open_executor(workers, scheduler) as executor,
+            show_progress(saved, True) as bars,
+        ):
             results = run_cells(Runner(executor, saved, bars), days, limit)
         summary = summarise(results)
         write_study(saved.out, results, summary, chain_15)

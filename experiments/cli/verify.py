@@ -1,12 +1,14 @@
 """`gridbalance verify`: an agent's expected cost and failure probability, without sampling."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from experiments.cli import checks, options
+from grid_env.threads import THREADS_VARIABLE, usable_cores
 
 _RESOLUTION = "Merge stored energies this close, in MWh. By default only equal ones, where that fits."
 
@@ -25,12 +27,15 @@ def command(
     overwrite: options.Overwrite = False,
     wrapper: options.Wrappers = None,
     line_limits: options.LineLimits = True,
+    threads: options.Threads = None,
 ) -> None:
     """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
     from experiments.evaluation.verifying import describe, run_verification
 
     model = options.load_model(scenario, levels, action_grid, line_limits)
-    with checks.agent_failures(f"{agent} failed: "):
+    if threads is None and THREADS_VARIABLE not in os.environ:
+        threads = usable_cores()
+    with checks.agent_failures(f"{agent} failed: "), options.using_threads(threads):
         limits: dict[str, Any] = {"max_left_out": max_left_out, "resolution_mwh": resolution_mwh}
         summary = run_verification(agent, model, out=out, overwrite=overwrite, wrappers=wrapper, **limits)
     print(json.dumps(summary, indent=1) if as_json else describe(summary))

@@ -1,7 +1,6 @@
 """Where tasks run: this process, local processes, or a Dask cluster."""
 
 import logging
-import os
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -12,6 +11,7 @@ from typing import Any
 from experiments.running.processes import LocalProcesses
 from grid_env import InputError
 from grid_env.arguments import whole_number
+from grid_env.threads import usable_cores, usable_threads
 
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
@@ -32,7 +32,7 @@ class InProcess(Executor):
 
 @contextmanager
 def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
-    """`workers` local processes (by default one for each core; 0 for none), or a running Dask cluster.
+    """`workers` local processes (by default as many as fill the cores; 0 for none), or a running Dask cluster.
 
     Leaving the block stops the local processes, and whatever they were running.
     """
@@ -44,7 +44,8 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         with _quiet_client(), _connect(scheduler) as client:
             yield client.get_executor(pure=False)
         return
-    count = _usable_cores() if workers is None else whole_number("workers", workers, 0, MAX_WORKERS)
+    cores = max(usable_cores() // usable_threads(None), 1)
+    count = cores if workers is None else whole_number("workers", workers, 0, MAX_WORKERS)
     executor = LocalProcesses(count) if count else InProcess()
     try:
         yield executor
@@ -64,10 +65,6 @@ def _quiet_client() -> Iterator[None]:
     finally:
         for logger, disabled in zip(loggers, before, strict=True):
             logger.disabled = disabled
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _connect(scheduler: str) -> Any:

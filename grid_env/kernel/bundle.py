@@ -6,12 +6,12 @@ fields out once, in a table of addresses and shapes, and kernels read `bundle.fi
 
 import dataclasses
 import hashlib
-from functools import cache
+from functools import cache, reduce
 from typing import Annotated, Any, Self, get_type_hints
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
@@ -34,12 +34,13 @@ Indices2 = Annotated[NDArray[np.uint32], types.uint32[:, ::1]]
 LaneArray = Annotated[NDArray[np.float64], lane_array_type]
 
 _SLOT = 4  # words a field: an address or a number, then up to three lengths
+_SMALL = 32
 _WORD = ir.IntType(64)
 
 
 class _BundleType(types.Type):
-    def __init__(self, name: str, fields: dict[str, Any]) -> None:
-        self.fields = fields
+    def __init__(self, name: str, fields: dict[str, Any], pinned: dict[str, Any] | None = None) -> None:
+        self.fields, self.pinned = fields, pinned or {}
         super().__init__(name)
 
 
@@ -79,6 +80,16 @@ class Bundle:
         whole._adopt(np.concatenate([part._table for part in parts]))
         return whole
 
+    def pinned(self, *free: str) -> Self:
+        """The same bundle, for which kernels are compiled anew with its small sizes and indices as constants.
+
+        Their loops then unroll. That holds for the bundles within it, and for any that `bundle_at` finds in their
+        place, but not for the `free` fields.
+        """
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, _numba_type_=_pinned_type(self, free))
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must lay out its own table: this one's addresses are not its arrays'."""
         return _rebuild, (type(self), *(getattr(self, name) for name in self._numba_type_.fields))
@@ -103,6 +114,26 @@ def _numba_type(cls: Any) -> _BundleType:
             fields[field.name] = numbers[hint] if hint in numbers else _numba_type(hint)
     layout = hashlib.sha256(repr([(name, str(kind)) for name, kind in fields.items()]).encode()).hexdigest()
     return _BundleType(f"{cls.__name__}_{layout[:12]}", fields)
+
+
+def _pinned_type(bundle: Bundle, free: tuple[str, ...]) -> _BundleType:
+    fields = dict(bundle._numba_type_.fields)
+    pinned: dict[str, dict[Any, Any]] = {}  # by field: words of the table, and an array's "values"
+    for name, kind in fields.items():
+        value = getattr(bundle, name)
+        if name in free:
+            continue
+        if isinstance(kind, _BundleType):
+            fields[name] = _pinned_type(value, free)
+        elif kind in (types.int64, types.boolean):
+            pinned[name] = {0: int(value)}
+        elif isinstance(kind, types.Array):
+            axes = range(value.ndim > 1, value.ndim)
+            pinned[name] = {1 + axis: value.shape[axis] for axis in axes if value.shape[axis] <= _SMALL}
+            if value.dtype == np.uint32 and value.size <= _SMALL:
+                pinned[name]["values"] = value.tolist()
+    layout = hashlib.sha256(repr([fields, pinned]).encode()).hexdigest()
+    return _BundleType(f"{type(bundle).__name__}_{layout[:24]}", fields, pinned)
 
 
 @cache
@@ -148,7 +179,11 @@ def bundle_at(_: Any, like: Any, address: Any) -> Any:
 
 @lower_getattr_generic(_BundleType)
 def _read_field(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
+    pinned = kind.pinned.get(name, {})
+
     def word(offset: int) -> Any:
+        if offset in pinned:
+            return _WORD(pinned[offset])
         value = builder.load(builder.gep(table, [_WORD(_SLOT * list(kind.fields).index(name) + offset)]))
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
@@ -160,17 +195,19 @@ def _read_field(context: Any, builder: Any, kind: _BundleType, table: Any, name:
         return context.cast(builder, word(0), types.int64, field)
     if not isinstance(field, types.Array):
         return builder.inttoptr(word(0), context.get_value_type(field))
-    array = context.make_array(field)(context, builder)
+    if pinned.get("values"):
+        return context.make_constant_array(builder, field, np.array(pinned["values"], np.uint32))
+    model = context.data_model_manager[field]
     shape = [word(1 + axis) for axis in range(field.ndim)]
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(field.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    context.populate_array(
-        array,
-        data=builder.inttoptr(word(0), array.data.type),
-        shape=cgutils.pack_array(builder, shape),
-        strides=cgutils.pack_array(builder, strides),
-        itemsize=strides[-1],
-        meminfo=None,
-    )
-    return array._getvalue()
+    # Numba's own way goes through memory, at several times the instructions to compile.
+    array, place = ir.Constant(model.get_value_type(), None), model.get_field_position
+    data = builder.inttoptr(word(0), array.type.elements[place("data")])
+    for part, value in (("data", data), ("itemsize", strides[-1]), ("nitems", reduce(builder.mul, shape))):
+        array = builder.insert_value(array, value, place(part))
+    for axis in range(field.ndim):
+        array = builder.insert_value(array, shape[axis], [place("shape"), axis])
+        array = builder.insert_value(array, strides[axis], [place("strides"), axis])
+    return array

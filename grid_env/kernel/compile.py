@@ -4,6 +4,8 @@ Numba's runtime is switched off, so a kernel that tried to allocate would not co
 GIL and start no threads, which keeps them safe beside fork, torch and worker processes.
 """
 
+import copy
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -11,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from grid_env.errors import InputError
@@ -28,7 +32,23 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
     with suppress(RuntimeError):  # numba found no writable folder, beside the source or in the user's home
         compiled._cache = KernelCache(function)
+    compiled.compile = _without_collection(compiled.compile)
     return cast(Function, compiled)
+
+
+def _without_collection(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The compiler makes millions of objects, which Python's collector would otherwise scan again and again."""
+
+    def run(signature: Any) -> Any:
+        enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_for(signature)
+        finally:
+            if enabled:
+                gc.enable()
+
+    return run
 
 
 def _refuse_without_jit(*arguments: Any) -> None:
@@ -45,11 +65,37 @@ def inline(function: Function) -> Function:
     return _compile_inner(function, forceinline=True)
 
 
+class _LinkOnly(JITCodeLibrary):
+    """Code that is optimised and assembled only as part of a kernel. Numba would do both at every level of calls."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _InnerCompiler(Compiler):
+    def __init__(self, typing_context: Any, target: Any, library: Any, *more: Any) -> None:
+        codegen = copy.copy(target.codegen())
+        codegen.set_env = lambda name, environment: None  # it would write to code that was never loaded
+        super().__init__(typing_context, target, _LinkOnly(codegen, "inner"), *more)
+
+
 def _compile_inner(function: Function, *, forceinline: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     note_sources(function.__module__)
-    compiled = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)
+    compiled = numba.njit(
+        function, no_cpython_wrapper=True, forceinline=forceinline, pipeline_class=_InnerCompiler, **_OPTIONS
+    )
     # Numba would compile a further copy for each constant that a caller passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: template(tuple(map(types.unliteral, args)), keywords)

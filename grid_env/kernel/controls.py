@@ -235,10 +235,28 @@ def set_controls(grid: Grid, work: Workspace, state: Floats, positions: Floats) 
     return _close_with_reserve(grid, work, state)
 
 
+@inline
+def _storage_is_free(grid: Grid, state: Floats) -> bool:
+    """Whether every battery could deliver its whole flexibility, either way."""
+    free = True
+    for battery in range(grid.num_batteries):
+        limits, resting = _store(grid, state, battery)
+        planned = grid.planned_storage_mw[int(state[STEP]) + 1, battery]
+        out, into = grid.flexibility_down_mw[battery] - planned, grid.flexibility_up_mw[battery] + planned
+        free &= (out <= limits[DISCHARGE]) & (into <= limits[CHARGE])
+        free &= resting - max(out, 0.0) * grid.discharge_hours[battery] >= limits[LEAST]
+        free &= resting + max(into, 0.0) * grid.charge_hours[battery] <= limits[MOST]
+    return free
+
+
 @inner
 def fill_mask(grid: Grid, work: Workspace, state: Floats, allowed: Flags) -> None:
     """Mark the allowed actions, or else the one with the least excess."""
     only_storage = not (grid.free_generators or grid.balanced)
+    if only_storage and _storage_is_free(grid, state):
+        for action in range(grid.num_actions):
+            allowed[action] = True
+        return
     least, fallback = math.inf, 0
     for action in range(grid.num_actions):
         if only_storage:

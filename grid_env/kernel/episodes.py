@@ -1,6 +1,7 @@
 """Many days stepped side by side. The single environment is the case of one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,9 +27,9 @@ from grid_env.kernel.controls import (
     set_controls,
     snap_to_allowed,
 )
-from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.lanes import WIDTH, apart
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
-from grid_env.kernel.records import STEP, Grid, Workspace
+from grid_env.kernel.records import STEP, Grid, Workspace, new_workspace
 from grid_env.kernel.swing import solve
 from grid_env.kernel.transition import begin_step, copy_row, finish_step
 
@@ -62,6 +63,17 @@ class Episodes(Bundle):
     reward: Floats  # [days]
     violation: Ints  # [days]
     ended: Flags  # [days]
+
+    def part(self, days: slice) -> "Episodes":
+        """Some of the days, in the same arrays, with scratch space of their own."""
+        shared = "grid", "scaling", *["replay_mw"] * (not self.replay_mw.size)
+        scratch: dict[str, Any] = {
+            "work": new_workspace(self.grid),
+            "lane_day": apart(WIDTH).view(np.int64),
+            "next_error_mw": apart(self.grid.wind_size),
+        }
+        names = [field.name for field in fields(self) if field.name not in (*shared, *scratch)]
+        return replace(self, **scratch, **{name: getattr(self, name)[days] for name in names})
 
 
 @inline

@@ -45,6 +45,11 @@ def lane_array(rows: int) -> NDArray[np.float64]:
     return buffer[start : start + rows * WIDTH].reshape(rows, WIDTH)
 
 
+def apart(size: int) -> NDArray[np.float64]:
+    """Zeros that share no cache line with another array, which another thread might be writing."""
+    return lane_array(size // WIDTH + 1).ravel()[:size]
+
+
 def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     """`value` as lanes: a plain number goes into every lane."""
     if kind == lanes_type:

@@ -38,6 +38,8 @@ class Sweep(Bundle):
     mix_survival: Floats2  # [mixes, successors]
     mix: Floats3  # [mixes, tables, points] Σ survival × next value, kept for actions that survive alike
     line: Floats2  # [2, points on the second axis]
+    first_wind: int = 0  # a thread fills in every so many wind states, from its own first
+    wind_stride: int = 1
 
 
 @inline
@@ -181,14 +183,14 @@ def sweep_step(
     state[STEP] = step
     blocks = slot = 0
     cost = risk = 0.0
-    for wind in range(len(errors_mw)):
+    for wind in range(sweep.first_wind, len(errors_mw), sweep.wind_stride):
         copy_row(errors_mw[wind], state[grid.error_at :])
         if len(known_mw):
             copy_row(known_mw[0], stage.errors_mw[0])
             successors, stage.probability[0], stage.wind_state[0] = 1, 1.0, 0
         else:
             successors = list_winds(stage, state)
-        if wind == 0 or grid.balanced:
+        if wind == sweep.first_wind or grid.balanced:
             blocks = _list_blocks(sweep)
         for table in range(len(now)):
             values, worst = now[table, wind], 2.0 if sweep.with_risk and table % 2 else math.inf
