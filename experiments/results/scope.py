@@ -15,6 +15,7 @@ BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mp
 # The most days for those that are slow, on every task or on one.
 _FEWER_DAYS = {
     ("mpc", None): 500,
+    ("search", None): 500,
     ("random", None): 500,
     ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 200,
     (FORESIGHT, None): 500,
