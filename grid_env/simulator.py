@@ -162,7 +162,7 @@ class Simulator:
         replay = self._read_replay(given.pop("wind_error_mw")) if "wind_error_mw" in given else None
         day = given.pop("day", ())
         days = list(day) if isinstance(day, list | tuple) else [day]
-        if len(days) not in (0, 1, len(self.models)) or not all(map(self._fits, days)):
+        if len(days) not in (0, 1, len(self.models)) or not self._fit(days):
             raise InputError("day: must come from this environment's model.with_day, one for all or for each")
         dates = self._read_dates(given.pop("date")) if "date" in given else []
         if days and dates:
@@ -188,13 +188,16 @@ class Simulator:
                 )
         return [known.index(date) for date in dates]
 
-    def _fits(self, day: Any) -> bool:
-        """Whether `day` differs from the environment's model in its profile alone."""
-        if not isinstance(day, Model) or day.varies or day.plant is self.model.plant:
-            return isinstance(day, Model) and not day.varies
-        ours = self.model.scenario
-        own = day.scenario.model_copy(update={"profile": ours.profile, "day": ours.day})
-        return self.model.key == Model(own, None, day.action_grid).key
+    def _fit(self, days: list[Any]) -> bool:
+        """Whether each differs from the environment's model in its profile alone, as days of one plant do."""
+        if not all(isinstance(day, Model) and not day.varies for day in days):
+            return False
+        ours = {"profile": self.model.scenario.profile, "day": self.model.scenario.day}
+        others = {id(day.plant): day for day in days if day.plant is not self.model.plant}
+        return all(
+            self.model.key == Model(day.scenario.model_copy(update=ours), None, day.action_grid).key
+            for day in others.values()
+        )
 
     def _read_replay(self, errors_mw: Any) -> NDArray[np.float64]:
         given = finite_array("wind_error_mw", errors_mw)
