@@ -1,8 +1,10 @@
 """Self-contained HTML reports."""
 
+import re
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 from experiments.evaluation.comparison import Results
 from experiments.reporting import table, text
@@ -11,6 +13,11 @@ from experiments.reporting.day_figure import draw_day
 from experiments.reporting.style import data_url, figure_style, png
 
 _AGENTS_PER_FIGURE = 3
+
+
+def _note(line: str) -> Markup:
+    """Escaped, with the parameters that it names in backticks set as code."""
+    return Markup(re.sub(r"`(\w+(?:=[^`]*)?)`", r"<code>\1</code>", str(escape(text.printable(line)))))
 
 
 def render(template: str, **values: Any) -> str:
@@ -22,7 +29,7 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(text=text, **values)
+    return environment.get_template(template).render(text=text, note=_note, **values)
 
 
 def comparison_report(results: Results, summary: dict[str, Any]) -> str:

@@ -231,6 +231,7 @@ def test_users_names_stay_text_and_the_report_stands_alone(run, write_agent, sho
     page.feed(Path("runs/compare-1/report.html").read_text())
     assert not {tag for tag, _ in tags} & {"script", "b", "link", "a"}
     assert [values["src"][:15] for tag, values in tags if tag == "img"] == ["data:image/png;"] * 3
+    assert "history" in texts and not any("`" in text for text in texts)
     assert agents[1] in texts and any("<script>alert(1)</script>" in text for text in texts)
 
     with Path("runs/compare-1/episodes.csv").open(newline="") as file:
