@@ -270,7 +270,8 @@ class Simulator:
     ) -> tuple[Model, NDArray[np.float64], NDArray[np.float64]]:
         """One day's model, its first state, and the winds that are known ahead."""
         model, errors = self._choose_day(day, key, start)
-        vector = (start.state if model is self.model else model.initial_state(**start.options)).vector.copy()
+        ready = model is (start.days[0] if start.days else self.model)
+        vector = (start.state if ready else model.initial_state(**start.options)).vector.copy()
         step, first = int(vector[0]), vector[model.grid.error_at : model.grid.state_size]
         if start.replay_mw is not None:
             errors = start.replay_mw[day % len(start.replay_mw), : model.steps + 1 - step]

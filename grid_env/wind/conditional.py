@@ -135,17 +135,15 @@ class ConditionalWind(WindModel):
         if len(errors) <= stride:
             return states
         conditional.list_moments(self.conditions, self._outlook(day), moments := np.empty((HOURS, 2)))
-        for row in range(stride, len(errors), stride):
-            before = errors[row - stride]
-            drift, variance = moments[int((step + row - stride / 2) * self._hours) % HOURS]
-            surprise = (
-                (errors[row] - chain.keep * before - drift) ** 2 / variance / (1 + chain.growth * before**2)
-            )
-            evidence = math.exp(min(surprise * (1 - chain.rough_factor**-2) / 2, 50)) / chain.rough_factor
+        hourly, middles = errors[::stride], step + np.arange(stride, len(errors), stride) - stride / 2
+        drift, variance = moments[(middles * self._hours).astype(np.int64) % HOURS].T
+        before, factor, spells = hourly[:-1], chain.rough_factor, [0]
+        surprise = (hourly[1:] - chain.keep * before - drift) ** 2 / variance / (1 + chain.growth * before**2)
+        for evidence in (np.exp(np.minimum(surprise * (1 - factor**-2) / 2, 50)) / factor).tolist():
             rough += (ROUGH_SHARE - rough) / _SPELL_HOURS
             rough = rough * evidence / (rough * evidence + 1 - rough)
-            states[row : row + stride] += len(_ERRORS) * (rough > 0.5)
-        return states
+            spells.append(len(_ERRORS) * (rough > 0.5))
+        return states + np.repeat(spells, stride)[: len(states)]
 
     def _outlook(self, day: "DayAhead") -> Floats:
         if day.outlook is None:
