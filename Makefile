@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test lint check install examples
+.PHONY: compare test lint docs check install examples
+
+# The task on which the planner, PPO and the optimum differ most.
+FIRST_RUN := --scenario GridBalanceCongested-v0 --episodes 200 --agent greedy --agent tree --agent ppo --agent optimal
 
 compare: .venv/.installed
-	$(BIN)/gridbalance compare $(ARGS)
+	$(BIN)/gridbalance compare $(or $(ARGS),$(FIRST_RUN))
 
 test: .venv/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
@@ -15,7 +18,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check: lint test
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+check: lint docs test
 
 # Other libraries pin their own versions, so they get an environment of their own.
 examples: .venv-examples/.installed

@@ -20,6 +20,11 @@ class Agent(Protocol):
     - `action_grid = "continuous"` or `"balanced"` has it built for, and played on, that action grid.
 
     `act_batch` and `reads_frequency` count only for the class whose `act` they stand beside, and are spot-checked.
+    After a miss, all days are played through `act`, with a note.
+
+    An agent with `reset` or `act_batch` is built once in each worker, and any other anew for each group of days. Draw
+    random numbers from a generator that `reset` seeds: the global ones are seeded too, but other threads share them.
+    While an agent is built and played, its seeds stand for other days, so it cannot draw the day that it is judged on.
     """
 
     def act(self, obs: Observation, info: Info) -> Any:

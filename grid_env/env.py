@@ -52,7 +52,8 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
 
     `info` holds `state`, `action_mask`, `frequency_hz`, `line_flow_mw`, `soc` and `wind_error_mw`, and after
     a step also `action`, `storage_mw`, `reserve_mw` and `violation`. With `info="numeric"` it holds only
-    numbers and arrays, always under the same keys; `action` is then `applied_action`.
+    numbers and arrays, always under the same keys; `action` is then `applied_action`, −1 after a reset, `state` its
+    vector, the mask int8, and `violation` 0 for none, then 1 to 3.
 
     ## Reward
     Minus the step's length in hours times the sum over nodes of |frequency deviation|, in Hz·h. A step that
@@ -79,6 +80,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     - `data_scale`: the grid's MW for each MW of the history; by default the scenario's.
     - `read_options`: how to read it, as a dict such as `{"timezone": "UTC"}` with the fields of `ReadOptions`.
     - `line_limits`: False lifts every line's limit, and keeps the day-ahead dispatch.
+
+    ## Rendering
+    `"rgb_array"` is 540 × 960 × 3: the network, with a line's flow as its width and the share of its limit as its
+    colour, beside the day's frequency, wind and charge. Nodes are placed by the lines between them, not by geography.
+    `"ansi"` is text, with at most six batteries and six lines. Neither needs a display.
 
     ## Copies
     A copy meets the same wind. Replace its `np_random`, and it meets a wind of its own from there on.

@@ -17,6 +17,21 @@ TASKS = {
     "GridBalanceRTS-v0": RTS,
 }
 
+# For the reference: what makes each hard.
+CHALLENGES = {
+    "GridBalance-v0": "Five coarse levels, and rare long errors that fill or drain the battery.",
+    "GridBalanceScarce-v0": "An 8 MWh battery runs out within hours, so its energy must be rationed.",
+    "GridBalanceTwoBatteries-v0": "Many actions give the same power now, and differ only in what they leave for later.",
+    "GridBalanceCongested-v0": "A line binds around noon and at 18:00 unless the battery discharges, "
+    "and it must be charged for that hours ahead.",
+    "GridBalanceYear-v0": "Each day has its own load, forecast and first error, and the error's size follows the "
+    "forecast and comes in rough spells. The clock cannot be learnt by heart.",
+    "GridBalanceYearCongested-v0": "A line binds when load is high and wind low. Only the forecast tells on which days "
+    "the battery must be charged ahead.",
+    "GridBalanceRTS-v0": "On 73 buses, four farms err together and demand errs too. Which battery takes an error "
+    "decides whether a line overloads. There is no optimum, only a lower bound.",
+}
+
 
 def scenario_of(name: str) -> str:
     """The scenario of a task's id. Any other name stays as it is."""

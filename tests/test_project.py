@@ -4,6 +4,7 @@ import ast
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,14 +13,19 @@ from pathlib import Path
 
 import pytest
 
+from grid_env.tasks import CHALLENGES, TASKS
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data" / "README.md"]
 PACKAGES = ["grid_env", "agents", "experiments"]
 
 
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+
+
 def examples(page):
     found = re.findall(r"(<!-- not run: .*? -->\n)?```python\n(.*?)```", page.read_text(), re.DOTALL)
-    return [code for skipped, code in found if not skipped]
+    return [code for skipped, code in found if not skipped and page != TUTORIAL]
 
 
 @pytest.mark.parametrize("package", PACKAGES[:2])
@@ -82,12 +88,28 @@ def test_the_manuals_examples_run(page, tmp_path):
     assert run.returncode == 0, run.stderr
 
 
-def test_the_readmes_agent_plugs_into_compare(cli, tmp_path, monkeypatch):
+def test_the_tutorial_runs_and_prints_what_it_says(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("my_agent.py").write_text(next(code for code in examples(PAGES[0]) if "class MyAgent" in code))
-    status, *_ = cli("compare", "--agent", "my_agent.py:MyAgent", "--episodes", 2, "--workers", 0)
-    (row,) = json.loads(Path("runs/compare-1/summary.json").read_text())["agents"]
-    assert (status, row["agent"], row["episodes"]) == (0, "my_agent.py:MyAgent", 2)
+    text, printed = TUTORIAL.read_text(), ""
+    for file, kind, code in re.findall(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", text, re.DOTALL):
+        if file:
+            Path(file).write_text(code)
+        elif kind == "python":
+            exec(code, {})
+        elif kind == "sh":
+            quick = code.replace(" ppo ", " ppo:steps=10000 ").replace("--target 0.2", "--target 0.01")
+            program, *arguments = shlex.split(quick.replace("\\\n", ""))
+            status, printed, error = cli(*arguments, *["--workers", 0] * (arguments[0] == "compare"))
+            assert (program, status) == ("gridbalance", 0), error
+    costs = [row["mean_cost"] for row in json.loads(Path("first/summary.json").read_text())["agents"]]
+    assert costs[3] < costs[0] < costs[1] and f"{costs[0]:.3f}" in text
+    assert f"{json.loads(Path('checked/verification.json').read_text())['expected_cost']:.2f} Hz·h" in text
+    assert next(line for line in printed.splitlines() if line.startswith("failure_probability")) in text
+
+
+def test_the_manual_stays_short_and_the_reference_knows_every_task():
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 12_000
+    assert list(CHALLENGES) == list(TASKS)
 
 
 def test_the_manuals_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -23,7 +23,11 @@ class Policy:
 
     It is deterministic and takes only actions that `info["action_mask"]` allows. A policy for continuous
     controls loads on any action grid of its scenario; play it on the one that `action_grid` names.
-    `record` tells how it was trained, and holds the learning curve.
+    `record` tells how it was trained, and holds the learning curve. It acts in NumPy, without torch.
+
+    The file is Stable-Baselines3's zip, with a versioned record and the acting network added. The actions, the step,
+    the network, the devices and the scale of the observed error must be as in training. Names, load, forecast, plan,
+    the first charge and the wind's odds may differ.
     """
 
     def __init__(self, model: Model, *, path: str | os.PathLike[str]) -> None:

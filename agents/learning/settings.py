@@ -24,7 +24,23 @@ _Weight = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 
 
 class Settings(BaseModel):
-    """What every learner needs. docs/learning.md explains each."""
+    """What every learner needs: the keys of a hyperparameter file.
+
+    - `steps`, `num_envs`: steps in all, rounded up to a whole rollout, and environments stepped together.
+    - `hidden`, `activation`: layer widths, and `"tanh"` or `"relu"`.
+    - `gamma`: the discount.
+    - `learning_rate`: Adam's first rate. It falls linearly to 2% of that.
+    - `batch_size`: for PPO it is raised to the next divisor of a rollout.
+    - `reward_scale`, `harmonics`, `exploring_starts` and the gains: those of `LearningOptions`.
+    - `checkpoints`, `validation_days`: how often the policy is validated, and on how many days.
+    - `n_steps`: for PPO a rollout's length; for `dqn` and `sac` the steps in a return.
+    - `n_epochs`, `gae_lambda`, `ent_coef` (PPO), and `buffer_size`, `gradient_steps`, `tau` (`dqn`, `sac`): as in
+      Stable-Baselines3. Updates follow each step of all environments.
+    - `exploration_final_eps` (`dqn`): the share of random actions after the first 30% of training.
+    - `ent_coef` (`sac`): the weight of entropy, against a typical step's cost.
+
+    Training is refused if a buffer, batch or network would hold more than 500 million values.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -19,6 +19,7 @@ class SB3VecEnv(VecEnv):
     A day that ends is reset in the same step. Its info then holds `terminal_observation`, `violation` and
     `episode`, the return and length that SB3 logs. Other infos are empty, since a dict of arrays for each
     environment would cost more than the step. `batch_info` is the last step's info for the whole batch.
+    Gymnasium's `NormalizeObservation` and `DictInfoToList` are refused beneath it; use `VecNormalize` on top.
     """
 
     def __init__(self, envs: VectorEnv) -> None:

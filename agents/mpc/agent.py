@@ -24,7 +24,21 @@ class Mpc:
     """Model predictive control: a linear programme over sampled wind, solved anew at each step.
 
     It looks `horizon` steps ahead, or to the end of the day, along `scenarios` paths of the wind chain that
-    share their first action.
+    share their first action. It draws random numbers, so `verify` does not apply.
+
+    - **Stages.** Each scenario has six stages of growing length, with further cuts where congestion begins or ends.
+      The shared step is judged against 64 stratified draws of the next error.
+    - **Physics.** One frequency, with the total inertia and damping, and flows linearised about the plan's.
+    - **Cost.** The expected |frequency deviation|. Among equals it keeps batteries half full and generators on plan.
+    - **Limits** are soft. Below each lies a margin as wide as a jump that one step in a thousand exceeds, priced at
+      1% of a violation's penalty. With levels, later stages plan for one level more relief than a line needs.
+    - **The action.** Each allowed one is priced by its own step and the programme's dual prices for what it leaves.
+      On the continuous grid the solution is played, after a second solve if it leaves an error open with reserve to
+      spare.
+
+    Later stages know their wind hours ahead and move more finely than the levels, so it underrates stored energy.
+    They count a battery's losses in one direction only, and a few scenarios see a rare failure only now and then.
+    Its defaults and prices were chosen on validation days.
     """
 
     memoryless = False

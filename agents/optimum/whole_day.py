@@ -69,7 +69,16 @@ def _best_actions(values: ActionValues, state: State) -> NDArray[np.int64]:
 
 
 class Optimum:
-    """The best that any policy can do on the reduced model, from the day's default start."""
+    """The best that any policy can do on the reduced model, from the day's default start.
+
+    Lossless batteries on the fixed grid reach only a lattice of energies, which is used whole if it has at most 5,000
+    points and a day's table fits in 450 MB. Otherwise values are interpolated on an even grid within those limits, no
+    finer than a 24th of a step at full power. `resolution_mwh` sets it, from a 100,000th of the capacity up to a 16th
+    of it or half a step at full power. `objective="safety"` minimises the failure probability first.
+
+    Refused are: over 5,000 wind states, room for under 49 energies a battery, tables over 4 GB, and over 3e11 updates
+    (for foresight, 3e10 a day).
+    """
 
     def __init__(
         self,

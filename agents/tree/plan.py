@@ -8,7 +8,12 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Plan:
-    """The first action of the best strategy over the horizon, and what that strategy expects."""
+    """The first action of the best strategy over the horizon, and what that strategy expects.
+
+    `expected_cost` is the minimum itself, and `failure_probability` that of the strategy which breaks ties by the
+    planner's rule. `action_values` is infinite where an action is not allowed, and NaN where it was pruned.
+    `num_states` and `num_actions` come from the exhaustive search, without the actions whose successors all violate.
+    """
 
     action: int
     expected_cost: float  # the least over the actions, in Hz·h

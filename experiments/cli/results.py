@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
 _PAGE = "A Markdown page whose marked part the tables replace, such as docs/results.md."
+_BRIEF = "Put only the gaps into the page, and all figures into figures/results.json beside it."
 _MAX_SEEDS = 100
 
 
@@ -35,10 +36,11 @@ def command(
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    brief: Annotated[bool, typer.Option("--brief", help=_BRIEF)] = False,
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Make the published results again. It takes about 90 minutes of one core, and a stopped run resumes."""
+    """Make the published results again. It takes about three hours of one core, and a stopped run resumes."""
     from agents.learning.settings import MAX_TRAINING_STEPS
     from experiments.evaluation import open_executor
     from experiments.fitting import account
@@ -58,7 +60,7 @@ def command(
     if measured:
         say(account.describe_history(measured), sys.stderr)
     with open_executor(workers, scheduler) as executor:
-        make_results(plan, out, executor, history=measured, page=page, overwrite=overwrite)
+        make_results(plan, out, executor, history=measured, page=page, overwrite=overwrite, brief=brief)
     print(printable(f"Results: {out / 'results.md'}"))
 
 

@@ -45,7 +45,8 @@ def evaluate(
 
     Returns arrays with a value for each day: `cost`, `j`, `violation` (0 for none, then frequency, line and
     solver), `steps`, `shield_steps` and `seconds`. Raises `AgentError` if the agent fails. Without an
-    executor the work is done in this process. The arguments are as in `compare`.
+    executor the work is done in this process. The arguments are as in `compare`. The exception has
+    the finished days as `days`.
     """
     model, runner = as_model(model), Runner(executor or InProcess())
     spec = agent_spec(agent)
@@ -91,6 +92,21 @@ def compare(
     of which `period`, `data_scale` and `read_options` mean what they do for an environment.
     An agent that fails is listed under `errors`, and the days that it finished are kept. Without an executor the
     work is done in this process, and an instance is played itself, not a copy.
+
+    Day i is `reset(seed=seed * 10_000_000 + i)`. There may be 50 agents and a million days. By default:
+
+    - Days are 1,000 up to 30 nodes, 300 up to 300, 100 up to 3,000 and 30 beyond; at most 100 where each is new, and
+      40 with a level for each device.
+    - The agents are `idle`, `greedy`, `tree` (at horizon 1 if 2 would take long), `optimal` where it can be computed,
+      and `ppo` up to 500 nodes. With a level for each device, `mpc` and `search` replace the last three. What is left
+      out is listed with its reason. An agent that you name is never left out.
+    - Foresight comes with the default agents, where there is at most one battery control.
+
+    summary.json has the settings, `agents`, `optimum`, `foresight`, `lower_bound`, `alike`, `left_out`, `errors` and
+    `notes`. An agent has `agent` as typed, `episodes`, `gap_estimator`, `failures`, and, each with a `NAME_interval`,
+    `mean_cost`, `mean_j`, `failure_rate`, `difference_from_best`, `gap_to_optimum` and `seconds_per_decision`.
+    episodes.csv has `agent`, `episode`, `cost`, `j`, `violation`, `steps`, `seed` or `date`, `shield_steps`,
+    `foresight_cost`, `adjusted_cost` and `lower_bound`. A name that a spreadsheet would run gets a leading `'`.
     """
     model = as_model(model)
     if agents is not None and not isinstance(agents, Mapping):

@@ -19,8 +19,11 @@ FILES = ("results.md", "results.json")
 _GAPS, _CURVES = "images/results-gaps.png", "images/results-curves.png"
 
 
-def write_results(summary: dict[str, Any], out: Path, page: Path | None) -> None:
-    """The tables, the figures and results.json, into `out` and into the marked part of `page`."""
+def write_results(summary: dict[str, Any], out: Path, page: Path | None, brief: bool = False) -> None:
+    """The tables, the figures and results.json, into `out` and into the marked part of `page`.
+
+    A `brief` page has the gaps alone, and gets results.json beside it.
+    """
     figures, tables = _figures(summary), markdown(summary)
     for folder in (out, *([page.parent] if page else [])):
         for name, content in figures.items():
@@ -28,7 +31,9 @@ def write_results(summary: dict[str, Any], out: Path, page: Path | None) -> None
                 scratch.write_bytes(content)
     if page:
         before, after = split_page(page)
-        write_text(page, f"{before}{BEGIN}\n\n{tables}\n{END}{after}")
+        write_text(page, f"{before}{BEGIN}\n\n{gaps(summary) if brief else tables}\n{END}{after}")
+        if brief:
+            write_text(page.parent / "figures" / "results.json", json.dumps(summary))
     write_text(out / "results.json", json.dumps(summary, indent=1))
     write_text(out / "results.md", tables)
 
@@ -40,6 +45,41 @@ def split_page(page: Path) -> tuple[str, str]:
     if not found:
         raise InputError(f"page: {page} needs the lines {BEGIN} and {END} around the part to replace")
     return before, after
+
+
+def gaps(summary: dict[str, Any]) -> str:
+    """For each kind of days, one table of every agent's gap on every task."""
+    tasks = {
+        task.removeprefix("GridBalance").removesuffix("-v0") or "v0": found
+        for task, found in summary["tasks"].items()
+    }
+    names = [
+        name
+        for name in dict.fromkeys(name for each in tasks.values() for name in each["agents"])
+        if name != OPTIMAL
+    ]
+
+    def gap(agent: Row | None, wind: str) -> str:
+        if agent is None:
+            return text.MISSING
+        value, interval = text.estimate(
+            agent[wind]["gap"], agent[wind]["gap_interval"], lambda x: f"{100 * x:z.{int(abs(x) < 0.995)}f}"
+        )
+        return f"{value} ({interval.replace(' to ', '…')})" if interval else value
+
+    parts = []
+    for wind, title in (("chain", "Drawn days"), ("measured", "Measured days"))[: 1 + bool(summary["dates"])]:
+        best = [each["agents"][OPTIMAL][wind] for each in tasks.values()]
+        rows = [
+            ["`optimal`, Hz·h", *(text.cost(row["mean_cost"]) for row in best)],
+            ["its failed days", *(f"{row['failure_rate']:.1%}" for row in best)],
+            *(
+                [f"`{name}`", *(gap(each["agents"].get(name), wind) for each in tasks.values())]
+                for name in names
+            ),
+        ]
+        parts += [f"## {title}", _table(("gap, %", *tasks), rows)]
+    return "\n\n".join(parts) + "\n"
 
 
 def markdown(summary: dict[str, Any]) -> str:
@@ -119,8 +159,11 @@ def _training_table(summary: dict[str, Any], tasks: Iterable[str]) -> str:
         }
         for task in tasks
     }
-    header = "steps and CPU time of one training", *(f"`{name}`" for name in next(iter(cells.values())))
-    return _table(header, ((task, *row.values()) for task, row in cells.items()))
+    names = dict.fromkeys(name for row in cells.values() for name in row)
+    header = "steps and CPU time of one training", *(f"`{name}`" for name in names)
+    return _table(
+        header, ((task, *(row.get(name, text.MISSING) for name in names)) for task, row in cells.items())
+    )
 
 
 def _cell(row: Row, key: str, form: Callable[[float], str]) -> str:

@@ -27,6 +27,7 @@ def make_results(
     history: "History | None" = None,
     page: Path | None = None,
     overwrite: bool = False,
+    brief: bool = False,
 ) -> dict[str, Any]:
     """Do whatever part of the plan `out` does not hold yet, and write the tables and figures."""
     for name in FILES:
@@ -42,9 +43,9 @@ def make_results(
     store.save("a test that the folder can be written", {})
     with show_progress(store, True) as bars:
         runner = Runner(executor, store, bars)
-        results = {task: TaskRun(task, plan, runner, out).run(winds[task]) for task in plan.tasks}
+        results = {task: TaskRun(task, plan.on(task), runner, out).run(winds[task]) for task in plan.tasks}
     summary = summarise(results, winds[plan.tasks[0]])
-    write_results(summary, out, page)
+    write_results(summary, out, page, brief)
     return summary
 
 

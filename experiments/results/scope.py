@@ -1,7 +1,7 @@
 """What is measured, and on how many days."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agents.learning.settings import ALGORITHMS
 from experiments.evaluation.days import Days
@@ -39,6 +39,14 @@ class Plan:
     seeds: int = 5
     episodes: int = 2000
     steps: int | None = None  # of training; None for each learner's own
+
+    def on(self, task: str) -> "Plan":
+        """The default plan leaves out of the Year tasks the learners whose values were not tuned for them."""
+        if self.agents != Plan.agents or not load_scenario(TASKS[task]).year:
+            return self
+        return replace(
+            self, agents=tuple(name for name in self.agents if name == "ppo" or name not in ALGORITHMS)
+        )
 
     @property
     def learners(self) -> tuple[str, ...]:

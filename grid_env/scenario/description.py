@@ -62,29 +62,38 @@ class _Part(BaseModel):
 
 
 class Node(_Part):
-    """A bus, with its share of the load and the inertia and damping at it."""
+    """A bus, with its share of the load and the inertia and damping at it.
+
+    Shares are normalised. `fixed_load_mw` is a constant load besides, and may be negative. Where a year has several
+    loads, `region` says which one the node shares.
+    """
 
     name: Name
     inertia_mw_s_per_hz: NonNegative
     damping_mw_per_hz: NonNegative
     load_share: NonNegative = 0.0
     fixed_load_mw: Number = 0.0
-    region: Annotated[int, Field(strict=True, ge=1, le=MAX_NODES)] = (
-        1  # whose load it shares, where a year has several
-    )
+    region: Annotated[int, Field(strict=True, ge=1, le=MAX_NODES)] = 1
 
 
 class Line(_Part):
-    """It carries `susceptance_mw` times the sine of the angle across it."""
+    """It carries `susceptance_mw` times the sine of the angle across it, less `phase_shift_rad`.
+
+    Flow is positive from the first node to the second. A series capacitor has a negative susceptance.
+    """
 
     nodes: tuple[Name, Name]
-    susceptance_mw: Annotated[Number, AfterValidator(_not_zero)]  # negative for a series capacitor
+    susceptance_mw: Annotated[Number, AfterValidator(_not_zero)]
     limit_mw: Positive | None = None
     phase_shift_rad: Annotated[float, Field(strict=True, gt=-1.5, lt=1.5)] = 0.0
 
 
 class Generator(_Part):
-    """It follows the day-ahead plan within its ramp, and holds spinning reserve on top."""
+    """It follows the day-ahead plan within its ramp, and holds spinning reserve on top.
+
+    `dispatch_mw` is a schedule, for all generators or none. Their sum may miss the plan by 0.1% of its peak.
+    `cost` holds pairs of MW and cost per hour, and makes the dispatch the cheapest that the lines allow.
+    """
 
     node: Name
     min_mw: Number
@@ -93,7 +102,6 @@ class Generator(_Part):
     reserve_down_mw: NonNegative
     reserve_up_mw: NonNegative
     dispatch_mw: Schedule | None = None
-    # Pairs of output in MW and cost per hour. With them, the day-ahead dispatch is the cheapest that the lines allow.
     cost: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=2, max_length=100)] | None = None
 
     @model_validator(mode="after")
@@ -106,7 +114,11 @@ class Generator(_Part):
 
 
 class WindFarm(_Part):
-    """Its share of the forecast, and the chain of its error."""
+    """Its share of the forecast, and the chain of its error.
+
+    `chain` is a JSON file with `step_seconds`, rising `error_mw`, and transition `counts`. A state that was never
+    left moves towards the most visited one. Shares are normalised, and scale the error too.
+    """
 
     node: Name
     rated_mw: Positive
@@ -115,7 +127,11 @@ class WindFarm(_Part):
 
 
 class Battery(_Part):
-    """Storage. Positive power charges. A subclass that overrides `limits` is a new kind of device."""
+    """Storage. Positive power charges. A subclass that overrides `limits` is a new kind of device.
+
+    `plan_mw` is the day-ahead schedule, to which flexibility adds. The batteries of a `group` take the same level.
+    By default each is its own, and with pooled controls all form one.
+    """
 
     node: Name
     capacity_mwh: Positive
@@ -186,7 +202,23 @@ def _of_its_kind(given: Any) -> Any:
 
 
 class Scenario(_Part):
-    """A grid, its day and its wind. It holds its profile and chains, so it needs no file once loaded."""
+    """A grid, its day and its wind. It holds its profile and chains, so it needs no file once loaded.
+
+    - `step_seconds`, `steps`: Δt and T. `levels`: values of each control.
+    - `controls`: `"individual"`, `"pooled"`, or `"separate"` for a `MultiDiscrete` action.
+    - `profile`: a CSV with `time` (HH:MM), `load_mw` and `wind_forecast_mw`.
+    - `data_scale`: turns the profile's and the wind's MW into the grid's.
+    - `wind_model`, `joint_errors`: a JSON file from `fit`, in place of the farms' chains. `wind` takes your own
+      `WindModel`, or several whose errors add up.
+    - `forecast_scale`: the wind model's MW for each MW of the profile's forecast.
+    - `year`: a JSON file from which each episode's day is drawn. `day` fixes one of them.
+    - `line_margin`: the room that an economic dispatch leaves on each line, in standard deviations of what joint
+      errors add to it.
+    - `line_limits`: False lifts them, and keeps the dispatch.
+
+    The limits are 50 MB a file, 32 parts in a key, 20,000 nodes, 100,000 steps, 2e7 steps × (nodes + devices),
+    1e8 steps × lines, 100,000 listed actions, 1,001 states in a chain, and 5e6 operations in a factorisation.
+    """
 
     name: Name
     step_seconds: Annotated[float, Field(strict=True, ge=1e-3, le=86_400)]
@@ -203,16 +235,14 @@ class Scenario(_Part):
     batteries: tuple[Annotated[SerializeAsAny[Battery], BeforeValidator(_of_its_kind)], ...] = Field(
         (), fail_fast=True
     )
-    # In place of the farms' chains: a wind model, or several independent ones whose errors add up.
     wind: Annotated[tuple[InstanceOf[WindModel], ...], BeforeValidator(_several)] = Field((), exclude=True)
-    wind_model: ConditionalChain | None = None  # in place of the farms' chains, which then err together
-    forecast_scale: Positive = 1.0  # the wind model's MW for each MW of the profile's forecast
-    year: Year | None = None  # a new day is drawn from it for each episode
-    day: Annotated[tuple[Number, ...], Field(fail_fast=True)] | None = None  # one of them
-    joint_errors: JointErrors | None = None  # in place of the farms' chains
-    # The room that an economic dispatch leaves on each line, in standard deviations of what joint errors add to it.
+    wind_model: ConditionalChain | None = None
+    forecast_scale: Positive = 1.0
+    year: Year | None = None
+    day: Annotated[tuple[Number, ...], Field(fail_fast=True)] | None = None
+    joint_errors: JointErrors | None = None
     line_margin: NonNegative = 0.0
-    line_limits: Annotated[bool, Field(strict=True)] = True  # False lifts them, and keeps the dispatch
+    line_limits: Annotated[bool, Field(strict=True)] = True
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""

@@ -18,7 +18,7 @@ class WindModel(ABC):
 
     - `error_mw`: [states], or [states, farms] for several farms, in the grid's MW.
     - `transitions`: [states, states] probabilities, from row to column; or a list of such matrices, dense or
-      sparse, one for each regime.
+      sparse, one for each regime. At most 50 million entries in all.
     - `observed`: [states, k], what the observation shows of a state beside its error, within ±1. By default the
       state's number.
     - `load_error_mw`: [states], how far demand lies above its forecast, in the grid's MW. By default nowhere.

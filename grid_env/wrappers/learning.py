@@ -28,19 +28,30 @@ _STARTS_AT_ONCE = 8  # short episodes end together; each distinct start costs a 
 
 @dataclass(frozen=True, kw_only=True)
 class LearningOptions:
-    """The keywords of both wrappers. The defaults suit a library's default PPO on `GridBalance-v0`."""
+    """The keywords of both wrappers. The defaults suit a library's default PPO on `GridBalance-v0`.
 
-    gamma: float = 0.9  # discounts a violation's penalty, and sets the horizon of `reward_scale`
+    - `reward_scale`, `gamma`: rewards are scaled so that the typical discounted return with the devices at rest is
+      `reward_scale`, on a grid of any size. A violation's penalty is discounted too, so that one failure does not
+      drown a batch. With long episodes and a `gamma` below the learner's, failing early can pay.
+    - `charge_gain`, `error_gain`, `forecast_gain`: factors on those parts of the observation; 0 hides the forecast.
+      Frequencies and angles are set to zero where less than 1% of a deviation outlasts a step, as on all built-in
+      tasks: there they only echo the last action.
+    - `harmonics`: pairs of a sine and a cosine of the time of day, added to the observation.
+    - `exploring_starts`: the share of episodes that begin at a random hour, charge and error.
+    - `exploring_steps`: those are truncated after so many steps. None lets them run to the end of the day.
+    - `even_errors`: their first error is uniform within a third of the chain's largest. False draws it from the
+      chain, and widens it up to 2.5 times.
+    """
+
+    gamma: float = 0.9
     reward_scale: float = 1.0
     charge_gain: float = 1.0
     error_gain: float = 6.0
-    forecast_gain: float = 1.0  # on the coming hours of a Year task; 0 hides them
+    forecast_gain: float = 1.0
     harmonics: int = 0
-    exploring_starts: float = 1.0  # the share of episodes that start at random
-    exploring_steps: int | None = 4  # those are truncated after so many steps; None lets them run
-    even_errors: bool = (
-        True  # their first error is uniform over the observation's ±1, or else the chain's, widened
-    )
+    exploring_starts: float = 1.0
+    exploring_steps: int | None = 4
+    even_errors: bool = True
 
 
 class _Aided:

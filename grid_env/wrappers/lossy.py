@@ -82,6 +82,7 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     The devices repeat the last command that reached them, and rest until one has. The agent is shown the last
     observation and `info` that reached it, and `info["measurement_age"]` is their age in steps. The measurement
     of a reset always arrives. Rewards, `violation` and the end of the day are the true ones.
+    Delays are at most 1,000 steps. The losses follow from the reset's seed, and leave its wind as it is.
     """
 
     def __init__(

@@ -22,7 +22,19 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions:
-    """The options of `gridbalance import-grid`. None, or nothing, leaves the choice to the importer."""
+    """The options of `gridbalance import-grid`. None, or nothing, leaves the choice to the importer.
+
+    The defaults give the grid the proportions of `three-node`. σ is the root mean square of the wind's error.
+
+    - `loading`: the day's peak over the case's load, 1. `wind_share`: the data's own, at most 0.25, and less where the
+      farm would overload a line. Without a feasible dispatch they are lowered in steps, to 0.5 and to a tenth.
+    - `wind_bus`: the bus that can send out the most. Several farms are equal, and stray independently.
+    - `battery_bus`: the next best. Several share the totals, and each `BUS:GROUP` group is one control.
+    - `battery_mw`, `battery_mwh`: 2.2 σ, for 16 hours. `reserve_mw`: 0.275 σ, shared by the generators' ranges.
+    - `damping_mw_per_hz`: 22 σ, shared by load. `inertia_seconds`: on each generator's maximum, at 50 Hz.
+    - `ramp_percent_per_min`: the case's `RAMP_30`, else `RAMP_10`, else `RAMP_AGC`, else 2%. One number in all three
+      columns is taken as the rate of a minute.
+    """
 
     chain: str | os.PathLike[str] | None = None
     profile: str | os.PathLike[str] | None = None

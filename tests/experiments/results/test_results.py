@@ -11,7 +11,7 @@ from experiments.evaluation.days import Days
 from experiments.results import tuning
 from experiments.results.estimates import _estimate, check_foresight
 from experiments.results.measure import Measured
-from experiments.results.page import BEGIN, END
+from experiments.results.page import BEGIN, END, write_results
 from experiments.results.scope import days_for
 from experiments.results.store import Store
 from grid_env import TASKS, Model
@@ -65,6 +65,12 @@ def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monke
     page = Path("page.md").read_text()
     assert page == f"# Mine\n{BEGIN}\n\n{Path('runs/results/results.md').read_text()}\n{END}\nKept.\n"
     assert f"| `idle` | 6 | {idle:.3f} (" in page
+    summary = json.loads(Path("runs/results/results.json").read_text())
+    write_results(summary, Path("runs/results"), Path("page.md"), brief=True)
+    gap = next(iter(summary["tasks"].values()))["agents"]["idle"]["chain"]["gap"]
+    shown = Path("page.md").read_text().partition("| `idle` | ")[2].split()[0]
+    assert float(shown) == pytest.approx(100 * gap, abs=0.5)
+    assert json.loads(Path("figures/results.json").read_text()) == summary
     assert {path.name for path in Path("images").iterdir()} == {"results-gaps.png", "results-curves.png"}
 
     status, _, error = results(*arguments)

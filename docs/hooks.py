@@ -1,0 +1,120 @@
+"""The pages that MkDocs makes from the README, the code and the stored figures."""
+
+import importlib
+import inspect
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+from mkdocs.structure.files import File
+
+from experiments.cli import build_app
+from experiments.results.page import markdown
+from experiments.study import table
+from grid_env import TASKS, GridBalanceEnv, Model
+from grid_env.tasks import CHALLENGES
+
+DOCS = Path(__file__).parent
+# Each reference page's packages, whose `__all__` it shows, and further names.
+PYTHON = {
+    "grid_env": (
+        ["grid_env", "grid_env.readers.history", "grid_env.readers.matpower"],
+        [
+            *(f"grid_env.scenario.description.{name}" for name in ("Node", "Line", "Generator", "WindFarm")),
+            "grid_env.wrappers.learning.LearningOptions",
+            "grid_env.readers.matpower.options.ImportOptions",
+        ],
+    ),
+    "agents": (["agents", "agents.learning"], ["agents.learning.settings.Settings"]),
+    "experiments": (["experiments.evaluation", "experiments.forecasting", "experiments.download"], []),
+}
+
+
+def on_files(files: Any, config: Any) -> Any:
+    """Add the generated pages."""
+    results = json.loads((DOCS / "figures" / "results.json").read_text("utf-8"))
+    pages = {
+        "index.md": (DOCS.parent / "README.md")
+        .read_text("utf-8")
+        .replace("(docs/", "(")
+        .replace("data/README", "data"),
+        "data.md": (DOCS.parent / "data" / "README.md").read_text("utf-8").replace("../docs/", ""),
+        "reference/tasks.md": "\n\n".join(_tasks()),
+        "reference/commands.md": "\n".join(_commands()),
+        "reference/results.md": "# Results in full\n\n"
+        + markdown(results).replace("(images/", "(../images/"),
+        "reference/study.md": "\n".join(_study()),
+        **{f"reference/{name}.md": "\n\n".join(_python(name)) for name in PYTHON},
+    }
+    for name, content in pages.items():
+        files.append(File.generated(config, name, content=content))
+    return files
+
+
+def _python(name: str) -> Iterator[str]:
+    packages, more = PYTHON[name]
+    yield f"# {name}"
+    for package in map(importlib.import_module, packages):
+        yield f"## {package.__name__}\n\n{package.__doc__}"
+        found = [getattr(package, each) for each in package.__all__]
+        yield from (f"::: {each.__module__}.{each.__name__}" for each in found if callable(each))
+    if more:
+        yield from ("## Keys and options", *(f"::: {each}" for each in more))
+
+
+def _tasks() -> Iterator[str]:
+    sections = dict(
+        re.findall(r"## (\w+)\n(.*?)(?=\n## |\Z)", inspect.getdoc(GridBalanceEnv) or "", re.DOTALL)
+    )
+    yield "# Tasks"
+    for task, scenario in TASKS.items():
+        model = Model(scenario)
+        grid, limit = model.grid, model.scenario.frequency_limit_hz
+        ahead = ", and the coming hours' forecast and plan" if model.varies else ""
+        powers = ", ".join(f"±{power:g}" for power in grid.flexibility_up_mw)
+        energies = ", ".join(f"{energy:,g}" for energy in grid.capacity_mwh)
+        yield f"## {task}\n\nThe scenario `{scenario}`."
+        yield "\n".join(
+            [
+                f"- **[Observation](#observations):** {model.observation_size} values: the time; the state of "
+                f"{grid.num_nodes} nodes, {grid.num_generators} generator(s), {grid.num_batteries} store(s) and "
+                f"{grid.num_farms} farm(s){ahead}.",
+                f"- **[Action](#actions):** `{model.action_space()}`: {model.levels} levels of each battery's power, "
+                f"within {powers} MW. They hold {energies} MWh.",
+                f"- **[Reward](#reward):** minus the step's cost in Hz·h. A violation costs "
+                f"{grid.penalty_per_step:.4g} for each step that is left.",
+                f"- **[Ending](#end):** after {model.steps} steps of {model.scenario.step_seconds:g} s, or when a "
+                f"frequency strays by over {limit:g} Hz or a line passes its limit.",
+                f"- **What makes it hard:** {CHALLENGES[task]}",
+            ]
+        )
+    yield "## In every task"
+    yield from (
+        f"### {name}\n\n{sections[name]}" for name in ("Observations", "Actions", "Reward", "Start", "End")
+    )
+
+
+def _commands() -> Iterator[str]:
+    yield "# Commands\n\nA mistake gets one message that names the cause, and exit status 2."
+    commands: dict[str, Any] = typer.main.get_command(build_app()).commands
+    for name, command in commands.items():
+        yield f"\n## {name}\n\n{command.help}\n\n| option | default | meaning |\n|---|---|---|"
+        for each in command.params:
+            flags = [flag for flag in (*each.opts, *each.secondary_opts) if flag.startswith("-")]
+            spelling = " ".join([*flags, each.metavar or ""]).strip().replace("|", " or ")
+            shown = each.show_default if isinstance(each.show_default, str) else each.default
+            yield f"| `{spelling}` | {'' if shown is None or shown is False else shown} | {each.help or ''} |"
+
+
+def _study() -> Iterator[str]:
+    summary = json.loads((DOCS / "figures" / "study.json").read_text("utf-8"))
+    yield "# The study in full\n\n[The paper's study](../study.md) has the method."
+    for grid, cells in table.by_grid(summary).items():
+        yield f"\n## {grid}\n\n| λ | horizon | {' | '.join(table.COLUMNS)} |\n{'|--:' * (2 + len(table.COLUMNS))}|"
+        for cell in cells:
+            entries = (table.entry(cell, title) for title in table.COLUMNS)
+            values = (f"{value} ({interval})" if interval else value for value, interval in entries)
+            yield f"| {cell['levels']} | {table.horizon(cell)} | {' | '.join(values)} |"

@@ -1,0 +1,45 @@
+site_name: gridbalance
+use_directory_urls: false # so that the built manual opens from a folder
+exclude_docs: |
+  hooks.py
+  __pycache__/
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [docs/hooks.py]
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, { toc: { permalink: true } }]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            show_signature_annotations: true
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - index.md
+  - tutorial.md
+  - Use: [environment.md, compare.md, planners.md, optimum.md, learning.md, real-days.md, large-grids.md]
+  - Your own: [your-data.md, your-grid.md, scenarios.md, design.md, cluster.md]
+  - Evidence: [model.md, results.md, study.md, performance.md, data.md]
+  - Reference:
+      - reference/tasks.md
+      - reference/commands.md
+      - reference/grid_env.md
+      - reference/agents.md
+      - reference/experiments.md
+      - reference/results.md
+      - reference/study.md
