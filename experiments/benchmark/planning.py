@@ -1,11 +1,10 @@
 """The tree planner against the baseline and against Storm."""
 
-import io
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -70,12 +69,12 @@ def four_batteries() -> Iterator[Row]:
     root, work = Path(__file__).parents[2], "pruned, four batteries, horizon 2"
     with tempfile.TemporaryDirectory() as old:
         try:
-            command = ["git", "archive", "--format=zip", FIRST_RELEASE]
-            archive = subprocess.run(command, cwd=root, check=True, capture_output=True).stdout
+            command = ["git", "archive", "-o", archive := str(Path(old, "release.zip")), FIRST_RELEASE]
+            subprocess.run(command, cwd=root, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
             yield Row(work, "not run: needs a git clone")
             return
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
+        shutil.unpack_archive(archive, old)
         theirs, ours = (
             float(subprocess.check_output([sys.executable, "-c", _FOUR_BATTERIES], cwd=folder))
             for folder in (old, root)
