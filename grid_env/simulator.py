@@ -39,6 +39,7 @@ class Start:
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of `initial_state`
     days: Sequence[Model] = ()  # one for all or for each, in place of the environment's own
     dates: Sequence[int] = ()  # likewise, as places among the measured days
+    day_states: Sequence[State] = ()  # the first state of each of `days`
 
 
 def read_measured(
@@ -168,7 +169,7 @@ class Simulator:
         if days and dates:
             raise InputError("date: names the day, and so cannot stand beside the option day")
         states = [model.initial_state(**given) for model in days or [self.model]]
-        return Start(states[0], replay, given, days, dates)
+        return Start(states[0], replay, given, days, dates, states)
 
     def _read_dates(self, given: Any) -> list[int]:
         if self.measured is None:
@@ -270,8 +271,11 @@ class Simulator:
     ) -> tuple[Model, NDArray[np.float64], NDArray[np.float64]]:
         """One day's model, its first state, and the winds that are known ahead."""
         model, errors = self._choose_day(day, key, start)
-        ready = model is (start.days[0] if start.days else self.model)
-        vector = (start.state if ready else model.initial_state(**start.options)).vector.copy()
+        if start.days:
+            state = start.day_states[day % len(start.days)]
+        else:
+            state = start.state if model is self.model else model.initial_state(**start.options)
+        vector = state.vector.copy()
         step, first = int(vector[0]), vector[model.grid.error_at : model.grid.state_size]
         if start.replay_mw is not None:
             errors = start.replay_mw[day % len(start.replay_mw), : model.steps + 1 - step]
