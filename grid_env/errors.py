@@ -4,6 +4,8 @@ import reprlib
 from collections.abc import Callable
 from typing import Any
 
+# How a message names a parameter: `name` or `name=value`. The terminal and the reports each spell it their way.
+PARAMETER = r"`(?P<whole>(?P<name>\w+)(?:=(?P<value>[^`]*))?)`"
 TOO_LARGE = "The agent search plans on large grids, and compare's `lower_bound` stands in for the optimum."
 
 

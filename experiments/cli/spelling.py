@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from grid_env.errors import printable
+from grid_env.errors import PARAMETER, printable
 
 FLAGS: dict[str, set[str]] = {}  # each command's, filled in as the application is built
 
@@ -28,11 +28,7 @@ def with_flags(text: str, own: Collection[str] = ()) -> str:
         return match[0] if flag not in known else flag if value is None else f"{flag} {value}"
 
     text = re.sub(r"^(?P<name>\w+)(?=: )", lambda match: spell(match, own), printable(text))
-    return re.sub(
-        r"`(?P<name>\w+)(?:=(?P<value>[^`]*))?`",
-        lambda match: spell(match, set().union(*FLAGS.values())),
-        text,
-    )
+    return re.sub(PARAMETER, lambda match: spell(match, set().union(*FLAGS.values())), text)
 
 
 def say(lines: Iterable[str], file: Any = None) -> None:

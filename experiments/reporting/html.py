@@ -11,13 +11,14 @@ from experiments.reporting import table, text
 from experiments.reporting.cost_figures import draw_means, draw_tails
 from experiments.reporting.day_figure import draw_day
 from experiments.reporting.style import data_url, figure_style, png
+from grid_env.errors import PARAMETER
 
 _AGENTS_PER_FIGURE = 3
 
 
 def _note(line: str) -> Markup:
     """Escaped, with the parameters that it names in backticks set as code."""
-    return Markup(re.sub(r"`(\w+(?:=[^`]*)?)`", r"<code>\1</code>", str(escape(text.printable(line)))))
+    return Markup(re.sub(PARAMETER, r"<code>\g<whole></code>", str(escape(text.printable(line)))))
 
 
 def render(template: str, **values: Any) -> str:
