@@ -68,8 +68,9 @@ def four_batteries() -> Iterator[Row]:
     """625 actions at horizon 2, against the first release, which a clone of the repository can give."""
     root, work = Path(__file__).parents[2], "pruned, four batteries, horizon 2"
     with tempfile.TemporaryDirectory() as old:
+        archive = str(Path(old, "release.zip"))
         try:
-            command = ["git", "archive", "-o", archive := str(Path(old, "release.zip")), FIRST_RELEASE]
+            command = ["git", "archive", "-o", archive, FIRST_RELEASE]
             subprocess.run(command, cwd=root, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
             yield Row(work, "not run: needs a git clone")

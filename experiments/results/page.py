@@ -62,10 +62,8 @@ def gaps(summary: dict[str, Any]) -> str:
     def gap(agent: Row | None, wind: str) -> str:
         if agent is None:
             return text.MISSING
-        value, interval = text.estimate(
-            agent[wind]["gap"], agent[wind]["gap_interval"], lambda x: f"{100 * x:z.{int(abs(x) < 0.995)}f}"
-        )
-        return f"{value} ({interval.replace(' to ', '…')})" if interval else value
+        cell = _cell(agent[wind], "gap", lambda x: f"{100 * x:z.{int(abs(x) < 0.995)}f}")
+        return cell.replace(" to ", "…")
 
     parts = []
     for wind, title in (("chain", "Drawn days"), ("measured", "Measured days"))[: 1 + bool(summary["dates"])]:
