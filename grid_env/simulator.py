@@ -14,14 +14,13 @@ from grid_env.arguments import finite_array, one_of
 from grid_env.day_sources import Choice, DaySource, Floats, GivenDays, ReplayedDays, Start
 from grid_env.episodes import hourly_days, new_episodes
 from grid_env.errors import InputError, shown
-from grid_env.kernel.episodes import Episodes, advance, restart
-from grid_env.kernel.hourly import HourlyDays
+from grid_env.kernel.episodes import restart
 from grid_env.model import VIOLATIONS, Model
 from grid_env.own_options import own_values
 from grid_env.scenario.parts import MAX_MAGNITUDE
 from grid_env.seeds import reseeded_key
 from grid_env.state import State, StateBatch
-from grid_env.threads import share, side_by_side
+from grid_env.stepper import Stepper
 
 if TYPE_CHECKING:
     from grid_env.measurements.replay import MeasuredDays
@@ -30,8 +29,6 @@ RESET_OPTIONS = ("step", "soc", "wind_error_mw", "wind_state", "day", "date", "o
 _OUR_WORDS = {"step", "soc", "charge", "wind", "error", "state", "day", "date", "outage", "outages"}
 _LIBRARIES_OPTIONS = ("minari_autoseed", "options")  # of Minari's collector, and of PettingZoo's test
 INFO_KINDS = ("full", "numeric", "none")
-_DAYS_A_THREAD = 512  # fewer are stepped sooner than a thread wakes
-_PINNED_DAYS, _PINNED_NODES = 1024, 16
 _VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
 
@@ -95,41 +92,26 @@ class Simulator:
         self.playing = np.full(count, model.today, object)  # for a day that a kernel drew, the usual one
         self.dates = np.full(count, None, object)
         self.days = new_episodes(model.task, count)
-        self._threads = max(min(threads, count // _DAYS_A_THREAD), 1)
-        self._parts: list[Episodes] = []
+        self._threads = threads
+        self._stepper: Stepper | None = None
         self._more_than_wind = bool(model.task.describe(self.days.state[0]))
         self._other_days = False  # whether `playing` has ever changed
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy's days lie at other addresses, and its scratch space must be joined again."""
         self.__dict__.update(state)
-        self.days = dataclasses.replace(self.days, hourly=self._hourly(slice(None)))
+        old = self.days.hourly
+        hourly = hourly_days(self.model.task, old.plan, old.shown, old.carried)
+        self.days = dataclasses.replace(self.days, hourly=hourly)
         self.days.grid_at[:] = np.where(self.days.grid_at, [day.grid._address for day in self.playing], 0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_parts": []}
-
-    def _hourly(self, part: slice) -> HourlyDays:
-        hourly = self.days.hourly
-        return hourly_days(self.model.task, hourly.plan[part], hourly.shown[part], hourly.carried[part])
+        return self.__dict__ | {"_stepper": None}
 
     def advance(self) -> None:
         """Step every day that has not ended."""
-        parts = self._parts = self._parts or [self._part(number) for number in range(self._threads)]
-        if len(parts) == 1:
-            advance(parts[0])
-        else:
-            side_by_side(lambda number: advance(parts[number]), len(parts))
-
-    def _part(self, number: int) -> Episodes:
-        """A thread's share of the days. For a large batch on a small grid, a kernel of its own pays."""
-        count, grid = len(self.playing), self.model.grid
-        part = self.days.part(own := share(count, number, self._threads), self._hourly(own))
-        return (
-            part.pinned("steps", "replay_mw")
-            if count >= _PINNED_DAYS and grid.num_nodes <= _PINNED_NODES
-            else part
-        )
+        self._stepper = self._stepper or Stepper(self.model.task, self.days, self._threads)
+        self._stepper.advance()
 
     def model_of(self, day: int) -> Model:
         """The model of the one day that an episode is playing."""
@@ -273,7 +255,7 @@ class Simulator:
         ]
         if not self.days.replay_mw.shape[1] and any(len(winds) > 1 for _, winds in firsts):
             shape = len(self.playing), self.model.steps + 1, self.model.grid.wind_size
-            self.days, self._parts = dataclasses.replace(self.days, replay_mw=np.zeros(shape)), []
+            self.days, self._stepper = dataclasses.replace(self.days, replay_mw=np.zeros(shape)), None
         for index, (day, choice, (vector, winds)) in enumerate(
             zip(which.tolist(), chosen, firsts, strict=True)
         ):

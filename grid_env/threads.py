@@ -29,13 +29,13 @@ def usable_threads(asked: int | None) -> int:
 
 
 @cache
-def _helpers() -> ThreadPoolExecutor:
+def helpers() -> ThreadPoolExecutor:
     """One pool for the process, so that several users of threads do not crowd the cores."""
     return ThreadPoolExecutor(max(usable_cores() - 1, 1), "gridbalance")
 
 
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
-    os.register_at_fork(after_in_child=_helpers.cache_clear)
+    os.register_at_fork(after_in_child=helpers.cache_clear)
 
 
 def side_by_side(work: Callable[[int], Any], count: int, stop: Callable[[], None] | None = None) -> None:
@@ -43,7 +43,7 @@ def side_by_side(work: Callable[[int], Any], count: int, stop: Callable[[], None
 
     What no helper has begun by then is done here too. After an exception `stop` may hurry the others.
     """
-    futures = [_helpers().submit(work, number) for number in range(1, count)]
+    futures = [helpers().submit(work, number) for number in range(1, count)]
     try:
         work(0)
         for number, future in enumerate(futures, 1):

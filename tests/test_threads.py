@@ -1,5 +1,6 @@
 """Threads change no result, and get on with forks, worker processes and torch."""
 
+import concurrent.futures
 import copy
 import dataclasses
 import json
@@ -45,7 +46,7 @@ def test_a_large_vector_with_its_own_kernel_and_threads_plays_the_days_of_a_smal
             assert all(np.array_equal(a[chosen], b) for a, b in zip(ours, theirs, strict=True))
             ended += theirs[2].sum()
         assert ended
-    assert len(large._simulator._parts) == 3
+    assert large._simulator._stepper.threads == 3
     with pytest.raises(InputError, match=r"action: must be from 0 to .*, got -1"):
         large.step(np.full(1601, -1))
 
@@ -133,3 +134,22 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 def test_a_forked_child_searches_on_threads_of_its_own():
     here, there = json.loads(subprocess.check_output([sys.executable, "-c", FORK], timeout=200))
     assert here == there and min(here) > 0
+
+
+def test_a_batch_is_stepped_whole_whether_or_not_its_helpers_get_to_run():
+    """The helpers are first kept busy, then left to fall asleep between steps, and then kept awake."""
+    one, three = (
+        gym.make_vec("GridBalance-v0", num_envs=1601, threads=count, info="none") for count in (1, 3)
+    )
+    one.reset(seed=0), three.reset(seed=0)
+    release = threading.Event()
+    busy = [threads.helpers().submit(release.wait) for _ in range(2)]
+    try:
+        for step, actions in enumerate(np.random.default_rng(0).integers(5, size=(300, 1601))):
+            if 10 <= step < 20:
+                release.set()
+                concurrent.futures.wait([*busy, *three._simulator._stepper._helping.values()])
+            ours, theirs = three.step(actions)[:4], one.step(actions)[:4]
+            assert all(map(np.array_equal, ours, theirs))
+    finally:
+        release.set()

@@ -44,8 +44,15 @@ def _store(grid: Grid, state: Floats, battery: int) -> tuple[Floats, float]:
 
 
 @inline
+def _hours(grid: Grid, battery: int, inward: float) -> float:
+    """The MWh that a step stores for each MW. Both are read first, so that the choice needs no jump."""
+    charging, discharging = grid.charge_hours[battery], grid.discharge_hours[battery]
+    return charging if inward > 0.0 else discharging
+
+
+@inline
 def _power_for(grid: Grid, battery: int, change_mwh: float) -> float:
-    return change_mwh / (grid.charge_hours[battery] if change_mwh > 0.0 else grid.discharge_hours[battery])
+    return change_mwh / _hours(grid, battery, change_mwh)
 
 
 @inline
@@ -76,9 +83,7 @@ def _run_battery(grid: Grid, work: Workspace, state: Floats, battery: int, flexi
     limits, resting = _store(grid, state, battery)
     asked = grid.planned_storage_mw[int(state[STEP]) + 1, battery] + flexibility_mw
     power = clip(asked, -limits[DISCHARGE], limits[CHARGE])
-    unlimited = resting + power * (
-        grid.charge_hours[battery] if power > 0.0 else grid.discharge_hours[battery]
-    )
+    unlimited = resting + power * _hours(grid, battery, power)
     after = clip(unlimited, limits[LEAST], limits[MOST])
     within = abs(asked - power) <= TOLERANCE
     if abs(unlimited - after) > TOLERANCE:
@@ -214,11 +219,12 @@ def _close_with_reserve(grid: Grid, work: Workspace, state: Floats) -> float:
         low, high = _reserve_range(grid, work, generator)
         work.reserve_mw[generator] = high if needed > 0.0 else low
         available += work.reserve_mw[generator]
-    if abs(available) <= abs(needed):
-        return needed - available
+    short = abs(available) <= abs(needed)
     for generator in range(grid.free_generators, grid.num_generators):
-        work.reserve_mw[generator] = needed * (work.reserve_mw[generator] / available)
-    return 0.0
+        whole = work.reserve_mw[generator]
+        part = needed * (whole / available)
+        work.reserve_mw[generator] = whole if short else part
+    return needed - available if short else 0.0
 
 
 @inline
