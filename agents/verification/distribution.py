@@ -23,11 +23,12 @@ from agents.verification.kernel import (
     absorb,
     push_states,
     rehash,
+    take_means,
 )
 from grid_env import State
 from grid_env.kernel.surface import WIDTH, unshared
 from grid_env.objectives import energies_mwh
-from grid_env.threads import side_by_side
+from grid_env.threads import share, side_by_side
 
 MAX_BYTES = 2_000_000_000
 _CHUNK_SUCCESSORS = 65_536  # states are asked about in batches that stay in the processor's cache
@@ -35,7 +36,8 @@ _FEW_STATES = 512  # not worth halving
 _FIRST_SHARE = 0.44  # the first thread has the spot checks besides
 
 Policy = Callable[[Observation, Info], Any]
-# Called with what the policy was shown, each state's probability, and the actions that it chose.
+# What the policy was shown, each state's probability, and the actions that it chose.
+Shown = tuple[Observation, Info, NDArray[np.float64], NDArray[Any]]
 Check = Callable[[Observation, Info, NDArray[np.float64], NDArray[Any]], None]
 
 
@@ -114,22 +116,16 @@ class Distribution:
         failing, size = np.zeros(len(self.states)), max(1, _CHUNK_SUCCESSORS // self._successors)
         step = int(self.states[0, 0]) if len(self.states) else 0
         for half in self._halves:
-            half.slot_of[:], half.count[:], half.totals[:] = 0, 0, 0
-        for first in range(0, len(failing), 2 * size):
-            count = min(2 * size, len(failing) - first)
-            middle = first + (count if count < _FEW_STATES else int(count * _FIRST_SHARE))
-            pair = [slice(first, middle), slice(middle, first + count)][: 1 + (middle < first + count)]
+            half.count[:], half.totals[:] = 0, 0
+        pairs = -(-len(failing) // (2 * size))
+        for number in range(pairs):
+            both = share(len(failing), number, pairs)
+            count = both.stop - both.start
+            middle = both.start + (count if count < _FEW_STATES else int(count * _FIRST_SHARE))
+            pair = [slice(both.start, middle), slice(middle, both.stop)][: 1 + (middle < both.stop)]
             self._advance_pair(policy, check, pair, failing)
-        self._make_room(0, more := int(self._halves[1].count[0]))
-        push, other = self._halves
-        absorb(push, other, np.empty(more, np.int64))
-        count, totals = int(push.count[0]), push.totals + other.totals
-        self.states, self._notes = push.state[:count].copy(), push.notes[:count].copy()
-        grid = self.model.grid
-        self.states[:, 1 : grid.error_at] /= self.mass[:, None]
-        self._notes[:, J] /= self.mass
-        energy = self.states[:, self.model.layout.energy]
-        np.clip(energy, 0, grid.capacity_mwh, out=energy)
+        self._merge()
+        totals, grid = self._halves[0].totals + self._halves[1].totals, self.model.grid
         lost = totals[1:USAGE_AT].sum() * energies_mwh(grid, step, [0.0], [0.0], violated=True)
         return StepTotals(
             float(totals[0]), totals[1:USAGE_AT], failing, lost + totals[USAGE_AT:] * grid.step_hours
@@ -138,13 +134,16 @@ class Distribution:
     def _advance_pair(
         self, policy: Policy, check: Check | None, pair: list[slice], failing: NDArray[np.float64]
     ) -> None:
-        asked = [] if self._thread_safe else [self._ask(policy, check, part) for part in pair]
+        asked = [] if self._thread_safe else [self._ask(policy, part) for part in pair]
 
         def work(half: int) -> None:
             part = pair[half]
-            answers = asked[half] if asked else self._ask(policy, None if half else check, part)
+            shown, answers = asked[half] if asked else self._ask(policy, part)
             self._make_room(half, len(failing[part]) * self._successors)
             push_states(self._halves[half], self.states[part], self._notes[part], *answers, failing[part])
+            if check and not half:  # last, so that it holds the GIL while the other thread needs none
+                for each in [each for each, _ in asked] or [shown]:
+                    check(*each)
 
         if self._threads > 1:
             side_by_side(work, len(pair))
@@ -152,18 +151,27 @@ class Distribution:
             for half in range(len(pair)):
                 work(half)
 
-    def _ask(self, policy: Policy, check: Check | None, part: slice) -> tuple[Any, Any, Any]:
-        """Some states' masks, their actions, and their controls' positions where there are no levels."""
+    def _merge(self) -> None:
+        """Join the two halves into the next step's states."""
+        self._make_room(0, more := int(self._halves[1].count[0]))
+        push, other = self._halves
+        if more:
+            absorb(push, other, np.empty(more, np.int64))
+        count = int(push.count[0])
+        self.states, self._notes = np.empty_like(push.state[:count]), np.empty_like(push.notes[:count])
+        take_means(push, self.states, self._notes)
+
+    def _ask(self, policy: Policy, part: slice) -> tuple[Shown, tuple[Any, Any, Any]]:
+        """What a check needs. Then the states' masks, their actions, and any positions of continuous controls."""
         model, states, notes = self.model, self.states[part], self._notes[part]
         state = State(model.layout, states)
         masks = model.action_mask(state) if model.num_actions else np.ones((len(states), 0), np.bool_)
         obs, info = model.observe(state), self._describe(states, notes, masks)
         chosen = read_batch(model, policy(*copied(obs, info)), len(states))
-        if check:
-            check(obs, info, notes[:, MASS], chosen)
+        shown = obs, info, notes[:, MASS], chosen
         if model.num_actions:
-            return masks, chosen, np.zeros((0, 0))
-        return masks, np.zeros(0, np.int64), model.actions.positions(chosen)
+            return shown, (masks, chosen, np.zeros((0, 0)))
+        return shown, (masks, np.zeros(0, np.int64), model.actions.positions(chosen))
 
     def _describe(
         self, states: NDArray[np.float64], notes: NDArray[np.float64], masks: NDArray[np.bool_]
@@ -199,6 +207,8 @@ class Distribution:
     def _make_room(self, half: int, more: int) -> None:
         push = self._halves[half]
         count = int(push.count[0])
+        if not count:  # the map still holds the last step's keys
+            push.slot_of.fill(0)
         if count + more <= len(push.state):
             return
         room = 2 ** (count + more).bit_length()

@@ -103,6 +103,21 @@ def absorb(push: Push, other: Push, keys: Ints) -> None:
         _add(push, keys[row], other.state[row], other.notes[row], 1.0)
 
 
+@kernel
+def take_means(push: Push, states: Floats2, notes: Floats2) -> None:
+    """Copy out the finished distribution, with its weighted sums turned into means."""
+    grid = push.stage.grid
+    for row in range(len(states)):
+        copy_row(push.state[row], states[row])
+        copy_row(push.notes[row], notes[row])
+        notes[row, J] /= notes[row, MASS]
+        for index in range(FREQUENCY_AT, grid.error_at):
+            states[row, index] /= notes[row, MASS]
+        for battery in range(grid.num_batteries):
+            index = grid.energy_at + battery
+            states[row, index] = min(max(states[row, index], 0.0), grid.capacity_mwh[battery])
+
+
 @inner
 def _finish(push: Push, lanes: int, failing: Floats) -> None:
     grid, work = push.stage.grid, push.stage.work
