@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 _PAGE = "A Markdown page whose marked part the tables replace, such as docs/results.md."
 _BRIEF = "Put only the gaps into the page, and all figures into figures/results.json beside it."
 _UPDATE = "Keep the rows of a --brief page that this run does not measure."
+_SEEDS = (
+    "How many times each learner is trained on each task. Without --agent, the slowest agents get one seed: "
+    "the trees with a learned leaf, and maskable-ppo, dqn and sac on the congested tasks."
+)
 _MAX_SEEDS = 100
 
 
@@ -27,7 +31,7 @@ def command(
     agent: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this row of the tables. Repeatable.")
     ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Trainings of each learner on each task.")] = 5,
+    seeds: Annotated[int, typer.Option(metavar="N", help=_SEEDS)] = 5,
     steps: Annotated[int | None, typer.Option(metavar="N", help="Steps of each training.")] = None,
     episodes: Annotated[int, typer.Option(metavar="N", help="The most days that an agent plays.")] = 2000,
     history: Annotated[

@@ -85,7 +85,7 @@ class TaskRun(Pipeline):
         trees = {
             name: [
                 replace(parse_agent(name), text=f"{name} of {spec.text}", files=spec.files)
-                for spec in policies[learner]
+                for spec in policies[learner][: len(self._plan.seeds_of(name))]
             ]
             for name, learner in TREES_WITH_LEAVES.items()
             if name in self._plan.agents
@@ -115,7 +115,7 @@ class TaskRun(Pipeline):
         for name in policies.keys() & measured.keys():
             records = [
                 Policy(self.model, path=self._policy_file(name, seed)).record
-                for seed in range(self._plan.seeds)
+                for seed in self._plan.seeds_of(name)
             ]
             measured[name].curves = [record.curve for record in records]
             measured[name].training_seconds = [record.cpu_seconds for record in records]
@@ -135,7 +135,7 @@ class TaskRun(Pipeline):
                 f"{name}:seed={seed},steps={resolve_settings(name, self.model, self._plan.steps).steps}"
             )
             for name in self._plan.learners
-            for seed in range(self._plan.seeds)
+            for seed in self._plan.seeds_of(name)
         }
         records = self.finish([self.training(spec, seed) for (_, seed), spec in specs.items()])
         policies: dict[str, list[AgentSpec]] = {name: [] for name in self._plan.learners}

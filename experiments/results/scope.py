@@ -28,16 +28,16 @@ KNOWLEDGE = {
 
 # The most days for those that are slow, on every task or on one.
 _FEWER_DAYS: dict[tuple[str, str | None], int] = {
-    ("mpc", None): 500,
+    ("mpc", None): 200,
     ("search", None): 500,
     ("random", None): 500,
-    **{(name, None): 200 for name in TREES_WITH_LEAVES},
-    ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 200,
+    **{(name, None): 100 for name in TREES_WITH_LEAVES},
+    **{(name, task): 200 for name in TREES_WITH_LEAVES for task in CONGESTED_TASKS},
+    **{(name, "GridBalanceTwoBatteries-v0"): 50 for name in (*TREES_WITH_LEAVES, FORESIGHT)},
+    ("tree:horizon=3", "GridBalanceTwoBatteries-v0"): 500,
     (FORESIGHT, None): 500,
-    (FORESIGHT, "GridBalanceTwoBatteries-v0"): 50,
 }
-# Where each day is new, the optimum is solved for each.
-_NEW_DAYS, _NEW_DAYS_IF_SLOW, _SLOW = 400, 100, ("mpc", "tree:horizon=3", *TREES_WITH_LEAVES)
+_NEW_DAYS = 400  # where each day is new, the optimum is solved for each
 # Where `verify` is quick enough to run for every policy, and the agents that it is run for there.
 VERIFIED_TASKS = ("GridBalance-v0",)
 VERIFIED_BASELINES = ("greedy", "tree:horizon=1", "tree:horizon=3", OPTIMAL)
@@ -53,15 +53,22 @@ class Plan:
     seeds: int = 5
     episodes: int = 2000
     steps: int | None = None  # of training; None for each learner's own
+    one_seed: tuple[str, ...] = ()  # the agents that are measured with the first seed alone
 
     def on(self, task: str) -> "Plan":
-        """The default plan leaves out the learners that do not suit a task, or whose values were not tuned for it."""
+        """The default plan leaves out a learner that refuses the task, and gives the slowest agents one seed."""
         if self.agents != Plan.agents:
             return self
-        left_out = {name for name, tasks in SHIPPED.items() if task not in tasks}
-        if task not in CONGESTED_TASKS:
-            left_out |= {*TREES_WITH_LEAVES, *(ALGORITHMS[1:] if load_scenario(TASKS[task]).year else ())}
-        return replace(self, agents=tuple(name for name in self.agents if name not in left_out))
+        refusing = {name for name, tasks in SHIPPED.items() if task not in tasks}
+        return replace(
+            self,
+            agents=tuple(name for name in self.agents if TREES_WITH_LEAVES.get(name, name) not in refusing),
+            one_seed=(*TREES_WITH_LEAVES, *(ALGORITHMS[1:] if task in CONGESTED_TASKS else ())),
+        )
+
+    def seeds_of(self, agent: str) -> range:
+        """The seeds with which a learner, or a tree with its values, is measured."""
+        return range(1 if agent in self.one_seed else self.seeds)
 
     @property
     def learners(self) -> tuple[str, ...]:
@@ -80,7 +87,7 @@ def days_for(agent: str, task: str, days: EvaluationDays) -> EvaluationDays:
     """All the days, or for a slow agent the chain's first, or measured ones spread over the seasons."""
     most = _FEWER_DAYS.get((agent, task), _FEWER_DAYS.get((agent, None), len(days)))
     if load_scenario(TASKS[task]).year:
-        most = _NEW_DAYS_IF_SLOW if agent in _SLOW else _NEW_DAYS
+        most = min(most, _NEW_DAYS)
     if days.error_mw is None:
         return days.part(0, most)
     return days.part(0, len(days), math.ceil(len(days) / most))

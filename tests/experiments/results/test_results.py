@@ -176,3 +176,17 @@ def test_a_measured_gap_is_drawn_in_its_own_agents_line():
 def test_the_gap_in_training_ends_at_the_measured_one():
     row = {"curves": [[(1, 3.0), (2, 1.0)], [(1, 5.0), (2, 3.0)]], "chain": {"gap": 0.25}}
     assert gaps_in_training(row).tolist() == [1.5, 0.25]
+
+
+def test_the_default_plan_leaves_out_only_what_a_task_refuses():
+    for task in Plan.tasks:
+        missing = set(Plan.agents) - set(Plan().on(task).agents)
+        refused = {"post-decision", "tree:horizon=3,leaf=post-decision"} if "TwoBatteries" in task else set()
+        assert missing == refused
+
+
+def test_only_the_default_plan_gives_a_slow_learner_one_seed():
+    task = "GridBalanceCongested-v0"
+    assert [len(Plan(seeds=3).on(task).seeds_of(name)) for name in ("ppo", "sac")] == [3, 1]
+    assert len(Plan(seeds=3).on(TASK).seeds_of("sac")) == 3
+    assert len(Plan(agents=("sac",), seeds=3).on(task).seeds_of("sac")) == 3
