@@ -1,6 +1,11 @@
-"""The world: scenarios, wind, physics and the Gymnasium environments. Importing it registers the ids.
+"""The simulated power grid: its scenarios, forecast errors and physics, and the Gymnasium environments.
 
-It imports neither `agents` nor `experiments`, and loads no torch, pandas or matplotlib until one is needed.
+Importing this package registers the tasks' ids with Gymnasium. `TASKS` maps each id to the name of its scenario. The
+package imports neither `agents` nor `experiments`, and loads torch, pandas and matplotlib only when they are needed.
+
+Two scales of power occur. *The data's MW* are those of measured data, such as a whole country's wind. *The grid's MW*
+are those of the simulated grid, which may be much smaller. A scenario's `data_scale` converts the first into the
+second.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -86,7 +91,10 @@ __all__ = [
 def parallel_env(
     scenario: ScenarioLike = "GridBalanceTwoBatteries-v0", observation: str = "local", **options: Any
 ) -> "GridBalanceParallelEnv":
-    """A task as a PettingZoo environment, with an agent for each battery. See `GridBalanceParallelEnv`."""
+    """Return a task as a PettingZoo parallel environment, with one agent for each battery.
+
+    The arguments are those of `GridBalanceParallelEnv`.
+    """
     from grid_env.parallel import GridBalanceParallelEnv  # here, so that only its users load PettingZoo
 
     return GridBalanceParallelEnv(scenario, observation, **options)

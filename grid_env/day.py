@@ -80,7 +80,8 @@ class Day:
             )
             if np.any(states >= uncertainty.sizes[: len(states)]):
                 raise InputError(
-                    f"wind_state: the wind models have {uncertainty.sizes} states, got {states.tolist()}"
+                    "wind_state: each value must be below the number of states of its Markov chain, "
+                    f"{uncertainty.sizes}, got {states.tolist()}"
                 )
             vector[winds] = uncertainty.winds([states], self.plan, step)[0]
         if wind_error_mw is not None:

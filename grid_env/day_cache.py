@@ -57,8 +57,9 @@ class DayCache(Generic[Value]):
             self._room = max(self._room, len(groups))
         elif not any_size:
             raise BudgetError(
-                f"{self.model.scenario.name}: tables are solved for each day, and those of {len(groups):,} days at "
-                f"once are beyond the limit of {self.most}; play fewer at a time, or look only 1 or 2 steps ahead"
+                f"{self.model.scenario.name}: the agent keeps tables in memory for each day of a batch, and "
+                f"{len(groups):,} days at once are beyond the limit of {self.most}; play fewer at a time, or look "
+                "only 1 or 2 steps ahead"
             )
         results = np.concatenate([work(self.of(state[rows[0]]), state[rows]) for rows in groups.values()])
         return results[np.argsort(np.concatenate(list(groups.values())))]

@@ -187,8 +187,8 @@ class SampledDays(_HourlySource):
 
     def _refusal(self, cause: str = "") -> ScenarioError:
         return ScenarioError(
-            f"{self.usual.scenario.name}: year: none of {MAX_DRAWS} days drawn from it can be dispatched; widen the "
-            f"generators' min_mw, max_mw or ramp_mw_per_min, or change data_scale.{cause}"
+            f"{self.usual.scenario.name}: year: none of {MAX_DRAWS} days sampled from it can be dispatched; widen "
+            f"the generators' min_mw, max_mw or ramp_mw_per_min, or change data_scale.{cause}"
         )
 
 

@@ -20,87 +20,130 @@ RENDER_MODES = ["rgb_array", "ansi"]
 
 
 class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
-    """Keep a grid's frequency steady for a day, with batteries and spinning reserve, as the wind strays.
+    """Keep a grid's frequency steady for a day with batteries and spinning reserve, despite wind forecast errors.
 
     ## Actions
-    `Discrete(levels ** controls)`: the row-major index into evenly spaced values of each control. The
-    controls are each battery group's flexibility (positive charges), then the reserve and then the ramp of
-    each generator but the last. The last generator closes the balance as far as its reserve goes. An action
-    that would push a device past a limit is replaced by the nearest allowed one: `action_masks()` shows
-    which are allowed and `info["action"]` which was applied.
+    An action sets each *control* to one of `levels` evenly spaced values. The first controls are the batteries, or
+    groups of batteries. Each sets the power by which they depart from their day-ahead schedule, and positive power
+    charges. With several generators and `controls = "individual"` in the scenario, the reserve of each generator but
+    the last follows, and then the ramp of each. The generators that the agent does not control cover the remaining
+    forecast error, as far as their reserve allows.
 
-    With `controls = "separate"` in the scenario the action is a `MultiDiscrete`, a level for each battery group.
-    The mask then has each group's levels end to end, and a level that is not allowed is replaced on its own.
+    By default the space is `Discrete(levels ** controls)`. An action is then the number of one combination of levels,
+    counted with the last control changing fastest. An action that would push a device past a limit is replaced by the
+    nearest allowed one. `action_masks()` shows which actions are allowed, and `info["action"]` which was applied.
 
-    `action_space.sample(env.unwrapped.sample_mask())` draws an allowed action on every task.
+    With `controls = "separate"` in the scenario, the space is a `MultiDiscrete` with a level for each control. The mask
+    then lists the levels of the first control, then those of the second, and so on. A level that is not allowed is
+    replaced without changing the others.
 
-    With `action_grid="continuous"` the action is a `Box` with a value in [−1, 1] for each control, and
-    devices stop at their limits.
+    With `action_grid="continuous"`, the space is a `Box` with a value from −1 to 1 for each control. There is no mask,
+    and the devices stop at their limits.
+
+    On every task, `env.action_space.sample(env.unwrapped.sample_mask())` samples an allowed action.
 
     ## Observations
-    A float32 vector. Where every day is the same, it shows the whole state. Where each episode is a new day, it
-    shows the day's plan at eight times only, so two days can look alike and go on differently; `info["state"]`
-    then holds the whole day. In order:
+    An observation is a float32 vector with these parts, in this order. A part that the scenario lacks is left out.
 
-    | part | scaled as | bounds |
+    | part | scaling | clipped to |
     |---|---|---|
-    | time of day | −1 at the start, 1 at the end | ±1 |
-    | each node's frequency deviation | over the frequency limit | ±5 |
-    | each node's angle | radians from the first node | ±5 |
-    | each generator's dispatch | −1 at its minimum, 1 at its maximum | ±1 |
-    | each battery's charge | −1 empty, 1 full | ±1 |
-    | the error of each wind farm, each solar farm, and minus that of demand | over a third of its largest | ±5 |
-    | the conditional model's spell, or each factor's level and speed | −1 calm, 1 rough; over its range | ±1 |
-    | each unit and then each line that can fail | −1 in service, 1 out | ±1 |
-    | with new days, all farms' forecast 0, 1, 2, 3, 4, 6, 9 and 12 hours ahead | −1 at zero, 1 at the rating | ±1 |
-    | and the planned generation at those times | −1 at its minimum, 1 at its maximum | ±1 |
+    | The time of day | −1 at the start, 1 at the end | ±1 |
+    | Each node's frequency deviation | Divided by the frequency limit | ±5 |
+    | Each node's voltage angle | Radians, relative to the first node | ±5 |
+    | Each generator's output without its reserve | −1 at its minimum, 1 at its maximum | ±1 |
+    | Each battery's state of charge | −1 empty, 1 full | ±1 |
+    | The forecast error of each wind farm, then each solar farm | Divided by a third of its largest value | ±5 |
+    | With `series_errors`, minus the forecast error of demand | Divided by a third of its largest value | ±5 |
+    | With the conditional wind model, the weather | −1 calm, 1 rough | ±1 |
+    | With errors made of factors, each one's value, and its rate of change if it has one | −1 lowest, 1 highest | ±1 |
+    | Each generator that can fail, then each such line | −1 in service, 1 out | ±1 |
+    | With a `year`, all farms' forecast 0, 1, 2, 3, 4, 6, 9 and 12 hours ahead | −1 at zero, 1 at their rating | ±1 |
+    | With a `year`, the total planned generation at those times | −1 at its minimum, 1 at its maximum | ±1 |
 
-    `info` holds `state`, `action_mask`, `frequency_hz`, `line_flow_mw`, `soc` and `wind_error_mw`, and after
-    a step also `action`, `storage_mw`, `reserve_mw` and `violation`. Where the scenario has them, it also holds
-    `solar_error_mw`, `load_error_mw`, `outage_mw` (the planned generation that is lost now) and `lines_out`. With
-    `info="numeric"` it holds only numbers and arrays, always under the same keys; `action` is then `applied_action`,
-    −1 after a reset, `state` its vector, the mask int8, and `violation` 0 for none, then 1 to 3.
+    If every episode has the same day-ahead plan, the observation shows the whole state. If every episode is a new day,
+    it shows the plan at only eight times, so two days can look alike and continue differently. `info["state"]` then
+    holds the whole day.
+
+    By default, `info` has these keys:
+
+    | key | value | present |
+    |---|---|---|
+    | `state` | The `State` | Always |
+    | `action_mask` | True for each allowed action | Always |
+    | `frequency_hz` | Each node's frequency deviation | Always |
+    | `line_flow_mw` | Each line's flow | Always |
+    | `soc` | Each battery's state of charge, from 0 to 1 | Always |
+    | `wind_error_mw` | Each wind farm's forecast error | Always |
+    | `action` | The action that was applied | After a step |
+    | `storage_mw` | Each battery's power, positive when charging | After a step |
+    | `reserve_mw` | The reserve that each generator delivered, positive upward | After a step |
+    | `violation` | None, `"frequency"`, `"line"` or `"solver"` | After a step |
+    | `solar_error_mw` | Each solar farm's forecast error | With solar farms |
+    | `load_error_mw` | The forecast error of demand | If demand is uncertain |
+    | `outage_mw` | The planned generation that is lost to outages now | If anything can fail |
+    | `lines_out` | The number of lines that are out of service | If anything can fail |
+    | `date` | The date of the measured day | With a `history` |
+
+    With `info="numeric"` it holds only numbers and arrays, under the same keys after a reset and after a step. `state`
+    is then the state's vector, the mask is int8, and there is no `date`. `applied_action` replaces `action`, and a
+    `Discrete` one is −1 after a reset. `violation` is 0 for none, and 1 to 3 for the three kinds in the order above.
+    With `info="none"` it is empty.
 
     ## Reward
-    Minus the step's length in hours times the sum over nodes of |frequency deviation|, in Hz·h. A step that
-    violates a limit costs the most that the rest of the day could have, so failing early never pays.
+    The reward is minus the step's cost in Hz·h. That cost is the absolute frequency deviation, summed over the nodes
+    and multiplied by the step's length in hours. A step that violates a limit instead costs the most that the rest of
+    the day could have cost, so failing early never pays.
 
     ## Start
-    At rest on the day-ahead plan. Options of `reset`, each optional: `step`; `soc`, a value per battery; and
-    `wind_error_mw`, a row per time from now on and a column per farm. Where its rows end the chain takes over.
-    `wind_state` sets the state of a scenario's own wind model, and `day` plays a day from `model.with_day`.
-    On Year tasks each episode is a new day. With a history it is a measured one, which `date` chooses.
-    `outages`, such as `[{"step": 100, "generator": "121_NUCLEAR_1"}, {"step": 150, "line": "A2"}]`, replace the drawn
-    ones. One first acts in the step from its `step`, and lasts until its `repair_step` or the end of the day.
-    `state` takes up a saved `info["state"]`, with its day. The seed decides the errors from there on, so the saved
-    episode's own seed repeats it. A state of a measured day needs its `date`, and one of `model.with_day` its `day`.
-    An option that looks like a misspelling of one of these is refused. Any other is taken to be another library's,
-    and is ignored with a warning.
+    An episode starts with the grid on its day-ahead plan, and with no frequency deviation. On the Year and RTS tasks,
+    each episode is a new day. With a `history`, it is a measured day. `reset` takes these `options`, each of which may
+    be left out:
+
+    - `step`: the step of the day at which to start. The default is 0.
+    - `soc`: each battery's state of charge, from 0 to 1.
+    - `wind_error_mw`: the forecast errors to play, with a column for each wind farm and a row for each time from the
+      start on. After the last row, the wind model samples the errors.
+    - `wind_state`: the state of each Markov chain of the wind model, as in `State.wind_state`.
+    - `day`: the day to play, as a model from `model.with_day`.
+    - `date`: with a `history`, the measured day to play.
+    - `outages`: a list that replaces the random outages, such as
+      `[{"step": 100, "generator": "121_NUCLEAR_1"}, {"step": 150, "line": "A2"}]`. An outage first acts in the step
+      that begins at its `step`, and lasts until its `repair_step` or the end of the day.
+    - `state`: a saved `info["state"]` to continue from, on its own day. The seed decides the errors from there on, so
+      the seed of the saved episode repeats that episode. If the state is of a measured day, give its `date` too. If it
+      is of a day from `model.with_day`, give that `day`.
+
+    An option that looks like a misspelling of one of these raises `InputError`. Any other is assumed to belong to
+    another library, and is ignored with a warning.
 
     ## End
-    `terminated` at a violation (`"frequency"`, `"line"` or `"solver"`) or at the end of the day. Never
-    `truncated`: the day's length is part of the task.
+    `terminated` is True at the end of the day, or at a violation. The violation is `"frequency"` if a node's frequency
+    deviation passes its limit, `"line"` if a line's flow does, and `"solver"` if the swing equation has no solution.
+    `truncated` is never True, because the day's length is part of the task.
 
     ## Arguments
-    - `scenario`: a built-in name, a TOML path or a `Scenario`.
-    - `levels`: values per control; by default the scenario's.
-    - `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`.
-    - `render_mode`: `"rgb_array"` or `"ansi"`.
-    - `info`: `"full"`, `"numeric"` or `"none"`.
-    - `history`: files or DataFrames, whose whole UTC days are played. A full `info` then holds the `date`.
-    - `period`: which of them, as `"2016-01-01/2019-12-31"`.
-    - `data_scale`: the grid's MW for each MW of the history; by default the scenario's.
-    - `read_options`: how to read it, as a dict such as `{"timezone": "UTC"}` with the fields of `ReadOptions`.
-    - `line_limits`: False lifts every line's limit, and keeps the day-ahead dispatch.
-    - `outages`: False draws none, and keeps the same weather.
+    - `scenario`: the name of a built-in scenario, a task's id, the path of a TOML file, or a `Scenario`.
+    - `levels`: the number of values that each control can take. The default is the scenario's.
+    - `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`, as `Model` explains.
+    - `render_mode`: `"rgb_array"`, `"ansi"` or None.
+    - `info`: what `info` holds: `"full"`, `"numeric"` or `"none"`.
+    - `history`: files or DataFrames of past forecasts and actuals. Each episode then replays one of their complete UTC
+      days.
+    - `period`: the dates of the history to use, such as `"2016-01-01/2019-12-31"`. The default is all.
+    - `data_scale`: the grid's MW for each MW of the history. The default is the scenario's.
+    - `read_options`: how to read the history, as a dict with fields of `ReadOptions`, such as `{"timezone": "UTC"}`.
+    - `line_limits`: False removes every line's limit, and keeps the day-ahead dispatch as it is.
+    - `outages`: False turns off the random outages. Each seed still gives the same forecast errors.
 
     ## Rendering
-    `"rgb_array"` is 540 × 960 × 3: the network, with a line's flow as its width and the share of its limit as its
-    colour, beside the day's frequency, wind and charge. Nodes are placed by the lines between them, not by geography.
-    `"ansi"` is text, with at most six batteries and six lines. Neither needs a display.
+    `"rgb_array"` gives an image of shape [540, 960, 3]. It shows the network beside plots of the day's frequency, wind
+    and state of charge. A line's width shows its flow, and its colour shows how near that is to its limit. The nodes
+    are placed by their connections, and not by geography. `"ansi"` gives a text, which lists at most six batteries and
+    six lines. Neither needs a display.
 
     ## Copies
-    A copy meets the same wind. Replace its `np_random`, and it meets a wind of its own from there on.
+    A copy of an environment meets the same forecast errors as the original. To give it different ones from then on,
+    assign a new generator to its `np_random`.
     """
 
     # A power of two as the frame rate: with others, video writers can round the last frame away.
@@ -136,7 +179,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        """Begin a day. The seed decides its forecast errors. A bad option leaves the old day as it was."""
+        """Begin a day, and return the first observation and `info`.
+
+        The seed decides the day's forecast errors and outages, and the section "Start" lists the `options`. An invalid
+        option raises `InputError`, and leaves the running episode as it was.
+        """
         simulator, start = self._simulator, self._simulator.read_options(options)
         with self._lock:
             super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
@@ -149,7 +196,10 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
             return simulator.days.observation[0].copy(), simulator.describe(0, simulator.info)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
-        """Carry out the action, or the nearest allowed one, and then sample the next forecast error."""
+        """Apply the action, or the nearest allowed one, then sample the next forecast error and simulate the step.
+
+        Returns Gymnasium's observation, reward, `terminated`, `truncated` and `info`.
+        """
         simulator, num_actions = self._simulator, self._num_actions
         with self._lock:
             days = simulator.days
@@ -182,32 +232,35 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
 
     @property
     def state(self) -> State:
-        """The present state, whatever `info` holds."""
+        """A copy of the present `State`. It is available even with `info="none"`."""
         return State(self.model.layout, self._simulator.days.state[0].copy())
 
     @property
     def measured(self) -> Any:
-        """With a history: its `MeasuredDays`, with their `dates` and those `left_out`. Otherwise None."""
+        """The `MeasuredDays` of the `history`, or None without one.
+
+        Its `dates` are the days that can be played, and `left_out` says why the others cannot.
+        """
         return self._simulator.measured
 
     def render(self) -> Any:
-        """The day so far: an RGB array or text, as `render_mode` says."""
+        """Return the day so far as an RGB array or as text, depending on `render_mode`."""
         if not self.render_mode:
             gym.logger.warn(f"render: make the environment with a render_mode ({' or '.join(RENDER_MODES)})")
             return None
         return self._display.render(self.render_mode)
 
     def close(self) -> None:
-        """Let go of the figure, if one was drawn."""
+        """Release the figure that rendering made, if there is one."""
         self._display.close()
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """True where an action is allowed."""
+        """Return a boolean array that is True for each action that is allowed now, as MaskablePPO expects."""
         self.model.require_masks("action_masks")
         return self._simulator.days.mask[0].copy()
 
     def sample_mask(self) -> Any:
-        """The allowed actions in the form that `action_space.sample` takes. None where the controls are continuous."""
+        """Return the action mask in the form that `action_space.sample` takes, or None for continuous controls."""
         return self.model.actions.sample_mask(self._simulator.days.mask[0])
 
     def __copy__(self) -> "GridBalanceEnv":

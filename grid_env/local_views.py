@@ -17,20 +17,23 @@ OBSERVATIONS = ("local", "global")
 
 
 class LocalViews:
-    """The agents are `battery_0`, `battery_1` and so on. Batteries that share a `group` share an agent too.
+    """Splits a task among several agents, one for each battery: what each observes, and how their actions combine.
 
-    A local observation is a float32 vector, of the same length for every agent:
+    `parallel_env` and `Team` are built on it. The agents are named `battery_0`, `battery_1` and so on, and `names`
+    lists them. Batteries that form one control, such as those of one `group`, share an agent.
 
-    | part | scaled as |
+    With `observation="local"`, each agent observes a float32 vector of the same length, with these parts:
+
+    | part | scaling |
     |---|---|
-    | time of day | −1 at the start, 1 at the end |
-    | its battery's charge | −1 empty, 1 full |
-    | its battery's power in the last step | over the battery's largest; positive charges |
-    | its node's frequency deviation | over the frequency limit |
-    | the forecast error of the wind and solar farms at its node | over the power of all batteries together |
-    | the flow out of its node on each of its lines, then zeros | over its limit, or without one its susceptance |
+    | The time of day | −1 at the start, 1 at the end |
+    | Its battery's state of charge | −1 empty, 1 full |
+    | Its battery's power in the last step, positive when charging | Divided by the battery's `power_mw` |
+    | The frequency deviation at its node | Divided by the frequency limit |
+    | The total forecast error of the wind and solar farms at its node | Divided by the power of all batteries |
+    | The flow out of its node on each line there, padded with zeros | Divided by the limit, or else the susceptance |
 
-    With `observation="global"`, the task's whole observation follows those.
+    With `observation="global"`, the task's whole observation follows those parts.
     """
 
     def __init__(self, model: Model, observation: str = "local") -> None:
@@ -40,7 +43,8 @@ class LocalViews:
             raise InputError(f"scenario: {name} has no battery to give an agent")
         if grid.free_generators:
             raise InputError(
-                f'scenario: {name} controls generators too, which no agent would own; set controls = "separate"'
+                f"scenario: the action of {name} controls generators too, but there are agents only for batteries; "
+                'set controls = "separate"'
             )
         self.names = [f"battery_{group}" for group in range(grid.num_groups)]
         members = np.equal.outer(grid.battery_group, range(grid.num_groups))  # [batteries, agents]
@@ -58,13 +62,13 @@ class LocalViews:
         self._bound = np.r_[1.0, 1.0, 1.0, np.full(2 + self._lines.shape[1], OBSERVATION_BOUND)]
 
     def observation_space(self) -> spaces.Box:
-        """The observation space of one agent."""
+        """Return the observation space of one agent. It is the same for all."""
         whole = self.model.scaling.bound[: None if self.observation == "global" else 0]
         bound = np.r_[self._bound, whole].astype(np.float32)
         return spaces.Box(-bound, bound, dtype=np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
-        """One agent's action space: its battery's level, or on the continuous grid one value from −1 to 1."""
+        """Return one agent's action space: its battery's level, or with continuous controls a value from −1 to 1."""
         return (
             spaces.Discrete(self.model.levels)
             if self.model.mask_size
@@ -72,7 +76,10 @@ class LocalViews:
         )
 
     def observe(self, obs: NDArray[Any], info: Mapping[str, Any]) -> NDArray[np.float32]:
-        """[..., agents, size], from the task's observation and `info`, for one state or a batch."""
+        """Return all agents' observations, given the task's observation and `info`.
+
+        The shape is [agents, observation size] for one state, and [states, agents, observation size] for a batch.
+        """
         model, grid = self.model, self.model.grid
         state: State = model.as_state(model.state_in(info))
         step = state.vector[..., :1]
@@ -91,7 +98,10 @@ class LocalViews:
         return np.concatenate([local, np.repeat(obs[..., None, :], len(self.names), axis=-2)], axis=-1)
 
     def masks(self, mask: NDArray[Any]) -> NDArray[np.int8]:
-        """[..., agents, levels], from the task's action mask. Each battery's limits are its own."""
+        """Split the task's action mask into a mask for each agent, as an int8 array [..., agents, levels].
+
+        Whether a level is allowed depends only on that battery's own limits.
+        """
         model, count, batch = self.model, len(self.names), np.shape(mask)[:-1]
         if model.per_device or not model.mask_size:
             return np.array(mask, np.int8).reshape(*batch, count, model.mask_size // count)
@@ -100,7 +110,7 @@ class LocalViews:
         return np.stack(own, axis=-2).astype(np.int8)
 
     def for_each(self, obs: NDArray[Any], info: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Each agent's observation, and its `info`, in one state."""
+        """Return two dicts by agent's name, for one state: each agent's observation, and each agent's `info`."""
         infos: dict[str, Any] = {agent: {} for agent in self.names}
         if self.model.mask_size:
             for agent, mask in zip(self.names, self.masks(self.model.mask_of(info, 1)[0]), strict=True):
@@ -110,7 +120,10 @@ class LocalViews:
         return dict(zip(self.names, self.observe(obs, info), strict=True)), infos
 
     def in_order(self, name: str, given: Any) -> list[Any]:
-        """The values of a dict that must have one for each agent."""
+        """Return the values of the dict `given` as a list, in the order of the agents.
+
+        A missing or unknown agent raises an `InputError`, whose message calls the dict `name`.
+        """
         known = ", ".join(self.names)
         if not isinstance(given, Mapping):
             raise InputError(f"{name}: must be a dict with an entry for each of {known}, got {shown(given)}")
@@ -121,7 +134,7 @@ class LocalViews:
         return [given[agent] for agent in self.names]
 
     def join(self, actions: Mapping[str, Any]) -> Any:
-        """The task's action, from each agent's own."""
+        """Combine a dict with each agent's action into one action of the task."""
         own: list[Any] = []
         for agent, action in zip(self.names, self.in_order("actions", actions), strict=True):
             with blamed_on(agent):
@@ -133,13 +146,13 @@ class LocalViews:
         return self.model.actions.first(self.joined(np.array([own])))
 
     def joined(self, actions: NDArray[Any]) -> NDArray[Any]:
-        """A batch of the task's actions, from the agents' checked ones as [batch, agents]."""
+        """Combine an array of the agents' actions, [batch, agents], into a batch of the task's actions, unchecked."""
         return (
             self.model.actions.nearest(actions / (self.model.levels - 1)) if self.model.mask_size else actions
         )
 
     def split(self, action: Any) -> dict[str, Any]:
-        """Each agent's part of one action of the task."""
+        """Split one action of the task into a dict with each agent's action."""
         actions = self.model.actions
         checked = actions.read([action], (1,))
         if not self.model.mask_size:

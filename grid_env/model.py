@@ -42,7 +42,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Controls:
-    """What the devices would do under each action."""
+    """What the devices would do under each of several actions. `Model.controls` explains the fields."""
 
     storage_mw: Floats  # [actions, batteries]
     dispatch_mw: Floats  # [actions, generators]
@@ -67,9 +67,22 @@ def _part(path: str) -> Any:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
-    """A scenario's dynamics, actions and wind model, on one day. It holds no random state and no future wind.
+    """A scenario's physics, actions and model of the forecast errors. Environments step it, and agents plan with it.
 
-    Where each episode is a new day, a state says which, and the methods that take one answer for its day.
+    A model never changes. It holds no random state and nothing about the coming forecast errors, so an agent may use it
+    freely. An environment's own model is `env.unwrapped.model`.
+
+    - `scenario`: the name of a built-in scenario, a task's id, the path of a TOML file, or a `Scenario`.
+    - `levels`: the number of evenly spaced values that each control can take. The default is the scenario's.
+    - `action_grid`: with `"fixed"`, a control's levels span its whole range. With `"balanced"`, they span only the
+      values with which the present forecast error can still be cancelled. With `"continuous"` there are no levels, and
+      each control takes a value from −1 to 1.
+    - `line_limits`: False removes every line's limit, and keeps the day-ahead dispatch as it is.
+    - `outages`: False turns off the random outages. Each seed still gives the same forecast errors.
+
+    A model holds one day's load, forecasts and day-ahead plan. On the tasks in which every episode is a new day, that
+    is a typical day. Each `State` then records which day it belongs to, and methods such as `outcomes` and `observe`
+    answer for the state's day.
     """
 
     task: Task  # what its other days share with it
@@ -137,27 +150,35 @@ class Model:
         return self
 
     def of(self, day: Day) -> "Model":
-        """The model of another day of this task."""
+        """Return the model of another day of the same task. `Day` is internal, so use `with_day` or `day_for`."""
         return self if day is self.today else object.__new__(Model)._join(day, self.salt)
 
     @property
     def varies(self) -> bool:
-        """Whether each episode is a new day."""
+        """Whether every episode is a new day, with its own load and forecasts."""
         return not self.source.plan_repeats
 
     def with_day(self, profile: Profile) -> "Model":
-        """This model with another day's load and forecast, dispatched anew. It shares all else, and so is quick."""
+        """Return a model of the same task with the load and wind forecast of `profile`, and a new day-ahead plan.
+
+        The two models share everything else, so this is quick. To play the day, pass the result to `reset` as the
+        option `day`. A scenario that has a `year` but no `wind_model`, as on the RTS tasks, does not read its profile,
+        and gives the year's mean day. Use `on_day` there.
+        """
         if not isinstance(profile, Profile):
             raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
         scenario = self.scenario.model_copy(update={"profile": profile, "day": None})
         return self.on_day(scenario.day_values()) if len(self.day) else self.of(Day(self.task, scenario))
 
     def with_reserve(self, up_mw: float, down_mw: float) -> "Model":
-        """A model whose generators together hold this much reserve, in the grid's MW."""
+        """Return a model whose generators together hold this much upward and downward reserve, in the grid's MW."""
         return Model(self.scenario.with_reserve(up_mw, down_mw), None, self.action_grid)
 
     def on_day(self, day: ArrayLike) -> "Model":
-        """For a scenario with a year: the model of the one day with these values, such as a state's `day`."""
+        """Return the model of the day that the values `day` describe, such as `state.day`.
+
+        The scenario must have a `year`, and `Year` explains the values. For other scenarios, use `with_day`.
+        """
         if not len(self.day):
             raise InputError(
                 f"day: {self.scenario.name} has no year, so all its days are the same; use with_day"
@@ -171,11 +192,15 @@ class Model:
 
     @cached_property
     def days(self) -> DayCache["Model"]:
-        """The models of the days that states come from: `model.days.of(state)`."""
+        """A cache of the models of single days. `model.days.of(state)` returns the model of that state's day."""
         return DayCache(self, lambda model: model, kept=8)
 
     def day_in(self, state: State) -> Floats:
-        """The values of the day of one state. A kernel's row, which has none, is of this model's day."""
+        """Return the values that describe a state's day, as `on_day` takes them.
+
+        A batch must be of a single day. A state without such values, like a row from `rows`, counts as being of this
+        model's day.
+        """
         if not len(self.day):
             return self.day
         days = np.atleast_2d(self.as_state(state).day)
@@ -184,13 +209,14 @@ class Model:
         return days[0] if days.size else self.day
 
     def day_for(self, seed: int) -> "Model":
-        """The model of the day that `reset(seed=seed)` starts."""
+        """Return the model of the day that `reset(seed=seed)` starts."""
         return self.of(self.source.choose(self._key(seed)).day)
 
     def require_one_day(self, user: str, *, listed: bool = True) -> None:
-        """Refuse a task whose days differ, on behalf of something that answers for a single day.
+        """Raise an `InputError` if every episode is a new day. Code that can handle only one day calls this first.
 
-        With `listed` that lists the actions too.
+        `user` names that code in the message. With `listed`, a `MultiDiscrete` action space is refused too, because its
+        actions cannot be listed.
         """
         if listed and self.per_device:
             self.require_levels(user)
@@ -201,12 +227,12 @@ class Model:
             )
 
     def with_actions(self, action_grid: str) -> "Model":
-        """This model on another action grid."""
+        """Return this model with another `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`."""
         return self if action_grid == self.action_grid else Model(self.scenario, None, action_grid)
 
     @cached_property
     def key(self) -> str:
-        """Equal for models that behave alike, so that they may share what was solved for one."""
+        """A hash that is equal for models that behave the same. Solutions are cached and shared under it."""
         parts = [value for name, value in vars(self.grid).items() if name[0] != "_" and name != "elimination"]
         parts += [self.scenario.name, self.action_grid, self.initial_state().vector, *self.today.start_odds]
         parts += [] if self.source.plan_repeats else [self.scenario.model_dump_json(include={"year"})]
@@ -219,18 +245,30 @@ class Model:
         return f"Model({self.scenario.name!r}, levels={self.levels}, action_grid={self.action_grid!r})"
 
     def observation_space(self) -> spaces.Space[Any]:
-        """The observation space, a `Box`. Its `made_for` is saved with a policy, and says what that was trained on."""
+        """Return the observation space, a float32 `Box`.
+
+        Its attribute `made_for` names the scenario and the action grid. A policy that is saved with the space therefore
+        records what it was trained on.
+        """
         bound = self.scaling.bound.astype(np.float32)
         space: Any = spaces.Box(-bound, bound, dtype=np.float32)
         space.made_for = {"scenario": self.scenario.name, "action_grid": self.action_grid}
         return space
 
     def action_space(self) -> spaces.Space[Any]:
-        """`Discrete`, `MultiDiscrete`, or a `Box` within ±1 where the controls are continuous."""
+        """Return the action space.
+
+        It is `Discrete` by default, `MultiDiscrete` if the scenario has `controls = "separate"`, and a `Box` from −1 to
+        1 on the continuous action grid.
+        """
         return self.actions.space()
 
     def rest_action(self) -> Any:
-        """The action that asks for no flexibility, reserve or ramp, or the levels nearest to that."""
+        """Return the action that sets every control to zero, or to its level nearest to zero.
+
+        Zero means that a battery follows its day-ahead schedule, and that a generator is asked for no reserve and no
+        change of output.
+        """
         return self.actions.rest()
 
     def initial_state(
@@ -241,23 +279,35 @@ class Model:
         wind_error_mw: ArrayLike | None = None,
         wind_state: ArrayLike | None = None,
     ) -> State:
-        """The grid at rest on its day-ahead plan. `soc` has a value per battery, `wind_error_mw` per farm.
+        """Return a state in which the grid follows its day-ahead plan, with no frequency deviation.
 
-        `wind_state` has one for each of the scenario's own wind models. By default it is read from the error,
-        and without an error it is the likeliest start.
+        - `step`: the number of steps since the day began.
+        - `soc`: each battery's state of charge, from 0 to 1. The default is its `initial_soc`.
+        - `wind_error_mw`: each wind farm's forecast error, in the grid's MW. The default is the error of `wind_state`,
+          which is zero under the paper's chain.
+        - `wind_state`: the state of each Markov chain of the wind model, as in `State.wind_state`. By default it is
+          inferred from `wind_error_mw`. If neither is given, it is the state in which a day most likely begins.
         """
         return self.today.initial_state(step, soc, wind_error_mw, wind_state)
 
     def starts(self) -> tuple[State, Floats]:
-        """The states in which a day can begin, as a batch, and their probabilities."""
+        """Return all states in which a day can begin, as a batched `State`, and an array of their probabilities."""
         return self.today.starts()
 
     def first_wind(self, key: int) -> Floats:
-        """The wind with which the day of this key begins: the errors, then the wind models' states."""
+        """Return the forecast errors and the wind model's states with which an episode begins.
+
+        The result is laid out like a row of `sample_path`. `key` is the 64-bit number that an environment derives from
+        the episode's seed, and is not the seed itself.
+        """
         return self.today.first_wind(key)
 
     def as_state(self, state: Any) -> State:
-        """`info["state"]` as a `State` of this grid, from any kind of `info` and of vector environment."""
+        """Return `info["state"]` as a `State`, whichever kind of `info` or of vector environment it came from.
+
+        `state` may be a `State`, its float64 vector, or a batch of either. A state of a grid with other nodes or
+        devices raises `InputError`.
+        """
         if not isinstance(state, State):
             array = as_array("state", state)
             if array.dtype == object and array.ndim == 1 and array.size:
@@ -278,10 +328,14 @@ class Model:
         return state
 
     def rows(self, state: State, *, day_may_end: bool = False) -> Floats:
-        """One state or a batch as new, checked rows for a kernel, which itself checks no index.
+        """Check a state or a batch, and return a copy as a plain array with one row for each state.
 
-        A vector environment asks for an action at the end of a day too, and ignores it. With `day_may_end`
-        such a state passes, as one of the last step.
+        Compiled code takes states in this form, and checks nothing itself. The states must be of this model's day, and
+        the rows leave out the values that describe that day.
+
+        A state at the end of the day raises `InputError`, unless `day_may_end` is set. It then counts as a state of the
+        last step. Agents need that because a vector environment also asks for an action for a day that has ended, and
+        ignores it.
         """
         state = self.as_state(state)
         vector, size = state.vector, self.grid.state_size
@@ -295,13 +349,13 @@ class Model:
         rows[:, 0] -= day_may_end & (rows[:, 0] == self.steps)
         if not queries.can_act(self.grid, rows):
             raise InputError(
-                f"state: must be finite, of this wind model, and before the end of the day at step {self.steps}; "
-                f"and its energies must fit the batteries of {self.scenario.name}"
+                f"state: must be finite, must come before the end of the day at step {self.steps}, and must hold "
+                f"only states of this wind model; and its energies must fit the batteries of {self.scenario.name}"
             )
         return rows
 
     def states(self, rows: Floats) -> State:
-        """A kernel's rows as the states that agents are shown, which name their day."""
+        """Turn an array in the form of `rows` back into a `State` of this model's day."""
         if len(self.day):
             rows = np.concatenate(
                 [rows, np.broadcast_to(self.day, (*rows.shape[:-1], len(self.day)))], axis=-1
@@ -309,7 +363,7 @@ class Model:
         return State(self.layout, rows)
 
     def state_in(self, info: Mapping[str, Any]) -> State:
-        """The state or batch in which an agent is asked to act, as it is."""
+        """Return `info["state"]` unchanged. If it is missing, raise an `InputError` that says how to get it."""
         try:
             return info["state"]
         except (KeyError, TypeError):
@@ -318,11 +372,15 @@ class Model:
             ) from None
 
     def rows_of(self, info: Mapping[str, Any]) -> Floats:
-        """The states in which an agent is asked to act, as `rows`."""
+        """Return `info["state"]` in the form of `rows`. States at the end of the day are accepted."""
         return self.rows(self.state_in(info), day_may_end=True)
 
     def mask_of(self, info: Mapping[str, Any], count: int | None = None) -> NDArray[np.bool_]:
-        """The `action_mask` of an info, or else that of its state, as checked rows: `count` of them, if given."""
+        """Return the action masks of an `info`, as a boolean array [states, mask_size].
+
+        They are read from `info["action_mask"]`, or else computed from `info["state"]`. If `count` is given, any other
+        number of states raises `InputError`.
+        """
         if "action_mask" in info:
             masks = np.array(as_array("action_mask", info["action_mask"]), np.bool_, order="C", ndmin=2)
         elif "state" in info:
@@ -343,38 +401,51 @@ class Model:
         return masks
 
     def read_actions(self, actions: Any, count: int) -> NDArray[Any]:
-        """A batch of actions as a new, checked array."""
+        """Check a batch of `count` actions, and return them as a new array. An invalid one raises `InputError`."""
         return self.actions.read(actions, (count,))
 
     def positions(self, actions: Any, shape: tuple[int, ...]) -> Floats:
-        """Where actions, which are checked, put each control in its range: from 0 to 1, in an array of this shape."""
+        """Check actions, and return where they put each control in its range, from 0 (lowest) to 1 (highest).
+
+        `shape` is that of the result, such as `(len(actions), model.num_controls)` for a batch.
+        """
         return self.actions.positions(self.actions.read(actions, shape[:-1]))
 
     def row(self, state: State) -> Floats:
-        """Like `rows`, for exactly one state."""
+        """Like `rows`, for exactly one state. The result has one dimension."""
         rows = self.rows(state)
         if len(rows) != 1:
             raise InputError(f"state: must be one state, got a batch of {len(rows)}")
         return rows[0]
 
     def require_levels(self, user: str) -> None:
-        """Raise an `InputError` unless the action space is `Discrete`, so that all actions can be listed."""
+        """Raise an `InputError` unless the action space is `Discrete`, so that all actions can be listed.
+
+        `user` names, in the message, the code that needs this.
+        """
         if self.per_device:
             raise BudgetError(
-                f"{self.scenario.name}: is too large for {user}, which lists all actions: {self.num_controls} devices "
-                f"of {self.levels} levels make {Decimal(self.levels) ** self.num_controls:,.6g}, on "
+                f"{self.scenario.name}: is too large for {user}, which lists all actions: {self.num_controls} "
+                f"devices of {self.levels} levels make {Decimal(self.levels) ** self.num_controls:,.6g} actions, on "
                 f"{self.grid.num_nodes:,} nodes with {Decimal(math.prod(self.uncertainty.sizes)):,.3g} wind states. "
                 f"{TOO_LARGE}"
             )
         self.require_masks(user)
 
     def require_masks(self, user: str) -> None:
-        """Raise an `InputError` if the controls are continuous."""
+        """Raise an `InputError` if the controls are continuous, and so have no action mask.
+
+        `user` names, in the message, the code that needs a mask.
+        """
         if not self.mask_size:
             raise InputError(f'{user} needs discrete actions; use action_grid "fixed" or "balanced"')
 
     def action_mask(self, state: State) -> NDArray[np.bool_]:
-        """True where an action is allowed."""
+        """Return a boolean array that is True for each action that is allowed in this state.
+
+        Its shape is [mask_size] for one state, and [states, mask_size] for a batch. For a `MultiDiscrete` action it
+        lists the levels of the first control, then those of the second, and so on.
+        """
         self.require_masks("an action mask")
         state = self.as_state(state)
         masks = self.days.map(state, lambda day, part: day._masks(day.rows(part)))
@@ -386,7 +457,7 @@ class Model:
         return masks
 
     def observe(self, state: State) -> NDArray[np.float32]:
-        """The observation that the environment gives in this state."""
+        """Return the observation that the environment gives in this state, or a row for each state of a batch."""
         state = self.as_state(state)
         return self.days.map(state, Model._observations).reshape(
             *state.vector.shape[:-1], self.observation_size
@@ -401,7 +472,10 @@ class Model:
         return observations
 
     def line_flows(self, state: State) -> Floats:
-        """What each line carries in a state or a batch, in MW."""
+        """Return the power on each line in MW, as [lines] for one state or [states, lines] for a batch.
+
+        A flow is positive from the line's first node to its second.
+        """
         grid, angles = self.grid, state.angle_rad
         flows = grid.susceptance_mw * np.sin(
             angles[..., grid.line_from] - angles[..., grid.line_to] - grid.phase_shift_rad
@@ -410,9 +484,17 @@ class Model:
         return flows
 
     def controls(self, state: State, actions: Any = None) -> Controls:
-        """What each action would make the devices do. Under one that is not allowed they stop at their limits.
+        """Return what each action would make the devices do in the step from one state.
 
-        By default that is all listed actions. Where none is listed, give a batch.
+        `actions` is a batch of actions. It may be left out if the action space is `Discrete`, and then means all
+        actions. Under an action that is not allowed, the devices stop at their limits. The result has these arrays:
+
+        - `storage_mw`, [actions, batteries]: each battery's power. Positive power charges it.
+        - `dispatch_mw`, [actions, generators]: each generator's output without its reserve.
+        - `reserve_mw`, [actions, generators]: the reserve that each generator delivers. Positive reserve adds output.
+        - `unclosed_mw`, [actions]: the imbalance that remains if the forecast error stays as it is now. A positive
+          value is a shortfall of power.
+        - `energy_mwh`, [actions, batteries]: each battery's stored energy after the step.
         """
         day = self.days.of(state)
         grid, positions = day.grid, self.actions.listed
@@ -429,7 +511,10 @@ class Model:
         return Controls(storage, dispatch, reserve, unclosed[:, 0], energy)
 
     def max_successors(self) -> int:
-        """The largest number of different winds that can follow one state, for all farms together."""
+        """Return the largest number of outcomes that one step can have, over all forecast errors and outages.
+
+        Raises `BudgetError` if there are more than 100,000, which is too many for a planner to list.
+        """
         if (count := self.uncertainty.most_successors) > MAX_SUCCESSORS:
             raise BudgetError(
                 f"{self.scenario.name}: {self.grid.num_farms} wind farms give a state up to {count:,} successors, "
@@ -438,7 +523,12 @@ class Model:
         return count
 
     def outcomes(self, state: State, action: int) -> list[Outcome]:
-        """Every state that may follow this action, with its probability and the step's cost."""
+        """Return a list of every way in which the step from `state` under `action` can turn out.
+
+        Each entry has a `probability`, the next `state`, the step's `cost` in Hz·h, and a `violation`, which is None,
+        `"frequency"`, `"line"` or `"solver"`. An action that is not allowed is replaced by the nearest allowed one, as
+        in the environment. The action space must be `Discrete`.
+        """
         self.require_levels("a list of outcomes")
         mask, day = self.action_mask(state), self.days.of(state)
         action = whole_number("action", action, 0, self.num_actions - 1)
@@ -468,21 +558,29 @@ class Model:
         ]
 
     def sample_wind(self, seed: int) -> Floats:
-        """The errors, [T + 1, farms], of the day that `reset(seed=seed)` starts.
+        """Return the wind forecast errors of the day that `reset(seed=seed)` starts, as [steps + 1, wind farms].
 
-        An agent that is being evaluated gets another day for each seed, so it cannot draw its own future.
+        They are in the grid's MW, before each farm's output is clipped to lie between zero and its rating. An agent
+        that calls this while it is being evaluated gets a different day for the same seed, so it cannot look up its own
+        future.
         """
         return np.ascontiguousarray(self.sample_path(seed)[:, : len(self.scenario.wind_farms)])
 
     def sample_path(self, seed: int) -> Floats:
-        """Like `sample_wind`, with the errors of solar and demand, the chains' states and the outages after those."""
+        """Like `sample_wind`, but with a column for everything that is random in the day.
+
+        The wind farms' errors come first. Where the scenario has them, they are followed by the errors of solar and
+        demand, the states of the error model's Markov chains, and a 0 or 1 for each generator and line that can fail.
+        """
         return self._sample(seed)[1]
 
     def sample_errors(self, days: int, seed: int = 0) -> dict[str, Floats]:
-        """Actual minus forecast as the grid meets it, in the grid's MW, so that output stays within its limits.
+        """Sample the forecast errors of `days` days, as actual minus forecast in the grid's MW.
 
-        It maps "wind" to an array [days, T + 1, farms], and likewise "solar" and "load" where the model has them.
-        Day i is the one that `reset(seed=seed + i)` starts.
+        Unlike in `sample_wind`, each farm's output is first clipped to lie between zero and its rating, so these are
+        the errors that reach the grid. The result maps `"wind"` to an array [days, steps + 1, wind farms]. If solar or
+        demand is uncertain, it also has `"solar"`, with a column for each solar farm, or `"load"`, with one column. Day
+        i is the one that `reset(seed=seed + i)` starts.
         """
         days, seed = whole_number("days", days, 1), whole_number("seed", seed, 0)
         if (size := days * (self.steps + 1) * (self.grid.num_farms + 1)) > MAX_SAMPLED_VALUES:
@@ -500,7 +598,10 @@ class Model:
         return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
 
     def scale_error(self, error_mw: ArrayLike) -> Floats:
-        """Measured errors in the data's MW as each farm's error in the grid's MW, along a new last axis."""
+        """Convert total wind forecast errors in the data's MW into each wind farm's error in the grid's MW.
+
+        The result has the shape of `error_mw`, with a new last axis for the wind farms.
+        """
         return self.task.on_grid(finite_array("error_mw", error_mw)[..., None])[
             ..., : len(self.scenario.wind_farms)
         ]

@@ -14,14 +14,15 @@ from grid_env.scenario_files import ScenarioLike
 
 
 class GridBalanceParallelEnv(ParallelEnv):
-    """One `GridBalanceEnv`, with an agent for each battery. All agents get its reward, and end together.
+    """A `GridBalanceEnv` as a PettingZoo parallel environment, with one agent for each battery.
 
-    `observation` is `"local"` or `"global"`, as `LocalViews` describes them. The other arguments, and the options of
-    `reset`, are those of `GridBalanceEnv`, and a seed gives the same day.
+    Every agent gets the task's reward, and the episode ends for all at once. `observation` is `"local"` or `"global"`,
+    as `LocalViews` describes. The other arguments and the options of `reset` are those of `GridBalanceEnv`, except that
+    there is no argument `info`. A seed gives the same day as it does there.
 
-    An agent's `info` holds its `action_mask`, the `action` that was applied, and the `violation`, which is None unless
-    one ended the day. `state()` is the task's whole observation, for a critic that is trained centrally, and `central`
-    is the last observation and `info` of the environment beneath.
+    An agent's `info` holds its `action_mask`. After a step it also holds the `action` that was applied, and the
+    `violation`, which is None unless one ended the day. The attribute `central` holds the last observation and `info`
+    of the underlying `GridBalanceEnv`.
     """
 
     metadata = {"name": "gridbalance_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
@@ -46,21 +47,24 @@ class GridBalanceParallelEnv(ParallelEnv):
         self.central: tuple[Any, dict[str, Any]] | None = None
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
-        """A `Box`, of the same shape for every agent."""
+        """Return an agent's observation space, a `Box` of the same shape for every agent."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gym.Space[Any]:
-        """Its battery's levels, from full discharge to full charge."""
+        """Return an agent's action space: its battery's levels, from full discharging to full charging."""
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """Begin a day."""
+        """Begin a day, and return the observations and the infos as two dicts by agent's name."""
         self.central = self.env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         return self.views.for_each(*self.central)
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        """Every agent must act. A bad or missing action leaves the day as it was."""
+        """Take one step, given a dict with an action for every agent, and return PettingZoo's five dicts.
+
+        An invalid or missing action raises `InputError`, and leaves the episode as it was.
+        """
         if not self.agents:
             raise gym.error.ResetNeeded("step: the day has ended, or has not begun; call reset() first")
         obs, reward, terminated, truncated, info = self.env.step(self.views.join(actions))
@@ -70,15 +74,15 @@ class GridBalanceParallelEnv(ParallelEnv):
         return observations, *shared, infos  # type: ignore[return-value]
 
     def state(self) -> NDArray[np.float32]:
-        """The task's whole observation."""
+        """Return the task's whole observation, for example as the input of a centralised critic."""
         if self.central is None:
             raise gym.error.ResetNeeded("state: call reset() first")
         return self.central[0].copy()
 
     def render(self) -> Any:
-        """As `GridBalanceEnv.render`."""
+        """Return a picture or a text of the day so far, as `GridBalanceEnv.render` does."""
         return self.env.render()
 
     def close(self) -> None:
-        """As `GridBalanceEnv.close`."""
+        """Close the underlying environment."""
         self.env.close()

@@ -8,17 +8,27 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class DayAhead:
-    """The day-ahead plan: the load, the forecasts and the planned power at each time k = 0 … T."""
+    """The day-ahead plan: the load, the forecasts and each device's planned power, in the grid's MW.
 
-    load_mw: NDArray[np.float64]  # [T + 1, nodes]
-    forecast_mw: NDArray[
-        np.float64
-    ]  # [T + 1, farms]: wind, then solar, then a zero for the demand if that errs
-    storage_mw: NDArray[np.float64]  # [T + 1, batteries]
-    required_mw: NDArray[np.float64]  # [T + 1]
-    dispatch_mw: NDArray[np.float64]  # [T + 1, generators]
-    outlook: NDArray[np.float64] | None = None  # what the error model knows of the day
-    shift_mw: NDArray[np.float64] | None = (
-        None  # [T + 1, farms] an error is this, plus `gain` times its chains'
-    )
+    Each array but `outlook` has a row for the start of the day, and one for the end of each step.
+
+    - `load_mw`, [steps + 1, nodes]: the load at each node.
+    - `forecast_mw`, [steps + 1, farms]: the forecast of each wind farm, then of each solar farm. An economic dispatch
+      may curtail these. If `series_errors` models the error of demand, a last column of zeros stands for it.
+    - `storage_mw`, [steps + 1, batteries]: each battery's planned power. Positive power charges it.
+    - `required_mw`, [steps + 1]: what the generators must supply together, which is the load minus the forecasts plus
+      the planned charging.
+    - `dispatch_mw`, [steps + 1, generators]: each generator's planned output.
+    - `outlook`: what the error model knows about the day in advance, as in `ErrorModel.outlooks`, or None.
+    - `shift_mw`, `gain`, [steps + 1, farms]: a farm's forecast error is `shift_mw` plus `gain` times the value of the
+      error model's Markov chains. Both are None if the chains give the error directly.
+    """
+
+    load_mw: NDArray[np.float64]
+    forecast_mw: NDArray[np.float64]
+    storage_mw: NDArray[np.float64]
+    required_mw: NDArray[np.float64]
+    dispatch_mw: NDArray[np.float64]
+    outlook: NDArray[np.float64] | None = None
+    shift_mw: NDArray[np.float64] | None = None
     gain: NDArray[np.float64] | None = None

@@ -47,12 +47,19 @@ _TABLES = ("nodes", "lines", "generators", "wind_farms", "solar_farms", "batteri
 
 
 def builtin_scenarios() -> list[str]:
-    """The names that `load_scenario` takes in place of a path."""
+    """Return the names of the built-in scenario files, which `load_scenario` takes in place of a path.
+
+    It also takes `"rts-gmlc"` and `"rts-gmlc-v1"`. Those are built from a MATPOWER case, and are not in this list.
+    """
     return sorted(path.stem for path in DATA_DIR.glob("*.toml"))
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
-    """A scenario from a built-in name, a task's id or a TOML path. A scenario object is returned as it is."""
+    """Return the `Scenario` for a built-in scenario's name, a task's id or the path of a TOML file.
+
+    A `Scenario` is returned as it is. A mistake in a file raises `ScenarioError`, which names the file, the field and
+    the cause.
+    """
     if isinstance(scenario, Scenario):
         return scenario
     if not isinstance(scenario, str | os.PathLike):
@@ -108,10 +115,14 @@ def save_scenario(
     files: Mapping[Any, str] | None = None,
     comment: str = "",
 ) -> None:
-    """Write a scenario that `load_scenario` reads back equal.
+    """Write a scenario to a TOML file, from which `load_scenario` reads an equal one.
 
-    `files` names profiles, chains and their like that are already on disk, relative to `path`. The built-in ones are
-    named as such, and any other is written into the scenario file itself.
+    A scenario's profile, year and error models may lie in files of their own. `files` maps any such object that is
+    already on disk to its path, relative to the folder of `path`, and the scenario file then refers to it. Built-in
+    ones are referred to as `builtin:NAME`, and all others are written into the scenario file itself. `comment` is
+    written at the top of the file.
+
+    A scenario with a wind model or a device that is written in Python cannot be saved, and raises `ScenarioError`.
     """
     if own := scenario.own_code():
         raise ScenarioError(

@@ -50,8 +50,9 @@ def read_measured(
         return None
     if model.scenario.daily_reserve:
         raise InputError(
-            f"history: an environment holds one reserve, and that of {model.scenario.name} differs by day; play it "
-            "with `compare` or `backtest`, or make each day's environment from `scenario.with_reserve`"
+            f"history: the reserve of {model.scenario.name} differs by day, but an environment keeps the same "
+            "reserve on all days; play it with `compare` or `backtest`, or make each day's environment from "
+            "`scenario.with_reserve`"
         )
     from grid_env.measured import measured_days
 
@@ -140,7 +141,7 @@ class Simulator:
             raise InputError("day: must come from this environment's model.with_day, one for all or for each")
         dates = self._read_dates(given.pop("date")) if "date" in given else []
         if days and dates:
-            raise InputError("date: names the day, and so cannot stand beside the option day")
+            raise InputError("date: already chooses the day, so it cannot be combined with the option day")
         source: DaySource | None = GivenDays([model.today for model in days]) if days else None
         if dates and self.measured:
             source = ReplayedDays(self.model.today, self.measured, dates)
@@ -173,7 +174,7 @@ class Simulator:
             return Start(states[0], replay, given, source, outages)
         state = self.model.as_state(given.pop("state"))
         if given:
-            raise InputError(f"state: holds the {min(given)} too, and so cannot stand beside that option")
+            raise InputError(f"state: holds the {min(given)} too, so it cannot be combined with that option")
         if self.measured and source is None:
             raise InputError("state: does not say which measured day it is of; give the option date too")
         if isinstance(source, ReplayedDays):
@@ -197,7 +198,8 @@ class Simulator:
                 raise InputError(f"date: {date} is left out, as a day {reason}")
             if date not in known:
                 raise InputError(
-                    f"date: {date} is no whole day of those played, which run from {known[0]} to {known[-1]}"
+                    f"date: {date} is not among the complete days that can be played, which run from {known[0]} to "
+                    f"{known[-1]}"
                 )
         return [known.index(date) for date in dates]
 

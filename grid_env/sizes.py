@@ -79,9 +79,9 @@ def level_warnings(model: Model) -> list[str]:
         return []
     enough = 1 + 2 * math.ceil(spans.max() / (4 * _FINE * bearable))
     return [
-        f"The {model.levels} action levels limit this figure. They set the batteries' power in steps of {gap:.3g} MW, "
-        f"and an imbalance of {bearable:.3g} MW ends the day, so a stronger battery can look worse than a weaker "
-        f"one. `levels={enough}` lifts the limit."
+        f"The {model.levels} action levels are too coarse for this figure. They set the batteries' power in steps of "
+        f"{gap:.3g} MW, and an imbalance of {bearable:.3g} MW ends the day, so a stronger battery can look worse than "
+        f"a weaker one. `levels={enough}` is fine enough."
     ]
 
 

@@ -23,9 +23,12 @@ class Layout(NamedTuple):
 
 
 class State:
-    """Everything that the future depends on, and nothing of the future itself.
+    """The state of the grid at one time, as in `info["state"]`.
 
-    One state, or a batch: then every field has a leading axis, and `batch[i]` is one state.
+    It holds everything that the future depends on, but none of the coming forecast errors. It may also be a batch of
+    states. Every property then has a leading axis over the batch, and `batch[i]` is one state.
+
+    All values lie in the float64 array `vector`, and `layout` says where. To make a state, use `Model.initial_state`.
     """
 
     def __init__(self, layout: Layout, vector: NDArray[np.float64]) -> None:
@@ -39,47 +42,50 @@ class State:
 
     @property
     def frequency_hz(self) -> NDArray[np.float64]:
-        """Each node's deviation from the nominal frequency."""
+        """Each node's deviation from the nominal frequency, in Hz."""
         return self.vector[..., self.layout.frequency]
 
     @property
     def angle_rad(self) -> NDArray[np.float64]:
-        """Each node's voltage angle, relative to that of the first node."""
+        """Each node's voltage angle in radians, relative to the first node. These angles decide the lines' flows."""
         return self.vector[..., self.layout.angle]
 
     @property
     def dispatch_mw(self) -> NDArray[np.float64]:
-        """Each generator's output without its reserve."""
+        """Each generator's output in MW, not counting the reserve that it delivers."""
         return self.vector[..., self.layout.dispatch]
 
     @property
     def energy_mwh(self) -> NDArray[np.float64]:
-        """What each battery holds."""
+        """The energy stored in each battery, in MWh."""
         return self.vector[..., self.layout.energy]
 
     @property
     def wind_error_mw(self) -> NDArray[np.float64]:
-        """Each farm's error before its output is clipped."""
+        """Each wind farm's forecast error in MW, before its output is clipped to lie between zero and its rating."""
         return self.vector[..., self.layout.error]
 
     @property
     def solar_error_mw(self) -> NDArray[np.float64]:
-        """Each solar farm's error before its output is clipped."""
+        """Each solar farm's forecast error in MW, before its output is clipped to lie between zero and its rating."""
         return self.vector[..., self.layout.solar]
 
     @property
     def out_of_service(self) -> NDArray[np.bool_]:
-        """Whether each unit and line that can fail is out, in the order of `Model.outages.names`."""
+        """For each generator and line that can fail, whether it is out. The order is that of `Model.outages.names`."""
         return self.vector[..., self.layout.outages] > 0
 
     @property
     def wind_state(self) -> NDArray[np.int64]:
-        """The state of each of the scenario's own wind models. It is empty under the paper's chain."""
+        """The number of the present state of each Markov chain in the model of the forecast errors.
+
+        The error alone tells the state of the paper's chain, so there this is empty, unless the scenario has outages.
+        """
         return self.vector[..., self.layout.wind].astype(np.int64)
 
     @property
     def day(self) -> NDArray[np.float64]:
-        """The values of the day that is being played, for `Model.on_day`. Empty where every day is the same."""
+        """The values that describe this state's day, as `Model.on_day` takes them. Empty without a `year`."""
         return self.vector[..., self.layout.day]
 
     def __getitem__(self, index: Any) -> "State":

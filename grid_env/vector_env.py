@@ -23,15 +23,23 @@ _KEYS_AHEAD = 64  # drawing each day's key on its own would cost more than stepp
 
 
 class GridBalanceVectorEnv(Exclusive, VectorEnv):
-    """Many `GridBalanceEnv`s in one kernel call, with the results of `SyncVectorEnv` for the same seeds.
+    """A batch of `GridBalanceEnv`s that are stepped together in compiled code. `gym.make_vec` returns one.
 
-    `info["state"]` is a batched `State`. Each reset option is one value for all environments, or a list or array
-    with one for each, as in `{"step": [0, 100], "soc": [[0.2], [0.9]]}` or `{"state": envs.state}`.
-    Under `AutoresetMode.DISABLED` a day that has ended stays as it is and earns
-    nothing until it is reset, so that a batch can be played to its end. `max_episode_steps` truncates days.
+    For the same seeds, it gives the same results as Gymnasium's `SyncVectorEnv`. It takes the arguments of
+    `GridBalanceEnv`, except that it cannot render, and also these:
 
-    `threads` share the environments, at least 512 to each, and change no result. From 1,024 environments on, a grid
-    of up to 16 nodes gets a kernel of its own, which is compiled at the first step and then cached.
+    - `num_envs`: the number of environments.
+    - `autoreset_mode`: any of Gymnasium's modes. Under `AutoresetMode.DISABLED`, an episode that has ended keeps its
+      last state and gets a reward of 0 until it is reset, so that a whole batch can be played to its end.
+    - `max_episode_steps`: episodes are truncated after this many steps. By default they never are.
+    - `threads`: the most threads that share the work. Each gets at least 512 environments, and the results do not
+      depend on their number. The default is the environment variable `GRIDBALANCE_THREADS`, or else 1.
+
+    `info["state"]` is a batched `State`. Each option of `reset` is one value for all environments, or a list or array
+    with a value for each, as in `{"step": [0, 100], "soc": [[0.2], [0.9]]}` or `{"state": envs.state}`.
+
+    With 1,024 environments or more on a grid of up to 16 nodes, the first step compiles faster code for that grid's
+    size. That code is then cached.
     """
 
     def __init__(
@@ -93,7 +101,12 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        """Environment i gets `seed + i`, or `seed[i]`. The option `reset_mask` resets only some."""
+        """Begin a day in each environment, and return the observations and `info`.
+
+        Environment i gets the seed `seed + i`, or `seed[i]` if `seed` is a list. The options are those of
+        `GridBalanceEnv`. The further option `reset_mask` has a boolean for each environment, and resets only those
+        where it is True.
+        """
         chosen = np.ones(self.num_envs, np.bool_)
         if isinstance(options, dict) and "reset_mask" in options:
             options = dict(options)
@@ -114,7 +127,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             return self._simulator.days.observation.copy(), _flagged(self._describe(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """One kernel call for all days. Those that have ended are treated as `autoreset_mode` says."""
+        """Step all environments, given an action for each. `autoreset_mode` decides what follows an episode's end."""
         with self._lock:
             if not self._started.all():
                 raise gym.error.ResetNeeded("step: call reset() first")
@@ -135,12 +148,12 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
 
     @property
     def state(self) -> State:
-        """The present states as a batch, whatever `info` holds."""
+        """A copy of the present states, as a batched `State`. It is available even with `info="none"`."""
         return State(self.model.layout, self._simulator.days.state.copy())
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Replace it, and every environment meets a wind of its own from there on."""
+        """The random generator. Assigning a new one gives every environment new forecast errors from then on."""
         return super().np_random
 
     @np_random.setter
@@ -150,7 +163,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         self.set_attr("np_random", [np.random.default_rng(seed) for seed in seeds])
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """What `SyncVectorEnv.call` gives: each environment's attribute, or the result of its method."""
+        """Return a tuple with each environment's attribute or method result, as `SyncVectorEnv.call` does."""
         if name in self._attributes:
             return tuple(each(*args, **kwargs) if callable(each) else each for each in self._attributes[name])
         if name == "action_masks":
@@ -168,11 +181,14 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         raise AttributeError(f"the environments have no attribute {name!r}")
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The same as `call` without arguments."""
+        """Return a tuple with each environment's attribute. It is the same as `call` without further arguments."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Give each environment a value from a list or tuple, or all of them one value."""
+        """Set an attribute of each environment, from a list or tuple with a value for each, or to one value for all.
+
+        Only `np_random` and attributes of your own can be set.
+        """
         values = tuple(values) if isinstance(values, list | tuple) else (values,) * self.num_envs
         if len(values) != self.num_envs:
             raise InputError(f"{name}: needs one value, or one for each of {self.num_envs} environments")
@@ -194,15 +210,20 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         return copy.deepcopy(self)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """[environments, actions], True where an action is allowed."""
+        """Return a boolean array [environments, mask size] that is True for each action that is allowed now."""
         self.model.require_masks("action_masks")
         return self._simulator.days.mask.copy()
 
     def sample_mask(self) -> Any:
-        """The allowed actions in the form that `action_space.sample` takes. None where the controls are continuous."""
+        """Return the action masks in the form that `action_space.sample` takes, or None for continuous controls.
+
+        Gymnasium cannot mask a batch of `MultiDiscrete` actions, so those raise `InputError`. Pass each mask of
+        `call("sample_mask")` to `single_action_space.sample` instead.
+        """
         if self.model.per_device:  # Gymnasium batches a `MultiDiscrete` as a `Box`, which takes no mask
             raise InputError(
-                'sample_mask: draw each action with single_action_space.sample(mask), from call("sample_mask")'
+                "sample_mask: a batch of MultiDiscrete actions takes no mask; sample each action with "
+                'single_action_space.sample(mask), and get the masks from call("sample_mask")'
             )
         return self.call("sample_mask") if self.model.num_actions else None
 

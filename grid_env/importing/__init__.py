@@ -1,4 +1,4 @@
-"""From a MATPOWER case to a scenario, with wind farms, batteries and a dispatch."""
+"""Turns a MATPOWER case into a scenario, by adding wind farms, batteries and a day-ahead dispatch."""
 
 from grid_env.importing.importer import import_grid
 

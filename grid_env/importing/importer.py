@@ -24,7 +24,11 @@ _ATTEMPTS = ((1.0, 1.0), (1.0, 0.5), (0.9, 0.5), (0.8, 0.5), (0.8, 0.25), (0.7, 
 
 
 def import_grid(case: str | os.PathLike[str], **options: Any) -> Scenario:
-    """The scenario for a MATPOWER case file. The options are those of `gridbalance import-grid`."""
+    """Read a MATPOWER case file, and return it as a `Scenario` with wind farms, batteries and a dispatch.
+
+    `case` is the file's path. The keyword arguments are the fields of `ImportOptions`, which are also the options of
+    `gridbalance import-grid`.
+    """
     return convert(Path(case), ImportOptions(**options))[0]
 
 

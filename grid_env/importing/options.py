@@ -22,18 +22,37 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions:
-    """The options of `gridbalance import-grid`. None, or nothing, leaves the choice to the importer.
+    """The options of `import_grid` and `gridbalance import-grid`, which supply what a MATPOWER case does not say.
 
-    The defaults give the grid the proportions of `three-node`. σ is the root mean square of the wind's error.
+    The importer chooses a value for each option that is None or empty. Its choices give the grid the same proportions
+    as the scenario `three-node`. Below, σ is the root mean square of the total wind forecast error, in the grid's MW.
 
-    - `loading`: the day's peak over the case's load, 1. `wind_share`: the data's own, at most 0.25, and less where the
-      farm would overload a line. Without a feasible dispatch they are lowered in steps, to 0.5 and to a tenth.
-    - `wind_bus`: the bus that can send out the most. Several farms are equal, and stray independently.
-    - `battery_bus`: the next best. Several share the totals, and each `BUS:GROUP` group is one control.
-    - `battery_mw`, `battery_mwh`: 2.2 σ, for 16 hours. `reserve_mw`: 0.275 σ, shared by the generators' ranges.
-    - `damping_mw_per_hz`: 22 σ, shared by load. `inertia_seconds`: on each generator's maximum, at 50 Hz.
-    - `ramp_percent_per_min`: the case's `RAMP_30`, else `RAMP_10`, else `RAMP_AGC`, else 2%. One number in all three
-      columns is taken as the rate of a minute.
+    - `chain`, `profile`: the files of a `WindChain` and a `Profile`. The defaults are the built-in German ones.
+    - `loading`: the day's peak load divided by the case's load. The default is 1.
+    - `wind_share`: the mean wind forecast divided by the mean load. The default is the share in the profile, but at
+      most 0.25, and less if the farms would overload a line.
+    - `wind_bus`: the buses that get a wind farm. The default is the one bus that can export the most power. Several
+      farms are of equal size, and their errors are independent.
+    - `battery_bus`: the buses that get a battery. The default is the best exporting bus that has no wind farm. Write an
+      entry as `"BUS:GROUP"` to put its battery into a group. Each group is one control, and so are all batteries
+      without a group together.
+    - `battery_mw`, `battery_mwh`: the total power and capacity, which the batteries share equally. The defaults are 2.2
+      σ, and 16 hours at 2.2 σ.
+    - `reserve_mw`: the total reserve in each direction, which the generators share in proportion to their output
+      ranges. The default is 0.275 σ.
+    - `damping_mw_per_hz`: the total damping, which the buses share in proportion to their loads. The default is 22 σ
+      per Hz.
+    - `inertia_seconds`: each generator's inertia constant, relative to its maximum output, on a grid of 50 Hz.
+    - `ramp_percent_per_min`: how fast each generator can change its output, as a percentage of its maximum. The default
+      is the case's `RAMP_30`, or else `RAMP_10`, or else `RAMP_AGC`, or else 2%. If those three columns hold the same
+      number, it is read as MW per minute.
+    - `levels`: the number of values that each control can take.
+    - `dispatch`: `"economic"` is the cheapest dispatch by the case's costs. `"even"` starts all generators at the same
+      fraction of their range, and moves them only as the lines and ramps require. The default is `"economic"` if the
+      case has costs and such a dispatch is feasible.
+
+    If no dispatch is feasible, the importer lowers `loading` in steps down to 0.5, and `wind_share` down to a tenth of
+    its first value. It never changes a value that you gave.
     """
 
     chain: str | os.PathLike[str] | None = None
@@ -41,7 +60,7 @@ class ImportOptions:
     loading: float | None = None
     wind_share: float | None = None
     wind_bus: Sequence[int | str] = ()
-    battery_bus: Sequence[int | str] = ()  # each a bus, or "BUS:GROUP"
+    battery_bus: Sequence[int | str] = ()
     battery_mw: float | None = None
     battery_mwh: float | None = None
     reserve_mw: float | None = None
@@ -49,7 +68,7 @@ class ImportOptions:
     inertia_seconds: float = 5.0
     ramp_percent_per_min: float | None = None
     levels: int = 5
-    dispatch: str | None = None  # "economic" or "even"; by default the first, where the case has costs
+    dispatch: str | None = None
 
     def __post_init__(self) -> None:
         whole_number("levels", self.levels, 2)

@@ -16,7 +16,11 @@ Sizes = Annotated[tuple[Annotated[float, Field(ge=0, le=1e9)], ...], Field(fail_
 
 
 class DailyReserve(BaseModel):
-    """All generators' reserve together on each of some dates, in the MW of the history's files."""
+    """The total reserve that the generators hold on each of some dates, for a scenario's `daily_reserve`.
+
+    `date` lists the dates, such as `"2020-03-05"`. `up_mw` and `down_mw` give the upward and the downward reserve of
+    each, in the MW of the history's files. The file `days.csv` that `gridbalance reserve` writes has these columns.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -31,17 +35,19 @@ class DailyReserve(BaseModel):
         seen = set()
         for date in self.date:
             if date in seen or not _is_date(date):
-                raise ValueError(f"date: {shown(date)} must stand once, and be a date such as 2020-03-05")
+                raise ValueError(
+                    f"date: {shown(date)} must appear only once, and be a date such as 2020-03-05"
+                )
             seen.add(date)
         return self
 
     def by_date(self) -> dict[str, tuple[float, float]]:
-        """Upward and downward."""
+        """Return a dict that maps each date to its upward and its downward reserve, in that order."""
         return dict(zip(self.date, zip(self.up_mw, self.down_mw, strict=True), strict=True))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """From a CSV file with the columns date, up_mw and down_mw. Others are passed over."""
+        """Read a CSV file with the columns `date`, `up_mw` and `down_mw`. Other columns are ignored."""
         try:
             header, *rows = [row for row in csv.reader(read_text(Path(path)).splitlines()) if any(row)] or [
                 []

@@ -59,26 +59,62 @@ def _fields_after(version: int) -> list[tuple[str, ...]]:
 
 
 class Scenario(Part):
-    """A grid, its day and its wind. It holds its profile and chains, so it needs no file once loaded.
+    """A description of a grid, its day and its forecast errors. Its fields are the keys of a scenario file.
 
-    - `step_seconds`, `steps`: Δt and T. `levels`: values of each control.
-    - `controls`: `"individual"`, `"pooled"`, or `"separate"` for a `MultiDiscrete` action.
-    - `profile`: a CSV with `time` (HH:MM), `load_mw` and `wind_forecast_mw`.
-    - `data_scale`: turns the profile's and the wind's MW into the grid's.
-    - `wind_model`, `joint_errors`, `series_errors`: a JSON file from `fit`, in place of the farms' chains. `wind`
-      takes your own `WindModel`, or several whose errors add up.
-    - `forecast_scale`: the wind model's MW for each MW of the profile's forecast.
-    - `year`: a JSON file from which each episode's day is drawn. `day` fixes one of them.
-    - `line_margin`: the room that an economic dispatch leaves on each line, in standard deviations of what joint
-      errors add to it.
-    - `line_limits`: False lifts them, and keeps the dispatch.
-    - `outages`: False draws none, and keeps the same weather. Those given at a reset still happen.
-    - `pooled_days`: episodes choose among so many days of the year, each of which is dispatched only once.
-    - `daily_reserve`: a CSV with `date`, `up_mw` and `down_mw` in the MW of the history's files, such as the days.csv
-      of `reserve`. A measured day holds `daily_reserve_share` of its row, in place of the generators' own reserve.
+    Use `load_scenario` to get one, and `replace` to make a changed copy. Where a scenario file names another file, the
+    `Scenario` holds that file's contents, so it needs no file once it is loaded.
 
-    The limits are 50 MB a file, 32 parts in a key, 20,000 nodes, 100,000 steps, 2e7 steps × (nodes + devices),
-    1e8 steps × lines, 100,000 listed actions, 1,001 states in a chain, and 5e6 operations in a factorisation.
+    **The episode and the actions**
+
+    - `name`: the name that results and messages use.
+    - `step_seconds`, `steps`: the length of a step, and the number of steps in an episode.
+    - `frequency_limit_hz`: the day fails if any node's frequency deviates by more than this.
+    - `levels`: the number of evenly spaced values that each control can take.
+    - `controls`: what an action sets. With `"individual"`, the default, it sets each battery, and the reserve and the
+      ramp of each generator but the last. With `"pooled"` or `"separate"` it sets only batteries, and the generators
+      follow the day-ahead plan and share the reserve. With `"pooled"`, all batteries without a `group` are one control.
+      With `"separate"` each is its own, and the action is a `MultiDiscrete`.
+
+    **The grid**
+
+    - `nodes`, `lines`, `generators`, `wind_farms`, `solar_farms`, `batteries`: lists of `Node`, `Line`, `Generator`,
+      `WindFarm`, `SolarFarm`, and `Battery` or `Building`. At least one node and one generator are required.
+    - `line_limits`: False removes every line's limit, and keeps the day-ahead dispatch as it is. The default is True.
+    - `line_margin`: how much room an economic dispatch leaves on each line for the wind's errors. It is in standard
+      deviations of the flow that they cause under `joint_errors` or `series_errors`. The default is 0. Whatever its
+      value, the room is between 2% and 60% of the line's rating.
+    - `outages`: False turns off the random outages, and each seed still gives the same forecast errors. Outages that
+      are passed to `reset` still happen. The default is True.
+    - `daily_reserve`: a `DailyReserve`, or a CSV file of one. When a measured day is played, the generators hold that
+      date's reserve in place of their own, multiplied by `daily_reserve_share`, whose default is 1.
+
+    **The day**
+
+    - `profile`: the load and the wind forecast over a day, as a `Profile` or a CSV file of one.
+    - `data_scale`: the grid's MW for each MW of the profile, the year and the error models. The default is 1.
+    - `year`: a `Year`, or a JSON file of one. Each episode then samples a new day from it.
+    - `day`: the values of one day of the year, as in `State.day`. Every episode then plays that day.
+    - `pooled_days`: a number up to 1,000. So many days are sampled from the year and dispatched once, and each episode
+      plays one of them.
+
+    **The forecast errors**
+
+    By default, each wind farm's error follows its own `chain`. At most one of the first four fields below may replace
+    those chains. In a scenario file, the first three name a JSON file such as `gridbalance fit` writes.
+
+    - `wind_model`: a `ConditionalChain`, whose errors depend on the day's forecast.
+    - `joint_errors`: a `JointErrors`, for several wind farms with correlated errors.
+    - `series_errors`: a `SeriesErrors`, for wind, solar and demand. Solar farms require it.
+    - `wind`: your own `WindModel`, or several whose errors add up. It can be set only in Python.
+    - `forecast_scale`: the factor by which the profile's wind forecast is multiplied before the error model reads it.
+      Use it if the two describe wind of different sizes. The default is 1.
+
+    **Limits on size**
+
+    A file may have 50 MB, and a dotted key in it 32 parts. A scenario may have 20,000 nodes, 100,000 steps, 100,000
+    `Discrete` actions and 1,001 states in a chain. The steps times the number of nodes and devices may be 20 million,
+    and the steps times the lines 100 million. One factorisation of the network's equations may take 5 million
+    operations.
     """
 
     name: Name
@@ -112,14 +148,18 @@ class Scenario(Part):
     daily_reserve_share: NonNegative = 1.0
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A validated copy with some fields changed."""
+        """Return a copy with the given fields changed. An invalid value raises `ScenarioError`."""
         try:
             return Scenario.model_validate(dict(self) | changes)
         except ValidationError as error:
             raise ScenarioError(f"{self.name}: {describe_problems(error)}") from None
 
     def with_reserve(self, up_mw: float, down_mw: float) -> "Scenario":
-        """With this much reserve on every day. Generators share it as they do their own, or else by their ranges."""
+        """Return a copy whose generators together hold this much upward and downward reserve, in the grid's MW.
+
+        They share it in proportion to their present reserve, or to their output ranges if they hold none. The copy has
+        no `daily_reserve`, so the amount holds on every day.
+        """
         units, totals = self.generators, {"reserve_up_mw": up_mw, "reserve_down_mw": down_mw}
         ranges = [unit.max_mw - unit.min_mw for unit in units]
         for field, total in totals.items():
@@ -131,7 +171,7 @@ class Scenario(Part):
 
     @property
     def error_model(self) -> ErrorModel:
-        """What is uncertain, however it was declared."""
+        """The scenario's model of the forecast errors, whichever field it was given in."""
         own = ErrorSum(self.wind) if len(self.wind) > 1 else next(iter(self.wind), None)
         return (
             own
@@ -143,11 +183,11 @@ class Scenario(Part):
 
     @property
     def switchable(self) -> "list[Generator | Line]":
-        """The generators, then the lines: all that may have an `outage`."""
+        """All parts that may be given an `outage`: the generators, then the lines."""
         return [*self.generators, *self.lines]
 
     def own_code(self) -> list[Any]:
-        """The wind models and devices that are written in Python, and so have no place in a file."""
+        """Return the wind models and storage devices that are written in Python, which a file cannot hold."""
         return [
             *self.wind,
             *(battery for battery in self.batteries if type(battery) not in (Battery, Building)),
@@ -155,11 +195,14 @@ class Scenario(Part):
 
     @property
     def has_costs(self) -> bool:
-        """Whether the day-ahead dispatch is an economic one."""
+        """Whether the generators have a `cost`, so that the day-ahead plan is an economic dispatch."""
         return self.generators[0].cost is not None
 
     def later_fields(self, version: int = 1) -> dict[str, Any]:
-        """The fields that this version of the format lacks and that are at their defaults, as `exclude` takes them."""
+        """Return the fields that were added to the file format after `version`, and are at their defaults here.
+
+        The result has the form that the argument `exclude` of pydantic's `model_dump` takes.
+        """
         unused: dict[str, Any] = {}
         for table, field in _fields_after(version):
             holders = getattr(self, table) if table else [self]
@@ -168,7 +211,7 @@ class Scenario(Part):
         return unused
 
     def format_version(self) -> int:
-        """The earliest version of the file format that can hold it."""
+        """Return the earliest version of the file format that can hold this scenario."""
 
         def holds(version: int) -> bool:
             counts = (
@@ -181,7 +224,11 @@ class Scenario(Part):
         return next(version for version in (1, 2, 3)[new_kinds:] if holds(version))
 
     def day_values(self) -> NDArray[np.float64]:
-        """With a `year`: the `day`, or else a usual one. Without, nothing."""
+        """Return the values that describe the scenario's day, which `Year` explains.
+
+        They are the field `day` if that is set, and otherwise those of a typical day. Without a `year`, the array is
+        empty.
+        """
         if self.year is None or self.day is not None:
             return np.array(self.day or (), np.float64)
         if self.wind_model is None:
@@ -190,7 +237,10 @@ class Scenario(Part):
         return np.r_[load, self.wind_model.outlook(forecast)]
 
     def battery_groups(self) -> list[int]:
-        """The control that moves each battery. Controls are numbered by first appearance."""
+        """Return, for each battery, the number of the control that sets it.
+
+        Controls are numbered from 0, in the order in which their first batteries are listed.
+        """
         keys = [
             battery.group or (None if self.controls == "pooled" else index)
             for index, battery in enumerate(self.batteries)
@@ -236,10 +286,11 @@ class Scenario(Part):
             )
             > 1
         ):
-            raise ValueError(f"{given[0]}: cannot stand beside {given[1]}; keep one of them")
+            raise ValueError(f"{given[0]}: cannot be used together with {given[1]}; keep one of them")
         if self.joint_errors and len(self.joint_errors.farms) != len(self.wind_farms):
             raise ValueError(
-                f"joint_errors: are of {len(self.joint_errors.farms)} farm(s), not {len(self.wind_farms)}"
+                f"joint_errors: describe {len(self.joint_errors.farms)} wind farm(s), but the scenario has "
+                f"{len(self.wind_farms)}"
             )
         if {generator.cost is None for generator in self.generators} == {True, False}:
             raise ValueError("generators: cost: give it for all generators or none")
@@ -251,7 +302,9 @@ class Scenario(Part):
         if {node.region for node in self.nodes if node.load_share or node.region > regions} - set(
             range(1, regions + 1)
         ):
-            raise ValueError(f"nodes: region: the day has only {regions} load(s)")
+            raise ValueError(
+                f"nodes: region: must be at most {regions}, the number of regions that the scenario has a load for"
+            )
         if self.wind_model and self.step_seconds > MAX_STEP_SECONDS:
             raise ValueError(f"wind_model: needs step_seconds of at most {MAX_STEP_SECONDS}")
         if self.day and not self.year:
@@ -264,19 +317,26 @@ class Scenario(Part):
         if self.solar_farms and not self.series_errors:
             raise ValueError("solar_farms: need series_errors, which `fit` writes with `errors=wind,solar`")
         if "solar" in kinds and not self.solar_farms:
-            raise ValueError("series_errors: have solar, and the scenario has no solar farm")
+            raise ValueError("series_errors: include errors of solar, but the scenario has no solar farm")
         if kinds and (not self.wind_farms or kinds.count("wind") not in (0, 1, len(self.wind_farms))):
             raise ValueError(
-                f"series_errors: are of {kinds.count('wind')} wind farm(s), not {len(self.wind_farms)}"
+                f"series_errors: describe {kinds.count('wind')} wind farm(s), but the scenario has "
+                f"{len(self.wind_farms)}"
             )
         if self.series_errors and self.step_seconds > MAX_STEP_SECONDS:
             raise ValueError(f"series_errors: need step_seconds of at most {MAX_STEP_SECONDS}")
         curves = self.year.solar_regions if self.year else 0
         if curves and {farm.region for farm in self.solar_farms} != set(range(1, curves + 1)):
-            raise ValueError(f"solar_farms: region: must cover the year's {curves} solar curves, and no more")
+            raise ValueError(
+                f"solar_farms: region: the year has solar curves for regions 1 to {curves}; each of those needs a "
+                "solar farm, and no farm may be in another region"
+            )
         hydro = any(generator.hydro_share for generator in self.generators)
         if hydro != bool(self.year and self.year.hydro_mw) or (hydro and not self.has_costs):
-            raise ValueError("generators: hydro_share: goes with a year that has hydro_mw, and needs costs")
+            raise ValueError(
+                "generators: hydro_share: needs a year with hydro_mw and generators with a cost, and a year with "
+                "hydro_mw needs a generator with a hydro_share"
+            )
         if self.pooled_days and not self.year:
             raise ValueError("pooled_days: needs a year")
 
@@ -295,7 +355,10 @@ class Scenario(Part):
         if not (
             self.joint_errors or self.series_errors or (self.wind_model and year.regions == forecasts == 1)
         ):
-            raise ValueError("year: needs a wind_model, with one load and one forecast, or joint_errors")
+            raise ValueError(
+                "year: needs a wind_model, joint_errors or series_errors; with a wind_model, the year may have only "
+                "one load and one wind forecast"
+            )
         if forecasts not in (1, len(self.wind_farms)):
             raise ValueError(
                 f"year: has {forecasts} forecasts, and the scenario {len(self.wind_farms)} wind farm(s)"
@@ -326,7 +389,10 @@ class Scenario(Part):
                 raise ValueError(f"lines[{index}].nodes: joins node {line.nodes[0]!r} to itself")
 
     def cut_off(self, lines_out: Collection[int] = ()) -> list[str]:
-        """The nodes that are not connected to the first, without the lines of these numbers."""
+        """Return the names of the nodes that have no path to the first node if these lines are out of service.
+
+        `lines_out` holds indices into `lines`.
+        """
         unreached: dict[str, list[str]] = {node.name: [] for node in self.nodes}
         for index, line in enumerate(self.lines):
             if index not in lines_out:

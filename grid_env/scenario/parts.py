@@ -55,17 +55,26 @@ class Part(BaseModel):
 
 
 class Outage(Part):
-    """How a unit or a line fails, and is repaired. Both happen at a constant rate, and every day begins in service."""
+    """How often a generator or a line fails, and how long its repair takes.
 
-    hours_to_failure: Positive  # on average
+    `hours_to_failure` is the mean time in service before a failure, and `hours_to_repair` the mean time out of service.
+    Both events happen at random, at a constant rate. Every day begins with everything in service.
+    """
+
+    hours_to_failure: Positive
     hours_to_repair: Positive
 
 
 class Node(Part):
-    """A bus, with its share of the load and the inertia and damping at it.
+    """A bus: a point of the network where lines, generators and loads meet.
 
-    Shares are normalised. `fixed_load_mw` is a constant load besides, and may be negative. Where a year has several
-    loads, `region` says which one the node shares.
+    - `name`: the name by which lines and devices refer to it.
+    - `inertia_mw_s_per_hz`: the imbalance in MW that would change its frequency by 1 Hz each second.
+    - `damping_mw_per_hz`: the MW by which it counteracts each Hz of frequency deviation.
+    - `load_share`: its share of the day's load. The shares are divided by their sum. The default is 0.
+    - `fixed_load_mw`: a further, constant load, which may be negative. The default is 0.
+    - `region`: if the scenario's `year` has a load for each of several regions, the one that this node has a share of.
+      Regions are numbered from 1, which is the default.
     """
 
     name: Name
@@ -77,11 +86,17 @@ class Node(Part):
 
 
 class Line(Part):
-    """A line. It carries `susceptance_mw` times the sine of the angle across it less `phase_shift_rad`.
+    """A line between two nodes.
 
-    Flow is positive from the first node to the second. A series capacitor has a negative susceptance. A flow beyond
-    `limit_mw` ends the day. An economic dispatch keeps within `continuous_mw` too. A line with an `outage` needs a
-    `name`.
+    Its flow in MW is `susceptance_mw × sin(first node's angle − second node's angle − phase_shift_rad)`.
+
+    - `nodes`: the names of its two ends. A positive flow runs from the first to the second.
+    - `susceptance_mw`: the MW that it carries per radian, at small angles. It is negative for a series capacitor.
+    - `limit_mw`: the day fails if the flow exceeds this in either direction. By default there is no limit.
+    - `continuous_mw`: an optional second rating. An economic dispatch keeps within both, but exceeding this one is no
+      failure.
+    - `phase_shift_rad`: the shift of a phase-shifting transformer, between −1.5 and 1.5. The default is 0.
+    - `outage`, `name`: an optional `Outage` lets the line fail. It then needs a name.
     """
 
     nodes: tuple[Name, Name]
@@ -94,12 +109,22 @@ class Line(Part):
 
 
 class Generator(Part):
-    """A generator. It follows the day-ahead plan within its ramp, and holds spinning reserve on top.
+    """A generator. It supplies its part of the day-ahead plan, and holds spinning reserve on top of that.
 
-    `dispatch_mw` is a schedule, for all generators or none. Their sum may miss the plan by 0.1% of its peak.
-    `cost` holds pairs of MW and cost per hour, and makes the dispatch the cheapest that the lines allow. With a
-    `hydro_share` it is scheduled at that share of the year's hydro curve, or less where the grid cannot take it.
-    Its inertia and damping add to its node's, and are lost with it in an `outage`, which needs a `name`.
+    - `node`: the name of its node.
+    - `min_mw`, `max_mw`: the range of its output, including any reserve that it delivers.
+    - `ramp_mw_per_min`: how fast its dispatch can change.
+    - `reserve_down_mw`, `reserve_up_mw`: how far it can go below and above its dispatch to cover a forecast error.
+    - `dispatch_mw`: its planned output, as one number or a list spread evenly over the day from midnight. Give it for
+      all generators or for none. Their sum may miss the required generation by 0.1% of that generation's peak.
+    - `cost`: its cost curve, as 2 to 100 pairs of an output in MW and a cost per hour. Give it for all generators or
+      for none. The day-ahead plan is then an economic dispatch: the cheapest that the lines and ramps allow. With
+      neither `cost` nor `dispatch_mw`, all generators run at the same fraction of their range.
+    - `hydro_share`: makes it a hydro plant, which is scheduled at this share of the year's hydro curve, or lower if the
+      grid cannot take that much. The shares are divided by their sum. The default is 0.
+    - `inertia_mw_s_per_hz`, `damping_mw_per_hz`: these add to those of its node while it is in service. Both are 0 by
+      default.
+    - `outage`, `name`: an optional `Outage` lets the generator fail. It then needs a name.
     """
 
     node: Name
@@ -126,21 +151,35 @@ class Generator(Part):
 
 
 class WindFarm(Part):
-    """A wind farm, with its share of the forecast and the Markov chain of its error.
+    """A wind farm. Its output is its forecast plus its forecast error, clipped to lie between zero and its rating.
 
-    `chain` is a JSON file with `step_seconds`, rising `error_mw`, and transition `counts`. A state that was never
-    left moves towards the most visited one. Shares are normalised, and scale the error too.
+    - `node`: the name of its node.
+    - `rated_mw`: its largest output.
+    - `forecast_share`: its share of the total wind forecast. The shares are divided by their sum, and scale the errors
+      of its chain too. The default is 1.
+    - `chain`: the Markov chain of its forecast error, as a `WindChain` or a JSON file of one. Its `step_seconds` must
+      be the scenario's. It is required even if the scenario has another model of the errors.
+    - `name`: an optional name, by which the farm's columns are found in a history.
     """
 
     node: Name
     rated_mw: Positive
     forecast_share: Positive = 1.0
     chain: WindChain
-    name: Name | None = None  # of its columns in a history
+    name: Name | None = None
 
 
 class SolarFarm(Part):
-    """A solar farm. Its forecast is `forecast_mw`, or with a year its share of its `region`'s solar curve."""
+    """A solar farm. Its forecast errors come from the scenario's `series_errors`.
+
+    - `node`: the name of its node.
+    - `rated_mw`: its largest output.
+    - `forecast_mw`: its forecast in the grid's MW, as one number or a list spread evenly over the day from midnight.
+      The default is 0.
+    - `region`, `forecast_share`: if the scenario's `year` has solar curves, the forecast is instead this share of that
+      region's curve. Regions are numbered from 1, and the shares within one are divided by their sum. Both are 1 by
+      default.
+    """
 
     node: Name
     rated_mw: Positive
@@ -150,10 +189,22 @@ class SolarFarm(Part):
 
 
 class Battery(Part):
-    """Storage. Positive power charges. A subclass that overrides `limits` is a new kind of device.
+    """A battery, or another device that stores energy. Positive power charges it, and negative power discharges it.
 
-    `plan_mw` is the day-ahead schedule, to which flexibility adds. The batteries of a `group` take the same level.
-    By default each is its own, and with pooled controls all form one.
+    - `node`: the name of its node.
+    - `capacity_mwh`: the most energy that it can hold.
+    - `power_mw`: the most power with which it can charge or discharge.
+    - `plan_mw`: its day-ahead schedule, as one number or a list spread evenly over the day from midnight. The default
+      is 0.
+    - `flexibility_down_mw`, `flexibility_up_mw`: how far an action can move its power from that schedule, towards
+      discharging and towards charging.
+    - `initial_soc`: its state of charge at the start of a day, from 0 to 1. The default is 0.5.
+    - `charge_efficiency`, `discharge_efficiency`: the share of the energy that is not lost on the way in, and on the
+      way out. Both are 1 by default.
+    - `group`: batteries with the same group name are one control, and always take the same level. A battery without a
+      group is a control of its own, except that with `controls = "pooled"` all such batteries form one.
+
+    To model another kind of device, subclass this and override `limits`.
     """
 
     node: Name
@@ -168,23 +219,39 @@ class Battery(Part):
     group: Name | None = None
 
     def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
-        """The losses and limits in the step that ends at each of these times after midnight. Override it."""
+        """Return the device's losses and limits over the day. A plain battery has none beyond its fields.
+
+        `seconds` holds the `steps + 1` times of the day, counted from midnight. A value that is returned for one of
+        those times applies to the step that ends then.
+        """
         return StorageLimits()
 
 
 class Building(Battery):
-    """A heated building that stores heat by running warmer or cooler than its set point, and leaks it.
+    """A heated building that acts as a battery, by running warmer or cooler than its set point.
 
-    The load already holds `heating_mw`, which keeps the set point. Its power is the departure from that, so it
-    can give back no more than that, and take no more than its heat pump has left. All MW and MWh are electrical.
-    The fields of a battery are worked out: half full is the set point, and full the top of the widest band.
+    The scenario's load already includes the heating that holds the set point, and the building's power is the departure
+    from that. It charges by heating more, up to its heat pump's power, and discharges by heating less, down to not at
+    all. Left alone, it drifts back to the set point. All MW and MWh are electrical.
+
+    - `kind`: must be `"building"`.
+    - `power_mw`: the heat pump's largest power.
+    - `heating_mw`: the power that holds the set point.
+    - `comfort_degrees`: how far the temperature may be from the set point, in either direction.
+    - `mwh_per_degree`: the energy that warms the building by one degree.
+    - `time_constant_hours`: the time in which a departure from the set point decays to 37% by itself.
+
+    `heating_mw` and `comfort_degrees` are each one number, or a list spread evenly over the day from midnight. The
+    other fields are those of `Battery`. Leave out `capacity_mwh`, which is computed so that half full is the set point,
+    and full is the highest temperature that is ever allowed. The two flexibilities default to the largest departure
+    that the heat pump can make.
     """
 
     kind: Literal["building"]
     heating_mw: Schedule
-    comfort_degrees: Schedule  # how far from the set point it may be, either way
+    comfort_degrees: Schedule
     mwh_per_degree: Positive
-    time_constant_hours: Positive  # in which an unheeded departure falls to 37%
+    time_constant_hours: Positive
 
     @model_validator(mode="wrap")
     @classmethod
@@ -206,7 +273,7 @@ class Building(Battery):
         return validate(dict.fromkeys(sizes, reach) | given | {"capacity_mwh": capacity})
 
     def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
-        """It leaks towards the set point, and must keep within the band of the hour."""
+        """Return the drift towards the set point, the comfort band and the heat pump's spare power at each time."""
         half, hours = self.capacity_mwh / 2, (seconds[1] - seconds[0]) / 3600
         kept, heating = math.exp(-1 / self.time_constant_hours), spread_over_day(self.heating_mw, seconds)
         band = half * spread_over_day(self.comfort_degrees, seconds) / max(self.comfort_degrees)

@@ -21,7 +21,11 @@ _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 
 
 class Profile(BaseModel):
-    """Load and wind forecast at times of day, in the data's own MW. It repeats every 24 hours."""
+    """The total load and the total wind forecast over one day, from which the day-ahead plan is made.
+
+    `time_seconds` lists rising times of day, in seconds after midnight. `load_mw` and `wind_forecast_mw` have a value
+    for each time, in the data's MW. The profile repeats every 24 hours.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -40,7 +44,10 @@ class Profile(BaseModel):
         return self
 
     def at(self, seconds: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Load and wind forecast, interpolated linearly and cyclically."""
+        """Return two arrays, the load and the wind forecast, at these times in seconds after midnight.
+
+        The values are interpolated linearly, also from the profile's last time to its first.
+        """
         return (
             np.interp(seconds, self.time_seconds, self.load_mw, period=DAY_SECONDS),
             np.interp(seconds, self.time_seconds, self.wind_forecast_mw, period=DAY_SECONDS),
@@ -48,7 +55,7 @@ class Profile(BaseModel):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a CSV file with the columns time, load_mw and wind_forecast_mw."""
+        """Read a CSV file with the columns `time` (HH:MM or HH:MM:SS), `load_mw` and `wind_forecast_mw`."""
         text = read_text(Path(path))
         if max(text.count("\n"), text.count("\r")) > _MAX_LINES:
             raise ScenarioError(f"{path}: has more than the limit of {_MAX_LINES:,} lines")

@@ -25,9 +25,27 @@ _Modes = Annotated[tuple[_Curve, ...], Field(max_length=MAX_MODES, fail_fast=Tru
 
 
 class Year(JsonFile):
-    """Mean curves by month, and the main ways in which days depart from them. Each mode gets a normal weight.
+    """The statistics of a year's load and forecasts, from which each episode samples a new day.
 
-    A curve has 25 values for each region or each forecast. The wind is the logit of its share of its ceiling.
+    A *curve* has 25 values, for 00:00, 01:00 … 24:00. Where there are several regions or wind forecasts, their curves
+    are joined end to end. A *mode* is a curve that describes one of the main ways in which days differ from the mean. A
+    sampled day is the mean curve of a random month, plus each mode times a random weight from a standard normal
+    distribution. All MW are the data's.
+
+    - `load_mw`: 36 mean load curves: for each month, those of a working day, a Saturday and a Sunday.
+    - `load_modes_mw`: the modes of the load.
+    - `ceiling_mw`: the upper bound of each wind forecast.
+    - `wind`, `wind_modes`: each month's mean curve of the wind forecast, and the modes. Their values are the logit of
+      the forecast divided by its ceiling.
+    - `wind_spread`: for each month, a factor on the wind's modes.
+    - `solar_mw`, `hydro_mw`: optional mean curves for each month. A day multiplies each by a normally distributed
+      factor with mean 1.
+    - `solar_spread`, `hydro_spread`: the standard deviations of those factors, for each month.
+
+    A day's values, as in `State.day`, are its curves of load, wind, solar and hydro, in that order. Under the
+    conditional wind model, the recent bias and roughness of the forecast error follow.
+
+    `Year.load(path)` and `save(path)` read and write a JSON file.
     """
 
     FORMAT: ClassVar[int] = 2  # version 1 has no solar and no hydro
@@ -36,12 +54,10 @@ class Year(JsonFile):
     load_modes_mw: _Modes
     ceiling_mw: tuple[Annotated[float, Field(strict=True, gt=0, le=1e12)], ...] = Field(min_length=1)
     wind: tuple[_Curve, ...] = Field(min_length=MONTHS, max_length=MONTHS)
-    wind_spread: tuple[_Value, ...] = Field(
-        min_length=MONTHS, max_length=MONTHS
-    )  # a month's factor on the modes
+    wind_spread: tuple[_Value, ...] = Field(min_length=MONTHS, max_length=MONTHS)
     wind_modes: _Modes
-    solar_mw: tuple[_Curve, ...] = ()  # [months], which a day scales by a normal factor
-    solar_spread: tuple[_Value, ...] = ()  # [months] that factor's standard deviation
+    solar_mw: tuple[_Curve, ...] = ()
+    solar_spread: tuple[_Value, ...] = ()
     hydro_mw: tuple[_Curve, ...] = ()
     hydro_spread: tuple[_Value, ...] = ()
 
@@ -75,36 +91,39 @@ class Year(JsonFile):
         return self
 
     def format_version(self) -> int:
-        """The earliest version of the file format that can hold it."""
+        """Return the earliest version of the file format that can hold this year."""
         return 2 if self.solar_mw or self.hydro_mw else 1
 
     @property
     def solar_regions(self) -> int:
-        """How many solar forecasts a day has."""
+        """The number of regions that have a solar forecast."""
         return len(self.solar_mw[0]) // TIMES if self.solar_mw else 0
 
     @property
     def seasonal_mw(self) -> NDArray[np.float64]:
-        """[months, values]: the mean curves of solar, then hydro."""
+        """The mean curves of solar and then of hydro, joined end to end, with a row for each month."""
         return np.hstack([np.reshape(curves, (MONTHS, -1)) for curves in (self.solar_mw, self.hydro_mw)])
 
     @property
     def regions(self) -> int:
-        """How many loads a day has."""
+        """The number of regions that have a load of their own."""
         return len(self.load_mw[0]) // TIMES
 
     @property
     def series(self) -> int:
-        """How many curves a day has."""
+        """The number of curves in a day: those of load, wind, solar and hydro together."""
         return self.regions + len(self.ceiling_mw) + self.solar_regions + bool(self.hydro_mw)
 
     def mean_day(self) -> NDArray[np.float64]:
-        """The loads and forecasts of the mean curves."""
+        """Return the values of a day whose load and forecasts follow the average of all mean curves."""
         wind = np.repeat(self.ceiling_mw, TIMES) / (1 + np.exp(-np.mean(self.wind, axis=0)))
         return np.r_[np.mean(self.load_mw, axis=0), wind, self.seasonal_mw.mean(axis=0)]
 
     def usual_load_mw(self, days: Any) -> NDArray[np.float64]:
-        """The mean load curve of each day's month and kind. Days count from 1970."""
+        """Return the mean load curve for each of these dates, by its month and its day of the week.
+
+        `days` gives each date as the number of days since 1 January 1970.
+        """
         return np.array(self.load_mw)[load_row(days)]
 
 

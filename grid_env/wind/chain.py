@@ -19,10 +19,16 @@ _Row = Annotated[tuple[Annotated[int, Field(ge=0, lt=2**53)], ...], Field(fail_f
 
 
 class WindChain(JsonFile, ErrorModel):
-    """The paper's wind model: counts of the moves between error values, which are in the data's own MW.
+    """The paper's wind model: a Markov chain of the forecast error, which ignores the day's forecast.
 
-    A state that was never left moves to its neighbour on the side of the most visited state. Staying put
-    instead would trap a day at what is usually the most extreme error in the data.
+    - `step_seconds`: the time from one state to the next.
+    - `error_mw`: the forecast error of each state, in rising order and in the data's MW.
+    - `counts`: `counts[i][j]` is how often the data moved from state i to state j.
+
+    A state with no counted move goes to its neighbour on the side of the most visited state. Such a state is usually
+    the most extreme error in the data, and a day would be trapped there if it stayed.
+
+    `WindChain.load(path)` and `save(path)` read and write a JSON file.
     """
 
     label: ClassVar[str] = "chain"
@@ -47,33 +53,37 @@ class WindChain(JsonFile, ErrorModel):
 
     @property
     def root_mean_square_mw(self) -> float:
-        """The error's root mean square, with each state weighted by how often the data left it."""
+        """The root mean square of the forecast error, with each state weighted by its counted moves."""
         return float(np.sqrt(np.average(np.square(self.error_mw), weights=np.sum(self.counts, axis=1))))
 
     @classmethod
     def fit(cls, history: "History", step_seconds: float = 300, *, states: int = 41) -> "WindChain":
-        """Bin the error into evenly spaced values, one of them zero, and count the moves between them."""
+        """Return a chain that is fitted to a history, for steps of `step_seconds`.
+
+        The forecast errors are rounded to `states` evenly spaced values, one of which is zero, and the moves between
+        them are counted.
+        """
         from grid_env.wind.chain_fit import count_moves  # it loads pandas
 
         return cls(step_seconds=step_seconds, **count_moves(history, states, step_seconds))
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """An independent copy of this chain for each farm."""
+        """Return an independent copy of this chain for each wind farm, scaled to that farm."""
         return FarmChains((self,) * len(site.shares)).chains(site)
 
     def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
-        """No warnings, since the chain is equally optimistic on every day."""
+        """Return the same warning for every day: this chain ignores the forecast, and underestimates the risk."""
         return [
-            "The paper's chain does not read the forecast, and measured days fail about twice as often as it says. "
-            "For a figure that knows the day, fit a scenario with `wind_model=conditional`."
+            "The paper's chain does not read the forecast, and measured days fail about twice as often as it predicts. "
+            "For a risk that depends on the day's forecast, fit a scenario with `wind_model=conditional`."
         ]
 
     def scaled(self, factor: float) -> "WindChain":
-        """The same chain for wind that is `factor` times as large."""
+        """Return the same chain with every error multiplied by `factor`."""
         return self.model_copy(update={"error_mw": tuple(factor * value for value in self.error_mw)})
 
     def probabilities(self) -> NDArray[np.float64]:
-        """The transition matrix, [from, to]. Every row sums to one."""
+        """Return the transition matrix. Entry [i, j] is the probability of a move from state i to state j."""
         counts = np.array(self.counts, dtype=np.float64)
         departures = counts.sum(axis=1)
         for state in np.flatnonzero(departures == 0):

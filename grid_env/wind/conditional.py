@@ -42,28 +42,50 @@ _Coefficients = Annotated[tuple[_Bounded, ...], Field(min_length=len(FEATURES), 
 
 
 class ConditionalChain(JsonFile, ErrorModel):
-    """The conditional wind model, as fitted to data and in that data's MW. It holds for any step up to an hour."""
+    """The conditional wind model, whose errors depend on the day's forecast and on the recent weather.
+
+    In one hour the forecast error e, in units of `unit_mw`, becomes `keep × e + drift + noise`. The drift and the
+    noise's variance depend on features of that hour, such as how high the forecast is and how fast it changes. The
+    weather also switches at random between calm and rough. One model serves any step of up to an hour, and all its MW
+    are the data's.
+
+    - `interval_seconds`: the time between the measurements that it was fitted to.
+    - `unit_mw`: the root mean square of the forecast error.
+    - `top_mw`: the forecast that is exceeded in one hour of a thousand.
+    - `least_peak_mw`: the lowest daily peak of the forecast, among the days that it was fitted to.
+    - `keep`: the share of an error that is left after an hour.
+    - `growth`: makes large errors noisier. The noise's variance is multiplied by `1 + growth × e²`.
+    - `rough_factor`: the factor on the noise's standard deviation in rough weather.
+    - `drift`, `log_variance`: the coefficients of the hour's features, in the drift and in the logarithm of the
+      variance.
+    - `recent_mean`, `recent_deviation`: the mean and the standard deviation, over the fitted days, of two measures of
+      the errors before a day. The *bias* is their mean and the *roughness* is the logarithm of their mean square, both
+      relative to the size of the forecast.
+
+    `ConditionalChain.load(path)` and `save(path)` read and write a JSON file.
+    """
 
     FORMAT: ClassVar[int] = 1
     label: ClassVar[str] = "conditional"
 
-    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]  # of the measurements
-    unit_mw: _Size  # the error's root mean square
-    top_mw: _Size  # a forecast that is exceeded once in a thousand hours
-    least_peak_mw: Annotated[
-        float, Field(strict=True, ge=0, le=1e12)
-    ]  # the highest forecast of the calmest day
+    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]
+    unit_mw: _Size
+    top_mw: _Size
+    least_peak_mw: Annotated[float, Field(strict=True, ge=0, le=1e12)]
     keep: Annotated[float, Field(strict=True, gt=0, le=0.999)]
     growth: Annotated[float, Field(strict=True, ge=0, le=1)]
     rough_factor: Annotated[float, Field(strict=True, ge=1, le=10)]
     drift: _Coefficients
     log_variance: _Coefficients
-    recent_mean: tuple[_Bounded, _Bounded]  # of the recent bias and roughness, over the days of the fit
+    recent_mean: tuple[_Bounded, _Bounded]
     recent_deviation: tuple[_Bounded, _Bounded]
 
     @classmethod
     def fit(cls, history: "History", step_seconds: float = 300) -> "ConditionalChain":
-        """The model of a whole history, at any resolution and with any gaps. It holds for any step."""
+        """Return a model that is fitted to a whole history, which may have any resolution and gaps.
+
+        `step_seconds` is ignored, because the model serves any step of up to an hour.
+        """
         from grid_env.measurements.hours import Hours  # these load pandas and SciPy
         from grid_env.measurements.suspects import checked
         from grid_env.wind.conditional_fit import fit_hours
@@ -71,7 +93,10 @@ class ConditionalChain(JsonFile, ErrorModel):
         return cls(**fit_hours(Hours.of(checked(history)), history.name))
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """A single chain, whose error the farms share."""
+        """Return a list with one Markov chain, whose error is split among the wind farms by their shares.
+
+        It has 142 states: 71 error values, each in calm or in rough weather.
+        """
         return [
             ConditionalWind(
                 self, site.step_seconds, site.data_scale * np.array(site.shares), site.forecast_scale
@@ -79,11 +104,11 @@ class ConditionalChain(JsonFile, ErrorModel):
         ]
 
     def measured_every_seconds(self) -> float:
-        """The resolution of the data that it was fitted to, but at most an hour."""
+        """Return the time between the measurements that the model was fitted to, but at most an hour."""
         return min(self.interval_seconds, MAX_STEP_SECONDS)
 
     def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
-        """Warnings if the forecast is unlike those of the fit, or the first error is beyond the model's states."""
+        """Return warnings if the day's forecast is unlike the fitted ones, or its first error is out of range."""
         found, reach_mw = [self.warning(outlook)], _ERRORS[-1] * self.unit_mw
         if error_mw is not None and np.abs(error_mw).max() > reach_mw:
             found.append(
@@ -92,23 +117,30 @@ class ConditionalChain(JsonFile, ErrorModel):
         return list(filter(None, found))
 
     def scaled(self, factor: float) -> "ConditionalChain":
-        """The same model for wind that is `factor` times as large."""
+        """Return the same model for forecasts and errors that are `factor` times as large."""
         sizes = ("unit_mw", "top_mw", "least_peak_mw")
         return self.model_copy(update={name: factor * getattr(self, name) for name in sizes})
 
     def outlook(self, forecast_mw: ArrayLike) -> Floats:
-        """A day's outlook from its forecast at 00:00, 01:00 … 24:00, where the recent errors are not known."""
+        """Return the outlook of a day whose recent errors are unknown, as in `outlooks`.
+
+        `forecast_mw` holds the 25 forecasts for 00:00, 01:00 … 24:00. `recent_mean` stands in for the recent bias and
+        roughness.
+        """
         forecast = finite_array("forecast_mw", forecast_mw)
         if forecast.shape != (HOURS + 1,):
             raise InputError(f"forecast_mw: needs {HOURS + 1} hourly values, got shape {forecast.shape}")
         return np.r_[forecast, self.recent_mean]
 
     def outlooks(self, hours: "Hours") -> Floats:
-        """A row of 27 values for each day, which describe its forecast and the errors before it."""
+        """Return what the model knows in advance about each day of a history, as [days, 27].
+
+        A day's row is its *outlook*: the 25 hourly forecasts, then the bias and the roughness of the errors before it.
+        """
         return np.hstack([hours.forecast_mw, hours.recent(self.unit_mw, self.top_mw, self.recent_mean)])
 
     def warning(self, outlook: Floats) -> str:
-        """Why a figure for this day deserves doubt. Empty where its forecast is like those of the fit."""
+        """Return a warning if the outlook's highest forecast is far outside the fitted range, or else `""`."""
         peak = outlook[: HOURS + 1].max()
         if peak > _FAR_ABOVE * self.top_mw:
             known = f"far above the {self.top_mw:,.6g} MW up to which"

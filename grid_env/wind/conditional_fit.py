@@ -35,8 +35,8 @@ def fit_hours(hours: Hours, name: str) -> dict[str, Any]:
     error_mw = np.where(whole[:, None], hours.error_mw, np.nan)
     if (days := np.isfinite(error_mw).sum() / HOURS) < LEAST_DAYS:
         raise InputError(
-            f"{name}: has errors for {days:.1f} days on UTC days with a whole forecast, and the conditional wind "
-            f"model needs at least {LEAST_DAYS}"
+            f"{name}: has errors for {days:.1f} days, counting only the UTC days whose forecast is complete, and the "
+            f"conditional wind model needs at least {LEAST_DAYS}"
         )
     unit, top = np.sqrt(np.nanmean(error_mw**2)), np.quantile(hours.forecast_mw[whole], 0.999)
     if not (unit > 0 and top > 0):
@@ -79,7 +79,9 @@ class _Likelihood:
         self._first, later = series[self._hours[0]], series[self._hours + 1]
         counted = np.isfinite(later) & np.logical_and.accumulate(known[self._hours])
         if not counted.any():
-            raise InputError(f"{name}: never has two errors within a day, so there is nothing to fit")
+            raise InputError(
+                f"{name}: never has two measured errors within a day of each other, so there is nothing to fit"
+            )
         weights = counted / np.arange(1, HOURS + 1)[:, None]
         self._later, self._weights = np.nan_to_num(later), weights / weights.sum()
         features = features.reshape(len(series), -1)

@@ -32,10 +32,14 @@ class Site:
 
 
 class ErrorModel(ABC):
-    """How forecasts err. It is fitted to a history, and becomes finite chains, which are read and sampled.
+    """The base class of all models of the forecast errors.
 
-    Its cases are the paper's `WindChain`, the `ConditionalChain`, `JointErrors`, `SeriesErrors` and your own
-    `WindModel`.
+    A model can be fitted to a history, and turns itself into finite Markov chains. Environments sample from those
+    chains, and planners list their transitions. The built-in models are `WindChain`, `ConditionalChain`, `JointErrors`
+    and `SeriesErrors`. To write your own, subclass `WindModel`.
+
+    Several methods take a `site`, which describes the grid that the model is used on. It has the `step_seconds`, each
+    farm's kind (`kinds`) and share (`shares`), and the scenario's `data_scale` and `forecast_scale`.
     """
 
     label: ClassVar[str] = "own"  # what results call it
@@ -43,53 +47,76 @@ class ErrorModel(ABC):
 
     @abstractmethod
     def chains(self, site: Site) -> Sequence["WindModel"]:
-        """Independent finite chains in the grid's MW, whose errors add up."""
+        """Return the model as independent finite Markov chains, whose errors add up and are in the grid's MW."""
 
     @abstractmethod
     def scaled(self, factor: float) -> "ErrorModel":
-        """The same model for errors and forecasts that are `factor` times as large."""
+        """Return the same model for forecasts and errors that are `factor` times as large."""
 
     def fit(self, history: "History", step_seconds: float) -> "ErrorModel":
-        """A model of this kind for a history in its own MW. A backtest calls it on each window.
+        """Return a model of this kind that is fitted to `history`, in the data's MW, for steps of `step_seconds`.
 
-        By default the model stays as it is.
+        A backtest calls this on each window of past days. By default it returns the model unchanged.
         """
         return self
 
     def inform(self, day: DayAhead, site: Site) -> DayAhead:
-        """The day with the `shift_mw` and `gain` of its errors, for a model that has them."""
+        """Return the day-ahead plan with its `shift_mw` and `gain` filled in, if the model uses those.
+
+        By default it returns the plan unchanged.
+        """
         return day
 
     def as_measured(self, error_mw: Floats, day: DayAhead, site: Site) -> Floats:
-        """Sampled errors, [paths, T + 1, farms], within what the data could have shown."""
+        """Return sampled errors, [samples, steps + 1, farms], clipped to what could have been measured.
+
+        By default it returns them unchanged.
+        """
         return error_mw
 
     def outlooks(self, hours: "Hours") -> Floats | None:
-        """A row for each day: what the model makes use of that is known at its first instant."""
+        """Return what the model knows about each day of a history when that day begins, with a row for each day.
+
+        Such a row is the day's *outlook*, and may hold its forecast and a summary of earlier errors. `hours` is the
+        history as hourly values. The default is None, for a model that uses no outlook.
+        """
         return None
 
     def doubts(self, outlook: Floats | None, error_mw: ArrayLike | None = None) -> list[str]:
-        """Reasons to distrust a figure for a day with this outlook and first error."""
+        """Return warnings that say why the risk of a day with this outlook may be wrong. By default there are none.
+
+        `error_mw` is the forecast error at the start of the day, if that is known.
+        """
         return []
 
     def measured_every_seconds(self) -> float:
-        """The resolution of the data that it was fitted to. Zero where its samples stand as they are."""
+        """Return the time between the measurements that the model was fitted to.
+
+        When a day's risk is predicted, sampled errors are kept only at this spacing and joined by straight lines, as
+        measured ones are. The default is 0, which leaves the samples as they are.
+        """
         return 0
 
 
 class WindModel(ErrorModel):
-    """A finite Markov chain whose states each stand for an error of the forecast. Several may share one error.
+    """The base class for a wind model of your own: a finite Markov chain whose states each have a forecast error.
 
-    Paths are sampled from the same tables that planners enumerate, so the two cannot disagree. An error that lies
-    between the states' own keeps its offset from there on. A model reads these attributes once:
+    Several states may have the same error, so a state can remember more than the error. Environments sample from the
+    same tables that planners read, so the two cannot disagree. If an episode is given an error that differs from its
+    state's, it keeps that offset as the chain moves on.
 
-    - `error_mw`: [states], or [states, farms] for several farms, in the grid's MW.
-    - `transitions`: [states, states] probabilities, from row to column; or a list of such matrices, dense or
-      sparse, one for each regime. At most 50 million entries in all.
-    - `observed`: [states, k], what the observation shows of a state beside its error, within ±1. By default the
-      state's number.
-    - `load_error_mw`: [states], how far demand lies above its forecast, in the grid's MW. By default nowhere.
-    - `visits`: [states], how common each is. By default as the transitions make it over a day.
+    A subclass must implement `read`, and set the first two of these attributes. They are read once, when a `Model` is
+    built.
+
+    - `error_mw`: each state's forecast error in the grid's MW, as [states], or [states, farms] for several farms.
+    - `transitions`: a matrix [states, states] of the probabilities of moving from the row's state to the column's in
+      one step. It may also be a list of such matrices, among which `regimes` chooses. They may be dense or sparse, with
+      at most 50 million non-zero entries in all.
+    - `observed`: [states, k], the k values from −1 to 1 that each state adds to the observation, beside its error. The
+      default is the state's number, scaled to that range.
+    - `load_error_mw`: [states], how far demand lies above its forecast in each state, in the grid's MW. The default is
+      zero.
+    - `visits`: [states], how common each state is. By default that is computed from the transitions over a day.
     """
 
     error_mw: ArrayLike
@@ -100,30 +127,40 @@ class WindModel(ErrorModel):
 
     @abstractmethod
     def read(self, error_mw: NDArray[np.float64], day: DayAhead, step: int) -> ArrayLike:
-        """The state at each of these measured errors, [times, farms], from that row and the earlier ones alone.
+        """Return the number of the chain's state at each time, given the measured errors `error_mw`, [times, farms].
 
-        The first row is at `step` of the day, which is negative where the rows begin before midnight.
+        The state at a time may depend only on that row and the earlier ones. `day` is the day-ahead plan. `step` is the
+        step of the first row, and is negative if the rows begin before midnight.
         """
 
     def start(self, day: DayAhead) -> ArrayLike:
-        """Each state's probability at the beginning of the day. By default the state of zero error is certain."""
+        """Return each state's probability at the start of the day, as [states].
+
+        By default, the day always starts in the state that `read` gives for an error of zero.
+        """
         (state,) = np.asarray(self.read(np.zeros_like(day.forecast_mw[:1]), day, 0))
         return np.arange(len(np.asarray(self.error_mw))) == state
 
     def regimes(self, day: DayAhead) -> ArrayLike:
-        """For each step of the day, which of the `transitions` holds. Here a model may read the day's forecast."""
+        """Return, for each step of the day, the index of the matrix in `transitions` that applies.
+
+        Override this to let the errors depend on the day's forecast. By default the first matrix always applies.
+        """
         return np.zeros(len(day.forecast_mw) - 1, np.int64)
 
     def hidden_states(self, state: int, generator: np.random.Generator, count: int) -> ArrayLike:
-        """Draws of the true state, where `read` has made `state` of a day's first error. By default that one."""
+        """Return `count` samples of the true state, given that `read` inferred `state` from a day's first error.
+
+        Override this if a single measurement does not reveal the state. By default every sample is `state`.
+        """
         return np.full(count, state)
 
     def chains(self, site: Site) -> Sequence["WindModel"]:
-        """This model itself, since it is already in the grid's MW."""
+        """Return a list that holds only this model, which is already a Markov chain in the grid's MW."""
         return [self]
 
     def scaled(self, factor: float) -> "WindModel":
-        """The same model for errors and forecasts that are `factor` times as large."""
+        """Return the same model for wind forecasts and errors that are `factor` times as large."""
         return _Scaled(self, factor)
 
 

@@ -30,7 +30,18 @@ class Factor(BaseModel):
 
 
 class JointErrors(JsonFile, ErrorModel):
-    """Correlated errors of several farms, as means and factors in the data's MW, in the scenario's order."""
+    """A model of the correlated forecast errors of several wind farms, and optionally of demand.
+
+    Each error is a mean plus a weighted sum of independent *factors*. A factor is a normally distributed process with
+    variance 1 that reverts to zero. All MW are the data's.
+
+    - `farms`: the wind farms' names, in the scenario's order.
+    - `mean_mw`, `load_mean_mw`: the mean error of each farm, and that of demand, which is 0 by default.
+    - `factors`: each has `keep`, its autocorrelation over one hour, and its weights: `farm_mw` in each farm's error,
+      and `load_mw` in the error of demand.
+
+    `JointErrors.load(path)` and `save(path)` read and write a JSON file.
+    """
 
     label: ClassVar[str] = "joint"
     farms: tuple[str, ...] = Field(min_length=1, max_length=MAX_FARMS, fail_fast=True)
@@ -48,19 +59,22 @@ class JointErrors(JsonFile, ErrorModel):
 
     @property
     def loadings_mw(self) -> Floats:
-        """[factors, farms], then a column for demand. Its transpose times itself is the errors' covariance."""
+        """The factors' weights in MW, as [factors, farms + 1]. The last column is that of demand.
+
+        `loadings_mw.T @ loadings_mw` is the covariance matrix of the errors.
+        """
         return np.array([[*factor.farm_mw, factor.load_mw] for factor in self.factors])
 
     def wind_loadings_mw(self, shares: Floats) -> Floats:
-        """The MW of each wind farm's error for one unit of each factor, as [factors, wind farms]."""
+        """Return the factors' weights in the wind farms' errors, as [factors, wind farms]. `shares` is ignored."""
         return self.loadings_mw[:, :-1]
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """A chain for each factor."""
+        """Return a Markov chain for each factor, as `wind_models` does."""
         return self.wind_models(site.step_seconds, site.data_scale)
 
     def scaled(self, factor: float) -> "JointErrors":
-        """The same factors with all MW times `factor`."""
+        """Return the same model with every error multiplied by `factor`."""
         factors = [
             Factor(
                 keep=each.keep, farm_mw=tuple(factor * np.array(each.farm_mw)), load_mw=factor * each.load_mw
@@ -74,7 +88,10 @@ class JointErrors(JsonFile, ErrorModel):
         return self.model_copy(update={"factors": tuple(factors), **means})
 
     def wind_models(self, step_seconds: float, data_scale: float) -> list[WindModel]:
-        """A chain of 41 values for each factor. The first carries the means."""
+        """Return a Markov chain of 41 states for each factor, for steps of `step_seconds`.
+
+        Their errors are multiplied by `data_scale`, and those of the first chain include the means.
+        """
         loadings, mean = data_scale * self.loadings_mw, data_scale * np.r_[self.mean_mw, self.load_mean_mw]
         readers: Any = np.linalg.pinv(loadings[:, :-1], rcond=1e-9)
         return [

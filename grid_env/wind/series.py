@@ -27,14 +27,25 @@ Floats = NDArray[np.float64]
 
 
 class SeriesErrors(JsonFile, ErrorModel):
-    """Each series' error is a shift plus a gain, which both follow its forecast, times a standardised process.
+    """A model of the forecast errors of several series: wind farms, solar and demand.
 
-    With at most one wind farm, `total` is that process for the sum of all series. It is one finite chain, so the
-    optimum and `verify` take it. With more farms, the process is a sum of independent `factors`.
+    A series' error is a shift, plus a gain times a random process with variance 1. The shift and the gain depend on the
+    series' forecast. The error of demand has its sign reversed here, so that every positive error is a surplus of
+    power. All MW are the data's.
+
+    - `interval_seconds`: the time between the measurements that it was fitted to.
+    - `series`: each series' name and kind, and the coefficients of its shift and gain. The wind farms come first, then
+      at most one series of solar and one of load.
+    - `total`: with at most one wind farm, the random process of the sum of all series. It is a single Markov chain, so
+      the optimum and `verify` can use it.
+    - `factors`: with several wind farms, the independent processes whose weighted sums drive the series. A model has
+      either these or a `total`.
+
+    `SeriesErrors.load(path)` and `save(path)` read and write a JSON file.
     """
 
     label: ClassVar[str] = "conditional"
-    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]  # of the measurements
+    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]
     series: tuple[Shape, ...] = Field(min_length=1, max_length=MAX_SERIES, fail_fast=True)
     total: ConditionalChain | None = None
     factors: tuple[MovingFactor, ...] = Field((), max_length=MAX_SERIES, fail_fast=True)
@@ -54,7 +65,10 @@ class SeriesErrors(JsonFile, ErrorModel):
 
     @classmethod
     def fit(cls, history: "History", step_seconds: float = 300) -> "SeriesErrors":
-        """The model of all of a history's series, at any resolution and with any gaps. It holds for any step."""
+        """Return a model that is fitted to all series of a history, which may have any resolution and gaps.
+
+        `step_seconds` is ignored, because the model serves any step of up to an hour.
+        """
         from grid_env.wind.series_fit import fit_series  # it loads pandas and SciPy
 
         return cls(**fit_series(history))
@@ -65,7 +79,11 @@ class SeriesErrors(JsonFile, ErrorModel):
         return tuple(shape.kind for shape in self.series)
 
     def only(self, kinds: Sequence[str]) -> "SeriesErrors | None":
-        """The model of its series of these kinds, if those are the ones that it has, or some that err apart."""
+        """Return the model of only the series of these kinds, or None if there is no such model.
+
+        `kinds` needs an entry for each series that is kept, in the model's order. A model with a `total` cannot be
+        split, so it gives None unless all its series are kept.
+        """
         kept = [index for index, kind in enumerate(self.kinds) if kind in kinds]
         if tuple(self.kinds[index] for index in kept) != tuple(kinds) or (
             self.total and len(kept) < len(self.series)
@@ -82,18 +100,21 @@ class SeriesErrors(JsonFile, ErrorModel):
         return self.model_copy(update=parts)
 
     def scaled(self, factor: float) -> "SeriesErrors":
-        """The same model for series that are `factor` times as large."""
+        """Return the same model for forecasts and errors that are `factor` times as large."""
         total = self.total and self.total.model_copy(update={"top_mw": factor * self.total.top_mw})
         return self.model_copy(
             update={"series": tuple(each.scaled(factor) for each in self.series), "total": total}
         )
 
     def measured_every_seconds(self) -> float:
-        """The resolution of the data that it was fitted to, but at most an hour."""
+        """Return the time between the measurements that the model was fitted to, but at most an hour."""
         return min(self.interval_seconds, MAX_STEP_SECONDS)
 
     def wind_loadings_mw(self, shares: Floats) -> Floats:
-        """[factors, wind farms] at the errors' usual size. `shares` divide a single series of wind."""
+        """Return the factors' weights in the wind farms' errors at their typical size, as [factors, wind farms].
+
+        If the model has a single series of wind, `shares` splits it among the farms.
+        """
         sizes = np.array([shape.unit_mw for shape in self.series if shape.kind == "wind"] or [0.0])
         loadings = np.array([factor.loadings[: len(sizes)] for factor in self.factors] or [(1.0,)]) * sizes
         return loadings * shares if len(sizes) == 1 else loadings
@@ -106,7 +127,10 @@ class SeriesErrors(JsonFile, ErrorModel):
         return members
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """The one of the total, or one for each factor. Their values are standardised, and a day's gain sizes them."""
+        """Return one Markov chain for the `total`, or one for each factor.
+
+        Their values are standardised. The `shift_mw` and `gain` that `inform` adds to a day turn them into MW.
+        """
         members = self._members(site)
         if self.total:
             return [_TotalChain(self.total, site.step_seconds, members.sum(axis=0))]
@@ -118,7 +142,10 @@ class SeriesErrors(JsonFile, ErrorModel):
         ]
 
     def outlooks(self, hours: "Hours") -> Floats:
-        """Each series' forecast and recent errors, and then the same for the total."""
+        """Return a row for each day of a history, with each series' hourly forecast and a summary of its recent errors.
+
+        If the model has a `total`, that one's outlook ends the row.
+        """
         parts = hours.series
         outlooks = np.stack(
             [shape.outlooks(part) for shape, part in zip(self.series, parts, strict=True)], axis=1
@@ -144,7 +171,11 @@ class SeriesErrors(JsonFile, ErrorModel):
         return np.concatenate(outlooks + total)
 
     def inform(self, day: DayAhead, site: Site) -> DayAhead:
-        """Wind farms share one series in fixed parts, and solar farms in proportion to their forecasts."""
+        """Return the day-ahead plan with its `outlook`, and with each farm's `shift_mw` and `gain`.
+
+        Wind farms that share one series split its error by their fixed shares. Solar farms split theirs in proportion
+        to their forecasts.
+        """
         hourly, members = _at_hours(day.forecast_mw, site), self._members(site)
         outlook = self._own_outlook(day, site, hourly) if day.outlook is None else day.outlook
         shift, gain = moments_mw(self.series, self._split(outlook)[None])[:, 0]
@@ -161,7 +192,11 @@ class SeriesErrors(JsonFile, ErrorModel):
         return replace(day, outlook=outlook, shift_mw=site.data_scale * shift, gain=site.data_scale * gain)
 
     def as_measured(self, error_mw: Floats, day: DayAhead, site: Site) -> Floats:
-        """A wind farm's output lies between zero and the most that it has given."""
+        """Return sampled errors, clipped to what could have been measured. A model with a `total` clips nothing.
+
+        No farm's output falls below zero. A wind farm's output stays within 2% above its highest measured output, or
+        within its forecast if that is higher.
+        """
         if self.total:
             return error_mw
         hours = np.arange(error_mw.shape[1]) * site.step_seconds / 3600
@@ -171,7 +206,7 @@ class SeriesErrors(JsonFile, ErrorModel):
         return error_mw.clip(least, np.maximum(most * 1.02 - forecast, 0))
 
     def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
-        """Warnings if the forecast is unlike those of the fit, or the first error is beyond the model's states."""
+        """Return warnings if a series' forecast is unlike the fitted ones, or its first error is out of range."""
         found, errors = [], np.zeros(len(self.series)) if error_mw is None else np.abs(error_mw)
         for shape, peak, error in zip(
             self.series, self._split(outlook)[:, : HOURS + 1].max(axis=1), np.ravel(errors), strict=True
@@ -185,7 +220,8 @@ class SeriesErrors(JsonFile, ErrorModel):
                 )
             if error > _FAR_ERROR * shape.unit_mw:
                 found.append(
-                    f"The error of {shape.name} at 00:00 is {error:,.6g} MW, beyond the model's. Check its unit."
+                    f"The error of {shape.name} at 00:00 is {error:,.6g} MW, which is beyond the range of the model. "
+                    "Check its unit."
                 )
         return found
 

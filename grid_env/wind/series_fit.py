@@ -145,7 +145,9 @@ def _factors(
     wind[np.isnan(wind).any(axis=1)] = np.nan
     levels, changes = (each[~np.isnan(each[:, 0])] for each in (wind, wind[lag:] - wind[:-lag]))
     if len(changes) * interval < LEAST_DAYS * DAY_SECONDS / 2:
-        raise InputError(f"{history.name}: has the farms' errors together for too few days")
+        raise InputError(
+            f"{history.name}: has too few days on which the errors of all wind farms are known at the same time"
+        )
     covariance = levels.T @ levels / len(levels) + 1e-6 * np.eye(farms)
     turn = block_diag(eigh(changes.T @ changes / len(changes), covariance)[1], np.eye(len(shapes) - farms))
     turn *= np.where(np.linalg.inv(turn).sum(axis=1) < 0, -1, 1)

@@ -87,8 +87,8 @@ def refuse_whole_resets(envs: VectorEnv, user: object) -> None:
         for kind, cause in advice.items():
             if isinstance(layer, kind):
                 raise InputError(
-                    f"{type(user).__name__}: cannot work over {type(layer).__name__}, which {cause}; "
-                    "apply that, or its like such as Stable-Baselines3's VecNormalize, afterwards"
+                    f"{type(user).__name__}: cannot work over {type(layer).__name__}, which {cause}; apply that "
+                    "wrapper afterwards, or use an equivalent such as Stable-Baselines3's VecNormalize"
                 )
 
 

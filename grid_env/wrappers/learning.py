@@ -27,19 +27,25 @@ _STARTS_AT_ONCE = 8  # short episodes end together; each distinct start costs a 
 
 @dataclass(frozen=True, kw_only=True)
 class LearningOptions:
-    """The keywords of both wrappers. The defaults suit a library's default PPO on `GridBalance-v0`.
+    """The keyword arguments of `LearningWrapper` and `VectorLearningWrapper`.
 
-    - `reward_scale`, `gamma`: rewards are scaled so that the typical discounted return with the devices at rest is
-      `reward_scale`, on a grid of any size. A violation's penalty is discounted too, so that one failure does not
-      drown a batch. With long episodes and a `gamma` below the learner's, failing early can pay.
-    - `charge_gain`, `error_gain`, `forecast_gain`: factors on those parts of the observation; 0 hides the forecast.
-      Frequencies and angles are set to zero where less than 1% of a deviation outlasts a step, as on all built-in
-      tasks: there they only echo the last action.
-    - `harmonics`: pairs of a sine and a cosine of the time of day, added to the observation.
-    - `exploring_starts`: the share of episodes that begin at a random hour, charge and error.
-    - `exploring_steps`: those are truncated after so many steps. None lets them run to the end of the day.
-    - `even_errors`: their first error is uniform within a third of the chain's largest. False draws it from the
-      chain, and widens it up to 2.5 times.
+    The defaults suit an RL library's default PPO on `GridBalance-v0`.
+
+    - `gamma`, `reward_scale`: rewards are scaled so that, with the devices at rest, a typical return under the discount
+      `gamma` is about `−reward_scale`, on a grid of any size. A violation's penalty covers all remaining steps of the
+      day, and is discounted by `gamma` too, so that one failure does not dominate a batch. With long episodes, set
+      `gamma` to the learner's own: if it is lower, failing early can pay.
+    - `charge_gain`, `error_gain`, `forecast_gain`: factors on the observed states of charge, the wind's forecast
+      errors, and the coming hours' forecast and planned generation. A factor of 0 hides that part.
+    - `harmonics`: the number of pairs of a sine and a cosine of the time of day that are appended to the observation.
+    - `exploring_starts`: the share of episodes that begin at a random time, state of charge and forecast error.
+    - `exploring_steps`: those episodes are truncated after this many steps. None lets them run to the end of the day.
+    - `even_errors`: if True, their first error is uniform within plus or minus a third of the wind model's largest. If
+      False, it is sampled from the wind model, and multiplied by a random factor from 1 to 2.5.
+
+    The observed frequencies and angles are set to zero if the nodes' inertia and damping let less than 1% of a
+    deviation outlast a step, because they then only reflect the last action. That is so on all built-in tasks except
+    `GridBalanceRTS-v1`, whose inertia and damping belong to its generators.
     """
 
     gamma: float = 0.9
@@ -82,11 +88,14 @@ class _Aided:
 
 
 class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Scales observations and rewards for a network, and varies where training episodes start.
+    """Prepares a task for training: it scales the observations and rewards, and varies where episodes start.
 
-    A reset with a seed or with options plays the task's own day, whole. Any other, as libraries make between
-    episodes, may begin a short episode at a random hour, charge and error. It never picks or changes an action.
-    Its keywords are the fields of `LearningOptions`.
+    A reset with a seed or with options starts an ordinary episode of the task. A reset with neither, as RL libraries
+    make between episodes, may start a short episode at a random time, state of charge and forecast error. The wrapper
+    never chooses or changes an action.
+
+    Its keyword arguments are the fields of `LearningOptions`. Apply it only once, and before any other wrapper that
+    changes the observations.
     """
 
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
@@ -97,11 +106,11 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         self._steps_left = -1
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """True where an action is allowed."""
+        """Return the wrapped environment's action mask, which is True for each allowed action."""
         return self.env.get_wrapper_attr("action_masks")()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """The task's own day with a seed or options, and otherwise a drawn start."""
+        """Begin an episode. Without a seed or options, it may be a short one from a random start."""
         start = self.starts.draw() if seed is None and not options else {}
         obs, info = self.env.reset(seed=seed, options=start or options)
         if seed is not None:
@@ -110,7 +119,10 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         return self.inputs(obs), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """The step with its observation and reward scaled, truncated where an exploring episode is up."""
+        """Take a step, and scale its observation and reward.
+
+        An episode from a random start is truncated after `exploring_steps` steps.
+        """
         obs, reward, terminated, truncated, info = self.env.step(action)
         self._steps_left -= 1
         truncated = truncated or (self._steps_left == 0 and not terminated)
@@ -120,7 +132,8 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
 class VectorLearningWrapper(_Aided, VectorLayer):
     """`LearningWrapper` for a vector environment, under any autoreset mode.
 
-    Episodes that begin in the same step may share their hour, charge and first error. Their winds differ.
+    Episodes that begin in the same step may share their starting time, state of charge and first forecast error. Their
+    later errors differ.
     """
 
     def __init__(self, env: gym.vector.VectorEnv, **options: Any) -> None:
@@ -134,7 +147,7 @@ class VectorLearningWrapper(_Aided, VectorLayer):
         self._begun = False
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """The task's own days with a seed or options, and otherwise drawn starts."""
+        """Begin the episodes. Without a seed or options, they may be short ones from random starts."""
         which = reset_mask(self, options)
         given = [each for each in np.ravel(np.array(seed, object)) if each is not None]
         if given or (options or {}).keys() - {"reset_mask"} or not which.any():
@@ -152,7 +165,7 @@ class VectorLearningWrapper(_Aided, VectorLayer):
         return self.inputs(obs), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """The step scaled, with each episode that begins in it moved to a drawn start."""
+        """Take a step, and scale its observations and rewards. An episode that begins in it may get a random start."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
         mode, reward = self._boundaries.mode, self.rewards(reward, terminated)
         if mode is AutoresetMode.NEXT_STEP and self._cut.any():  # for these, this step is only their reset

@@ -62,12 +62,17 @@ def _measured(info: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Drops commands or measurements with a probability, and delays them by a number of steps.
+    """Simulates an unreliable link between the agent and the grid, which loses or delays messages.
 
-    The devices repeat the last command that reached them, and rest until one has. The agent is shown the last
-    observation and `info` that reached it, and `info["measurement_age"]` is their age in steps. The measurement
-    of a reset always arrives. Rewards, `violation` and the end of the day are the true ones.
-    Delays are at most 1,000 steps. The losses follow from the reset's seed, and leave its wind as it is.
+    - `command_loss`, `measurement_loss`: the probability that a step's action, or its measurement, is lost.
+    - `command_delay`, `measurement_delay`: the number of steps by which they arrive late, at most 1,000.
+
+    The devices repeat the last action that reached them, and rest until the first one does. The agent gets the last
+    observation and `info` that reached it, and `info["measurement_age"]` says how many steps old those are. The
+    measurement of a reset always arrives. The reward, `info["violation"]` and the end of the episode are never lost or
+    delayed.
+
+    The seed of `reset` decides which messages are lost. It gives the same forecast errors as without this wrapper.
     """
 
     def __init__(
@@ -92,14 +97,14 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         self._begun = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """Empty both channels. A seed also decides the losses."""
+        """Begin a day, and discard all messages that are still under way."""
         obs, info = self.env.reset(seed=seed, options=options)
         self._link.begin(seed, self._measure(obs, at_rest(self._model) | info))
         self._begun = True
         return self._received(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Send the command, apply the one that arrives, and return the measurement that does."""
+        """Send the action, apply the last action that has arrived, and return the last measurement that has."""
         if not self._begun:
             raise gym.error.ResetNeeded("step: call reset() first")
         asked = self._model.read_actions([action], 1)[0]  # a mistake shows now, though its command be lost
@@ -109,7 +114,7 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         return obs, reward, terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The mask that came with the last measurement."""
+        """Return the action mask that came with the last measurement to arrive, which may be out of date."""
         self._model.require_masks("action_masks")
         return self._link.measurements.held[2].copy()
 
@@ -125,7 +130,7 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class VectorLossyWrapper(VectorLayer):
-    """`LossyWrapper` for a vector environment, with the same losses for the same seeds."""
+    """`LossyWrapper` for a vector environment. The same seeds lose the same messages as they do there."""
 
     def __init__(
         self,
@@ -143,7 +148,7 @@ class VectorLossyWrapper(VectorLayer):
         self._at_rest = at_rest(self.model)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """Empty the channels of the environments that are reset."""
+        """Reset the environments, and discard the messages that are still under way for those that are reset."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
         if seed is None or np.ndim(seed):
@@ -156,7 +161,7 @@ class VectorLossyWrapper(VectorLayer):
         return self._received(obs, info, self._begun)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """Send the commands, apply those that arrive, and return the measurements that do."""
+        """Send the actions, apply the last actions that have arrived, and return the last measurements that have."""
         if not self._begun.all():
             raise gym.error.ResetNeeded("step: call reset() first")
         asked = self.model.read_actions(actions, self.num_envs)
@@ -175,7 +180,7 @@ class VectorLossyWrapper(VectorLayer):
         return obs, reward, terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The masks that came with the last measurements."""
+        """Return the action masks that came with the last measurements to arrive, with a row for each environment."""
         self.model.require_masks("action_masks")
         return np.array([link.measurements.held[2] for link in self._links])
 

@@ -44,10 +44,18 @@ def _declare_rewards(wrapper: Any, model: Model) -> None:
 
 
 class ObjectivesWrapper(RewardWrapper):
-    """Pays a vector of four rewards, with `reward_space` and `reward_dim` as in MO-Gymnasium.
+    """Replaces the reward with a vector of four, for multi-objective RL.
 
-    The rewards are minus these: the task's cost in Hz·h, the batteries' throughput in MWh, the reserve's energy in MWh,
-    and 1 for a violation. A violation is charged the most of the first three that the rest of the day could have had.
+    The four rewards of a step are the negatives of:
+
+    - the task's cost, in Hz·h;
+    - the throughput, which is the energy that the batteries take in or give out, in MWh;
+    - the energy of the reserve that the generators deliver in either direction, in MWh;
+    - the failure, which is 1 for a violation and otherwise 0.
+
+    A violation is also charged the most cost, throughput and reserve that the rest of the day could have had, so
+    failing early never pays. The wrapper has MO-Gymnasium's `reward_space` and `reward_dim`. Apply it before
+    `LearningWrapper`, `RewardWrapper` and `LossyWrapper`.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -71,9 +79,10 @@ class VectorObjectivesWrapper(VectorRewardWrapper):
 
 
 class ConstraintWrapper(RewardWrapper):
-    """Adds `info["cost"]`, which is 1 in the step of a violation and otherwise 0. The reward stays as it is.
+    """Adds `info["cost"]` for safe RL. It is 1 in the step of a violation, and otherwise 0.
 
-    A violation ends the day, so the mean of a day's summed cost is the probability of failure.
+    A violation ends the day, so the expected sum of this cost over a day is the probability of failure. It is not the
+    task's cost in Hz·h, and the reward stays as it is.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -81,7 +90,7 @@ class ConstraintWrapper(RewardWrapper):
         super().__init__(env, _AS_IT_IS)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """The cost is 0 here, so that `info` always has the key."""
+        """Begin a day. `info["cost"]` is 0, so that the key is always there."""
         obs, info = super().reset(seed=seed, options=options)
         return obs, info | {"cost": 0.0}
 
@@ -91,13 +100,16 @@ class ConstraintWrapper(RewardWrapper):
 
 
 class VectorConstraintWrapper(VectorRewardWrapper):
-    """`ConstraintWrapper` for a vector environment. In every autoreset mode, a cost comes with its reward."""
+    """`ConstraintWrapper` for a vector environment.
+
+    Under every autoreset mode, a violation's `info["cost"]` comes in the same step as its reward.
+    """
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env, _AS_IT_IS)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """The cost is 0 here, so that `info` always has the key."""
+        """Reset the environments. `info["cost"]` is all zeros, so that the key is always there."""
         which = reset_mask(self, options)
         obs, info = super().reset(seed=seed, options=options)
         return obs, info | {"cost": np.zeros(self.num_envs), "_cost": which}

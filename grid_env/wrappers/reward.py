@@ -19,20 +19,31 @@ _ARRAYS = ("storage_mw", "reserve_mw", "line_flow_mw", "soc")
 
 @dataclass(frozen=True)
 class Step:
-    """What one step did. In a vector environment every field has a leading axis over the environments.
+    """What happened in one step. The reward function of a `RewardWrapper` is called with it.
 
-    Reduce over `axis=-1`, and one function serves both.
+    - `reward`: the wrapped environment's reward, which for a task is minus the step's cost in Hz·h.
+    - `before`, `after`: the `State` at the start and at the end of the step.
+    - `action`: the action that was applied. It differs from the agent's if that one was not allowed.
+    - `storage_mw`, [batteries]: each battery's power. Positive power charges it.
+    - `reserve_mw`, [generators]: the reserve that each generator delivered. Positive reserve adds output.
+    - `line_flow_mw`, [lines]: each line's flow after the step.
+    - `soc`, [batteries]: each battery's state of charge after the step, from 0 to 1.
+    - `violation`: 0 for none, 1 for the frequency, 2 for a line, and 3 if the swing equation had no solution.
+    - `terminated`: whether the step ended the day.
+
+    In a vector environment, every field has a leading axis over the environments. A function that sums over `axis=-1`
+    therefore works for both a single and a vector environment.
     """
 
-    reward: Any  # of the wrapped environment: minus the step's cost in Hz·h
+    reward: Any
     before: State
     after: State
-    action: Any  # as applied
-    storage_mw: NDArray[np.float64]  # [batteries]
-    reserve_mw: NDArray[np.float64]  # [generators]
-    line_flow_mw: NDArray[np.float64]  # [lines]
-    soc: NDArray[np.float64]  # [batteries] after the step
-    violation: Any  # 0 for none, then frequency, line and solver
+    action: Any
+    storage_mw: NDArray[np.float64]
+    reserve_mw: NDArray[np.float64]
+    line_flow_mw: NDArray[np.float64]
+    soc: NDArray[np.float64]
+    violation: Any
     terminated: Any
 
 
@@ -62,7 +73,11 @@ def _checked(reward: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Pays `reward(step)` for each `Step`, in place of the task's reward. `compare` still scores the task's cost."""
+    """Replaces the task's reward with your own.
+
+    `reward` is a function that takes a `Step` and returns one finite number. `compare` still scores an agent by the
+    task's cost. The environment must not be made with `info="none"`.
+    """
 
     def __init__(self, env: gym.Env[Any, Any], reward: Callable[[Step], Any]) -> None:
         self._model, self._reward = model_of(env, self, vector=False), _require_function(reward)
@@ -70,14 +85,14 @@ class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         gym.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """Note the first state, which is the first step's `before`."""
+        """Begin a day, and remember its first state as the `before` of the first step."""
         obs, info = self.env.reset(seed=seed, options=options)
         require_info(info, self)
         self._state = _own_state(self._model, info["state"])
         return obs, info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """The wrapped step with the function's reward, which must be one finite number."""
+        """Take a step, and return it with the reward that your function gives."""
         obs, reward, terminated, truncated, info = self.env.step(action)
         before, self._state = self._state, _own_state(self._model, info["state"])
         fields = {key: value[()] for key, value in _fields(self._model, info, ()).items()}
@@ -89,7 +104,11 @@ class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
 
 class VectorRewardWrapper(VectorLayer):
-    """`RewardWrapper` for a vector environment. A step that only resets an environment pays it nothing."""
+    """`RewardWrapper` for a vector environment.
+
+    `reward` takes a batched `Step`, and returns an array with a number for each environment. A step that only resets an
+    environment gives it a reward of 0.
+    """
 
     def __init__(self, env: gym.vector.VectorEnv, reward: Callable[[Step], Any]) -> None:
         super().__init__(env)
@@ -97,7 +116,7 @@ class VectorRewardWrapper(VectorLayer):
         self._states = np.zeros((env.num_envs, self.model.state_size))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        """Note the first states of the environments that are reset."""
+        """Reset the environments, and remember their first states as the `before` of their first steps."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
         require_info(info, self)
@@ -106,7 +125,7 @@ class VectorRewardWrapper(VectorLayer):
         return obs, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """The wrapped step with the function's rewards, from one call for all environments."""
+        """Take a step, and return it with the rewards from one call of your function for all environments."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
         model, batch = self.model, (self.num_envs,)
         stepped, _ = self._boundaries.after_step(terminated | truncated)

@@ -70,7 +70,7 @@ def test_the_likelihoods_gradient_is_that_of_its_value():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda table: table.iloc[: 96 * 6], "has errors for 6.0 days .* at least 7"),
+        (lambda table: table.iloc[: 96 * 6], "has errors for 6.0 days, .* at least 7"),
         (lambda table: table.assign(wind_actual_mw=table.wind_forecast_mw), "forecast and actual are equal"),
         (lambda table: table.assign(wind_forecast_mw=0.0), "the forecast is zero"),
     ],

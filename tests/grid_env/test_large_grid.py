@@ -210,7 +210,7 @@ def test_it_is_saved_rendered_copied_and_played_in_a_vector(model, tmp_path):
 def test_what_lists_actions_refuses_with_the_size_and_a_way_on(model, cli, tmp_path):
     for build in (TreePlanner, agents.Optimal, agents.solve_day, lambda model: verify(model, Greedy(model))):
         with pytest.raises(
-            BudgetError, match=r"4 devices of 9 levels make 6,561, on 73 nodes.*search.*lower_bound"
+            BudgetError, match=r"4 devices of 9 levels make 6,561 actions, on 73 nodes.*search.*lower_bound"
         ):
             build(model)
     for command in (

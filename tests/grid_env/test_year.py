@@ -159,7 +159,7 @@ def test_a_batch_of_different_days_gets_each_its_own_answer(short):
 
 
 def test_tables_for_too_many_days_at_once_are_refused():
-    with pytest.raises(BudgetError, match="those of 64 days at once"):
+    with pytest.raises(BudgetError, match="each day of a batch, and 64 days at once"):
         VectorShieldWrapper(gym.make_vec(YEAR, 64)).reset(seed=0)
 
 
@@ -212,7 +212,7 @@ def test_a_policy_trains_on_new_days_and_can_be_kept_from_the_forecast(short):
 
 def test_a_year_that_the_generators_cannot_follow_is_refused():
     base = load_scenario(YEAR)
-    with pytest.raises(ScenarioError, match="none of 200 days drawn from it can be dispatched"):
+    with pytest.raises(ScenarioError, match="none of 200 days sampled from it can be dispatched"):
         Model(base.replace(year=base.year.model_copy(update={"ceiling_mw": (1e9,)})))
 
 
@@ -234,7 +234,7 @@ def test_measured_days_bring_their_own_load_forecast_and_error(history):
     for date, cause in (
         ("03", "with a gap"),
         ("05", "cannot be dispatched"),
-        ("09", "no whole day"),
+        ("09", "not among the complete days"),
         ("x", "a date such"),
     ):
         with pytest.raises(InputError, match=cause):
