@@ -1,4 +1,11 @@
-"""Who acts in the environment: rules, planners and learners, and reasoning about their policies."""
+"""The built-in agents, the optimum and bounds to compare them with, the shield, and exact verification.
+
+Every agent is built from a `grid_env.Model`, and chooses an action with `act(obs, info)`. All values are costs in Hz·h,
+so lower is better. The learners are in `agents.learning`.
+
+Several classes work on the *reduced model*, whose state is only the time, the stored energy and the state of the wind.
+It leaves out the frequencies and angles, which have almost settled by the end of a step.
+"""
 
 from agents.contract import Agent
 from agents.lower_bound import LowerBound

@@ -10,22 +10,30 @@ Observation = NDArray[np.float32]
 
 
 class Agent(Protocol):
-    """Built as `Agent(model, **options)`. Only `act` is needed. These are used where they exist:
+    """The interface of an agent. A class needs only the method `act`, and need not inherit from this one.
 
-    - `reset(seed)`, called before each day.
-    - `act_batch(observations, info)`, an action for each of many days at once. Every entry of `info` then
-      has a leading axis. It must act as `act` would, and remember nothing between calls.
-    - `memoryless = False` tells `verify` that the agent draws random numbers or remembers the past.
-    - `reads_frequency = False` tells `verify` that time, stored energy and wind error decide the action.
-    - `action_grid = "continuous"` or `"balanced"` has it built for, and played on, that action grid.
+    The commands and `evaluate` build an agent as `YourAgent(model, **options)`. They also use these members, if it has
+    them:
 
-    `act_batch` and `reads_frequency` count only for the class whose `act` they stand beside, and are spot-checked.
-    After a miss, all days are played through `act`, with a note.
+    - `reset(seed)` is called before each day.
+    - `act_batch(observations, info)` returns an action for each of many days at once, which is faster. Every entry of
+      `info` then has a leading axis over the days. It must choose what `act` would, and remember nothing between calls.
+    - `memoryless = False` says that the agent makes random choices or remembers earlier steps, so `verify` refuses it.
+    - `reads_frequency = False` says that only the time, the stored energy and the wind decide the action. `verify` then
+      has fewer states to follow.
+    - `action_grid = "continuous"` or `"balanced"` has the agent built for that action grid, and played on it.
 
-    An agent with `reset` or `act_batch` is built once in each worker, and any other anew for each group of days. Draw
-    random numbers from a generator that `reset` seeds: the global ones are seeded too, but other threads share them.
-    While an agent is built and played, its seeds stand for other days, so it cannot draw the day that it is judged on.
+    `act_batch` and `reads_frequency` are ignored if a subclass overrides `act` without defining them again. They are
+    also checked against `act` in a sample of states. If they disagree with it, all days are played through `act`, and
+    the results say so.
+
+    An agent with `reset` or `act_batch` is built once in each worker process. Any other is built anew for each group of
+    days. Take random numbers from a generator of your own that `reset` seeds. The global generators are seeded too, but
+    other threads share them.
+
+    While an agent is being evaluated, any seed that it gives to a model or an environment yields a different day than
+    usual. So it cannot look up the forecast errors of the day that it is playing.
     """
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """An element of the action space, for one observation and its `info`."""
+        """Return an action from the action space, given one observation and the `info` that came with it."""

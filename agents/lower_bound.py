@@ -16,15 +16,18 @@ Floats = NDArray[np.float64]
 
 
 class LowerBound:
-    """A cost that no agent can beat: that of the grid as one node, whose devices take any power in their limits.
+    """Lower bounds on a day's cost, for grids that are too large for the optimum.
 
-    It is for evaluators, and has no `act`. `model` is that of one day.
+    The bounds come from an easier problem, in which the grid is a single node without lines, and each device can take
+    any power within its limits. This is not an agent, and has no `act`. `model` must be that of a single day, such as
+    `model.day_for(seed)`.
     """
 
     description = (
-        "A bound, not an agent: the least cost with the day's errors known, no line limits, and batteries and reserve "
-        "free to take any power within their limits. No agent costs less on any day. An agent that does not know the "
-        "next step's error cannot expect less than the second figure, though on a few days it may be lucky."
+        "These are lower bounds on the cost, and not an agent. The first is the least cost if the day's forecast "
+        "errors are known in advance, the lines have no limits, and the batteries and the reserve can take any "
+        "power within their limits. No agent costs less on any day. The second bounds the expected cost of an agent "
+        "that does not know the next step's error. Such an agent can beat it on a few lucky days, but not on average."
     )
 
     def __init__(self, model: Model) -> None:
@@ -38,7 +41,10 @@ class LowerBound:
         self._worst_mw = grid.penalty_per_step / self._price
 
     def cost(self, winds: Floats) -> float:
-        """For a day's winds, [T + 1, wind size], as `model.sample_path` gives them."""
+        """Return a cost in Hz·h that no agent can beat on this day, even if it knows all errors in advance.
+
+        `winds` holds the whole day's forecast errors and outages, as `model.sample_path(seed)` returns them.
+        """
         grid, lp = self.model.grid, Programme()
         winds, units = self._checked(winds), self.model.outages.generators
         lost = winds[1:, grid.generator_out[units]] * grid.planned_dispatch_mw[1:, units]
@@ -76,9 +82,11 @@ class LowerBound:
         return float(np.sum(lp.solve().values[open_mw] * weights))
 
     def uncertainty_cost(self, winds: Floats) -> float:
-        """What the next step's error must cost along a day, in expectation, whoever acts without knowing it.
+        """Return a second bound in Hz·h, for agents that must act before they know the next forecast error.
 
-        NaN where a step has more than `MAX_NEXT_WINDS` winds, or can bring an outage.
+        It adds up, along the day `winds`, the expected cost of each step's unpredictable change in the error. It holds
+        on average over many days, and an agent may beat it on a single one. The result is NaN if a step has more than
+        5,000 possible outcomes, or if anything in the grid can have an outage.
         """
         grid, most = self.model.grid, self.model.uncertainty.most_successors
         if most > MAX_NEXT_WINDS or grid.switched:
@@ -108,5 +116,8 @@ class LowerBound:
         if wind.carried and not np.all(
             (winds[:, grid.num_farms :] >= 0) & (winds[:, grid.num_farms :] < wind.sizes)
         ):
-            raise InputError(f"winds: the wind models have {wind.sizes} states")
+            raise InputError(
+                "winds: each state of a Markov chain must be from 0 to below that chain's number of states, "
+                f"{wind.sizes}"
+            )
         return winds

@@ -9,11 +9,14 @@ from grid_env.errors import shown
 
 
 class Team:
-    """Lets `compare`, `evaluate` and `verify` score agents that were made for `grid_env.parallel_env`.
+    """Combines several agents, one for each battery, into a single agent of the task.
 
-    `members` maps each agent's name, such as `battery_0`, to an object with `act(obs, info)`, or to such a function.
-    Each is shown what it would be shown in `parallel_env(..., observation=observation)`, and nothing else. A member's
-    `reset(seed)`, if it has one, is called before each day with a seed of its own.
+    With it, `compare`, `evaluate` and `verify` can score agents that were made for `grid_env.parallel_env`.
+
+    - `members`: maps each agent's name, such as `"battery_0"`, to an object with `act(obs, info)`, or to such a
+      function.
+    - `observation`: `"local"` or `"global"`. Each member sees what it would see in `parallel_env` with that setting,
+      and nothing else.
     """
 
     def __init__(self, model: Model, members: Mapping[str, Any], observation: str = "local") -> None:
@@ -28,13 +31,13 @@ class Team:
             self.memoryless = False
 
     def reset(self, seed: int | None = None) -> None:
-        """Calls `reset` on each member that has it."""
+        """Call `reset` on each member that has it, with a different seed for each."""
         for index, member in enumerate(self.members.values()):
             if callable(reset := getattr(member, "reset", None)):
                 reset(None if seed is None else (seed * len(self.members) + index) % 2**32)
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """Each member's action, joined into one."""
+        """Ask each member for its action, and return them combined into one action of the task."""
         observations, infos = self.views.for_each(obs, info)
         return self.views.join(
             {

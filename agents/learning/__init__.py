@@ -1,4 +1,9 @@
-"""Learners, and the policies that they leave. Only `dqn`, `sac` and Stable-Baselines3's archives load torch."""
+"""Training agents, and playing the trained policies.
+
+`LEARNERS` names the learners that `train` takes: `ppo`, `maskable-ppo`, `dqn`, `sac`, `distilled` and `post-decision`.
+`ALGORITHMS` names the first four, whose policies Stable-Baselines3 can load too. torch is loaded only by what needs
+Stable-Baselines3, such as training `dqn` or `sac`, and reading or writing its archives.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -20,15 +20,19 @@ from grid_env.files import write_bytes
 
 
 class Policy:
-    """Loads what `train` made, and refuses a scenario that it does not fit.
+    """A policy that `train` made, as an agent. `path` is the file that `save` or `gridbalance train` wrote.
 
-    It is deterministic and takes only actions that `info["action_mask"]` allows. A policy for continuous
-    controls loads on any action grid of its scenario; play it on the one that `action_grid` names.
-    `record` tells how it was trained, and holds the learning curve. It acts in NumPy, without torch.
+    The policy is deterministic, takes only allowed actions, and runs in NumPy without torch. Loading reads only JSON
+    and plain arrays, and never a pickle.
 
-    Loading reads only a versioned record and plain arrays, and never a pickle. The actions, the step,
-    the network, the devices and the scale of the observed error must be as in training. Names, load, forecast, plan,
-    the first charge and the wind's odds may differ.
+    A `model` that the policy does not fit raises `InputError`. Its actions, steps, network, devices and the scaling of
+    the observed error must be the same as in training. The names, the load, the forecast, the day-ahead plan, the
+    initial state of charge and the probabilities of the errors may differ. A policy with continuous controls loads for
+    any action grid of its scenario, but must be played on the one that its attribute `action_grid` names.
+
+    The attribute `record` says how the policy was trained. It has the `algorithm`, `scenario`, `seed` and
+    `hyperparameters`, among others. `record.curve` is the learning curve, as pairs of the steps taken and the mean cost
+    of the validation days in Hz·h.
     """
 
     def __init__(self, model: Model, *, path: str | os.PathLike[str]) -> None:
@@ -67,13 +71,13 @@ class Policy:
 
     @declared
     def reads_frequency(self) -> bool:
-        """False where the network's weights on frequencies and angles are all zero."""
+        """False if the networks give no weight to the frequencies and angles, and the grid has one generator."""
         echo = slice(self.model.layout.frequency.start, self.model.layout.angle.stop)
         firsts = (self._parts[name][0][0] for name in self._parts.keys() & {"acting", "ramps", "values"})
         return any(weights[echo].any() for weights in firsts) or self.model.grid.num_generators > 1
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
-        """One pass of the network, in NumPy, for a batch of observations."""
+        """Return an action for each of a batch of observations."""
         return self._actor.act_batch(obs, self._narrowed(info, self._shield) if self._shield else info)
 
     def _narrowed(self, info: Info, shield: Shield) -> Info:
@@ -85,26 +89,32 @@ class Policy:
         return {"action_mask": np.where(both.any(axis=-1, keepdims=True), both, given)}
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """For exactly one observation."""
+        """Return the action for one observation."""
         actions = self.act_batch(obs, info)
         if len(actions) != 1:
             raise InputError(f"obs: must be one observation, got {len(actions)}; use act_batch for many")
         return self.model.actions.first(actions)
 
     def values(self, states: Any) -> Any:
-        """Its estimate of what `Optimal.values` gives exactly. A tree can put it at its leaves."""
+        """Return the policy's estimate of each state's expected cost to the end of the day, in Hz·h.
+
+        It estimates what `Optimal.values` gives exactly, in the same shape, so the policy can be the `leaf` of a
+        `TreePlanner`. Only policies of `post-decision` have such values, and those of `distilled` that the optimum
+        taught. Any other raises `InputError`.
+        """
         if self._valuer is None:
             raise InputError(
-                f"this policy of {self.record.algorithm} holds no values of states; those of post-decision do, and "
-                "those of distilled where the optimum taught them"
+                f"this policy of {self.record.algorithm} holds no values of states; only policies of post-decision "
+                "do, and those of distilled that the optimum taught"
             )
         return for_each_state(self.model, states, self._valuer.values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the one file that holds the policy.
+        """Write the policy to one file.
 
-        Under a name that ends in `.npz` it holds only the record and plain arrays, which `numpy.load` reads. Under any
-        other, a policy of one of `ALGORITHMS` is also an archive that Stable-Baselines3 loads, with its pickle.
+        If the name ends in `.npz`, the file holds only the `record` and plain arrays, which `numpy.load` can read.
+        Under any other name, a policy of `ppo`, `maskable-ppo`, `dqn` or `sac` is also an archive that
+        Stable-Baselines3 can load. Such an archive contains a pickle.
         """
         content = self._content
         if Path(path).suffix.lower() == ".npz":

@@ -21,11 +21,19 @@ from grid_env.wrappers.aids import Inputs
 
 
 class SB3Policy:
-    """Plays any algorithm of Stable-Baselines3 or sb3-contrib deterministically, masked and recurrent ones too.
+    """A model that you trained yourself with Stable-Baselines3 or sb3-contrib, as an agent.
 
-    `path` is the file that `save` wrote, or the model itself. `vecnormalize` is the file that `VecNormalize.save`
-    wrote, or that object; a model that still has its own needs none. Both files are pickles, and can run any code.
-    A policy trained behind `LearningWrapper` is given the same inputs here, with or without that wrapper.
+    It plays the model deterministically. Any algorithm works, including masked and recurrent ones.
+
+    - `path`: the file that the model's `save` wrote, or the model itself.
+    - `vecnormalize`: if the model was trained behind `VecNormalize`, the file that `VecNormalize.save` wrote, or that
+      object. It is not needed if `path` is a model that still has its own.
+
+    **Both files are pickles, and can run any code**, so load only those that you trust.
+
+    A policy that was trained behind `LearningWrapper` gets the same scaled observations here, whether or not the
+    environment has that wrapper. The attribute `notes` lists warnings about its results, such as that it was trained on
+    another scenario.
     """
 
     def __init__(self, model: Model, *, path: Any, vecnormalize: Any = None) -> None:
@@ -39,8 +47,8 @@ class SB3Policy:
         self._normalise = _load_normaliser(vecnormalize, self.observation_space)
         if was_normalised and vecnormalize is None:
             self.notes.append(
-                "was trained behind VecNormalize and is played without it. If that scaled the observations, "
-                "these figures are not its own: add vecnormalize=FILE."
+                "was trained behind VecNormalize and is played without it. If that scaled the observations, these "
+                "figures do not show how well it plays: add vecnormalize=FILE."
             )
         made_for = getattr(self.observation_space, "made_for", {})
         if (scenario := made_for.get("scenario", model.scenario.name)) != model.scenario.name:
@@ -55,7 +63,11 @@ class SB3Policy:
         self._memory: Any = None
 
     def meet(self, observation_space: Any, action_space: Any) -> None:
-        """Prepare for the spaces that it will be played in, or refuse them."""
+        """Prepare to play in an environment with these spaces. Raises `InputError` if they differ from training.
+
+        If the environment does not scale the observations as `LearningWrapper` did in training, the policy will scale
+        them itself.
+        """
         wanted, given = Inputs.of_space(self.observation_space), Inputs.of_space(observation_space)
         self._inputs = wanted if given is None else None
         if self._inputs and observation_space.shape == (len(self._inputs.gain),):
@@ -73,24 +85,24 @@ class SB3Policy:
                 )
 
     def reset(self, seed: int | None = None) -> None:
-        """Forget what a recurrent policy remembers."""
+        """Clear the hidden state of a recurrent policy. The seed is not used."""
         self._memory = None
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """The policy's likeliest action."""
+        """Return the policy's deterministic action for one observation."""
         actions, self._memory = self._predict(obs, info, self._memory)
         return int(actions) if isinstance(self.action_space, spaces.Discrete) else actions
 
     @declared
     def act_batch(self) -> Callable[[Observation, Info], NDArray[Any]]:
-        """There unless the policy is recurrent."""
+        """Like `act`, for a batch of observations. A recurrent policy does not have this method."""
         if self.memoryless is False:
             raise AttributeError("a recurrent policy acts one day at a time")
         return lambda obs, info: self._predict(obs, info, None)[0]
 
     @declared
     def reads_frequency(self) -> bool:
-        """False where its inputs hide the frequencies and angles."""
+        """False if the policy was trained behind a `LearningWrapper` that hid the frequencies and angles."""
         inputs, layout = Inputs.of_space(self.observation_space), self.model.layout
         return inputs is None or any(inputs.gain[layout.frequency.start : layout.angle.stop])
 

@@ -24,40 +24,78 @@ _Weight = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 
 
 class Settings(BaseModel):
-    """What every learner needs: the keys of a hyperparameter file.
+    """The learners' hyperparameters: the keys of a hyperparameter file, and of the dict `hyperparameters`.
 
-    - `steps`, `num_envs`: steps in all, rounded up to a whole rollout, and environments stepped together.
-    - `hidden`, `activation`: layer widths, and `"tanh"` or `"relu"`.
+    The defaults depend on the learner and the scenario, and are in `agents/learning/hyperparameters.toml`. Training
+    raises `BudgetError` if a buffer, a batch or a network would hold more than 500 million values.
+
+    **All learners**
+
+    - `steps`: the number of steps of all environments together, rounded up to a whole rollout.
+    - `num_envs`: the number of environments that are stepped together.
+    - `hidden`, `activation`: the widths of the hidden layers, and their activation, `"tanh"` or `"relu"`.
     - `gamma`: the discount.
-    - `learning_rate`: Adam's first rate. It falls linearly to 2% of that.
-    - `batch_size`: for PPO it is raised to the next divisor of a rollout.
-    - `reward_scale`, `harmonics`, `exploring_starts` and the gains: those of `LearningOptions`.
-    - `wide_errors`: the share of exploring starts that begin at a widened error. The others draw it as the task does.
-    - `ramps`, `line_ramps`: further inputs. So many ramps divide the range of the error, and that of each charge.
-      On a Year task, line ramps show how near the day-ahead plan takes a line to its limit in the coming hours.
-    - `hide` (not for `dqn` and `sac`): parts of the observation that the networks are not shown, of `"frequency"`,
-      `"angle"`, `"dispatch"` and `"outages"`. On a large grid they are most of it.
-    - `checkpoints`, `validation_days`: how often the policy is validated, and on how many days.
-    - `n_steps`: for PPO a rollout's length; for `dqn` and `sac` the steps in a return.
-    - `n_epochs`, `gae_lambda`, `ent_coef` (PPO), and `buffer_size`, `gradient_steps`, `tau` (`dqn`, `sac`): as in
-      Stable-Baselines3. Updates follow each step of all environments.
-    - `ent_decay` (PPO): the weight of entropy falls geometrically to this share of `ent_coef`.
-    - `critic_lambda` (PPO): the λ of the critic's targets, if it is not `gae_lambda`.
-    - `wind_baseline` (PPO): advantages leave out the change in value that the wind alone made in their step.
-    - `exploration_final_eps` (`dqn`): the share of random actions after the first 30% of training.
-    - `ent_coef` (`sac`): the weight of entropy, against a typical step's cost.
-    - `charges` (`distilled`, `post-decision`): the number of states of charge at which a value is learned. These two
-      learn the task's own undiscounted cost, so `gamma` and `reward_scale` are 1.
-    - `post-decision`: `n_steps` is a rollout's length, `trace_decay` the λ of Q(λ), and `valued_share` the share of
-      environments that the values learn from. An action is explored in proportion to exp(−`caution` × its risk), and
-      `risk_weight` weighs the loss on risks against that on costs.
-    - `distilled`: `steps` counts labelled states, of which each visited one gives `copies` with nearby charges. Each
-      checkpoint ends a round, which trains for `n_epochs` times its new labels. On a Year task the teacher is solved
-      for `teacher_days` days. `imitation` weighs a cross-entropy to the best action, softened by `temperature`,
-      against the expected regret. Both are in typical steps' costs. `hard_share` of a batch is drawn by the network's
-      errors.
+    - `learning_rate`: Adam's learning rate at the start. It falls linearly to 2% of that.
+    - `batch_size`: the number of samples in one update. For PPO it is raised until it divides a rollout evenly.
+    - `checkpoints`, `validation_days`: how many times the policy is evaluated during the training, and on how many
+      days.
+    - `reward_scale`, `charge_gain`, `error_gain`, `forecast_gain`, `harmonics`, `exploring_starts`: as in
+      `LearningOptions`.
+    - `wide_errors`: the share of the exploring starts that begin with an enlarged forecast error. The others sample
+      their first error as the task does.
+    - `ramps`: the number of extra inputs for the forecast error, and for each state of charge. Each such input rises
+      over its own small part of the range and is flat elsewhere, which helps a small network to learn a sharp
+      threshold. They have nothing to do with a generator's ramp.
+    - `line_ramps`: if True, and every episode is a new day, more such inputs show how near the day-ahead plan takes a
+      line to its limit in the coming hours.
+    - `hide` (not for `dqn` and `sac`): a list of the parts of the observation that the networks are not shown, out of
+      `"frequency"`, `"angle"`, `"dispatch"` and `"outages"`. On a large grid, these make up most of it.
 
-    Training is refused if a buffer, batch or network would hold more than 500 million values.
+    **`ppo` and `maskable-ppo`**
+
+    - `n_steps`: the number of steps of each environment in a rollout.
+    - `n_epochs`, `gae_lambda`, `ent_coef`: as in Stable-Baselines3. They are the number of passes over a rollout, the λ
+      of the advantage estimate, and the weight of the entropy bonus.
+    - `ent_decay`: over the training, the weight of the entropy falls geometrically to this share of `ent_coef`.
+    - `critic_lambda`: the λ of the critic's targets. The default is `gae_lambda`.
+    - `wind_baseline`: if True, each advantage leaves out the change in value that the wind alone caused in its step,
+      which makes it less noisy.
+
+    **`dqn` and `sac`**
+
+    - `n_steps`: the number of steps in an n-step return.
+    - `buffer_size`, `gradient_steps`, `tau`: as in Stable-Baselines3. They are the size of the replay buffer, the
+      number of updates after each step of all environments, and the rate at which the target network follows.
+    - `exploration_final_eps` (`dqn`): the share of random actions after the first 30% of the training.
+    - `ent_coef` (`sac`): the weight of the entropy bonus, in units of a typical step's cost.
+
+    **`post-decision` and `distilled`**
+
+    - `charges`: the number of states of charge at which a state's value is learned.
+    - `gamma`, `reward_scale`: both must be 1, because these two learn the task's own undiscounted cost.
+
+    **`post-decision`**
+
+    - `n_steps`: the number of steps of each environment in a rollout.
+    - `trace_decay`: the λ of Q(λ).
+    - `valued_share`: the share of the environments from whose steps the values are learned.
+    - `caution`: while exploring, an action's probability is weighted by exp(−`caution` × its estimated risk of failing
+      in this step).
+    - `risk_weight`: the weight of the loss on the estimated risks, relative to the loss on the estimated costs.
+
+    **`distilled`**
+
+    - `steps`: here, the number of states that the teacher labels with its action values.
+    - `copies`: the number of labelled states that each visited state gives: itself, and others with nearby states of
+      charge.
+    - `n_epochs`: each checkpoint ends a round of labelling and training. A round trains on this many times as many
+      samples as it has new labels.
+    - `teacher_days`: if every episode is a new day, the number of days for which the teacher is solved.
+    - `imitation`, `temperature`: the loss is the expected regret, which is the cost above that of the teacher's best
+      action, plus `imitation` times the cross-entropy to a softmax of the teacher's values at this `temperature`. Both
+      are in units of a typical step's cost.
+    - `hard_share`: the share of each batch that is sampled with a preference for the states in which the network is
+      most wrong. The rest is sampled uniformly.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -20,9 +20,11 @@ def shipped_file(algorithm: str, scenario: str) -> Path:
 
 
 def pretrained(algorithm: str, model: Model) -> Policy:
-    """The shipped policy of `ppo`, `distilled` or `post-decision` for a built-in task.
+    """Return the trained `Policy` that comes with the package, for this learner and the model's built-in task.
 
-    It was trained with seed 0 and the shipped hyperparameters, on the task's own levels and action grid.
+    `algorithm` is `"ppo"` for any task, `"distilled"` for the tasks with three nodes, or `"post-decision"` for those of
+    them with one battery. Each policy was trained with seed 0 and the default hyperparameters, on the task's own levels
+    and action grid.
     """
     if not isinstance(algorithm, str) or algorithm not in SHIPPED:
         raise InputError(

@@ -54,13 +54,20 @@ def train(
     tensorboard: str | os.PathLike[str] | None = None,
     checkpoint_dir: str | os.PathLike[str] | None = None,
 ) -> Policy:
-    """Train one of `LEARNERS` and return the checkpoint that costs least on the validation days.
+    """Train a learner on `model`, and return the `Policy` of the checkpoint that costs least on validation days.
 
-    `sac` trains on the continuous version of `model`. `shield` holds the options of the shield to train
-    behind, `{}` for its defaults. `progress` is called with the steps done and their total.
-    `hyperparameters` is a TOML file, or a dict of this learner's values, over the shipped ones.
-    `tensorboard` is a folder for logs. In `checkpoint_dir` the last checkpoint is kept until the training ends, and
-    the same call goes on from there after an interruption.
+    - `algorithm`: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"sac"`, `"distilled"` or `"post-decision"`. `"sac"` always
+      trains with continuous controls, whatever the model's action grid.
+    - `seed`: the same seed repeats a training, on the same machine and libraries.
+    - `steps`: the number of training steps. The default is that of the hyperparameters.
+    - `shield`: to train behind a `Shield`, a dict with any of its options `horizon` and `margin`. `{}` gives its
+      defaults, and None gives no shield.
+    - `progress`: a function that is called with the steps done so far, and their total.
+    - `hyperparameters`: a TOML file or a dict, whose values override the defaults for this learner and scenario.
+      `Settings` explains the keys.
+    - `tensorboard`: a folder for TensorBoard's logs.
+    - `checkpoint_dir`: a folder that holds the latest checkpoint until the training ends. After an interruption, the
+      same call resumes from there.
     """
     seed = whole_number("seed", seed, 0, MAX_SEED)
     settings = resolve_settings(algorithm, model, steps, hyperparameters)
@@ -120,11 +127,19 @@ def train_ppo(
     progress: Progress = None,
     after_update: Callable[[Ppo, float], object] | None = None,
 ) -> Ppo:
-    """Train PPO on any Gymnasium vector environment, with its observations and rewards as they are.
+    """Train our PPO on any Gymnasium vector environment, with its observations and rewards as they are.
 
-    Returns the last policy, whose `act(obs)` gives the actions for a batch. With `masked` it chooses among
-    `envs.action_masks()`. Of the hyperparameters, those of the networks and the updates apply, over the defaults
-    of `ppo`. `after_update` is called with the learner and the share of the steps that is done.
+    - `envs`: a vector environment whose observations are a `Box`.
+    - `steps`: the number of steps of all environments together, rounded up to a whole rollout.
+    - `masked`: if True, the policy chooses only among the actions that `envs.action_masks()` allows.
+    - `hyperparameters`: a TOML file or a dict, whose values override the defaults of `ppo`. Only the keys of `Settings`
+      that concern the networks and their updates have an effect.
+    - `progress`: a function that is called with the steps done so far, and their total.
+    - `after_update`: a function that is called after each rollout's updates, with the learner and the share of the
+      steps that is done.
+
+    Returns the learner as it is at the end of the training. Its `act(obs, masks=None)` gives the likeliest action for
+    each of a batch of observations.
     """
     settings, seed = load_settings("ppo", "", hyperparameters), whole_number("seed", seed, 0, MAX_SEED)
     assert isinstance(settings, PpoSettings)

@@ -14,12 +14,16 @@ from grid_env.wrappers.layers import layers, refuse_whole_resets, restart_some
 
 
 class SB3VecEnv(VecEnv):
-    """Adapts `gym.make_vec("GridBalance-v0", ...)`, bare or in vector wrappers, to SB3's `VecEnv`.
+    """Adapts the vector environment of `gym.make_vec("GridBalance-v0", ...)` to Stable-Baselines3's `VecEnv`.
 
-    A day that ends is reset in the same step. Its info then holds `terminal_observation`, `violation` and
-    `episode`, the return and length that SB3 logs. Other infos are empty, since a dict of arrays for each
-    environment would cost more than the step. `batch_info` is the last step's info for the whole batch.
-    Gymnasium's `NormalizeObservation` and `DictInfoToList` are refused beneath it; use `VecNormalize` on top.
+    `envs` may be of any task, and may have vector wrappers. It must not have the autoreset mode `SAME_STEP`, nor
+    Gymnasium's wrappers `NormalizeObservation` and `DictInfoToList`. To normalise the observations, put
+    Stable-Baselines3's `VecNormalize` around this adapter.
+
+    An episode that ends is reset in the same step. Its info then holds `terminal_observation`, `violation` and
+    `episode`, which has the return and the length that Stable-Baselines3 logs. All other infos are empty, because
+    filling a dict for each environment would take longer than the step. The attribute `batch_info` holds the last
+    step's `info` for the whole batch.
     """
 
     def __init__(self, envs: VectorEnv) -> None:
@@ -37,7 +41,7 @@ class SB3VecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
-        """Begin all days, with the seeds and options that were set for them."""
+        """Reset all environments with any seeds and options that were set for them, and return the observations."""
         observations, self.batch_info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
         self._masks = self.batch_info.get("action_mask")
         for index, options in enumerate(self._options):
@@ -51,11 +55,11 @@ class SB3VecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        """Only keeps the actions: the work is one call, in `step_wait`."""
+        """Store the actions. The step itself is taken in `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        """Step all days, and begin again those that end."""
+        """Step all environments, reset those that end, and return the observations, rewards, dones and infos."""
         observations, rewards, terminated, truncated, self.batch_info = self.envs.step(self._actions)
         self._masks = self.batch_info.get("action_mask")
         self._returns += rewards
@@ -76,7 +80,7 @@ class SB3VecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """[environments, actions], True where an action is allowed."""
+        """Return a boolean array [environments, mask size] that is True for each action that is allowed now."""
         return np.array(self._masked.action_masks() if self._masks is None else self._masks, np.bool_)
 
     def _restart(self, which: NDArray[np.bool_], options: dict[str, Any], seed: Any = None) -> Any:
@@ -85,16 +89,16 @@ class SB3VecEnv(VecEnv):
         return observations
 
     def close(self) -> None:
-        """Passed on to the vector environment."""
+        """Close the vector environment."""
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The environments are one object, so each has the same value."""
+        """Return the vector environment's attribute, repeated for each of the environments `indices`."""
         holder = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
         return [getattr(holder, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """The environments are one object, so it works only for all of them."""
+        """Set an attribute of the vector environment. `indices` must cover all environments, since they share it."""
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise InputError(f"{attr_name}: the environments are one object, so it can be set only for all")
         setattr(self.envs.unwrapped, attr_name, value)
@@ -102,7 +106,7 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
-        """Only `action_masks`, which is what MaskablePPO calls."""
+        """Return each environment's action mask. `method_name` must be `"action_masks"`, which MaskablePPO calls."""
         if method_name != "action_masks":
             raise InputError(f"{method_name}: only action_masks can be called for each environment")
         masks = self.action_masks()
@@ -111,5 +115,8 @@ class SB3VecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """The adapter reports `episode` as SB3's `Monitor` would, and has no other single wrapper."""
+        """Return True for each environment if `wrapper_class` is `Monitor`, and otherwise False.
+
+        The adapter reports each episode's return and length as `Monitor` would.
+        """
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

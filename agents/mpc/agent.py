@@ -23,26 +23,36 @@ MAX_CELLS = 20_000_000
 
 
 class Mpc:
-    """Model predictive control: a linear programme over sampled wind, solved anew at each step.
+    """Model predictive control: at each step, it solves a linear programme over samples of the coming errors.
 
-    It looks `horizon` steps ahead, or to the end of the day, along `scenarios` paths of the wind chain that
-    share their first action. It draws random numbers, so `verify` does not apply.
+    All samples share their first action, and that action is played. The sampling makes the agent random, so `verify`
+    refuses it.
 
-    - **Stages.** Each scenario has six stages of growing length, with further cuts where congestion begins or ends.
-      The shared step is judged against 64 stratified draws of the next error.
-    - **Physics.** One frequency, with the total inertia and damping, and flows linearised about the plan's.
-    - **Outages.** What is out of service stays out. It expects no new outage.
-    - **Cost.** The expected |frequency deviation|. Among equals it keeps batteries half full and generators on plan.
-      `throughput`, `reserve` and `failure` add weights on the other objectives, as in `Optimal`.
-    - **Limits** are soft. Below each lies a margin as wide as a jump that one step in a thousand exceeds, priced at
-      1% of a violation's penalty. With levels, later stages plan for one level more relief than a line needs.
-    - **The action.** Each allowed one is priced by its own step and the programme's dual prices for what it leaves.
-      On the continuous grid the solution is played, after a second solve if it leaves an error open with reserve to
-      spare.
+    - `horizon`: the number of steps that it looks ahead. It never looks past the end of the day.
+    - `scenarios`: the number of sampled paths of the forecast errors, at most 1,000.
+    - `throughput`, `reserve`, `failure`: weights on the other objectives, as in `Optimal`.
 
-    Later stages know their wind hours ahead and move more finely than the levels, so it underrates stored energy.
-    They count a battery's losses in one direction only, and a few scenarios see a rare failure only now and then.
-    Its defaults and prices were chosen on validation days.
+    The programme is built as follows.
+
+    - **Time.** The coming step is evaluated against 64 stratified samples of the next error. The rest of each path is
+      divided into six stages of growing length, with one setting of the controls in each. Stages are also split where
+      congestion begins or ends.
+    - **Physics.** The whole grid has one frequency, with the total inertia and damping. The lines' flows are linearised
+      around those of the day-ahead plan.
+    - **Outages.** Whatever is out of service is assumed to stay out, and no new outage is expected.
+    - **Cost.** It minimises the expected absolute frequency deviation. Among equally good solutions, it prefers
+      half-full batteries and generators that follow the plan.
+    - **Limits.** The limits on the frequency and the lines may be passed at a price. Each also has a safety margin, as
+      wide as the change in the error that one step in a thousand exceeds. Using up that margin costs 1% of a
+      violation's penalty. With discrete actions, later stages plan to relieve a line by one level more than it needs.
+    - **Discrete actions.** The agent takes the allowed action with the lowest estimated cost. That is the cost of the
+      coming step, plus the value of the state that it leaves, by the programme's dual prices.
+    - **Continuous actions.** The solution is played as it is. If it leaves some of the error uncovered while reserve is
+      still free, which the environment would not do, the programme is first solved once more.
+
+    It underrates stored energy, because its later stages know their errors hours ahead and are not restricted to the
+    levels. Those stages also count a battery's losses in only one direction, and a few paths will often miss a rare
+    failure. The defaults and the prices were chosen on validation days.
     """
 
     memoryless = False
@@ -65,12 +75,12 @@ class Mpc:
         self.reset(None)
 
     def reset(self, seed: int | None = None) -> None:
-        """Seed the samples of the wind."""
+        """Seed the sampling of the forecast errors."""
         # A child stream, so that the scenarios are independent of the wind that the same seed draws.
         self._generator = np.random.default_rng(seed).spawn(1)[0]
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """Solve the programme from this state, and take the action nearest in cost to its advice."""
+        """Solve the programme from `info["state"]`, and return the action for the coming step."""
         return self._days.of(self.model.state_in(info)).decide(info, self._generator)
 
 

@@ -15,13 +15,16 @@ from grid_env.threads import per_thread
 
 
 class Advantages:
-    """Q(s, a) − V(s), where V is the optimum's table and Q one step of the full model followed by V.
+    """The advantage Q(s, a) − V(s) of each action taken, which measures an agent's cost with less noise.
 
-    At step 0, V counts as zero, so the value there is Q itself: the expected cost of the whole day.
+    V is the optimum's state value on the reduced model. Q is the expected cost of one step of the full physics, plus V
+    of the next state. At step 0, V counts as zero, so the result there is Q itself: the expected cost of the whole day.
 
-    Summed over a day from its first step, V telescopes away in expectation. So the sum has the day's expected cost
-    as its mean under the chain, exactly and for any agent, however far V is from the truth. The closer V is to that
-    agent's own cost-to-go, the less the sum varies. `action_grid` is the agent's, where it is not the optimum's.
+    Add up the advantages of a day from step 0 on. That sum has the same expectation as the day's cost, for any agent
+    and however inexact V is, provided that the errors are sampled from the scenario's model. But it depends less on how
+    lucky the day's wind was. Its variance is smallest for agents whose own state values are close to V.
+
+    `action_grid` is the action grid on which the agent plays, if it differs from that of `model`.
     """
 
     def __init__(self, model: Model, action_grid: str | None = None) -> None:
@@ -34,7 +37,10 @@ class Advantages:
         return dataclasses.replace(stage, grid=self.model.grid, work=new_workspace(self.model.grid))
 
     def of(self, states: State, applied: Any) -> NDArray[np.float64]:
-        """For a batch of states and the actions applied in them, in Hz·h. At step 0 it is Q, and not Q − V."""
+        """Return the advantages in Hz·h, as [states], for a batch of states and the actions applied in them.
+
+        For a state at step 0 the result is Q, and not Q − V.
+        """
         model, rows = self.model, self.model.rows(states)
         applied, advantages = model.read_actions(applied, len(rows)), np.empty(len(rows))
         positions = np.ascontiguousarray(model.actions.positions(applied))
@@ -42,7 +48,10 @@ class Advantages:
         return advantages
 
     def storage_mw(self, states: State, applied: Any) -> NDArray[np.float64]:
-        """[2, states]: the batteries' total power under the applied actions, and under the optimal ones."""
+        """Return the batteries' total power in MW in each state of a batch, as [2, states].
+
+        Row 0 is the power under the applied actions, and row 1 that under the optimal ones.
+        """
         rows = self.model.rows(states)
         total_mw, best = np.empty((2, len(rows))), self._values.best_actions(states)
         for model, actions, own in zip(

@@ -15,10 +15,13 @@ _MAX_POINTS = (1, 8_193, 160_000)  # by the number of batteries
 
 
 class Foresight:
-    """A day's least cost if its wind were known in advance. It is a bound and not an agent, so it has no `act`.
+    """The least cost of a day for someone who knows its forecast errors in advance, and has the same actions.
 
-    Wherever the reduced model is unsure it errs low: limits are widened by what the forgotten past could add,
-    and between energy points it takes the cheaper one.
+    It is a lower bound and not an agent, so it has no `act`. It is computed on the reduced model, and raises
+    `ReductionError` where that does not hold, or where the grid can have outages.
+
+    Its approximations lean towards a lower cost. Each limit is widened by the most that the previous step's frequencies
+    and angles could matter. A stored energy between two points of its table gets the lower of their two values.
     """
 
     def __init__(self, model: Model) -> None:
@@ -27,7 +30,7 @@ class Foresight:
         self._reduction = Reduction(model.days.own)
         if model.grid.switched:
             raise self._reduction.refusal(
-                "its units or lines can fail, and the foresight bound knows only errors"
+                "its units or lines can fail, and the foresight bound does not model outages"
             )
         self._energy = choose_energy_points(model, _MAX_POINTS[model.grid.num_batteries])
         check_size(self._reduction, self._energy, kept_steps=0, layers=1, wind_known=True)
@@ -39,21 +42,22 @@ class Foresight:
 
     @property
     def description(self) -> str:
-        """What the bound is and how far it can be off, for a report."""
+        """A text for a report, which says what the bound is and by how much an agent could beat it."""
         return (
-            f"A bound, not an agent: the least cost with the day's wind known, on the reduced model with "
-            f"{self._energy.describe()}. No agent on this action grid costs less by more than "
-            f"{2 * self._reduction.inertia_memory:.2%} plus {self.error(0.0):.1g} Hz·h."
+            "This is a lower bound on the cost, and not an agent. It is the least cost if the day's wind is known "
+            f"in advance, computed on the reduced model with {self._energy.describe()}. No agent on this action grid "
+            f"can beat it by more than {2 * self._reduction.inertia_memory:.2%} plus {self.error(0.0):.1g} Hz·h."
         )
 
     def error(self, cost: float) -> float:
-        """By how much, in Hz·h, an agent on the full model could undercut a bound of this size."""
+        """Return the most, in Hz·h, by which an agent on the full physics could beat a bound of `cost`."""
         return self._reduction.cost_error(cost)
 
     def cost(self, wind_error_mw: ArrayLike, day: Model | None = None) -> float:
-        """For a whole day's errors, [T + 1, farms] in the grid's MW, from the default start.
+        """Return the least cost in Hz·h of a day with these errors, from the scenario's usual starting state.
 
-        Where each episode is a new day, `day` is that day's model, such as `model.day_for(seed)`.
+        `wind_error_mw` is [steps + 1, farms] in the grid's MW, such as `model.sample_wind(seed)`. If every episode is a
+        new day, also pass that day's model as `day`, such as `model.day_for(seed)`.
         """
         if day is not None and day is not self.model:
             return Foresight(day).cost(wind_error_mw)

@@ -20,7 +20,12 @@ MAX_WIND_STATES = 5_000
 
 
 class ReductionError(InputError):
-    """Raised where time, stored energy and wind do not suffice as the state, or their table is too large."""
+    """Raised if the reduced model does not hold for a scenario, or is too large to solve.
+
+    The reduced model's state is only the time, the stored energy and the state of the wind. That is not enough if, for
+    example, the agent controls generators, or more than 1% of a frequency deviation outlasts a step. The message gives
+    the reason.
+    """
 
 
 class Reduction:
@@ -45,8 +50,8 @@ class Reduction:
         for memory, cause in ((self.inertia_memory, "high inertia"), (self.network_memory, "weak lines")):
             if memory > MAX_MEMORY:
                 raise self.refusal(
-                    f"with steps of {model.scenario.step_seconds:g} s and its {cause}, a step can keep {memory:.1%} of "
-                    f"the last one's frequency, and the reduction holds only up to {MAX_MEMORY:.0%}"
+                    f"with steps of {model.scenario.step_seconds:g} s and its {cause}, {memory:.1%} of a frequency "
+                    f"deviation can outlast a step, and the reduced model holds only up to {MAX_MEMORY:.0%}"
                 )
 
     def refusal(self, reason: str) -> ReductionError:

@@ -21,7 +21,12 @@ _EXACT = 1e-7  # of the cost: a corner that gains less is not a new one
 
 
 class Corner(NamedTuple):
-    """The policy that is best for one `weight`: its expected `cost`, and its expected `amount` of the objective."""
+    """A corner of a `TradeOff`'s front: the results of the policy that is best for one weight on the objective.
+
+    - `weight`: the policy minimises the expected cost plus this weight times the objective.
+    - `cost`: its expected cost of a day in Hz·h, without the weighted objective.
+    - `amount`: its expected amount of the objective, in MWh or as a probability of failure.
+    """
 
     weight: float
     cost: float
@@ -30,10 +35,15 @@ class Corner(NamedTuple):
 
 @dataclass(frozen=True)
 class Limit:
-    """The best policy whose expected amount of an objective stays within a limit.
+    """The cheapest policy whose expected amount of an objective stays within a limit. `TradeOff.under` returns it.
 
-    It plays the policy of `safer` on a share `safer_share` of days, and that of `cheaper` on the others. `price` is
-    the cost that one more unit of the limit would save, in Hz·h. It is zero where the limit does not bind.
+    At the start of each day, that policy chooses at random between the policies of two neighbouring corners.
+
+    - `cost`, `amount`: its expected cost of a day in Hz·h, and its expected amount of the objective.
+    - `price`: the limit's Lagrange multiplier, which is the cost saved per unit by which the limit is raised. It is
+      zero if the limit does not bind.
+    - `cheaper`, `safer`: the `Corner` with the lower cost, and the one with less of the objective.
+    - `safer_share`: the probability that a day is played with the policy of `safer`.
     """
 
     cost: float
@@ -45,11 +55,17 @@ class Limit:
 
 
 class TradeOff:
-    """All best compromises between a day's expected cost and one `objective`: throughput, reserve or failure.
+    """The Pareto front between a day's expected cost and one other objective.
 
-    Each weight on the objective has a best policy, which is a corner of the front. Drawing one of two policies for a
-    day gives the points between them, so the front is convex. A corner takes one solve of the whole day, and each new
-    weight is the slope between two neighbours that are known. Like `Optimum`, it holds for the reduced model.
+    - `objective`: `"throughput"` or `"reserve"`, both in MWh, or `"failure"`, the probability that the day fails.
+    - `resolution_mwh`, `threads`: as in `Optimum`.
+
+    Each weight on the objective has a best policy, which is a `Corner` of the front. Choosing at random between two
+    policies for each day reaches the points on the line between them, so the front is convex. Finding a corner takes
+    one solution of the whole day by dynamic programming. The next weight to try is always the slope between two known
+    neighbouring corners.
+
+    Like `Optimum`, the front holds for the reduced model, and `model` must be that of a single day.
     """
 
     def __init__(
@@ -73,12 +89,12 @@ class TradeOff:
 
     @property
     def description(self) -> str:
-        """A sentence for a report, which says for which model the figures hold."""
+        """A sentence for a report, which says whether the figures are exact or interpolated, and on which model."""
         kind = "Exact for" if self._energy.is_lattice else "Interpolated on"
         return f"{kind} the reduced model (time, wind state and {self._energy.describe()})."
 
     def corner(self, weight: float) -> Corner:
-        """The best policy for this weight on the objective."""
+        """Return the `Corner` of the best policy for this weight, which is in Hz·h per unit of the objective."""
         if weight not in self._solved:
             weighted = with_weights(self.model, *self.weights(weight))
             total, amount = solve_from_start(
@@ -92,7 +108,10 @@ class TradeOff:
         return self._solved[weight]
 
     def weights(self, weight: float) -> Weights:
-        """The model's own weights, with this one on the objective."""
+        """Return the weights `throughput`, `reserve` and `failure` as a named tuple, with `weight` on the objective.
+
+        The other two are those of the model, and normally zero.
+        """
         return self.model.task.weights._replace(**{self.objective: weight})
 
     def _between(self, cheaper: Corner, safer: Corner) -> Corner | None:
@@ -105,10 +124,14 @@ class TradeOff:
     def corners(
         self, solves: int = 30, progress: Callable[[int, int], None] | None = None
     ) -> tuple[list[Corner], float]:
-        """Corners from the cheapest on, and the most area by which the true front can lie beneath their lines.
+        """Search for corners, and return them as a list from the cheapest on, together with a bound on the error.
 
-        Each solve goes where that area is largest. It is zero once every corner is found, but a whole day's front
-        has thousands, nearly all of them too slight to see.
+        The bound is the largest area that can lie between the true front and the straight lines that join these
+        corners. Each new weight is tried where that area is largest. The bound is zero once all corners are found, but
+        a whole day's front has thousands, nearly all of them too slight to see.
+
+        `solves` is the most weights to try, from 2 to 1,000, and includes the front's two ends. `progress` is called
+        with the number tried so far, and `solves`.
         """
         solves, found, settled = whole_number("solves", solves, 2, MAX_SOLVES), list(self._ends), set()
         for done in itertools.count(2):
@@ -126,11 +149,14 @@ class TradeOff:
 
     @property
     def least(self) -> float:
-        """The least expected amount of the objective that any policy has."""
+        """The least expected amount of the objective that any policy can reach."""
         return self._ends[-1].amount
 
     def under(self, limit: float, name: str = "limit") -> Limit:
-        """The least cost of all policies with at most this amount of the objective. A mistake is blamed on `name`."""
+        """Return the cheapest policy whose expected amount of the objective is at most `limit`, as a `Limit`.
+
+        A limit below `least` raises an `InputError`, whose message calls the argument `name`.
+        """
         limit, (cheaper, *_), safer = real_number(name, limit, 0), self._ends, self._ends[-1]
         if limit >= cheaper.amount:
             return Limit(cheaper.cost, cheaper.amount, 0.0, cheaper, cheaper, 0.0)

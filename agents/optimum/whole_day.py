@@ -29,16 +29,25 @@ OBJECTIVES = ("cost", "safety")
 
 
 class Optimal:
-    """The best possible agent, by dynamic programming to the end of the day, or over `horizon` steps.
+    """The best possible agent on the reduced model, found by dynamic programming.
 
-    Raises `ReductionError` where that reduction does not hold or does not fit in memory. Where each episode
-    is a new day, it solves each day as it meets it, and keeps the solution on disk.
+    It raises `ReductionError` if the reduced model does not hold, or is too large. If every episode is a new day, it
+    solves each day when it first meets it. With the default `horizon` and `objective`, those solutions are cached on
+    disk.
 
-    - `throughput`, `reserve`, `failure`: it minimises the cost plus these weights times those objectives. They are in
-      Hz·h for a MWh of the batteries' throughput, for a MWh of reserve, and for a violation. Its values include them.
-    - `max_failure`: it has the least cost of all policies that fail with at most this probability, and `limit` holds
-      that cost and the limit's price. Mostly it must draw one of two policies for each day. It then has no `act_batch`,
-      and its values are those of the safer one.
+    - `horizon`: the number of steps that it looks ahead. By default it looks to the end of the day.
+    - `objective`: `"cost"` minimises the expected cost. `"safety"` first minimises the probability of a violation, and
+      then the cost.
+    - `resolution_mwh`, `threads`: as in `Optimum`.
+    - `throughput`, `reserve`, `failure`: weights on the other objectives, from 0 to a million. They are prices in Hz·h
+      for each MWh that the batteries take in or give out, for each MWh of reserve that is delivered, and for a
+      violation. The agent minimises the cost plus those prices, and its `values` and `action_values` include them.
+    - `max_failure`: makes it the cheapest of all policies that fail with at most this probability. The attribute
+      `limit` is then a `Limit`, with that policy's cost. This needs the model of a single day, and cannot be combined
+      with `horizon`, `failure` or `objective="safety"`.
+
+    To meet `max_failure` exactly, the agent usually has to choose one of two policies at random for each day. Its
+    `act_batch` is then None, and its values are those of the safer policy.
     """
 
     reads_frequency = False
@@ -64,7 +73,8 @@ class Optimal:
         if max_failure is not None:
             if horizon is not None or safety or failure:
                 raise InputError(
-                    "max_failure: chooses the weight on failure itself, for the whole day and its cost"
+                    "max_failure: chooses the weight on failure itself and plans for the whole day, so it cannot be "
+                    "combined with a weight on failure, a horizon or the objective safety"
                 )
             weighted = self._keep_within(real_number("max_failure", max_failure, 0, 1), weighted, options)
         self._days = daily_values(
@@ -89,13 +99,13 @@ class Optimal:
         )
 
     def reset(self, seed: int | None = None) -> None:
-        """Seed the draw between two policies, which is made anew in each day's first state."""
+        """Seed the daily random choice between two policies. Without `max_failure`, this does nothing."""
         if self.mixture:
             # A child stream, so that the draw is independent of the wind that the same seed gives.
             self._generator, self._last_step = np.random.default_rng(seed).spawn(1)[0], self.model.steps
 
     def act(self, obs: Observation, info: Info) -> int:
-        """The action with the least expected cost to the end of the day, or to the horizon."""
+        """Return the best action in `info["state"]`, looking to the horizon or to the end of the day."""
         if not self.mixture:
             return int(self.act_batch(obs, info)[0])
         step = int(self.model.row(self.model.state_in(info))[0])
@@ -105,23 +115,25 @@ class Optimal:
         return self._playing.act(obs, info)
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
-        """The best action in each state of a batch."""
+        """Return the best action in each state of a batch."""
         return self._days.map(self.model.state_in(info), _best_actions)
 
     def action_values(self, states: Any) -> NDArray[np.float64]:
-        """[states, actions]: each action's expected cost in Hz·h, with the best play after it.
+        """Return the action values Q: each action's expected cost in Hz·h, if the best play follows it.
 
-        It counts to the end of the day, or to the horizon, and is infinite where the action is not allowed. `states`
-        is a batch such as `envs.state`, and may mix days. One state gives [actions].
+        The cost is counted to the horizon or to the end of the day, and is infinite for an action that is not allowed.
+        `states` is a batch such as `envs.state`, which may mix days, and the result is [states, actions]. For a single
+        state it is [actions].
         """
         return for_each_state(
             self.model, states, partial(self._days.map, work=ActionValues.costs, any_size=True)
         )
 
     def values(self, states: Any) -> Any:
-        """[states]: the least of each state's action values, or for one state a number.
+        """Return the state values V in Hz·h, as [states] for a batch or as a number for a single state.
 
-        Under the objective `"safety"` it is the value of the action that the agent takes.
+        V is the least of a state's `action_values`. With `objective="safety"`, it is the value of the action that the
+        agent takes.
         """
         return for_each_state(self.model, states, partial(self._days.map, work=_values, any_size=True))
 
@@ -136,18 +148,35 @@ def _best_actions(values: ActionValues, state: State) -> NDArray[np.int64]:
 
 
 class Optimum:
-    """The best that any policy can do on the reduced model, from the day's default start.
+    """The expected results of the best possible policy over a whole day, on the reduced model.
 
-    Lossless batteries on the fixed grid reach only a lattice of energies, which is used whole if it has at most 5,000
-    points and a day's table fits in 450 MB. Otherwise values are interpolated on an even grid within those limits, no
-    finer than a 24th of a step at full power. `resolution_mwh` sets it, from a 100,000th of the capacity up to a 16th
-    of it or half a step at full power. `objective="safety"` minimises the failure probability first.
+    `solve_day` returns one. The policy itself is the agent `Optimal`. The day begins in the scenario's usual starting
+    state, and `model` must be that of a single day.
 
-    `expected_cost`, `expected_throughput_mwh`, `expected_reserve_mwh` and `failure_probability` are the best policy's
-    four objectives. With the weights of `solve_day`, it minimises their sum `weighted_cost`, and `error` is that sum's.
+    - `objective`: `"cost"` minimises the expected cost. `"safety"` first minimises the probability of a violation, and
+      then the cost.
+    - `resolution_mwh`: the spacing of the stored energies at which values are computed. It may be as fine as a
+      100,000th of the capacity. It may be as coarse as a 16th of the capacity, or half of what one step at full power
+      moves, whichever is more.
+    - `threads`: the number of threads that share the work. The default is the environment variable
+      `GRIDBALANCE_THREADS`, or else 1.
 
-    Refused are: over 5,000 wind states, room for under 49 energies a battery, tables over 4 GB, and over 3e11 updates
-    (for foresight, 3e10 a day).
+    Beside the properties below, the result has these attributes:
+
+    - `expected_cost`: the policy's expected cost of the day, in Hz·h.
+    - `failure_probability`: the probability that the day ends in a violation.
+    - `weighted_cost`: what the policy minimises, which is the expected cost plus the other objectives times the weights
+      given to `solve_day`. Without weights it equals `expected_cost`.
+    - `resolution_mwh`: the spacing of the stored energies that was used.
+
+    Lossless batteries on the fixed action grid can usually reach only evenly spaced energies. By default all of those
+    are used, so that nothing is interpolated, if there are at most 5,000 and the day's table fits in 450 MB. Otherwise
+    the values are interpolated between as many energies as those two limits allow, but no closer than a 24th of what
+    one step at full power moves.
+
+    A problem that is too large raises `ReductionError`. That is one with over 5,000 states of the wind, room for fewer
+    than 49 energies for each battery, tables of over 4 GB, or over 3e11 updates of a value. For `Foresight`, the last
+    limit is 3e10 for each day.
     """
 
     def __init__(
@@ -172,28 +201,37 @@ class Optimum:
 
     @cached_property
     def expected_throughput_mwh(self) -> float:
-        """The best policy's expected amount of this objective. Computing it solves the day once more."""
+        """The expected energy that the batteries take in and give out under the best policy, in MWh.
+
+        The first use solves the day once more. It is not available with `objective="safety"`.
+        """
         return self._follow("throughput")
 
     @cached_property
     def expected_reserve_mwh(self) -> float:
-        """The best policy's expected amount of this objective. Computing it solves the day once more."""
+        """The expected energy of the reserve that is delivered under the best policy, in MWh.
+
+        The first use solves the day once more. It is not available with `objective="safety"`.
+        """
         return self._follow("reserve")
 
     def _follow(self, objective: str) -> float:
         if self._safety:
             raise InputError(
-                f'objective: "safety" leaves no table for the {objective}; `verify` the policy for it'
+                f'objective: with "safety", the expected {objective} is not computed; `verify` the policy to get it'
             )
         return self._solve(self._energy, with_risk=True, follows=objective)[1]
 
     @cached_property
     def error(self) -> float:
-        """An estimate, in Hz·h, of how far the full model's optimum can lie from `expected_cost`.
+        """An estimate, in Hz·h, of how far the full model's optimum can lie from this one.
 
-        It adds three parts: what the forgotten frequencies and angles can cost; how far the optimum moves with
-        every limit widened or narrowed by what they can add; and, off the lattice, twice how far it moves on a
-        grid half as fine. Interpolation converges at first order, so that move alone is about its error.
+        It refers to `weighted_cost`, which without weights is `expected_cost`, and is the sum of three parts:
+
+        - The cost that the previous step's frequencies and angles can cause, which the reduced model leaves out.
+        - The change in the optimum if every limit is widened or narrowed by their largest possible effect.
+        - If values are interpolated, twice the change in the optimum when the energies are spaced twice as widely. The
+          error of interpolation is proportional to the spacing, so that change is about as large as the error.
         """
         energy, cost = self._energy, self.weighted_cost
         if not energy.is_lattice:
@@ -205,7 +243,7 @@ class Optimum:
 
     @property
     def description(self) -> str:
-        """For which model the figure is exact, and its estimated error, for a report."""
+        """A sentence for a report, which says for which model the figures hold, and gives their estimated error."""
         kind = "Exact for" if self._energy.is_lattice else "Interpolated on"
         return (
             f"{kind} the reduced model (time, wind state and {self._energy.describe()}) under the chain; "
@@ -227,7 +265,12 @@ def solve_day(
     reserve: float = 0.0,
     failure: float = 0.0,
 ) -> Optimum:
-    """The whole-day optimum, with weights as in `Optimal`. Raises `ReductionError` rather than give a wrong one."""
+    """Solve a whole day by dynamic programming, and return the best policy's expected results as an `Optimum`.
+
+    `objective`, `resolution_mwh` and `threads` are as in `Optimum`, and the weights `throughput`, `reserve` and
+    `failure` as in `Optimal`. If every episode is a new day, pass one day's model, such as `model.day_for(seed)`.
+    Raises `ReductionError` if the reduced model does not hold, or is too large.
+    """
     model = with_weights(model, throughput, reserve, failure)
     return _solved_optimum(
         model, one_of("objective", objective, OBJECTIVES), resolution_mwh, usable_threads(threads)

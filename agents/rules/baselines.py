@@ -35,13 +35,16 @@ class _Rule:
 
 
 class Idle(_Rule):
-    """Takes the allowed action nearest to zero on every control."""
+    """A baseline that does nothing: it takes the allowed action that is nearest to zero on every control.
+
+    The batteries then keep to their day-ahead schedule, and only the reserve covers the forecast error.
+    """
 
     reads_frequency = False
     _greedy = False
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
-        """With continuous controls, the action that is exactly at rest."""
+        """Return the action for each state of a batch. With continuous controls, that is `model.rest_action()`."""
         if self.model.mask_size:
             return super().act_batch(obs, info)
         rows = self.model.days.map(
@@ -51,7 +54,12 @@ class Idle(_Rule):
 
 
 class Greedy(_Rule):
-    """Cancels the present forecast error as well as its levels allow, with as little battery power as it can."""
+    """A baseline that cancels the present forecast error as well as its levels allow, and never looks ahead.
+
+    Among actions that cancel the error equally well together with the reserve, it takes the one with the least battery
+    power. With a `MultiDiscrete` action, it instead starts from rest and moves one battery by one level at a time, for
+    as long as that helps. It needs discrete actions.
+    """
 
     _greedy = True
 
@@ -61,7 +69,7 @@ class Greedy(_Rule):
 
 
 class Random:
-    """Takes each allowed action with equal probability."""
+    """A baseline that takes each allowed action with equal probability."""
 
     memoryless = False
 
@@ -70,11 +78,11 @@ class Random:
         self.reset(None)
 
     def reset(self, seed: int | None = None) -> None:
-        """Seed the choices."""
+        """Seed the random choices."""
         # A child stream, so that the actions are independent of the wind that the same seed draws.
         self._generator = np.random.default_rng(seed).spawn(1)[0]
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """Any allowed action with equal probability, or uniform values for continuous controls."""
+        """Return a random allowed action. Continuous controls are sampled uniformly from −1 to 1."""
         mask = self.model.mask_of(info, 1)[0] if self.model.mask_size else np.zeros(0, np.bool_)
         return self.model.actions.sample(self._generator, mask)

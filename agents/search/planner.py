@@ -31,13 +31,16 @@ _STREAM = 0x5EA2C4  # keeps its draws apart from those of any day's wind
 
 
 class SearchPlanner:
-    """A planner for large grids. It improves an action one device at a time, and never lists all actions.
+    """A planner that also works on large grids, because it searches among the actions without listing them all.
 
-    It weighs each single outage that the next step may bring, and takes what is out of service to stay out.
+    It starts from a simple action, and improves it by changing one or two controls at a time. It simulates one step of
+    each candidate with the full physics, and adds an estimate of the cost of the rest of the day. It allows for each
+    single outage that the step may bring, and assumes that whatever is out of service stays out.
 
     - `budget`: the most candidate actions that one decision tries.
-    - `paths`: the sampled days from which the values at the leaves are solved, once for each day.
-    - `seed`: of those draws. The same state, seed and budget give the same action.
+    - `paths`: the number of sampled paths of the forecast errors from which the cost of the rest of the day is
+      estimated. They are sampled once for each day, and again after a large outage.
+    - `seed`: the seed of its samples. The same state, seed and budget always give the same action.
     - `throughput`, `reserve`, `failure`: weights on the other objectives, as in `Optimal`.
     """
 
@@ -60,21 +63,26 @@ class SearchPlanner:
         )
 
     def reset(self, seed: int | None = None) -> None:
-        """Does nothing: the planner remembers nothing, and its samples come from its own `seed`."""
+        """Do nothing. The planner remembers nothing, and its samples come from its own `seed`."""
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """The best action that the budget finds."""
+        """Return the best action that the search finds within its budget."""
         return self.model.actions.first(self.act_batch(obs, info))
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
-        """The best action that the budget finds in each state of a batch."""
+        """Return the best action that the search finds in each state of a batch."""
         return self._days.map(self.model.state_in(info), lambda day, state: day.choose(state, self.budget))
 
     def action_values(self, states: Any) -> NDArray[np.float64]:
-        """Its estimates of what `Optimal.action_values` gives exactly, laid out as the action mask is.
+        """Return estimates of each action's expected cost to the end of the day, in Hz·h.
 
-        With a level for each device, that is each device's levels end to end, with the other devices at the levels
-        that the search chose. An action that is sure to fail gets more than the penalty, the further it misses.
+        They estimate what `Optimal.action_values` gives exactly. The shape is that of the action mask,
+        [states, mask size] or [mask size], and actions that are not allowed are infinite. For a `MultiDiscrete` action
+        there is an entry for each level of each control, which assumes that the other controls take the levels that the
+        search chose.
+
+        An action that is certain to fail gets more than the violation's penalty, and the further it passes the limit,
+        the more.
         """
         self.model.require_masks("action_values")
         return for_each_state(
@@ -84,7 +92,7 @@ class SearchPlanner:
         )
 
     def values(self, states: Any) -> Any:
-        """The least of each state's estimates."""
+        """Return the least of each state's `action_values`, as [states] for a batch or a number for one state."""
         return self.action_values(states).min(axis=-1)
 
 

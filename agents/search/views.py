@@ -54,7 +54,8 @@ def solve_leaves(
     grid, weather = model.grid, model.today.weather
     if (size := paths * (model.steps + 1) * weather.wind_size) > MAX_TABLE_VALUES // 4:
         raise BudgetError(
-            f"paths: {paths:,} days of wind are {size:,} values, beyond the limit of {MAX_TABLE_VALUES // 4:,}"
+            f"paths: {paths:,} sampled days would hold {size:,} values, beyond the limit of "
+            f"{MAX_TABLE_VALUES // 4:,}"
         )
     first = model.uncertainty.draw_first(model.day_ahead, generator, paths)
     winds = draw_paths(weather, first, generator.bit_generator.random_raw(paths))
@@ -66,8 +67,8 @@ def solve_leaves(
         views = [(everyone, total, none, True), *day.line_views()]
     if (size := (model.steps + 1) * len(views) * _BINS * _MOST_POINTS) > MAX_TABLE_VALUES:
         raise BudgetError(
-            f"{model.scenario.name}: {len(views)} views of {model.steps:,} steps may need {size:,} values, beyond the "
-            f"limit of {MAX_TABLE_VALUES:,}; group the batteries, or lower steps"
+            f"{model.scenario.name}: the search's {len(views)} tables of {model.steps:,} steps may need {size:,} "
+            f"values, beyond the limit of {MAX_TABLE_VALUES:,}; group the batteries, or lower steps"
         )
     built = [day.view(errors, *view) for view in views]
     values = np.zeros((model.steps + 1, len(built), _BINS, max(view.points for view, _ in built)), np.float32)

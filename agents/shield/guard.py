@@ -23,11 +23,18 @@ _TREE_STEPS, _TREE_STATES = 2, 10_000  # up to these, a tree at each step costs 
 
 
 class Shield:
-    """Permits the actions whose least probability of a violation within `horizon` steps (by default the rest
-    of the day) exceeds the safest action's by at most `margin`.
+    """A safety filter, which permits only the actions that are nearly as safe as the safest one.
 
-    The probabilities are the reduced model's. Where that does not hold, a short horizon uses the exact tree.
-    Where each episode is a new day, it solves each day as it meets it, or uses the tree for one or two steps.
+    An action's risk is the probability of a violation if the safest possible play follows it. Use `Shielded` to put an
+    agent behind a shield, and `ShieldWrapper` for an environment. The action space must be `Discrete`.
+
+    - `horizon`: the number of steps over which the risk is counted. The default is the rest of the day.
+    - `margin`: an action is permitted if its risk exceeds the safest action's by at most this much. The margin applies
+      to each decision, so it is not a limit on the whole day's risk.
+
+    The risks are computed on the reduced model. Where that does not hold, you must give a short `horizon`, and they are
+    computed with the exact tree of `TreePlanner`. If every episode is a new day, each day is solved when it is first
+    met, except that a horizon of one or two steps uses the tree if that is small.
     """
 
     def __init__(self, model: Model, *, horizon: int | None = None, margin: float = 0.0) -> None:
@@ -48,7 +55,10 @@ class Shield:
             check_tree_size(model, self.horizon)
 
     def risks(self, state: State) -> NDArray[np.float64]:
-        """Each action's least probability of a violation; infinite where it is not allowed."""
+        """Return each action's risk, as [actions] for one state or [states, actions] for a batch.
+
+        The risk is infinite for an action that the environment does not allow.
+        """
         state = self.model.as_state(state)
         if self._values:
             risks = self._values.map(state, ActionValues.risks)
@@ -63,7 +73,10 @@ class Shield:
         return np.array([tree.action_risks() for tree in trees])
 
     def narrow(self, info: Info) -> NDArray[np.bool_]:
-        """The action mask of one `info` or a batch, less what is too risky. It is never empty."""
+        """Return the action mask of one `info` or of a batch, with the actions that are too risky set to False.
+
+        At least one action always remains.
+        """
         state = self.model.as_state(self.model.state_in(info))
         self.model.days.map(state, lambda day, part: day.rows(part, day_may_end=True))  # checks them
         rows = np.atleast_2d(state.vector)
@@ -75,7 +88,12 @@ class Shield:
     def correct(
         self, actions: Any, allowed: NDArray[np.bool_], permitted: NDArray[np.bool_]
     ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        """The nearest permitted actions, and where the environment would have applied one that is not."""
+        """Replace each action that the shield forbids by the nearest one that it permits.
+
+        `allowed` is the environment's action mask, and `permitted` is the mask from `narrow`. An action that is not
+        allowed is first replaced as the environment would replace it. Returns two arrays with an entry for each state:
+        the actions to apply, and whether the shield had to intervene.
+        """
         allowed = self.model.mask_of({"action_mask": allowed})
         permitted = self.model.mask_of({"action_mask": permitted}, len(allowed))
         corrected = whole_numbers("action", actions, len(permitted), self.model.num_actions)
@@ -103,9 +121,10 @@ def _tree_fits(model: Model, horizon: int) -> bool:
 
 
 class Shielded:
-    """An agent behind a shield. It chooses as it would without one, and a forbidden choice is replaced.
+    """An agent behind a `Shield`. It chooses as it would without one, and a choice that is too risky is replaced.
 
-    `stepped_in` says whether the last action, or each of the last batch, was replaced.
+    `horizon` and `margin` are those of `Shield`. The attribute `stepped_in` says whether the shield replaced the last
+    action. After `act_batch`, it is an array with an entry for each state.
     """
 
     def __init__(
@@ -117,33 +136,33 @@ class Shielded:
 
     @property
     def guarded(self) -> Agent:
-        """The agent whose actions pass through as they are, and so must fit the model too."""
+        """The agent behind the shield. It must have been built for the same actions as the shield's model."""
         return self.agent
 
     @declared
     def memoryless(self) -> bool | None:
-        """As the agent says."""
+        """The inner agent's `memoryless`, or None if it has none."""
         return getattr(self.agent, "memoryless", None)
 
     @declared
     def reads_frequency(self) -> bool:
-        """As far as the agent's own claim stands."""
+        """False only if the inner agent declares that it does not read the frequency, as `Agent` describes."""
         return reads_frequency(self.agent)
 
     @declared
     def act_batch(self) -> Callable[[Observation, Info], NDArray[np.int64]]:
-        """There only if the agent has one that stands for its `act`."""
+        """Like `act`, for a batch. It exists only if the inner agent has an `act_batch` that can be used."""
         if not acts_in_batches(self.agent):
             raise AttributeError("the shielded agent has no act_batch of its own")
         return self._act_batch
 
     def reset(self, seed: int | None = None) -> None:
-        """Calls the agent's `reset`, if it has one."""
+        """Call the inner agent's `reset`, if it has one."""
         if hasattr(self.agent, "reset"):
             self.agent.reset(seed)
 
     def act(self, obs: Observation, info: Info) -> int:
-        """The agent's action, or the nearest that the shield permits."""
+        """Return the inner agent's action if the shield permits it, and otherwise the nearest permitted one."""
         actions, stepped_in = self._correct(self.agent.act, obs, info)
         self.stepped_in = bool(stepped_in[0])
         return int(actions[0])

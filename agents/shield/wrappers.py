@@ -36,9 +36,13 @@ class _Guard:
 
 
 class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Masks the actions that a `Shield` forbids, and replaces one that is taken anyway.
+    """Puts a `Shield` around an environment, for example to train behind it.
 
-    `info["shielded"]` says whether it stepped in; `interventions` and `decisions` count since it was made.
+    The actions that the shield forbids are removed from `info["action_mask"]` and `action_masks()`. If one is taken
+    anyway, it is replaced by the nearest permitted action. `horizon` and `margin` are those of `Shield`.
+
+    `info["shielded"]` says whether the step's action was replaced. The attributes `decisions` and `interventions` count
+    all steps, and all replaced actions, since the wrapper was made.
     """
 
     def __init__(self, env: gym.Env[Any, Any], *, horizon: int | None = None, margin: float = 0.0) -> None:
@@ -47,13 +51,13 @@ class ShieldWrapper(_Guard, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordCon
         gym.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
-        """The wrapped reset, with its mask narrowed."""
+        """Begin a day. The action mask in `info` holds only what the shield permits."""
         obs, info = self.env.reset(seed=seed, options=options)
         unchanging = {"shielded": False} if "applied_action" in info else {}  # a numeric info keeps its keys
         return obs, self._narrow(info) | unchanging
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
-        """Apply the nearest permitted action, and narrow the next mask."""
+        """Apply the action, or the nearest permitted one. The next action mask holds only what the shield permits."""
         actions, stepped_in = self.shield.correct(action, *self._current_masks())
         obs, reward, terminated, truncated, info = self.env.step(int(actions[0]))
         self.decisions += 1
@@ -69,7 +73,7 @@ class VectorShieldWrapper(_Guard, VectorLayer):
         _Guard.__init__(self, Shield(self.model, horizon=horizon, margin=margin))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Info]:
-        """The wrapped reset, with its masks narrowed."""
+        """Reset the environments. The action masks in `info` hold only what the shield permits."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
         self._boundaries.after_reset(which)
@@ -78,7 +82,7 @@ class VectorShieldWrapper(_Guard, VectorLayer):
         return obs, self._narrow(with_all_states(self.env, info))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
-        """Apply the nearest permitted actions, and narrow the next masks."""
+        """Apply the actions, or the nearest permitted ones. The next masks hold only what the shield permits."""
         corrected, stepped_in = self.shield.correct(actions, *self._current_masks())
         obs, reward, terminated, truncated, info = self.env.step(corrected)
         stepped, _ = self._boundaries.after_step(terminated | truncated)

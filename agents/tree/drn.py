@@ -13,11 +13,15 @@ DRN_FORMAT = 1
 
 
 def write_drn(tree: TreeMdp, path: str | os.PathLike[str]) -> None:
-    """States are numbered layer by layer from the root, and a choice is named after its action.
+    """Write a tree from `TreePlanner.build_tree` as an MDP in the DRN format of the model checker Storm.
 
-    A choice's reward `cost` is its expected step cost, penalties included. States labelled `goal` or
-    `violation` absorb. Eliminated actions are left out, as they can do no better than any other; where a state
-    has no other, its first one leads to an extra `violation` state at the price of the penalty.
+    States are numbered layer by layer from the root, and each choice is named by its action's number. The reward model
+    `cost` gives each choice's expected cost of the step, including any penalty. The final states are absorbing, and
+    have the label `goal` or `violation`.
+
+    An action that is certain to cause a violation is left out, because it cannot be better than any other. If that
+    leaves a state without actions, its first one is kept. It costs the penalty, and leads to an extra `violation`
+    state.
     """
     ends = len(tree.layers[-1].cost)
     ends += sum(int(np.count_nonzero(layer.violation)) for layer in tree.layers[:-1])

@@ -8,16 +8,22 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Plan:
-    """The first action of the best strategy over the horizon, and what that strategy expects.
+    """The result of `TreePlanner.plan`: the best first action, and the expected results up to the horizon.
 
-    `expected_cost` is the minimum itself, and `failure_probability` that of the strategy which breaks ties by the
-    planner's rule. `action_values` is infinite where an action is not allowed, and NaN where it was pruned.
-    `num_states` and `num_actions` come from the exhaustive search, without the actions whose successors all violate.
+    - `action`: the action to take now.
+    - `expected_cost`: the least expected cost in Hz·h. It includes the planner's `leaf` value and weights, if it has
+      any.
+    - `failure_probability`: the probability of a violation within the horizon, if every tie between actions is broken
+      by the planner's rule.
+    - `action_values`, [actions]: the expected cost of each first action. It is infinite if the action is not allowed,
+      and NaN if the search pruned it.
+    - `num_states`, `num_actions`: the size of the whole tree, without the actions that are certain to cause a
+      violation. Only the exhaustive search builds that tree, so after the pruned search both are None.
     """
 
     action: int
-    expected_cost: float  # the least over the actions, in Hz·h
-    failure_probability: float  # of the strategy that applies the tie rule in every state
-    action_values: NDArray[np.float64]  # infinite where not allowed, NaN where pruned
-    num_states: int | None = None  # of the whole tree, which only the exhaustive search builds
+    expected_cost: float
+    failure_probability: float
+    action_values: NDArray[np.float64]
+    num_states: int | None = None
     num_actions: int | None = None

@@ -26,25 +26,36 @@ class _TreeOfDay:
 
 
 class TreePlanner:
-    """The paper's planner: the least expected cost over all actions and winds, `horizon` steps ahead.
+    """The paper's planner, which finds the action with the least expected cost over the next few steps.
 
-    - `objective`: `"cost"`, or `"safety"` to minimise the probability of a violation first.
-    - `search`: `"pruned"`, or `"exhaustive"` for the paper's method, which builds the whole tree and keeps
-      the realised subtree for the next step. Both give the same action, cost and failure probability. Where
-      several actions have one total power, the costs agree to the solver's tolerance.
-    - `max_states`: the budget of one decision. Past it the planner raises `BudgetError`. By default the
-      exhaustive search gets what fits in 4 GB, and the pruned one 1e9 / nodes for each thread. A tree that could
-      be larger, more wind paths than that, a horizon over 300 or 100,000 wind successors are refused at once.
-    - `threads`: for the pruned search; by default one. The plan is the same at any number.
-    - `leaf`: the expected cost from the horizon to the end of the day. It is `"optimal"`, or any object with
-      `values(states)`, such as the `Policy` of `distilled` or `post-decision`. It is asked at the energies of the
-      optimum's tables, with the frequencies at rest, so the model must be reducible. The default is no value.
-    - `throughput`, `reserve`, `failure`: weights on the other objectives, as in `Optimal`. A plan's costs include
-      them, and so does the `"optimal"` leaf. A leaf of your own is added as it is.
+    It considers every sequence of actions and of forecast errors, so its result is exact for that horizon. The action
+    space must be `Discrete`.
 
-    A state that violates a limit absorbs. Actions within 1e-6 Hz·h of the best are
-    tied: the one with the least total storage flexibility wins, then the lowest index. Under `"safety"`, risks
-    within 1e-12 are tied.
+    - `horizon`: the number of steps that it looks ahead.
+    - `objective`: `"cost"` minimises the expected cost. `"safety"` first minimises the probability of a violation, and
+      then the cost.
+    - `search`: `"pruned"` skips the branches that provably cannot be the best. `"exhaustive"` is the paper's method,
+      which builds the whole tree, and reuses in the next step the part that came about. Both give the same action, cost
+      and probability of failure, except that the costs agree only to the solver's tolerance if several actions have the
+      same total power. A grid that can have outages is always searched exhaustively.
+    - `max_states`: the most states that one decision may visit before it raises `BudgetError`. The default is what fits
+      in 4 GB for the exhaustive search. For the pruned search it is 1e9 divided by the number of nodes, on each thread.
+    - `threads`: the number of threads of the pruned search. The plan does not depend on it. The default is the
+      environment variable `GRIDBALANCE_THREADS`, or else 1.
+    - `leaf`: an estimate of the cost from the horizon to the end of the day, which is added at the tree's leaves. By
+      default nothing is added. Give `"optimal"`, or any object with a method `values(states)`, such as a `Policy` of
+      `distilled` or `post-decision`. That method is called at the stored energies of the optimum's tables, with no
+      frequency deviation, so the reduced model must hold.
+    - `throughput`, `reserve`, `failure`: weights on the other objectives, as in `Optimal`. A plan's costs include them,
+      and so does the leaf `"optimal"`. The values of your own leaf are added without them.
+
+    A violation ends its branch of the tree. Actions whose costs are within 1e-6 Hz·h of the best count as tied. The one
+    that moves the batteries least from their schedule wins, and then the one with the lowest number. With `"safety"`,
+    risks within 1e-12 count as tied.
+
+    Some searches raise `BudgetError` before they begin. Those are an exhaustive one whose tree could exceed
+    `max_states`, a pruned one with more paths of the errors than that or a horizon over 300, and any in which a step
+    has over 100,000 outcomes.
     """
 
     def __init__(
@@ -81,11 +92,11 @@ class TreePlanner:
         return _TreeOfDay(day, table=None if self.leaf is None else LeafTable(day, self.leaf, keep=keep))
 
     def reset(self, seed: int | None = None) -> None:
-        """Forget the last tree."""
+        """Discard the tree that the exhaustive search kept from the last step. The seed is not used."""
         self._tree = None
 
     def plan(self, state: State) -> Plan:
-        """Search from one state, to the horizon or the end of the day."""
+        """Search from one state to the horizon, or to the end of the day if that is nearer, and return a `Plan`."""
         day = self._days.of(state)
         row = day.model.row(state)
         depth = self._depth(row[0])
@@ -101,11 +112,11 @@ class TreePlanner:
         return tree.solve(safety=self.objective == "safety", leaves=leaves)
 
     def act(self, obs: Observation, info: Info) -> int:
-        """The action that `plan` would give."""
+        """Return the action that `plan` would give for `info["state"]`."""
         return int(self.act_batch(obs, info)[0])
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
-        """A search from each state, all in one kernel call where they are pruned."""
+        """Return the action that `plan` would give in each state of a batch."""
         return self._days.map(self.model.state_in(info), self._choose)
 
     def _choose(self, day: _TreeOfDay, state: State) -> NDArray[np.int64]:
@@ -120,7 +131,7 @@ class TreePlanner:
         return actions
 
     def build_tree(self, state: State) -> TreeMdp:
-        """The paper's whole tree from this state, whichever search the planner uses."""
+        """Return the whole tree from this state, as the exhaustive search builds it, for example for `write_drn`."""
         model = self._days.of(state).model
         row = model.row(state)
         depth = self._depth(row[0])
@@ -128,7 +139,7 @@ class TreePlanner:
         return TreeMdp(model, row).grown_to(depth)
 
     def count_tree(self, state: State) -> tuple[int, int]:
-        """The states and actions of the whole tree."""
+        """Build the whole tree from this state, and return its number of states and its number of actions."""
         tree = self.build_tree(state)
         return tree.num_states, tree.num_actions
 

@@ -44,23 +44,40 @@ _GRID_POINTS = 1_025  # for one battery off the lattice
 
 @dataclass(frozen=True)
 class Verification:
-    """An agent's figures over the whole day, and where its risk arises."""
+    """The result of `verify`: an agent's expected results over a whole day, and where its risk arises.
 
-    expected_cost: float  # Hz·h, with penalties
-    expected_j: float | None  # over completed days; None where no day completes
+    - `expected_cost`: the expected cost in Hz·h, including the penalties for violations.
+    - `expected_j`: the expected value of the paper's measure J, over the days that do not fail. It is None if all days
+      fail.
+    - `failure_probability`: the probability that the day ends in a violation.
+    - `failure_by_cause`: that probability split into `"frequency"`, `"line"` and `"solver"`.
+    - `left_out`: the total probability of the unlikely states that were dropped. The true probability of failure may be
+      higher by this much.
+    - `left_out_cost`: the most that those states could add to the expected cost.
+    - `states`: the number of states in which the agent was asked for an action.
+    - `description`: a text for a report, which says what was approximated.
+    - `risk_by_step`, [steps, 3]: the probability of a violation in each step, for each of the three causes.
+    - `risk_by_state`, [20, errors]: the probability of a violation, by the state just before it. The rows are 20 equal
+      bins of the batteries' overall state of charge, from empty to full. The columns are the values of `error_mw`.
+    - `error_mw`, [errors]: the possible values of the total wind forecast error, in rising order.
+    - `expected_throughput_mwh`, `expected_reserve_mwh`: the expected energy that the batteries take in and give out,
+      and that of the reserve delivered. As in `ObjectivesWrapper`, a violation is charged the most that the rest of the
+      day could have had.
+    """
+
+    expected_cost: float
+    expected_j: float | None
     failure_probability: float
     failure_by_cause: dict[str, float]
-    left_out: float  # the probability of states that were not followed; the failure probability may be so much higher
-    left_out_cost: float  # the most that those states could add to the expected cost
-    states: int  # how many the agent was asked about
-    description: str  # for which model the figures hold
-    risk_by_step: NDArray[np.float64]  # [T, 3] the probability of each kind of violation in each step
-    risk_by_state: NDArray[
-        np.float64
-    ]  # [SOC_BINS, errors] by total charge and total error before the violation
-    error_mw: NDArray[np.float64]  # [errors]
-    expected_throughput_mwh: float = math.nan  # of the batteries, with what violations are charged
-    expected_reserve_mwh: float = math.nan  # likewise
+    left_out: float
+    left_out_cost: float
+    states: int
+    description: str
+    risk_by_step: NDArray[np.float64]
+    risk_by_state: NDArray[np.float64]
+    error_mw: NDArray[np.float64]
+    expected_throughput_mwh: float = math.nan
+    expected_reserve_mwh: float = math.nan
 
 
 def verify(
@@ -72,19 +89,30 @@ def verify(
     progress: Callable[[int, int], None] | None = None,
     threads: int | None = None,
 ) -> Verification:
-    """An agent's expected cost and failure probability, from following every possible wind through the day.
+    """Compute an agent's expected cost and probability of failure without sampling, as a `Verification`.
 
-    The agent must be deterministic and memoryless. A shortcut of its that fails a spot check against `act` is
-    dropped, and the work begins again. `progress` is called with the steps done and their total. Of `threads`
-    it can use two, and an agent of your own is only ever called from this one.
+    It follows every possible path of the forecast errors through the day, with its probability. `model` must be that of
+    a single day, and the reduced model must hold for it.
 
-    - The least likely states are dropped, up to `max_left_out` in all, and the result says what they could cost.
-    - Energies merge only when equal on a lattice of up to 5,000 points, and otherwise within a cell that
-      `resolution_mwh` sets. Continuous last actions merge within 9 bins a control.
-    - An agent that says `memoryless = False`, or chooses differently when shown the states of three days in another
-      order, is refused. That probe can miss a rare random choice, as the spot checks can miss a rare disagreement.
-    - Without a `leaf`, a `TreePlanner`'s decisions are computed on the reduced model. Asking the planner itself in
-      every state, as is done for a subclass, moves its cost at horizon 1 by 0.006%.
+    - `max_left_out`: the least likely states are dropped, up to this total probability. The result says how much they
+      could change it.
+    - `resolution_mwh`: states are merged if their stored energies lie in the same interval of this width. By default,
+      if the batteries can reach at most 5,000 evenly spaced energies (4,225 with two batteries), only equal ones are
+      merged. Otherwise a width is chosen.
+    - `progress`: a function that is called with the steps done so far, and their total.
+    - `threads`: up to two are used. An agent of your own is called only from the calling thread.
+
+    The agent must be deterministic, and must not remember earlier steps. `NotVerifiableError` is raised if it has
+    `memoryless = False`, or if it chooses differently when it is shown the states of three days again in another order.
+    That test can miss a rare random choice.
+
+    The agent's `act_batch` and `reads_frequency` are checked against its `act` in a sample of states, which can miss a
+    rare disagreement. If one fails the check, the computation starts again without it. Unless `reads_frequency` is
+    False, states are merged only if they also agree in the previous state of the wind and in the last action. For that,
+    each continuous control is divided into 9 bins.
+
+    The decisions of a `TreePlanner` without a `leaf` are computed on the reduced model, which is much faster. A
+    subclass is instead asked in every state. At horizon 1, the two ways differ by 0.006% of the cost.
     """
     if type(agent) is Optimal and agent.mixture and "act" not in vars(agent):
         options: dict[str, Any] = {"resolution_mwh": resolution_mwh, "progress": progress, "threads": threads}
@@ -159,8 +187,8 @@ def _follow(
 
     completed = days.mass.sum()
     description = (
-        "No sampling: every possible wind was followed with its probability, through the full physics. The one "
-        "approximation is that states count as one if they have the same time, wind state"
+        "Nothing was sampled: every possible path of the wind was followed with its probability, through the full "
+        "physics. The only approximation is that states are merged if they have the same time, wind state"
         f"{', last action, previous wind state' if keeps_last_step else ''} and "
         f"{'stored energy' if energy.is_lattice else f'stored energy to {energy.resolution_mwh:.3g} MWh'}."
     )
@@ -195,7 +223,10 @@ def _mixed(shares: list[float], parts: list[Verification]) -> Verification:
         expected_j=float(j / sum(completed)) if any(part.expected_j is not None for part in parts) else None,
         failure_by_cause=dict(zip(parts[0].failure_by_cause, causes, strict=True)),
         states=sum(part.states for part in parts),
-        description=f"{parts[0].description} The agent draws one of two policies for each day, and each was verified.",
+        description=(
+            f"{parts[0].description} The agent chooses one of two policies at random for each day, and both were "
+            "verified."
+        ),
         **{name: mean(name) for name in _MEANS},
     )
 

@@ -11,7 +11,7 @@ _ADVICE = "`gridbalance compare` measures any agent by simulation"
 
 
 class NotVerifiableError(InputError):
-    """Raised by `verify` for an agent that is random, or that remembers earlier steps."""
+    """Raised by `verify` for an agent that makes random choices, or that remembers earlier steps."""
 
 
 def require_memoryless(model: Model, agent: Agent) -> None:
@@ -21,7 +21,7 @@ def require_memoryless(model: Model, agent: Agent) -> None:
     """
     if getattr(agent, "memoryless", None) is False:
         raise NotVerifiableError(
-            f"the agent cannot be verified: it draws random numbers or remembers earlier steps; {_ADVICE}"
+            f"the agent cannot be verified: it makes random choices or remembers earlier steps; {_ADVICE}"
         )
     env, seen = GridBalanceEnv(model.scenario, action_grid=model.action_grid), []
     reset = getattr(agent, "reset", lambda seed: None)
@@ -38,5 +38,5 @@ def require_memoryless(model: Model, agent: Agent) -> None:
         if not np.allclose(agent.act(obs, info), action, rtol=0, atol=1e-5):
             raise NotVerifiableError(
                 f"the agent cannot be verified: shown the same state at step {info['state'].step} twice, it chose "
-                f"differently, so it draws random numbers or remembers earlier steps; {_ADVICE}"
+                f"differently, so it makes random choices or remembers earlier steps; {_ADVICE}"
             )

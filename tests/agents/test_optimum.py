@@ -107,7 +107,7 @@ THREE = load_scenario("three-node")
         (
             load_scenario(FOUR_NODE).replace(controls="pooled"),
             {},
-            "steps of 60 s and its high inertia, a step can keep 6.4%",
+            "steps of 60 s and its high inertia, 6.4% of a frequency deviation can outlast a step",
         ),
         (changed("nodes", inertia_mw_s_per_hz=500), {}, "high inertia"),
         (changed("nodes", damping_mw_per_hz=10_000), {}, "weak lines"),

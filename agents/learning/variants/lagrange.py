@@ -50,10 +50,19 @@ def train_lagrange(
     validation_days: int = 4000,
     hyperparameters: Mapping[str, Any] | None = None,
 ) -> Constrained:
-    """PPO that pays a multiplier for each failure, beside the task's cost.
+    """Train PPO to keep its probability of failure within `max_failure`, by means of a Lagrange multiplier.
 
-    After each of 20 rounds the policy plays the validation days. The multiplier rises if it failed on more than the
-    share `max_failure` of them, and otherwise falls. `hyperparameters` are those of `ppo`.
+    The learner pays the multiplier for each failed day, on top of the task's cost. The training has 20 rounds. After
+    each, the policy plays `validation_days` days. The multiplier rises if more than the share `max_failure` of them
+    failed, and otherwise falls. `hyperparameters` is a dict of the keys that `Settings` lists for `ppo`.
+
+    Returns a named tuple with these fields:
+
+    - `agent`: the cheapest policy among the rounds that kept the limit on the validation days. If none did, it is the
+      safest. The validation days are only a sample, so check the agent with `verify`.
+    - `kept_limit`: whether that agent kept the limit on the validation days.
+    - `rounds`: a list with each round's `multiplier` in Hz·h, its mean `cost` and `failure_rate` on the validation
+      days, and its `agent`.
     """
     limit = real_number("max_failure", max_failure, 1e-6, 1)
     settings = variant_settings(model, hyperparameters, _QUIETER)

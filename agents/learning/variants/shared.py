@@ -76,9 +76,11 @@ class SharedTeam:
 def train_shared(
     model: Model, *, steps: int = 10_000_000, seed: int = 0, hyperparameters: Mapping[str, Any] | None = None
 ) -> SharedTeam:
-    """Independent PPO with shared parameters, on the local observations of `grid_env.parallel_env`.
+    """Train one PPO policy that the agents of all batteries share, and return them as one agent of the task.
 
-    The critic sees no more than the actor. `steps` counts each agent's step, and `hyperparameters` are those of `ppo`.
+    This is independent PPO with shared parameters. Each agent sees its local observation from `grid_env.parallel_env`,
+    and which agent it is. The critic sees no more than the actor. A step of the grid counts as one of `steps` for each
+    agent. `hyperparameters` is a dict of the keys that `Settings` lists for `ppo`.
     """
     settings, views = variant_settings(model, hyperparameters), LocalViews(model)
     envs: VectorEnv = _AgentsAsEnvs(learning_days(model, settings), views)

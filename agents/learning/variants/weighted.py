@@ -23,10 +23,13 @@ def train_weighted(
     seed: int = 0,
     hyperparameters: Mapping[str, Any] | None = None,
 ) -> Callable[[float], NetworkAgent]:
-    """PPO that is shown the weight on `objective`, which is throughput, reserve or failure.
+    """Train one PPO policy for a whole range of weights on another objective, by making the weight an input.
 
-    Its environments have weights from 0 to `most_weight`, evenly spread. Returns a function that gives the agent for
-    any weight in that range. `hyperparameters` are those of `ppo`.
+    `objective` is `"throughput"`, `"reserve"` or `"failure"`. The training environments have evenly spaced weights from
+    0 to `most_weight`, in the units that `Optimal` explains. `hyperparameters` is a dict of the keys that `Settings`
+    lists for `ppo`.
+
+    Returns a function that takes any weight in that range, and returns the agent for it.
     """
     objective = one_of("objective", objective, OBJECTIVES[1:])
     settings = variant_settings(model, hyperparameters)
