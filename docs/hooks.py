@@ -48,21 +48,25 @@ PYTHON = {
 # The public attributes of `Model`. They have no docstrings, so mkdocstrings passes over them.
 MODEL_ATTRIBUTES = {
     "scenario": "The validated `Scenario`.",
-    "steps": "The number of steps in a day, T.",
-    "day_ahead": "The day's plan, a `DayAhead`.",
-    "planned_angle_rad": "The plan's angles, [T + 1, nodes]. They are NaN where the lines cannot carry the plan.",
-    "planned_flow_mw": "The plan's flows, [T + 1, lines].",
-    "day": "The values that describe the day and end each state. It is empty unless the scenario has a year.",
-    "actions": "The [action set](../design.md#the-action-set).",
-    "outages": "The units and lines that can fail. Its `names` are in the order of `State.out_of_service`.",
-    "action_grid": "`fixed`, `balanced` or `continuous`.",
+    "steps": "The number of steps in a day.",
+    "day_ahead": "The day-ahead plan, a `DayAhead`.",
+    "planned_angle_rad": "Each node's voltage angle under the day-ahead plan, as [steps + 1, nodes]. It is NaN at "
+    "times when the lines cannot carry the plan.",
+    "planned_flow_mw": "Each line's flow under the day-ahead plan, as [steps + 1, lines]. It is NaN at the same times.",
+    "day": "The values that describe this model's day, as in `State.day`. It is empty unless the scenario has a "
+    "`year`.",
+    "actions": "The [action set](../design.md#the-action-set), which checks, samples and converts actions.",
+    "outages": 'The generators and lines that can fail. Its `names` lists a pair such as `("line", "A2")` for '
+    "each, in the order of `State.out_of_service`.",
+    "action_grid": '`"fixed"`, `"balanced"` or `"continuous"`.',
     "num_controls": "The number of controls that an action sets.",
-    "levels": "The number of values of each control.",
+    "levels": "The number of values that each control can take.",
     "num_actions": "The number of actions. It is 0 unless the action space is `Discrete`.",
-    "per_device": "Whether an action has a level for each control.",
-    "mask_size": "The length of an action mask. It is 0 where the controls are continuous.",
-    "state_size": "The length of a state's vector.",
-    "layout": "Where each quantity lies in a state's vector, as slices.",
+    "per_device": "Whether the action space is `MultiDiscrete`, with a level for each control.",
+    "mask_size": "The length of an action mask. It is 0 if the controls are continuous.",
+    "state_size": "The length of a state's `vector`.",
+    "layout": "Where each quantity lies in a state's `vector`. For example, the slice `layout.energy` selects the "
+    "batteries' stored energies.",
     "observation_size": "The length of an observation.",
 }
 
@@ -119,35 +123,62 @@ def _tasks() -> Iterator[str]:
         re.findall(r"## (\w+)\n(.*?)(?=\n## |\Z)", inspect.getdoc(GridBalanceEnv) or "", re.DOTALL)
     )
     yield "# Tasks"
+    yield (
+        "Each task is a built-in scenario with a Gymnasium id. [The last section](#in-every-task) describes what they "
+        "have in common, and the [glossary](../glossary.md) explains the terms."
+    )
     for task, scenario in TASKS.items():
-        model = Model(scenario)
-        grid, limit = model.grid, model.scenario.frequency_limit_hz
-        ahead = ", and the coming hours' forecast and plan" if model.scenario.year else ""
-        powers = ", ".join(f"±{power:g}" for power in grid.flexibility_up_mw)
-        energies = ", ".join(f"{energy:,g}" for energy in grid.capacity_mwh)
-        yield f"## {task}\n\nThe scenario `{scenario}`."
-        yield "\n".join(
-            [
-                f"- **[Observation](#observations):** {model.observation_size} values: the time; the state of "
-                f"{grid.num_nodes} nodes, {grid.num_generators} generator(s), {grid.num_batteries} store(s) and "
-                f"{grid.num_farms} farm(s){ahead}.",
-                f"- **[Action](#actions):** `{model.action_space()}`: {model.levels} levels of each battery's power, "
-                f"within {powers} MW. They hold {energies} MWh.",
-                f"- **[Reward](#reward):** minus the step's cost in Hz·h. A violation costs "
-                f"{grid.penalty_per_step:.4g} for each step that is left.",
-                f"- **[Ending](#end):** after {model.steps} steps of {model.scenario.step_seconds:g} s, or when a "
-                f"frequency strays by over {limit:g} Hz or a line passes its limit.",
-                f"- **What makes it hard:** {CHALLENGES[task]}",
-            ]
-        )
+        yield f'## {task}\n\n`gym.make("grid_env:{task}")` plays the scenario `{scenario}`.'
+        yield "\n".join([*_task_facts(Model(scenario)), f"- **What makes it hard:** {CHALLENGES[task]}"])
     yield "## In every task"
     yield from (
         f"### {name}\n\n{sections[name]}" for name in ("Observations", "Actions", "Reward", "Start", "End")
     )
 
 
+def _task_facts(model: Model) -> Iterator[str]:
+    grid, scenario = model.grid, model.scenario
+    counts = (
+        (grid.num_nodes, "node", "nodes"),
+        (grid.num_generators, "generator", "generators"),
+        (grid.num_batteries, "battery", "batteries"),
+        (len(scenario.wind_farms), "wind farm", "wind farms"),
+        (len(scenario.solar_farms), "solar farm", "solar farms"),
+    )
+    parts = _listed([f"{count} {one if count == 1 else many}" for count, one, many in counts if count])
+    outages = " It shows which generators and lines are out of service." if model.outages.names else ""
+    ahead = (
+        " It ends with the forecast and the planned generation of the next 12 hours." if scenario.year else ""
+    )
+    powers = _listed([f"±{power:g}" for power in grid.flexibility_up_mw])
+    energies = _listed([f"{energy:,g}" for energy in grid.capacity_mwh])
+    whose, hold = ("the", "The battery holds") if grid.num_batteries == 1 else ("each", "The batteries hold")
+    yield (
+        f"- **[Observation](#observations):** It has {model.observation_size} values, which give the time and the "
+        f"state of {parts}.{outages}{ahead}"
+    )
+    yield (
+        f"- **[Action](#actions):** The space is `{model.action_space()}`. An action sets {whose} battery's power to "
+        f"one of {model.levels} levels, within {powers} MW. {hold} {energies} MWh."
+    )
+    yield (
+        "- **[Reward](#reward):** It is minus the step's cost in Hz·h. A violation costs "
+        f"{grid.penalty_per_step:.4g} Hz·h for its own step, and the same for each later step of the day."
+    )
+    yield (
+        f"- **[End](#end):** The day ends after {model.steps} steps of {scenario.step_seconds:g} seconds. It fails "
+        f"earlier if a node's frequency deviates by more than {scenario.frequency_limit_hz:g} Hz, or a line's flow "
+        "passes its limit."
+    )
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
 def _commands() -> Iterator[str]:
-    yield "# Commands\n\nA mistake gets one message that names the cause, and exit status 2."
+    yield "# Commands"
+    yield "\nIf an option or a file is wrong, a command prints one message with the cause, and exits with status 2."
     commands: dict[str, Any] = typer.main.get_command(build_app()).commands
     for name, command in commands.items():
         yield f"\n## {name}\n\n{command.help}\n\n| option | default | meaning |\n|---|---|---|"

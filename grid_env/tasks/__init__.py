@@ -24,19 +24,23 @@ TASKS = {
 
 # For the reference: what makes each hard.
 CHALLENGES = {
-    "GridBalance-v0": "Five coarse levels, and rare long errors that fill or drain the battery.",
-    "GridBalanceScarce-v0": "An 8 MWh battery runs out within hours, so its energy must be rationed.",
-    "GridBalanceTwoBatteries-v0": "Many actions give the same power now, and differ only in what they leave for later.",
-    "GridBalanceCongested-v0": "A line binds around noon and at 18:00 unless the battery discharges, "
-    "and it must be charged for that hours ahead.",
-    "GridBalanceYear-v0": "Each day has its own load, forecast and first error, and the error's size follows the "
-    "forecast and comes in rough spells. The clock cannot be learnt by heart.",
-    "GridBalanceYearCongested-v0": "A line binds when load is high and wind low. Only the forecast tells on which days "
-    "the battery must be charged ahead.",
-    "GridBalanceRTS-v0": "On 73 buses, four farms err together and demand errs too. Which battery takes an error "
-    "decides whether a line overloads. There is no optimum, only a lower bound.",
-    "GridBalanceRTS-v1": "Wind, solar and demand err, and units and lines trip, all as in the published data. Stored "
-    "energy must be kept for errors that last for hours, and for a loss that may never come.",
+    "GridBalance-v0": "The battery has only five levels of power, and a rare forecast error lasts long enough to fill "
+    "or drain it.",
+    "GridBalanceScarce-v0": "The battery holds only 8 MWh and runs out within hours, so its energy must be rationed.",
+    "GridBalanceTwoBatteries-v0": "Many actions give the same total power now, and differ only in how much energy they "
+    "leave in each battery for later.",
+    "GridBalanceCongested-v0": "A line overloads around noon and at 18:00 unless the battery discharges, so the "
+    "battery must be charged hours ahead.",
+    "GridBalanceYear-v0": "Each day has its own load, forecast and first forecast error. The errors' size depends on "
+    "the forecast, and on whether the weather is calm or rough. So an agent cannot memorise what to do at each hour.",
+    "GridBalanceYearCongested-v0": "A line overloads when the load is high and the wind is low, unless the battery "
+    "discharges. Only the forecast tells on which days the battery must be charged ahead.",
+    "GridBalanceRTS-v0": "The grid has 73 buses. Its four wind farms have correlated forecast errors, and the demand "
+    "is uncertain too. Whether a line overloads depends on which battery covers an error. The optimum is unknown, "
+    "and there is only a lower bound on the cost.",
+    "GridBalanceRTS-v1": "Wind, solar and demand all have forecast errors, and generators and lines trip at the "
+    "published rates. Stored energy must be kept for errors that last for hours, and for an outage that may never "
+    "come.",
 }
 
 
