@@ -162,11 +162,16 @@ class Model:
         """Return a model of the same task with the load and wind forecast of `profile`, and a new day-ahead plan.
 
         The two models share everything else, so this is quick. To play the day, pass the result to `reset` as the
-        option `day`. A scenario that has a `year` but no `wind_model`, as on the RTS tasks, does not read its profile,
-        and gives the year's mean day. Use `on_day` there.
+        option `day`. A scenario that has a `year` but no `wind_model`, as on the RTS tasks, describes its days by
+        more than one profile. It refuses any profile but its own, which stands for its mean day. Use `on_day` there.
         """
         if not isinstance(profile, Profile):
             raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
+        if self.scenario.year and not self.scenario.wind_model and profile != self.scenario.profile:
+            raise InputError(
+                f"profile: the days of {self.scenario.name} are described by the series of its year, and not by a "
+                "profile; give their values to on_day"
+            )
         scenario = self.scenario.model_copy(update={"profile": profile, "day": None})
         return self.on_day(scenario.day_values()) if len(self.day) else self.of(Day(self.task, scenario))
 

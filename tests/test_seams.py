@@ -288,6 +288,23 @@ def test_risk_on_a_users_wind_model_is_what_verify_computes_for_it():
     assert found["expected_cost"] == pytest.approx(exact.expected_cost, rel=0.1)
 
 
+def test_a_users_error_of_demand_is_scaled_with_the_wind_and_never_dropped():
+    wind = Momentum()
+    wind.load_error_mw = np.linspace(-1, 1, len(wind.error_mw))
+    whole, doubled = (Model(scenario(wind=each)).sample_errors(3, seed=0) for each in (wind, wind.scaled(2)))
+    assert whole["load"].any() and doubled["load"] == pytest.approx(2 * whole["load"])
+    with pytest.raises(InputError, match="wind_model: has a load_error_mw"):
+        risk(made_up_table(1, minutes=60)[["wind_forecast_mw"]], Model(BASE), wind_model=wind)
+
+
+def test_a_profile_is_refused_where_it_would_not_be_read():
+    model = Model("GridBalanceRTS-v0")
+    own = model.scenario.profile
+    assert np.array_equal(model.with_day(own).day, model.day)
+    with pytest.raises(InputError, match=r"profile: .* on_day"):
+        model.with_day(own.model_copy(update={"load_mw": tuple(0.9 * np.array(own.load_mw))}))
+
+
 def test_risk_and_backtest_run_on_a_wind_model_in_one_file(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("mine.py").write_text(OWN_WIND)

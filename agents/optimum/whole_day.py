@@ -246,8 +246,8 @@ class Optimum:
         """A sentence for a report, which says for which model the figures hold, and gives their estimated error."""
         kind = "Exact for" if self._energy.is_lattice else "Interpolated on"
         return (
-            f"{kind} the reduced model (time, wind state and {self._energy.describe()}) under the chain; "
-            f"the full model's optimum is estimated to lie within {self.error:.2g} Hz·h of it."
+            f"{kind} the reduced model (time, wind state and {self._energy.describe()}) under the scenario's wind "
+            f"model. The full model's optimum is estimated to lie within {self.error:.2g} Hz·h of it."
         )
 
     def _solve(self, energy: EnergyPoints, *, with_risk: bool = False, **options: Any) -> list[float]:

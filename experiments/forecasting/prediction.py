@@ -56,6 +56,11 @@ def own_wind(model: Model, given: Any) -> ErrorModel | None:
         one_of("wind_model", given, WIND_MODELS)
     elif given is not None and not isinstance(given, WindModel):
         raise InputError(f"wind_model: must be {', '.join(WIND_MODELS)} or a WindModel, got {shown(given)}")
+    if getattr(given, "load_error_mw", None) is not None and given is not model.scenario.wind:
+        raise InputError(
+            "wind_model: has a load_error_mw, which would be left out of the risk; make this model the "
+            "scenario's `wind` instead"
+        )
     if given != "chain" and (isinstance(given, WindModel) or model.scenario.wind):
         own = (
             model.scenario.replace(wind=given, wind_model=None, year=None, day=None)

@@ -160,7 +160,7 @@ class WindModel(ErrorModel):
         return [self]
 
     def scaled(self, factor: float) -> "WindModel":
-        """Return the same model for wind forecasts and errors that are `factor` times as large."""
+        """Return the same model for forecasts and errors that are `factor` times as large."""
         return _Scaled(self, factor)
 
 
@@ -169,6 +169,7 @@ class _Scaled(WindModel):
         self._model, self._factor = model, factor
         self.error_mw, self.transitions = factor * np.asarray(model.error_mw), model.transitions
         self.observed, self.visits = model.observed, model.visits
+        self.load_error_mw = None if model.load_error_mw is None else factor * np.asarray(model.load_error_mw)
 
     def _own(self, day: DayAhead) -> DayAhead:
         return replace(day, forecast_mw=day.forecast_mw / self._factor)
