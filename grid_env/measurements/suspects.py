@@ -24,6 +24,7 @@ _BURST_ROWS = 6  # a longer excursion may be weather
 _UNIT_FACTOR = 3.5  # the least between two units is four: MW, and MWh in a quarter of an hour
 _WEATHER_MISSES = 25  # times the lower quartile of the daily misses, as logarithms
 _PREFIX_FACTOR = 300  # and a thousand lies between kW, MW and GW
+_LISTED_PLACES = 5
 
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -42,7 +43,7 @@ def describe_gaps(history: History) -> str:
         return "none"
     longest, interval = lengths.argmax(), history.interval_seconds
     return (
-        f"{lengths.sum():,} row(s) in {len(starts):,} gap(s), never bridged; the longest lasts "
+        f"{lengths.sum():,} row(s) in {len(starts):,} gap(s), which are not filled; the longest lasts "
         f"{spell_duration(lengths[longest] * interval)} from "
         f"{spell_time(history.start_seconds + starts[longest] * interval)}"
     )
@@ -75,24 +76,40 @@ def without_suspects(history: History) -> History:
 
 
 def find_suspects(history: History, *, load: bool = True) -> list[str]:
-    """Values that look wrong, as lines for the user."""
+    """Values that look wrong, as lines for the user. Each says how many there are, and where."""
     findings = []
     for part, quantity, series in _columns(history):
         label = LABELS[quantity] if quantity == LOAD else _whose(history, part) + LABELS[quantity]
         for what, flags in _flag(history, part, quantity).items() if load or quantity != LOAD else ():
             if flags.any():
-                row = int(flags.argmax())
-                findings.append(
-                    f"{flags.sum():,} {label} value(s) {what}, first {series.iloc[row]:,.6g} MW at "
-                    f"{spell_time(series.index[row].timestamp(), history.clock)} "
-                    f"({'left out, as gaps' if what == _IMPOSSIBLE else 'kept; empty their cells to leave them out'})"
+                places = _places(series, flags, history.clock)
+                fate = (
+                    "treated as gaps" if what == _IMPOSSIBLE else "kept; to leave them out, empty their cells"
                 )
+                findings.append(f"{flags.sum():,} {label} value(s) {what}, {places}. These values are {fate}")
     return findings + _unlike_sizes(_without(history, lambda flags: flags[_IMPOSSIBLE]), load)
 
 
 def impossible_above(values: Floats) -> float:
     """The size beyond which a value of this series cannot be a measurement."""
     return 10 * float(np.nanpercentile(np.abs(values), 99, method="lower")) or np.inf
+
+
+def _places(values: pd.Series, flags: Flags, clock: str) -> str:
+    """How many runs of flagged rows there are, and where the first few and the last one lie."""
+    starts, lengths = runs(flags)
+
+    def place(run: int) -> str:
+        first, last = (values.index[starts[run] + later].timestamp() for later in (0, lengths[run] - 1))
+        start, size = spell_time(first, clock), f"{values.iloc[starts[run]]:,.6g} MW"
+        if first == last:
+            return f"{start} ({size})"
+        return f"{start.removesuffix(f' {clock}')} to {spell_time(last, clock)} (starting at {size})"
+
+    listed = [place(run) for run in range(min(len(starts), _LISTED_PLACES))]
+    if more := len(starts) - len(listed):
+        listed.append(f"and {more:,} more, of which the last is {place(-1)}" if more > 1 else place(-1))
+    return f"in {len(starts):,} place{'s' * (len(starts) > 1)}: {'; '.join(listed)}"
 
 
 def _whose(history: History, part: Series) -> str:
@@ -180,7 +197,7 @@ def _flag(history: History, part: Series, quantity: str) -> dict[str, Flags]:
         if kind == "solar":
             expected = forecast > _SPIKE_SHARE * np.nanmax(forecast, initial=0)
             kinds["zero under a forecast of sunshine"] = (values == 0) & expected
-            kinds["of sunshine where the forecast has night"] = (forecast == 0) & (values > 0.1 * high)
+            kinds["well above zero where the forecast has night"] = (forecast == 0) & (values > 0.1 * high)
         kinds["equal to the forecast for 12 hours or more"] = (
             _lasting(
                 (values == forecast) & (working | night),
@@ -191,7 +208,7 @@ def _flag(history: History, part: Series, quantity: str) -> dict[str, Flags]:
         kinds["out of all proportion to the forecast, as if in another unit"] = _out_of_proportion(
             values, forecast, interval, night
         )
-        kinds["at which the forecast's size jumps too, as if the unit of both changed"] = _abrupt(
+        kinds["where the actual and the forecast both jump, as if their unit changed"] = _abrupt(
             values, _UNIT_FACTOR
         ) & _abrupt(forecast, _UNIT_FACTOR)
     if kind == "load":
@@ -200,7 +217,7 @@ def _flag(history: History, part: Series, quantity: str) -> dict[str, Flags]:
             values < usual / 2.5
         )
     elif quantity == FORECAST:
-        kinds["at which the size changes abruptly, as if the unit did"] = _abrupt(values, _PREFIX_FACTOR) & ~(
+        kinds["where the size jumps, as if the unit changed"] = _abrupt(values, _PREFIX_FACTOR) & ~(
             resting | np.roll(resting, 1)
         )
     taken = np.zeros(len(values), np.bool_)

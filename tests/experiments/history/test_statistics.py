@@ -1,5 +1,6 @@
 """The chain, the replayed days, the mean day and the diagnostics, on histories whose answers are known."""
 
+import re
 from datetime import UTC
 from itertools import pairwise
 
@@ -155,7 +156,7 @@ def test_quality_finds_the_time_of_day_of_jumps():
         (
             slice(50, 51),
             9000,
-            "1 actual value(s) far from both neighbours, first 9,000 MW at 2024-01-01 12:30",
+            "1 actual value(s) far from both neighbours, in 1 place: 2024-01-01 12:30 UTC (9,000 MW)",
         ),
         (slice(50, 53), 9000, "3 actual value(s) above three times"),
         (slice(50, 58), 0, "8 actual value(s) zero after a sudden drop"),
@@ -170,6 +171,36 @@ def test_suspects(rows, value, finding):
     actual[rows] = value
     (found,) = find_suspects(history_of(actual - forecast, forecast=forecast))
     assert found.startswith(finding)
+
+
+def suspects_with(rows):
+    forecast = 1000 + 100 * np.sin(np.arange(9600) / 9)
+    actual = forecast + 5
+    actual[rows] = -300
+    return find_suspects(history_of(actual - forecast, forecast=forecast))
+
+
+def test_a_suspect_is_told_with_each_of_its_places():
+    assert suspects_with([0, 96, 97, 98, 9599]) == [
+        "5 actual value(s) below zero, in 3 places: 2024-01-01 00:00 UTC (-300 MW); "
+        "2024-01-02 00:00 to 2024-01-02 00:30 UTC (starting at -300 MW); 2024-04-09 23:45 UTC (-300 MW). "
+        "These values are kept; to leave them out, empty their cells"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("places", "days", "rest"),
+    [
+        (5, "01-01 01-02 01-03 01-04 01-05", None),
+        (6, "01-01 01-02 01-03 01-04 01-05 01-06", None),
+        (7, "01-01 01-02 01-03 01-04 01-05 01-07", "and 2 more"),
+        (80, "01-01 01-02 01-03 01-04 01-05 03-20", "and 75 more"),
+    ],
+)
+def test_of_many_suspect_places_the_first_five_and_the_last_are_listed(places, days, rest):
+    (found,) = suspects_with(48 + 96 * np.arange(places))
+    assert f"in {places} places" in found and re.findall(r"2024-(\S+) 12:00 UTC", found) == days.split()
+    assert re.findall(r"and \d+ more", found) == [rest] * bool(rest)
 
 
 def test_a_wrong_unit_and_gaps_are_reported():
