@@ -25,7 +25,7 @@ def read_zone(name: Any) -> str:
 def on_local_clock(history: History, zone: str) -> History:
     """The same values under the times that the zone's wall clocks show.
 
-    The hour that the clocks skip and the hour that they repeat become gaps, so nothing is drawn across a change.
+    The hour that the clocks skip and the hour that they repeat become gaps, so nothing is interpolated across a change.
     """
     if zone == history.clock:
         return history

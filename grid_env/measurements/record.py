@@ -70,7 +70,7 @@ class Series:
 
     @property
     def sign(self) -> int:
-        """What one more MW of it adds to the grid's surplus."""
+        """1 for wind and solar, of which more is a surplus of power, and −1 for the load."""
         return -1 if self.kind == "load" else 1
 
     @property
@@ -87,7 +87,11 @@ def total_wind(series: Sequence[Series]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class History:
-    """Wind forecast, measured wind and load in MW, on a regular UTC grid. A gap is NaN."""
+    """Past forecasts and measurements in MW, at evenly spaced UTC times. A missing value (a gap) is NaN.
+
+    `table` has the wind's forecast and actual, and `load_mw` the load, if there is one. Where several farms, solar or
+    the load's forecast error count, `series` has a `Series` for each.
+    """
 
     table: pd.DataFrame  # columns FORECAST and ACTUAL, by the start of each interval
     interval_seconds: int
@@ -104,17 +108,17 @@ class History:
 
     @property
     def error_mw(self) -> NDArray[np.float64]:
-        """Actual minus forecast."""
+        """The wind's forecast error, which is actual minus forecast."""
         return (self.table[ACTUAL] - self.table[FORECAST]).to_numpy(dtype=np.float64)
 
     @property
     def parts(self) -> tuple[Series, ...]:
-        """Every series whose error counts."""
+        """Every series whose forecast error counts. Without `series`, that is the total wind alone."""
         return self.series or (Series("wind", "wind", self.table),)
 
     @property
     def surplus_mw(self) -> NDArray[np.float64]:
-        """[rows, parts]: the power that each part leaves over, against its forecast."""
+        """[rows, parts]: each part's surplus of power against its forecast. A shortfall is negative."""
         return np.column_stack([part.surplus_mw for part in self.parts])
 
     @property
@@ -129,16 +133,16 @@ class History:
 
     @property
     def first_midnight(self) -> int:
-        """The first day that begins within it, in days since 1970."""
+        """The first day that begins within the history, in days since 1970."""
         return -(-self.start_seconds // DAY_SECONDS)
 
     def with_tables(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> "History":
-        """With one change made to its table and to that of every series."""
+        """A copy in which `change` has been applied to the table, and to that of every series."""
         series = tuple(replace(each, table=change(each.table)) for each in self.series)
         return replace(self, table=change(self.table), series=series)
 
     def only(self, kinds: Sequence[str]) -> "History":
-        """With the series of these kinds alone, each of which it must hold."""
+        """A copy with only the series of these kinds. A kind that the history lacks is an error."""
         for kind in (kind for kind in kinds if all(part.kind != kind for part in self.parts)):
             raise InputError(f"errors: {self.name} was read without the forecast and the actual of {kind}")
         kept = tuple(part for part in self.parts if part.kind in kinds)
@@ -146,7 +150,7 @@ class History:
         return replace(self, table=total_wind(kept), series=() if is_plain else kept)
 
     def between(self, start_seconds: int, end_seconds: int) -> "History":
-        """The rows that begin from one time up to, but not including, another."""
+        """The rows that begin from one time up to, but not including, another. Both are seconds since 1970."""
         start, end = (pd.Timestamp(seconds, unit="s", tz="UTC") for seconds in (start_seconds, end_seconds))
 
         def cut(values: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
@@ -156,12 +160,12 @@ class History:
         return replace(self.with_tables(cut), load_mw=load if load is not None and len(load) else None)
 
     def scaled(self, factor: float) -> "History":
-        """Every value times `factor`."""
+        """A copy with every value multiplied by `factor`."""
         load = None if self.load_mw is None else self.load_mw * factor
         return replace(self.with_tables(lambda table: table * factor), load_mw=load)
 
     def error_at(self, seconds: NDArray[np.float64], *, hold: bool = False) -> NDArray[np.float64]:
-        """The error at times after the first row, interpolated linearly, and NaN in a gap or outside.
+        """The forecast error at these seconds after the first row, interpolated linearly. NaN in a gap or outside.
 
         With `hold`, the last value before a gap or the end lasts to the end of its own interval.
         """

@@ -22,7 +22,7 @@ Period = tuple[str, str]
 
 @dataclass(frozen=True)
 class MeasuredDays:
-    """Whole UTC days of measured error, sampled at a scenario's step."""
+    """The measured forecast errors of whole days, with one value for each step of a scenario."""
 
     dates: tuple[str, ...]  # ISO dates, in UTC
     error_mw: NDArray[np.float64]  # [days, steps + 1], in the data's own MW; with series, each one's surplus
@@ -44,18 +44,18 @@ class MeasuredDays:
         return np.array(self.dates, "datetime64[D]").astype(np.int64)
 
     def only(self, kept: NDArray[np.bool_]) -> "MeasuredDays":
-        """Some of these days."""
+        """The days for which `kept` is True."""
         dates = tuple(date for date, keep in zip(self.dates, kept, strict=True) if keep)
         values, reserve = (None if each is None else each[kept] for each in (self.values, self.reserve_mw))
         return replace(self, dates=dates, error_mw=self.error_mw[kept], values=values, reserve_mw=reserve)
 
     def without(self, reasons: dict[str, str]) -> "MeasuredDays":
-        """These days less those in `reasons`, which are noted as left out."""
+        """Without the dates in `reasons`, which are noted as left out, each with its reason."""
         kept = self.only(np.array([date not in reasons for date in self.dates], np.bool_))
         return replace(kept, left_out=dict(sorted((reasons | self.left_out).items())))
 
     def within(self, period: "Period | None") -> "MeasuredDays":
-        """The days of a period, which must hold one."""
+        """The days of a period. It is an error if there are none."""
         if period is None:
             return self
         first, last = period
@@ -64,7 +64,7 @@ class MeasuredDays:
         kept = replace(kept, left_out=left_out, skipped=list(left_out.values()).count(GAP))
         if not kept.dates:
             raise InputError(
-                f"period: there is no whole day to play from {first} to {last}; the history's run from "
+                f"period: there is no whole day to play from {first} to {last}; the history's days run from "
                 f"{self.dates[0]} to {self.dates[-1]}. {kept.account()}".strip()
             )
         return kept
@@ -103,11 +103,12 @@ def read_period(period: Any) -> "Period | None":
 
 
 def replay_days(history: History, step_seconds: float, steps: int) -> MeasuredDays:
-    """The error of every whole UTC day from its midnight on, interpolated linearly to the step.
+    """The forecast error of every whole UTC day in a history, interpolated linearly to steps of `step_seconds`.
 
-    A day is whole when each of its intervals has a value. Where the value at the closing midnight is absent,
-    the day's last value is held over its own interval, so nothing is drawn across a gap. An episode longer
-    than a day needs all of its own span too. A history with series gives [days, steps + 1, parts] of `surplus_mw`.
+    A day is whole if each of its intervals has a value. Where the value at its closing midnight is missing, the day's
+    last value is held constant, so nothing is interpolated across a gap. An episode that is longer than a day needs
+    values for all of its length. For a history with several series, the result has the shape [days, steps + 1,
+    series], and holds their `surplus_mw`.
     """
     history = checked(history)
     interval, start = history.interval_seconds, history.start_seconds

@@ -70,6 +70,7 @@ def check_same_area(sources: Sequence[Source]) -> None:
     for one, other in combinations(stated.values(), 2):
         if _conflict(one.area, other.area, (one.quantity == LOAD) != (other.quantity == LOAD)):
             raise InputError(
-                f"{one.column!r} in {one.path} is of {one.area!r}, and {other.column!r} in {other.path} of "
-                f"{other.area!r}; give data of one area, or `area={EVERY}` if they belong together"
+                f"{one.column!r} in {one.path} is for the area {one.area!r}, and {other.column!r} in "
+                f"{other.path} for {other.area!r}; give data of one area, or `area={EVERY}` if they belong "
+                "together"
             )

@@ -89,11 +89,15 @@ def split_parts(
     ]
     if kinds or not chosen:
         column = (kinds or list(categories))[0]
-        why = f"Those of {column.name!r} are not parts of one quantity. " if chosen else ""
+        why = (
+            f"Rows that differ in {column.name!r} are not parts of one quantity, so they cannot be added up. "
+            if chosen
+            else ""
+        )
         raise InputError(
             f"has several rows for one time, which differ in {listed}. {why}Choose with "
-            f"`where={column.name}={categories[column].iloc[0]}`, which may be repeated; regions that are left are "
-            f"added up, and the value {EVERY} leaves all"
+            f"`where={column.name}={categories[column].iloc[0]}`, which may be repeated. The regions that "
+            f"remain are added up, and the value {EVERY} keeps all rows"
         )
     codes, labels = pd.factorize(pd.Series([" / ".join(each) for each in zip(*parts.values(), strict=True)]))
     if len(labels) > MAX_PARTS:

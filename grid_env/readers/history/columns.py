@@ -194,7 +194,7 @@ def _wind(
     if not general or (splits and options.wind == "offshore"):
         return []
     unsure = options.wind == "offshore" or (splits and options.wind == "onshore")
-    note = f"taken whole: the column does not single out {options.wind} wind" if unsure else ""
+    note = f"the column does not single out {options.wind} wind, so all of it is used" if unsure else ""
     return [Choice(quantity, column, note=note) for column in general]
 
 

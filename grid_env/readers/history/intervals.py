@@ -30,7 +30,7 @@ def interval_lengths(
     if len(astray := np.flatnonzero(spacing % lengths.min())):
         raise InputError(
             f"{where(astray[0] + 1)}: the time is {spell_duration(spacing[astray[0]])} after the one before, "
-            f"off the file's grid of {spell_duration(lengths.min())}"
+            f"which is not a multiple of the file's interval of {spell_duration(lengths.min())}"
         )
     lengths[:-1] = np.minimum(lengths[:-1], spacing)
     return lengths

@@ -92,8 +92,8 @@ def _check_present(quantity: str, found: Sequence[Source], sources: Sequence[Sou
         )
     if len(parts := {source.part for source in found} & _SHORES) == 1:
         raise InputError(
-            f"{files}: `wind=total` needs both kinds, and the {label} is {(part := parts.pop())} only; add "
-            f"the other's file, or give `wind={part}`"
+            f"{files}: `wind=total` needs both onshore and offshore wind, and the {label} is "
+            f"{(part := parts.pop())} only; add the other's file, or give `wind={part}`"
         )
 
 

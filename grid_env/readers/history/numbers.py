@@ -75,7 +75,7 @@ def read_numbers(
     marks = [name for name, index in misfit.items() if index is None]
     if not marks:
         if (bad := next((i for i in filled if not looks_like_number(texts[i])), None)) is not None:
-            raise InputError(f"{quote(bad)} is neither a number nor a gap; mend or empty that cell")
+            raise InputError(f"{quote(bad)} is neither a number nor a gap; correct or empty that cell")
         both = " and ".join(quote(index) for index in misfit.values() if index is not None)
         raise InputError(f"{both} use different decimal marks")
     mark: Decimal | None = marks[0]
@@ -83,12 +83,12 @@ def read_numbers(
         mark = settle([texts[index] for index in filled])
     if mark is None:
         raise InputError(
-            f"{quote(open_[0])} is ambiguous, since its mark may set off decimals or thousands; "
+            f"{quote(open_[0])} is ambiguous, since its mark may be a decimal mark or a thousands separator; "
             "give `decimal=point` or `decimal=comma`"
         )
     values = np.full(len(texts), np.nan)
     values[filled] = [float(texts[index].translate(_PLAIN[mark])) for index in filled]
     values[np.isin(values, _GAP_NUMBERS)] = np.nan
     if len(huge := np.flatnonzero(np.abs(values) > 1e12)):
-        raise InputError(f"{quote(huge[0])} is too large to be a power; mend or empty that cell")
+        raise InputError(f"{quote(huge[0])} is too large to be a power; correct or empty that cell")
     return values[codes]

@@ -19,10 +19,10 @@ Unit = Literal["kW", "MW", "GW", "kWh", "MWh", "GWh"]
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is the command-line option of the same name.
+    """How to read files of measured data. Most fields are the command-line options of the same name.
 
-    `timezone`, `date_order`, `decimal`, `unit` and `encoding` apply only to the files that leave the matter
-    open, so that one odd file can be read along with others.
+    `timezone`, `date_order`, `decimal`, `unit` and `encoding` apply only to the files that do not show these
+    themselves, so that one unusual file can be read along with others.
     """
 
     wind: Wind = "onshore"

@@ -24,9 +24,9 @@ Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
 
 def read_history(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> History:
-    """Read forecast, measured wind and load from any number of files or DataFrames into one history.
+    """Read the wind forecast, the measured wind and the load from any number of files or DataFrames into one history.
 
-    Whatever a file leaves open raises an `InputError` that names the option to settle it.
+    If a file can be read in more than one way, this raises an `InputError` that names the option to choose with.
     """
     return merge_sources(read_files(paths, options), options.overlap)
 

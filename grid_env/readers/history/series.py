@@ -40,11 +40,12 @@ def read_series(
     farms: str | Sequence[str] = (),
     measured: bool = True,
 ) -> History:
-    """The series that `errors` names, of wind, solar and load, over the span that they share.
+    """Read the series that `errors` names (one or more of wind, solar and load), over the period that they share.
 
-    A farm is a part of its columns' names, or COLUMN=VALUE for its rows in a long table, and "each" takes all that
-    the files hold. Wind alone, as one total, gives what `read_history` does. Without `measured` the span is that of
-    the forecasts, and actuals may be absent. A file that holds only other series is passed over.
+    `farms` keeps wind farms apart. Name each by a part of its columns' names, or as COLUMN=VALUE for its rows, or
+    give "each" for all that the files hold. For the total wind alone, the result is that of `read_history`. With
+    `measured=False` the period is that of the forecasts, and actuals may be missing. A file that holds only other
+    series is skipped.
     """
     kinds, farms = read_kinds(errors), _read_farms(farms)
     if farms and "wind" not in kinds:

@@ -199,7 +199,9 @@ def _check_is_wind(plan: Plan, others: list[Column]) -> None:
                 and names.SOURCE.search(text := names.words(held[0]))
                 and "wind" not in text
             ):
-                raise InputError(f"is of {held[0][:40]!r} by its column {column.name!r}, and not of wind")
+                raise InputError(
+                    f"holds {held[0][:40]!r} and not wind, according to its column {column.name!r}"
+                )
 
 
 def _one_area(body: Body, column: Column | None, wanted: str | None) -> Body:
@@ -253,8 +255,9 @@ def _read_column(plan: Plan, body: Body, column: Column, options: ReadOptions) -
     if plan.publisher.decimal == "comma" and options.decimal != "point" and shown_decimal(cells) == "point":
         for row in (row for row, cell in enumerate(cells) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell)):
             raise InputError(
-                f"{where(row)}: {cells[row]!r} means thousands at {plan.publisher.name}, but other cells have "
-                "decimal points; download the file again, or give `decimal=point` if they all do"
+                f"{where(row)}: in {plan.publisher.name}'s files the point in {cells[row]!r} separates "
+                "thousands, but other cells have decimal points; download the file again, or give "
+                "`decimal=point` if they all do"
             )
     return read_numbers(
         cells, where, partial(_settle_decimal, plan, body, _unit(plan, column, options)[0], options)

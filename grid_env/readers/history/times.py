@@ -94,7 +94,7 @@ def read_times(
         repeats
         or options.overlap != "refuse"  # an autumn hour that stands twice shows that the zone is right
     ):
-        advice = "give the right `timezone`" if reason == "from `timezone`" else "mend or empty those rows"
+        advice = "give the right `timezone`" if reason == "from `timezone`" else "correct or empty those rows"
         raise InputError(
             f"{where(impossible[0])}: has values at a time that the clocks skip in {zone} ({reason}); {advice}, or "
             "leave them out with `overlap=last`"

@@ -249,7 +249,7 @@ def _live_island(bus: Any, gen: Any, branch: Any) -> tuple[Any, Any]:
     _refuse(
         "bus",
         bus[np.isin(island, live) & ~main],
-        f"is cut off from the rest; the grid has {len(live)} islands, and only one can be modelled. "
-        f"Set the type of the buses to leave out to {_ISOLATED}",
+        f"is cut off from the rest; the grid has {len(live)} islands, and only one can be modelled. To leave "
+        f"buses out, set their type to {_ISOLATED}",
     )
     return bus[main], branch[branch.F_BUS.isin(bus.BUS_I[main])]

@@ -99,7 +99,7 @@ def test_new_entsoe_files_name_their_kind_in_the_file_name_only(tmp_path):
     assert_reads_as(read_history([onshore, offshore], ReadOptions(wind="total")), data * 1.25)
     with pytest.raises(InputError, match="wind=offshore"):
         read_history([offshore])
-    with pytest.raises(InputError, match="`wind=total` needs both kinds"):
+    with pytest.raises(InputError, match="`wind=total` needs both onshore and offshore wind"):
         read_history([onshore], ReadOptions(wind="total"))
 
 
@@ -127,7 +127,7 @@ def test_a_marked_autumn_hour_needs_no_twin(tmp_path):
 
 def test_old_smard_saved_by_an_english_spreadsheet_is_refused(tmp_path):
     lines = [line.rstrip("0") if "." in line[-4:] else line for line in smard(truth(), "actual", "uhrzeit")]
-    with pytest.raises(InputError, match="means thousands at SMARD"):
+    with pytest.raises(InputError, match=r"in SMARD's files the point in .* separates thousands"):
         read_history([write(tmp_path / "a.csv", lines)])
 
 

@@ -96,7 +96,7 @@ def changed(line, text):
         (changed(6, "2024-02-01 01:00,1200,5,1300,5"), "line 6 has 5 cells"),
         (changed(6, "2024-02-30 01:00,1,2"), "line 6: '2024-02-30' is not a date"),
         (changed(6, "2024-02-01 25:00,1,2"), "line 6: '25:00' is not a time"),
-        (changed(6, "2024-02-01 01:07,1,2"), "line 6.*off the file's grid"),
+        (changed(6, "2024-02-01 01:07,1,2"), "line 6.*not a multiple of the file's interval"),
         (changed(6, ",1,2"), "line 6 has values but no time"),
         (changed(6, "time,actual,forecast"), "line 6 starts a second table"),
         ([*changed(6, '2024-02-01 01:00,"1,5",2'), "2024-02-03 00:00,1.5,2"], "different decimal marks"),

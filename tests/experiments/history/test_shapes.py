@@ -208,7 +208,7 @@ def test_what_does_not_add_up_is_refused(read, column, shares, cause):
 
 
 def test_another_source_or_area_is_not_taken_for_the_wind(read):
-    with pytest.raises(InputError, match="is of 'Solar' by its column 'Source'"):
+    with pytest.raises(InputError, match="holds 'Solar' and not wind, according to its column 'Source'"):
         read(TIDY.set_axis(["time", "forecast", "actual"], axis=1).assign(Source="Solar"))
     with pytest.raises(InputError, match="found no onshore wind"):
         read({"unix_seconds": SECONDS, "forecast_values": FORECAST, "production_type": "solar"})
