@@ -30,14 +30,21 @@ _COMMANDS = (
     "export",
     "benchmark",
 )
+_HELP = """Balance a power grid with batteries while the wind strays from its forecast.
+
+An agent (a controller) runs a simulated grid for one day at a time. The day's
+cost is its frequency deviation, summed over the nodes and over time, in Hz·h.
+The day fails if the frequency or a line's flow passes its limit.
+
+To study agents, start with compare. To work with measured wind, start with
+reserve or fit. `gridbalance COMMAND --help` explains each, with an example.
+"""
 
 
 def build_app() -> typer.Typer:
     """Every subcommand under one application. Their heavy imports wait until they run."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback(help="Balance a power grid with batteries while the wind strays from its forecast.")(
-        lambda: None
-    )
+    app.callback(help=_HELP)(lambda: None)
     for name in _COMMANDS:
         app.command(name)(importlib.import_module(f"{__name__}.{name.replace('-', '_')}").command)
     return app

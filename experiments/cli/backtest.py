@@ -15,26 +15,35 @@ if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
 _SCALE = (
-    "Grid MW for each MW of the data. By default a fitted scenario's own; on any other, the first window's error "
-    "becomes as large as the scenario's."
+    "The MW of the simulated grid that stand for one MW of the data, such as 1/1500. A scenario from `fit` "
+    "has its own. For any other, the default makes the forecast error of the first window as large as the "
+    "scenario's."
 )
 _PATHS = (
-    "Samples of each day's wind. By default 500, or 100 on a large grid or for an agent without act_batch."
+    "How many times each day's forecast errors are sampled. By default 500, or 100 on a large grid or for "
+    "an agent without an act_batch method."
+)
+
+_WIND_MODEL = (
+    "The model of the forecast errors: conditional (ours, which depends on the forecast), chain (the "
+    "paper's Markov chain), or your own as FILE.py:NAME."
 )
 
 
 @with_read_options
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Wind forecast and measured wind.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Files of past wind forecasts and measured wind.")
+    ],
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     agent: options.Agent = "greedy",
-    wind_model: Annotated[
-        str, typer.Option(metavar="MODEL", help="conditional, chain, or your own as FILE.py:NAME.")
-    ] = "conditional",
+    wind_model: Annotated[str, typer.Option(metavar="MODEL", help=_WIND_MODEL)] = "conditional",
     window_days: Annotated[
-        int, typer.Option(metavar="N", help="How many past days each model is fitted to.")
+        int, typer.Option(metavar="N", help="The window: how many past days each model is fitted to.")
     ] = 365,
-    refit_days: Annotated[int, typer.Option(metavar="N", help="Days from one fit to the next.")] = 91,
+    refit_days: Annotated[
+        int, typer.Option(metavar="N", help="Fit the model again after this many days.")
+    ] = 91,
     period: options.Period = None,
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     paths: Annotated[int | None, typer.Option(metavar="N", help=_PATHS)] = None,
@@ -52,7 +61,18 @@ def command(
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Predict each measured day's risk before it happens, then play it. A stopped run resumes."""
+    """Check on past days whether the predicted risks of failure came true.
+
+    For each measured day, it predicts the probability that the simulated grid
+    fails, from what was known before that day. It then simulates the day with its
+    measured forecast errors, and writes a report that compares predictions and
+    outcomes. The files must reach beyond the first window, which is used only for
+    fitting. A stopped run resumes when you repeat the command.
+
+    Example:
+
+        gridbalance backtest history.csv --period 2020-01-01/2020-12-31
+    """
     from experiments.evaluation import open_executor
     from experiments.fitting import account
     from experiments.forecasting import backtest

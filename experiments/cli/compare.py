@@ -16,19 +16,31 @@ if TYPE_CHECKING:
     from grid_env.readers.history import MeasuredDays, ReadOptions
 
 _AGENT = (
-    "Repeat for each: idle, random, greedy, tree:horizon=3, optimal, mpc, search, ppo, ppo:path=FILE, maskable-ppo, "
-    "dqn, sac, sb3:path=FILE, or FILE.py:CLASS. The option shield=day shields any. "
-    "By default idle, greedy, tree, optimal and ppo."
+    "An agent to run. Repeat for more. Simple rules: idle, random, greedy. Planners: tree (the paper's), "
+    "mpc, search, optimal. Learners: ppo, maskable-ppo, dqn, sac, distilled, post-decision. A learner is "
+    "trained first, unless you name its file, as in ppo:path=FILE. Your own: FILE.py:CLASS, or "
+    "sb3:path=FILE for a Stable-Baselines3 model. Options follow a colon, as in tree:horizon=3, and "
+    "shield=day forbids any agent's riskiest actions. By default idle, greedy, tree, optimal and ppo, or "
+    "others on a large grid."
 )
-_EPISODES = "Number of days. By default 1,000, fewer on a large grid or a Year task, or all of a history."
+_EPISODES = (
+    "The number of days (episodes). By default 1,000, or fewer on a large grid or a Year task. With "
+    "--history, all of its whole days."
+)
 _HISTORY = (
-    "Replay measured days from this file, in place of the chain, which is optimistic. Repeat for more files."
+    "Replay the measured forecast errors in this file, in place of sampled ones. Repeat for more files."
 )
-_BOUND = "Compute a cost that no agent can beat. It is on by default where there is no optimum."
-_SCALE = "Grid MW for each MW of the history. By default the scenario's."
+_BOUND = (
+    "Compute a cost that no agent can beat. By default it stands in for the gap, on sampled days whose "
+    "optimum cannot be computed."
+)
+_SCALE = "The MW of the simulated grid that stand for one MW of the history. By default the scenario's."
 _FORESIGHT = (
-    "Compute each day's least cost had its wind been known. On with the default agents and one battery."
+    "Compute the least cost of each day for someone who knows its wind in advance. It is on by default if "
+    "you name no agent and the grid has at most one battery control."
 )
+
+_GAP = "Measure how much more each agent costs than the optimal policy, where that can be computed."
 
 
 @with_read_options
@@ -39,11 +51,11 @@ def command(
     action_grid: options.ActionGrid = "fixed",
     episodes: Annotated[int | None, typer.Option(metavar="N", help=_EPISODES)] = None,
     seed: Annotated[
-        int, typer.Option(metavar="N", help="The seed that chooses the days, and of any training.")
+        int, typer.Option(metavar="N", help="The random seed of the sampled days, and of any training.")
     ] = 0,
     history: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_HISTORY)] = None,
-    foresight: Annotated[bool | None, typer.Option(help=_FORESIGHT, show_default=False)] = None,
-    gap: Annotated[bool, typer.Option(help="Measure the gap to the optimum, where there is one.")] = True,
+    foresight: Annotated[bool | None, options.switch(_FORESIGHT, show_default=False)] = None,
+    gap: Annotated[bool, options.switch(_GAP)] = True,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The folder for the results. By default a new runs/compare-N."),
@@ -56,15 +68,25 @@ def command(
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     line_limits: options.LineLimits = True,
     outages: Annotated[
-        bool, typer.Option(help="With --no-outages no unit or line fails. The weather stays the same.")
+        bool, options.switch("With --no-outages no generator or line trips. The weather stays the same.")
     ] = True,
-    lower_bound: Annotated[bool | None, typer.Option(help=_BOUND, show_default=False)] = None,
+    lower_bound: Annotated[bool | None, options.switch(_BOUND, show_default=False)] = None,
     threads: options.Threads = None,
     errors: options.Errors = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Play agents on the same days, and write a table and a report. A stopped run resumes."""
+    """Run several agents on the same days, and compare their costs and failures.
+
+    It prints a table, and writes an HTML report. A day's cost is its frequency
+    deviation, summed over the nodes and over time, in Hz·h. A day fails if the
+    frequency or a line's flow passes its limit, which adds a penalty to the cost.
+    A stopped run resumes when you repeat the command.
+
+    Example:
+
+        gridbalance compare --agent greedy --agent tree:horizon=3 --episodes 100
+    """
     from experiments.evaluation import compare, open_executor
     from experiments.reporting.terminal import print_summary
 

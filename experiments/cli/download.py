@@ -12,14 +12,24 @@ from grid_env.errors import printable
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help="The publisher: smard.")],
-    period: Annotated[str, typer.Option(metavar="FROM/TO", help="UTC days, such as 2019-01-01/2019-12-31.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The history to write.")],
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="The publisher. The only one is smard (SMARD.de).")
+    ],
+    period: Annotated[
+        str,
+        typer.Option(
+            metavar="FROM/TO", help="The first and the last UTC day, such as 2019-01-01/2019-12-31."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The CSV file to write.")],
     region: Annotated[
-        str, typer.Option(metavar="NAME", help="DE, AT, 50Hertz, Amprion, TenneT, TransnetBW, …")
+        str,
+        typer.Option(
+            metavar="NAME", help="A country or control area: DE, AT, 50Hertz, Amprion, TenneT, TransnetBW, …"
+        ),
     ] = "DE",
     base_url: Annotated[
-        str | None, typer.Option(metavar="URL", help="Another address of the service.")
+        str | None, typer.Option(metavar="URL", help="Use this address in place of SMARD's own.")
     ] = None,
     cache: Annotated[
         Path | None,
@@ -35,7 +45,14 @@ def command(
         typer.Option(metavar="SERIES", help="Which of wind, solar and load to fetch, with commas between."),
     ] = "wind",
 ) -> None:
-    """Download the forecast and the measurement of onshore wind, solar or load, as a tidy history in MW."""
+    """Download past forecasts and measurements of onshore wind, solar or load.
+
+    It writes one CSV file in MW and UTC, which the other commands can read.
+
+    Example:
+
+        gridbalance download smard --period 2019-01-01/2019-12-31 --out wind.csv
+    """
     from experiments.download.smard import BASE_URL, CREDIT, download_smard
     from experiments.running.progress import Bars
     from grid_env.measurements.record import read_kinds
@@ -61,12 +78,13 @@ def command(
                 f"Wrote {len(table):,} rows of {result.interval_seconds // 60} min to {out}, in MW and UTC."
             ),
             *(
-                f"  {name:<17} {gaps:,} not published, and left empty"
+                f"  {name:<17} {gaps:,} value(s) not published, and left empty"
                 for name, gaps in table.isna().sum().items()
             ),
             *["  The load is not published for this region."]
             * (kinds[0] == "wind" and not any(name.startswith("load") for name in table)),
-            f"Fetched {result.chunks - result.cached:,} chunk(s), and took {result.cached:,} from the cache.",
+            f"Fetched {result.chunks - result.cached:,} weekly file(s), and took {result.cached:,} from the "
+            "cache.",
             f"{CREDIT}. Credit it wherever you show these data.",
             printable(
                 f"Next: gridbalance fit {shlex.quote(str(out))}{asked} --wind-model conditional --out my-wind"

@@ -9,21 +9,32 @@ from experiments.cli import options
 from grid_env.errors import printable
 from grid_env.folders import check_file
 
-_EACH = "Repeat for each {}, or give one value for all."
+_SOC = "The state of charge at the start, from 0 to 1. Give one value for all batteries, or repeat for each."
+_ERROR = "The wind's forecast error at the start, in MW. Give one value for all farms, or repeat for each."
 
 
 def command(
-    horizon: Annotated[int, typer.Option(metavar="N", help="Steps to look ahead.")],
+    horizon: Annotated[int, typer.Option(metavar="N", help="How many steps the tree looks ahead.")],
     out: Annotated[Path, typer.Option(metavar="FILE.drn", help="The file to write.")],
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
     step: Annotated[int, typer.Option(metavar="K", help="The step of the day to start from.")] = 0,
-    soc: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH.format("battery"))] = None,
-    wind_error_mw: Annotated[list[float] | None, typer.Option(metavar="X", help=_EACH.format("farm"))] = None,
+    soc: Annotated[list[float] | None, typer.Option(metavar="X", help=_SOC)] = None,
+    wind_error_mw: Annotated[list[float] | None, typer.Option(metavar="X", help=_ERROR)] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write the planner's tree MDP as a Storm DRN file."""
+    """Export the tree planner's decision problem for the Storm model checker.
+
+    The paper's planner builds a tree of all actions and forecast errors over the
+    next few steps, which is a Markov decision process (MDP). This command writes
+    one such tree in Storm's DRN format, and prints the values that Storm should
+    find for it.
+
+    Example:
+
+        gridbalance export --horizon 2 --out tree.drn
+    """
     from agents import TreePlanner, write_drn
 
     model = options.load_model(scenario, levels, action_grid)

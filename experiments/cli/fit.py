@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli.history_options import with_read_options
-from experiments.cli.options import Errors, read_scale
+from experiments.cli.options import read_scale
 from experiments.cli.spelling import say
 from grid_env import Model
 from grid_env.arguments import one_of
@@ -18,61 +18,97 @@ if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
 
-_FARM = "A farm, by a part of its columns' names or as COLUMN=VALUE. Repeat to fit farms that err together."
-_WIND_MODEL = "chain, the paper's; or conditional, which knows the forecast and which `risk` needs."
+_DAY_PANEL = "The mean day: the load and the wind forecast, averaged by time of day"
+_FARM = (
+    "A wind farm, named by a part of its columns' names, or as COLUMN=VALUE for its rows. Repeat to fit "
+    "several farms with correlated errors."
+)
+_ERRORS = (
+    "Whose forecast errors to fit: one or more of wind, solar and load, with commas between. By default wind."
+)
+_WIND_MODEL = (
+    "The model of the forecast errors: chain (the paper's Markov chain, which ignores the forecast) or "
+    "conditional (ours, which depends on it). Choose conditional for `risk`."
+)
 
 
 def _day_option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Mean day")
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=_DAY_PANEL)
 
 
 @with_read_options
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Tables of wind forecast, measured wind, load.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Files of past wind forecasts, measured wind and, optionally, load."
+        ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     scenario: Annotated[
-        str, typer.Option(metavar="NAME|FILE", help="The scenario to put the chain into.")
+        str, typer.Option(metavar="NAME|FILE", help="The scenario whose grid is to get the fitted model.")
     ] = "three-node",
-    states: Annotated[int, typer.Option(metavar="N", help="Number of error values in the chain.")] = 41,
+    states: Annotated[
+        int, typer.Option(metavar="N", help="The number of forecast error values in the Markov chain.")
+    ] = 41,
     step_seconds: Annotated[
-        float | None, typer.Option(metavar="N", help="The chain's step. Default: the scenario's.")
+        float | None,
+        typer.Option(metavar="N", help="The length of a time step, in seconds. By default the scenario's."),
     ] = None,
     data_scale: Annotated[
         str | None,
         typer.Option(
-            metavar="X", help="Grid MW per MW of error. Default: as much error as the scenario has."
+            metavar="X",
+            help="The MW of the simulated grid that stand for one MW of the data. The default makes the "
+            "forecast error as large as the scenario's.",
         ),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier fit in DIR.")] = False,
     months: Annotated[
-        str | None, _day_option("LIST", "The months of the mean day, such as 6,7,8 or all. Default: dec-feb.")
+        str | None,
+        _day_option("LIST", "The months to average over, such as 6,7,8 or all. By default dec-feb."),
     ] = None,
     weekdays: Annotated[
         str | None,
-        _day_option("LIST", "The weekdays of the mean day, such as sat,sun or all. Default: mon-fri."),
+        _day_option("LIST", "The weekdays to average over, such as sat,sun or all. By default mon-fri."),
     ] = None,
     day_timezone: Annotated[
         str | None,
         _day_option(
-            "ZONE", "The time zone of the mean day's clock. Default: --timezone, else the files' own."
+            "ZONE", "The time zone of the mean day. By default that of --timezone, or else the files' own."
         ),
     ] = None,
     keep_day: Annotated[
         bool,
         typer.Option(
-            "--keep-day", help="Keep the scenario's own day-ahead plan.", rich_help_panel="Mean day"
+            "--keep-day",
+            help="Keep the scenario's own load and wind forecast, and do not use the mean day.",
+            rich_help_panel=_DAY_PANEL,
         ),
     ] = False,
     wind_model: Annotated[str, typer.Option(metavar="MODEL", help=_WIND_MODEL)] = "chain",
     farm: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_FARM)] = None,
-    load_error: Annotated[bool, typer.Option("--load-error", help="Fit the error of demand too.")] = False,
-    errors: Errors = None,
+    load_error: Annotated[
+        bool,
+        typer.Option(
+            "--load-error",
+            help="Fit the load's forecast error too. This is for the chain; with the conditional model, use --errors "
+            "wind,load.",
+        ),
+    ] = False,
+    errors: Annotated[str | None, typer.Option(metavar="LIST", help=_ERRORS)] = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Fit a model of the forecast errors to measured data, and write a scenario that uses it."""
+    """Fit a model of the forecast errors to measured data, and write a scenario.
+
+    It prints how closely the model matches the data. The folder gets a
+    scenario.toml, which compare, risk and backtest take as --scenario.
+
+    Example:
+
+        gridbalance fit history.csv --wind-model conditional --out mine
+    """
     from experiments.fitting import account, fitting
     from experiments.fitting.farms import read_farms, with_joint_errors
     from experiments.fitting.mean_day import DayChoice
@@ -93,7 +129,8 @@ def command(
 
     if load_error and (errors or wind_model != "chain"):
         raise InputError(
-            "--load-error: is for the chain's joint errors; give --errors wind,load in its place"
+            "--load-error: works only with --wind-model chain, and without --errors; give --errors "
+            "wind,load in its place"
         )
     if (farm or load_error) and wind_model == "chain" and not errors:
         warnings: list[str] = []
@@ -120,20 +157,16 @@ def command(
     say(account.describe_fit(fit))
     written = fitting.save_fit(fit, out)
     next_command = f"gridbalance compare --scenario {shlex.quote(str(out / fitting.SCENARIO_FILE))}"
-    say([f"\nWrote {', '.join(written)} to {out}", f"Compare agents on drawn days: {next_command}"])
+    say([f"\nWrote {', '.join(written)} to {out}", f"Compare agents on sampled days: {next_command}"])
     if joint:
-        say(
-            [
-                "For errors that follow the forecast and hold at every time scale, add `wind_model=conditional`."
-            ]
-        )
+        say(["This model ignores the forecast. For errors that depend on it, add `wind_model=conditional`."])
         return
     measured = shlex.quote(str(out / fitting.HISTORY_FILE))
     say(
         [
-            f"and on the measured days:     {next_command} --history {measured}",
-            "A chain tends to promise fewer failed days than measured wind gives, so run both."
+            f"and on the measured days:       {next_command} --history {measured}",
+            "The chain tends to give fewer failed days than measured wind does, so run both."
             if wind_model == "chain" and not history.series
-            else f"Tomorrow's risk:              {next_command.replace('compare', 'risk FORECAST_FILE', 1)}",
+            else f"Tomorrow's risk:                {next_command.replace('compare', 'risk FORECAST_FILE', 1)}",
         ]
     )

@@ -8,24 +8,35 @@ import typer
 
 from experiments.cli import checks, options
 
-_AGENTS = "An agent to place against the front, named as in compare. Repeat for more."
-_EPISODES = "Days to play of an agent that is not verified, such as search or mpc."
+_AGENTS = "An agent to compare with the front. `gridbalance compare --help` lists the names. Repeat for more."
+_EPISODES = (
+    "How many days to simulate for an agent whose results cannot be computed exactly, such as search or mpc."
+)
 
 
 def command(
     objective: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="The objective to set against the cost: throughput, reserve or failure."
+            metavar="NAME",
+            help="What to trade against the cost. throughput: the energy through the batteries, which wears "
+            "them. reserve: the energy by which the generators depart from their plan. failure: the "
+            "probability that the day fails.",
         ),
     ] = "throughput",
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENTS)] = None,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
-    solves: Annotated[int, typer.Option(metavar="N", help="The most weights to solve the day for.")] = 40,
+    solves: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            help="The most points of the front to compute. Each is one optimisation of the whole day.",
+        ),
+    ] = 40,
     episodes: Annotated[int, typer.Option(metavar="N", help=_EPISODES)] = 1000,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    as_json: options.AsJson = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The folder for the results. By default a new runs/front-N."),
@@ -33,7 +44,16 @@ def command(
     overwrite: options.Overwrite = False,
     threads: options.Threads = None,
 ) -> None:
-    """Find the exact trade-off between the cost and another objective, and place agents against it."""
+    """Compute the best possible trade-off between the cost and a second objective.
+
+    The result is the Pareto front: the least expected cost (frequency deviation)
+    for each amount of the objective. The command plots it, and says how far each
+    agent lies above it.
+
+    Example:
+
+        gridbalance front --objective throughput --agent greedy --out front
+    """
     from experiments.trade_offs import front
     from experiments.trade_offs.report import describe_front
 

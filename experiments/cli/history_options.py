@@ -10,27 +10,49 @@ import typer
 
 # Name, type, metavar and help. `ReadOptions` holds the defaults and checks the values.
 _OPTIONS: tuple[tuple[str, Any, str, str], ...] = (
-    ("wind", str, "KIND", "onshore (the default), offshore or total."),
-    ("timezone", str, "ZONE", "Zone of times in files that give none, such as Europe/Berlin or UTC."),
-    ("date_order", str, "ORDER", "day-first, month-first or year-first, where dates leave it open."),
-    ("decimal", str, "MARK", "point or comma, where numbers such as 1.242 leave it open."),
-    ("unit", str, "UNIT", "Unit of columns that give none: kW, MW (the default), GW, kWh, MWh or GWh."),
-    ("encoding", str, "NAME", "Encoding of files that are not Unicode, such as cp1252."),
+    ("wind", str, "KIND", "Which wind to read: onshore (the default), offshore or total."),
+    ("timezone", str, "ZONE", "The time zone of files that state none, such as Europe/Berlin or UTC."),
+    ("date_order", str, "ORDER", "How to read ambiguous dates: day-first, month-first or year-first."),
+    ("decimal", str, "MARK", "The decimal mark of ambiguous numbers such as 1.242: point or comma."),
+    ("unit", str, "UNIT", "The unit of columns that state none: kW, MW (the default), GW, kWh, MWh or GWh."),
+    ("encoding", str, "NAME", "The encoding of files that are not Unicode, such as cp1252."),
     ("sheet", list[str], "NAME", "A sheet to read in a workbook. Repeat for more."),
     (
         "where",
         list[str],
         "COLUMN=VALUE",
-        "Only these rows of a long table. Regions that are left are added up.",
+        "In a table with several rows for each time, read only these rows, such as Region=North. The "
+        "regions that remain are added up.",
     ),
     ("area", str, "NAME", "The area to read in a file that holds several."),
-    ("time_column", list[str], "NAME", "The time column. Give it twice for a date and a time."),
+    (
+        "time_column",
+        list[str],
+        "NAME",
+        "The time column. Give it twice if the date and the time of day have separate columns.",
+    ),
     ("forecast_column", list[str], "NAME", "The wind forecast's column, by name or number."),
     ("actual_column", list[str], "NAME", "The measured wind's column, by name or number."),
-    ("load_column", list[str], "NAME", "The load's column, by name or number, or 'none'."),
-    ("forecast_file", list[Path], "FILE", "One of the files, whose wind column is a forecast."),
-    ("actual_file", list[Path], "FILE", "One of the files, whose wind column is measured."),
-    ("overlap", str, "RULE", "Where two values for one time differ: refuse (the default), first or last."),
+    ("load_column", list[str], "NAME", "The load's column, by name or number. With 'none', no load is read."),
+    (
+        "forecast_file",
+        list[Path],
+        "FILE",
+        "A file whose wind column is a forecast, where the file does not say so.",
+    ),
+    (
+        "actual_file",
+        list[Path],
+        "FILE",
+        "A file whose wind column is measured, where the file does not say so.",
+    ),
+    (
+        "overlap",
+        str,
+        "RULE",
+        "What to do where two values for the same time differ: refuse (the default), or keep the first or "
+        "the last.",
+    ),
 )
 
 
@@ -43,7 +65,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(command)
     parameters = [parameter for name, parameter in signature.parameters.items() if name != "read_options"]
     for name, kind, metavar, text in _OPTIONS:
-        option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading wind data")
+        option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the data files")
         parameters.append(
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]

@@ -11,7 +11,7 @@ from grid_env import save_scenario
 from grid_env.errors import printable
 from grid_env.folders import check_file
 
-_SIZED = "sized to the wind's error"
+_SIZED = "sized to the forecast error"
 
 
 def _option(metavar: str, text: str, default: str) -> Any:
@@ -21,32 +21,57 @@ def _option(metavar: str, text: str, default: str) -> Any:
 def command(
     case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file.")],
     out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The scenario to write.")],
-    chain: Annotated[Path | None, _option("FILE", "A wind chain from `fit`.", "built-in")] = None,
-    profile: Annotated[Path | None, _option("FILE", "A mean day from `fit`.", "built-in")] = None,
+    chain: Annotated[
+        Path | None,
+        _option("FILE", "The Markov chain of the forecast error: a wind-chain.json from `fit`.", "built-in"),
+    ] = None,
+    profile: Annotated[
+        Path | None,
+        _option("FILE", "The day's load and wind forecast: a mean-day.csv from `fit`.", "built-in"),
+    ] = None,
     loading: Annotated[
-        float | None, _option("X", "The day's peak load over the case's load.", "1, or less if need be")
+        float | None,
+        _option("X", "The day's peak load, as a multiple of the case's load.", "1, or less if need be"),
     ] = None,
     wind_share: Annotated[
-        float | None, _option("X", "The mean forecast over the mean load.", "the data's, or less if need be")
+        float | None,
+        _option(
+            "X", "The mean wind forecast, as a share of the mean load.", "the data's, or less if need be"
+        ),
     ] = None,
     wind_bus: Annotated[
-        list[str] | None, _option("BUS", "A wind farm's bus. Repeat for more.", "the strongest bus")
+        list[str] | None,
+        _option("BUS", "A wind farm's bus. Repeat for more.", "the bus that can send out the most"),
     ] = None,
     battery_bus: Annotated[
         list[str] | None,
         _option(
-            "BUS[:GROUP]", "A battery's bus. Repeat for more; a group is one control.", "the next strongest"
+            "BUS[:GROUP]",
+            "A battery's bus. Repeat for more. Batteries with the same GROUP act as one.",
+            "the next best bus",
         ),
     ] = None,
-    battery_mw: Annotated[float | None, _option("X", "All batteries' power.", _SIZED)] = None,
-    battery_mwh: Annotated[float | None, _option("X", "All batteries' capacity.", _SIZED)] = None,
-    reserve_mw: Annotated[float | None, _option("X", "All generators' reserve, each way.", _SIZED)] = None,
-    damping_mw_per_hz: Annotated[float | None, _option("X", "All loads' damping.", _SIZED)] = None,
+    battery_mw: Annotated[float | None, _option("X", "The batteries' total power, in MW.", _SIZED)] = None,
+    battery_mwh: Annotated[
+        float | None, _option("X", "The batteries' total capacity, in MWh.", _SIZED)
+    ] = None,
+    reserve_mw: Annotated[
+        float | None, _option("X", "The generators' total reserve in each direction, in MW.", _SIZED)
+    ] = None,
+    damping_mw_per_hz: Annotated[
+        float | None,
+        _option("X", "By how many MW the total load changes for each Hz of frequency deviation.", _SIZED),
+    ] = None,
     inertia_seconds: Annotated[
-        float, typer.Option(metavar="X", help="Each machine's inertia constant.")
+        float, typer.Option(metavar="X", help="Each generator's inertia constant, in seconds.")
     ] = 5.0,
     ramp_percent_per_min: Annotated[
-        float | None, _option("X", "Each generator's ramp, in percent of its size.", "the case's, or 2")
+        float | None,
+        _option(
+            "X",
+            "How fast each generator can change its output, in percent of its size a minute.",
+            "the case's, or 2",
+        ),
     ] = None,
     levels: Annotated[
         int, typer.Option(metavar="N", help="How many evenly spaced values each control can take.")
@@ -56,12 +81,22 @@ def command(
         str | None,
         _option(
             "RULE",
-            "economic: the cheapest, which keeps the bottlenecks. even: all units loaded alike.",
-            "economic, given costs",
+            "How the generators' day-ahead plan is made. economic: at the least cost, which keeps the "
+            "grid's bottlenecks. even: with all generators loaded alike.",
+            "economic, if the case has costs",
         ),
     ] = None,
 ) -> None:
-    """Turn a MATPOWER case into a scenario."""
+    """Turn a power network in MATPOWER's format into a scenario.
+
+    A case file has no wind, batteries or frequency dynamics, so the command adds
+    them, and prints all that it assumed. The other commands take the result as
+    --scenario. It needs the matpower extra.
+
+    Example:
+
+        gridbalance import-grid case118.m --out case118.toml
+    """
     from grid_env.importing.importer import convert
     from grid_env.importing.options import ImportOptions
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,31 +15,49 @@ from grid_env.threads import THREADS_VARIABLE, usable_cores
 
 DEFAULT_SCENARIO = "three-node"
 
+
+def switch(text: str, show_default: bool = True) -> Any:
+    """An option with a --no- form. Those are listed apart, since their second column would narrow all other help."""
+    return typer.Option(help=text, show_default=show_default, rich_help_panel="Switches")
+
+
 Scenario = Annotated[
     str,
     typer.Option(
-        metavar="NAME", help="A built-in scenario, a task's id such as GridBalance-v0, or a TOML file."
+        metavar="NAME",
+        help="The grid to simulate: a built-in scenario's name, a task's id such as GridBalance-v0, or a "
+        "TOML file.",
     ),
 ]
-Agent = Annotated[str, typer.Option(metavar="NAME", help="One agent, named as in compare.")]
+Agent = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="The agent that controls the grid. `gridbalance compare --help` lists the names."
+    ),
+]
 Levels = Annotated[
     int | None,
     typer.Option(
-        metavar="N", help="How many evenly spaced values each control can take. By default the scenario's."
+        metavar="N",
+        help="How many evenly spaced values each control, such as a battery's power, can take. By default "
+        "the scenario's.",
     ),
 ]
 ActionGrid = Annotated[
     str,
     typer.Option(
         metavar="GRID",
-        help="fixed: even levels. balanced: only levels that can cancel the error. continuous: any value.",
+        help="Which values a control can take. fixed: evenly spaced levels over its whole range. balanced: "
+        "levels over only those values with which the present forecast error can still be cancelled. "
+        "continuous: any value in its range.",
     ),
 ]
 Workers = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help="The number of processes, by default one for each core. With 0, this one does the work.",
+        help="The number of worker processes, by default one for each core. With 0, the main process does "
+        "all the work.",
     ),
 ]
 Scheduler = Annotated[
@@ -53,34 +71,55 @@ Wrappers = Annotated[
     typer.Option(
         "--wrapper",
         metavar="MODULE:NAME",
-        help="Play every agent behind this wrapper, also as FILE.py:NAME. Repeat for more, the innermost first.",
+        help="Run every agent inside this Gymnasium wrapper, given as MODULE:NAME or FILE.py:NAME. Repeat "
+        "for more, the innermost first.",
     ),
 ]
 Period = Annotated[
-    str | None, typer.Option(metavar="FROM/TO", help="Only these UTC days, such as 2020-01-01/2020-12-31.")
+    str | None,
+    typer.Option(
+        metavar="FROM/TO",
+        help="Simulate only the measured days from FROM to TO, both included, such as 2020-01-01/2020-12-31.",
+    ),
 ]
 DayTimezone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="Days run from this zone's midnight. By default UTC.")
+    str | None,
+    typer.Option(
+        metavar="ZONE",
+        help="The time zone in which a day runs from midnight to midnight, such as Europe/Berlin. By default UTC.",
+    ),
 ]
 DecidedAt = Annotated[
     str | None,
-    typer.Option(metavar="HH:MM", help="Use only the measurements up to this time on the day before."),
+    typer.Option(
+        metavar="HH:MM",
+        help="Use only the measurements up to this time on the day before. By default all up to the start of the "
+        "day count.",
+    ),
 ]
 Errors = Annotated[
     str | None,
-    typer.Option(metavar="LIST", help="The series whose errors count, of wind,solar,load. By default wind."),
+    typer.Option(
+        metavar="LIST",
+        help="Whose forecast errors count: one or more of wind, solar and load, with commas between. By default "
+        "wind, unless the scenario models only the total of several.",
+    ),
 ]
 LineLimits = Annotated[
     bool,
-    typer.Option(help="With --no-line-limits the lines can carry any flow. The dispatch stays the same."),
+    switch(
+        "With --no-line-limits the lines can carry any flow. The generators' day-ahead plan stays the same."
+    ),
 ]
 Threads = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help="Threads of each search, optimum or verification. By default one, and all cores in verify.",
+        help="The number of threads for each search, optimum or verification. By default one, or all cores "
+        "in verify.",
     ),
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 

@@ -8,21 +8,36 @@ import typer
 from experiments.cli import checks, options
 from grid_env.errors import printable
 
-_LABELS = "Add the exact action values to the infos, where the scenario has an optimum."
+_LABELS = "Add the exact value (Q) of every action to each step's info, where the optimum can be computed."
 
 
 def command(
     agent: options.Agent,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The data set's folder.")],
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
-    episodes: Annotated[int, typer.Option(metavar="N", help="Days to play.")] = 100,
-    seed: Annotated[int, typer.Option(metavar="N", help="Chooses the days. compare plays none of them.")] = 0,
+    episodes: Annotated[
+        int, typer.Option(metavar="N", help="The number of days (episodes) to record.")
+    ] = 100,
+    seed: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="The random seed of the days. With any seed, they differ from those of compare."
+        ),
+    ] = 0,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
-    labels: Annotated[bool, typer.Option(help=_LABELS)] = True,
+    labels: Annotated[bool, options.switch(_LABELS)] = True,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Play an agent, and write its days as a Minari data set for offline learning."""
+    """Record an agent's days as a data set for offline reinforcement learning.
+
+    The data set is in Minari's format, and holds each step's observation, action
+    and reward. It needs the minari extra.
+
+    Example:
+
+        gridbalance record --agent greedy --out datasets/greedy-v0
+    """
     from experiments.evaluation import record
     from experiments.running.progress import Bars
 
@@ -41,7 +56,9 @@ def command(
         )
     labelled = dataset.storage.metadata["has_action_values"]
     note = (
-        ", with exact action values" if labelled else ", without action values: there is no optimum" * labels
+        ", with exact action values"
+        if labelled
+        else ", without action values, since the optimum cannot be computed here" * labels
     )
     days = f"{dataset.total_episodes:,} day{'s' * (dataset.total_episodes > 1)}"
     print(f"Recorded {days} of {dataset.total_steps:,} steps in all{note}.")

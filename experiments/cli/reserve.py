@@ -15,12 +15,18 @@ from grid_env.errors import printable
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
-_FILES = "Past forecasts and actuals, and the day's forecast."
-_PERIOD = "Size each of these days from its past alone, and score it."
-_ERRORS = "The series whose errors count, of wind, solar and load, with commas between."
-_DECIDED = "The time on the day before up to which actuals are known."
-_LARGEST = "The largest unit that may trip. The upward reserve is at least this."
-_RESERVE_PRICE = "The price of one MW of reserve for the day. Give both prices to find the cheapest mix."
+_FILES = "Files of past forecasts and measurements, and of the forecast for the day."
+_PERIOD = (
+    "In place of --date, check the method on these past days, such as 2024-01-01/2024-12-31. Each is sized "
+    "from what was known before it."
+)
+_ERRORS = "Whose forecast errors count: one or more of wind, solar and load, with commas between."
+_DECIDED = "Use only the measurements up to this time on the day before."
+_LARGEST = "The MW of the largest generator that may trip. The upward reserve is at least this."
+_RESERVE_PRICE = (
+    "The price of one MW of reserve for the day. Give both prices to find the cheapest mix of reserve and "
+    "battery."
+)
 _BATTERY_PRICE = "The price of one MWh of battery for the day."
 
 
@@ -28,13 +34,17 @@ _BATTERY_PRICE = "The price of one MWh of battery for the day."
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FILES)],
     date: Annotated[
-        str | None, typer.Option(metavar="D", help="The day to size. It needs no actuals.")
+        str | None,
+        typer.Option(
+            metavar="D", help="The day to size, such as 2025-03-01. It needs a forecast, but no measurements."
+        ),
     ] = None,
     period: Annotated[str | None, typer.Option(metavar="FROM/TO", help=_PERIOD)] = None,
     target: Annotated[
         float,
         typer.Option(
-            metavar="P", help="The chance that the reserve falls short on a day, upward and downward each."
+            metavar="P",
+            help="The accepted probability that the reserve falls short on a day, in each direction.",
         ),
     ] = 0.01,
     errors: Annotated[str, typer.Option(metavar="SERIES", help=_ERRORS)] = "wind",
@@ -43,17 +53,32 @@ def command(
     largest_unit_mw: Annotated[float | None, typer.Option(metavar="X", help=_LARGEST)] = None,
     reserve_price: Annotated[float | None, typer.Option(metavar="X", help=_RESERVE_PRICE)] = None,
     battery_price: Annotated[float | None, typer.Option(metavar="X", help=_BATTERY_PRICE)] = None,
-    window_days: Annotated[int, typer.Option(metavar="N", help="The most days that a fit looks back.")] = 730,
-    refit_days: Annotated[int, typer.Option(metavar="N", help="Days from one fit to the next.")] = 30,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    window_days: Annotated[
+        int, typer.Option(metavar="N", help="The most past days that the method's regressions are fitted to.")
+    ] = 730,
+    refit_days: Annotated[
+        int, typer.Option(metavar="N", help="Fit the regressions again after this many days.")
+    ] = 30,
+    as_json: options.AsJson = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the figures and a report here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the results and an HTML report into this folder."),
     ] = None,
     overwrite: options.Overwrite = False,
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Size a day's upward and downward reserve in the files' own MW, or score such sizes over a period."""
+    """Find how much reserve power to keep ready for a day's forecast errors.
+
+    Upward reserve covers a shortfall of power, such as less wind than was
+    forecast. Downward reserve covers a surplus. Both are in the MW of your files,
+    and no grid is simulated. Give --date for one day, or --period to check how
+    well the method would have done on past days.
+
+    Example:
+
+        gridbalance reserve history.csv tomorrow.csv --date 2025-03-01
+    """
     from experiments.fitting import account
     from experiments.forecasting import reserve
     from experiments.forecasting.reserves.lines import describe_reserve

@@ -15,15 +15,24 @@ if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
 _FILES = (
-    "The day's wind forecast. Measured wind up to its first instant, if there is any, sharpens the figures."
+    "The day's wind forecast. If the files also hold measured wind from before the day, the prediction uses "
+    "it."
 )
-_ERROR = "The error at 00:00, in the file's MW. By default the measured one, or else it is drawn."
-_SCALE = "Grid MW for each MW of the data. By default the scenario's."
+_ERROR = (
+    "The forecast error (actual minus forecast) at 00:00, in the MW of the files. By default the measured "
+    "one. Without a measurement, the wind model supplies it."
+)
+_SCALE = "The MW of the simulated grid that stand for one MW of the data. By default the scenario's."
 _TARGET = "Also find the smallest battery whose failure probability is at most this."
 _PATHS = (
-    "Samples of the day's wind. By default 10,000, or 400 for an agent that decides for one day at a time."
+    "How many times the day's forecast errors are sampled. By default 10,000, or 2,000 on a large grid, or "
+    "400 for an agent without an act_batch method. A small --target raises the default."
 )
-_WIND_MODEL = "conditional, chain, or your own as FILE.py:NAME. By default the scenario's."
+_WIND_MODEL = (
+    "The model of the forecast errors: conditional (ours, which depends on the forecast), chain (the "
+    "paper's Markov chain), or your own as FILE.py:NAME. By default the scenario's, but a built-in "
+    "scenario's chain is replaced by the conditional model."
+)
 
 
 @with_read_options
@@ -32,18 +41,25 @@ def command(
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     agent: options.Agent = "greedy",
     date: Annotated[
-        str | None, typer.Option(metavar="D", help="The day, if the file covers several.")
+        str | None,
+        typer.Option(
+            metavar="D", help="The day, such as 2025-03-01. It is needed if the files cover several."
+        ),
     ] = None,
     wind_error_mw: Annotated[float | None, typer.Option(metavar="X", help=_ERROR)] = None,
     soc: Annotated[
         list[float] | None,
-        typer.Option(metavar="X", help="The charge at 00:00, from 0 to 1: one, or one per battery."),
+        typer.Option(
+            metavar="X",
+            help="The state of charge at 00:00, from 0 to 1. Give one value for all batteries, or repeat for "
+            "each.",
+        ),
     ] = None,
     target: Annotated[float | None, typer.Option(metavar="P", help=_TARGET)] = None,
     wind_model: Annotated[str | None, typer.Option(metavar="MODEL", help=_WIND_MODEL)] = None,
     paths: Annotated[int | None, typer.Option(metavar="N", help=_PATHS)] = None,
     levels: options.Levels = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    as_json: options.AsJson = False,
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     day_timezone: options.DayTimezone = None,
     errors: options.Errors = None,
@@ -51,7 +67,17 @@ def command(
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """From a day's forecast: its probability of failure, its expected cost, and the hours in which the risk lies."""
+    """Predict from a day's wind forecast how likely the simulated grid is to fail.
+
+    It samples the day's forecast errors many times, and runs an agent on each
+    sample. A day fails if the frequency or a line's flow passes its limit. The
+    command prints the probability of that, the hours in which it would happen,
+    and the expected cost (frequency deviation).
+
+    Example:
+
+        gridbalance risk tomorrow.csv --scenario mine/scenario.toml
+    """
     from rich.console import Console
 
     from experiments.fitting import account
@@ -62,7 +88,7 @@ def command(
     model = options.load_model(scenario, levels)
     forecast = history_for(model, files, read_options, errors, measured=False)
     say([*account.describe_sources(forecast), ""], sys.stderr)
-    with checks.agent_failures(), Console(stderr=True).status("drawing the day") as status:
+    with checks.agent_failures(), Console(stderr=True).status("simulating the day") as status:
         summary = risk(
             forecast,
             model,

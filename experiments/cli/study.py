@@ -17,24 +17,28 @@ if TYPE_CHECKING:
 _FULL, _QUICK = (100, 25**6), (10, 20_000)  # days, and action sequences
 _LEAST_SEQUENCES = 625  # the larger of the two example cells
 _SEQUENCES = (
-    "Leave out cells with more action sequences over their horizon. By default none; with --quick 20,000."
+    "Leave out the combinations in which the planner has more than this many sequences of actions to choose "
+    "from. By default none is left out. With --quick the limit is 20,000."
 )
-_HISTORY = "Measured wind to fit the 15-minute matrix to. It changes that figure alone."
+_HISTORY = (
+    "Measured wind for the figure of the forecast error's 15-minute transition probabilities. It changes "
+    "nothing else."
+)
 
 
 @with_read_options
 def command(
     quick: Annotated[
         bool,
-        typer.Option("--quick", help="Play ten days of each combination, and leave out the largest trees."),
+        typer.Option(
+            "--quick", help="Simulate ten days for each combination, and leave out the largest trees."
+        ),
     ] = False,
     episodes: Annotated[
         int | None,
-        typer.Option(
-            metavar="N", help="Days for each combination of grid, horizon and levels. By default 100."
-        ),
+        typer.Option(metavar="N", help="The number of days for each combination. By default 100."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Chooses the days.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The random seed of the sampled days.")] = 0,
     max_sequences: Annotated[int | None, typer.Option(metavar="N", help=_SEQUENCES)] = None,
     history: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_HISTORY)] = None,
     out: Annotated[
@@ -48,7 +52,17 @@ def command(
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Run the paper's numerical study, and draw its figures beside the paper's values. A stopped run resumes."""
+    """Repeat the paper's numerical study, and compare the results with the paper's.
+
+    The paper is Balancing Wind and Batteries (Badings et al., 2021). Its tree
+    planner runs the same days in 45 combinations of a grid, a horizon (how far it
+    looks ahead) and a number of action levels. The command prints tables, and
+    writes an HTML report. A stopped run resumes when you repeat the command.
+
+    Example:
+
+        gridbalance study --quick
+    """
     from experiments.evaluation import open_executor
     from experiments.pipeline.days import EvaluationDays
     from experiments.running.checkpoint import open_checkpoint

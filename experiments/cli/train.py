@@ -21,12 +21,19 @@ if TYPE_CHECKING:
     from agents.learning import Policy
 
 _OUT = (
-    "The policy file: FILE.npz for plain arrays, or FILE.zip for an archive that Stable-Baselines3 loads too. "
-    "By default runs/ALGORITHM.zip, or .npz for distilled and post-decision, or a numbered name if that is taken."
+    "The policy file: FILE.npz for plain arrays, or FILE.zip for an archive that Stable-Baselines3 loads "
+    "too. By default runs/ALGORITHM.zip, or .npz for distilled and post-decision. If that name is taken, a "
+    "number is added."
 )
-_ALGORITHM = "ppo, maskable-ppo, dqn, sac, distilled or post-decision."
-_CURVE = "Draw the learning curve beside the policy file, with the planner and the optimum as lines."
-_SHIELD = "Train behind the shield, which looks ahead to the end of the day or this many steps."
+_ALGORITHM = "The learning algorithm: ppo, maskable-ppo, dqn, sac, distilled or post-decision."
+_CURVE = (
+    "Save a plot of the learning curve beside the policy file, with the costs of the tree planner and the "
+    "optimum for comparison."
+)
+_SHIELD = (
+    "Train with the shield, which forbids the riskiest actions. It looks ahead to the end of the day, or "
+    "this many steps."
+)
 
 
 def command(
@@ -34,22 +41,48 @@ def command(
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
-    steps: Annotated[int | None, typer.Option(metavar="N", help="Steps to train for.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the network and the training days.")] = 0,
+    steps: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of environment steps to train for. The default depends on the algorithm and the "
+            "scenario.",
+        ),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="The random seed of the network and of the training days.")
+    ] = 0,
     hyperparameters: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A TOML file whose values replace the shipped ones.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A TOML file of hyperparameters, which replace the built-in ones."),
     ] = None,
     shield: Annotated[str | None, typer.Option(metavar="day|STEPS", help=_SHIELD)] = None,
     shield_margin: Annotated[
-        float | None, typer.Option(metavar="X", help="Extra probability of failure that the shield allows.")
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="How much higher an action's probability of failure may be than the safest action's, before the "
+            "shield forbids it. By default 0.",
+        ),
     ] = None,
-    tensorboard: Annotated[Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs.")] = None,
-    curve: Annotated[bool, typer.Option(help=_CURVE)] = True,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs into this folder.")
+    ] = None,
+    curve: Annotated[bool, options.switch(_CURVE)] = True,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
     line_limits: options.LineLimits = True,
 ) -> None:
-    """Train a learner, and save the checkpoint that does best on validation days. A stopped training resumes."""
+    """Train a policy, which is a learned controller, and save it to a file.
+
+    During training the policy is tested on a fixed set of validation days, and
+    the version that does best on them is saved. A stopped training resumes when
+    you repeat the command.
+
+    Example:
+
+        gridbalance train ppo --out runs/ppo.npz
+    """
     from agents.learning import LEARNERS, train
     from experiments.running.progress import Bars
 
@@ -144,14 +177,14 @@ def _report(policy: "Policy", out: Path, shield: str | None, margin: float | Non
     agent += f",shield={shield}" if shield else ""
     agent += f",shield_margin={margin}" if margin else ""
     print(
-        f"Kept the checkpoint at {record.chosen_steps:,} of {record.curve[-1][0]:,} steps. It costs "
-        f"{cost(dict(record.curve)[record.chosen_steps])} Hz·h a day on the "
-        f"{record.hyperparameters['validation_days']:,} validation days that chose it."
+        f"Kept the best checkpoint, from step {record.chosen_steps:,} of {record.curve[-1][0]:,}. Its mean "
+        f"cost is {cost(dict(record.curve)[record.chosen_steps])} Hz·h on the "
+        f"{record.hyperparameters['validation_days']:,} validation days that were used to choose it."
     )
     if record.teacher:
-        print(f"Its teacher was {record.teacher}.")
+        print(f"It was trained to imitate {record.teacher}.")
     print(printable(f"Policy: {out}"))
-    print(printable(f"Judge it on unseen days with: compare --agent {shlex.quote(agent)}"))
+    print(printable(f"Test it on new days with: gridbalance compare --agent {shlex.quote(agent)}"))
 
 
 def _draw_curve(policy: "Policy", path: Path) -> None:

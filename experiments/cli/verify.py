@@ -10,8 +10,11 @@ import typer
 from experiments.cli import checks, options
 from grid_env.threads import THREADS_VARIABLE, usable_cores
 
-_EQUAL_RISK = "Also give the gap to the best policy that fails at most as often."
-_RESOLUTION = "Merge stored energies this close, in MWh. By default only equal ones, where that fits."
+_EQUAL_RISK = "Also say how much more the agent costs than the best policy that fails at most as often."
+_RESOLUTION = (
+    "Treat the batteries' stored energy as lying on points this many MWh apart. By default it is exact, "
+    "unless that would take too many points."
+)
 
 
 def command(
@@ -19,7 +22,8 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="Named as in compare. It must be deterministic, and not remember earlier steps.",
+            help="The agent. `gridbalance compare --help` lists the names. It must be deterministic, and "
+            "must not remember earlier steps.",
         ),
     ],
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
@@ -32,7 +36,7 @@ def command(
         ),
     ] = 1e-6,
     resolution_mwh: Annotated[float | None, typer.Option(metavar="X", help=_RESOLUTION)] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    as_json: options.AsJson = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The folder for the results. By default a new runs/verify-N."),
@@ -43,7 +47,17 @@ def command(
     threads: options.Threads = None,
     equal_risk: Annotated[bool, typer.Option("--equal-risk", help=_EQUAL_RISK)] = False,
 ) -> None:
-    """Compute an agent's expected cost and failure probability, and draw where its risk arises."""
+    """Compute an agent's expected cost and failure probability without sampling.
+
+    It follows every possible course of the wind through the day, apart from very
+    rare ones, so the results have no sampling noise. It also plots when, and in
+    which states, the agent fails. It works on small grids whose forecast is the
+    same every day.
+
+    Example:
+
+        gridbalance verify --agent greedy
+    """
     from experiments.evaluation.verifying import describe, run_verification
 
     model = options.load_model(scenario, levels, action_grid, line_limits)
