@@ -53,11 +53,14 @@ def download_smard(
     progress: Callable[[int, int], object] | None = None,
     errors: Any = "wind",
 ) -> Download:
-    """Write the UTC days of a period, in MW, with what is not published as gaps. `out` is replaced only at the end.
+    """Download forecasts and measurements from SMARD.de, and write them to the CSV file `out`, in MW and UTC.
 
-    Without `overwrite`, a repeat may only fill the gaps of the file that it wrote. With it, every week is fetched
-    again, since SMARD revises its figures. `errors` names the series whose forecast and actual are written, of wind,
-    solar and load.
+    `period` is the first and the last UTC day, such as "2019-01-01/2019-12-31". `errors` names the series to fetch:
+    one or more of wind, solar and load. Values that were not published are left empty.
+
+    `out` is replaced only once the download is complete. Without `overwrite`, a repeated call may only fill the gaps
+    in the file that it wrote. With it, any file is replaced and every week is fetched again, since SMARD revises its
+    figures. The result has the data as `table`.
     """
     kinds = read_kinds(errors)
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9-]{0,30}", region):

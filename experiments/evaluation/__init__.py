@@ -1,4 +1,4 @@
-"""Playing agents on the same days, on any number of workers."""
+"""Running agents on the same days and comparing them, in one process or many."""
 
 from experiments.evaluation.api import compare, evaluate
 from experiments.evaluation.recording import record

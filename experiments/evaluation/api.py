@@ -45,15 +45,23 @@ def evaluate(
     read_options: Any = None,
     gap: bool | None = None,
 ) -> Record:
-    """Play one agent on the days that `compare` would use, and write nothing.
+    """Run one agent on the days that `compare` would use, and return each day's results. Nothing is written.
 
-    Returns arrays with a value for each day: `cost`, `j`, `violation` (0 for none, then frequency, line and
-    solver), `steps`, `shield_steps`, `seconds`, `throughput_mwh` and `reserve_mwh`. Raises `AgentError` if the
-    agent fails. Without an executor the work is done in this process. The arguments are as in `compare`. The
-    exception has the finished days as `days`.
+    The arguments are as in `compare`. The result maps each of these names to an array with one value for each day:
 
-    On drawn days of a model that has an optimum, there are also `adjusted_cost` and `gap`. The mean of `gap` is
-    the `gap_to_optimum` of `compare`. `gap=False` saves the time of solving, and `gap=True` refuses to go without.
+    - `cost` and `j`: the day's cost and the paper's measure J, in Hz·h.
+    - `violation`: 0 if the day did not fail. Otherwise the cause: 1 for the frequency, 2 for a line, 3 for the
+      solver.
+    - `steps` and `shield_steps`: how many steps the day lasted, and in how many the shield replaced the action.
+    - `seconds`: the time that the agent took to decide.
+    - `throughput_mwh` and `reserve_mwh`: the energy through the batteries, and the energy of the reserve that was
+      used.
+
+    On sampled days of a model whose optimum can be computed, there are two more. `adjusted_cost` has the same
+    expected value as `cost`, with most of the sampling noise removed. The mean of `gap` is the `gap_to_optimum` of
+    `compare`. `gap=False` saves the time of computing the optimum, and `gap=True` raises an error if there is none.
+
+    If the agent raises an exception, this raises `AgentError`, whose `days` holds the days that were finished.
     """
     model, runner = as_model(model), Runner(executor or InProcess())
     spec = agent_spec(agent)
@@ -126,29 +134,40 @@ def compare(
     lower_bound: bool | None = None,
     read_options: Any = None,
 ) -> dict[str, Any]:
-    """What `gridbalance compare` does. Returns the contents of summary.json, with the folder as `out`.
+    """Run several agents on the same days, and write a report, as `gridbalance compare` does.
 
-    An agent is a name as on the command line, a class, an instance or a Stable-Baselines3 model. A mapping names
-    them, and None stands for the defaults. `model` may be a task's id or a scenario, and `history` a path or several,
-    of which `period`, `data_scale` and `read_options` mean what they do for an environment.
-    An agent that fails is listed under `errors`, and the days that it finished are kept. Without an executor the
-    work is done in this process, and an instance is played itself, not a copy.
+    Returns the contents of summary.json, with the folder of the results under the key `out`.
 
-    Day i is `reset(seed=seed * 10_000_000 + i)`. There may be 50 agents and a million days. By default:
+    - `agents` is a list, a mapping from names to agents, or None for the defaults. An agent is a name as on the
+      command line, a class, an instance or a Stable-Baselines3 model. If one raises an exception, it is listed under
+      `errors`, and the days that it finished are kept.
+    - `model` is a `Model`, a task's id or a scenario.
+    - `history` is one or more files of measured data, which are replayed in place of sampled days. `period`,
+      `data_scale` and `read_options` apply to it as they do in an environment.
+    - `executor` runs the work, and can come from `open_executor`. Without one the work is done in this process, and
+      an agent that you pass as an instance is used itself, not a copy of it.
 
-    - Days are 1,000 up to 30 nodes, 300 up to 300, 100 up to 3,000 and 30 beyond; at most 100 where each is new, and
-      40 with a level for each device.
-    - The agents are `idle`, `greedy`, `tree` (at horizon 1 if 2 would take long), `optimal` where it can be computed,
-      and `ppo` up to 500 nodes. With a level for each device, `mpc` and `search` replace the last three. What is left
-      out is listed with its reason. An agent that you name is never left out.
-    - Foresight comes with the default agents, where there is at most one battery control.
+    Sampled day i is the episode of `reset(seed=seed * 10_000_000 + i)`. The limits are 50 agents and a million days.
+    These are the defaults:
 
-    summary.json has the settings, `agents`, `optimum`, `foresight`, `lower_bound`, `alike`, `left_out`, `errors` and
-    `notes`. An agent has `agent` as typed, `episodes`, `gap_estimator`, `failures`, and, each with a `NAME_interval`,
-    `mean_cost`, `mean_j`, `mean_throughput_mwh`, `mean_reserve_mwh`, `failure_rate`, `difference_from_best`,
-    `gap_to_optimum` and `seconds_per_decision`. episodes.csv has `agent`, `episode`, `cost`, `j`, `violation`, `steps`,
-    `seed` or `date`, `shield_steps`, `foresight_cost`, `adjusted_cost`, `lower_bound`, `throughput_mwh` and
-    `reserve_mwh`. A name that a spreadsheet would run gets a leading `'`.
+    - There are 1,000 days on grids of up to 30 nodes, 300 up to 300 nodes, 100 up to 3,000 nodes, and 30 beyond.
+      There are at most 100 if every day has a new forecast, and at most 40 if an action has a level for each device
+      (a `MultiDiscrete` space).
+    - The agents are `idle`, `greedy`, `tree` (with horizon 1 if 2 would take long), `optimal` where it can be
+      computed, and `ppo` on up to 500 nodes. If an action has a level for each device, `mpc` and `search` replace the
+      last three. A default agent that is left out is listed with the reason. One that you name is never left out.
+    - Foresight, the least cost of a day whose wind is known in advance, is computed with the default agents if there
+      is at most one battery control.
+
+    summary.json has the settings, `agents`, `optimum`, `foresight`, `lower_bound`, `alike` (agents that chose nearly
+    the same actions), `left_out`, `errors` and `notes`. Each entry of `agents` has `agent` (its name), `episodes`,
+    `gap_estimator` and `failures`. It also has `mean_cost`, `mean_j`, `mean_throughput_mwh`, `mean_reserve_mwh`,
+    `failure_rate`, `difference_from_best`, `gap_to_optimum` and `seconds_per_decision`, each with its 95% confidence
+    interval as `NAME_interval`.
+
+    episodes.csv has a row for each agent and day, with `agent`, `episode`, `cost`, `j`, `violation`, `steps`, `seed`
+    or `date`, `shield_steps`, `foresight_cost`, `adjusted_cost`, `lower_bound`, `throughput_mwh` and `reserve_mwh`. A
+    name that a spreadsheet would run as a formula gets a leading `'`.
     """
     model = as_model(model)
     if agents is not None and not isinstance(agents, Mapping):
@@ -193,7 +212,8 @@ def _select_days(
         read_measured(model, history, period, data_scale)  # refuses the other two
         days = EvaluationDays.select(lineup.default_episodes(model) if episodes is None else episodes, seed)
         undated = (
-            "Drawn days have no date, so they hold the generators' own reserve, and not the daily_reserve."
+            "Sampled days have no date, so they use the generators' own reserve, and not the scenario's "
+            "daily_reserve."
         )
         return replace(days, warnings=(undated,)) if model.scenario.daily_reserve else days
     from grid_env.measured import measured_days

@@ -58,11 +58,12 @@ def record(
     overwrite: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> Any:
-    """Play an agent, write its days into the folder `out` as a Minari data set, and return that `MinariDataset`.
+    """Run an agent, write its days into the folder `out` as a Minari data set, and return that `MinariDataset`.
 
-    The agent is named or given as in `compare`, which plays other days whatever the `seed`. The actions are those that
-    were applied, and the infos those of `info="numeric"`. With `labels`, and where the model has an optimum, the infos
-    also hold `action_values`. Those are zero after an episode's last step. It needs the `minari` extra.
+    The agent is given as in `compare`. With any `seed`, the days differ from those that `compare` uses. The recorded
+    actions are those that the environment applied, and the infos are those of an environment with `info="numeric"`.
+    With `labels`, and where the model's optimum can be computed, the infos also hold `action_values`, the exact Q of
+    every action. Those are zero after an episode's last step. It needs the `minari` extra.
     """
     if not (find_spec("minari") and find_spec("h5py")):
         raise InputError("recording needs Minari; install gridbalance[minari]")

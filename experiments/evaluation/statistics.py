@@ -12,11 +12,11 @@ Interval = list[float] | None
 MAX_BOOTSTRAP_DAYS = 10_000
 _FEW_GAINS = 0.1
 METHOD = (
-    "The brackets hold 95% confidence intervals. For a mean, each end is the wider of Student's t interval and the "
-    "BCa bootstrap, which allows for the skew that failed days give to costs. Beyond "
-    f"{MAX_BOOTSTRAP_DAYS:,} days, Student's t is used alone. A failure rate has the exact binomial interval of "
-    "Clopper and Pearson. A gap that is estimated from advantages is skewed, but its cube root is nearly normal, so "
-    "its interval is Student's t for that cube root, cubed again."
+    "All intervals are 95% confidence intervals. For a mean, each end is the wider of Student's t interval "
+    "and the bias-corrected (BCa) bootstrap, which allows for the skew that failed days give to costs. "
+    f"Beyond {MAX_BOOTSTRAP_DAYS:,} days, Student's t is used alone. A failure rate has the exact binomial "
+    "interval of Clopper and Pearson. A gap that is estimated from advantages is skewed, but its cube root "
+    "is nearly normal, so its interval is Student's t for that cube root, cubed again."
 )
 
 

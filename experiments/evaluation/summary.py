@@ -29,9 +29,9 @@ _FEW_FAILURES = 10
 _TIME_BLOCKS = 8
 _ALIKE = 0.99  # the share of steps from which two agents count as acting alike
 _WINDS = {
-    "chain": "the chain, which is optimistic",
+    "chain": "the paper's Markov chain, which is optimistic",
     "conditional": "the conditional wind model",
-    "joint": "the farms' joint errors",
+    "joint": "the model of the farms' correlated errors",
     "own": "the scenario's own wind model",
 }
 _TELLING_TASK = "GridBalanceCongested-v0"
@@ -199,15 +199,19 @@ def _notes(summary: dict[str, Any]) -> list[str]:
     """What a reader must know so as not to misread the table."""
     wind = _WINDS.get(summary["wind_model"], _WINDS["own"])
     notes = [
-        f"These days are measured. The planners and learners still expect {wind}, so its optimum does not apply. "
-        "Weather lasts, so the intervals, which take days as independent, are somewhat narrow."
+        f"These days are measured, but the planners and learners still assume {wind}. No optimum is known "
+        "for measured days. The confidence intervals treat the days as independent, and are somewhat too "
+        "narrow, since weather lasts for several days."
         if summary["wind"] == "measured"
-        else f"The wind is drawn from {wind}{': measured days fail more often' * ('optimistic' in wind)}. "
-        + "Replay measured days with `history`." * (summary.get("wind_model") != "joint")
+        else "The forecast errors are sampled from "
+        f"{wind}{': measured days fail more often' * ('optimistic' in wind)}. "
+        + "Replay measured days with `history`."
+        * (summary.get("wind_model") != "joint")
     ]
     if not summary.get("line_limits", True):
         notes.append(
-            "The lines' limits are lifted. The day-ahead dispatch is the one that was made for them."
+            "The lines can carry any flow in this run. The generators' day-ahead plan is still the one that "
+            "respects the lines' limits."
         )
     for group in reversed(summary["alike"]):
         *others, last = group["agents"]
@@ -215,7 +219,7 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         share = "every step" if group["share"] == 1 else f"{np.floor(1000 * group['share']) / 10:g}% of steps"
         notes.insert(
             0,
-            f"{', '.join(others)} and {last} chose the same action on {share}, so their figures are close or equal. "
+            f"{', '.join(others)} and {last} chose the same action on {share}, so their results are close or equal. "
             + (
                 f"To tell agents apart, try `scenario={_TELLING_TASK}`, where looking ahead pays."
                 if elsewhere
@@ -224,12 +228,14 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         )
     if vague := [row["agent"] for row in summary["agents"] if _rests_on_few_days(row)]:
         notes.append(
-            f"A few days carry the gap of {', '.join(vague)}, so its interval may be too narrow. Play more days."
+            f"Most of the gap of {', '.join(vague)} comes from a few days, so its confidence interval may be "
+            "too narrow. Raise `episodes`."
         )
     if summary["wrappers"]:
         notes.append(
-            f"The agents were played behind {', '.join(summary['wrappers'])}. Costs are the task's own. Training, "
-            "the optimum and foresight are without wrappers."
+            f"The agents ran inside the wrapper(s) {', '.join(summary['wrappers'])}. The costs are the "
+            "task's own, whatever a wrapper does to the reward. Training, the optimum and foresight use no "
+            "wrappers."
         )
     for row in summary["agents"]:
         if row["action_grid"] != summary["action_grid"]:
@@ -242,6 +248,6 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         who = "Each agent" if len(few) == len(summary["agents"]) else named
         notes.append(
             f"{who} failed on fewer than {_FEW_FAILURES} days. Failed days weigh heavily in the mean cost, "
-            "so with so few the cost's interval may be too narrow."
+            "so with so few of them its confidence interval may be too narrow."
         )
     return notes

@@ -20,7 +20,7 @@ from experiments.naming.agent_specs import AgentSpec, parse_agent
 from experiments.pipeline.wrapping import Observing, fit_spaces
 from experiments.reporting.outputs import earlier_policy, write_json
 from experiments.reporting.risk_figure import risk_figure
-from experiments.reporting.text import printable
+from experiments.reporting.text import TERMS, printable
 from experiments.running.checkpoint import Checkpoint, model_digest, open_checkpoint
 from experiments.running.failures import AgentError, reported
 from experiments.running.progress import show_progress
@@ -128,7 +128,8 @@ def describe(summary: dict[str, Any]) -> str:
         gap = "" if best["gap"] is None else f", so the gap is {best['gap']:+z.2%}"
         as_safe = [
             f"The best policy that fails at most as often costs {best['least_cost']:.5g} Hz·h{gap}.",
-            f"Its price: letting 0.1% more days fail would save up to {best['price'] / 1000:.2g} Hz·h.",
+            "Allowing that policy to fail on a further 0.1% of days would save at most "
+            f"{best['price'] / 1000:.2g} Hz·h.",
         ]
     return "\n".join(
         [
@@ -136,15 +137,19 @@ def describe(summary: dict[str, Any]) -> str:
             f"expected_cost        {summary['expected_cost']:.5g} Hz·h",
             f"expected_j           {j}",
             f"failure_probability  {summary['failure_probability']:.5g}" + (f" ({causes})" if causes else ""),
-            f"left_out             {summary['left_out']:.2g} of the probability, in rare states that could add at "
-            f"most {summary['left_out_cost']:.2g} Hz·h",
+            f"left_out             {summary['left_out']:.2g} of the probability, in rare states that were "
+            f"skipped and could add at most {summary['left_out_cost']:.2g} Hz·h to the cost",
             *(
                 f"expected_{name:<12}{summary[key]:.5g} MWh"
                 for name in ("throughput", "reserve")
                 if (key := f"expected_{name}_mwh") in summary
             ),
             *as_safe,
+            TERMS,
+            "J is the paper's measure of the deviation, on the days that do not fail. Throughput is the "
+            "energy through the batteries, and reserve the energy by which the generators depart from their "
+            "plan.",
             printable(summary["description"]),
-            printable(f"Where the risk arises: {Path(summary['out'], _FIGURE)}"),
+            printable(f"A plot of when and in which states it fails: {Path(summary['out'], _FIGURE)}"),
         ]
     )

@@ -37,13 +37,13 @@ def describe_history(history: History, *, load: bool = True) -> Iterator[str]:
     """That, and what is missing or suspect."""
     yield from describe_sources(history)
     start, interval, rows = history.start_seconds, history.interval_seconds, len(history.table)
-    yield "\nHistory, where forecast and actual meet"
+    yield "\nHistory: the period that both the forecast and the actual cover"
     yield _line("span", f"{spell_time(start)} to {spell_time(start + rows * interval)}")
-    yield _line("rows", f"{rows:,} of {spell_duration(interval)}")
+    yield _line("rows", f"{rows:,}, each of {spell_duration(interval)}")
     for note in dict.fromkeys(_resampling(history)):
         yield _line("note", note)
     yield _line("gaps", describe_gaps(history))
-    for finding in find_suspects(history, load=load) or ["no outliers"]:
+    for finding in find_suspects(history, load=load) or ["no suspect values were found"]:
         yield _line("suspect", finding)
 
 
@@ -53,39 +53,60 @@ def describe_fit(fit: Fit) -> Iterator[str]:
     departures = counts.sum(axis=1)
     width = fit.chain.error_mw[1] - fit.chain.error_mw[0]
     successors = np.average((counts > 0).sum(axis=1), weights=departures)
-    yield "\nChain"
+    yield "\nMarkov chain of the forecast error (the paper's wind model)"
     yield _line(
-        "states", f"{len(counts)}, {width:,.6g} MW apart, with {successors:.2f} successors on average"
+        "states",
+        f"{len(counts)} error values, {width:,.6g} MW apart; on average, {successors:.2f} of them can "
+        "come next",
     )
     yield _line("counted", f"{counts.sum():,} transitions of {spell_duration(fit.chain.step_seconds)}")
     if unseen := int(np.sum(departures == 0)):
-        yield _line("note", f"{unseen} state(s) were never left; each moves one state towards the commonest")
+        yield _line(
+            "note",
+            f"the data never moves on from {unseen} state(s), so each gets a move of one state towards the "
+            "commonest",
+        )
     if counts.sum() * fit.chain.step_seconds < _FEW_DAYS * DAY_SECONDS * 0.9:
         yield _line(
             "note",
-            "less than a month of data: expect the chain to miss the rare, large errors, and to need fewer `states`",
+            "with less than a month of data, the chain is likely to miss the rare, large errors, and to "
+            "need fewer `states`",
         )
     if wind := fit.fitted.scenario.wind_model:
         yield "\nConditional wind model, which the scenario uses"
         yield _line(
-            "errors", f"{wind.unit_mw:,.5g} MW root mean square, on forecasts up to {wind.top_mw:,.5g} MW"
+            "errors",
+            f"{wind.unit_mw:,.5g} MW root mean square, fitted on forecasts of up to about "
+            f"{wind.top_mw:,.5g} MW",
         )
         yield _line("memory", f"{wind.keep:.0%} of an error is left an hour later")
-        yield _line("spells", f"changes are {wind.rough_factor:.2g} times as large in a rough one")
+        yield _line(
+            "weather",
+            f"the error's random changes are {wind.rough_factor:.2g} times as large in rough weather as in calm",
+        )
     if joint := fit.fitted.scenario.joint_errors:
         covariance = joint.loadings_mw.T @ joint.loadings_mw
         sizes = np.sqrt(covariance.diagonal())
-        yield "\nJoint errors, which the scenario uses: each one's standard deviation, and its correlations"
+        yield (
+            "\nJoint errors, which the scenario uses: each one's standard deviation, and its correlation "
+            "with each farm's error"
+        )
         for name, size, row in zip((*joint.farms, "demand"), sizes, covariance, strict=True):
             if size:
                 related = " ".join(f"{value:z5.2f}" for value in (row / size / sizes.clip(1e-300))[:-1][:12])
                 yield f"  {name[:24]:<24} {size:>9,.4g} MW  {related}"
     if series := fit.fitted.scenario.series_errors:
-        yield "\nErrors by series, which the scenario uses: their root mean square. The table below is of their sum."
+        yield (
+            "\nErrors by series, which the scenario uses: the root mean square of each. The next table is "
+            "for their sum."
+        )
         yield from (f"  {shape.name[:24]:<24} {shape.unit_mw:>9,.4g} MW" for shape in series.series)
     yield from _comparison(fit.quality)
     if fit.day:
-        yield f"\nMean day of {fit.day.days:,} day(s): {fit.day.description}"
+        yield (
+            f"\nMean day (load and wind forecast), averaged over {fit.day.days:,} day(s): "
+            f"{fit.day.description}"
+        )
         if not fit.day.whole:
             yield _line("note", f"only {len(fit.day.profile.time_seconds)} times of day have values")
     yield from _scenario(fit)
@@ -108,7 +129,7 @@ def _resampling(history: History) -> Iterator[str]:
         label = LABELS[source.quantity]
         if np.any(source.length_seconds > history.interval_seconds):
             steps = ", so the error moves in steps there" if source.quantity == ACTUAL else ""
-            yield f"coarser {label} values are held over their intervals{steps}"
+            yield f"coarser {label} values are held constant over their intervals{steps}"
         if np.any(source.length_seconds < history.interval_seconds) and source.quantity != ACTUAL:
             yield f"finer {label} values are averaged"
 
@@ -122,12 +143,12 @@ def _comparison(quality: Quality) -> Iterator[str]:
     for lag in sorted({max(1, int(np.abs(lags - 3600 * hours).argmin())) for hours in (1, 6, 24)}):
         label = f"autocorrelation at {spell_duration(lags[lag])}"
         rows.append((label, data.autocorrelation[lag], chain.autocorrelation[lag]))
-    rows.append((f"RMS jump over {spell_duration(lags[1])} (MW)", data.change_mw[1], chain.change_mw[1]))
+    rows.append((f"RMS change over {spell_duration(lags[1])} (MW)", data.change_mw[1], chain.change_mw[1]))
     if len(quality.jump_mw):
         worst = quality.jump_mw.argmax()
-        label = f"  at {clock_time(quality.jump_seconds[worst])}, the roughest time"
+        label = f"  at {clock_time(quality.jump_seconds[worst])}, where it is largest"
         rows.append((label, quality.jump_mw[worst], chain.change_mw[1]))
-    yield f"\n  {'':<32}{'data':>14}{quality.name:>14}"
+    yield f"\n  {'forecast error':<32}{'data':>14}{quality.name:>14}"
     for label, *values in rows:
         yield f"  {label:<32}" + "".join(f"{_figure(value):>14}" for value in values)
 
@@ -147,6 +168,6 @@ def _scenario(fit: Fit) -> Iterator[str]:
         if offer:
             used = "this scale" if offer == scale else f"`data_scale={offer:.4g}`"
             yield _line("", f"{used} makes the {what} as large as in the original scenario")
-    yield _line("day ahead", fitted.day)
+    yield _line("day ahead", f"the plan is {fitted.day}")
     yield describe_scale(fitted.scenario, scale)
     yield from (f"Warning: {warning}" for warning in fit.warnings)

@@ -86,9 +86,10 @@ def fit_history(
     short = measured * history.interval_seconds < _SHORT_DAYS * DAY_SECONDS
     if short and quality.chain.deviation_mw < _COLLAPSED * quality.data.deviation_mw:
         raise InputError(
-            f"{history.name}: is too short to fit: with {measured:,} measurements a chain of {states} states gets "
-            f"stuck, and keeps {quality.chain.deviation_mw:.3g} of the error's {quality.data.deviation_mw:.3g} MW of "
-            "standard deviation; give a longer history, or lower `states`"
+            f"{history.name}: is too short to fit: with {measured:,} measurements, a Markov chain of "
+            f"{states} states gets stuck in a few of them. Its error has a standard deviation of "
+            f"{quality.chain.deviation_mw:.3g} MW, and the data's has {quality.data.deviation_mw:.3g} MW; "
+            "give a longer history, or lower `states`"
         )
     trusted = without_suspects(history)  # the scenario's sizes come from this
     day, mean_forecast = mean_day(trusted, days), float(trusted.table[FORECAST].mean())

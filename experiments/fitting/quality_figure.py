@@ -31,7 +31,11 @@ def _distribution(panel: Axes, quality: Quality) -> None:
         values, quality.data.shares, 0.9 * (values[1] - values[0]), color=_DATA, alpha=0.6, label="data"
     )
     panel.plot(values, quality.chain.shares, ".-", color=_CHAIN, label=quality.name)
-    panel.set(title="Error distribution", xlabel="actual − forecast (MW)", ylabel="share of the time")
+    panel.set(
+        title="Distribution of the forecast error",
+        xlabel="actual − forecast (MW)",
+        ylabel="share of the time",
+    )
     panel.set(yscale="log", ylim=(quality.data.shares[quality.data.shares > 0].min() / 3, 1.5))
 
 
@@ -57,8 +61,8 @@ def _jumps(panel: Axes, quality: Quality) -> None:
     panel.axhline(quality.chain.change_mw[1], color=_CHAIN, label=quality.name)
     highest = np.max(quality.jump_mw, initial=quality.chain.change_mw[1]) or 1
     panel.set(
-        title=f"Jumps over {spell_duration(quality.lag_seconds[1])}, by time of day",
-        xlabel=f"hour at which the jump ends ({quality.zone})",
+        title=f"Change of the error over {spell_duration(quality.lag_seconds[1])}, by time of day",
+        xlabel=f"hour at which the change ends ({quality.zone})",
         ylabel="root mean square (MW)",
         xlim=(-0.5, 24),
         xticks=range(0, 25, 3),

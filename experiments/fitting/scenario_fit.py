@@ -30,11 +30,11 @@ class FittedScenario:
 def check_scenario(original: Scenario, step_seconds: float, data_scale: float | None) -> None:
     """What can be refused before any file is read."""
     if not original.wind_farms:
-        raise InputError(f"scenario: {original.name} has no wind farm to take a chain")
+        raise InputError(f"scenario: {original.name} has no wind farm to fit a model for")
     if original.year:
         raise InputError(
-            f"scenario: {original.name} draws its days from a year, and fit writes one of a single day; name one such "
-            "as three-node, or play your own days on this one with `history`"
+            f"scenario: {original.name} has a new forecast in every episode, and fit needs a scenario with "
+            "one fixed day; name one such as three-node, or replay your own days on this one with `history`"
         )
     if data_scale is not None and not 1e-12 <= data_scale <= 1e12:
         raise InputError(f"data_scale: is {data_scale:g}, and must be a positive number such as 0.001")
@@ -65,7 +65,7 @@ def fit_scenario(
     own_wind = original.data_scale * float(np.mean(original.profile.wind_forecast_mw))
     wind_scale = own_wind / mean_forecast_mw if mean_forecast_mw > 0 else 0.0
     if not (scale := data_scale or by_error or wind_scale):
-        raise InputError(f"data_scale: {original.name} has no wind to size the data by; give a scale")
+        raise InputError(f"data_scale: {original.name} has no wind to scale the data to; give a scale")
     own_day = _stretched(original.profile, original.data_scale / scale, original.data_scale / scale)
     scenario = original.replace(
         name=original.name.removesuffix(FITTED) + FITTED,
@@ -122,7 +122,7 @@ def _why_not(original: Scenario, day: MeanDay | None) -> str:
     if day is None:
         return "the files hold no load"
     if not day.whole:
-        return "the mean day is not whole"
+        return "the mean day lacks some times of day"
     if original.generators[0].dispatch_mw is not None:
         return "its dispatch_mw is made for that day"
     if not max(day.profile.load_mw) or not max(day.profile.wind_forecast_mw):

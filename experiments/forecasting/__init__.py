@@ -1,4 +1,4 @@
-"""The risk and the reserve of a coming day, and the backtests that show whether such figures come true."""
+"""The risk and the reserve of a coming day, and the backtests that check such predictions on past days."""
 
 from experiments.forecasting.backtest import backtest
 from experiments.forecasting.reserves.api import reserve

@@ -75,15 +75,23 @@ def backtest(
     errors: Any = None,
     decided_at: Any = None,
 ) -> dict[str, Any]:
-    """What `gridbalance backtest` does. Returns the contents of summary.json, with the folder as `out`.
+    """Check on past days whether the predicted risks of failure came true, as `gridbalance backtest` does.
 
-    `history` is a path, a DataFrame, several, or a `History`. The agent and the model are given as to `compare`.
-    `wind_model` may be your own `WindModel`, and is the scenario's own if it has one. That is fitted to each window
-    by its `fit`, and scored beside the paper's chain.
-    `data_scale` is by default a fitted scenario's own. On any other, the error of the first window becomes as large
-    as the scenario's. Days run from one midnight of `day_timezone` to the next, by default in UTC. `errors` names
-    the series that count, such as "wind,solar,load". With `decided_at`, such as "12:00", each day is predicted from
-    the measurements up to that time on the day before.
+    Each measured day's risk is predicted from what was known before it, and the day is then simulated with its
+    measured forecast errors. Returns the contents of summary.json, with the folder of the results under the key
+    `out`.
+
+    - `history` is a path, a DataFrame, a list of those, or a `History`. `agent` and `model` are given as in
+      `compare`.
+    - `wind_model` is "conditional", "chain" or your own `WindModel`. A scenario's own `WindModel` takes the place of
+      "conditional". The model is fitted to the last `window_days` days, again every `refit_days` days, and is scored
+      beside the paper's chain. Your own is fitted by its method `fit`.
+    - `paths` is how many times each day's forecast errors are sampled.
+    - `data_scale` is the MW of the grid that stand for one MW of the data. A fitted scenario has its own. For any
+      other, the default makes the forecast error of the first window as large as the scenario's.
+    - `day_timezone` is the zone in which a day runs from midnight to midnight, by default UTC.
+    - `errors` names the series whose forecast errors count, such as "wind,solar,load".
+    - `decided_at`, such as "12:00", limits each prediction to the measurements up to that time on the day before.
     """
     from experiments.forecasting.report import FILES, POLICY, write_backtest  # it loads matplotlib
     from experiments.reporting.outputs import earlier_policy
@@ -97,7 +105,7 @@ def backtest(
     period, zone, decided = read_period(period), read_zone(day_timezone), read_decision(decided_at)
     history = on_local_clock(history_for(model, history, read_options, errors), zone)
     if own and set(kinds_of(history)) != {"wind"}:
-        raise InputError("errors: a WindModel of your own is of the wind alone; leave out the other series")
+        raise InputError("errors: a WindModel of your own models only the wind; leave out the other series")
     if data_scale is None and out is not None and not overwrite:  # an earlier release may have chosen another
         begun = Checkpoint(Path(out)).saved_settings() or {}
         data_scale = begun.get("`data_scale`") if begun.get("format_version") == 2 else None
@@ -182,7 +190,7 @@ def _choose_days(
             ) from None
         if data_scale is None:
             raise InputError(
-                f"data_scale: {model.scenario.name} has no error to size the data by; give a scale"
+                f"data_scale: {model.scenario.name} has no forecast error to scale the data to; give a scale"
             )
     start, end = period or (_date(first), _date(last))
     days = measured_days(model, history, (start, end), data_scale)

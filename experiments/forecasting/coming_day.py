@@ -35,22 +35,28 @@ def choose_errors(
     if own := own_wind(model, name):
         if history.series and set(kinds) != {"wind"}:
             raise InputError(
-                "errors: a WindModel of your own is of the wind alone; leave out the other series"
+                "errors: a WindModel of your own models only the wind; leave out the other series"
             )
         return own.scaled(1 / factor), []
     if name != "chain" and (history.series or scenario.series_errors):
         if errors := scenario.series_errors and scenario.series_errors.only(kinds):
-            drawn = " and ".join(dict.fromkeys(kind for kind in model.task.site.kinds if kind not in kinds))
+            sampled = " and ".join(dict.fromkeys(kind for kind in model.task.site.kinds if kind not in kinds))
             return errors, [
-                f"The errors of {drawn} are drawn as on a usual day, since they are not among the `errors`."
-            ] * bool(drawn)
+                f"The forecast errors of {sampled} are sampled as on a usual day, since they are not among "
+                "the `errors`."
+            ] * bool(sampled)
         if scenario.joint_errors and set(kinds) == {"wind"}:
-            return scenario.joint_errors, ["The scenario's joint errors do not read the forecast."]
+            return scenario.joint_errors, [
+                "The scenario's model of the farms' correlated errors ignores the forecast."
+            ]
         past = history.between((day - _FITTED_DAYS) * DAY_SECONDS, day * DAY_SECONDS)
         try:
             if not len(past.table):
                 raise InputError("they hold no earlier day")
-            note = f"The errors of {', '.join(dict.fromkeys(kinds))} were fitted to the days before in the files."
+            note = (
+                f"A model of the forecast errors of {', '.join(dict.fromkeys(kinds))} was fitted to the "
+                "earlier days in the files."
+            )
             return SeriesErrors.fit(check_history(past)[0]), [note]
         except InputError as error:
             raise InputError(
@@ -62,11 +68,13 @@ def choose_errors(
         if chain == WindChain.load(DATA_DIR / BUILTIN_CHAIN):
             wind = ConditionalChain.load(DATA_DIR / BUILTIN_WIND_MODEL)
             notes = [
-                "The wind model is the built-in one, of German onshore wind in 2016 to 2019. For other wind, fit one."
+                "The wind model is the built-in one, fitted to German onshore wind from 2016 to 2019. For "
+                "another region, fit your own with `gridbalance fit`."
             ]
         elif name:
             raise InputError(
-                f"wind_model: {scenario.name} has only a chain; make a scenario with `gridbalance fit` and this option"
+                f"wind_model: {scenario.name} has only a Markov chain; make a scenario with `gridbalance "
+                "fit` and this option"
             )
     return wind if is_fitted(scenario) else wind.scaled(
         1 / factor
@@ -167,15 +175,15 @@ def forecast_of(
             )
         first = np.r_[real_number("wind_error_mw", error_mw, -1e9, 1e9), np.nan_to_num(first[1:])]
     elif np.isfinite(first).all():
-        notes.append(f"The day starts from the error measured at 00:00, {first.sum():,.6g} MW.")
+        notes.append(f"The day starts from the forecast error measured at 00:00, {first.sum():,.6g} MW.")
     elif decided and (eve := _eve(wind, history, hours, day)) is not None:
         notes.append(
-            f"The last known error is {np.sum(np.asarray(eve.error_mw)):,.6g} MW, at {clock_time(eve.error_seconds)} "
-            "on the day before. The errors from then on are drawn."
+            f"The last known forecast error is {np.sum(np.asarray(eve.error_mw)):,.6g} MW, at "
+            f"{clock_time(eve.error_seconds)} on the day before. The errors from then on are sampled."
         )
     elif wind.carried:
-        advice = "" if decided else " `wind_error_mw` gives it, and a sharper figure."
-        notes.append(f"The error at 00:00 is not known, and is drawn.{advice}")
+        advice = "" if decided else " If you know it, give `wind_error_mw` for a sharper prediction."
+        notes.append(f"The forecast error at 00:00 is not known, so it is sampled.{advice}")
     if reads_load(model):
         values, lacking = (part[-1] for part in day_values(model, history, factor))
         notes += ["The load is the usual one of this month and weekday, since the file has none."] * bool(
@@ -190,7 +198,7 @@ def forecast_of(
     outlooks = wind.outlooks(hours)
     if outlooks is not None and not np.isfinite(hours.series[0].error_mw[:-1]).any():
         notes.append(
-            "No earlier errors are in the files, so the forecast's bias is taken to be the usual one."
+            "The files hold no earlier measurements, so the forecast's bias is taken to be the usual one."
         )
     outlook = None if outlooks is None else outlooks[-1]
     known = _as_read_by(wind, first)

@@ -32,11 +32,22 @@ def draw_skill(summary: dict[str, Any], curves: dict[str, tuple[np.ndarray, np.n
             roc.plot(
                 *100 * np.array(curves[name]), **style | {"label": f"{NAMES[name]}, AUC {scores['auc']:.2f}"}
             )
-    reliability.set(title="Reliability", xlabel="predicted failure, %", ylabel="days that failed, %")
-    roc.set(title="ROC curve", xlabel="good days flagged, %", ylabel="failed days flagged, %")
-    for axes, label, corner in ((reliability, "comes true", "upper left"), (roc, "chance", "lower right")):
+    reliability.set(
+        title="Reliability diagram",
+        xlabel="predicted probability of failure (%)",
+        ylabel="days that failed (%)",
+    )
+    roc.set(
+        title="ROC curve",
+        xlabel="false alarms (% of the days that did not fail)",
+        ylabel="failures warned of (% of the days that failed)",
+    )
+    for axes, label, corner in (
+        (reliability, "perfect prediction", "upper left"),
+        (roc, "guessing", "lower right"),
+    ):
         axes.plot(*[np.r_[0, np.geomspace(1, 100, 20)]] * 2, "--", color="grey", linewidth=0.8, label=label)
-        axes.legend(loc=corner)
+        axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
     for scale, ticks in (
         (reliability.set_xscale, reliability.set_xticks),
         (reliability.set_yscale, reliability.set_yticks),
@@ -54,8 +65,9 @@ def draw_months(summary: dict[str, Any]) -> Figure:
     places = np.array([row["month"] for row in months], "datetime64[M]").astype(np.int64)
     axes.bar(places, [row["failed"] for row in months], color="#c8cdd2", label="observed")
     for name in summary["models"]:
+        label = f"predicted, {NAMES[name]}"
         axes.plot(
-            places, [row[name] for row in months], "o-", markersize=3, color=_COLOURS[name], label=NAMES[name]
+            places, [row[name] for row in months], "o-", markersize=3, color=_COLOURS[name], label=label
         )
     every = -(-len(months) // _MONTH_LABELS)
     axes.set_xticks(places[::every], [row["month"] for row in months[::every]])

@@ -24,9 +24,14 @@ BACKTEST_FORMAT = 1
 POLICY = "policy.zip"
 FILES = ("days.csv", "report.html", "summary.json")
 _FEW_FAILURES = 20
+SCORES = (
+    "The AUC is the probability that a day which failed had a higher predicted risk than a day which did "
+    "not: guessing gives 0.5, and perfection 1. The Brier skill is how much lower the predictions' mean "
+    "squared error is than that of always predicting the observed rate: 0 is no better, and 1 is perfect."
+)
 _ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "predicted_failure_rate": ("predicted failures", "{:.1%}".format),
-    "observed_failure_rate": ("observed failures", "{:.1%}".format),
+    "predicted_failure_rate": ("predicted failure rate", "{:.1%}".format),
+    "observed_failure_rate": ("observed failure rate", "{:.1%}".format),
     "ratio": ("predicted / observed", "{:.2f}".format),
     "auc": ("AUC", "{:.2f}".format),
     "brier_skill": ("Brier skill", "{:z.2f}".format),
@@ -58,7 +63,12 @@ def write_backtest(out: Path, setup: Setup, outcome: Outcome) -> dict[str, Any]:
     with figure_style():
         images = [data_url(png(figure)) for figure in (draw_skill(summary, curves), draw_months(summary))]
     report = render(
-        "backtest.html", summary=summary, title=title(summary), table=table(summary), images=images
+        "backtest.html",
+        summary=summary,
+        title=title(summary),
+        table=table(summary),
+        images=images,
+        scores=SCORES,
     )
     if outcome.policy:
         (out / POLICY).write_bytes(outcome.policy)
@@ -92,7 +102,8 @@ def _summarise(setup: Setup, outcome: Outcome) -> dict[str, Any]:
         )
     if min(failed.sum(), (~failed).sum()) < _FEW_FAILURES:
         notes.append(
-            f"{failed.sum():,} of {len(failed):,} days failed. With so few of one kind, the scores say little."
+            f"{failed.sum():,} of {len(failed):,} days failed. The scores say little unless at least "
+            f"{_FEW_FAILURES} days fail and {_FEW_FAILURES} do not."
         )
     return {
         "format_version": BACKTEST_FORMAT,
@@ -148,8 +159,9 @@ def describe_backtest(summary: dict[str, Any]) -> Iterator[str]:
     """The table and its notes, as lines."""
     yield title(summary)
     yield from (
-        f"{label:<23}{''.join(cell.ljust(27) for cell in cells)}".rstrip() for label, *cells in table(summary)
+        f"{label:<24}{''.join(cell.ljust(27) for cell in cells)}".rstrip() for label, *cells in table(summary)
     )
     if any("(" in cell for _, *cells in table(summary)[1:] for cell in cells):
-        yield "In brackets: 95% intervals."
+        yield text.BRACKETS
+    yield from (text.TERMS, SCORES)
     yield from summary["notes"]

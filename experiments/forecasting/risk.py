@@ -59,13 +59,22 @@ def risk(
     errors: Any = None,
     decided_at: Any = None,
 ) -> dict[str, Any]:
-    """The figures of `gridbalance risk`, as a dict. `forecast` is a path, a DataFrame, several, or a `History`.
+    """Predict from a day's forecast how likely the simulated grid is to fail, as `gridbalance risk` does.
 
-    `progress` is told of each battery that the search for `target` tries. `wind_model` may be your own
-    `WindModel`, which by default is the scenario's. The day runs from one midnight of
-    `day_timezone` to the next, by default in UTC. One MW of the files is `data_scale` MW of the grid, by default as
-    in the scenario. `errors` names the series that count, such as "wind,solar,load". With `decided_at`, such as
-    "12:00", only the measurements up to that time on the day before count.
+    Returns a dict with `failure_probability` and `expected_cost`, each with its 95% confidence interval as
+    `NAME_interval`, and with `risk_by_hour`, `warnings` and `notes`, among others.
+
+    - `forecast` is a path, a DataFrame, a list of those, or a `History`. If it covers several days, choose a `date`.
+    - `wind_error_mw` and `soc` are the forecast error, in the MW of the data, and the state of charge at 00:00.
+    - `target` asks for the smallest battery whose failure probability is at most that. `progress` is called with a
+      line of text for each size that is tried.
+    - `wind_model` is "conditional", "chain" or your own `WindModel`. By default it is the scenario's, but a built-in
+      scenario's chain is replaced by the conditional model.
+    - `paths` is how many times the day's forecast errors are sampled.
+    - `data_scale` is the MW of the grid that stand for one MW of the data, by default the scenario's.
+    - `day_timezone` is the zone in which the day runs from midnight to midnight, by default UTC.
+    - `errors` names the series whose forecast errors count, such as "wind,solar,load".
+    - `decided_at`, such as "12:00", limits the prediction to the measurements up to that time on the day before.
     """
     model, spec = as_model(model), agent_spec(agent)
     check_model(model)
@@ -97,7 +106,7 @@ def risk(
     paths = whole_number("paths", paths, 2, MAX_PATHS)
     if target and target * paths < _FAILURES_AT_TARGET / 2:
         raise InputError(
-            f"paths: {paths:,} cannot resolve a probability of {target:g}; raise it, or leave it out"
+            f"paths: {paths:,} samples cannot resolve a probability of {target:g}; raise it, or leave it out"
         )
     played = _call(spec, play_draws, model, wind, day, paths, factor)
     failed = played["violation"] > 0

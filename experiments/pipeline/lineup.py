@@ -66,8 +66,8 @@ def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, 
             names[names.index("tree")] = "tree:horizon=1"
         else:
             left_out["tree"] = (
-                f"{model.num_actions:,} actions and {model.grid.num_farms} wind farms on {model.grid.num_nodes:,} "
-                "nodes would take long; try `agent=tree:horizon=1` on fewer days"
+                f"it would take long with {model.num_actions:,} actions, {model.grid.num_farms} wind farms "
+                f"and {model.grid.num_nodes:,} nodes; try `agent=tree:horizon=1` on fewer days"
             )
     if model.grid.num_nodes > _TRAINING_NODES:
         left_out["ppo"] = (

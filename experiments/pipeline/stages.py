@@ -96,9 +96,9 @@ class Pipeline:
             "expected_cost": np.array(played[optimal]["adjusted_cost"].mean()),
             "failure_probability": np.array(np.mean(played[optimal]["violation"] > 0)),
             "description": np.array(
-                f"Solved anew for each of {len(days):,} days, on the reduced model under the conditional wind model. "
-                "Its expected cost is the mean over those days, and its failures are those of the optimal policy on "
-                "them."
+                f"It was computed anew for each of {len(days):,} days, on the reduced model under the "
+                "conditional wind model. Its expected cost is the mean over those days, and its failure "
+                "rate is that of the optimal policy on them."
             ),
         }
 
@@ -155,7 +155,7 @@ class Entrant:
         records = [self._pipeline.runner.record(item) for item in self._plays if self.ok]
         if not (misses := [record["shortcut"] for record in records if "shortcut" in record]):
             return []
-        self.notes.append(f"was played through act alone: its act_batch {misses[0]}.")
+        self.notes.append(f"was played through act alone, because its act_batch {misses[0]}.")
         self.job, self.batched = replace(self.job, one_by_one=True), False
         return self._cut_days()
 

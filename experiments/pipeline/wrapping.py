@@ -65,8 +65,9 @@ def fit_spaces(model: Model, agent: Any, wrappers: Sequence[AgentSpec]) -> list[
         for layer in layers(outer)
     ):
         notes.append(
-            "is played behind a NormalizeObservation that starts afresh each day. For the statistics of its "
-            "training, name a wrapper that loads them and sets update_running_mean = False."
+            "runs inside a NormalizeObservation wrapper whose statistics start afresh each day. To use the "
+            "statistics of its training, name a wrapper that loads them and sets update_running_mean = "
+            "False."
         )
     return notes
 

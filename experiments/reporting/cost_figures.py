@@ -20,7 +20,7 @@ def draw_means(summary: dict[str, Any]) -> Figure:
     for ax, key, label, scale in zip(
         panels,
         ("mean_cost", "difference_from_best", "failure_rate"),
-        ("mean cost (Hz·h)", "paired difference from the best (Hz·h)", "failed days (%)"),
+        ("mean cost (Hz·h)", "cost above the best agent's (Hz·h)", "failed days (%)"),
         (1, 1, 100),
         strict=True,
     ):

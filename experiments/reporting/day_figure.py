@@ -13,7 +13,13 @@ from experiments.reporting.style import COLOURS
 from grid_env import Model
 from grid_env.model import VIOLATIONS
 
-_PANELS = ("frequency (Hz)", "wind error (MW)", "reserve (MW)", "storage (MW)", "charge (%)")
+_PANELS = (
+    "frequency\ndeviation (Hz)",
+    "wind forecast\nerror (MW)",
+    "reserve\nused (MW)",
+    "battery\npower (MW)",
+    "state of\ncharge (%)",
+)
 _MOST_BATTERIES = 4  # more than these are drawn as their total
 
 
@@ -37,7 +43,7 @@ def draw_day(
         violation = VIOLATIONS[trace["violation"][0]]
         ending = f", {violation} violation" if violation else ""
         axes[0].set_title(f"{text.figure_label(name, 38)}\ncost {text.cost(trace['cost'][0])} Hz·h{ending}")
-        axes[-1].set(xlabel="hour", xlim=(0, model.steps * hours), ylim=(-4, 104))
+        axes[-1].set(xlabel="hour of the day", xlim=(0, model.steps * hours), ylim=(-4, 104))
         axes[-1].set_xticks(np.linspace(0, model.steps * hours, 5))
     for ax, label in zip(grid[:, 0], _PANELS, strict=True):
         ax.set_ylabel(label)

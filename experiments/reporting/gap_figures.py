@@ -10,7 +10,7 @@ from experiments.pipeline.gap_ledger import OPTIMAL_STORAGE, STEPS, STORAGE
 from experiments.reporting import text
 from experiments.reporting.style import COLOURS
 
-_LABELS = {"hour": "hour", "soc": "state of charge (%)", "error_mw": "forecast error (MW)"}
+_LABELS = {"hour": "hour of the day", "soc": "state of charge (%)", "error_mw": "forecast error (MW)"}
 
 
 def draw_gap(row: dict[str, Any], cells: NDArray[np.float64]) -> Figure:
@@ -24,7 +24,9 @@ def draw_gap(row: dict[str, Any], cells: NDArray[np.float64]) -> Figure:
         gap, own = 100 * np.array(parts[name]["gap"]), edges[name]
         axes.bar(own[:-1], gap, 0.94 * np.diff(own), align="edge", label="part of the gap")
         even = 100 * row["gap_to_optimum"] * np.array(parts[name]["steps"])
-        axes.stairs(even, own, color=COLOURS[1], label="if every step lost alike", baseline=None)
+        axes.stairs(
+            even, own, color=COLOURS[1], label="if the gap were spread\nevenly over the steps", baseline=None
+        )
         axes.set(xlabel=_LABELS[name], xlim=own[[0, -1]])
     above.axes[0].set_ylabel("% of the optimum's cost")
     above.legend(*above.axes[0].get_legend_handles_labels(), loc="outside right center")
@@ -42,5 +44,5 @@ def _draw_policies(figure: Any, cells: NDArray[np.float64], edges: dict[str, NDA
             mesh = axes.pcolormesh(edges[name], edges["soc"], mean.T, cmap="RdBu", vmin=-reach, vmax=reach)
             axes.set(title=title, xlabel=_LABELS[name], facecolor="#cccccc")
             axes.grid(False)
-        figure.colorbar(mesh, ax=pair, label="mean storage power (MW)")
+        figure.colorbar(mesh, ax=pair, label="mean battery power (MW)")
     panels[0].set_ylabel(_LABELS["soc"])

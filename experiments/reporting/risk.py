@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.reporting.text import printable
+from experiments.reporting.text import TERMS, printable
 from grid_env.sizes import both_sizes
 
 _BAR, _LISTED = 40, 5
@@ -22,19 +22,22 @@ def describe_risk(summary: dict[str, Any]) -> Iterator[str]:
     if summary["target"]:
         yield _battery(summary["target"], summary.get("data_scale"))
     if (hours := np.array(summary["risk_by_hour"])).any():
-        yield f"\nWhen the day would fail, {zone}"
+        yield f"\nThe probability of failing in each part of the day, {zone}"
         for first, chance in zip(range(0, 24, 2), (pairs := hours.reshape(-1, 2).sum(axis=1)), strict=True):
             yield f"  {first:02}–{first + 2:02} h {chance:7.2%} {'#' * round(_BAR * chance / pairs.max())}".rstrip()
     for key, title in (
-        ("risk_by_line", "The line that would overload"),
-        ("risk_by_outage", "What would be out of service when it fails"),
+        ("risk_by_line", "The probability that the day ends with an overload of each line"),
+        ("risk_by_outage", "The probability of failing while each generator or line is out of service"),
     ):
         if parts := list(summary.get(key, {}).items())[:_LISTED]:
             yield f"\n{title}"
             yield from (printable(f"  {name[:32]:<32} {chance:7.2%}") for name, chance in parts)
+    yield f"\n{TERMS}"
     yield (
-        f"\nFrom {summary['paths']:,} draws of the {summary['wind_model']} wind model. The intervals show sampling "
-        "noise only, and not the error of that model. `gridbalance backtest` shows how far the model can be trusted."
+        f"These results come from {summary['paths']:,} samples of the day's forecast errors (wind model: "
+        f"{summary['wind_model']}). The brackets hold 95% confidence intervals. They show sampling noise "
+        "only, and do not include the error of the wind model. `gridbalance backtest` shows how far that "
+        "model can be trusted."
     )
     yield from summary["notes"]
 
@@ -47,14 +50,16 @@ def _battery(target: dict[str, Any], scale: float | None) -> str:
     chance = f"{target['failure_probability']:.3g}"
     if target["capacity_mwh"] is None:
         return (
-            f"No battery of {size('power_mw', 'MW')} meets {goal}: even {size('largest_tried_mwh', 'MWh')}, which a "
-            f"day cannot use up, leaves {chance}."
+            f"No battery of {size('power_mw', 'MW')} meets {goal}. Even with "
+            f"{size('largest_tried_mwh', 'MWh')}, which is more than a day can use, the probability is "
+            f"{chance}."
         )
     if not target["capacity_mwh"]:
         return f"No storage is needed for {goal}: without any it is {chance}."
     return (
         f"The smallest battery that meets {goal} holds {size('capacity_mwh', 'MWh')}, at the scenario's "
-        f"{size('power_mw', 'MW')}. It gives {chance}.{_noise(target.get('capacity_mwh_interval'))}"
+        f"power of {size('power_mw', 'MW')}. With it the probability is "
+        f"{chance}.{_noise(target.get('capacity_mwh_interval'))}"
     )
 
 
@@ -62,5 +67,5 @@ def _noise(ends: list[Any] | None) -> str:
     if not ends:
         return ""
     if ends[1] is None:
-        return f" Given the sampling noise, it is {ends[0]:g} MWh or more, and perhaps no battery is enough."
-    return f" Given the sampling noise, it lies between {ends[0]:g} and {ends[1]:g} MWh."
+        return f" Given the sampling noise, the size is {ends[0]:g} MWh or more, and perhaps no battery is enough."
+    return f" Given the sampling noise, the size lies between {ends[0]:g} and {ends[1]:g} MWh."

@@ -21,8 +21,13 @@ def risk_figure(result: Verification, model: Model, name: str) -> bytes:
                 when.stairs(
                     100 * risk / hours, np.arange(model.steps + 1) * hours, label=cause, baseline=None
                 )
-        when.set(title="When", xlabel="hour of the day", ylabel="days that fail, % per hour", ylim=(0, None))
-        when.legend(title="violation")
+        when.set(
+            title="When the days fail",
+            xlabel="hour of the day",
+            ylabel="days that fail (% per hour)",
+            ylim=(0, None),
+        )
+        when.legend(title="cause")
 
         bins = len(result.risk_by_state)
         shares = np.ma.masked_equal(100 * result.risk_by_state, 0)
@@ -35,7 +40,9 @@ def risk_figure(result: Verification, model: Model, name: str) -> bytes:
             shading="nearest",
         )
         where.set(
-            title="In which states", xlabel="wind error before the step, MW", ylabel="state of charge, %"
+            title="In which states they fail",
+            xlabel="wind forecast error before the failure (MW)",
+            ylabel="state of charge (%)",
         )
-        figure.colorbar(cells, label="days that fail, %")
+        figure.colorbar(cells, label="days that fail (%)")
         return png(figure)

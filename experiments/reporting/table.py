@@ -38,9 +38,9 @@ def cell(row: dict[str, Any], key: str) -> tuple[str, str]:
 def title(summary: Summary) -> str:
     """The scenario, the actions and the days, in a line."""
     count, dates = summary["episodes"], summary["dates"]
-    days = f"{count:,} {'measured ' if dates else ''}day{'s' if count > 1 else ''}"
-    drawn = ", each drawn anew" if summary.get("new_days") else " from the chain"
-    source = f", {dates[0]} to {dates[1]}" if dates else f"{drawn}, seed {summary['seed']}"
+    days = f"{count:,} {'measured' if dates else 'sampled'} day{'s' if count > 1 else ''}"
+    forecasts = ", each with its own forecast" if summary.get("new_days") else ""
+    source = f", {dates[0]} to {dates[1]}" if dates else f"{forecasts}, seed {summary['seed']}"
     levels = "" if summary["action_grid"] == "continuous" else f"{summary['levels']} levels, "
     return f"{text.printable(summary['scenario'])} ({levels}{summary['action_grid']} action grid): {days}{source}"
 
@@ -53,9 +53,12 @@ def causes(row: dict[str, Any]) -> str:
 def _estimators(summary: Summary) -> str:
     paired = [row["agent"] for row in summary["agents"] if row.get("gap_estimator", "paired") == "paired"]
     if len(paired) == len(summary["agents"]):
-        return "from paired costs"
-    but = f"; for {', '.join(paired)}, from paired costs" if paired else ""
-    return f"from the advantages of the actions taken, which leave out most of the wind's luck{but}"
+        return "from paired costs, which compare the two on each day"
+    but = f". For {', '.join(paired)} it is estimated from paired costs, day by day" if paired else ""
+    return (
+        "from the advantages of the agent's actions (how much more each was expected to cost than the best "
+        f"one), which removes most of the sampling noise{but}"
+    )
 
 
 def findings(summary: Summary) -> list[str]:
@@ -63,23 +66,29 @@ def findings(summary: Summary) -> list[str]:
     lines = []
     if optimum := summary["optimum"]:
         each_day = summary.get("new_days")
-        name = "Optimum, solved for each day" if each_day else "Optimum"
-        failures = "failed days" if each_day else "failure probability"
+        name = "The optimal policy, computed for each day," if each_day else "The optimal policy"
+        failures = "failed on {:.2%} of these days" if each_day else "fails with a probability of {:.2%}"
         lines.append(
-            f"{name}: expected cost {optimum['expected_cost']:.4f}, {failures} "
-            f"{optimum['failure_probability']:.2%}. The gap is an agent's cost above the optimal "
-            f"policy's, as a share of that. It is estimated {_estimators(summary)}."
+            f"{name} has an expected cost of {optimum['expected_cost']:.4f} Hz·h, and "
+            f"{failures.format(optimum['failure_probability'])}. An agent's gap is its cost above the "
+            f"optimal policy's, as a share of that. It is estimated {_estimators(summary)}."
         )
     if bound := summary["foresight"]:
         mean = text.with_interval(bound, "mean_cost", text.cost)
         lines.append(
-            f"Foresight, a bound and not an agent: had each day's wind been known, the least mean cost was {mean}."
+            "Foresight is a bound and not an agent: had each day's wind been known in advance, the least "
+            f"mean cost would have been {mean} Hz·h."
         )
     if bound := summary.get("lower_bound"):
         expected = bound["expected_cost"]
         lines.append(
-            f"Lower bound: knowing these days' wind, no agent can cost less than {text.cost(bound['mean_cost'])}."
-            + (f" Not knowing it, none can expect less than {text.cost(expected)}." if expected else "")
+            "Lower bound: even with these days' wind known in advance, no agent can have a mean cost below "
+            f"{text.cost(bound['mean_cost'])} Hz·h."
+            + (
+                f" Without that knowledge, none can expect a cost below {text.cost(expected)} Hz·h."
+                if expected
+                else ""
+            )
         )
     for row in summary["agents"]:
         if shield := row["shield"]:
@@ -90,5 +99,5 @@ def findings(summary: Summary) -> list[str]:
     reasons: dict[str, list[str]] = {}
     for entry in summary["left_out"]:
         reasons.setdefault(entry["reason"], []).append(entry["name"])
-    lines += [f"Left out: {', '.join(names)}. {reason}" for reason, names in reasons.items()]
+    lines += [f"Left out: {', '.join(names)}. Reason: {reason}" for reason, names in reasons.items()]
     return [text.printable(line) for line in lines]

@@ -12,6 +12,11 @@ from experiments.reporting import table, text
 
 _WIDTH = 80
 _LEAST_NAME = 16
+_MEANINGS = {
+    "above best": "'Above best' is the difference from the agent with the lowest mean cost.",
+    "decision": "'Decision' is the time that one decision takes.",
+    "J": "J is the paper's measure of the frequency deviation, on the days that did not fail.",
+}
 
 
 def tolerate_any_encoding() -> None:
@@ -34,23 +39,29 @@ def print_summary(summary: dict[str, Any], spell: Callable[[str], str] = text.pr
     if summary["agents"]:
         console.print(table.title(summary), style="bold")
         console.print(_table(summary), soft_wrap=True)
-        console.print("In brackets: 95% intervals. The report has the rest.", style="dim")
+        console.print(_legend(summary), style="dim")
         for label, row in zip(_labels(summary), summary["agents"], strict=True):
             if label != text.printable(row["agent"]):
                 console.print(f"{label.split()[0]} {text.printable(row['agent'])}", style="dim")
         if "decision" in _cells(summary) and any(row["batched"] for row in summary["agents"]):
             console.print(
-                "* Decided for many days at once. The report has single decisions too.", style="dim"
+                "* Timed while deciding for many days at once. The report has the time of a single decision "
+                "too.",
+                style="dim",
             )
         failed = [f"{row['agent']}: {table.causes(row)}" for row in summary["agents"] if row["failure_rate"]]
         if failed:
-            console.print(text.printable(f"Causes of failure: {'; '.join(failed)}."))
+            console.print(text.printable(f"Failed days by cause. {'; '.join(failed)}."))
         used = [
-            f"{row['agent']}: {table.cell(row, 'mean_throughput_mwh')[0]} by batteries, "
-            f"{table.cell(row, 'mean_reserve_mwh')[0]} by reserve"
+            f"{row['agent']}: {table.cell(row, 'mean_throughput_mwh')[0]} through the batteries and "
+            f"{table.cell(row, 'mean_reserve_mwh')[0]} of reserve"
             for row in summary["agents"]
         ]
-        console.print(text.printable(f"Energy moved, in MWh a day: {'; '.join(used)}."))
+        console.print(
+            text.printable(
+                f"Mean energy used in a day, in MWh, with a penalty for failed days. {'; '.join(used)}."
+            )
+        )
     for line in (*table.findings(summary), *(summary["notes"] if summary["agents"] else ())):
         console.print(spell(line))
     for error in summary["errors"]:
@@ -60,6 +71,12 @@ def print_summary(summary: dict[str, Any], spell: Callable[[str], str] = text.pr
             print(text.printable(kept), file=sys.stderr)
         for line in error["traceback"].splitlines():
             print(text.printable(line.expandtabs()), file=sys.stderr)
+
+
+def _legend(summary: dict[str, Any]) -> str:
+    """What the columns that are shown mean."""
+    meanings = [_MEANINGS[title] for title in _cells(summary) if title in _MEANINGS]
+    return " ".join([text.TERMS, *meanings, text.BRACKETS])
 
 
 def _cells(summary: dict[str, Any]) -> dict[str, list[str]]:

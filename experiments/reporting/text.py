@@ -7,6 +7,12 @@ from typing import Any
 from grid_env.errors import printable as printable
 
 MISSING = "–"
+BRACKETS = "The brackets hold 95% confidence intervals."
+TERMS = (
+    "A day's cost is its frequency deviation, summed over the nodes and over time, so lower is better. A "
+    "day fails if the frequency or a line's flow passes its limit, which ends it and adds a penalty to the "
+    "cost."
+)
 
 
 def spreadsheet_text(text: str) -> str:

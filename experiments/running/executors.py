@@ -32,9 +32,11 @@ class InProcess(Executor):
 
 @contextmanager
 def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
-    """`workers` local processes (by default as many as fill the cores; 0 for none), or a running Dask cluster.
+    """Open an executor for `compare`, `evaluate` or `backtest`, in a `with` block.
 
-    Leaving the block stops the local processes, and whatever they were running.
+    It starts `workers` local processes, by default as many as fill the cores. With 0, the work is done in this
+    process. With `scheduler`, an address or a scheduler file, it connects to a running Dask cluster instead. Leaving
+    the block stops the local processes, and whatever they were running.
     """
     if scheduler is not None:
         if workers is not None:

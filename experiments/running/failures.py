@@ -15,10 +15,11 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib"), "<frozen"
 
 
 class AgentError(Exception):
-    """An agent could not be built or played. It holds only text and arrays, so that it always survives pickling.
+    """An agent could not be built or run. The error holds only text and arrays, so that it can always be pickled.
 
-    `traceback` is the agent's own. `refused` is True where gridbalance turned the agent down, for a wrong
-    option or a model beyond its reach. `days` holds the days that it had finished, with their numbers as `episode`.
+    `traceback` is the agent's own. `refused` is True if gridbalance itself rejected the agent, for a wrong option or
+    a model that the agent cannot handle. `days` holds the results of the days that it had finished, with their
+    numbers as `episode`.
     """
 
     def __init__(self, message: str, traceback: str = "", refused: bool = False) -> None:

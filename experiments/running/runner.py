@@ -110,7 +110,7 @@ class Runner:
         left = [task for task in tasks if task.key not in self._records]
         if self._progress and len(left) < len(tasks):
             self._progress.console.print(
-                f"Resuming: {len(tasks) - len(left):,} of {len(tasks):,} tasks were saved."
+                f"Resuming: {len(tasks) - len(left):,} of {len(tasks):,} pieces of work are already done."
             )
         return left
 

@@ -31,8 +31,13 @@ def draw_transitions(chain: WindChain, fitted_15_minutes: WindChain | None) -> F
             norm=LogNorm(_LEAST_PROBABILITY, 1),
             cmap="YlGnBu",
         )
-        ax.set(title=title, xlabel="next error (GW)", ylabel="present error (GW)", aspect="equal")
-    log_axis(figure.colorbar(mesh, ax=axes, label="probability", extend="min").ax.yaxis)
+        ax.set(
+            title=title,
+            xlabel="next forecast error (GW)",
+            ylabel="present forecast error (GW)",
+            aspect="equal",
+        )
+    log_axis(figure.colorbar(mesh, ax=axes, label="transition probability", extend="min").ax.yaxis)
     return figure
 
 
@@ -44,6 +49,11 @@ def draw_day_ahead(model: Model) -> Figure:
     supply = plan.dispatch_mw.sum(axis=1), plan.forecast_mw.sum(axis=1)
     ax.stackplot(hours, *supply, labels=["generator dispatch", "wind forecast"], colors=COLOURS[4:6])
     ax.plot(hours, plan.load_mw.sum(axis=1), color="black", label="load")
-    ax.set(xlabel="hour", ylabel="power (MW)", xlim=(0, hours[-1]), xticks=np.linspace(0, hours[-1], 9))
+    ax.set(
+        xlabel="hour of the day",
+        ylabel="power (MW)",
+        xlim=(0, hours[-1]),
+        xticks=np.linspace(0, hours[-1], 9),
+    )
     figure.legend(loc="outside upper center", ncols=3)
     return figure

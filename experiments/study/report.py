@@ -15,12 +15,12 @@ from grid_env import Model, WindChain
 from grid_env.files import write_text
 
 FIGURES = {
-    "transitions": "The wind chain",
-    "day-ahead": "The day-ahead balance",
-    "j": "J by levels and horizon",
-    "tree-sizes": "States and actions per MDP",
-    "run-times": "Run times",
-    "failures": "Failed runs",
+    "transitions": "The Markov chain of the wind's forecast error",
+    "day-ahead": "The day-ahead plan",
+    "j": "The frequency deviation J, by action levels and horizon",
+    "tree-sizes": "The size of the planner's tree",
+    "run-times": "The time of one decision",
+    "failures": "Failed days",
     "example-days": "An example day",
 }
 FILES = (*(f"{name}.png" for name in FIGURES), "episodes.csv", "report.html", "summary.json")

@@ -22,7 +22,7 @@ def draw_j(summary: Summary) -> Figure:
     figure = Figure(figsize=(10, 3.8))
     ax = figure.subplots()
     _bars(ax, series := _by_levels(summary, THREE_NODE), "mean_j")
-    ax.set(ylabel="J over completed days (Hz·h)", title=THREE_NODE)
+    ax.set(ylabel="J on days that did not fail (Hz·h)", title=THREE_NODE)
     _legend(figure, series, _paper_marker("paper"))
     return figure
 
@@ -32,7 +32,7 @@ def draw_tree_sizes(summary: Summary) -> Figure:
     series = _by_grid(summary)
     for ax, key in zip(figure.subplots(1, 2, sharey=True), ("states", "actions"), strict=True):
         _bars(ax, series, key)
-        ax.set(title=f"{key} per MDP, λ = 5", yscale="log", ylim=(1, 3e6))
+        ax.set(title=f"{key} in the tree, λ = 5", yscale="log", ylim=(1, 3e6))
         log_axis(ax.yaxis)
     _legend(figure, series, _paper_marker("paper"))
     return figure
@@ -61,7 +61,7 @@ def draw_failures(summary: Summary) -> Figure:
             100 * summary["paper_failure_rate"],
             color="black",
             linestyle="--",
-            label="paper, all cases together",
+            label="paper, over all its combinations",
         )
         ax.set_title(grid)
     axes[0].set(ylabel="failed days (%)", ylim=(0, None))
@@ -90,7 +90,10 @@ def _bars(ax: Axes, series: Series, key: str, published: str | None = None, scal
             shift = width / 5 if published in cell["paper"] else 0
             if cell.get(key) is None:
                 label = "left out" if cell["left_out"] else "no value"
-                ax.text(x, 0.02, label, transform=ax.get_xaxis_transform(), rotation=90, ha="center", size=7)
+                note = ax.text(
+                    x, 0.02, label, transform=ax.get_xaxis_transform(), rotation=90, ha="center", size=7
+                )
+                note.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1})
             else:
                 ax.bar(x, cell[key] * scale, 0.92 * width, color=COLOURS[place], alpha=0.75)
                 _interval(ax, x - shift, cell.get(f"{key}_interval"), scale, "#555555")

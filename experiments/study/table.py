@@ -22,16 +22,23 @@ COLUMNS: dict[str, tuple[bool, str, Callable[[float], str]]] = {
     "paper's J": (True, "mean_j", text.cost),
     "failed": (False, "failure_rate", text.percent),
     "cost": (False, "mean_cost", text.cost),
-    "cost above 300 s": (False, "cost_above_horizon_1", text.signed_cost),
+    "cost above horizon 300 s": (False, "cost_above_horizon_1", text.signed_cost),
     "states": (False, "states", _count),
     "paper's states": (True, "states", _count),
     "actions": (False, "actions", _count),
     "paper's actions": (True, "actions", _count),
-    "whole tree": (False, "seconds_per_whole_tree", text.duration),
-    "pruned": (False, "seconds_per_decision", text.duration),
+    "time, whole tree": (False, "seconds_per_whole_tree", text.duration),
+    "time, pruned": (False, "seconds_per_decision", text.duration),
     "paper's time": (True, "seconds_per_decision", text.duration),
 }
-_IN_TERMINAL = ("J", "paper's J", "failed", "cost", "states", "paper's states", "pruned")
+_IN_TERMINAL = ("J", "paper's J", "failed", "cost", "states", "paper's states", "time, pruned")
+
+_LEGEND = (
+    "λ is the number of values that each control can take, and the horizon is how far the planner looks "
+    "ahead. J and the cost measure a day's frequency deviation, in Hz·h. J is the paper's measure, and "
+    "leaves out the failed days. The cost includes them, with a penalty. The states are those of the "
+    "planner's whole tree. The time is that of one decision, by a search that prunes the tree."
+)
 
 
 def entry(cell: dict[str, Any], title: str) -> tuple[str, str]:
@@ -52,13 +59,15 @@ def findings(summary: dict[str, Any]) -> list[str]:
     """Where the study agrees with the paper, in sentences."""
     rate, interval = text.estimate(summary["failure_rate"], summary["failure_rate_interval"], text.percent)
     lines = [
-        f"Over all cells {rate} of runs failed{f' ({interval})' if interval else ''}; "
-        f"in the paper, {text.percent(summary['paper_failure_rate'])}.",
-        "The data's scale, the battery's capacity and the damping were chosen to bring J and the failure rate near "
-        "the paper's, so that agreement is a calibration. The tree sizes were not fitted.",
+        f"Over all combinations, {rate} of the simulated days failed"
+        f"{f' (95% confidence interval: {interval})' if interval else ''}. "
+        f"In the paper, {text.percent(summary['paper_failure_rate'])} did.",
+        "The data scale, the battery's capacity and the damping were chosen to bring J and the failure rate "
+        "near the paper's, so agreement on those two is a calibration and not a confirmation. The sizes of "
+        "the trees were not fitted.",
     ]
     return lines + [
-        f"Left out: {cell['grid']}, λ = {cell['levels']}, {horizon(cell)}: {cell['left_out']}."
+        f"Left out: {cell['grid']}, λ = {cell['levels']}, horizon {horizon(cell)}: {cell['left_out']}."
         for cell in summary["cells"]
         if cell["left_out"]
     ]
@@ -67,7 +76,9 @@ def findings(summary: dict[str, Any]) -> list[str]:
 def print_study(summary: dict[str, Any]) -> None:
     """A table for each grid, then the findings."""
     console = plain_console()
-    console.print(f"{summary['episodes']:,} days in each cell, seed {summary['seed']}", style="bold")
+    console.print(
+        f"{summary['episodes']:,} sampled days for each combination, seed {summary['seed']}", style="bold"
+    )
     for grid, cells in by_grid(summary).items():
         view = Table(title=grid, title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
         for title in ("λ", "horizon", *_IN_TERMINAL):
@@ -78,5 +89,6 @@ def print_study(summary: dict[str, Any]) -> None:
                 str(cell["levels"]), horizon(cell), "left out" if cell["left_out"] else values[0], *values[1:]
             )
         console.print(view)
+    console.print(_LEGEND, style="dim")
     for line in findings(summary):
         console.print(line)

@@ -1,4 +1,4 @@
-"""The exact trade-off between the cost and another objective, and where agents stand against it."""
+"""The best possible trade-off between the cost and a second objective, and how close agents come to it."""
 
 from experiments.trade_offs.front import front
 

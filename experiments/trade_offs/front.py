@@ -38,16 +38,20 @@ def front(
     overwrite: bool = False,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """The exact trade-off between the cost and `objective`: throughput, reserve or failure.
+    """Compute the Pareto front of the cost against `objective`, which is throughput, reserve or failure.
 
-    Returns the contents of summary.json, with the folder as `out`. It has the front's `corners`, found in at most
-    `solves` solves of the day, and its `hypervolume` up to the `reference` point. `hypervolume_share` is the share of
-    that which the `agents` reach together.
+    Returns the contents of summary.json, with the folder of the results under the key `out`:
 
-    Agents are named as in `compare`, and a learner must be trained already. Each is verified, unless it cannot be
-    or is slow, as `search` and any agent without `act_batch` are. It is then played for `episodes` days. Its row has
-    its four objectives, its own `hypervolume_share`, and its `gap_to_front`: its cost above that of the best policy
-    with no more of the objective, as a share of that.
+    - `corners` are the points of the front that were found, in at most `solves` optimisations of the day.
+    - `hypervolume` is the area that the front dominates, up to the point `reference`.
+    - `hypervolume_share` is the share of that area which the `agents` dominate together.
+    - `agents` has a row for each agent, with its four objectives, its own `hypervolume_share` and its `gap_to_front`.
+      That gap is how much more it costs than the best policy that has no more of the objective, as a share of that
+      policy's cost.
+
+    Agents are given as in `compare`, but a learner must be trained already. An agent's results are computed without
+    sampling, by `agents.verify`. Where that is impossible or slow, as for `search` and any agent without `act_batch`,
+    the agent is simulated for `episodes` days.
     """
     model, episodes = as_model(model), whole_number("episodes", episodes, 2)
     specs = named_agents([agents] if isinstance(agents, str) else agents) if agents else []
@@ -103,7 +107,10 @@ def _is_quick(spec: AgentSpec) -> bool:
 def _measure(spec: AgentSpec, model: Model, episodes: int, progress: Any) -> dict[str, Any]:
     """An agent's four objectives. Only simulated ones have intervals."""
     if not _is_quick(spec):
-        return {"agent": spec.text, **_simulate(spec, model, episodes, "It is too slow to verify here.")}
+        return {
+            "agent": spec.text,
+            **_simulate(spec, model, episodes, "Computing them exactly would take too long."),
+        }
     try:
         own, found = verify_spec(spec, model, progress, {})
     except InputError as refusal:  # if the agent itself is at fault, playing it says so
@@ -132,7 +139,7 @@ def _simulate(spec: AgentSpec, model: Model, episodes: int, reason: str) -> dict
         "failure_probability": failed / episodes,
         "failure_probability_interval": rate_interval(failed, episodes),
         "method": "simulated",
-        "note": f"Its figures are means of {episodes:,} days, and carry their luck. {reason}",
+        "note": f"Its results are means of {episodes:,} simulated days, and have sampling noise. {reason}",
     }
 
 

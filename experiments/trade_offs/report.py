@@ -11,9 +11,9 @@ from experiments.reporting.outputs import write_csv, write_json
 from experiments.reporting.style import COLOURS, figure_style, png
 
 _LABELS = {
-    "throughput_mwh": "the batteries' throughput, MWh",
-    "reserve_mwh": "the reserve's energy, MWh",
-    "failure_probability": "probability of failure",
+    "throughput_mwh": "the energy through the batteries (MWh)",
+    "reserve_mwh": "the energy of the reserve used (MWh)",
+    "failure_probability": "the probability of failure",
 }
 _COLUMNS = ("cost", *_LABELS, "front_cost", "gap_to_front", "hypervolume_share", "method")
 _MARKERS = "osD^vP*X"
@@ -34,9 +34,13 @@ def draw_front(summary: dict[str, Any], amount: str) -> Figure:
     figure = Figure(figsize=(8.5, 4.6))
     axes, edge = figure.subplots(), summary["reference"]
     amounts, costs = np.array([[row[amount], row["cost"]] for row in reversed(summary["corners"])]).T
-    axes.plot(amounts, costs, ".-", color="black", label="the exact front")
+    axes.plot(amounts, costs, ".-", color="black", label="the Pareto front")
     axes.fill_between(
-        [*amounts, edge[amount]], [*costs, costs[-1]], edge["cost"], color="#e8eef4", label="its hypervolume"
+        [*amounts, edge[amount]],
+        [*costs, costs[-1]],
+        edge["cost"],
+        color="#e8eef4",
+        label="the area that it dominates\n(its hypervolume)",
     )
     for index, row in enumerate(summary["agents"]):
         style: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)]}
@@ -47,7 +51,9 @@ def draw_front(summary: dict[str, Any], amount: str) -> Figure:
             axes.vlines(row[amount], *row["cost_interval"], **style)
             axes.hlines(row["cost"], *row[f"{amount}_interval"], **style)
     axes.set(
-        xlabel=_LABELS[amount], ylabel="expected cost, Hz·h", title=text.figure_label(summary["scenario"])
+        xlabel=_LABELS[amount].removeprefix("the "),
+        ylabel="expected cost (Hz·h)",
+        title=text.figure_label(summary["scenario"]),
     )
     if amount == "failure_probability":
         axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.3g}%")
@@ -65,27 +71,31 @@ def describe_front(summary: dict[str, Any]) -> str:
         return f"{row['cost']:.4f} Hz·h with {own}"
 
     lines = [
-        f"The cost against {_LABELS[amount].partition(',')[0]} on {summary['scenario']}",
-        f"The cheapest policy: {point(corners[0])}.",
+        f"The cost against {_LABELS[amount].partition(' (')[0]} on {summary['scenario']}",
+        f"The policy with the least cost: {point(corners[0])}.",
     ]
     if summary["hypervolume"]:
         unfound = summary["hypervolume_unfound"] / summary["hypervolume"]
         lines += [
             f"The policy with the least {objective}: {point(corners[-1])}.",
-            f"{len(corners)} corners were found. "
+            f"{len(corners)} points of the Pareto front were found. "
             + (
-                f"Others add at most {text.percent(unfound)} to the hypervolume."
+                f"Any others would add at most {text.percent(unfound)} to its hypervolume, the area that it "
+                "dominates."
                 if unfound
-                else "That is all."
+                else "There are no other corners."
             ),
         ]
     else:
         lines.append(f"No policy has less {objective}, so there is nothing to trade.")
     for row in summary["agents"]:
         gap = text.estimate(row["gap_to_front"], None, text.signed_percent)[0]
-        lines.append(f"{row['agent']}: {point(row)}, {gap} against the front there. {row['note']}".strip())
+        lines.append(
+            f"{row['agent']}: {point(row)}. Its gap to the best policy with no more {objective} is {gap}. "
+            f"{row['note']}".strip()
+        )
     if summary["hypervolume_share"] is not None:
-        reach = "The agents together reach" if len(summary["agents"]) > 1 else "That is"
+        reach = "The agents together reach" if len(summary["agents"]) > 1 else "The agent reaches"
         lines.append(f"{reach} {summary['hypervolume_share']:.1%} of the front's hypervolume.")
-    lines += [summary["description"], f"Picture: {Path(summary['out'], 'front.png')}"]
+    lines += [summary["description"], f"Plot: {Path(summary['out'], 'front.png')}"]
     return "\n".join(map(text.printable, lines))

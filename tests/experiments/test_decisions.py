@@ -121,7 +121,7 @@ def test_a_daily_reserve_is_never_dropped_without_a_word(daily):
         risk(TABLE, daily, date="2021-01-25")
     with pytest.raises(InputError, match="differs by day"):
         gym.make("GridBalance-v0", scenario=daily, history=TABLE)
-    with pytest.warns(UserWarning, match="Drawn days have no date"):
+    with pytest.warns(UserWarning, match="Sampled days have no date"):
         evaluate("greedy", daily, episodes=1)
 
 
@@ -131,7 +131,7 @@ def test_a_daily_reserve_is_never_dropped_without_a_word(daily):
         ("date,up_mw\n2021-01-01,1", "needs the comma-separated columns"),
         ("date,up_mw,down_mw\n2021-01-01,-1,1", "up_mw"),
         ("date,up_mw,down_mw\n1.1.2021,1,1", "be a date such as"),
-        ("date,up_mw,down_mw\n2021-01-01,1,1\n2021-01-01,2,2", "must stand once"),
+        ("date,up_mw,down_mw\n2021-01-01,1,1\n2021-01-01,2,2", "must appear only once"),
     ],
 )
 def test_a_bad_table_of_reserves_is_named(daily, tmp_path, text, words):

@@ -42,13 +42,22 @@ def reserve(
     overwrite: bool = False,
     read_options: Any = None,
 ) -> dict[str, Any]:
-    """What `gridbalance reserve` does. Returns the contents of summary.json, with the folder as `out` if one is given.
+    """Find how much reserve to keep ready for a day's forecast errors, as `gridbalance reserve` does.
 
-    `history` is a path, a DataFrame, several, or a `History`. With `date` the result has that day's `up_mw` and
-    `down_mw`, each of which is passed with the chance `target`. With `period` every day is sized so, and scored.
-    Actuals count up to `decided_at` on the day before, on the clock of `day_timezone`. `errors` names the series
-    that count: by default wind, or all that a `History` holds. The two prices are for one MW of reserve and one
-    MWh of battery over the day, and give the `cheapest` mix.
+    Returns the contents of summary.json. Files are written only if `out` is given, and the result then has that key.
+
+    - `history` is a path, a DataFrame, a list of those, or a `History`.
+    - With `date`, the result has that day's upward reserve `up_mw` and downward reserve `down_mw`. Each is meant to
+      fall short with the probability `target`.
+    - With `period` in its place, every day of the period is sized from what was known before it, and is compared with
+      what it really needed.
+    - Only the measurements up to `decided_at` on the day before are used. That time and the day's midnights are those
+      of `day_timezone`, by default UTC.
+    - `errors` names the series whose forecast errors count: by default wind, or all that a `History` holds.
+    - `largest_unit_mw` is the least upward reserve that is allowed.
+    - `reserve_price` and `battery_price` are the day's prices of one MW of reserve and one MWh of battery. With both,
+      the result has the `cheapest` mix of the two.
+    - The method's regressions are fitted to at most `window_days` past days, again every `refit_days` days.
     """
     if (date is None) == (period is None):
         raise InputError("give either `date`, to size one day, or `period`, to size and score many")

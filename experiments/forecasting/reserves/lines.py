@@ -1,14 +1,36 @@
 """A reserve's summary as titles and tables, for the terminal and the report alike."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 from experiments.forecasting.reserves.period import RULES
 from experiments.forecasting.reserves.sizing import WAYS
-from experiments.reporting.text import percent, with_interval
+from experiments.reporting.text import BRACKETS, percent, with_interval
 
 Table = list[list[str]]
+_WIDTH = 80
 _SHOWN_POINTS = 5  # every so many of a curve
+_ALONE = "Reserve with no battery"
+_MIXES = "Reserve against battery"
+_RULES = "The sized reserve against two simple rules"
+_GROUPS = "Days that fell short, by the day's highest forecast and by season"
+_BAND = "Hours outside the predicted range, by the hour's forecast"
+_BATTERY = "Less reserve, with the battery that makes up for it"
+CAPTIONS = {
+    _ALONE: "Upward reserve covers a shortfall of power against the forecast, and downward reserve a surplus.",
+    _MIXES: "Each row is a mix of reserve and battery that meets the target. The battery needs that many MWh of "
+    "stored energy for the upward direction, and that many of free capacity for the downward one.",
+    _RULES: "'Sized' is this command's method. 'Fixed' holds the reserve that would have met the target over the "
+    "last year, and 'square root' a multiple of the square root of the day's highest forecast. A day is "
+    "short if its forecast error exceeds the reserve at any time. The pinball loss weighs missing "
+    "reserve against unused reserve, and lower is better.",
+    _GROUPS: "Each share should be near the target.",
+    _BAND: "The method also predicts a range for each hour's mean forecast error. The share of hours beyond "
+    "each end of it should be near the target.",
+    _BATTERY: "Each row holds a part of the sized reserve, and gives the mean size of the battery that is meant to "
+    "make up for the rest. The shares of short days should be near the target.",
+}
 
 
 def size(value: float) -> str:
@@ -20,8 +42,9 @@ def title(summary: dict[str, Any]) -> str:
     """What was sized, for when, and how."""
     when = summary.get("date") or f"{summary['days']:,} days from {' to '.join(summary['dates'])}"
     return (
-        f"Reserve for {' and '.join(summary['errors'])} on {when} ({summary['day_timezone']}), decided at "
-        f"{summary['decided_at']} the day before, to fall short on {100 * summary['target']:g}% of days each way"
+        f"Reserve for the forecast errors of {' and '.join(summary['errors'])} on {when} "
+        f"({summary['day_timezone']}), decided at {summary['decided_at']} on the day before. The target is "
+        f"to fall short on {100 * summary['target']:g}% of days, in each direction"
     )
 
 
@@ -45,7 +68,7 @@ def _of_a_day(summary: dict[str, Any]) -> dict[str, Table]:
         mixes += [point(f"{way}ward", row) for row in summary["curve"][way][::_SHOWN_POINTS]]
         mixes += [point(f"{way}ward, cheapest", summary["cheapest"][way])] if summary["cheapest"] else []
     sizes = [[f"{way}_mw", with_interval(summary, f"{way}_mw", size)] for way in WAYS]
-    return {"Reserve with no battery": [["", "MW"], *sizes], "Reserve against battery": mixes}
+    return {_ALONE: [["", "MW"], *sizes], _MIXES: mixes}
 
 
 def _of_a_period(summary: dict[str, Any]) -> dict[str, Table]:
@@ -66,25 +89,25 @@ def _of_a_period(summary: dict[str, Any]) -> dict[str, Table]:
     ]
     coverage, both = summary["coverage"], ["short upward", "short downward"]
     return {
-        "Against two plain rules": [
+        _RULES: [
             ["", "days short", "MW held", "pinball loss, MW", "loss / fixed rule's"],
             *scored,
         ],
-        "By the day's peak forecast, and by season": [
+        _GROUPS: [
             ["", "days", *both],
             *(
                 [span(row), f"{row['days']:,}", *short(row)]
                 for row in coverage["by_level"] + coverage["by_season"]
             ),
         ],
-        "Hours outside the band, by their forecast; each share should be near the target": [
+        _BAND: [
             ["", "hours", "more shortfall", "more surplus"],
             *(
                 [span(r), f"{r['hours']:,}", *(percent(r[way]) for way in WAYS)]
                 for r in coverage["band_by_level"]
             ),
         ],
-        "Less reserve, with the battery that makes up for it": [
+        _BATTERY: [
             ["", "MWh upward", "MWh downward", *both],
             *(
                 [
@@ -106,10 +129,11 @@ def remarks(summary: dict[str, Any]) -> list[str]:
 
 def describe_reserve(summary: dict[str, Any]) -> Iterator[str]:
     """All of that, as lines."""
-    yield title(summary)
+    yield f"{title(summary)}."
     for heading, rows in tables(summary).items():
         yield f"\n{heading}"
+        yield from textwrap.wrap(CAPTIONS[heading], _WIDTH)
         widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
         yield from ("".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    yield "\nIn brackets: 95% intervals."
+    yield f"\n{BRACKETS}"
     yield from remarks(summary)

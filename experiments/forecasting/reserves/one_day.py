@@ -37,7 +37,7 @@ def size_day(request: Request, days: Days, day: int, prices: tuple[float, float]
     notes = [LIMITS]
     if sized[0] < least[0]:
         notes.insert(
-            0, f"The largest unit sets the upward reserve. The errors alone need {sized[0]:,.6g} MW."
+            0, f"The largest unit sets the upward reserve. The forecast errors alone need {sized[0]:,.6g} MW."
         )
     sizes = {f"{way}_mw": size for way, size in zip(WAYS, np.maximum(sized, least).tolist(), strict=True)}
     ends = np.maximum(outlook.interval_mw(target), least[:, None]).tolist()
@@ -85,8 +85,8 @@ def _doubts(request: Request, outlook: Outlook) -> list[str]:
         doubts.append(request.too_few(len(past)))
     if outlook.row - past[-1] > _STALE_DAYS:
         doubts.append(
-            f"The last whole day of measurements is {date_of(days.numbers[past[-1]])}, so the size knows nothing of "
-            "the errors since."
+            f"The last whole day of measurements is {date_of(days.numbers[past[-1]])}, so the reserve does "
+            "not reflect the most recent forecast errors."
         )
     for kind, (forecast, _) in days.totals().items():
         peak, peaks = forecast[outlook.row].max(), forecast[past].max(axis=1)

@@ -42,11 +42,15 @@ def score_period(
     ]
     if (expected := request.target * len(dates)) < _FEW_SHORT_DAYS:
         notes.append(
-            f"Only {expected:.2g} day(s) each way are meant to fall short, so the scores say little."
+            f"At this target only {expected:.2g} day(s) are expected to fall short in each direction, so the "
+            "scores say little."
         )
     for way in WAYS:
         if (best := min(RULES, key=lambda name: rules[name][way]["pinball_loss"])) != "sized":
-            notes.append(f"{way.title()}ward, the {RULES[best]} rule had a lower loss on these days.")
+            notes.append(
+                f"For the {way}ward reserve, the {RULES[best]} rule had a lower pinball loss on these days "
+                "than the sized reserve."
+            )
     summary = {
         **request.header(),
         "dates": [dates[0], dates[-1]],

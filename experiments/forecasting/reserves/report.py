@@ -22,11 +22,14 @@ def write_reserve(out: Path, summary: dict[str, Any], columns: Columns) -> None:
     with figure_style():
         if "date" in summary:
             figures = {
-                "The day's forecast, band and reserve": _day(summary),
-                "Reserve against battery": _curves(summary),
+                "The day's forecast, its likely errors and the reserve": _day(summary),
+                "Mixes of reserve and battery that meet the target": _curves(summary),
             }
         else:
-            figures = {"Each day's reserve and need": _days(columns), "Reliability": _reliability(summary)}
+            figures = {
+                "Each day's reserve, and what it really needed": _days(columns),
+                "How often the reserve fell short, at several targets": _reliability(summary),
+            }
         images = {name: data_url(png(figure)) for name, figure in figures.items()}
     write_csv(out / "days.csv", columns, zip(*columns.values(), strict=True))
     write_text(out / "report.html", render("reserve.html", summary=summary, lines=lines, images=images))
@@ -39,7 +42,7 @@ def _day(summary: dict[str, Any]) -> Figure:
     for kind in summary["errors"]:
         above.stairs(hours[f"{kind}_forecast_mw"], edges, baseline=None, label=kind, linewidth=1.4)
     above.set(title="Forecast", ylabel="MW", ylim=(0, None))
-    band = f"each hour's likely range, {100 * summary['target']:g}% beyond each edge"
+    band = f"range of each hour's mean\n({100 * summary['target']:g}% chance beyond each edge)"
     below.stairs(
         hours["shortfall_high_mw"],
         edges,
@@ -53,9 +56,9 @@ def _day(summary: dict[str, Any]) -> Figure:
         size = summary[f"{way}_mw"]
         below.axhline(sign * size, color=colour, label=f"{way}ward reserve, {lines.size(size)} MW")
     below.set(
-        title="Shortfall",
+        title="Shortfall of power against the forecast (negative: surplus)",
         ylabel="MW",
-        xlabel=f"hour, {summary['day_timezone']}",
+        xlabel=f"hour of the day ({summary['day_timezone']})",
         xticks=edges[::3],
         xlim=(0, HOURS),
     )
@@ -80,7 +83,7 @@ def _curves(summary: dict[str, Any]) -> Figure:
                 color=colour,
                 alpha=0.15,
                 linewidth=0,
-                label="95% interval",
+                label="95% confidence interval",
             )
         if cheapest := summary["cheapest"]:
             axes.plot(
@@ -90,7 +93,7 @@ def _curves(summary: dict[str, Any]) -> Figure:
                 markersize=11,
                 label="cheapest",
             )
-        axes.set(title=f"{way.title()}ward", xlabel="battery, MWh", ylabel="reserve, MW")
+        axes.set(title=f"{way.title()}ward", xlabel="battery (MWh)", ylabel="reserve (MW)")
         axes.legend()
     return figure
 
@@ -99,10 +102,16 @@ def _days(columns: Columns) -> Figure:
     figure, dates = Figure(figsize=(9.5, 5.2)), np.array(columns["date"], "datetime64[D]")
     for axes, way in zip(figure.subplots(2, sharex=True), WAYS, strict=True):
         held, needed = np.array(columns[f"{way}_mw"]), np.array(columns[f"needed_{way}_mw"])
-        axes.plot(dates, held, linewidth=0.6, label="sized")
-        axes.plot(dates, columns[f"fixed_{way}_mw"], "k--", linewidth=0.8, label="fixed")
-        axes.plot(dates, needed, ".", color="grey", markersize=2, label="needed")
-        axes.plot(dates[needed > held], needed[needed > held], "x", color=COLOURS[1], label="fell short")
+        axes.plot(dates, held, linewidth=0.6, label="sized reserve")
+        axes.plot(dates, columns[f"fixed_{way}_mw"], "k--", linewidth=0.8, label="fixed rule")
+        axes.plot(dates, needed, ".", color="grey", markersize=2, label="reserve needed")
+        axes.plot(
+            dates[needed > held],
+            needed[needed > held],
+            "x",
+            color=COLOURS[1],
+            label="sized reserve fell short",
+        )
         axes.set(title=f"{way.title()}ward", ylabel="MW", ylim=(0, None))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -116,9 +125,10 @@ def _reliability(summary: dict[str, Any]) -> Figure:
         for target, row in zip(targets, rows, strict=True):
             if ends := row[way]["short_rate_interval"]:
                 axes.vlines(target, 100 * ends[0], 100 * ends[1], colour)
-        axes.plot(targets, targets, "--", color="grey", linewidth=0.8)
+        axes.plot(targets, targets, "--", color="grey", linewidth=0.8, label="exactly on target")
+        axes.legend(loc="upper left")
         axes.set(
-            title=f"{way.title()}ward", xlabel="target, %", ylabel="days that fell short, %", xscale="log"
+            title=f"{way.title()}ward", xlabel="target (%)", ylabel="days that fell short (%)", xscale="log"
         )
         axes.set_yscale("symlog", linthresh=least, linscale=0.3)
         axes.set(xticks=targets, yticks=[0, least, *targets], ylim=(0, None))

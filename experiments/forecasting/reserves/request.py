@@ -17,9 +17,9 @@ from grid_env.measurements.suspects import check_history
 
 RESERVE_FORMAT = 1
 LIMITS = (
-    "This sizes for the day-ahead error alone. Intraday trading removes much of that: in Belgium the day-ahead "
-    "error correlates only 0.23 with the real imbalance. Outages, ramp rates and swings within one measured interval "
-    "are not counted."
+    "The reserve covers the error of the day-ahead forecast alone. Intraday trading removes much of that "
+    "error: in Belgium, its correlation with the grid's real imbalance is only 0.23. Outages, ramp rates "
+    "and swings within one measured interval are not counted."
 )
 _SHORT_DAYS_NEEDED, _SHORT_DAYS_AT_LEAST = 3, 0.1  # expected among the past days, at the target
 

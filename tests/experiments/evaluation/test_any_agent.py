@@ -329,6 +329,6 @@ def test_the_table_has_a_line_for_each_agent_and_says_who_acts_alike(short_model
     print_summary(summary)
     output = capsys.readouterr().out
     lines = output[output.index("agent ") :].splitlines()[:6]
-    assert [line.split()[0] for line in lines] == ["agent", "greedy", "[2]", "[3]", "idle", "In"]
+    assert [line.split()[0] for line in lines] == ["agent", "greedy", "[2]", "[3]", "idle", "A"]
     assert max(len(line) + line.count("風") for line in lines) <= 80
     assert "GridBalanceCongested-v0" in output and "from the advantages" in " ".join(output.split())
