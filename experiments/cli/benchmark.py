@@ -27,12 +27,21 @@ _PARTS = {
     "scaling": "planning",
     "start-up": "stepping",
 }
+_ONLY = f"Measure only this part. Repeat for more. The parts are {', '.join(_PARTS)}."
 
 
 def command(
-    only: Annotated[list[str] | None, typer.Option(metavar="PART", help=f"Of {', '.join(_PARTS)}.")] = None,
+    only: Annotated[list[str] | None, typer.Option(metavar="PART", help=_ONLY)] = None,
 ) -> None:
-    """Measure the speed targets, and print a Markdown table. Takes a few minutes on an idle machine."""
+    """Measure how fast the environments and the planners are, and print a Markdown table.
+
+    Each speed is compared with something else that is timed in the same run, and
+    with a target. The whole takes about ten minutes, and needs an idle machine.
+
+    Example:
+
+        gridbalance benchmark --only environments
+    """
     from experiments.benchmark.timing import HEADER
 
     parts = [one_of("--only", part, list(_PARTS)) for part in only or _PARTS]

@@ -15,9 +15,12 @@ from grid_env.errors import printable
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
-_PAGE = "A Markdown page whose marked part the tables replace, such as docs/results.md."
+_PAGE = (
+    "A Markdown page to put the tables into, such as docs/results.md. They replace all between its comments "
+    "'results: begin' and 'results: end'."
+)
 _BRIEF = "Put only the gaps into the page, and all figures into figures/results.json beside it."
-_UPDATE = "Keep the rows of a --brief page that this run does not measure."
+_UPDATE = "Replace only the rows that this run measures, on a page that was written with --brief."
 _SEEDS = (
     "How many times each learner is trained on each task. Without --agent, the slowest agents get one seed: "
     "the trees with a learned leaf, and maskable-ppo, dqn and sac on the congested tasks."
@@ -27,17 +30,24 @@ _MAX_SEEDS = 100
 
 @with_read_options
 def command(
-    task: Annotated[list[str] | None, typer.Option(metavar="ID", help="Only this task. Repeatable.")] = None,
+    task: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Measure only this task. Repeat for more.")
+    ] = None,
     agent: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only this row of the tables. Repeatable.")
+        list[str] | None, typer.Option(metavar="NAME", help="Measure only this agent. Repeat for more.")
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help=_SEEDS)] = 5,
-    steps: Annotated[int | None, typer.Option(metavar="N", help="Steps of each training.")] = None,
+    steps: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The steps of each training. By default the learner's own."),
+    ] = None,
     episodes: Annotated[int, typer.Option(metavar="N", help="The most days that an agent plays.")] = 2000,
     history: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Play this file's measured days too.")
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the work.")] = Path("runs/results"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path(
+        "runs/results"
+    ),
     page: Annotated[Path | None, typer.Option(metavar="FILE", help=_PAGE)] = None,
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
@@ -47,7 +57,16 @@ def command(
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Make the published results again. It takes several hours of one core, and a stopped run resumes."""
+    """Measure every built-in agent on every small task, as on the manual's page of results.
+
+    It trains the learners, runs all agents on the same days, and writes tables and
+    figures. The whole takes about three hours of one core, and a stopped run resumes
+    when you repeat the command.
+
+    Example:
+
+        gridbalance results --task GridBalance-v0 --agent greedy --agent ppo --seeds 1
+    """
     from agents.learning.settings import MAX_TRAINING_STEPS
     from experiments.evaluation import open_executor
     from experiments.fitting import account

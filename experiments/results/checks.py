@@ -2,19 +2,20 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
 from agents import Advantages, Agent, Greedy, Optimal, solve_day, verify
-from agents.learning import SB3Policy, train
-from experiments.evaluation.statistics import mean_interval
+from agents.learning import SB3Policy, pretrained, train
 from experiments.evaluation.summary import GAP_INTERVALS
 from experiments.forecasting.scores import score
 from experiments.pipeline.days import EvaluationDays
 from experiments.pipeline.play import Player
 from grid_env import LearningWrapper, Model
+from grid_env.measured import measured_days
 
 _SEEDS, _DAYS = 200, 100
 
@@ -59,21 +60,17 @@ def _costs(model: Model, agent: Agent) -> np.ndarray:
     return np.array([[record[column] for record in records] for column in ("cost", "adjusted_cost")])
 
 
-def hidden_forecast() -> None:
-    """What PPO loses on the congested Year task without the coming hours, over five seeds on 2,000 days."""
-    model, costs = Model("GridBalanceYearCongested-v0"), np.empty((5, 2))
-    for seed, gain in np.ndindex(costs.shape):
-        policy = train("ppo", model, seed=seed, hyperparameters=None if gain else {"forecast_gain": 0.0})
-        costs[seed, gain] = (
-            Player(model, policy, batched=True).play(EvaluationDays.select(2000, 0))["cost"].mean()
-        )
-        print(
-            f"seed {seed}, forecast {'shown' if gain else 'hidden'}: {costs[seed, gain]:.3f} Hz·h", flush=True
-        )
-    loss = (costs[:, 0] - costs[:, 1]) / costs[:, 1].mean()
-    print(
-        f"hidden, shown: {costs.mean(axis=0).round(3)}; loss {loss.mean():+.1%}, interval {mean_interval(loss)}"
-    )
+def rounded_errors(*history: str) -> None:
+    """The shipped policies on the congested task's measured days, and with each error rounded to the chain's values."""
+    model = Model("GridBalanceCongested-v0")
+    days = EvaluationDays.select(None, 0, measured_days(model, list(history)))
+    assert days.error_mw is not None
+    values = model.grid.chain_error_mw / model.scenario.data_scale  # in the history's MW
+    rounded = replace(days, error_mw=values[np.abs(days.error_mw[..., None] - values).argmin(axis=-1)])
+    agents = {"optimal": Optimal(model), **{name: pretrained(name, model) for name in ("distilled", "ppo")}}
+    for name, agent in agents.items():
+        costs = (Player(model, agent, batched=True).play(each)["cost"].mean() for each in (days, rounded))
+        print("{}: {:.3f} Hz·h as measured, and {:.3f} rounded".format(name, *costs), flush=True)
 
 
 def pool(*folders: str) -> None:
@@ -93,7 +90,7 @@ if __name__ == "__main__":
     checks: dict[str, Callable[..., None]] = {
         "default-ppo": default_ppo,
         "coverage": coverage,
-        "hidden-forecast": hidden_forecast,
+        "rounded-errors": rounded_errors,
         "pool": pool,
     }
     checks[sys.argv[1]](*sys.argv[2:])

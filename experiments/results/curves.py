@@ -125,7 +125,9 @@ def draw_progress(tasks: Mapping[str, Mapping[str, Any]]) -> bytes:
                             values, (100 * gaps_in_training(row)).clip(_LEAST_GAP_PERCENT), **_style(name)
                         )
             for axes, label in zip(
-                pair, ("million steps, or labelled states", "seconds of one core"), strict=True
+                pair,
+                ("millions of steps (for distilled, of labelled states)", "seconds of one core"),
+                strict=True,
             ):
                 axes.set(title=task, xlabel=label, yscale="log")
                 axes.set_xlim(left=0)

@@ -69,7 +69,7 @@ def published(page: Path | None) -> dict[str, Any]:
 def gaps(summary: dict[str, Any]) -> str:
     """For each kind of days, one table of every agent's gap on every task."""
     tasks = {
-        task.removeprefix("GridBalance").removesuffix("-v0") or "v0": found
+        task.removeprefix("GridBalance").removesuffix("-v0") or task: found
         for task, found in summary["tasks"].items()
     }
     names = [
@@ -81,15 +81,22 @@ def gaps(summary: dict[str, Any]) -> str:
     def gap(agent: Row | None, wind: str) -> str:
         if agent is None or wind not in agent:
             return text.MISSING
-        cell = with_interval(agent[wind], "gap", lambda x: f"{100 * x:z.{int(abs(x) < 0.995)}f}")
-        return cell.replace(" to ", "…")
+        return with_interval(agent[wind], "gap", lambda x: f"{100 * x:z.{int(abs(x) < 0.995)}f}")
 
     parts = []
-    for wind, title in (("chain", "Drawn days"), ("measured", "Measured days"))[: 1 + bool(summary["dates"])]:
+    for wind, title in (("chain", "Sampled days"), ("measured", "Measured days"))[
+        : 1 + bool(summary["dates"])
+    ]:
         best = [each["agents"][OPTIMAL].get(wind) for each in tasks.values()]
         rows = [
-            ["`optimal`, Hz·h", *(text.cost(row["mean_cost"]) if row else text.MISSING for row in best)],
-            ["its failed days", *(f"{row['failure_rate']:.1%}" if row else text.MISSING for row in best)],
+            [
+                "cost of `optimal`, Hz·h",
+                *(text.cost(row["mean_cost"]) if row else text.MISSING for row in best),
+            ],
+            [
+                "failed days of `optimal`",
+                *(f"{row['failure_rate']:.1%}" if row else text.MISSING for row in best),
+            ],
         ]
         for group in KNOWLEDGE:
             own = [
@@ -114,7 +121,7 @@ def markdown(summary: dict[str, Any]) -> str:
     if panels := _curve_panels(summary):
         parts += [
             "## Learning curves",
-            "The mean and the range of the seeds, on the validation days.",
+            "Each curve is the mean cost of the validation days, and its band is the range over the seeds.",
             f"![Validation cost against training steps]({_CURVES})",
             *[f"![The gap against training steps and time]({_PROGRESS})"]
             * any(task in CONGESTED_TASKS for task in panels),
@@ -125,14 +132,10 @@ def markdown(summary: dict[str, Any]) -> str:
 
 def _task(results: dict[str, Any], dates: list[str] | None) -> list[str]:
     optimum, agents = results["optimum"], results["agents"]
-    drawn = (
-        "On drawn days, where each one's own optimum"
-        if results.get("new_days")
-        else "On the chain, where the optimum"
-    )
+    solved = ", which is solved anew for each day," if results.get("new_days") else ""
     parts = [
-        f"{drawn} costs {optimum['expected_cost']:.4f} Hz·h and fails on "
-        f"{optimum['failure_probability']:.2%} of days:",
+        f"These are sampled days. The optimum{solved} has an expected cost of {optimum['expected_cost']:.4f} Hz·h, "
+        f"and fails on {optimum['failure_probability']:.2%} of days.",
         _table(
             ("agent", "days", "cost (Hz·h)", "failed days", "gap to the optimum", "time per decision"),
             (
@@ -143,15 +146,19 @@ def _task(results: dict[str, Any], dates: list[str] | None) -> list[str]:
     ]
     if exact := {name: row["exact"] for name, row in agents.items() if row["exact"]}:
         header = "agent", "expected cost (Hz·h)", "probability of failure", "gap to the optimum"
-        parts += ["Without sampling, by `verify`:", _table(header, (_exact(*each) for each in exact.items()))]
+        parts += [
+            "These figures come from `verify`, and have no sampling error.",
+            _table(header, (_exact(*each) for each in exact.items())),
+        ]
     if dates and "measured" in agents[OPTIMAL]:
         header = "agent", "days", "cost (Hz·h)", "failed days", "against `optimal`"  # type: ignore[assignment]
         rows = (_on_days(name, row, "measured") for name, row in agents.items() if "measured" in row)
-        parts += [f"On the measured days from {dates[0]} to {dates[1]}:", _table(header, rows)]
+        parts += [f"These are the measured days from {dates[0]} to {dates[1]}.", _table(header, rows)]
     if check := results["foresight_check"]:
         parts.append(
-            f"Foresight cost more than the agent, beyond its stated error, in {check['beyond_error']:,} of "
-            f"{check['agent_days']:,} pairs of an agent and a day. The largest excess was "
+            "No agent should cost less on a day than the foresight bound, less that bound's stated error. That "
+            f"happened in {check['beyond_error']:,} of {check['agent_days']:,} pairs of an agent and a day. "
+            "The most by which an agent cost less than the bound was "
             f"{max(check['largest_excess'], 0):.1g} Hz·h."
         )
     return parts
@@ -179,14 +186,15 @@ def _exact(name: str, row: Row) -> tuple[str, ...]:
 def _training_table(summary: dict[str, Any], tasks: Iterable[str]) -> str:
     cells = {
         task: {
-            name: f"{len(row['curves'])} × {row['curves'][0][-1][0] / 1e6:.3g}M in {row['training_cpu_seconds']:.0f} s"
+            name: f"{row['curves'][0][-1][0] / 1e6:.2g}M steps in {row['training_cpu_seconds']:.0f} s "
+            f"({len(row['curves'])})"
             for name, row in summary["tasks"][task]["agents"].items()
             if row["curves"]
         }
         for task in tasks
     }
     names = dict.fromkeys(name for row in cells.values() for name in row)
-    header = "seeds × steps, and one training's CPU time", *(f"`{name}`" for name in names)
+    header = "one training, and in brackets the number of seeds", *(f"`{name}`" for name in names)
     return _table(
         header, ((task, *(row.get(name, text.MISSING) for name in names)) for task, row in cells.items())
     )

@@ -15,7 +15,7 @@ EXAMPLES = {
 
 
 def test_the_commands_show_an_example():
-    assert {name for name, found in EXAMPLES.items() if not found} <= {"results", "benchmark"}
+    assert [name for name, found in EXAMPLES.items() if not found] == []
 
 
 @pytest.mark.parametrize("name", COMMANDS)
