@@ -123,6 +123,24 @@ def test_sizes_follow_the_unit_the_target_the_series_and_the_floor():
     assert "largest unit sets" in floored["notes"][0]
 
 
+def test_one_days_files_name_the_columns_and_hold_its_need_once_it_is_known(year, cli, tmp_path):
+    table = TABLE[["wind_forecast_mw", "wind_actual_mw"]]
+    both = pd.concat([table.add_prefix("<b>onshore_"), table.add_prefix("offshore_")], axis=1)
+    status, _, said = cli(
+        "reserve", save(both, tmp_path / "both.csv"), "--date", DAY, "--out", tmp_path / "a"
+    )
+    assert status == 0 and "only the onshore wind is read; --wind total" in said
+    report = (tmp_path / "a" / "report.html").read_text()
+    assert "both.csv: &lt;b&gt;onshore_wind_actual_mw" in report and "offshore" not in report
+    needs = ["needed_up_mw", "needed_down_mw"]
+    known = pd.read_csv(tmp_path / "a" / "days.csv").loc[0, needs].tolist()
+    assert known == pytest.approx(year[1].loc[DAY, needs].tolist(), abs=0.1)
+    unmeasured = table.copy()
+    unmeasured.loc[f"{DAY} 20:00" :, "wind_actual_mw"] = np.nan
+    reserve(unmeasured, date=DAY, out=tmp_path / "b")
+    assert pd.read_csv(tmp_path / "b" / "days.csv").loc[0, needs].isna().all()
+
+
 def test_a_perfect_forecast_needs_no_reserve(tmp_path):
     table = TABLE.assign(wind_actual_mw=TABLE["wind_forecast_mw"])
     summary = reserve(table, date=DAY, out=tmp_path)

@@ -1,5 +1,6 @@
 """`reserve`, for a day or over a period."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from experiments.forecasting.reserves.days import Days
 from experiments.forecasting.reserves.one_day import size_day
 from experiments.forecasting.reserves.period import score_period
 from experiments.forecasting.reserves.request import Request
-from experiments.forecasting.reserves.sizing import LEAST_DAYS
+from experiments.forecasting.reserves.sizing import LEAST_DAYS, WAYS
 from grid_env.arguments import real_number, whole_number
 from grid_env.clock import read_clock_time
 from grid_env.errors import InputError
@@ -80,9 +81,10 @@ def reserve(
         summary, columns = score_period(request, days, first, last)
     else:
         summary = size_day(request, days, first, prices)
-        columns = {
-            key: [summary.get(key)] for key in ("date", "up_mw", "down_mw", "needed_up_mw", "needed_down_mw")
-        }
+        columns = {key: [summary[key]] for key in ("date", "up_mw", "down_mw")}
+        needed = days.part(first, first + 1).needed_mw[0].clip(0)  # NaN until the whole day has been measured
+        for way, need in zip(WAYS, needed.tolist(), strict=True):
+            columns[f"needed_{way}_mw"] = [None if math.isnan(need) else need]
     if out is None:
         return summary
     from experiments.forecasting.reserves.report import write_reserve  # it loads matplotlib

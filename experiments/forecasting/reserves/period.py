@@ -47,9 +47,10 @@ def score_period(
         )
     for way in WAYS:
         if (best := min(RULES, key=lambda name: rules[name][way]["pinball_loss"])) != "sized":
+            saved = 1 - rules[best][way]["pinball_loss"] / rules["sized"][way]["pinball_loss"]
             notes.append(
-                f"For the {way}ward reserve, the {RULES[best]} rule had a lower pinball loss on these days "
-                "than the sized reserve."
+                f"For the {way}ward reserve, the {RULES[best]} rule's pinball loss was {saved:.1%} lower on these "
+                "days than the sized reserve's. A difference that is small beside the intervals may be chance."
             )
     summary = {
         **request.header(),

@@ -12,14 +12,14 @@ from experiments.forecasting.reserves.regression import Floats
 from grid_env.clock import DAY_SECONDS, clock_time
 from grid_env.errors import InputError
 from grid_env.measurements.local_clock import instant
-from grid_env.measurements.record import History
+from grid_env.measurements.record import LOAD, History, Source
 from grid_env.measurements.suspects import check_history
 
 RESERVE_FORMAT = 1
 LIMITS = (
-    "The reserve covers the error of the day-ahead forecast alone. Intraday trading removes much of that "
-    "error: in Belgium, its correlation with the grid's real imbalance is only 0.23. Outages, ramp rates "
-    "and swings within one measured interval are not counted."
+    "The reserve covers the whole error of the day-ahead forecast, and nothing else. Intraday trading removes "
+    "much of that error, so this is not a forecast of the grid's real imbalance. Outages, ramp rates and swings "
+    "within one measured interval are not counted."
 )
 _SHORT_DAYS_NEEDED, _SHORT_DAYS_AT_LEAST = 3, 0.1  # expected among the past days, at the target
 
@@ -47,6 +47,7 @@ class Request:
             "format_version": RESERVE_FORMAT,
             "release": version("gridbalance"),
             "errors": list(dict.fromkeys(part.kind for part in self.history.parts)),
+            "columns": [{"file": each.path.name, "column": each.column} for each in self._sources()],
             "target": self.target,
             "day_timezone": self.zone,
             "decided_at": clock_time(self.decided_seconds),
@@ -54,6 +55,10 @@ class Request:
             "window_days": self.window_days,
             "refit_days": self.refit_days,
         }
+
+    def _sources(self) -> list[Source]:
+        """Those of the series that count. A plain load beside the wind is read, but has no error."""
+        return [source for source in self.history.sources if source.quantity != LOAD]
 
     def suspects(self, first: int, last: int, known_seconds: int) -> list[str]:
         """The input check, on all that these days rest on, with the actuals up to a time on the wall clock."""

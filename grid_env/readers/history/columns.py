@@ -186,7 +186,8 @@ def _wind(
     parts = [part for part in ("onshore", "offshore") if having(part)]
     general = having("wind") or having(None)
     if options.wind in parts:
-        return _each(quantity, having(options.wind))
+        note = f"only the {options.wind} wind is read; `wind=total` adds up both kinds" * (len(parts) > 1)
+        return [replace(choice, note=choice.note or note) for choice in _each(quantity, having(options.wind))]
     if options.wind == "total" and (len(parts) == 2 or not general):
         return [Choice(quantity, column, part) for part in parts for column in having(part)]
     # Beside a column for offshore wind, a general one is the total or the onshore part, never offshore.
