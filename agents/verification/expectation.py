@@ -187,8 +187,9 @@ def _follow(
 
     completed = days.mass.sum()
     description = (
-        "Nothing was sampled: every possible path of the wind was followed with its probability, through the full "
-        "physics. The only approximation is that states are merged if they have the same time, wind state"
+        "Nothing was sampled: the paths of the wind were followed with their probabilities, through the full "
+        "physics, except for the very rare states that left_out counts. The only other approximation is that "
+        "states are merged if they have the same time, wind state"
         f"{', last action, previous wind state' if keeps_last_step else ''} and "
         f"{'stored energy' if energy.is_lattice else f'stored energy to {energy.resolution_mwh:.3g} MWh'}."
     )

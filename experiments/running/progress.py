@@ -33,7 +33,9 @@ class Bars(Progress):
         if not self.console.is_terminal and time.monotonic() - self._told >= _QUIET_SECONDS:
             self._told = time.monotonic()
             if going := [task for task in self.tasks if not task.finished]:
-                self.console.print("; ".join(f"{task.description}: {task.percentage:.0f}%" for task in going))
+                self.console.print(
+                    "; ".join(f"{task.description}: {task.percentage:.0f}% done" for task in going)
+                )
 
     def advance(self, task_id: TaskID, advance: float = 1) -> None:
         """Add to a bar's progress."""
