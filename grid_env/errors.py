@@ -6,7 +6,7 @@ from typing import Any
 
 # How a message names a parameter: `name` or `name=value`. The terminal and the reports each spell it their way.
 PARAMETER = r"`(?P<whole>(?P<name>\w+)(?:=(?P<value>[^`]*))?)`"
-TOO_LARGE = "The agent search plans on large grids, and compare's `lower_bound` stands in for the optimum."
+TOO_LARGE = "On large grids, use the agent search, and compare's `lower_bound` in place of the optimum."
 
 
 class InputError(ValueError):

@@ -28,7 +28,7 @@ CAPTIONS = {
     _GROUPS: "Each share should be near the target.",
     _BAND: "The method also predicts a range for each hour's mean forecast error. The share of hours beyond "
     "each end of it should be roughly the target. Such hours come in long runs, so over a few months the shares "
-    "vary by several points. The reserve does not depend on this range.",
+    "can differ from it by chance. The reserve does not depend on this range.",
     _BATTERY: "Each row holds a part of the sized reserve, and gives the mean size of the battery that is meant to "
     "make up for the rest. The shares of short days should be near the target.",
 }
