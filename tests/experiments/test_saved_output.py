@@ -65,7 +65,7 @@ def test_progress_is_told_in_plain_lines_where_there_is_no_terminal(capsys, monk
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     with progress.Bars() as bars:
         bars.advance(bars.add_task("greedy", total=4))
-    assert capsys.readouterr().err.strip() == "greedy: 25%"
+    assert capsys.readouterr().err.strip() == "greedy: 25% done"
 
 
 def test_the_benchmark_prints_a_row_for_each_measurement(cli):
