@@ -6,7 +6,8 @@ exclude_docs: |
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections]
+  features: [content.code.copy, navigation.sections, toc.integrate]
+extra_css: [style.css]
 hooks: [docs/hooks.py]
 validation:
   anchors: warn
