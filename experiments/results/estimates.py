@@ -15,6 +15,7 @@ from experiments.pipeline.play import Record
 from experiments.results.measure import Measured, TaskResults
 from experiments.results.scope import OPTIMAL, TREES_WITH_LEAVES, Plan
 
+_GAP_AT_NO_COST = -1.0
 RESULTS_FORMAT = 1
 Row = dict[str, Any]
 
@@ -69,7 +70,8 @@ def _on_days(seeds: list[Record], optimal: Record, optimum: float | None) -> Row
     estimator = "paired" if "paired" in estimators else "advantages"
     row = {"episodes": costs.shape[1], "cost_by_seed": costs.mean(axis=1).tolist()}
     row |= _estimate("mean_cost", costs, mean_interval(costs.mean(axis=0)), low=0)
-    row |= _estimate("gap", gaps, GAP_INTERVALS[estimator](gaps.mean(axis=0)))
+    least = min(_GAP_AT_NO_COST, gaps.mean())  # an estimate from a few days can fall below any true gap
+    row |= _estimate("gap", gaps, GAP_INTERVALS[estimator](gaps.mean(axis=0)), low=least)
     row["gap_estimator"] = estimator
     if "violation" in seeds[0]:
         failed = np.array([record["violation"] > 0 for record in seeds])
@@ -86,7 +88,7 @@ def _exact(seeds: list[Record], optimum: float) -> Row | None:
     )
     row: Row = {"cost_by_seed": costs.ravel().tolist()}
     for name, values in (("mean_cost", costs), ("gap", costs / optimum - 1), ("failure_rate", failures)):
-        row |= _estimate(name, values, [values.mean()] * 2, low=-np.inf if name == "gap" else 0)
+        row |= _estimate(name, values, [values.mean()] * 2, low=_GAP_AT_NO_COST if name == "gap" else 0)
     return row
 
 

@@ -12,7 +12,7 @@ from experiments.pipeline import worker
 from experiments.pipeline.days import EvaluationDays
 from experiments.results import tuning
 from experiments.results.curves import gaps_in_training
-from experiments.results.estimates import _estimate, check_foresight
+from experiments.results.estimates import _estimate, _exact, _on_days, check_foresight
 from experiments.results.gap_figure import _draw_panel
 from experiments.results.measure import Measured
 from experiments.results.page import BEGIN, END, write_results
@@ -106,6 +106,17 @@ def test_a_learners_interval_holds_the_spread_of_seeds_and_of_days():
     assert _estimate("x", values[:1], [0.5, 2.0])["x_interval"] == [0.5, 2.0]
     low, high = _estimate("x", values, [2.0, 7.0], low=0)["x_interval"]
     assert (low, high) == pytest.approx((0, 3 + np.hypot(4, over_seeds.high - 3)))
+
+
+def test_seeds_that_disagree_give_no_gap_below_that_of_a_day_without_cost():
+    days, costs = np.arange(20), (0.5, 6.0, 0.4)
+    noise = np.linspace(-0.1, 0.1, len(days))
+    seeds = [{"number": days, "cost": cost + noise} for cost in costs]
+    played = _on_days(seeds, {"number": days, "cost": np.ones(len(days))}, optimum=1.0)
+    verified = _exact([{"expected_cost": cost, "failure_probability": 0.0} for cost in costs], optimum=1.0)
+    for row in played, verified:
+        assert row["gap"] == pytest.approx(1.3)
+        assert row["gap_interval"][0] == -1 and row["gap_interval"][1] > 5
 
 
 def test_the_foresight_check_pairs_days_and_leaves_out_other_action_grids():
