@@ -9,7 +9,7 @@ from experiments.reporting.style import figure_style, png
 from experiments.results.scope import OPTIMAL
 
 _LINEAR_UP_TO = 0.1
-_TICKS = (-1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10, 30)
+_TICKS = (-1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10)
 _WINDS = {"chain": ("sampled days", "o", -0.15), "measured": ("measured days", "s", 0.15)}
 
 
