@@ -155,7 +155,6 @@ def test_the_tree_and_its_export_are_exact(model, tmp_path):
 
 
 @pytest.mark.parametrize("model", [WINDY, LEAKY])
-@pytest.mark.slow
 def test_verify_and_the_optimum_lie_within_the_99_percent_interval_of_sampled_days(model):
     costs = {}
     for name, agent in {

@@ -66,7 +66,6 @@ def test_intervals_widen_when_failures_come_in_spells():
     assert widths[0] > 1.8 * widths[1]
 
 
-@pytest.mark.slow
 def test_predictions_come_true_on_a_known_law_and_beat_the_chain(run):
     summary, _ = run(made_up_table(460), window_days=100, refit_days=120, data_scale=1 / 1500, paths=100)
     assert summary["days"] == 360 and summary["failed_days"] > 30

@@ -159,7 +159,6 @@ def test_risk_on_rts_names_lines_and_outages_and_refuses_other_farms():
             risk(made_up_farms(2, others), RTS, date="2021-01-02")
 
 
-@pytest.mark.slow
 def test_the_wind_solar_and_hydro_of_rts_are_those_of_the_published_series():
     model = Model(RTS)
     errors = model.sample_errors(300)

@@ -116,7 +116,6 @@ def test_the_linear_view_knows_what_is_out(rts):
     assert np.abs(flows - plain - moved).max() < 0.25 * np.abs(moved).max()
 
 
-@pytest.mark.slow
 def test_drawn_outages_have_the_published_rates_and_leave_the_weather_alone():
     model, without = Model(RTS), Model(RTS, outages=False)
     size, units = model.uncertainty.weather_size, len(model.outages.generators)
