@@ -127,6 +127,8 @@ def moved_from(module: str) -> Callable[[str], Any]:
     """A `__getattr__` for a module or package that has lost names since."""
 
     def find(name: str) -> Any:
+        if name == "__all__":
+            return _star_names(module)
         if name in _NAMES.get(module, ()):
             return pkgutil.resolve_name(_NAMES[module][name])
         if f"{module}.{name}" in _MODULES:
@@ -136,6 +138,14 @@ def moved_from(module: str) -> Callable[[str], Any]:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find
+
+
+def _star_names(module: str) -> list[str]:
+    """Return what `import *` gives of a module without an `__all__`: its public names, and those that it has lost."""
+    present = set(vars(sys.modules[module]))
+    if module in _MODULES:
+        present |= set(vars(importlib.import_module(_MODULES[module])))
+    return sorted(name for name in {*present, *_NAMES.get(module, ())} if not name.startswith("_"))
 
 
 def _is_submodule(package: str, name: str) -> bool:
