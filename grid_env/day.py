@@ -92,10 +92,15 @@ class Day:
                 vector[winds] = np.where(np.isnan(read), vector[winds], read)
         return State(layout, vector)
 
+    def clipped_errors(self, steps: Any, winds: Floats) -> Floats:
+        """Return each farm's output minus its forecast, as [rows, farms], given a step for each row of `winds`."""
+        grid, forecast = self.grid, self.plan.forecast_mw[steps]
+        output = (forecast + winds[:, : grid.num_farms]).clip(grid.least_mw, grid.rated_mw)
+        return output - forecast
+
     def errors_met(self, winds: Floats) -> dict[str, Floats]:
-        """Each series' actual minus its forecast along a whole day's winds."""
-        grid, forecast, kinds = self.grid, self.plan.forecast_mw, np.array(self.task.site.kinds)
-        met = (forecast + winds[:, : grid.num_farms]).clip(grid.least_mw, grid.rated_mw) - forecast
+        """Return each series' actual minus its forecast along a whole day's winds."""
+        met, kinds = self.clipped_errors(slice(None), winds), np.array(self.task.site.kinds)
         errors = {
             kind: met[:, kinds == kind] * (-1 if kind == "load" else 1)
             for kind in dict.fromkeys(["wind", *self.task.site.kinds])

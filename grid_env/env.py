@@ -73,16 +73,22 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     | `frequency_hz` | Each node's frequency deviation | Always |
     | `line_flow_mw` | Each line's flow | Always |
     | `soc` | Each battery's state of charge, from 0 to 1 | Always |
-    | `wind_error_mw` | Each wind farm's forecast error | Always |
+    | `wind_error_mw` | Each wind farm's forecast error, before its output is clipped | Always |
+    | `clipped_wind_error_mw` | Each wind farm's actual output minus its forecast | Always |
     | `action` | The action that was applied | After a step |
     | `storage_mw` | Each battery's power, positive when charging | After a step |
     | `reserve_mw` | The reserve that each generator delivered, positive upward | After a step |
     | `violation` | None, `"frequency"`, `"line"` or `"solver"` | After a step |
-    | `solar_error_mw` | Each solar farm's forecast error | With solar farms |
-    | `load_error_mw` | The forecast error of demand | If demand is uncertain |
+    | `solar_error_mw` | Each solar farm's forecast error, before its output is clipped | With solar farms |
+    | `clipped_solar_error_mw` | Each solar farm's actual output minus its forecast | With solar farms |
+    | `load_error_mw` | The actual demand minus its forecast | If demand is uncertain |
     | `outage_mw` | The planned generation that is lost to outages now | If anything can fail |
     | `lines_out` | The number of lines that are out of service | If anything can fail |
     | `date` | The date of the measured day | With a `history` |
+
+    A farm's output is clipped to lie between zero and its rating. So `wind_error_mw` and `solar_error_mw`, which the
+    observation shows too, can exceed what the farm can deliver or lose. The clipped errors are those that reach the
+    grid, and that `Model.sample_errors` gives.
 
     With `info="numeric"` it holds only numbers and arrays, under the same keys after a reset and after a step. `state`
     is then the state's vector, the mask is int8, and there is no `date`. `applied_action` replaces `action`, and a

@@ -22,7 +22,7 @@ class GridBalanceParallelEnv(ParallelEnv):
 
     An agent's `info` holds its `action_mask`. After a step it also holds the `action` that was applied, and the
     `violation`, which is None unless one ended the day. The attribute `central` holds the last observation and `info`
-    of the underlying `GridBalanceEnv`.
+    of the underlying `GridBalanceEnv`, with keys such as `clipped_wind_error_mw`.
     """
 
     metadata = {"name": "gridbalance_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
@@ -45,6 +45,15 @@ class GridBalanceParallelEnv(ParallelEnv):
         self.action_spaces = {agent: views.action_space() for agent in views.names}
         self.state_space = self.env.observation_space
         self.central: tuple[Any, dict[str, Any]] | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The underlying environment's random generator. Assigning a new one gives new forecast errors from then on."""
+        return self.env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self.env.np_random = generator
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
         """Return an agent's observation space, a `Box` of the same shape for every agent."""

@@ -14,6 +14,7 @@ from grid_env.arguments import finite_array, one_of
 from grid_env.day_sources import Choice, DaySource, Floats, GivenDays, ReplayedDays, Start
 from grid_env.episodes import hourly_days, new_episodes
 from grid_env.errors import InputError, shown
+from grid_env.kernel.clipped_errors import clip_errors
 from grid_env.kernel.episodes import restart
 from grid_env.model import VIOLATIONS, Model
 from grid_env.own_options import own_values
@@ -96,6 +97,8 @@ class Simulator:
         self._threads = threads
         self._stepper: Stepper | None = None
         self._more_than_wind = bool(model.task.describe(self.days.state[0]))
+        self._clipped_mw = np.zeros((count, model.grid.num_farms))
+        self._views: dict[int | None, dict[str, NDArray[Any]]] = {}
         self._other_days = False  # whether `playing` has ever changed
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -107,7 +110,7 @@ class Simulator:
         self.days.grid_at[:] = np.where(self.days.grid_at, [day.grid._address for day in self.playing], 0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_stepper": None}
+        return self.__dict__ | {"_stepper": None, "_views": {}}
 
     def advance(self) -> None:
         """Step every day that has not ended."""
@@ -318,26 +321,40 @@ class Simulator:
             else self.model.actions.nearest(self.days.position)
         )
 
+    def _views_of(self, which: int | slice) -> dict[str, NDArray[Any]]:
+        """Return the entries of `info` that kernels keep up to date, as views of their arrays."""
+        days, layout = self.days, self.model.layout
+        views = {
+            "state": days.state[which],
+            "action_mask": days.mask[which],
+            "frequency_hz": days.state[which, layout.frequency],
+            "line_flow_mw": days.flow_mw[which],
+            "soc": days.soc[which],
+            "wind_error_mw": days.state[which, layout.error],
+        }
+        for key, farms in self.model.task.clipped_columns.items():
+            views[key] = self._clipped_mw[which, farms]
+        return views
+
     def describe(self, which: int | slice, kind: str = "full") -> dict[str, Any]:
-        """The `info` entries that hold after a reset too, as copies, for one day or a slice of them."""
+        """Return copies of the `info` entries that hold after a reset too, for one day or for `slice(None)`."""
         if kind == "none":
             return {}
-        days, layout, full = self.days, self.model.layout, kind == "full"
-        state = days.state[which]
-        info: dict[str, Any] = {
-            "state": (State if state.ndim == 1 else StateBatch)(layout, state.copy())
-            if full
-            else state.copy(),
-            "action_mask": days.mask[which].copy() if full else days.mask[which].astype(np.int8),
-            "frequency_hz": state[..., layout.frequency].copy(),
-            "line_flow_mw": days.flow_mw[which].copy(),
-            "soc": days.soc[which].copy(),
-            "wind_error_mw": state[..., layout.error].copy(),
-        }
+        days, full = self.days, kind == "full"
+        number = None if isinstance(which, slice) else which
+        if number not in self._views:  # making them anew would cost a fifth of a small grid's step
+            self._views[number] = self._views_of(which)
+        clip_errors(days, self._clipped_mw)
+        info: dict[str, Any] = {key: view.copy() for key, view in self._views[number].items()}
+        state = info["state"]
+        if full:
+            info["state"] = (StateBatch if number is None else State)(self.model.layout, state)
+        else:
+            info["action_mask"] = info["action_mask"].view(np.int8)
         if self._more_than_wind:
             info |= self.model.task.describe(state)
         if full and self.measured:
-            info["date"] = self.dates[which] if state.ndim == 1 else self.dates[which].copy()
+            info["date"] = self.dates.copy() if number is None else self.dates[number]
         if not full:
             info["applied_action"] = self.applied_actions()[which]
             info["storage_mw"] = days.storage_mw[which].copy()

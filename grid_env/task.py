@@ -127,6 +127,15 @@ class Task:
         missing = np.full((*error_mw.shape[:-1], len(self.site.kinds) - error_mw.shape[-1]), np.nan)
         return np.concatenate([error_mw, missing], axis=-1)
 
+    @property
+    def clipped_columns(self) -> dict[str, slice]:
+        """The keys of `info` that hold clipped errors, each with its farms' columns among all series that err."""
+        winds, solars = len(self.scenario.wind_farms), len(self.scenario.solar_farms)
+        columns = {"clipped_wind_error_mw": slice(winds)}
+        if solars:
+            columns["clipped_solar_error_mw"] = slice(winds, winds + solars)
+        return columns
+
     def describe(self, states: NDArray[np.float64]) -> dict[str, Any]:
         """What `info` holds of solar, demand and outages, for the vector of one state or of a batch."""
         layout, units = self.layout, self.outages.generators

@@ -186,6 +186,9 @@ class Distribution:
             "soc": state.energy_mwh / grid.capacity_mwh,
             "wind_error_mw": state.wind_error_mw,
         } | self.model.task.describe(state.vector)
+        clipped_mw = self.model.today.clipped_errors(state.step, states[:, grid.error_at :])
+        for key, farms in self.model.task.clipped_columns.items():
+            info[key] = clipped_mw[:, farms]
         if states[0, 0]:
             info["action"] = self._last_actions(notes[:, ACTION].astype(np.int64))
             info["storage_mw"], info["reserve_mw"] = np.split(
