@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from experiments.running.checkpoint import Checkpoint
 from experiments.running.provenance import OWN_CODE, RELEASED_CODE, library_versions
-from experiments.running.sealed import read_record
+from grid_env.sealed import read_record
 
 _FIRST_RELEASE = "0.1.0"  # its pieces are named after that, and tests hold its days to today's
 

@@ -22,9 +22,10 @@ from experiments.running.provenance import (
     library_versions,
     object_digest,
 )
-from experiments.running.sealed import PROGRESS_FORMAT, read_fields, read_record, write_fields, write_record
+from experiments.running.sealed import PROGRESS_FORMAT, read_fields, write_fields
 from grid_env import InputError, Model
 from grid_env.folders import check_free, replacing
+from grid_env.sealed import read_record, write_record
 
 RUNS = Path("runs")
 _PROGRESS = ".gridbalance-progress"

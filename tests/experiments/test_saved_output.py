@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from experiments.running import progress, sealed
+from grid_env.sealed import read_record, write_record
 from tests.made_up_wind import made_up_table, save
 
 COMMANDS = {
@@ -48,7 +49,7 @@ def test_a_failure_at_the_last_file_leaves_the_earlier_run_whole(name, cli, tmp_
 @pytest.mark.parametrize(
     ("write", "read", "content"),
     [
-        (sealed.write_record, sealed.read_record, {"cost": np.arange(3.0), "steps": np.arange(3)}),
+        (write_record, read_record, {"cost": np.arange(3.0), "steps": np.arange(3)}),
         (sealed.write_fields, sealed.read_fields, {"`seed`": 4, "`levels`": 5}),
     ],
 )
