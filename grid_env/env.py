@@ -181,6 +181,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         self._num_actions = self.model.num_actions
         self._keyed_by = self._np_random  # the generator that chose the day's wind
         self._display = Display(self.model)
+        self._penalised_steps = 0  # of the last step's violation; it outlasts a reset
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -224,7 +225,9 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
             if self.render_mode:
                 self._display.add(self._describe_step("full"))
             info = self._describe_step(simulator.info)
-            return days.observation[0].copy(), days.reward.item(), days.ended.item(), False, info
+            terminated = days.ended.item()
+            self._penalised_steps = simulator.penalised_steps().item() if terminated else 0
+            return days.observation[0].copy(), days.reward.item(), terminated, False, info
 
     def _describe_step(self, kind: str) -> dict[str, Any]:
         simulator = self._simulator

@@ -117,6 +117,11 @@ class Simulator:
         self._stepper = self._stepper or Stepper(self.model.task, self.days, self._threads)
         self._stepper.advance()
 
+    def penalised_steps(self) -> NDArray[np.int64]:
+        """Return for how many steps each day's violation is charged, which is 0 for a day without one."""
+        steps_left = self.model.steps - self.days.state[:, 0].astype(np.int64)
+        return np.where(self.days.violation != 0, steps_left + 1, 0)
+
     def model_of(self, day: int) -> Model:
         """The model of the one day that an episode is playing."""
         if self.days.grid_at[day]:

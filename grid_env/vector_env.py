@@ -93,6 +93,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         )
         self._elapsed = np.zeros(self.num_envs, np.int64)
         self._started = np.zeros(self.num_envs, np.bool_)
+        self._penalised_steps: Any = 0  # of the last step's violations; it outlasts a reset
         self._attributes: dict[str, tuple[Any, ...]] = {}
         self._streams: dict[int, np.random.BitGenerator] = {}
         self._keys = np.zeros((self.num_envs, _KEYS_AHEAD), np.uint64)
@@ -138,6 +139,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             if self.autoreset_mode is AutoresetMode.NEXT_STEP:
                 self._start((~stepped).nonzero()[0], simulator.default_start)
             reward, (terminated, truncated) = days.reward.copy(), self._endings(stepped)
+            self._penalised_steps = simulator.penalised_steps() if terminated.any() else 0
             outcome, info = simulator.describe_steps(), {}
             if self.autoreset_mode is AutoresetMode.SAME_STEP and days.ended.any():
                 stepped = ~days.ended

@@ -14,7 +14,7 @@ from agents.learning.network import RAMP_LIMIT, Layer, Parts
 from agents.learning.settings import Settings
 from agents.learning.validation import training_seed
 from grid_env import GridBalanceVectorEnv, Model
-from grid_env.wrappers.aids import WAVE_GAIN, Inputs
+from grid_env.wrappers.aids import WAVE_GAIN, Inputs, LearningOptions
 
 _ERROR_REACH = 2.0  # of the observed error, which is 3 at its largest
 _SAMPLE_DAYS, _SAMPLE_TIMES = 256, 8
@@ -35,8 +35,8 @@ class Encoding:
         cls, model: Model, settings: Settings, *, charge: bool = True, hide: Iterable[str] = ()
     ) -> "Encoding":
         """Without `charge`, it shows only what no action can change. `hide` is that of the settings."""
-        gains = settings.charge_gain * charge, settings.error_gain
-        inputs = Inputs.for_model(model, *gains, settings.harmonics, settings.forecast_gain)
+        gains = settings.model_dump(include={"error_gain", "harmonics", "forecast_gain"})
+        inputs = Inputs.for_model(model, LearningOptions(charge_gain=settings.charge_gain * charge, **gains))
         size, layout, gain = model.observation_size, model.layout, model.scaling.gain
         errors = np.zeros(size)
         for part in (layout.error, layout.solar, layout.demand):

@@ -21,7 +21,7 @@ from agents.learning.perceptron import FINAL_LEARNING_RATE
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
 from agents.learning.vec_env import SB3VecEnv
 from grid_env import GridBalanceVectorEnv, Model
-from grid_env.wrappers.aids import WAVE_GAIN, Inputs
+from grid_env.wrappers.aids import WAVE_GAIN, Inputs, LearningOptions
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _WARM_UP = 0.02  # the share of the steps that a replay learner spends on random actions
@@ -125,9 +125,9 @@ def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Ne
 def ppo_archive(model: Model, record: Record, parts: Parts) -> bytes:
     """A policy of ours as the archive of a `PPO` or `MaskablePPO` with the same networks and settings."""
     settings = PpoSettings.model_validate(record.hyperparameters)
-    gains = settings.charge_gain, settings.error_gain, settings.harmonics, settings.forecast_gain
+    gains = settings.model_dump(include={"charge_gain", "error_gain", "harmonics", "forecast_gain"})
     inputs, env = (
-        Inputs.for_model(model, *gains),
+        Inputs.for_model(model, LearningOptions(**gains)),
         SB3VecEnv(GridBalanceVectorEnv(settings.num_envs, model.scenario, None, model.action_grid)),
     )
     with torch.random.fork_rng(devices=[]), torch.no_grad():

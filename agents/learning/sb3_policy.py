@@ -104,7 +104,7 @@ class SB3Policy:
     def reads_frequency(self) -> bool:
         """False if the policy was trained behind a `LearningWrapper` that hid the frequencies and angles."""
         inputs, layout = Inputs.of_space(self.observation_space), self.model.layout
-        return inputs is None or any(inputs.gain[layout.frequency.start : layout.angle.stop])
+        return inputs is None or inputs.reads(slice(layout.frequency.start, layout.angle.stop))
 
     def _predict(self, obs: Any, info: Info, memory: Any) -> tuple[Any, Any]:
         obs = self._inputs(obs) if self._inputs else obs

@@ -12,8 +12,8 @@ from agents.learning.encoding import Encoding
 from agents.learning.settings import Settings
 from agents.learning.validation import Shield, make_days
 from grid_env import Model
-from grid_env.wrappers.aids import Rewards, Starts
-from grid_env.wrappers.layers import restart_some
+from grid_env.wrappers.aids import LearningOptions, Rewards, Starts
+from grid_env.wrappers.layers import penalised_steps, restart_some
 
 _FIRST_STARTS = 128
 
@@ -40,8 +40,8 @@ class TrainingDays(VectorWrapper):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._encoding = encoding
         self._rewards = Rewards(model, settings.gamma, settings.reward_scale) if scaled else None
-        self._starts = Starts(model, settings.exploring_starts, even_errors=False)
-        self._starts.with_errors = settings.wide_errors
+        shares = settings.model_dump(include={"exploring_starts", "wide_errors"})
+        self._starts = Starts(model, LearningOptions(even_errors=False, **shares))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """The first days begin at all hours, or every batch would hold a single time of day."""
@@ -59,7 +59,7 @@ class TrainingDays(VectorWrapper):
         if (begun := self._waiting & (self._generator.random(self.num_envs) < 0.5)).any():
             self._restart(begun, self._starts.draw())
         self._waiting = terminated = terminated & ~begun
-        rewards = self._rewards(rewards, terminated) if self._rewards else rewards
+        rewards = self._rewards(rewards, penalised_steps(self.env, terminated)) if self._rewards else rewards
         return self._encoding(self.raw), rewards, terminated, truncated, {}
 
     def action_masks(self) -> NDArray[np.bool_]:

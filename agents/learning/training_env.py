@@ -33,9 +33,8 @@ class TrainingEnv(SB3VecEnv):
         lean: bool = False,
     ) -> None:
         days = make_days(model, settings.num_envs, shield, lean=lean)
-        options = settings.model_dump(include=set(OPTION_NAMES))
+        options = settings.model_dump(include=set(OPTION_NAMES) - {"ramps", "line_ramps", "hide"})
         self.aids = VectorLearningWrapper(days, exploring_steps=None, even_errors=False, **options)
-        self.aids.starts.with_errors = settings.wide_errors
         super().__init__(
             _with_ramps(self.aids, encoding) if encoding and len(encoding.ramps[1]) else self.aids
         )

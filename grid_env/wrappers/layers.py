@@ -35,6 +35,19 @@ def model_of(env: Any, wrapper: object, *, vector: bool) -> Model:
     return model
 
 
+def penalised_steps(env: Any, terminated: Any) -> Any:
+    """Return for how many steps the last step's violation was charged, or 0 without one. A vector gives an array.
+
+    It asks the environment itself, so the answer depends neither on `info` nor on any wrapper's rewards.
+    """
+    if not np.any(terminated):
+        return 0
+    base = env.unwrapped
+    if isinstance(base, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
+        return np.where(terminated, base.get_attr("_penalised_steps"), 0)
+    return np.where(terminated, base._penalised_steps, 0)
+
+
 def require_info(info: dict[str, Any], wrapper: object) -> None:
     """Refuse `info="none"` on behalf of a wrapper that reads the state."""
     if "state" not in info:

@@ -1,7 +1,8 @@
 """The wrappers that stand between the task and a learner, for `train` and for any library."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+import math
+from dataclasses import asdict
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -9,82 +10,74 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from grid_env.arguments import whole_number
 from grid_env.errors import InputError
 from grid_env.model import Model
-from grid_env.wrappers.aids import Inputs, Rewards, Starts
+from grid_env.wrappers.aids import (
+    OPTION_NAMES,
+    Inputs,
+    LearningOptions,
+    Rewards,
+    Starts,
+    idle_aids,
+    tuned_options,
+)
 from grid_env.wrappers.layers import (
     VectorLayer,
     layers,
     model_of,
+    penalised_steps,
     refuse_whole_resets,
     reset_mask,
     restart_some,
 )
 
-_STARTS_AT_ONCE = 8  # short episodes end together; each distinct start costs a reset of its own
-
-
-@dataclass(frozen=True, kw_only=True)
-class LearningOptions:
-    """The keyword arguments of `LearningWrapper` and `VectorLearningWrapper`.
-
-    The defaults suit an RL library's default PPO on `GridBalance-v0`.
-
-    - `gamma`, `reward_scale`: rewards are scaled so that, with the devices at rest, a typical return under the discount
-      `gamma` is about `−reward_scale`, on a grid of any size. A violation's penalty covers all remaining steps of the
-      day, and is discounted by `gamma` too, so that one failure does not dominate a batch. With long episodes, set
-      `gamma` to the learner's own: if it is lower, failing early can pay.
-    - `charge_gain`, `error_gain`, `forecast_gain`: factors on the observed states of charge, the wind's forecast
-      errors, and the coming hours' forecast and planned generation. A factor of 0 hides that part.
-    - `harmonics`: the number of pairs of a sine and a cosine of the time of day that are appended to the observation.
-    - `exploring_starts`: the share of episodes that begin at a random time, state of charge and forecast error.
-    - `exploring_steps`: those episodes are truncated after this many steps. None lets them run to the end of the day.
-    - `even_errors`: if True, their first error is uniform within plus or minus a third of the wind model's largest. If
-      False, it is sampled from the wind model, and multiplied by a random factor from 1 to 2.5.
-
-    The observed frequencies and angles are set to zero if the nodes' inertia and damping let less than 1% of a
-    deviation outlast a step, because they then only reflect the last action. That is so on all built-in tasks except
-    `GridBalanceRTS-v1`, whose inertia and damping belong to its generators.
-    """
-
-    gamma: float = 0.9
-    reward_scale: float = 1.0
-    charge_gain: float = 1.0
-    error_gain: float = 6.0
-    forecast_gain: float = 1.0
-    harmonics: int = 0
-    exploring_starts: float = 1.0
-    exploring_steps: int | None = 4
-    even_errors: bool = True
-
-
-OPTION_NAMES = tuple(field.name for field in fields(LearningOptions))
+# Each distinct start costs a reset of its own, so episodes that begin in the same step share some.
+_STARTS_OF_SHORT_EPISODES = 8
+_EPISODES_PER_LONG_START = 8
 
 
 class _Aided:
     """What the two wrappers share."""
 
+    @classmethod
+    def for_task(cls, env: Any, **changes: Any) -> Self:
+        """Wrap `env` with the aids that the built-in `ppo` has on its task. Keywords replace single values.
+
+        Give the learner the wrapper's `options.gamma` as its discount. A scenario of your own gets the values of
+        `GridBalance-v0`.
+        """
+        model = model_of(env, cls.__new__(cls), vector=issubclass(cls, VectorLayer))
+        tuned = tuned_options(model.scenario.name)
+        unsuited = idle_aids(model, tuned)  # on a changed scenario, such as one without line limits
+        values = {name: value for name, value in asdict(tuned).items() if name not in unsuited}
+        return cls(env, **values | changes)  # type: ignore[call-arg]
+
     def _equip(self, env: Any, model: Model, space: Any, keywords: dict[str, Any]) -> None:
+        wrapper = type(self).__name__
         if unknown := keywords.keys() - set(OPTION_NAMES):
             raise InputError(
-                f"{min(unknown)}: unknown option of {type(self).__name__}; there are {', '.join(OPTION_NAMES)}"
+                f"{min(unknown)}: unknown option of {wrapper}; there are {', '.join(OPTION_NAMES)}"
             )
-        if (
-            any(isinstance(layer, _Aided) for layer in layers(env))
-            or space.shape != model.observation_space().shape
-        ):
-            raise InputError(
-                f"{type(self).__name__}: needs the task's own observations; apply it once, and first"
-            )
+        is_second = Inputs.of_space(space) or any(isinstance(layer, _Aided) for layer in layers(env))
+        if is_second or space.shape != model.observation_space().shape:
+            raise InputError(f"{wrapper}: needs the task's own observations; apply it once, and first")
         self.options = options = LearningOptions(**keywords)
-        self.inputs = Inputs.for_model(
-            model, options.charge_gain, options.error_gain, options.harmonics, options.forecast_gain
-        )
+        for aid, reason in idle_aids(model, options).items():
+            raise InputError(f"{aid}: {reason}")
+        self.inputs = Inputs.for_model(model, options)
         self.rewards = Rewards(model, options.gamma, options.reward_scale)
-        self.starts = Starts(model, options.exploring_starts, bool(options.even_errors))
-        steps = options.exploring_steps
-        self._limit = model.steps + 1 if steps is None else whole_number("exploring_steps", steps, 1, 2**62)
+        self.starts = Starts(model, options)
+        self._limit = options.exploring_steps or model.steps + 1
+        self._scale_reward_space(env)
+
+    def _scale_reward_space(self, env: Any) -> None:
+        """Declare the space of the scaled objectives, also beneath all wrappers, where MO-Gymnasium looks for it."""
+        unscaled = next(
+            (vars(layer)["reward_space"] for layer in layers(env) if "reward_space" in vars(layer)), None
+        )
+        if unscaled is not None:
+            self.reward_space = env.unwrapped.reward_space = self.rewards.space(unscaled)
+            self.reward_dim = len(unscaled.low)
 
 
 class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -94,8 +87,9 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
     make between episodes, may start a short episode at a random time, state of charge and forecast error. The wrapper
     never chooses or changes an action.
 
-    Its keyword arguments are the fields of `LearningOptions`. Apply it only once, and before any other wrapper that
-    changes the observations.
+    Its keyword arguments are the fields of `LearningOptions`, and `LearningWrapper.for_task(env)` applies the values
+    that the built-in `ppo` has on the task. Apply it only once, and before any other wrapper that changes the
+    observations. Around `ObjectivesWrapper` it scales all four rewards by one factor, so weights keep their meaning.
     """
 
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
@@ -118,7 +112,7 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         self._steps_left = self._limit if start else -1
         return self.inputs(obs), info
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Take a step, and scale its observation and reward.
 
         An episode from a random start is truncated after `exploring_steps` steps.
@@ -126,7 +120,8 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         obs, reward, terminated, truncated, info = self.env.step(action)
         self._steps_left -= 1
         truncated = truncated or (self._steps_left == 0 and not terminated)
-        return self.inputs(obs), float(self.rewards(reward, terminated)), terminated, truncated, info
+        scaled = self.rewards(reward, penalised_steps(self.env, terminated))
+        return self.inputs(obs), scaled if scaled.ndim else float(scaled), terminated, truncated, info
 
 
 class VectorLearningWrapper(_Aided, VectorLayer):
@@ -167,7 +162,8 @@ class VectorLearningWrapper(_Aided, VectorLayer):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Take a step, and scale its observations and rewards. An episode that begins in it may get a random start."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        mode, reward = self._boundaries.mode, self.rewards(reward, terminated)
+        mode = self._boundaries.mode
+        reward = self.rewards(reward, penalised_steps(self.env, terminated))
         if mode is AutoresetMode.NEXT_STEP and self._cut.any():  # for these, this step is only their reset
             reward[self._cut] = 0.0
             terminated, truncated = terminated & ~self._cut, truncated & ~self._cut
@@ -186,7 +182,10 @@ class VectorLearningWrapper(_Aided, VectorLayer):
     ) -> Any:
         """Begin these episodes at drawn starts. Those not in `must` have just begun a day of the task's own."""
         numbers = np.flatnonzero(which)
-        groups = 1 if self.options.exploring_steps is None else _STARTS_AT_ONCE
+        if self.options.exploring_steps is None:
+            groups = math.ceil(len(numbers) / _EPISODES_PER_LONG_START)
+        else:
+            groups = _STARTS_OF_SHORT_EPISODES
         for first in range(min(groups, len(numbers))):
             group, start = np.zeros(self.num_envs, np.bool_), self.starts.draw()
             group[numbers[first::groups]] = True
