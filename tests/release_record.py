@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import pytest
 import typer
 
 from experiments.cli import build_app
@@ -58,3 +59,15 @@ def flags():
         }
         for name, command in typer.main.get_command(build_app()).commands.items()
     }
+
+
+def assert_holds(new, old, skipped=()):
+    """Everything in `old` is in `new`, which may have more keys."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"format_version", *skipped}:
+            assert_holds(new[key], old[key], skipped)
+    elif isinstance(old, list):
+        for ours, theirs in zip(new, old, strict=True):
+            assert_holds(ours, theirs, skipped)
+    else:
+        assert new == pytest.approx(old)

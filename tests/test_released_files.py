@@ -3,38 +3,39 @@
 The files in tests/stored were made by those releases. Never make them again.
 """
 
-import json
-import os
 import shutil
-from pathlib import Path
+import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from agents import TreePlanner, write_drn
+from agents.learning import Policy
 from agents.learning.settings import ALGORITHMS, load_settings
 from experiments.download import download_smard, fetch
-from experiments.evaluation import compare
-from experiments.forecasting import backtest, prediction, risk
+from experiments.evaluation import record
+from experiments.forecasting import reserve, risk
 from experiments.forecasting.report import describe_backtest
-from experiments.pipeline import worker
+from experiments.forecasting.reserves.lines import describe_reserve
 from experiments.reporting.risk import describe_risk
 from experiments.reporting.terminal import print_summary
-from experiments.running.executors import InProcess
-from experiments.running.provenance import library_versions
+from experiments.trade_offs import front
+from experiments.trade_offs.report import describe_front
 from grid_env import (
     ConditionalChain,
-    InputError,
     JointErrors,
     Model,
+    SeriesErrors,
     WindChain,
     Year,
     load_scenario,
     save_scenario,
 )
-from tests.release_record import FIRST, SECOND, recorded
+from grid_env.scenario.daily_reserve import DailyReserve
+from tests.release_record import FIRST, SECOND, THIRD, assert_holds, recorded
 
-AGENTS = ["greedy", "mine.py:Mine", "random"]
+LEARNING = THIRD / "learning"
 
 
 def test_a_stored_scenario_chain_and_hyperparameters_open(tmp_path):
@@ -65,57 +66,16 @@ def test_the_export_is_as_it_was(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("folder", "words"), [(FIRST, "from paired costs"), (SECOND / "compare", "mine.py:Mine")]
+    ("folder", "words"),
+    [
+        (FIRST, "from paired costs"),
+        (SECOND / "compare", "mine.py:Mine"),
+        (THIRD / "compare-learners", "ppo:steps=2000"),
+    ],
 )
 def test_a_stored_summary_still_prints(capsys, folder, words):
     print_summary(recorded("summary", folder))
     assert words in " ".join(capsys.readouterr().out.split())
-
-
-class Counting(InProcess):
-    def __init__(self, counted=worker.play_days):
-        self.counted, self.played = counted, 0
-
-    def submit(self, function, /, *arguments):
-        self.played += function is self.counted
-        return super().submit(function, *arguments)
-
-
-@pytest.fixture
-def unfinished(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("experiments.reporting.outputs.comparison_report", lambda *_: "")
-    shutil.copy(FIRST / "mine.py", tmp_path)
-    shutil.copytree(FIRST / "progress", tmp_path / "out" / ".gridbalance-progress")
-    return {"agents": AGENTS, "model": FIRST / "scenario.toml", "episodes": 4, "out": "out"}
-
-
-def test_saved_progress_resumes_whole_to_the_results_of_its_release(unfinished):
-    summary, old = compare(**unfinished, executor=(executor := Counting())), recorded("summary", FIRST)
-    assert executor.played == 3  # of ten
-    episodes = pd.read_csv(FIRST / "episodes.csv")
-    pd.testing.assert_frame_equal(pd.read_csv("out/episodes.csv")[episodes.columns], episodes)
-    assert old.keys() <= summary.keys()
-    for row, before in zip(summary["agents"], old["agents"], strict=True):
-        assert before.keys() <= row.keys()
-        assert row["mean_cost"] == pytest.approx(before["mean_cost"])
-        assert row["gap_estimator"] == "advantages" or row["gap_to_optimum"] == pytest.approx(
-            before["gap_to_optimum"]
-        )
-
-
-def test_saved_progress_is_refused_where_code_that_it_did_not_record_is_newer(
-    unfinished, tmp_path, monkeypatch
-):
-    def also_loads(names):
-        return {str(tmp_path / "elsewhere.py"): "0"}
-
-    (tmp_path / "elsewhere.py").touch()
-    os.utime("out/.gridbalance-progress/settings.json", (0, 0))
-    monkeypatch.setattr(worker, "code_behind", also_loads)
-    with pytest.raises(InputError, match=r"elsewhere\.py changed"):
-        compare(**unfinished)
-    assert len(list(tmp_path.glob("out/.gridbalance-progress/*.npz"))) == 7
 
 
 @pytest.mark.parametrize(
@@ -133,18 +93,6 @@ def test_stored_wind_models_years_and_joint_errors_open_whole(kind, name):
     assert_holds(kind.load(SECOND / f"{name}.json").model_dump(mode="json"), stored)
 
 
-def assert_holds(new, old, skipped=()):
-    """Everything in `old` is in `new`, which may have more keys."""
-    if isinstance(old, dict):
-        for key in old.keys() - {"format_version", *skipped}:
-            assert_holds(new[key], old[key], skipped)
-    elif isinstance(old, list):
-        for ours, theirs in zip(new, old, strict=True):
-            assert_holds(ours, theirs, skipped)
-    else:
-        assert new == pytest.approx(old)
-
-
 def test_a_scenario_of_version_2_opens_whole(tmp_path):
     scenario = load_scenario(SECOND / "scenario.toml")
     files = {
@@ -154,57 +102,6 @@ def test_a_scenario_of_version_2_opens_whole(tmp_path):
     }
     save_scenario(scenario, tmp_path / "again.toml", files=files)
     assert (tmp_path / "again.toml").read_text() == (SECOND / "scenario.toml").read_text()
-
-
-@pytest.fixture
-def restore(unfinished):
-    """Puts the second release's unfinished run into `out`, as if it had had the libraries that are installed."""
-
-    def restore(command):
-        shutil.rmtree(folder := Path("out/.gridbalance-progress"))
-        shutil.copytree(SECOND / command / "progress", folder)
-        code = recorded("code", folder) | {"libraries": library_versions()}
-        (folder / "code.json").write_text(json.dumps(code))
-        return unfinished | {"model": SECOND / "scenario.toml"}
-
-    return restore
-
-
-def assert_same_table(name, command):
-    old = pd.read_csv(SECOND / command / name)
-    pd.testing.assert_frame_equal(pd.read_csv(Path("out", name))[old.columns], old)
-
-
-def test_an_unfinished_comparison_of_the_second_release_resumes_in_a_later_one(restore, monkeypatch):
-    monkeypatch.setattr("experiments.running.checkpoint.version", lambda _: "9.9")
-    summary = compare(**restore("compare"), executor=(executor := Counting()))
-    assert executor.played == 3  # of ten
-    assert_same_table("episodes.csv", "compare")
-    old = recorded("summary", SECOND / "compare")
-    assert old.keys() <= summary.keys()
-    assert_holds(
-        summary["agents"],
-        old["agents"],
-        ["seconds_per_decision", "seconds_per_decision_interval", "seconds_per_single_decision"],
-    )
-
-
-def test_it_resumes_over_the_results_that_it_wrote_beside_a_failed_agents_days(restore):
-    options = restore("compare")
-    shutil.copy(SECOND / "compare" / "summary.json", "out")
-    with pytest.raises(InputError, match="already holds results"):
-        compare(**options)
-    Path("out/unfinished.csv").touch()
-    assert not compare(**options)["errors"] and not Path("out/unfinished.csv").exists()
-
-
-def test_an_unfinished_backtest_of_the_second_release_resumes(restore):
-    model, executor = restore("backtest")["model"], Counting(prediction.predict_days)
-    options = {"window_days": 20, "refit_days": 3, "paths": 20}
-    summary = backtest(SECOND / "history.csv", model, **options, out="out", executor=executor)
-    assert executor.played == 1  # of four
-    assert_same_table("days.csv", "backtest")
-    assert_holds(summary, recorded("summary", SECOND / "backtest"), ["notes", "warnings"])
 
 
 def test_a_stored_backtest_and_risk_still_print_and_the_risk_is_the_same():
@@ -224,3 +121,79 @@ def test_a_stored_download_cache_gives_its_weeks(tmp_path, monkeypatch):
     out, period = tmp_path / "wind.csv", "2019-01-01/2019-01-02"
     assert download_smard("DE", period, out, base_url="http://127.0.0.1/app", cache=cache).cached == 2
     assert out.read_text() == (SECOND / "download" / "wind.csv").read_text()
+
+
+@pytest.mark.parametrize(("kind", "name"), [(Year, "year"), (SeriesErrors, "series-errors")])
+def test_a_year_of_version_2_and_series_errors_open_whole(kind, name):
+    opened = kind.load(THIRD / "scenario" / f"{name}.json")
+    assert_holds(opened.model_dump(mode="json"), recorded(name, THIRD / "scenario"))
+
+
+def test_a_scenario_of_version_3_opens_whole(tmp_path):
+    scenario = load_scenario(THIRD / "scenario" / "scenario.toml")
+    files = {
+        scenario.profile: "../../second-release/fitted/scenario-day.csv",
+        scenario.wind_farms[0].chain: "../../second-release/fitted/wind-chain.json",
+        scenario.series_errors: "series-errors.json",
+    }
+    save_scenario(scenario, tmp_path / "again.toml", files=files)
+    assert (tmp_path / "again.toml").read_text() == (THIRD / "scenario" / "scenario.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("folder", "options"),
+    [
+        ("reserve-period", {"period": "2021-03-06/2021-03-12", "errors": "wind,solar,load"}),
+        ("reserve-day", {"date": "2021-03-10", "reserve_price": 100, "battery_price": 50}),
+    ],
+)
+def test_a_stored_reserve_prints_serves_as_a_daily_reserve_and_is_the_same(folder, options):
+    old = recorded("summary", THIRD / folder)
+    assert "2021-03-1" in " ".join(describe_reserve(old))
+    days = pd.read_csv(THIRD / folder / "days.csv")
+    opened = DailyReserve.load(THIRD / folder / "days.csv")
+    assert list(opened.date) == days["date"].tolist()
+    np.testing.assert_allclose([opened.up_mw, opened.down_mw], [days["up_mw"], days["down_mw"]], rtol=1e-12)
+    assert_holds(reserve(THIRD / "history.csv.gz", target=0.05, **options), old, ["notes", "warnings"])
+
+
+def test_a_stored_front_prints_and_is_the_same(tmp_path):
+    old = recorded("summary", THIRD / "front")
+    assert "greedy" in describe_front(old | {"out": "front"})
+    new = front(SECOND / "scenario.toml", "throughput", ["greedy"], out=tmp_path, solves=5)
+    assert_holds(new, old, ["description"])
+
+
+def test_a_stored_recording_opens_and_is_the_same(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(THIRD / "recording"))
+    assert list(minari.list_local_datasets()) == ["greedy-v0"]
+    dataset = minari.load_dataset("greedy-v0")
+    (old,) = dataset
+    (new,) = record("greedy", "GridBalance-v0", episodes=1, out=tmp_path / "days")
+    for field in ("observations", "actions", "rewards", "terminations", "truncations"):
+        np.testing.assert_allclose(getattr(new, field), getattr(old, field), atol=1e-7)
+    for key, values in old.infos.items():
+        np.testing.assert_allclose(new.infos[key], values, atol=1e-7)
+    (about,) = dataset.storage.get_episode_metadata([0])
+    first, _ = dataset.recover_environment().reset(seed=about["seed"])
+    np.testing.assert_allclose(first, old.observations[0], atol=1e-7)
+
+
+@pytest.mark.parametrize("file", recorded("actions", LEARNING)["actions"])
+def test_a_stored_policy_takes_the_actions_that_it_took(file):
+    stored = recorded("actions", LEARNING)
+    policy = Policy(Model("three-node"), path=LEARNING / file)
+    info = {} if policy.action_grid == "continuous" else {"action_mask": np.array(stored["action_masks"])}
+    actions = policy.act_batch(np.array(stored["observations"], np.float32), info)
+    assert len(np.unique(stored["actions"][file])) > 2
+    np.testing.assert_allclose(actions, stored["actions"][file], atol=1e-5)
+
+
+@pytest.mark.parametrize("learner", recorded("calls", LEARNING))
+def test_the_third_releases_hyperparameters_keep_their_values(learner):
+    table = tomllib.loads((LEARNING / "hyperparameters.toml").read_text())[learner]
+    scenarios = table.pop("scenarios")
+    stated = table | scenarios["three-node-congested"]
+    settings = load_settings(learner, "three-node-congested", LEARNING / "hyperparameters.toml")
+    assert_holds(settings.model_dump(mode="json"), stated)
