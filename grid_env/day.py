@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from grid_env.arguments import finite_array, whole_number, whole_numbers
+from grid_env.checked import unchecked_copy
 from grid_env.clock import clock_time
 from grid_env.errors import BudgetError, InputError, ScenarioError
 from grid_env.kernel.calendar import draw_start
@@ -44,7 +45,7 @@ class Day:
 
     def with_values(self, values: Floats) -> "Day":
         """Another day of the task's year."""
-        return Day(self.task, self.scenario.model_copy(update={"day": tuple(values.tolist())}))
+        return Day(self.task, unchecked_copy(self.scenario, day=tuple(values.tolist())))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Day, (self.task, self.scenario)

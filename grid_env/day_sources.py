@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from grid_env.checked import unchecked_copy
 from grid_env.clock import DAY_SECONDS
 from grid_env.day import Day
 from grid_env.episodes import hourly_columns, new_episodes
@@ -154,7 +155,7 @@ class SampledDays(_HourlySource):
         for _ in range(MAX_DRAWS):
             key = int(draw_curves(self._seasons, np.uint64(key), values))
             try:
-                plan_day(self.usual.scenario.model_copy(update={"day": tuple(values.tolist())}))
+                plan_day(unchecked_copy(self.usual.scenario, day=tuple(values.tolist())))
             except ScenarioError as error:
                 cause = f" The last: {error}"
             else:
@@ -205,13 +206,13 @@ class PooledDays(_HourlySource):
             and scenario.steps * scenario.step_seconds == DAY_SECONDS
             and not 3600 % scenario.step_seconds
         )
-        self._pool = _pools(scenario.model_copy(update={"levels": 2, "line_limits": True, "outages": True}))
+        self._pool = _pools(unchecked_copy(scenario, levels=2, line_limits=True, outages=True))
 
     def _entry(self, key: int) -> tuple[Floats, Floats]:
         """A day's values, and its plan by the hour."""
         if (number := key % self._size) not in self._pool:
             values, task = self._sampled.draw(number), self.usual.task
-            plan = task.plan(self.usual.scenario.model_copy(update={"day": tuple(values.tolist())}))
+            plan = task.plan(unchecked_copy(self.usual.scenario, day=tuple(values.tolist())))
             self._pool[number] = (
                 values,
                 hourly_columns(task.tables(plan))[:: max(task.scenario.steps // 24, 1)].copy(),

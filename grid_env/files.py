@@ -11,10 +11,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import ValidationError
 
 from grid_env.arguments import blamed_on
-from grid_env.errors import BudgetError, InputError, ScenarioError, printable, shown
+from grid_env.checked import Checked, describe_problems
+from grid_env.errors import BudgetError, InputError, ScenarioError, shown
 from grid_env.old_paths import moved_from
 
 __getattr__ = moved_from(__name__)
@@ -93,27 +94,6 @@ def check_format_version(version: object, source: object, newest: int = 1) -> No
         )
 
 
-def describe_problems(error: ValidationError) -> str:
-    """Pydantic's findings as one line of `field: cause` parts."""
-    parts = []
-    for problem in error.errors()[:5]:
-        field = "".join(
-            f"[{part}]" if isinstance(part, int) else f".{printable(part[:60])}" for part in problem["loc"]
-        )
-        if problem["type"] == "extra_forbidden":
-            cause = "unknown key"
-        elif problem["type"] == "missing":
-            cause = "is missing"
-        elif problem["type"] == "value_error":
-            cause = str(problem["ctx"]["error"])
-        elif problem["type"] == "too_short" and problem["input"]:
-            continue  # an echo of its items' own problems
-        else:
-            cause = f"{problem['msg'].removeprefix('Input ')}, got {shown(problem['input'], 40, str)}"
-        parts.append(f"{field.lstrip('.')}: {cause}" if field else cause)
-    return "; ".join(parts) or str(error)
-
-
 @contextmanager
 def writing_to(path: str | os.PathLike[str]) -> Iterator[None]:
     """Report the system's refusal as an `InputError` that names `path`."""
@@ -180,10 +160,8 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-class JsonFile(BaseModel):
+class JsonFile(Checked):
     """Base of frozen, validated numbers that are stored as one JSON object with its `FORMAT` version."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     FORMAT: ClassVar[int] = 1
     MAX_VALUES: ClassVar[int] = 100_000

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from grid_env.actions import ACTION_GRIDS, ActionSet
 from grid_env.arguments import as_array, finite_array, one_of, whole_number
+from grid_env.checked import unchecked_copy
 from grid_env.day import Day
 from grid_env.day_cache import DayCache
 from grid_env.day_sources import DaySource, source_of
@@ -31,6 +32,7 @@ from grid_env.scenario_files import ScenarioLike, load_scenario
 from grid_env.seeds import current_salt
 from grid_env.state import Layout, State
 from grid_env.task import Task
+from grid_env.unused import warn_of_daily_reserve
 from grid_env.wind.uncertainty import Uncertainty, draw_paths
 
 VIOLATIONS = (None, "frequency", "line", "solver")
@@ -129,7 +131,7 @@ class Model:
         loaded = load_scenario(scenario)
         name = loaded.name if isinstance(scenario, Scenario) else scenario
         if levels is not None:
-            loaded = loaded.model_copy(update={"levels": whole_number("levels", levels, 2)})
+            loaded = unchecked_copy(loaded, levels=whole_number("levels", levels, 2))
         for option, value in (("line_limits", line_limits), ("outages", outages)):
             loaded = loaded if value is True else loaded.replace(**{option: value})
         one_of("action_grid", action_grid, ACTION_GRIDS)
@@ -172,7 +174,7 @@ class Model:
                 f"profile: the days of {self.scenario.name} are described by the series of its year, and not by a "
                 "profile; give their values to on_day"
             )
-        scenario = self.scenario.model_copy(update={"profile": profile, "day": None})
+        scenario = unchecked_copy(self.scenario, profile=profile, day=None)
         return self.on_day(scenario.day_values()) if len(self.day) else self.of(Day(self.task, scenario))
 
     def with_reserve(self, up_mw: float, down_mw: float) -> "Model":
@@ -221,7 +223,7 @@ class Model:
         """Raise an `InputError` if every episode is a new day. Code that can handle only one day calls this first.
 
         `user` names that code in the message. With `listed`, a `MultiDiscrete` action space is refused too, because its
-        actions cannot be listed.
+        actions cannot be listed. A scenario's `daily_reserve` brings a warning, since that one day has no date.
         """
         if listed and self.per_device:
             self.require_levels(user)
@@ -230,6 +232,7 @@ class Model:
                 f"{self.scenario.name}: each episode is a new day, and {user} needs one day. Use `gridbalance compare` "
                 "or `gridbalance risk`, or in Python model.day_for(seed)"
             )
+        warn_of_daily_reserve(self.scenario)
 
     def with_actions(self, action_grid: str) -> "Model":
         """Return this model with another `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`."""

@@ -17,6 +17,7 @@ from grid_env import BudgetError, Model, State
 from grid_env.arguments import whole_number
 from grid_env.day_cache import DayCache
 from grid_env.network.programme import Floats
+from grid_env.unused import warn_of_daily_reserve
 
 MAX_SCENARIOS = 1000
 MAX_CELLS = 20_000_000
@@ -70,6 +71,7 @@ class Mpc:
         self.model = model
         self.horizon = min(whole_number("horizon", horizon, 1), model.steps)
         self.scenarios = whole_number("scenarios", scenarios, 1, MAX_SCENARIOS)
+        warn_of_daily_reserve(model.scenario)
         weighted = with_weights(model, throughput, reserve, failure)
         self._days = DayCache(weighted, partial(_MpcOfDay, horizon=self.horizon, scenarios=self.scenarios))
         self.reset(None)

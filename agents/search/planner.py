@@ -21,6 +21,7 @@ from grid_env.day_cache import DayCache
 from grid_env.kernel.surface import WIDTH, list_winds, new_workspace
 from grid_env.model import solved_once
 from grid_env.threads import per_thread
+from grid_env.unused import warn_of_daily_reserve
 
 MAX_BUDGET, MAX_PATHS = 10**7, 100_000
 _NEXT_WINDS = 256  # up to so many are listed; of more, so many are drawn
@@ -57,6 +58,7 @@ class SearchPlanner:
     ) -> None:
         self.model, self.budget = model, whole_number("budget", budget, 1, MAX_BUDGET)
         self.paths, self.seed = whole_number("paths", paths, 1, MAX_PATHS), whole_number("seed", seed, 0)
+        warn_of_daily_reserve(model.scenario)
         weighted = with_weights(model, throughput, reserve, failure)
         self._days = DayCache(
             weighted, partial(_SearchOfDay, paths=self.paths, seed=self.seed), most=_MOST_DAYS

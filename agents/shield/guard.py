@@ -18,6 +18,7 @@ from grid_env import BudgetError, Model, State
 from grid_env.arguments import real_number, whole_number, whole_numbers
 from grid_env.day_cache import DayCache
 from grid_env.model import solved_once
+from grid_env.unused import warn_of_daily_reserve
 
 _TREE_STEPS, _TREE_STATES = 2, 10_000  # up to these, a tree at each step costs less than tables for each day
 
@@ -39,6 +40,7 @@ class Shield:
 
     def __init__(self, model: Model, *, horizon: int | None = None, margin: float = 0.0) -> None:
         model.require_levels("the shield")
+        warn_of_daily_reserve(model.scenario)
         self.model = model
         self.horizon = (
             model.steps if horizon is None else min(whole_number("horizon", horizon, 1), model.steps)

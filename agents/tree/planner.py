@@ -16,6 +16,7 @@ from grid_env import Model, State
 from grid_env.arguments import one_of, whole_number
 from grid_env.day_cache import DayCache
 from grid_env.threads import usable_threads
+from grid_env.unused import warn_of_daily_reserve
 
 
 @dataclass
@@ -73,6 +74,7 @@ class TreePlanner:
         failure: float = 0.0,
     ) -> None:
         model.require_levels("the tree planner")
+        warn_of_daily_reserve(model.scenario)
         self.model = model
         self.horizon = whole_number("horizon", horizon, 1)
         self.objective = one_of("objective", objective, ("cost", "safety"))

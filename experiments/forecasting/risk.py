@@ -27,6 +27,7 @@ from experiments.pipeline.play import Record
 from experiments.running.failures import AgentError
 from grid_env import InputError, Model, WindModel
 from grid_env.arguments import real_number, whole_number
+from grid_env.checked import unchecked_copy
 from grid_env.clock import clock_time
 from grid_env.measured import holding_reserve_of, reads_load, scale_factor, unlike_scenario
 from grid_env.measured_series import history_for
@@ -162,7 +163,7 @@ def _call(spec: AgentSpec, work: Callable[..., Record], model: Model, *arguments
 
 def _with_batteries(model: Model, field: str, values: np.ndarray) -> Model:
     pairs = zip(model.scenario.batteries, values.tolist(), strict=True)
-    batteries = tuple(battery.model_copy(update={field: value}) for battery, value in pairs)
+    batteries = tuple(unchecked_copy(battery, **{field: value}) for battery, value in pairs)
     return Model(model.scenario.replace(batteries=batteries), None, model.action_grid)
 
 

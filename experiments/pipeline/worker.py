@@ -66,7 +66,12 @@ class Job:
     def open(self) -> tuple[Model, AgentSpec]:
         """The model and the agent's specification, as copies unless they are held."""
         model, spec = self.held or pickle.loads(self.payload)
-        return model.with_reserve(*self.reserve_mw) if self.reserve_mw else model, spec
+        if self.reserve_mw:
+            return model.with_reserve(*self.reserve_mw), spec
+        if model.scenario.daily_reserve:  # the days bring it, or the caller has said that they do not
+            undated = model.scenario.replace(daily_reserve=None, daily_reserve_share=1.0)
+            return Model(undated, None, model.action_grid), spec
+        return model, spec
 
     def holding(self, reserve_mw: NDArray[np.float64] | None) -> "Job":
         """For one day with a reserve of its own, [1, 2]. The agent is then built anew for that day."""

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from grid_env.checked import unchecked_copy
 from grid_env.clock import clock_time
 from grid_env.network.dispatch import EconomicDispatch, Units
 from grid_env.network.linear_flows import LinearFlows
@@ -96,9 +97,7 @@ class HourlyDispatch:
 def hourly_dispatch(scenario: Scenario) -> HourlyDispatch:
     """One for all days of a scenario."""
     return _shared(
-        scenario.model_copy(
-            update={"day": None, "year": None, "profile": None, "line_limits": True, "outages": True}
-        )
+        unchecked_copy(scenario, day=None, year=None, profile=None, line_limits=True, outages=True)
     )
 
 

@@ -6,8 +6,9 @@ import os
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
+from grid_env.checked import Checked
 from grid_env.errors import ScenarioError, shown
 from grid_env.files import describe_problems, read_text
 
@@ -15,14 +16,12 @@ _COLUMNS = ("date", "up_mw", "down_mw")
 Sizes = Annotated[tuple[Annotated[float, Field(ge=0, le=1e9)], ...], Field(fail_fast=True)]
 
 
-class DailyReserve(BaseModel):
+class DailyReserve(Checked):
     """The total reserve that the generators hold on each of some dates, for a scenario's `daily_reserve`.
 
     `date` lists the dates, such as `"2020-03-05"`. `up_mw` and `down_mw` give the upward and the downward reserve of
     each, in the MW of the history's files. The file `days.csv` that `gridbalance reserve` writes has these columns.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     date: tuple[str, ...] = Field(min_length=1, fail_fast=True)
     up_mw: Sizes

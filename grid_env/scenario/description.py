@@ -15,11 +15,13 @@ from pydantic import (
     model_validator,
 )
 
+from grid_env.arguments import blamed_on, real_number
+from grid_env.checked import describe_problems
 from grid_env.clock import DAY_SECONDS
 from grid_env.errors import ScenarioError
-from grid_env.files import describe_problems
 from grid_env.scenario.daily_reserve import DailyReserve
 from grid_env.scenario.parts import (
+    MAX_MAGNITUDE,
     MAX_NODES,
     MAX_STEPS,
     Battery,
@@ -39,6 +41,7 @@ from grid_env.scenario.parts import (
 )
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.year import TIMES, Year
+from grid_env.unused import unused_fields, warn_unused
 from grid_env.wind.chain import FarmChains
 from grid_env.wind.conditional import MAX_STEP_SECONDS, ConditionalChain
 from grid_env.wind.contract import ErrorModel, ErrorSum, WindModel
@@ -62,7 +65,9 @@ class Scenario(Part):
     """A description of a grid, its day and its forecast errors. Its fields are the keys of a scenario file.
 
     Use `load_scenario` to get one, and `replace` to make a changed copy. Where a scenario file names another file, the
-    `Scenario` holds that file's contents, so it needs no file once it is loaded.
+    `Scenario` holds that file's contents, so it needs no file once it is loaded. Every copy, also one from
+    `model_copy` of a scenario or a part, is checked as a file is. A field that the others leave without effect brings
+    a warning.
 
     **The episode and the actions**
 
@@ -86,7 +91,8 @@ class Scenario(Part):
     - `outages`: False turns off the random outages, and each seed still gives the same forecast errors. Outages that
       are passed to `reset` still happen. The default is True.
     - `daily_reserve`: a `DailyReserve`, or a CSV file of one. When a measured day is played, the generators hold that
-      date's reserve in place of their own, multiplied by `daily_reserve_share`, whose default is 1.
+      date's reserve in place of their own, multiplied by `daily_reserve_share`, whose default is 1. Sampled days and
+      the solvers have no date, so they use the generators' own reserve, and warn of that.
 
     **The day**
 
@@ -158,16 +164,27 @@ class Scenario(Part):
         """Return a copy whose generators together hold this much upward and downward reserve, in the grid's MW.
 
         They share it in proportion to their present reserve, or to their output ranges if they hold none. The copy has
-        no `daily_reserve`, so the amount holds on every day.
+        no `daily_reserve`, so the amount holds on every day. An amount that is negative or not finite raises
+        `ScenarioError`.
         """
-        units, totals = self.generators, {"reserve_up_mw": up_mw, "reserve_down_mw": down_mw}
-        ranges = [unit.max_mw - unit.min_mw for unit in units]
-        for field, total in totals.items():
-            own = [getattr(unit, field) for unit in units]
-            sizes = next(each for each in (own, ranges, [1.0] * len(units)) if any(each))
-            shares = (float(total) * size / sum(sizes) for size in sizes)
-            units = tuple(unit.model_copy(update={field: mw}) for unit, mw in zip(units, shares, strict=True))
+        with blamed_on(self.name, ScenarioError):
+            ups = self._shared_out(real_number("up_mw", up_mw, 0, MAX_MAGNITUDE), "reserve_up_mw")
+            downs = self._shared_out(real_number("down_mw", down_mw, 0, MAX_MAGNITUDE), "reserve_down_mw")
+        units = tuple(
+            unit.model_copy(update={"reserve_up_mw": up, "reserve_down_mw": down})
+            for unit, up, down in zip(self.generators, ups, downs, strict=True)
+        )
         return self.replace(generators=units, daily_reserve=None, daily_reserve_share=1.0)
+
+    def _shared_out(self, total_mw: float, field: str) -> list[float]:
+        """Return each generator's part of a total reserve in one direction."""
+        sizes = [getattr(unit, field) for unit in self.generators]
+        if not any(sizes):
+            sizes = [unit.max_mw - unit.min_mw for unit in self.generators]
+        if not any(sizes):
+            sizes = [1.0] * len(self.generators)
+        whole = sum(sizes)
+        return [total_mw * size / whole for size in sizes]
 
     @property
     def error_model(self) -> ErrorModel:
@@ -273,6 +290,8 @@ class Scenario(Part):
                     f"wind_farms[{index}].chain: its step_seconds is {farm.chain.step_seconds:g} and the "
                     f"scenario's is {self.step_seconds:g}; fit it with `step_seconds={self.step_seconds:g}`"
                 )
+        for message in unused_fields(self):
+            warn_unused(f"{self.name}: {message}")
         return self
 
     def _check_real_days(self) -> None:

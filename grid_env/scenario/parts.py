@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     model_validator,
 )
 
+from grid_env.checked import Checked
 from grid_env.scenario.profile import spread_over_day
 from grid_env.scenario.storage import StorageLimits
 from grid_env.wind.chain import WindChain
@@ -48,10 +47,8 @@ def _not_zero(value: float) -> float:
     return value
 
 
-class Part(BaseModel):
-    """Frozen and validated, and with no unknown key."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+class Part(Checked):
+    """A scenario, or a part of its grid."""
 
 
 class Outage(Part):
@@ -96,7 +93,8 @@ class Line(Part):
     - `continuous_mw`: an optional second rating. An economic dispatch keeps within both, but exceeding this one is no
       failure.
     - `phase_shift_rad`: the shift of a phase-shifting transformer, between −1.5 and 1.5. The default is 0.
-    - `outage`, `name`: an optional `Outage` lets the line fail. It then needs a name.
+    - `outage`, `name`: an optional `Outage` lets the line fail. It then needs a name. A line whose loss alone would
+      split the grid never fails.
     """
 
     nodes: tuple[Name, Name]
@@ -123,7 +121,7 @@ class Generator(Part):
     - `hydro_share`: makes it a hydro plant, which is scheduled at this share of the year's hydro curve, or lower if the
       grid cannot take that much. The shares are divided by their sum. The default is 0.
     - `inertia_mw_s_per_hz`, `damping_mw_per_hz`: these add to those of its node while it is in service. Both are 0 by
-      default.
+      default. The power of its damping, or droop, is not held to `min_mw` and `max_mw`.
     - `outage`, `name`: an optional `Outage` lets the generator fail. It then needs a name.
     """
 
@@ -271,6 +269,12 @@ class Building(Battery):
         if given.get("capacity_mwh", capacity) != capacity:
             raise ValueError("capacity_mwh: follows from comfort_degrees and mwh_per_degree; leave it out")
         return validate(dict.fromkeys(sizes, reach) | given | {"capacity_mwh": capacity})
+
+    def _given_fields(self) -> dict[str, Any]:
+        """Leave out the capacity, so that a changed copy works out its own."""
+        fields = super()._given_fields()
+        del fields["capacity_mwh"]
+        return fields
 
     def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
         """Return the drift towards the set point, the comfort band and the heat pump's spare power at each time."""

@@ -9,8 +9,9 @@ from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, ValidationError, model_validator
+from pydantic import Field, NonNegativeFloat, ValidationError, model_validator
 
+from grid_env.checked import Checked
 from grid_env.clock import DAY_SECONDS, clock_time
 from grid_env.errors import ScenarioError
 from grid_env.files import describe_problems, read_text, write_text
@@ -20,14 +21,12 @@ _COLUMNS = ("time", "load_mw", "wind_forecast_mw")
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 
 
-class Profile(BaseModel):
+class Profile(Checked):
     """The total load and the total wind forecast over one day, from which the day-ahead plan is made.
 
     `time_seconds` lists rising times of day, in seconds after midnight. `load_mw` and `wind_forecast_mw` have a value
     for each time, in the data's MW. The profile repeats every 24 hours.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     time_seconds: tuple[Annotated[int, Field(ge=0, lt=DAY_SECONDS)], ...] = Field(
         min_length=1, fail_fast=True

@@ -5,8 +5,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
+from grid_env.checked import Checked
 from grid_env.files import JsonFile
 from grid_env.wind.contract import ErrorModel, Site, WindModel
 from grid_env.wind.three_points import three_points
@@ -19,10 +20,8 @@ Floats = NDArray[np.float64]
 _Mw = Annotated[float, Field(strict=True, ge=-1e12, le=1e12)]
 
 
-class Factor(BaseModel):
+class Factor(Checked):
     """A normal variable of unit variance. Each farm's error, and that of demand, has so many MW of it."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     keep: Annotated[float, Field(strict=True, gt=0, le=0.999)]  # its correlation over an hour
     farm_mw: tuple[_Mw, ...] = Field(max_length=MAX_FARMS, fail_fast=True)
@@ -76,8 +75,8 @@ class JointErrors(JsonFile, ErrorModel):
     def scaled(self, factor: float) -> "JointErrors":
         """Return the same model with every error multiplied by `factor`."""
         factors = [
-            Factor(
-                keep=each.keep, farm_mw=tuple(factor * np.array(each.farm_mw)), load_mw=factor * each.load_mw
+            each.model_copy(
+                update={"farm_mw": factor * np.array(each.farm_mw), "load_mw": factor * each.load_mw}
             )
             for each in self.factors
         ]

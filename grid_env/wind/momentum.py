@@ -10,8 +10,9 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from grid_env.checked import Checked
 from grid_env.plan import DayAhead
 from grid_env.wind.contract import WindModel
 from grid_env.wind.three_points import three_points
@@ -25,10 +26,8 @@ _Bounded = Annotated[float, Field(strict=True, ge=-1e6, le=1e6)]
 _Hours = Annotated[float, Field(strict=True, ge=1e-3, le=1e3)]
 
 
-class MovingFactor(BaseModel):
+class MovingFactor(Checked):
     """Each series' standardised error has `loadings` of it."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     slow_hours: _Hours  # in which its level is forgotten
     fast_hours: _Hours  # and its speed

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from grid_env.checked import Checked
 from grid_env.kernel.conditional import BIAS, HOURS, LEVEL_FLOOR, MOST_LEVEL, OUTLOOK_SIZE, ROUGHNESS
 
 if TYPE_CHECKING:
@@ -50,10 +51,8 @@ _Bounded = Annotated[float, Field(strict=True, ge=-1e6, le=1e6)]
 _Size = Annotated[float, Field(strict=True, gt=0, le=1e12)]
 
 
-class Shape(BaseModel):
+class Shape(Checked):
     """One series. Its error is a shift, plus a gain times a process of unit variance. Both follow the forecast."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     kind: Literal["wind", "solar", "load"]
     name: str
