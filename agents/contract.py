@@ -22,6 +22,8 @@ class Agent(Protocol):
     - `reads_frequency = False` says that only the time, the stored energy and the wind decide the action. `verify` then
       has fewer states to follow.
     - `action_grid = "continuous"` or `"balanced"` has the agent built for that action grid, and played on it.
+    - `observation_space` and `action_space` are the spaces that the agent is made for. It needs them behind a wrapper
+      that changes the shape of the observations, such as frame stacking, or the space of the actions.
 
     `act_batch` and `reads_frequency` are ignored if a subclass overrides `act` without defining them again. They are
     also checked against `act` in a sample of states. If they disagree with it, all days are played through `act`, and

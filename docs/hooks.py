@@ -22,16 +22,7 @@ DOCS = Path(__file__).parent
 PYTHON = {
     "grid_env": (
         ["grid_env", "grid_env.readers.history", "grid_env.importing"],
-        [
-            *(
-                f"grid_env.scenario.parts.{name}"
-                for name in ("Node", "Line", "Generator", "Outage", "WindFarm", "SolarFarm")
-            ),
-            "grid_env.scenario.daily_reserve.DailyReserve",
-            "grid_env.parallel.GridBalanceParallelEnv",
-            "grid_env.wrappers.learning.LearningOptions",
-            "grid_env.importing.options.ImportOptions",
-        ],
+        ["grid_env.parallel.GridBalanceParallelEnv"],
     ),
     "agents": (["agents", "agents.learning"], ["agents.learning.settings.Settings"]),
     "experiments": (

@@ -16,8 +16,9 @@ from grid_env.local_views import LocalViews
 from grid_env.model import Model
 from grid_env.old_paths import moved_from
 from grid_env.plan import DayAhead
+from grid_env.scenario.daily_reserve import DailyReserve
 from grid_env.scenario.description import Scenario
-from grid_env.scenario.parts import Battery, Building
+from grid_env.scenario.parts import Battery, Building, Generator, Line, Node, Outage, SolarFarm, WindFarm
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.storage import StorageLimits
 from grid_env.scenario.year import Year
@@ -43,6 +44,7 @@ from grid_env.wrappers import (
     VectorObjectivesWrapper,
     VectorRewardWrapper,
 )
+from grid_env.wrappers.aids.options import LearningOptions
 
 if TYPE_CHECKING:
     from grid_env.parallel import GridBalanceParallelEnv
@@ -54,22 +56,29 @@ __all__ = [
     "Building",
     "ConditionalChain",
     "ConstraintWrapper",
+    "DailyReserve",
     "DayAhead",
     "ErrorModel",
+    "Generator",
     "GridBalanceEnv",
     "GridBalanceVectorEnv",
     "InputError",
     "JointErrors",
+    "LearningOptions",
     "LearningWrapper",
+    "Line",
     "LocalViews",
     "LossyWrapper",
     "Model",
+    "Node",
     "ObjectivesWrapper",
+    "Outage",
     "Profile",
     "RewardWrapper",
     "Scenario",
     "ScenarioError",
     "SeriesErrors",
+    "SolarFarm",
     "State",
     "Step",
     "StorageLimits",
@@ -79,6 +88,7 @@ __all__ = [
     "VectorObjectivesWrapper",
     "VectorRewardWrapper",
     "WindChain",
+    "WindFarm",
     "WindModel",
     "Year",
     "builtin_scenarios",
@@ -102,4 +112,13 @@ def parallel_env(
 
 register_tasks()
 
-__getattr__ = moved_from(__name__)
+_moved = moved_from(__name__)
+
+
+def __getattr__(name: str) -> Any:
+    """Return `GridBalanceParallelEnv`, which loads PettingZoo, or a name that an earlier release had here."""
+    if name == "GridBalanceParallelEnv":
+        from grid_env.parallel import GridBalanceParallelEnv
+
+        return GridBalanceParallelEnv
+    return _moved(name)
