@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from grid_env.errors import InputError, shown
@@ -46,14 +46,6 @@ def penalised_steps(env: Any, terminated: Any) -> Any:
     if isinstance(base, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
         return np.where(terminated, base.get_attr("_penalised_steps"), 0)
     return np.where(terminated, base._penalised_steps, 0)
-
-
-def require_info(info: dict[str, Any], wrapper: object) -> None:
-    """Refuse `info="none"` on behalf of a wrapper that reads the state."""
-    if "state" not in info:
-        raise InputError(
-            f'{type(wrapper).__name__}: reads info["state"]; make the environment with info="numeric" or "full"'
-        )
 
 
 def at_rest(model: Model, batch: tuple[int, ...] = ()) -> dict[str, Any]:
@@ -103,52 +95,3 @@ def refuse_whole_resets(envs: VectorEnv, user: object) -> None:
                     f"{type(user).__name__}: cannot work over {type(layer).__name__}, which {cause}; apply that "
                     "wrapper afterwards, or use an equivalent such as Stable-Baselines3's VecNormalize"
                 )
-
-
-def with_all_states(envs: VectorEnv, info: dict[str, Any]) -> dict[str, Any]:
-    """After a partial reset, a synchronous vector's info is blank where a day goes on. Fill in state and mask."""
-    base: Any = envs.unwrapped
-    if hasattr(base, "model") or np.all(info.get("_state", True)):
-        return info
-    for index, (state, mask) in enumerate(zip(base.call("state"), base.call("action_masks"), strict=True)):
-        if not info["_state"][index]:
-            info["state"][index] = state if info["state"].dtype == object else state.vector
-            info["action_mask"][index] = mask
-    return info
-
-
-class Boundaries:
-    """Follows where a vector environment's days begin and end, under any autoreset mode."""
-
-    def __init__(self, envs: VectorEnv) -> None:
-        self.mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
-        self.running = np.zeros(envs.num_envs, np.bool_)  # the next action counts
-
-    def after_reset(self, which: NDArray[np.bool_]) -> None:
-        """Note the days that a reset began."""
-        self.running = self.running | which
-
-    def after_step(self, ended: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Which environments took their action, and which began a new day."""
-        stepped = self.running
-        began = {AutoresetMode.NEXT_STEP: ~stepped, AutoresetMode.SAME_STEP: ended}.get(
-            self.mode, np.zeros_like(stepped)
-        )
-        self.running = (stepped & ~ended) | began
-        return stepped, began
-
-
-class VectorLayer(gym.vector.VectorWrapper):
-    """Base of our vector wrappers. It passes on what libraries look for on the outermost layer."""
-
-    def __init__(self, env: VectorEnv) -> None:
-        self.model = model_of(env, self, vector=True)
-        gym.vector.VectorWrapper.__init__(self, env)
-        self._boundaries = Boundaries(env)
-        self.autoreset_mode = self._boundaries.mode
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """[environments, actions], True where an action is allowed."""
-        beneath = next((layer for layer in layers(self.env) if hasattr(layer, "action_masks")), None)
-        base: Any = self.env.unwrapped
-        return np.array(base.call("action_masks")) if beneath is None else beneath.action_masks()

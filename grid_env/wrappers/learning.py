@@ -1,7 +1,6 @@
 """The wrappers that stand between the task and a learner, for `train` and for any library."""
 
 import math
-from dataclasses import asdict
 from typing import Any, Self
 
 import gymnasium as gym
@@ -19,10 +18,22 @@ from grid_env.wrappers.aids import (
     Rewards,
     Starts,
     idle_aids,
+    suitable_aids,
     tuned_options,
 )
+from grid_env.wrappers.bases import Layer, VectorLayer, task_keys
+from grid_env.wrappers.changes import Change
+from grid_env.wrappers.infos import (
+    FINAL_KEYS,
+    STEP_KEYS,
+    Info,
+    only,
+    with_own_flags,
+    with_rows,
+    without,
+    without_rows,
+)
 from grid_env.wrappers.layers import (
-    VectorLayer,
     layers,
     model_of,
     penalised_steps,
@@ -39,6 +50,8 @@ _EPISODES_PER_LONG_START = 8
 class _Aided:
     """What the two wrappers share."""
 
+    _changes = frozenset({Change.REWARDS})
+
     @classmethod
     def for_task(cls, env: Any, **changes: Any) -> Self:
         """Wrap `env` with the aids that the built-in `ppo` has on its task. Keywords replace single values.
@@ -47,10 +60,8 @@ class _Aided:
         `GridBalance-v0`.
         """
         model = model_of(env, cls.__new__(cls), vector=issubclass(cls, VectorLayer))
-        tuned = tuned_options(model.scenario.name)
-        unsuited = idle_aids(model, tuned)  # on a changed scenario, such as one without line limits
-        values = {name: value for name, value in asdict(tuned).items() if name not in unsuited}
-        return cls(env, **values | changes)  # type: ignore[call-arg]
+        tuned = suitable_aids(model, tuned_options(model.scenario.name))
+        return cls(env, **tuned | changes)  # type: ignore[call-arg]
 
     def _equip(self, env: Any, model: Model, space: Any, keywords: dict[str, Any]) -> None:
         wrapper = type(self).__name__
@@ -80,7 +91,7 @@ class _Aided:
             self.reward_dim = len(unscaled.low)
 
 
-class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class LearningWrapper(_Aided, Layer, gym.utils.RecordConstructorArgs):
     """Prepares a task for training: it scales the observations and rewards, and varies where episodes start.
 
     A reset with a seed or with options starts an ordinary episode of the task. A reset with neither, as RL libraries
@@ -93,15 +104,11 @@ class LearningWrapper(_Aided, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
     """
 
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
-        self._equip(env, model_of(env, self, vector=False), env.observation_space, options)
+        Layer.__init__(self, env)
+        self._equip(env, self.model, env.observation_space, options)
         gym.utils.RecordConstructorArgs.__init__(self, **options)
-        gym.Wrapper.__init__(self, env)
         self.observation_space = self.inputs.space(env.observation_space)
         self._steps_left = -1
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """Return the wrapped environment's action mask, which is True for each allowed action."""
-        return self.env.get_wrapper_attr("action_masks")()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin an episode. Without a seed or options, it may be a short one from a random start."""
@@ -140,87 +147,108 @@ class VectorLearningWrapper(_Aided, VectorLayer):
         self._steps_left = np.full(env.num_envs, -1)
         self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
         self._begun = False
+        self._task_keys = task_keys(env)
+        self._beneath = [layer._boundaries for layer in layers(env) if isinstance(layer, VectorLayer)]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin the episodes. Without a seed or options, they may be short ones from random starts."""
         which = reset_mask(self, options)
-        given = [each for each in np.ravel(np.array(seed, object)) if each is not None]
-        if given or (options or {}).keys() - {"reset_mask"} or not which.any():
+        seeds = [each for each in np.ravel(np.array(seed, object)) if each is not None]
+        has_options = bool((options or {}).keys() - {"reset_mask"})
+        if seeds or has_options or not which.any():
             obs, info = self.env.reset(seed=seed, options=options)
-            self._steps_left[which], self._cut[which] = -1, False
-            if given:
-                self.starts.seed(int(given[0]))
+            self._steps_left[which] = -1
+            self._cut[which] = False
+            if seeds:
+                self.starts.seed(int(seeds[0]))
         else:
-            obs, info = None, {}
             if not self._begun:  # a synchronous vector environment takes no partial reset as its first
-                obs, info = self.env.reset(options=options)
-            obs, info = self._explore(which, obs, info, must=which)
+                self.env.reset(options=options)
+            obs, info, _ = self._explore(which, None, must=which)
         self._begun = True
         self._boundaries.after_reset(which)
         return self.inputs(obs), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Take a step, and scale its observations and rewards. An episode that begins in it may get a random start."""
+        some_are_cut = self._cut.any()  # the environment beneath steps those too, but that must not count
+        if some_are_cut:
+            for boundaries in self._beneath:
+                boundaries.after_cut(self._cut)
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        mode = self._boundaries.mode
         reward = self.rewards(reward, penalised_steps(self.env, terminated))
-        if mode is AutoresetMode.NEXT_STEP and self._cut.any():  # for these, this step is only their reset
+        if some_are_cut:
             reward[self._cut] = 0.0
-            terminated, truncated = terminated & ~self._cut, truncated & ~self._cut
-        self._steps_left -= self._boundaries.running
-        self._cut |= (self._steps_left == 0) & self._boundaries.running & ~(terminated | truncated)
-        truncated = truncated | (self._cut & (self._boundaries.running | (mode is AutoresetMode.DISABLED)))
+            terminated = terminated & ~self._cut
+            truncated = truncated & ~self._cut
+        truncated = truncated | self._count_down(terminated | truncated)
         _, began = self._boundaries.after_step(terminated | truncated)
         if began.any():
-            if mode is AutoresetMode.SAME_STEP:
-                info = self._with_last_step(obs, info, began)
-            obs, info = self._explore(began, obs, info, must=self._cut.copy())
+            if self._boundaries.mode is AutoresetMode.SAME_STEP:
+                obs, info = self._begin_within_step(began, obs, info)
+            else:
+                obs, info = self._begin_in_place_of_step(began, obs, info)
         return self.inputs(obs), reward, terminated, truncated, info
 
+    def _count_down(self, ended: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Count a step of the running episodes, cut those that have none left, and return which are truncated."""
+        running = self._boundaries.running
+        self._steps_left -= running
+        self._cut |= (self._steps_left == 0) & running & ~ended
+        if self._boundaries.mode is AutoresetMode.DISABLED:
+            return self._cut
+        return self._cut & running
+
     def _explore(
-        self, which: NDArray[np.bool_], obs: Any, info: dict[str, Any], must: NDArray[np.bool_]
-    ) -> Any:
-        """Begin these episodes at drawn starts. Those not in `must` have just begun a day of the task's own."""
+        self, which: NDArray[np.bool_], obs: Any, must: NDArray[np.bool_]
+    ) -> tuple[Any, Info, NDArray[np.bool_]]:
+        """Begin these episodes at drawn starts. Those not in `must` have just begun a day of the task's own.
+
+        Returns all observations, the `info` of the resets, and which environments had one.
+        """
         numbers = np.flatnonzero(which)
         if self.options.exploring_steps is None:
             groups = math.ceil(len(numbers) / _EPISODES_PER_LONG_START)
         else:
             groups = _STARTS_OF_SHORT_EPISODES
+        fresh: Info = {}
+        restarted = np.zeros(self.num_envs, np.bool_)
         for first in range(min(groups, len(numbers))):
-            group, start = np.zeros(self.num_envs, np.bool_), self.starts.draw()
+            start = self.starts.draw()
+            group = np.zeros(self.num_envs, np.bool_)
             group[numbers[first::groups]] = True
-            self._steps_left[group], self._cut[group] = self._limit if start else -1, False
-            if (group := group if start else group & must).any():
-                obs, fresh = restart_some(self.env, group, start)
-                info = _merged(info, fresh, group)
-        return obs, info
+            self._steps_left[group] = self._limit if start else -1
+            self._cut[group] = False
+            if not start:
+                group &= must
+            if group.any():
+                obs, info = restart_some(self.env, group, start)
+                fresh = with_rows(fresh, info, group)
+                restarted |= group
+        return obs, fresh, restarted
 
-    def _with_last_step(self, obs: Any, info: dict[str, Any], ended: NDArray[np.bool_]) -> dict[str, Any]:
-        """Gymnasium's `final_obs` and `final_info`, for the episodes that are cut here too."""
-        last = info.get("final_obs", np.full(self.num_envs, None))
+    def _begin_in_place_of_step(self, began: NDArray[np.bool_], obs: Any, info: Info) -> tuple[Any, Info]:
+        """Begin the episodes that ended in the step before. Nothing is told of the steps that did not count."""
+        cut = self._cut & began
+        info = without_rows(info, cut)
+        obs, fresh, restarted = self._explore(began, obs, must=cut)
+        return obs, with_rows(info, fresh, restarted)
+
+    def _begin_within_step(self, ended: NDArray[np.bool_], obs: Any, info: Info) -> tuple[Any, Info]:
+        """Begin new episodes after those that `ended`, and keep their last step in `final_obs` and `final_info`."""
+        cut = self._cut.copy()
+        final_obs = info.get("final_obs", np.full(self.num_envs, None))
         for index in np.flatnonzero(ended):
-            last[index] = self.inputs(obs[index] if self._cut[index] else last[index])
+            final_obs[index] = self.inputs(obs[index] if cut[index] else final_obs[index])
         final = info.get("final_info", {})
-        if self._cut.any():
-            final = _merged(
-                final, {key: value for key, value in info.items() if "final_" not in key}, self._cut
-            )
-        flags = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
-        return info | flags | {"final_obs": last, "final_info": final}
+        info = with_own_flags(without(info, FINAL_KEYS))
+        obs, fresh, restarted = self._explore(ended, obs, must=cut)
 
+        overwritten = only(info, fresh.keys() - final.keys())  # of a vector wrapper that ignores `final_info`
+        final = with_rows(final, overwritten, restarted)
+        final = with_rows(final, info, cut)
 
-def _merged(info: dict[str, Any], fresh: dict[str, Any], which: NDArray[np.bool_]) -> dict[str, Any]:
-    """A vector's info with the rows `which` taken from `fresh`. What `fresh` lacks no longer holds for them."""
-    merged = dict(info)
-    for key, value in fresh.items():
-        if isinstance(value, dict):
-            merged[key] = _merged(info.get(key, {}), value, which)
-        elif key in info:
-            merged[key] = info[key].copy()
-            np.asarray(merged[key])[which] = np.asarray(value)[which]
-        else:
-            merged[key] = value & which if key[0] == "_" else value.copy()
-    for key in info.keys() - fresh.keys():
-        if key[0] == "_" and "final_" not in key:
-            merged[key] = info[key] & ~which
-    return merged
+        info |= without_rows(only(info, self._task_keys), cut)
+        info = with_rows(info, without(fresh, info.keys() & STEP_KEYS), restarted)
+        info.update(final_obs=final_obs, _final_obs=ended.copy(), final_info=final, _final_info=ended.copy())
+        return obs, info

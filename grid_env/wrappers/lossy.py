@@ -2,24 +2,30 @@
 
 import copy
 from collections import deque
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from grid_env.arguments import real_number, whole_number
 from grid_env.model import Model
-from grid_env.wrappers.layers import VectorLayer, at_rest, model_of, reset_mask
+from grid_env.state import State
+from grid_env.wrappers.bases import Layer, VectorLayer, task_keys
+from grid_env.wrappers.changes import Change, changers
+from grid_env.wrappers.infos import Info, holds, only, without_rows
+from grid_env.wrappers.layers import at_rest, reset_mask
 
 MAX_DELAY = 1_000
-# What the grid reports. Whether a day has ended, and why, is no measurement.
-_MEASURED = (
-    *("state", "action_mask", "frequency_hz", "line_flow_mw", "soc", "wind_error_mw"),
-    *("action", "applied_action", "storage_mw", "reserve_mw"),
-)
+_AGE = "measurement_age"
+
+
+class _Measurement(NamedTuple):
+    """What the grid reports of one environment at one time."""
+
+    obs: Any
+    info: Info
+    mask: NDArray[np.bool_] | None
 
 
 class _Channel:
@@ -28,40 +34,66 @@ class _Channel:
     def __init__(self, kind: str, loss: float, delay: int) -> None:
         self._loss = real_number(f"{kind}_loss", loss, 0, 1)
         self._delay = whole_number(f"{kind}_delay", delay, 0, MAX_DELAY)
+        self.is_perfect = self._loss == 0 and self._delay == 0
 
     def begin(self, generator: np.random.Generator, first: Any) -> None:
-        self._generator, self.held, self.age = generator, first, 0
+        self._generator = generator
         self._under_way = deque([None] * self._delay)
+        self.held = first
+        self.age = 0
 
     def send(self, message: Any) -> Any:
-        self._under_way.append(None if self._generator.random() < self._loss else message)
+        is_lost = self._generator.random() < self._loss
+        self._under_way.append(None if is_lost else message)
         arrived = self._under_way.popleft()
-        self.held, self.age = (self.held, self.age + 1) if arrived is None else (arrived, self._delay)
+        if arrived is None:
+            self.age += 1
+        else:
+            self.held = arrived
+            self.age = self._delay
         return self.held
 
 
 class _Link:
     """One environment's two channels. Their draws are their own, so the wind is the same as without them."""
 
-    def __init__(self, model: Model, commands: tuple[float, int], measurements: tuple[float, int]) -> None:
-        """Each pair is a channel's loss and delay."""
-        self.commands = _Channel("command", *commands)
-        self.measurements = _Channel("measurement", *measurements)
+    def __init__(self, model: Model, links_beneath: int, commands: _Channel, measurements: _Channel) -> None:
+        self.commands = commands
+        self.measurements = measurements
         self._rest = model.rest_action()
+        self._spawn_key = [1, links_beneath]  # so that links in a row lose different messages
         self._generator = np.random.default_rng()
 
-    def begin(self, seed: int | None, measurement: Any) -> None:
+    def begin(self, seed: int | None, measurement: _Measurement) -> None:
         if seed is not None:
-            self._generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1, 0]))
+            self._generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=self._spawn_key))
         self.commands.begin(self._generator, self._rest)
         self.measurements.begin(self._generator, measurement)
 
+    @property
+    def received(self) -> _Measurement:
+        """The last measurement that arrived."""
+        return self.measurements.held
 
-def _measured(info: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: copy.deepcopy(info[key]) for key in _MEASURED if key in info}
+    @property
+    def age(self) -> int:
+        """The age of that measurement, with the steps that it spent in the links beneath."""
+        return self.measurements.age + int(self.received.info.get(_AGE, 0))
+
+    @property
+    def changes(self) -> frozenset[Change]:
+        """What a wrapper further out must allow for."""
+        if self.commands.is_perfect:
+            return frozenset({Change.MEASUREMENTS})
+        return frozenset({Change.MEASUREMENTS, Change.COMMANDS})
 
 
-class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+def _measured_keys(env: Any) -> frozenset[str]:
+    """Return the keys of `info` that travel over the link. Why a day has ended is no measurement."""
+    return (task_keys(env) | {_AGE}) - {"violation"}
+
+
+class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
     """Simulates an unreliable link between the agent and the grid, which loses or delays messages.
 
     - `command_loss`, `measurement_loss`: the probability that a step's action, or its measurement, is lost.
@@ -70,9 +102,10 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     The devices repeat the last action that reached them, and rest until the first one does. The agent gets the last
     observation and `info` that reached it, and `info["measurement_age"]` says how many steps old those are. The
     measurement of a reset always arrives. The reward, `info["violation"]` and the end of the episode are never lost or
-    delayed.
+    delayed. Nor are the keys that other wrappers add to `info`, such as `cost`, `shielded` and `episode`.
 
     The seed of `reset` decides which messages are lost. It gives the same forecast errors as without this wrapper.
+    Several links in a row lose messages independently, and the age counts the steps in all of them.
     """
 
     def __init__(
@@ -84,8 +117,6 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         measurement_loss: float = 0.0,
         measurement_delay: int = 0,
     ) -> None:
-        self._model = model_of(env, self, vector=False)
-        self._link = _Link(self._model, (command_loss, command_delay), (measurement_loss, measurement_delay))
         gym.utils.RecordConstructorArgs.__init__(
             self,
             command_loss=command_loss,
@@ -93,13 +124,22 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
             measurement_loss=measurement_loss,
             measurement_delay=measurement_delay,
         )
-        gym.Wrapper.__init__(self, env)
+        Layer.__init__(self, env)
+        self._link = _Link(
+            self.model,
+            len(changers(env, Change.MEASUREMENTS)),
+            _Channel("command", command_loss, command_delay),
+            _Channel("measurement", measurement_loss, measurement_delay),
+        )
+        self._changes = self._link.changes
+        self._measured_keys = _measured_keys(env)
+        self._sent_info: Info | None = None
         self._begun = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin a day, and discard all messages that are still under way."""
         obs, info = self.env.reset(seed=seed, options=options)
-        self._link.begin(seed, self._measure(obs, at_rest(self._model) | info))
+        self._link.begin(seed, self._measure(obs, at_rest(self.model) | info))
         self._begun = True
         return self._received(info)
 
@@ -107,26 +147,33 @@ class LossyWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         """Send the action, apply the last action that has arrived, and return the last measurement that has."""
         if not self._begun:
             raise gym.error.ResetNeeded("step: call reset() first")
-        asked = self._model.read_actions([action], 1)[0]  # a mistake shows now, though its command be lost
+        asked = self.model.read_actions([action], 1)[0]  # a mistake shows now, though its command be lost
         obs, reward, terminated, truncated, info = self.env.step(self._link.commands.send(asked))
+        self._sent_info = info
         self._link.measurements.send(self._measure(obs, info))
         obs, info = self._received(info)
         return obs, reward, terminated, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Return the action mask that came with the last measurement to arrive, which may be out of date."""
-        self._model.require_masks("action_masks")
-        return self._link.measurements.held[2].copy()
+        self.model.require_masks("action_masks")
+        return np.array(self._link.received.mask)
 
-    def _measure(self, obs: Any, info: dict[str, Any]) -> tuple[Any, ...]:
-        mask = self.env.get_wrapper_attr("action_masks")() if self._model.mask_size else None
-        return obs.copy(), _measured(info), mask
+    def _measure(self, obs: Any, info: Info) -> _Measurement:
+        mask = super().action_masks() if self.model.mask_size else None
+        return copy.deepcopy(_Measurement(obs, only(info, self._measured_keys), mask))
 
-    def _received(self, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        channel = self._link.measurements
-        obs, held, _ = channel.held
-        stale = {key: value for key, value in _measured(held).items() if key in info}
-        return obs.copy(), info | stale | {"measurement_age": np.int64(channel.age)}
+    def _received(self, info: Info) -> tuple[Any, Info]:
+        """Return the observation and `info` that the agent gets in place of the fresh ones."""
+        received = self._link.received
+        shown = {}
+        for key, value in info.items():
+            if key not in self._measured_keys:
+                shown[key] = value
+            elif key in received.info:
+                shown[key] = copy.deepcopy(received.info[key])
+        shown[_AGE] = np.int64(self._link.age)
+        return copy.deepcopy(received.obs), shown
 
 
 class VectorLossyWrapper(VectorLayer):
@@ -142,8 +189,19 @@ class VectorLossyWrapper(VectorLayer):
         measurement_delay: int = 0,
     ) -> None:
         super().__init__(env)
-        commands, measurements = (command_loss, command_delay), (measurement_loss, measurement_delay)
-        self._links = [_Link(self.model, commands, measurements) for _ in range(env.num_envs)]
+        links_beneath = len(changers(env, Change.MEASUREMENTS))
+        self._links = [
+            _Link(
+                self.model,
+                links_beneath,
+                _Channel("command", command_loss, command_delay),
+                _Channel("measurement", measurement_loss, measurement_delay),
+            )
+            for _ in range(env.num_envs)
+        ]
+        self._changes = self._links[0].changes
+        self._measured_keys = _measured_keys(env)
+        self._sent_info: Info | None = None
         self._begun = np.zeros(env.num_envs, np.bool_)
         self._at_rest = at_rest(self.model)
 
@@ -151,14 +209,12 @@ class VectorLossyWrapper(VectorLayer):
         """Reset the environments, and discard the messages that are still under way for those that are reset."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
-        if seed is None or np.ndim(seed):
-            seeds = [None] * self.num_envs if seed is None else list(seed)
-        else:
-            seeds = [int(seed) + index for index in range(self.num_envs)]
         self._boundaries.after_reset(which)
         self._begun = self._begun | which
-        self._begin(which, seeds, obs, info)
-        return self._received(obs, info, self._begun)
+        seeds = self._each_seed(seed)
+        for index, measurement in self._measure(which, obs, info).items():
+            self._links[index].begin(seeds[index], measurement)
+        return self._received_obs(obs, self._begun), self._received_info(info, self._begun)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Send the actions, apply the last actions that have arrived, and return the last measurements that have."""
@@ -168,59 +224,74 @@ class VectorLossyWrapper(VectorLayer):
         for index in np.flatnonzero(self._boundaries.running):
             asked[index] = self._links[index].commands.send(asked[index].copy())
         obs, reward, terminated, truncated, info = self.env.step(asked)
+        self._sent_info = info
         stepped, began = self._boundaries.after_step(terminated | truncated)
         self._send(stepped & ~began, obs, info)
-        if self._boundaries.mode is AutoresetMode.SAME_STEP and began.any():
+        if "final_info" in info:
             self._send(began, info["final_obs"], info["final_info"])
-            info["final_obs"], info["final_info"] = self._received(
-                info["final_obs"], info["final_info"], began
-            )
-        self._begin(began, [None] * self.num_envs, obs, info)
-        obs, info = self._received(obs, info, self._begun)
-        return obs, reward, terminated, truncated, info
+            info = info | {
+                "final_obs": self._received_obs(info["final_obs"], began),
+                "final_info": self._received_info(info["final_info"], began),
+            }
+        for index, measurement in self._measure(began, obs, info).items():
+            self._links[index].begin(None, measurement)
+        obs = self._received_obs(obs, self._begun)
+        return obs, reward, terminated, truncated, self._received_info(info, self._begun)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Return the action masks that came with the last measurements to arrive, with a row for each environment."""
         self.model.require_masks("action_masks")
-        return np.array([link.measurements.held[2] for link in self._links])
+        return np.array([link.received.mask for link in self._links])
 
-    def _measure(
-        self, which: NDArray[np.bool_], obs: Any, info: dict[str, Any]
-    ) -> dict[int, tuple[Any, ...]]:
+    def _each_seed(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed):
+            return list(seed)
+        return [int(seed) + index for index in range(self.num_envs)]
+
+    def _measure(self, which: NDArray[np.bool_], obs: Any, info: Info) -> dict[int, _Measurement]:
+        """Return the fresh measurements of the environments `which`, by their numbers."""
         if not which.any():
             return {}
-        own = _measured(info)
-        masks = own["action_mask"] if "action_mask" in own else self._masks_beneath()
-        return {
-            index: (
-                obs[index].copy(),
-                self._at_rest | {key: value[index] for key, value in own.items() if info[f"_{key}"][index]},
-                masks[index] != 0,
-            )
-            for index in np.flatnonzero(which).tolist()
-        }
+        entries = {key: copy.deepcopy(info[key]) for key in self._measured_keys if key in info}
+        present = {key: holds(info, key, self.num_envs) for key in entries}
+        masks = entries["action_mask"] if "action_mask" in entries else self._masks_beneath()
+        measurements = {}
+        for index in np.flatnonzero(which).tolist():
+            own = {key: values[index] for key, values in entries.items() if present[key][index]}
+            measurements[index] = _Measurement(obs[index].copy(), self._at_rest | own, masks[index] != 0)
+        return measurements
 
     def _masks_beneath(self) -> Any:
         return super().action_masks() if self.model.mask_size else np.zeros((self.num_envs, 0))
 
-    def _begin(self, which: NDArray[np.bool_], seeds: list[Any], obs: Any, info: dict[str, Any]) -> None:
-        for index, measurement in self._measure(which, obs, info).items():
-            self._links[index].begin(seeds[index], measurement)
-
-    def _send(self, which: NDArray[np.bool_], obs: Any, info: dict[str, Any]) -> None:
+    def _send(self, which: NDArray[np.bool_], obs: Any, info: Info) -> None:
         for index, measurement in self._measure(which, obs, info).items():
             self._links[index].measurements.send(measurement)
 
-    def _received(
-        self, obs: Any, info: dict[str, Any], which: NDArray[np.bool_]
-    ) -> tuple[Any, dict[str, Any]]:
-        obs, stale, age = obs.copy(), _measured(info), np.zeros(self.num_envs, np.int64)
+    def _received_obs(self, obs: Any, which: NDArray[np.bool_]) -> Any:
+        shown = obs.copy()
         for index in np.flatnonzero(which):
-            channel = self._links[index].measurements
-            obs[index], age[index] = channel.held[0].copy(), channel.age
-            for key, values in stale.items():
-                held = channel.held[1][key]
-                np.asarray(values)[index] = (
-                    copy.deepcopy(held) if values.dtype == object else getattr(held, "vector", held)
-                )
-        return obs, info | stale | {"measurement_age": age, "_measurement_age": which.copy()}
+            shown[index] = self._links[index].received.obs.copy()
+        return shown
+
+    def _received_info(self, info: Info, which: NDArray[np.bool_]) -> Info:
+        """Return `info` with what has arrived for the environments `which`. All other measured rows are blank."""
+        shown = info | without_rows(only(info, self._measured_keys), np.ones_like(which))
+        ages = np.zeros(self.num_envs, np.int64)
+        for index in np.flatnonzero(which):
+            link = self._links[index]
+            ages[index] = link.age
+            for key in self._measured_keys & info.keys() & link.received.info.keys():
+                _put(shown[key], index, link.received.info[key])
+                shown[f"_{key}"][index] = info[f"_{key}"][index]
+        return shown | {_AGE: ages, f"_{_AGE}": which.copy()}
+
+
+def _put(values: NDArray[Any], index: Any, value: Any) -> None:
+    """Write a copy of one environment's value into its row. A native vector's states are the rows of one array."""
+    if values.dtype == object:
+        values[index] = copy.deepcopy(value)
+    else:
+        np.asarray(values)[index] = value.vector if isinstance(value, State) else value

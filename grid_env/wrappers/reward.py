@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from grid_env.arguments import finite_array
 from grid_env.errors import InputError, shown
-from grid_env.model import VIOLATIONS, Model
 from grid_env.state import State
-from grid_env.wrappers.layers import VectorLayer, at_rest, model_of, require_info, reset_mask
-
-_ARRAYS = ("storage_mw", "reserve_mw", "line_flow_mw", "soc")
+from grid_env.wrappers.bases import Layer, VectorLayer, require_info
+from grid_env.wrappers.changes import Change
+from grid_env.wrappers.infos import Info
+from grid_env.wrappers.layers import reset_mask
+from grid_env.wrappers.outcomes import Witness, state_vector, true_outcome
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Step:
     - `soc`, [batteries]: each battery's state of charge after the step, from 0 to 1.
     - `violation`: 0 for none, 1 for the frequency, 2 for a line, and 3 if the swing equation had no solution.
     - `terminated`: whether the step ended the day.
+
+    These are the grid's true values, even where a `LossyWrapper` keeps them from the agent.
 
     In a vector environment, every field has a leading axis over the environments. A function that sums over `axis=-1`
     therefore works for both a single and a vector environment.
@@ -53,17 +56,6 @@ def _require_function(reward: Any) -> Callable[[Step], Any]:
     return reward
 
 
-def _fields(model: Model, info: dict[str, Any], batch: tuple[int, ...]) -> dict[str, Any]:
-    """A step's info as numbers. A synchronous vector omits a step's keys when all of its days begin."""
-    named = np.asarray(info.get("violation", 0))
-    violation = named if named.dtype.kind == "i" else sum(i * (named == n) for i, n in enumerate(VIOLATIONS))
-    entries = at_rest(model, batch) | info
-    return {key: np.array(entries[key]) for key in _ARRAYS} | {
-        "action": np.array(info.get("action", info.get("applied_action", entries["action"]))),
-        "violation": np.array(np.broadcast_to(violation, batch)),
-    }
-
-
 def _checked(reward: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
     values = finite_array("reward", reward)
     if values.shape != shape:
@@ -72,35 +64,43 @@ def _checked(reward: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
     return values
 
 
-class RewardWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
     """Replaces the task's reward with your own.
 
     `reward` is a function that takes a `Step` and returns one finite number. `compare` still scores an agent by the
     task's cost. The environment must not be made with `info="none"`.
     """
 
+    _changes = frozenset({Change.REWARDS})
+
     def __init__(self, env: gym.Env[Any, Any], reward: Callable[[Step], Any]) -> None:
-        self._model, self._reward = model_of(env, self, vector=False), _require_function(reward)
         gym.utils.RecordConstructorArgs.__init__(self, reward=reward, _disable_deepcopy=True)
-        gym.Wrapper.__init__(self, env)
+        Layer.__init__(self, env)
+        self._reward = _require_function(reward)
+        require_info(self)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin a day, and remember its first state as the `before` of the first step."""
         obs, info = self.env.reset(seed=seed, options=options)
-        require_info(info, self)
-        self._state = _own_state(self._model, info["state"])
+        self._state = state_vector(self.model, self.model.state_in(info))
         return obs, info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take a step, and return it with the reward that your function gives."""
         obs, reward, terminated, truncated, info = self.env.step(action)
-        before, self._state = self._state, _own_state(self._model, info["state"])
-        fields = {key: value[()] for key, value in _fields(self._model, info, ()).items()}
-        step = Step(reward, before, self._state, terminated=terminated, **fields)
-        return obs, self._pay(step, info), terminated, truncated, info
+        outcome = true_outcome(self.model, self.env, info)
+        before = State(self.model.layout, self._state)
+        after = State(self.model.layout, outcome.pop("state"))
+        self._state = after.vector.copy()
+        fields = {key: value[()] for key, value in outcome.items()}  # a number where there is no axis
+        step = Step(reward, before, after, terminated=terminated, **fields)
+        return obs, self._pay(step), terminated, truncated, self._report(step, info)
 
-    def _pay(self, step: Step, info: dict[str, Any]) -> Any:
+    def _pay(self, step: Step) -> Any:
         return float(_checked(self._reward(step), ()))
+
+    def _report(self, step: Step, info: Info) -> Info:
+        return info
 
 
 class VectorRewardWrapper(VectorLayer):
@@ -110,38 +110,34 @@ class VectorRewardWrapper(VectorLayer):
     environment gives it a reward of 0.
     """
 
+    _changes = frozenset({Change.REWARDS})
+
     def __init__(self, env: gym.vector.VectorEnv, reward: Callable[[Step], Any]) -> None:
         super().__init__(env)
         self._reward = _require_function(reward)
-        self._states = np.zeros((env.num_envs, self.model.state_size))
+        require_info(self)
+        self._witness = Witness(self.model, env)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Reset the environments, and remember their first states as the `before` of their first steps."""
         which = reset_mask(self, options)
         obs, info = self.env.reset(seed=seed, options=options)
-        require_info(info, self)
         self._boundaries.after_reset(which)
-        self._states[which] = _own_state(self.model, info["state"][which]).vector
+        self._witness.after_reset(info, which)
         return obs, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Take a step, and return it with the rewards from one call of your function for all environments."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        model, batch = self.model, (self.num_envs,)
-        stepped, _ = self._boundaries.after_step(terminated | truncated)
-        before, after = State(model.layout, self._states), _own_state(model, info["state"])
-        self._states, fields = after.vector.copy(), _fields(model, info, batch)
-        if "final_info" in info:  # those days were reset within the step
-            ended, last = info["_final_info"], info["final_info"]
-            after.vector[ended] = _own_state(model, last["state"][ended]).vector
-            for key, values in _fields(model, last, batch).items():
-                fields[key][ended] = values[ended]
-        step = Step(reward, before, after, terminated=terminated, **fields)
-        return obs, self._pay(step, stepped, info), terminated, truncated, info
+        stepped, began = self._boundaries.after_step(terminated | truncated)
+        before = State(self.model.layout, self._witness.states)
+        outcome = self._witness.after_step(info, began)
+        after = State(self.model.layout, outcome.pop("state"))
+        step = Step(reward, before, after, terminated=terminated, **outcome)
+        return obs, self._pay(step, stepped), terminated, truncated, self._report(step, stepped, info)
 
-    def _pay(self, step: Step, stepped: NDArray[np.bool_], info: dict[str, Any]) -> Any:
+    def _pay(self, step: Step, stepped: NDArray[np.bool_]) -> Any:
         return np.where(stepped, _checked(self._reward(step), stepped.shape), 0.0)
 
-
-def _own_state(model: Model, state: Any) -> State:
-    return State(model.layout, np.array(model.as_state(state).vector))
+    def _report(self, step: Step, stepped: NDArray[np.bool_], info: Info) -> Info:
+        return info

@@ -13,7 +13,6 @@ from grid_env import (
     ConstraintWrapper,
     InputError,
     LearningWrapper,
-    LossyWrapper,
     ObjectivesWrapper,
     VectorConstraintWrapper,
     VectorObjectivesWrapper,
@@ -110,7 +109,7 @@ def test_a_wrapped_environment_is_made_again_from_its_spec():
     assert (reward.shape, info["cost"]) == ((4,), 0)
 
 
-@pytest.mark.parametrize("beneath", [LearningWrapper, LossyWrapper, ObjectivesWrapper])
+@pytest.mark.parametrize("beneath", [LearningWrapper, ObjectivesWrapper])
 def test_objectives_refuse_a_wrapper_that_changes_what_they_count(beneath):
     with pytest.raises(InputError, match=f"which {beneath.__name__} changes; apply it first"):
         ObjectivesWrapper(beneath(short_env()))

@@ -157,7 +157,7 @@ def test_a_reward_function_sees_the_step_and_its_mistakes_are_named():
         with pytest.raises(InputError, match=cause):
             env.step(2)
     with pytest.raises(InputError, match='info="numeric"'):
-        RewardWrapper(make(info="none"), wear).reset()
+        RewardWrapper(make(info="none"), wear)
 
 
 def test_delays_shift_commands_and_measurements_and_leave_the_wind():
