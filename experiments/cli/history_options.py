@@ -31,8 +31,13 @@ _OPTIONS: tuple[tuple[str, Any, str, str], ...] = (
         "NAME",
         "The time column. Give it twice if the date and the time of day have separate columns.",
     ),
-    ("forecast_column", list[str], "NAME", "The wind forecast's column, by name or number."),
-    ("actual_column", list[str], "NAME", "The measured wind's column, by name or number."),
+    (
+        "forecast_column",
+        list[str],
+        "NAME",
+        "The forecast's column, by name or number. Repeat for more series.",
+    ),
+    ("actual_column", list[str], "NAME", "The actual's column, by name or number. Repeat for more series."),
     ("load_column", list[str], "NAME", "The load's column, by name or number. With 'none', no load is read."),
     (
         "forecast_file",

@@ -4,6 +4,7 @@ Code outside this package writes a parameter as `name` or `name=value`, in backt
 """
 
 import re
+import shlex
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -21,11 +22,18 @@ def note_flags(commands: dict[str, Any]) -> None:
 
 
 def with_flags(text: str, own: Collection[str] = ()) -> str:
-    """`text` for the terminal. A leading name is translated only if it is among the running command's flags, `own`."""
+    """Return `text` for the terminal, with parameters as flags whose values are quoted for a shell.
+
+    A leading name is translated only if it is among the running command's flags, `own`.
+    """
 
     def spell(match: re.Match[str], known: Collection[str]) -> str:
         flag, value = "--" + match["name"].replace("_", "-"), match.groupdict().get("value")
-        return match[0] if flag not in known else flag if value is None else f"{flag} {value}"
+        if flag not in known:
+            return match[0]
+        if value is None:
+            return flag
+        return f"{flag} {shlex.quote(value)}"
 
     text = re.sub(r"^(?P<name>\w+)(?=: )", lambda match: spell(match, own), printable(text))
     return re.sub(PARAMETER, lambda match: spell(match, set().union(*FLAGS.values())), text)

@@ -16,6 +16,8 @@ from grid_env.measurements.record import ACTUAL, FORECAST
 from grid_env.measurements.suspects import check_history, without_suspects
 from grid_env.network.day_ahead import plan_day
 from grid_env.readers.history import History, ReadOptions, read_history
+from grid_env.readers.history.merge import with_cut_days
+from grid_env.readers.history.series import options_for_farm
 from grid_env.scenario.parts import WindFarm
 from grid_env.scenario.profile import spread_over_day
 from grid_env.wind.joint import MAX_FARMS, JointErrors
@@ -36,6 +38,7 @@ def read_farms(
     if len(set(farms)) < len(farms) or len(farms) > MAX_FARMS:
         raise InputError(f"farm: name each farm once, and at most {MAX_FARMS}")
     histories = {}
+    of_wind = replace(options, beside=("load",)) if load_error else options
 
     def checked(name: str, own: ReadOptions) -> History:
         history, found = check_history(read_history(files, own), load=False)
@@ -44,12 +47,12 @@ def read_farms(
         return history
 
     for farm in farms:
-        own = replace(options, where=(*options.where, farm)) if "=" in farm else replace(options, farm=farm)
+        own = options_for_farm(of_wind, farm, farms)
         try:
             histories[farm] = checked(f"`farm={farm}`", own)
         except InputError as error:
             raise type(error)(f"`farm={farm}`: {error}") from None
-    histories = histories or {"wind": checked("The wind", options)}
+    histories = histories or {"wind": checked("The wind", of_wind)}
     first, *others = histories.values()
     total = sum((each.table for each in others), first.table)
     if any(each.interval_seconds != first.interval_seconds for each in others) or not len(total.dropna()):
@@ -59,12 +62,12 @@ def read_farms(
     load = None
     if load_error:
         try:
-            of_load = replace(options, errors_of="load", forecast_column=(), actual_column=())
+            of_load = replace(options, errors_of="load", beside=("wind",))
             load = _error(checked("`load_error`", of_load))
         except InputError as error:
             raise InputError(f"load_error: needs the load's forecast and its measurement: {error}") from None
     errors = fit_joint({name: _error(each) for name, each in histories.items()}, load)
-    history = replace(first, table=total.loc[times[0] : times[-1]], sources=sources)
+    history = with_cut_days(replace(first, table=total.loc[times[0] : times[-1]], sources=sources))
     means = [float(without_suspects(each).table[FORECAST].mean()) for each in histories.values()]
     return history, errors, means
 

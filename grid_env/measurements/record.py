@@ -53,6 +53,9 @@ class Source:
     area: str = ""  # where the file says whose it is
     unread: tuple[str, ...] = ()  # the table's other columns
     linear: bool = False  # a finer timeline joins its values by straight lines, and does not hold them
+    heading: str = ""  # the column's name, after the name above it if there is one
+    named: bool = False  # an option chose the column
+    kind: str = "wind"  # of the series for which it was read
 
     @property
     def span(self) -> tuple[int, int]:
@@ -100,6 +103,7 @@ class History:
     clock: str = "UTC"  # after `on_local_clock`, the zone whose wall clock the times show
     checked: bool = False  # whether `check_history` has seen it, and its findings were passed on
     series: tuple[Series, ...] = ()  # farms, solar and load; empty where only the wind's total counts
+    cut_days: int = 0  # whole days of the files that lie outside the span which all their series cover
 
     @property
     def name(self) -> str:
@@ -130,6 +134,11 @@ class History:
     def start_seconds(self) -> int:
         """The first row's time, in seconds since 1970."""
         return int(self.table.index[0].timestamp())
+
+    @property
+    def end_seconds(self) -> int:
+        """The time at which the last row ends, in seconds since 1970."""
+        return self.start_seconds + len(self.table) * self.interval_seconds
 
     @property
     def first_midnight(self) -> int:

@@ -64,13 +64,15 @@ def _conflict(one: str, other: str, with_load: bool) -> bool:
     return not (left <= right or right <= left or (left | right) & {"total", "all", "system"})
 
 
-def check_same_area(sources: Sequence[Source]) -> None:
+def check_same_area(sources: Sequence[Source], *, optional_load: bool = False) -> None:
     """Refuse wind or load from columns or files that name different areas in the same manner."""
     stated = {(source.area, source.quantity == LOAD): source for source in sources if source.area}
     for one, other in combinations(stated.values(), 2):
-        if _conflict(one.area, other.area, (one.quantity == LOAD) != (other.quantity == LOAD)):
+        with_load = (one.quantity == LOAD) != (other.quantity == LOAD)
+        if _conflict(one.area, other.area, with_load):
+            or_no_load = ", or `load_column=none` to read no load" if optional_load and with_load else ""
             raise InputError(
                 f"{one.column!r} in {one.path} is for the area {one.area!r}, and {other.column!r} in "
                 f"{other.path} for {other.area!r}; give data of one area, or `area={EVERY}` if they belong "
-                "together"
+                f"together{or_no_load}"
             )

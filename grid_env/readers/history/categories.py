@@ -13,6 +13,7 @@ from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.table import Body, Column, Table
 from grid_env.readers.history.time_columns import TimeColumns
+from grid_env.readers.history.wording import example_of, listed
 
 MAX_PARTS = 200
 EVERY = "*"
@@ -49,8 +50,7 @@ def _plain(value: str) -> str:
 
 
 def _listed(column: Column, values: Sequence[str] | np.ndarray) -> str:
-    more = f" and {len(values) - 10:,} more" if len(values) > 10 else ""
-    return f"{column.name!r} ({', '.join(repr(value[:40]) for value in values[:10])}{more})"
+    return f"{column.name!r} ({listed(values)})"
 
 
 def split_parts(
@@ -79,8 +79,10 @@ def split_parts(
     categories = texts or numbers
     if not categories:
         return [("", body)]  # the same rows again, or revisions of them
-    listed = "; ".join(_listed(column, cells.unique()) for column, cells in categories.items())
-    verdicts = {column: _add_up(column, cells.unique(), options) for column, cells in categories.items()}
+    differences = "; ".join(_listed(column, cells.unique()) for column, cells in categories.items())
+    verdicts = {
+        column: _add_up(table, column, cells.unique(), options) for column, cells in categories.items()
+    }
     parts = {column: cells for column, cells in categories.items() if verdicts[column]}
     # A category of unknown meaning is harmless where the parts alone tell the rows apart.
     apart = parts and pd.MultiIndex.from_arrays([times, *parts.values()]).duplicated().mean() < 0.01
@@ -89,23 +91,29 @@ def split_parts(
     ]
     if kinds or not chosen:
         column = (kinds or list(categories))[0]
-        why = (
-            f"Rows that differ in {column.name!r} are not parts of one quantity, so they cannot be added up. "
-            if chosen
-            else ""
-        )
-        raise InputError(
-            f"has several rows for one time, which differ in {listed}. {why}Choose with "
-            f"`where={column.name}={categories[column].iloc[0]}`, which may be repeated. The regions that "
-            f"remain are added up, and the value {EVERY} keeps all rows"
-        )
+        option = table.option_for(column)
+        option = str(column.index + 1) if "=" in option else option
+        example = f"`where={option}={example_of(categories[column].unique())}`"
+        if kinds:
+            advice = (
+                f"Rows that differ in {column.name!r} are not parts of one quantity, so they cannot be added up. "
+                f"Choose one, as with {example}"
+            )
+        else:
+            advice = (
+                f"The regions that you choose are added up. Choose one or more, as with {example} or all "
+                f"with `where={option}={EVERY}`"
+            )
+        raise InputError(f"has several rows for one time, which differ in {differences}. {advice}")
     codes, labels = pd.factorize(pd.Series([" / ".join(each) for each in zip(*parts.values(), strict=True)]))
     if len(labels) > MAX_PARTS:
-        raise InputError(f"has {len(labels):,} parts to add up, beyond the limit of {MAX_PARTS}: {listed}")
+        raise InputError(
+            f"has {len(labels):,} parts to add up, beyond the limit of {MAX_PARTS}: {differences}"
+        )
     return [(label, body.select(codes == code)) for code, label in enumerate(labels)]
 
 
-def _add_up(column: Column, values: np.ndarray, options: ReadOptions) -> bool | None:
+def _add_up(table: Table, column: Column, values: np.ndarray, options: ReadOptions) -> bool | None:
     """Whether the rows of these values are parts of one quantity. None where the names do not say."""
     texts = [names.words(value) for value in values]
     if any(names.TOTALS.search(text) or text == "all" for text in texts):
@@ -114,6 +122,8 @@ def _add_up(column: Column, values: np.ndarray, options: ReadOptions) -> bool | 
         return options.wind == "total"
     if any(map(names.SOURCE.search, texts)) or len({names.role_of(text) for text in texts}) > 1:
         return False
+    if column.words == "name" and any(other.words == "ptid" for other in table.columns):
+        return True  # NYISO's zones
     return bool(names.PART.search(column.words)) or None
 
 

@@ -1,24 +1,37 @@
 """Which columns hold the forecast, the measured wind and the load."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from grid_env.errors import InputError
-from grid_env.measurements.record import ACTUAL, FORECAST, LABELS, LOAD
+from grid_env.measurements.record import ACTUAL, FORECAST, KINDS, LABELS, LOAD
 from grid_env.readers.history import names
-from grid_env.readers.history.areas import area_in, is_same_area
+from grid_env.readers.history.areas import is_same_area
+from grid_env.readers.history.candidates import (
+    OUTPUT,
+    Candidate,
+    contexts,
+    describe,
+    find_named,
+    is_of_farm,
+    named_columns,
+    stated_role,
+    told_apart,
+)
 from grid_env.readers.history.categories import EVERY
 from grid_env.readers.history.options import ReadOptions
+from grid_env.readers.history.pairing import own_words
 from grid_env.readers.history.publishers import Publisher
 from grid_env.readers.history.rivals import continuations, day_ahead, one_series
 from grid_env.readers.history.sheets import NoTableError
 from grid_env.readers.history.table import Column, Table
 from grid_env.readers.history.time_columns import find_time_columns
 
-_OUTPUT = re.compile(r"generation|production|output|power|feed ?in|erzeugung|einspeisung|leistung")
-_WINDS = ("wind", "onshore", "offshore")
+_SHORES = ("onshore", "offshore")
+_PARTNER = {FORECAST: ACTUAL, ACTUAL: FORECAST}
+
+Named = dict[str, list[Candidate]]  # the columns that the options name, by quantity
 
 
 class OtherSeriesError(NoTableError):
@@ -33,123 +46,144 @@ class Choice:
     column: Column
     part: str = ""  # onshore, offshore or a farm, where several are to be added up
     note: str = ""
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    column: Column
-    subject: str | None
-    role: str | None
-
-    @property
-    def column_area(self) -> str:
-        return area_in(f"{self.column.group} {self.column.name}")
-
-
-def named_columns(options: ReadOptions) -> dict[str, tuple[str, ...]]:
-    """The columns that the user's options point to."""
-    return {FORECAST: options.forecast_column, ACTUAL: options.actual_column, LOAD: options.load_column}
+    named: bool = False  # an option chose it
 
 
 def choose_columns(
     path: Path, table: Table, columns: Sequence[Column], publisher: Publisher, options: ReadOptions
 ) -> list[Choice]:
-    """The columns to read, from those that hold no time. Two equal candidates are refused, not ranked."""
+    """Return the columns to read, from those that hold no time. Two equal candidates are refused, not ranked."""
     declared = _declared_role(path, options)
-    named = {
-        quantity: [column for column in columns if any(map(column.is_called, wanted))]
-        for quantity, wanted in named_columns(options).items()
-    }
+    candidates = [describe(column, path, publisher) for column in columns]
+    named = find_named(path, table, publisher, candidates, options)
     if declared:  # the other quantity's name is meant for another file
-        named[ACTUAL if declared == FORECAST else FORECAST] = []
-    free = [_describe(c, path, publisher) for c in columns if not any(c in used for used in named.values())]
+        named[_PARTNER[declared]] = []
+    if both := [candidate for candidate in named[FORECAST] if candidate in named[ACTUAL]]:
+        raise InputError(
+            f"{both[0].column.name!r} is named as both forecast and actual; say which it is in this file "
+            f"with `forecast_file={path}` or `actual_file={path}`"
+        )
+    free = [c for c in candidates if not any(c in used for used in named.values())]
     if options.area and any(is_same_area(c.column_area, options.area) for c in free if c.column_area):
         free = [c for c in free if not c.column_area or is_same_area(c.column_area, options.area)]
-    if options.among_others and not (named[FORECAST] or named[ACTUAL]):
-        free = _told_apart(path, table, publisher, free, declared)
-    holds_series = any(c.subject in (*_WINDS, "solar", "load") or (c.role and not c.subject) for c in free)
-    if options.errors_of == "load" and not (named[FORECAST] or named[ACTUAL]):
-        return _settled(table, _load_and_its_forecast(free, named[LOAD]), free, options)
-    elsewhere = any(c.subject in ("solar", "load") for c in free) and not any(
-        c.subject in _WINDS for c in free
-    )
+    if named[FORECAST] or named[ACTUAL]:
+        free = _beside_named(free, named, options)
+    elif options.among_others:
+        free = told_apart(path, table, publisher, free, declared)
+    if options.errors_of == "load":
+        return _settled(table, _load_and_its_forecast(free, named), free, options)
+    return _generation(path, table, publisher, free, named, options)
+
+
+def _beside_named(free: list[Candidate], named: Named, options: ReadOptions) -> list[Candidate]:
+    """Return the columns, where a bare "forecast" or "actual" is of the same solar or load as the named column.
+
+    That holds if the named column is bare too, or if the table holds nothing else that the bare one could be of.
+    """
+    kind, given = options.errors_of, [*named[FORECAST], *named[ACTUAL]]
+    if kind == "wind":
+        return free
+    bare = [c for c in free if not c.subject and c.role]
+    if any(c.subject for c in given):
+        has_own_partner = any(named.get(c.role or "") for c in bare)
+        if has_own_partner or any(c.kind for c in free):
+            return free
+    return [replace(c, subject=kind) if c in bare else c for c in free]
+
+
+def _twins(quantity: str, free: list[Candidate], named: Named, kind: str) -> list[Candidate]:
+    """Return the columns for a quantity whose names differ from those of its named partners only in their role."""
+    partners = [c for c in named[_PARTNER[quantity]] if c.kind in (None, kind)]
+    marks = {(c.subject or kind, own_words(c.column.heading)) for c in partners}
+    fitting = [c for c in free if (c.subject or "wind", own_words(c.column.heading)) in marks]
+    twins = [c for c in fitting if c.role == quantity]
+    if not twins and quantity == ACTUAL:
+        return [c for c in fitting if c.role is None and c.subject and own_words(c.column.heading)]
+    return twins
+
+
+def _load_and_its_forecast(free: list[Candidate], named: Named) -> list[Choice]:
+    """Return the load's columns. Its actual may be named as the actual or as the load."""
+    if named[ACTUAL] and any(candidate not in named[ACTUAL] for candidate in named[LOAD]):
+        raise InputError(
+            "`actual_column` and `load_column` name different columns as the load; give one of them"
+        )
+    named = {FORECAST: named[FORECAST], ACTUAL: named[ACTUAL] or named[LOAD]}
+    usual = {FORECAST: [c for c in free if c.subject == "load" and c.role == FORECAST], ACTUAL: _loads(free)}
+    choices = []
+    for quantity in (FORECAST, ACTUAL):
+        found = named[quantity] or _twins(quantity, free, named, "load") or usual[quantity]
+        choices += [Choice(quantity, c.column, named=bool(named[quantity])) for c in found]
+    return choices
+
+
+def _generation(
+    path: Path, table: Table, publisher: Publisher, free: list[Candidate], named: Named, options: ReadOptions
+) -> list[Choice]:
+    """Return the columns of the wind or of solar, and that of the load beside them."""
+    declared, is_named = _declared_role(path, options), bool(named[FORECAST] or named[ACTUAL])
+    twins = {quantity: _twins(quantity, free, named, options.errors_of) for quantity in (FORECAST, ACTUAL)}
+    elsewhere = _holds_only_others(free, options.errors_of)
     if options.errors_of == "solar":  # from here on it is found as a wind without kinds would be
         free = [replace(c, subject="wind" if c.subject == "solar" else "other") for c in free]
-        options, elsewhere = replace(options, wind="total"), holds_series
-    role = declared or publisher.role
-    if publisher.by_farm or options.farm == EVERY:
-        role = (
-            declared or (None if publisher.name == "SMARD" else _stated_role(path, table)) or publisher.role
-        )
+        options = replace(options, wind="total")
+    by_farm, role = publisher.by_farm or options.farm == EVERY, declared or publisher.role
+    if by_farm and not declared and publisher.name != "SMARD":
+        role = stated_role(path, table) or publisher.role
     if options.farm == EVERY and role and not any(c.role or c.subject for c in free):
         free = [replace(c, subject="wind") for c in free]
-    if options.farm not in (None, "", EVERY):
-        farm = f" {names.words(options.farm or '')} "
-        free = [
-            c
-            for c in free
-            if c.subject == "load" or farm in f" {names.words(f'{c.column.group} {c.column.name}')} "
-        ]
+    if options.farm and options.farm != EVERY:
+        free = [c for c in free if c.subject == "load" or is_of_farm(c.column, options.farm)]
+        twins = {quantity: [c for c in found if c in free] for quantity, found in twins.items()}
     choices = []
     for quantity in (declared,) if declared else (FORECAST, ACTUAL):
-        if named[quantity]:
-            choices += _each(quantity, named[quantity])
-        else:
-            choices += _wind(quantity, [c for c in free if c.role == quantity], free, options)
-    if both := [column for column in named[FORECAST] if column in named[ACTUAL]]:
-        raise InputError(
-            f"{both[0].name!r} is named as both forecast and actual; say which it is in this file "
-            "with `forecast_file` or `actual_file`"
-        )
+        usual = _wind(quantity, [c for c in free if c.role == quantity], free, options)
+        choices += _preferred(quantity, named[quantity], twins[quantity], usual, options)
     loads = named[LOAD] or _loads(free)
-    if loads and "none" not in map(str.lower, options.load_column):
-        choices += _each(LOAD, loads)
+    if "none" not in map(str.lower, options.load_column):
+        choices += [Choice(LOAD, candidate.column) for candidate in loads]
     choices += _unlabelled(path, table, free, choices, role, options)
     if not choices and not loads:
+        if elsewhere and set(options.beside) & set(KINDS):
+            return []  # the table is another series', and options may name its columns
         raise (OtherSeriesError if elsewhere else NoTableError)(_nothing_found(table, free, options))
-    if (publisher.by_farm or options.farm == EVERY) and not (named[FORECAST] or named[ACTUAL]):
+    if by_farm and not is_named:
         choices = [
             c if c.quantity == LOAD else replace(c, part=names.farm_in(c.column.name)) for c in choices
         ]
     return _settled(table, choices, free, options)
 
 
-def _contexts(path: Path, table: Table) -> list[str]:
-    return [names.words(text) for text in (table.title, table.sheet.name, path.name)]
+def _holds_only_others(free: list[Candidate], kind: str) -> bool:
+    """Return whether a table in which this kind of series is not found holds another kind."""
+    kinds = {candidate.kind for candidate in free}
+    if kind == "solar":
+        return any(kinds) or any(c.role and not c.subject for c in free)
+    return "wind" not in kinds and any(kinds)
 
 
-def _stated_role(path: Path, table: Table) -> str | None:
-    """Forecast or actual, as the table's title or the file's name has it."""
-    return next(
-        (role for role in map(names.role_of, _contexts(path, table)) if role in (FORECAST, ACTUAL)), None
-    )
-
-
-def _told_apart(
-    path: Path, table: Table, publisher: Publisher, free: list[_Candidate], declared: str | None
-) -> list[_Candidate]:
-    """Where several series are read: what the file as a whole says of columns that name no source or no role."""
-    subjects, context = {c.subject for c in free}, " ".join(_contexts(path, table))
-    if subjects.intersection(_WINDS) or re.search(r"wind(?!ow)|shore", context):
-        return free
-    kinds = {"solar": r"solar|photovolta|\bpv\b", "load": r"\b(load|demand)\b|netzlast|verbrauch"}
-    stated = [kind for kind, pattern in kinds.items() if re.search(pattern, context) and kind not in subjects]
-    kind = publisher.kind or (stated[0] if len(stated) == 1 else None)
-    free = [
-        replace(c, subject=kind)
-        if not c.subject and (c.role or len(free) == 1 or _OUTPUT.search(c.column.words))
-        else c
-        for c in free
+def _preferred(
+    quantity: str, named: list[Candidate], twins: list[Candidate], usual: list[Choice], options: ReadOptions
+) -> list[Choice]:
+    """Return a quantity's columns: the named ones, or else their partner's twins, or else the usual ones."""
+    found = named or twins
+    if not found:
+        return usual
+    choices = [
+        Choice(quantity, c.column, note=_other_series_note(c, options), named=bool(named)) for c in found
     ]
-    if (declared or _stated_role(path, table)) == FORECAST and not any(c.role for c in free):
-        free = [replace(c, role=FORECAST) if c.subject == "load" else c for c in free]
-    return free
+    if options.wind != "total" or any(candidate.subject not in _SHORES for candidate in found):
+        return choices
+    # A column for one kind of wind stands for that part of the total, and the other part is found as usual.
+    choices = [replace(choice, part=c.subject or "") for choice, c in zip(choices, found, strict=True)]
+    missing = set(_SHORES) - {choice.part for choice in choices}
+    return choices + [choice for choice in usual if choice.part in missing]
 
 
-def _load_and_its_forecast(free: list[_Candidate], named: list[Column]) -> list[Choice]:
-    forecasts = [c.column for c in free if c.subject == "load" and c.role == FORECAST]
-    found = {FORECAST: forecasts, ACTUAL: named or _loads(free)}
-    return [Choice(quantity, column) for quantity, columns in found.items() for column in columns]
+def _other_series_note(candidate: Candidate, options: ReadOptions) -> str:
+    if candidate.kind in (None, options.errors_of):
+        return ""
+    return f"{candidate.column.name!r} is read as {options.errors_of}, though its name says {candidate.kind}"
 
 
 def _declared_role(path: Path, options: ReadOptions) -> str | None:
@@ -159,26 +193,8 @@ def _declared_role(path: Path, options: ReadOptions) -> str | None:
     return None
 
 
-def _describe(column: Column, path: Path, publisher: Publisher) -> _Candidate:
-    subject, group = names.subject_of(column.words), names.words(column.group)
-    if subject is None or (subject == "wind" and "shore" in group):
-        subject = names.subject_of(group) or subject
-    of_plants = names.SOURCE.search(group) or (
-        names.SOURCE.search(column.words) and "consumption" in column.words
-    )
-    if subject == "load" and (names.subject_of(group) not in (None, "load") or of_plants):
-        subject = "other"  # what a kind of plant consumes
-    if subject is None and publisher.name == "ENTSO-E":  # its new layout names the source in no column
-        stated = re.findall(r"onshore|offshore|solar", path.name.lower())
-        subject = stated[-1] if stated else None
-    both = f"{group} {column.words}"
-    if subject == "other" and (names.is_solar(column.words) or names.is_solar(both)):
-        subject = "solar"
-    return _Candidate(column, subject, names.role_of(column.words) or names.role_of(group))
-
-
 def _wind(
-    quantity: str, candidates: list[_Candidate], everything: list[_Candidate], options: ReadOptions
+    quantity: str, candidates: list[Candidate], everything: list[Candidate], options: ReadOptions
 ) -> list[Choice]:
     def having(subject: str | None) -> list[Column]:
         return [candidate.column for candidate in candidates if candidate.subject == subject]
@@ -199,33 +215,34 @@ def _wind(
     return [Choice(quantity, column, note=note) for column in general]
 
 
-def _loads(free: list[_Candidate]) -> list[Column]:
+def _loads(free: list[Candidate]) -> list[Candidate]:
     loads = [candidate for candidate in free if candidate.subject == "load"]
-    return [c.column for c in loads if c.role == ACTUAL] or [c.column for c in loads if c.role is None]
+    return [c for c in loads if c.role == ACTUAL] or [c for c in loads if c.role is None]
 
 
 def _unlabelled(
     path: Path,
     table: Table,
-    free: list[_Candidate],
+    free: list[Candidate],
     chosen: list[Choice],
     role: str | None,
     options: ReadOptions,
 ) -> list[Choice]:
     """Columns whose names leave forecast or actual to the rest of the file, or to the file's name."""
     found = {choice.quantity for choice in chosen} - {LOAD}
-    plain = [c for c in free if c.role is None and (c.subject or _OUTPUT.search(c.column.words))]
-    contexts = _contexts(path, table)
+    plain = [c for c in free if c.role is None and (c.subject or OUTPUT.search(c.column.words))]
     if not chosen and not plain and len(free) == 1 and free[0].role is None:
         plain = free
-        subject = None if role == ACTUAL else next(filter(None, map(names.subject_of, contexts)), None)
+        subject = (
+            None if role == ACTUAL else next(filter(None, map(names.subject_of, contexts(path, table))), None)
+        )
         if subject == "load":
             return [] if "none" in options.load_column else [Choice(LOAD, free[0].column)]
         if subject == "other" and _declared_role(path, options) is None:
             return []
     if found:
         return _wind(ACTUAL, plain, free, options) if found == {FORECAST} and role != FORECAST else []
-    guess = role or _stated_role(path, table)
+    guess = role or stated_role(path, table)
     choices = _wind(guess or ACTUAL, plain, free, options)
     if choices and guess is None:
         raise InputError(
@@ -241,7 +258,7 @@ def _each(quantity: str, columns: list[Column]) -> list[Choice]:
 
 
 def _settled(
-    table: Table, choices: list[Choice], free: list[_Candidate], options: ReadOptions
+    table: Table, choices: list[Choice], free: list[Candidate], options: ReadOptions
 ) -> list[Choice]:
     """For each quantity, one column or the several in which its series runs on."""
     time, settled = find_time_columns(table, options), []
@@ -250,17 +267,11 @@ def _settled(
         own = [choice for choice in choices if (choice.quantity, choice.part) == (quantity, part)]
         columns, notes = [choice.column for choice in own], [own[0].note]
         others = [candidate.column for candidate in free if _may_be(candidate, own[0], options)]
-        option = (
-            LOAD
-            if options.errors_of == "load" and quantity == ACTUAL and not options.actual_column
-            else quantity
-        )
-        called = [
-            sum(column.is_called(name) for column in columns) for name in named_columns(options)[option]
-        ]
-        if max(called, default=0) != 1:
+        option = _option_for(quantity, columns, options)
+        if not _are_singled_out(columns, named_columns(options)[option]):
             columns = day_ahead(columns) if quantity == FORECAST else columns
-            columns = one_series(table, time, columns, others, LABELS[option])
+            is_optional = quantity == LOAD and any(choice.quantity != LOAD for choice in choices)
+            columns = one_series(table, time, columns, others, LABELS[option], optional=is_optional)
             if quantity == FORECAST and names.REVISED.search(columns[0].words):
                 notes.append(f"{columns[0].name!r} may be a later forecast than the day-ahead one")
         elif len(columns) == 1:
@@ -272,7 +283,21 @@ def _settled(
     return settled
 
 
-def _may_be(candidate: _Candidate, choice: Choice, options: ReadOptions) -> bool:
+def _option_for(quantity: str, columns: list[Column], options: ReadOptions) -> str:
+    """Return the quantity whose option chooses these columns. The load's actual has two, and its own is usual."""
+    if options.errors_of != "load" or quantity != ACTUAL:
+        return quantity
+    is_named_as_actual = any(column.is_called(name) for column in columns for name in options.actual_column)
+    return ACTUAL if is_named_as_actual else LOAD
+
+
+def _are_singled_out(columns: list[Column], wanted: Sequence[str]) -> bool:
+    """Return whether each of these columns has one of the wanted names to itself."""
+    matches = [[column for column in columns if column.is_called(name)] for name in wanted]
+    return all([column] in matches for column in columns)
+
+
+def _may_be(candidate: Candidate, choice: Choice, options: ReadOptions) -> bool:
     """Whether nothing in a column's name sets it apart from the chosen one."""
     is_load = choice.quantity == LOAD or options.errors_of == "load"
     subjects = ("load",) if is_load else ("wind", choice.part or options.wind)
@@ -280,7 +305,7 @@ def _may_be(candidate: _Candidate, choice: Choice, options: ReadOptions) -> bool
     return candidate.subject in (None, *subjects) and candidate.role in (None, role)
 
 
-def _nothing_found(table: Table, free: list[_Candidate], options: ReadOptions) -> str:
+def _nothing_found(table: Table, free: list[Candidate], options: ReadOptions) -> str:
     if not table.header:
         return (
             "has no header; name its columns by number, as in `time_column=1` `forecast_column=2` `actual_column=3`, "

@@ -12,6 +12,37 @@ from grid_env.errors import InputError
 MAX_INTERVAL_SECONDS = 6 * 3600
 # So many rows in a row at a wider spacing are a coarser resolution. Fewer are gaps.
 _COARSER_RUN = 24
+_REGULAR_RUN = 3  # so many equal spacings in a row are no chance
+_MOST_UNSCHEDULED = 0.1  # of the rows
+
+
+def unscheduled(starts: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Return which of the rising, distinct `starts` are extra readings between a file's regular times.
+
+    NYISO adds such a row whenever it dispatches out of turn. Rows that only take the place of regular ones, on a whole
+    minute, are more likely mistyped or shifted. If the file has no others, none is marked.
+    """
+    nothing = np.zeros(len(starts), np.bool_)
+    if len(starts) < _COARSER_RUN:
+        return nothing
+    spacing = np.diff(starts)
+    usual = _commonest(spacing)
+    equal_runs = np.cumsum(np.diff(spacing, prepend=0) != 0)
+    regular = (np.bincount(equal_runs)[equal_runs] >= _REGULAR_RUN) & (usual % spacing == 0)
+    interval = spacing[regular].min(initial=usual)
+    off_grid = starts % interval != _commonest(starts % interval)
+    longest_run = np.bincount(np.cumsum(~off_grid), off_grid).max()
+    if off_grid.mean() > _MOST_UNSCHEDULED or longest_run >= _COARSER_RUN:
+        return nothing
+    slot_is_filled = np.isin(starts - (starts - starts[~off_grid][0]) % interval, starts[~off_grid])
+    next_is_filled = np.isin(starts + (starts[~off_grid][0] - starts) % interval, starts[~off_grid])
+    is_extra = off_grid & ((slot_is_filled & next_is_filled) | (starts % 60 != 0))
+    return off_grid if is_extra.any() else nothing
+
+
+def _commonest(values: NDArray[np.int64]) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
 
 
 def interval_lengths(
@@ -30,7 +61,8 @@ def interval_lengths(
     if len(astray := np.flatnonzero(spacing % lengths.min())):
         raise InputError(
             f"{where(astray[0] + 1)}: the time is {spell_duration(spacing[astray[0]])} after the one before, "
-            f"which is not a multiple of the file's interval of {spell_duration(lengths.min())}"
+            f"which is not a multiple of the file's interval of {spell_duration(lengths.min())}; correct or "
+            "delete that row"
         )
     lengths[:-1] = np.minimum(lengths[:-1], spacing)
     return lengths

@@ -1,17 +1,18 @@
 """From the files' quantities to one history on a regular timeline."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import spell_duration, spell_time
+from grid_env.clock import DAY_SECONDS, spell_duration, spell_time
 from grid_env.errors import BudgetError, InputError
 from grid_env.measurements.record import ACTUAL, FORECAST, LABELS, LOAD, History, Source, name_files
 from grid_env.readers.history.nights import with_dark_nights
 from grid_env.readers.history.options import Overlap
+from grid_env.readers.history.wording import listed
 
 MAX_ROWS = 6_000_000
 _NIGHT = 9 * 3600  # the most from dusk to midnight, or from then to dawn
@@ -65,7 +66,28 @@ def merge_sources(
     if loads:  # on its own span: a mean day can take its load from another year
         own = timeline.reaching(*_span(loads))
         load = pd.Series(_combine(loads, own, overlap), index=own.index())
-    return History(table.iloc[complete[0] : complete[-1] + 1], timeline.interval, load, tuple(sources))
+    table = table.iloc[complete[0] : complete[-1] + 1]
+    return with_cut_days(History(table, timeline.interval, load, tuple(sources)))
+
+
+def with_cut_days(history: History) -> History:
+    """Return the history with a count of the whole days that its files hold before and after it."""
+    first, last = _span(_filled(history.sources, FORECAST) + _filled(history.sources, ACTUAL))
+    before, after = max(history.start_seconds - first, 0), max(last - history.end_seconds, 0)
+    return replace(history, cut_days=before // DAY_SECONDS + after // DAY_SECONDS)
+
+
+def check_measured(history: History) -> None:
+    """Refuse a history, read for its forecasts, in which a series has no measurement at all."""
+    for part in history.parts:
+        if part.table[ACTUAL].notna().any():
+            continue
+        sources = [source for source in history.sources if source.kind == part.kind]
+        forecasts, actuals = _filled(sources, FORECAST), _filled(sources, ACTUAL)
+        if not forecasts or part.name != part.kind:
+            raise InputError(f"{history.name}: found no actual of {part.name!r}; add the file that holds it")
+        _check_present(ACTUAL, actuals, sources, part.kind)
+        raise InputError(_no_common_time(forecasts, actuals))
 
 
 def _filled(sources: Sequence[Source], quantity: str) -> list[Source]:
@@ -82,14 +104,18 @@ def _check_present(quantity: str, found: Sequence[Source], sources: Sequence[Sou
         for source in sources:
             if source.quantity == quantity:
                 raise InputError(
-                    f"{source.path}: the {label} column {source.column!r} holds no values"
-                    + f"; name another with `{label}_column`" * (kind == "wind")
+                    f"{source.path}: the {label} column {source.column!r} holds no values; name another with "
+                    f"`{label}_column`"
                 )
         held = ", ".join(dict.fromkeys(f"{LABELS[source.quantity]} {source.column!r}" for source in sources))
-        raise InputError(
-            f"{files}: found no {label} {kind}, only {held}; add the file that holds it, or name its column "
-            + (f"with `{label}_column`" if kind == "wind" else f"{kind}_{label}_mw")
-        )
+        taken = {source.column for source in sources}
+        unread = dict.fromkeys(name for source in sources for name in source.unread if name not in taken)
+        advice = "add the file that holds it"
+        if unread:
+            advice += f", or choose among {listed(unread)} with `{label}_column`"
+        if unread and kind != "wind":
+            advice += f" (where several series count, its name must say {kind})"
+        raise InputError(f"{files}: found no {label} {kind}, only {held}; {advice}")
     if len(parts := {source.part for source in found} & _SHORES) == 1:
         raise InputError(
             f"{files}: `wind=total` needs both onshore and offshore wind, and the {label} is "

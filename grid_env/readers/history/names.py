@@ -23,6 +23,16 @@ _NOT_POWER = (
     r"|confidence|comment|kommentar|\bnotes?\b"
 )
 _SOLAR = re.compile(r"solar\w*|photovolta\w*|\bpv\b")
+_NO_LOAD = re.compile(r"load factor|\blast (?=(wind |solar )?(forecast|predict|day|known|actual|measure))")
+_QUANTITIES = {
+    "wind": r"wind(?!ow)|o(n|ff) ?shore",
+    "solar": _SOLAR.pattern,
+    "load": _LOAD,
+    "residual load": r"residual|\bnet (load|demand)\b",
+    "price": r"price|preis",
+    "speed": r"speed|geschwindigkeit",
+    "temperature": r"temperat",
+}
 _UNIT = re.compile(
     r"(?<![a-z])([kmgt]wh?)(/h)?(?![a-z])|[\[(](wh?)[\])]|\b(kilo|mega|giga)watt(.?hour|stunde)?"
 )
@@ -88,6 +98,17 @@ def subject_of(text: str) -> str | None:
     if bool(onshore) != bool(offshore):
         return "onshore" if onshore else "offshore"
     return "wind" if wind else None
+
+
+def quantities_in(text: str) -> set[str]:
+    """Return the quantities that a name speaks of, such as wind, load or price."""
+    text = _NO_LOAD.sub(" ", text)
+    found = {quantity for quantity, pattern in _QUANTITIES.items() if re.search(pattern, text)}
+    if "residual load" in found:
+        found.discard("load")
+    if not found and FUELS.search(text):
+        return {"other generation"}
+    return found
 
 
 def is_solar(text: str) -> bool:

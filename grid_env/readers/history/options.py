@@ -44,6 +44,9 @@ class ReadOptions:
     farm: str | None = None  # only the columns whose names hold this; with *, every farm as a part of its own
     errors_of: Kind = "wind"  # whose forecast and measurement are read
     among_others: bool = False  # a file may be of another series, and is then passed over
+    beside: tuple[
+        str, ...
+    ] = ()  # the other series and farms that are read, to which a named column may belong
 
     def __post_init__(self) -> None:
         choices = {
@@ -60,7 +63,7 @@ class ReadOptions:
         if isinstance(where := self.where, dict):
             pairs = (f"{column}={value}" for column, values in where.items() for value in _several(values))
             object.__setattr__(self, "where", tuple(pairs))
-        for name in ("time_column", "forecast_column", "actual_column", "load_column", "where"):
+        for name in ("time_column", "forecast_column", "actual_column", "load_column", "where", "beside"):
             object.__setattr__(self, name, tuple(map(str, _several(getattr(self, name)))))
         if isinstance(self.sheet, list):
             object.__setattr__(self, "sheet", tuple(self.sheet))

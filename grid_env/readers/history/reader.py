@@ -16,8 +16,10 @@ from grid_env.readers.history.columns import OtherSeriesError
 from grid_env.readers.history.containers import Part, frame_sheet, open_parts
 from grid_env.readers.history.merge import merge_sources
 from grid_env.readers.history.options import ReadOptions
+from grid_env.readers.history.pairing import check_pairs
 from grid_env.readers.history.sheets import NoTableError
 from grid_env.readers.history.sources import Plan, plan_parts, read_sources
+from grid_env.readers.history.wording import listed
 
 _DEFAULTS = ReadOptions()
 Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -63,8 +65,9 @@ def read_files(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS)
         raise OtherSeriesError(
             f"{labels}: found no {options.errors_of} forecast and no measured {options.errors_of}"
         )
+    check_pairs(sources, options)
     if EVERY not in (options.area, options.farm):
-        check_same_area(sources)
+        check_same_area(sources, optional_load=True)
     return sources
 
 
@@ -112,7 +115,5 @@ def _check_names_were_found(files: str, columns: list[Any], options: ReadOptions
     for option, names in wanted.items():
         for name in names:
             if not any(column.is_called(name) for column in columns):
-                known = list(dict.fromkeys(repr(column.name[:60]) for column in columns if column.name))
-                raise InputError(
-                    f"{option}: there is no column {name!r} in {files}, only {', '.join(known[:20])}"
-                )
+                known = listed(dict.fromkeys(column.name for column in columns if column.name), 20)
+                raise InputError(f"{option}: there is no column {name!r} in {files}, only {known}")

@@ -12,6 +12,7 @@ from grid_env.readers.history import names
 from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.table import Column, Table
 from grid_env.readers.history.time_columns import TimeColumns
+from grid_env.readers.history.wording import listed, offers
 
 _LONG_STRETCH = 24  # times in a row. Fewer, inside a series, are a patch on a gap.
 _GENERAL = {"actual", "aggregated", "measured", "generation", "power", "wind", "forecast", "day", "ahead"}
@@ -30,19 +31,27 @@ def day_ahead(columns: list[Column]) -> list[Column]:
 
 
 def one_series(
-    table: Table, time: TimeColumns, columns: list[Column], others: list[Column], label: str
+    table: Table,
+    time: TimeColumns,
+    columns: list[Column],
+    others: list[Column],
+    label: str,
+    *,
+    optional: bool = False,
 ) -> list[Column]:
     """The columns that make up a quantity: the one candidate, and those that go on with it under a like name.
 
-    `others` are the remaining columns whose names do not rule the quantity out.
+    `others` are the remaining columns whose names do not rule the quantity out. An `optional` one may be left unread.
     """
     first, *rivals = columns
     later = continuations(table, time, first, rivals + others)
     option = f"{label}_column"
     if any(column not in later for column in rivals):
-        listed = " and ".join(f"{column.name!r} (column {column.index + 1})" for column in columns[:4])
-        advice = " or ".join(f"`{option}={table.option_for(column)}`" for column in columns[:4])
-        raise InputError(f"{listed} could each be the {label}; choose with {advice}")
+        advice = offers(option, [table.option_for(column) for column in columns])
+        if optional:
+            advice += f" or, to read none of them, `{option}=none`"
+        headings = listed((column.heading for column in columns), 40, " and ")
+        raise InputError(f"{headings} could each be the {label}; choose with {advice}")
     if any(_own_words(column) != _own_words(first) for column in later):
         advice = " ".join(f"`{option}={table.option_for(column)}`" for column in (first, *later))
         raise InputError(

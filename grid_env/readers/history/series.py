@@ -24,7 +24,7 @@ from grid_env.readers.history import names
 from grid_env.readers.history.areas import check_same_area
 from grid_env.readers.history.categories import EVERY
 from grid_env.readers.history.columns import OtherSeriesError
-from grid_env.readers.history.merge import MAX_ROWS, merge_sources
+from grid_env.readers.history.merge import MAX_ROWS, merge_sources, with_cut_days
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.reader import Given, read_files
 
@@ -57,11 +57,12 @@ def read_series(
         return _lone_wind(paths, options, ahead)
     found: list[tuple[str, str, History]] = []
     for kind in kinds:
+        own = _options_for(kind, options, kinds)
         if kind == "wind":
-            found += [(kind, *each) for each in _winds(paths, options, farms, ahead).items()]
+            found += [(kind, *each) for each in _winds(paths, own, farms, ahead).items()]
         else:
             with _blaming(f"errors: {kind}"):
-                found.append((kind, kind, _other(paths, _options_for(kind, options, len(kinds) == 1), ahead)))
+                found.append((kind, kind, _other(paths, own, ahead)))
     if kinds == ("wind",) and farms == (EACH,) and len(found) == 1:
         return found[0][2]
     if options.area != EVERY:
@@ -128,10 +129,18 @@ def _winds(paths: Any, options: ReadOptions, farms: tuple[str, ...], ahead: bool
             return {"wind": _wind(read_files(paths, options), options, ahead)}
     histories = {}
     for farm in farms:
-        own = replace(options, where=(*options.where, farm)) if "=" in farm else replace(options, farm=farm)
+        own = options_for_farm(options, farm, farms)
         with _blaming(f"`farm={printable(farm)}`"):
             histories[farm] = _wind(read_files(paths, own), own, ahead)
     return histories
+
+
+def options_for_farm(options: ReadOptions, farm: str, farms: Sequence[str]) -> ReadOptions:
+    """Return the options that read one of several farms, by its rows or by its columns."""
+    if "=" in farm:
+        return replace(options, where=(*options.where, farm))
+    others = (other for other in farms if other != farm)
+    return replace(options, farm=farm, beside=(*options.beside, *others))
 
 
 def _every_farm(paths: Any, options: ReadOptions, ahead: bool) -> dict[str, History]:
@@ -154,11 +163,12 @@ def _every_farm(paths: Any, options: ReadOptions, ahead: bool) -> dict[str, Hist
     return histories
 
 
-def _options_for(kind: Any, options: ReadOptions, alone: bool) -> ReadOptions:
-    """Columns that are named are the wind's, unless this is the only series."""
+def _options_for(kind: Any, options: ReadOptions, kinds: Sequence[str]) -> ReadOptions:
+    """Return the options that read one of the series that are asked for."""
+    options = replace(options, beside=tuple(other for other in kinds if other != kind))
+    if kind == "wind":
+        return options
     options = replace(options, errors_of=kind, farm=None)
-    if not alone:
-        options = replace(options, forecast_column=(), actual_column=())
     if kind == "solar":
         return replace(options, load_column=("none",))
     return replace(options, load_column=tuple(name for name in options.load_column if name.lower() != "none"))
@@ -204,9 +214,10 @@ def _joined(found: list[tuple[str, str, History]], ahead: bool) -> History:
             for (_, name, _), (first, last) in zip(found, spans, strict=True)
         )
         raise InputError(f"errors: the series have no time in common: {'; '.join(told)}")
-    sources = {(str(s.path), s.column, s.quantity, s.notes): s for h in histories for s in h.sources}
+    sources = {(str(s.path), s.column, s.quantity, s.notes, s.kind): s for h in histories for s in h.sources}
     joined = History(total_wind(series), interval, None, tuple(sources.values()), series=series)
-    return replace(joined.between(complete[0], complete[-1] + 1), load_mw=_load(histories[0], interval))
+    joined = joined.between(complete[0], complete[-1] + 1)
+    return with_cut_days(replace(joined, load_mw=_load(histories[0], interval)))
 
 
 def _load(history: History, interval: int) -> pd.Series | None:

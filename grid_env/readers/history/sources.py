@@ -19,7 +19,7 @@ from grid_env.readers.history.categories import EVERY, chosen_rows, split_parts,
 from grid_env.readers.history.columns import Choice, choose_columns
 from grid_env.readers.history.containers import Part, open_parts
 from grid_env.readers.history.dates import looks_like_date
-from grid_env.readers.history.intervals import interval_lengths
+from grid_env.readers.history.intervals import interval_lengths, unscheduled
 from grid_env.readers.history.numbers import looks_like_number, read_numbers, shown_decimal
 from grid_env.readers.history.options import Decimal, ReadOptions
 from grid_env.readers.history.publishers import Publisher, recognise
@@ -27,6 +27,7 @@ from grid_env.readers.history.sheets import NoTableError, Sheet
 from grid_env.readers.history.table import Body, Column, Table, find_table
 from grid_env.readers.history.time_columns import DATE_PARTS, TimeColumns, find_time_columns, with_whole_dates
 from grid_env.readers.history.times import Times, read_times
+from grid_env.readers.history.wording import example_of, listed
 
 _MW_PER_UNIT = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
 _MAX_SERIES = 200
@@ -63,8 +64,8 @@ def plan_parts(parts: Iterable[Part], options: ReadOptions) -> list[Plan]:
             continue
         own, named = [], [sheet for sheet in sheets if sheet.name.casefold() in options.sheets]
         if options.sheets and len(sheets) > 1 and not named:
-            listed = ", ".join(repr(sheet.name) for sheet in sheets[:20])
-            raise InputError(f"`sheet`: there is no sheet {options.sheets[0]!r}, only {listed}")
+            known = listed((sheet.name for sheet in sheets), 20)
+            raise InputError(f"`sheet`: there is no sheet {options.sheets[0]!r}, only {known}")
         for sheet in sheets:
             label = " ".join(filter(None, [member, f"sheet {sheet.name!r}" * bool(sheet.name)]))
             try:
@@ -77,11 +78,11 @@ def plan_parts(parts: Iterable[Part], options: ReadOptions) -> list[Plan]:
                 if isinstance(error, BudgetError) or sheet in named or not _is_aside(sheet, error):
                     raise cause from None
                 refusals.append((len(sheet.head()), label, error))
-        if len(own) > 1 and not named:
-            listed = " and ".join(repr(plan.table.sheet.name) for plan in own[:20])
+        holding = [plan.table.sheet.name for plan in own if plan.choices]
+        if len(holding) > 1 and not named:
             raise InputError(
-                f"the sheets {listed} each hold data; choose as with `sheet={own[0].table.sheet.name}`, which may "
-                "be repeated"
+                f"the sheets {listed(holding, 20, ' and ')} each hold data; choose one or more, as with "
+                f"`sheet={example_of(holding)}`"
             )
         plans += own
     if not plans:
@@ -90,6 +91,7 @@ def plan_parts(parts: Iterable[Part], options: ReadOptions) -> list[Plan]:
         )
         raise type(cause)(f"{label}: {cause}" if label else str(cause))
     notes = tuple(f"left out {label}: {str(cause).partition(';')[0][:120]}" for _, label, cause in refusals)
+    plans.sort(key=lambda plan: not plan.choices)  # the notes go with a table that is read
     return [replace(plans[0], notes=notes), *plans[1:]]
 
 
@@ -212,10 +214,10 @@ def _one_area(body: Body, column: Column | None, wanted: str | None) -> Body:
     if wanted is not None:
         spelled = [(area, [area.casefold(), *re.split(r" ?[|()]", area.casefold())]) for area in areas]
         fitting = [area for area, spellings in spelled if wanted.casefold() in spellings]
+        fitting = [wanted] if wanted in fitting else fitting
     if areas and len(fitting) != 1:
-        listed = ", ".join(repr(area[:40]) for area in areas[:10])
         raise InputError(
-            f"column {column.name!r} holds {listed}; choose one of them, as with `area={areas[0]}`"
+            f"column {column.name!r} holds {listed(areas)}; choose one of them, as with `area={example_of(areas)}`"
         )
     return body.select(body.cells[column.index] == fitting[0]) if len(areas) > 1 else body
 
@@ -289,9 +291,24 @@ def _settle_decimal(
     return "point" if uniform and large and plan.table.sheet.separator == "," else None
 
 
+def _on_schedule(times: Times, body: Body) -> Times:
+    """Return the times without those of the rows that lie between the file's regular ones, and with a note of it."""
+    if times.stated_seconds is not None:
+        return times
+    distinct = np.unique(times.utc[~np.isnan(times.utc)]).astype(np.int64)
+    extra = np.isin(times.utc, distinct[unscheduled(distinct)])
+    if not extra.any():
+        return times
+    note = (
+        f"left out {extra.sum():,} row(s) between the file's regular times, first line {body.lines[extra][0]}"
+    )
+    return replace(times, utc=np.where(extra, np.nan, times.utc), notes=(*times.notes, note))
+
+
 def _source(
     plan: Plan, body: Body, times: Times, choice: Choice, values: NDArray[np.float64], options: ReadOptions
 ) -> Source:
+    times = _on_schedule(times, body)
     placed = np.flatnonzero(~np.isnan(times.utc))
     starts, first, slots = np.unique(
         times.utc[placed].astype(np.int64), return_index=True, return_inverse=True
@@ -314,7 +331,7 @@ def _source(
     if unit != "MW":
         per_hour = 3600 / lengths if unit.endswith("h") else 1
         values = np.round(values * per_hour * _MW_PER_UNIT[unit.removesuffix("h")], 9)
-    named = area_in(f"{choice.column.group} {choice.column.name}")
+    named = area_in(choice.column.heading)
     notes = [
         *plan.notes,
         *body.notes,
@@ -339,6 +356,9 @@ def _source(
         notes=tuple(filter(None, notes)),
         area=body.cells[plan.area.index][0] if plan.area else named,
         linear=plan.publisher.by_farm and choice.quantity == FORECAST,
+        heading=choice.column.heading,
+        named=choice.named,
+        kind=options.errors_of,
     )
 
 

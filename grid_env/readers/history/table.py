@@ -13,6 +13,7 @@ from grid_env.readers.history import names, zones
 from grid_env.readers.history.dates import looks_like_date
 from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.sheets import HEAD_ROWS, NoTableError, Row, Sheet
+from grid_env.readers.history.wording import can_be_advised, listed
 
 _DIGIT = re.compile(r"\d")
 _TOTALS = re.compile(r"(totals?|sum|summe|gesamt):? *$", re.I)
@@ -28,13 +29,18 @@ class Column:
     series: tuple[int, str] | None = None  # in a long table: the column and the value that pick its rows
 
     @property
+    def heading(self) -> str:
+        """Its name, after the name above it if there is one."""
+        return f"{self.group} {self.name}".strip()
+
+    @property
     def words(self) -> str:
         """Its name in the plain form in which names are compared."""
         return names.words(self.name)
 
     def is_called(self, name: str) -> bool:
         """Whether an option means this column: by its number, or by its name with or without the unit."""
-        spellings = (self.words, names.without_unit(self.words), names.words(f"{self.group} {self.name}"))
+        spellings = (self.words, names.without_unit(self.words), names.words(self.heading))
         joined = [spelling.replace(" ", "") for spelling in spellings]
         return name.strip() == str(self.index + 1) or names.words(name).replace(" ", "") in joined
 
@@ -46,10 +52,12 @@ class Body:
     lines: NDArray[np.int64]
     cells: dict[int, NDArray[np.object_]]
     notes: tuple[str, ...] = ()
+    breaks_off: bool = False  # the file's last line is cut short, and was left out
 
     def select(self, rows: NDArray[np.bool_]) -> "Body":
         """The rows where `rows` is True."""
-        return Body(self.lines[rows], {index: cells[rows] for index, cells in self.cells.items()}, self.notes)
+        cells = {index: column[rows] for index, column in self.cells.items()}
+        return replace(self, lines=self.lines[rows], cells=cells)
 
 
 @dataclass(frozen=True)
@@ -85,14 +93,13 @@ class Table:
 
     def list_columns(self) -> str:
         """The first names, for a message."""
-        shown = [repr(column.name[:60]) for column in self.columns if column.name]
-        return ", ".join(shown[:15]) + (" and more" if len(shown) > 15 else "")
+        return listed((column.name for column in self.columns if column.name), 15)
 
     def option_for(self, column: Column) -> str:
         """What an option must say to mean this column alone."""
-        for name in (column.name, f"{column.group} {column.name}".strip()):
+        for name in (column.name, column.heading):
             others = (other for other in self.columns if other.index != column.index)
-            if name and "`" not in name and not any(other.is_called(name) for other in others):
+            if can_be_advised(name) and not any(other.is_called(name) for other in others):
                 return name
         return str(column.index + 1)
 
@@ -130,10 +137,11 @@ class Table:
             if lines and line < lines[-1]:
                 self._check_renamed(line, cells, clock, values)
         notes = self._judge_strays(strays, lines, clock)
-        if self.sheet.ends_in_mid_line and len(short) == 1 and short == lines[-1:]:
+        breaks_off = self.sheet.ends_in_mid_line and len(short) == 1 and short == lines[-1:]
+        if breaks_off:
             notes.append(f"left out line {lines.pop()}, where the file breaks off")
         trimmed = {i: np.fromiter(map(str.strip, column), object, len(lines)) for i, column in kept.items()}
-        return Body(np.array(lines, dtype=np.int64), trimmed, tuple(notes))
+        return Body(np.array(lines, dtype=np.int64), trimmed, tuple(notes), breaks_off)
 
     def _judge_strays(self, strays: list[Row], lines: list[int], clock: int) -> list[str]:
         """Rows with values and no time must be totals: called so, or alone below the data."""

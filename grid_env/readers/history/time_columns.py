@@ -15,6 +15,7 @@ from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.sheets import NoTableError
 from grid_env.readers.history.table import Body, Column, Table
+from grid_env.readers.history.wording import listed, offers
 
 _CLOCK = re.compile(r"\d{1,2}(:\d\d|\.\d\d uhr| ?[ap]\.?m)", re.I)
 _NUMERIC_CLOCK = re.compile(r"\d{1,2}\.\d\d|0([.,]\d+)?|\d{4}")
@@ -183,9 +184,10 @@ def _pick(table: Table, columns: list[Column]) -> Column | None:
     if len(best) == 1:
         best = [*(other for other in columns if _casts_doubt(table, other, best[0])), *best]
     if len(best) > 1:
-        listed = " and ".join(repr(column.name) for column in best[:4])
-        advice = " or ".join(f"`time_column={table.option_for(column)}`" for column in best[:4])
-        raise InputError(f"{listed} could each be the time; choose with {advice}")
+        advice = offers("time_column", [table.option_for(column) for column in best])
+        raise InputError(
+            f"{listed((column.name for column in best), 10, ' and ')} could each be the time; choose with {advice}"
+        )
     return best[0] if best else None
 
 

@@ -23,6 +23,7 @@ from grid_env.readers.history.time_columns import TimeColumns, marks_interval_en
 _ZONE_STATEMENT = re.compile(
     r"(?:time ?zone|zeitzone|\btz\b|(?:times?|stamps|zeit\w*) (?:are )?in\b).{,40}", re.I
 )
+_LETTERED = re.compile(r"(?<=\d) ?[abx*]$", re.I)  # as in 2A, for a pass of the repeated hour
 
 
 @dataclass(frozen=True)
@@ -234,7 +235,8 @@ def _place_positions(
     On a day of 23 or 25 hours, some publishers count the intervals that pass and others the clock's.
     """
     cells = body.cells[columns.key.index]
-    read = read_numbers(cells, lambda row: f"line {body.lines[row]}", lambda _: "point")
+    unlettered = np.array([_LETTERED.sub("", cell) for cell in cells], dtype=object)
+    read = read_numbers(unlettered, lambda row: f"line {body.lines[row]}", lambda _: "point")
     if len(bad := np.flatnonzero(~np.isin(read, np.arange(2000)))):
         raise InputError(f"line {body.lines[bad[0]]}: {cells[bad[0]][:40]!r} is not an interval's number")
     numbers = read.astype(np.int64)
@@ -245,8 +247,10 @@ def _place_positions(
     length = DAY_SECONDS // per_day
     midnight, following = (_midnights(days + later, zone) for later in (0, 1))
     elapsed = midnight + numbers * length
-    unmarked = np.full(len(days), np.nan)
-    by_clock, skipped = zones.to_utc(days * DAY_SECONDS + numbers * length, zone, unmarked)
+    wall = days * DAY_SECONDS + numbers * length
+    by_clock, skipped = zones.to_utc(wall, zone, np.full(len(days), np.nan))
+    if first == 1:
+        by_clock, skipped = _numbered_by_their_ends(wall, length, zone, filler, by_clock, skipped)
     padded = np.isin(days, days[skipped]) & ~np.isin(days, days[skipped & ~filler])
     follows_clock = (counts == per_day) | (padded & (midnight + counts * length != following))
     if len(beyond := np.flatnonzero(~follows_clock & (elapsed >= following))):
@@ -258,6 +262,33 @@ def _place_positions(
         length if first == 0 and "ending" in columns.key.words else 0
     )  # hour ending 0 is the day before's last
     return np.where(follows_clock, by_clock, elapsed) - early, skipped & follows_clock, length
+
+
+def _numbered_by_their_ends(
+    wall: NDArray[np.int64],
+    length: int,
+    zone: tzinfo,
+    filler: NDArray[np.bool_],
+    utc: NDArray[np.float64],
+    skipped: NDArray[np.bool_],
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Return `utc` and `skipped` again, mended on the days whose numbers are what the clock shows at each end.
+
+    Such a day has the hours 1, 3, 4 in a Polish spring, and 1, 2, 2, 3 in its autumn. It is read so if that places
+    more of its rows.
+    """
+    ends, skipped_ends = zones.to_utc(wall + length, zone, np.full(len(wall), np.nan))
+    days, utc, skipped = wall // DAY_SECONDS, utc.copy(), skipped.copy()
+
+    def placed(times: NDArray[np.float64], rows: NDArray[np.bool_]) -> tuple[int, int]:
+        return pd.Series(times[rows & ~filler]).nunique(), pd.Series(times[rows]).nunique()
+
+    for day in np.unique(days[np.isnan(utc)]):
+        rows = days == day
+        shows_the_change = skipped[rows].any() or len(np.unique(wall[rows])) < rows.sum()
+        if shows_the_change and placed(ends, rows) > placed(utc, rows):
+            utc[rows], skipped[rows] = ends[rows] - length, skipped_ends[rows]
+    return utc, skipped
 
 
 def _midnights(days: NDArray[np.int64], zone: tzinfo) -> NDArray[np.float64]:

@@ -71,10 +71,15 @@ def test_thousands_in_every_cell_are_not_taken_for_decimals(tmp_path):
 
 def test_messages_recommend_only_options_that_every_command_has():
     declared = {name for name, *_ in history_options._OPTIONS}
-    assert declared == {field.name for field in fields(ReadOptions)} - {"farm", "errors_of", "among_others"}
+    assert declared == {field.name for field in fields(ReadOptions)} - {
+        "farm",
+        "errors_of",
+        "among_others",
+        "beside",
+    }
     for path in Path(grid_env.readers.history.__file__).parent.glob("*.py"):
         code = re.sub(r'""".*?"""|# [^\n]*', "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
-        own = {"errors", "farm"} if path.name == "series.py" else set()  # said only to those who gave them
+        own = {"errors", "farm"} if path.name in ("series.py", "pairing.py") else set()  # choices of a series
         assert set(re.findall(r"`([a-z][a-z_]+)[`=]", code)) <= declared | own, path
 
 
