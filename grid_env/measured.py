@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.arguments import real_number
-from grid_env.clock import DAY_SECONDS
+from grid_env.clock import DAY_SECONDS, spell_duration
 from grid_env.errors import InputError, ScenarioError
 from grid_env.measured_series import as_one_series, history_for, kinds_of, on_farms
+from grid_env.measurements.dropped import cut_notes
 from grid_env.measurements.hours import Hours
-from grid_env.measurements.replay import read_period
+from grid_env.measurements.local_clock import instant
+from grid_env.measurements.replay import Period, read_period
 from grid_env.measurements.suspects import check_history
 from grid_env.model import Model
 from grid_env.network.day_ahead import plan_day
@@ -72,8 +74,58 @@ def measured_days(
     error_mw = on_farms(model, kinds_of(history), days.error_mw * factor)
     days = replace(days, error_mw=error_mw, data_scale=factor * scenario.data_scale)
     days = replace(days, warnings=(*warnings, *unlike_scenario(model, history.scaled(factor))))
-    days = _with_plans(model, days, history, factor) if reads_load(model) else days
-    return _with_reserves(model, days, factor) if scenario.daily_reserve else days
+    days = replace(days, notes=tuple(_outside_notes(history, days, period)))
+    if reads_load(model):
+        days = _with_plans(model, days, history, factor)
+    if not scenario.daily_reserve:
+        return days
+    days = _with_reserves(model, days, factor)
+    return replace(
+        days,
+        warnings=(*days.warnings, *other_days_warnings(model, days.numbers.tolist(), history.clock)),
+        notes=(*days.notes, *unknown_zone_notes(model)),
+    )
+
+
+def _outside_notes(history: History, days: MeasuredDays, period: Period | None) -> list[str]:
+    """Return a note on the days that were asked for, and that lie before or after the history."""
+    if period is None:
+        return cut_notes(history)
+    first, last = np.array(period, "datetime64[D]").astype(np.int64).tolist()
+    outside = last - first + 1 - len(days.dates) - len(days.left_out)
+    if not outside:
+        return []
+    return [f"Left out: {outside:,} day(s) of the period that begin before the history or end after it."]
+
+
+def other_days_warnings(model: Model, days: Sequence[int], clock: str) -> list[str]:
+    """Return a warning if the scenario's daily reserve was sized for days that begin at other times than these."""
+    sized = model.scenario.daily_reserve
+    if not sized or not sized.day_timezone:
+        return []
+    shifts = [
+        abs(instant(day * DAY_SECONDS, sized.day_timezone) - instant(day * DAY_SECONDS, clock))
+        for day in days
+    ]
+    if not any(shifts):
+        return []
+    return [
+        f"The scenario's daily_reserve was sized for days in {sized.day_timezone}, but the days that are played are "
+        f"those of {clock}. {np.count_nonzero(shifts):,} of them begin up to {spell_duration(max(shifts))} earlier "
+        "or later, and so hold a reserve that was meant for other hours. Size them again, with "
+        f"`day_timezone={clock}` in `gridbalance reserve`."
+    ]
+
+
+def unknown_zone_notes(model: Model) -> list[str]:
+    """Return a note if the scenario has a daily reserve that does not say whose days it is for."""
+    sized = model.scenario.daily_reserve
+    if not sized or sized.day_timezone:
+        return []
+    return [
+        "The scenario's daily_reserve names no day_timezone, so its days are taken to be those that are played. "
+        "Check that they were sized for the same time zone."
+    ]
 
 
 def _reserves_mw(model: Model, factor: float) -> dict[str, Floats]:
@@ -179,7 +231,7 @@ def _with_plans(model: Model, days: MeasuredDays, history: History, factor: floa
             f"{len(unlike):,} day(s) have a forecast far outside those of the wind model that planners expect, the "
             f"first with a peak of {unlike[0][FORECAST].max() / factor:,.6g} MW."
         )
-    days = replace(days, values=values, notes=tuple(notes)).without(reasons)
+    days = replace(days, values=values, notes=(*days.notes, *notes)).without(reasons)
     if not days.dates:
         causes = " ".join([days.account(), *days.warnings])
         raise InputError(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +34,9 @@ def history_for(
     scenario, farms = model.scenario, model.scenario.wind_farms
     own = scenario.series_errors
     apart = len(farms) > 1 and bool(scenario.joint_errors or (own and own.kinds.count("wind") > 1))
-    history = given
-    if not isinstance(given, History):
+    if isinstance(given, History):
+        history = already_read(given, read_options, errors)
+    else:
         errors = errors or (own.kinds if own and own.total else ("wind",))
         read = partial(read_series, given, ReadOptions.of(read_options), errors=errors, measured=measured)
         history = read(farms="each") if len(farms) > 1 else read()
@@ -57,6 +59,13 @@ def history_for(
         names = _listed(part.name for part in winds)
         raise InputError(f"history: has the farms {names}, and lacks {scenario.name}'s {_listed(missing)}")
     return replace(history, series=(*(part for (part,) in found), *history.series[len(winds) :]))
+
+
+def already_read(history: History, read_options: Any, errors: Any) -> History:
+    """Return a `History` with only the series that `errors` names, and warn of options that come too late for it."""
+    if ReadOptions.of(read_options) != ReadOptions():
+        warn("read_options: has no effect on a History, which has been read already", stacklevel=4)
+    return history if errors is None else history.only(record.read_kinds(errors))
 
 
 def _words(name: str) -> str:

@@ -33,7 +33,7 @@ from grid_env.wind.series import SeriesErrors
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 
-SCENARIO_FORMAT = 3  # a scenario is written in the earliest version that can hold it
+SCENARIO_FORMAT = 4  # a scenario is written in the earliest version that can hold it
 BUILTIN_PREFIX = "builtin:"
 _BUILTIN: dict[str, tuple[Any, str]] = {
     "profile": (Profile, BUILTIN_PROFILE),

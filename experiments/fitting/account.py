@@ -8,6 +8,7 @@ import numpy as np
 from experiments.fitting.fitting import Fit
 from experiments.fitting.quality import Quality
 from grid_env.clock import DAY_SECONDS, clock_time, spell_duration, spell_time
+from grid_env.measurements.dropped import cut_notes, days_with_a_gap, describe_days
 from grid_env.measurements.record import ACTUAL, LABELS, History, Source
 from grid_env.measurements.suspects import describe_gaps, find_suspects
 from grid_env.sizes import both_sizes, describe_scale
@@ -43,6 +44,10 @@ def describe_history(history: History, *, load: bool = True) -> Iterator[str]:
     for note in dict.fromkeys(_resampling(history)):
         yield _line("note", note)
     yield _line("gaps", describe_gaps(history))
+    if lacking := days_with_a_gap(history, start // DAY_SECONDS, history.end_seconds // DAY_SECONDS + 1):
+        yield _line("", f"they fall on {len(lacking):,} UTC day(s), {describe_days(lacking)}")
+    for note in cut_notes(history):
+        yield _line("note", note)
     for finding in find_suspects(history, load=load) or ["no suspect values were found"]:
         yield _line("suspect", finding)
 

@@ -34,7 +34,8 @@ def check_scenario(original: Scenario, step_seconds: float, data_scale: float | 
     if original.year:
         raise InputError(
             f"scenario: {original.name} has a new forecast in every episode, and fit needs a scenario with "
-            "one fixed day; name one such as three-node, or replay your own days on this one with `history`"
+            "one fixed day; name one such as three-node, or replay your own days on this one with "
+            "`gridbalance compare` and its `history`"
         )
     if data_scale is not None and not 1e-12 <= data_scale <= 1e12:
         raise InputError(f"data_scale: is {data_scale:g}, and must be a positive number such as 0.001")

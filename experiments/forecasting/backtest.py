@@ -253,7 +253,7 @@ class _Run(Pipeline):
             }
             for name, each in items.items()
         }
-        notes = [f"{spec.text} {note}" for note in entrant.notes]
+        notes = [f"{spec.text} {note}" for note in entrant.notes] + self.runner.notes
         return Outcome(days, entrant.days(), predicted, coming, warnings, paths, notes, policy)
 
     def _trained(self) -> tuple[AgentSpec, bytes]:
@@ -340,7 +340,6 @@ class _Run(Pipeline):
         for first in range(0, len(days), _DAYS_AT_ONCE):
             part = days[first : first + _DAYS_AT_ONCE]
             title, arguments = f"{name} from {part[0].number}", (job, wind, part, paths, self._factor)
-            items.append(
-                (WorkItem(setup.spec.text, title, predict_days, arguments, name, len(part) * times), times)
-            )
+            item = WorkItem(setup.spec.text, title, predict_days, arguments, name, len(part) * times)
+            items.append((replace(item, methods=setup.spec.methods()), times))
         return items

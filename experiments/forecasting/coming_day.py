@@ -1,5 +1,6 @@
 """What is known of a coming day when it is decided, and the error model that suits it."""
 
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -14,12 +15,14 @@ from grid_env.clock import DAY_SECONDS, clock_time, spell_time
 from grid_env.files import BUILTIN_CHAIN, BUILTIN_WIND_MODEL, DATA_DIR
 from grid_env.measured import day_values, reads_load
 from grid_env.measured_series import kinds_of
+from grid_env.measurements.dropped import days_with_a_gap, describe_days
 from grid_env.measurements.hours import Hours
 from grid_env.measurements.local_clock import hours_in_day
 from grid_env.measurements.record import FORECAST
 from grid_env.measurements.replay import read_date
 from grid_env.measurements.suspects import check_history
 from grid_env.readers.history import History
+from grid_env.readers.history.merge import check_measured
 from grid_env.sizes import is_fitted
 from grid_env.wind.draws import DayForecast
 
@@ -27,37 +30,48 @@ _RECENT_DAYS = 120  # by then an error's weight is below a thousandth
 _FITTED_DAYS = 365
 
 
-def choose_errors(
-    model: Model, name: Any, history: History, day: int, factor: float
-) -> tuple[ErrorModel, list[str]]:
-    """The error model in the MW of the files, and notes on it. One of theirs is `factor` of the scenario's data."""
+@dataclass(frozen=True)
+class ChosenErrors:
+    """An error model in the MW of the files, with notes on it and warnings about the data that it was fitted to."""
+
+    model: ErrorModel
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def choose_errors(model: Model, name: Any, history: History, day: int, factor: float) -> ChosenErrors:
+    """Return the error model that suits a day. One MW of the files is `factor` of the scenario's data."""
     scenario, chain, kinds = model.scenario, model.scenario.wind_farms[0].chain, kinds_of(history)
     if own := own_wind(model, name):
         if history.series and set(kinds) != {"wind"}:
             raise InputError(
                 "errors: a WindModel of your own models only the wind; leave out the other series"
             )
-        return own.scaled(1 / factor), []
+        return ChosenErrors(own.scaled(1 / factor))
     if name != "chain" and (history.series or scenario.series_errors):
         if errors := scenario.series_errors and scenario.series_errors.only(kinds):
             sampled = " and ".join(dict.fromkeys(kind for kind in model.task.site.kinds if kind not in kinds))
-            return errors, [
+            note = (
                 f"The forecast errors of {sampled} are sampled as on a usual day, since they are not among "
                 "the `errors`."
-            ] * bool(sampled)
+            )
+            return ChosenErrors(errors, [note] if sampled else [])
         if scenario.joint_errors and set(kinds) == {"wind"}:
-            return scenario.joint_errors, [
-                "The scenario's model of the farms' correlated errors ignores the forecast."
-            ]
+            note = "The scenario's model of the farms' correlated errors ignores the forecast."
+            return ChosenErrors(scenario.joint_errors, [note])
         past = history.between((day - _FITTED_DAYS) * DAY_SECONDS, day * DAY_SECONDS)
         try:
+            check_measured(history)
             if not len(past.table):
                 raise InputError("they hold no earlier day")
             note = (
                 f"A model of the forecast errors of {', '.join(dict.fromkeys(kinds))} was fitted to the "
                 "earlier days in the files."
             )
-            return SeriesErrors.fit(check_history(past)[0]), [note]
+            past, findings = check_history(past, load=False)
+            return ChosenErrors(
+                SeriesErrors.fit(past), [note, *_gap_notes(past, day, _FITTED_DAYS)], findings
+            )
         except InputError as error:
             raise InputError(
                 f"errors: {scenario.name} has no model of just {', '.join(dict.fromkeys(kinds))}, and none can be "
@@ -76,9 +90,20 @@ def choose_errors(
                 f"wind_model: {scenario.name} has only a Markov chain; make a scenario with `gridbalance "
                 "fit` and this option"
             )
-    return wind if is_fitted(scenario) else wind.scaled(
-        1 / factor
-    ), notes  # a built-in one takes the files' size
+    if not is_fitted(scenario):
+        wind = wind.scaled(1 / factor)  # a built-in one takes the files' size
+    return ChosenErrors(wind, notes)
+
+
+def _gap_notes(history: History, day: int, window_days: int) -> list[str]:
+    """Return a note on the days with a gap among those before a day's eve, which need not be measured yet."""
+    lacking = days_with_a_gap(history, day - window_days, day - 1)
+    if not lacking:
+        return []
+    return [
+        f"{len(lacking):,} of the last {window_days} days have a gap, {describe_days(lacking)}. The prediction "
+        "rests on the measurements that remain."
+    ]
 
 
 def choose_day(history: History, date: Any) -> int:
@@ -111,10 +136,11 @@ def choose_day(history: History, date: Any) -> int:
             "a scenario's day has 24; give `day_timezone=UTC`, and a forecast of the whole UTC day"
         )
     if day not in whole:
+        is_cut_short = begin > day * DAY_SECONDS or end < (day + 1) * DAY_SECONDS
         raise InputError(
             f"{history.name}: the forecast covers {hours.get(day, 0):g} of the 24 hours of {np.datetime64(day, 'D')}, "
             f"and a whole {clock} day is needed; it runs from {spell_time(begin, clock)} to {spell_time(end, clock)}"
-            + _advise_zone(history, begin, end)
+            + (_advise_zone(history, begin, end) if is_cut_short else "")
         )
     return day
 
@@ -200,6 +226,8 @@ def forecast_of(
         notes.append(
             "The files hold no earlier measurements, so the forecast's bias is taken to be the usual one."
         )
+    elif outlooks is not None:
+        notes += _gap_notes(history, day, _RECENT_DAYS)
     outlook = None if outlooks is None else outlooks[-1]
     known = _as_read_by(wind, first)
     return DayForecast(day, outlook, known, values, hours.forecast_mw[-1], kinds, eve=eve), notes

@@ -17,6 +17,7 @@ from experiments.reporting.outputs import write_csv, write_json
 from experiments.reporting.style import data_url, figure_style, png
 from grid_env.clock import clock_time
 from grid_env.files import write_text
+from grid_env.measurements.dropped import days_with_a_gap, describe_days
 from grid_env.model import VIOLATIONS
 from grid_env.sizes import describe_scale, level_warnings
 
@@ -93,6 +94,14 @@ def _summarise(setup: Setup, outcome: Outcome) -> dict[str, Any]:
     }
     warnings = [*days.warnings, *level_warnings(setup.model)]
     notes = [*filter(None, [days.account()]), *days.notes, *outcome.notes]
+    first = int(days.numbers[0])
+    first_fit = first - (first - setup.first_day) % setup.refit_days
+    before = days_with_a_gap(setup.history, first_fit - setup.window_days, first)
+    if before := [day for day in before if str(np.datetime64(day, "D")) not in days.left_out]:
+        notes.append(
+            f"{len(before):,} day(s) before the scored ones have a gap, {describe_days(before)}. The models were "
+            "fitted to the measurements that remain."
+        )
     if setup.decided_seconds is not None:
         notes.append(f"Each day was predicted at {clock_time(setup.decided_seconds)} on the day before.")
     if doubted := [date for date, warning in zip(days.dates, outcome.warnings, strict=True) if warning]:

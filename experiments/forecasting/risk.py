@@ -29,8 +29,16 @@ from grid_env import InputError, Model, WindModel
 from grid_env.arguments import real_number, whole_number
 from grid_env.checked import unchecked_copy
 from grid_env.clock import clock_time
-from grid_env.measured import holding_reserve_of, reads_load, scale_factor, unlike_scenario
+from grid_env.measured import (
+    holding_reserve_of,
+    other_days_warnings,
+    reads_load,
+    scale_factor,
+    unknown_zone_notes,
+    unlike_scenario,
+)
 from grid_env.measured_series import history_for
+from grid_env.measurements.dropped import cut_notes
 from grid_env.measurements.local_clock import on_local_clock, read_zone
 from grid_env.model import VIOLATIONS
 from grid_env.scenario_files import ScenarioLike
@@ -94,11 +102,15 @@ def risk(
     history = on_local_clock(history_for(model, forecast, read_options, errors, measured=False), zone)
     number = choose_day(history, date)
     model = holding_reserve_of(model, number, factor)
-    wind, notes = choose_errors(model, wind_model, as_decided(history, number, decided), number, factor)
+    chosen = choose_errors(model, wind_model, as_decided(history, number, decided), number, factor)
+    wind, notes = chosen.model, [*chosen.notes, *cut_notes(history)]
     history, warnings = check_known(known_at(history, number, decided), number, load=reads_load(model))
     day, more = forecast_of(model, wind, history, number, wind_error_mw, factor, decided is not None)
+    warnings += [warning for warning in chosen.warnings if warning not in warnings]
+    warnings += other_days_warnings(model, [number], zone)
     warnings += unlike_scenario(model, history.scaled(factor)) + level_warnings(model)
     warnings, notes = warnings + wind.doubts(day.outlook, day.error_mw), notes + more
+    notes += unknown_zone_notes(model)
     notes.append(describe_scale(model.scenario, scale))
     if paths is None:
         usual = _BATCHED_PATHS if _call(spec, worker.check_agent, model)["batched"] else _SINGLE_PATHS

@@ -120,9 +120,13 @@ def replay_days(history: History, step_seconds: float, steps: int) -> MeasuredDa
     after = np.ceil((midnights + span) / interval).astype(np.int64)
     whole = missing_before[after] == missing_before[midnights // interval]
     if not whole.any():
+        touched = range(start // DAY_SECONDS, (end - 1) // DAY_SECONDS + 1)
+        changes = ""
+        if any(hours_in_day(day, history.clock) != 24 for day in touched):
+            changes = f". Days {CLOCK_CHANGE}, are not replayed"
         raise InputError(
             f"{history.name}: holds no whole {history.clock} day to replay: forecast and actual must both run "
-            f"without a gap for {span / 3600:g} hours from a midnight in {history.clock}"
+            f"without a gap for {span / 3600:g} hours from a midnight in {history.clock}{changes}"
         )
     if (samples := int(whole.sum()) * (steps + 1) * len(history.parts)) > MAX_REPLAY_SAMPLES:
         raise BudgetError(

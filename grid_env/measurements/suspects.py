@@ -4,36 +4,125 @@ Every command and function that turns a history into a figure calls `check_histo
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from warnings import warn
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from grid_env.clock import DAY_SECONDS, spell_duration, spell_time
 from grid_env.errors import printable
 from grid_env.measurements.record import ACTUAL, FORECAST, KINDS, LABELS, LOAD, History, Series, total_wind
+from grid_env.measurements.stretches import (
+    Flags,
+    Floats,
+    among,
+    lasting,
+    outside_short_gaps,
+    runs,
+    whole_runs,
+)
+from grid_env.measurements.unit_changes import (
+    ONE_FARM,
+    PREFIX_FACTOR,
+    SOLAR,
+    UNIT_FACTOR,
+    WIND,
+    abrupt,
+    level_shifts,
+    out_of_proportion,
+)
 
 _IMPOSSIBLE = "beyond ten times the 99th percentile"
+_BOTH_JUMP = "where the actual and the forecast both jump, as if their unit changed"
+_SIZE_JUMPS = "where the size jumps, as if the unit changed"
 _SPIKE_SHARE = 0.25  # of the 99th percentile
 _SPIKE_STEPS = 10  # times the median step
 _DARK = 0.01  # of the 99th percentile; solar below it may be that of the night
 _BURST_ROWS = 6  # a longer excursion may be weather
-_UNIT_FACTOR = 3.5  # the least between two units is four: MW, and MWh in a quarter of an hour
-_WEATHER_MISSES = 25  # times the lower quartile of the daily misses, as logarithms
-_PREFIX_FACTOR = 300  # and a thousand lies between kW, MW and GW
 _LISTED_PLACES = 5
 
-Flags = NDArray[np.bool_]
-Floats = NDArray[np.float64]
 
+@dataclass(frozen=True)
+class _Column:
+    """One forecast, actual or load, with the sizes against which its values are judged."""
 
-def runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first row and the length of each run of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2]
+    values: Floats
+    interval_seconds: int
+    kind: str
+    is_farm: (
+        bool  # unlike a region, it may rest at zero or at its rating, and cross its whole range in an hour
+    )
+    high: float  # the 99th percentile
+    night: Flags
+
+    @classmethod
+    def of(cls, history: History, part: Series, quantity: str) -> "_Column":
+        column: pd.Series = history.load_mw if quantity == LOAD else part.table[quantity]
+        values = column.to_numpy(np.float64)
+        kind = "load" if quantity == LOAD else part.kind
+        high = _high(values)
+        has_nights = kind == "solar" and (high > 0 or quantity == ACTUAL)
+        is_farm = kind == "wind" and sum(each.kind == "wind" for each in history.series) > 1
+        night = (np.abs(values) <= _DARK * high) & has_nights
+        return cls(values, history.interval_seconds, kind, is_farm, high, night)
+
+    @cached_property
+    def known(self) -> Flags:
+        return ~np.isnan(self.values)
+
+    @cached_property
+    def resting(self) -> Flags:
+        at_an_end = (np.abs(self.values) <= _DARK * self.high) | (self.values >= self.high)
+        return self.night | (self.is_farm & at_an_end)
+
+    @cached_property
+    def large_step(self) -> float:
+        steps = _steps(self.values)
+        sizes = np.abs(steps[~np.isnan(steps) & ~self.night])
+        by_size = (2.1 if self.is_farm else _SPIKE_SHARE) * self.high
+        return max(by_size, _SPIKE_STEPS * np.median(sizes)) if len(sizes) else by_size
+
+    @cached_property
+    def spikes(self) -> Flags:
+        return _spikes(_steps(self.values), self.large_step, 1)
+
+    @cached_property
+    def bursts(self) -> Flags:
+        def find(values: Floats) -> Flags:
+            return _spikes(_steps(values), 2 * self.large_step, _BURST_ROWS)
+
+        return find(self.values) | among(self._outside_short_gaps, find, self.values)
+
+    @cached_property
+    def sudden_zeros(self) -> Flags:
+        def dropped(values: Floats) -> Flags:
+            return np.abs(_steps(values)) > self.large_step / 2
+
+        drops = among(self._outside_short_gaps, dropped, self.values)
+        return among(self.known, whole_runs, self.values == 0, drops)
+
+    @cached_property
+    def _outside_short_gaps(self) -> Flags:
+        return outside_short_gaps(~self.known, self.interval_seconds)
+
+    @cached_property
+    def without_outliers(self) -> Floats:
+        """The values with gaps for the single wild ones, which would make their neighbours look wrong too."""
+        wild = _impossible(self.values) | self.spikes | self.bursts
+        return np.where(wild, np.nan, self.values)
+
+    def rows_in(self, hours: int) -> float:
+        return max(hours * 3600 / self.interval_seconds, 4)
+
+    def unchanged(self, hours: int) -> Flags:
+        def find(values: Floats) -> Flags:
+            repeats = lasting(_steps(values) == 0, self.rows_in(hours) - 1)
+            return repeats | np.append(repeats[1:], False)
+
+        return among(self.known, find, self.values)
 
 
 def describe_gaps(history: History) -> str:
@@ -56,7 +145,7 @@ def check_history(history: History, *, load: bool = True) -> tuple[History, list
     Without `load` the load is not looked at, since it plays no part in the figure.
     """
     warnings = [f"Suspect data in {history.name}: {line}." for line in find_suspects(history, load=load)]
-    return _without(history, lambda flags: flags[_IMPOSSIBLE]), warnings
+    return _without_impossible(history), warnings
 
 
 def checked(history: History) -> History:
@@ -71,8 +160,12 @@ def checked(history: History) -> History:
 
 def without_suspects(history: History) -> History:
     """With a gap in place of every suspect value. Defaults, such as the scale, are worked out from this."""
-    cleaned = _without(history, lambda flags: np.any(list(flags.values()), axis=0))
-    return cleaned if 2 * np.sum(~cleaned.gaps) >= np.sum(~history.gaps) else check_history(history)[0]
+
+    def suspect(part: Series, quantity: str, values: pd.Series) -> Flags:
+        return np.any(list(_flag(history, part, quantity).values()), axis=0)
+
+    cleaned = _without(history, suspect)
+    return cleaned if 2 * np.sum(~cleaned.gaps) >= np.sum(~history.gaps) else _without_impossible(history)
 
 
 def find_suspects(history: History, *, load: bool = True) -> list[str]:
@@ -83,16 +176,40 @@ def find_suspects(history: History, *, load: bool = True) -> list[str]:
         for what, flags in _flag(history, part, quantity).items() if load or quantity != LOAD else ():
             if flags.any():
                 places = _places(series, flags, history.clock)
-                fate = (
-                    "treated as gaps" if what == _IMPOSSIBLE else "kept; to leave them out, empty their cells"
-                )
-                findings.append(f"{flags.sum():,} {label} value(s) {what}, {places}. These values are {fate}")
-    return findings + _unlike_sizes(_without(history, lambda flags: flags[_IMPOSSIBLE]), load)
+                findings.append(f"{flags.sum():,} {label} value(s) {what}, {places}. {_fate(what)}")
+
+    def outliers(part: Series, quantity: str, values: pd.Series) -> Flags:
+        return np.isnan(_Column.of(history, part, quantity).without_outliers)
+
+    return findings + _unlike_sizes(_without(history, outliers), load)
 
 
 def impossible_above(values: Floats) -> float:
     """The size beyond which a value of this series cannot be a measurement."""
-    return 10 * float(np.nanpercentile(np.abs(values), 99, method="lower")) or np.inf
+    return 10 * _high(values) or np.inf
+
+
+def _high(values: Floats) -> float:
+    if np.isnan(values).all():
+        return np.nan
+    return float(np.nanpercentile(np.abs(values), 99, method="lower"))
+
+
+def _impossible(values: Floats) -> Flags:
+    return np.abs(values) > impossible_above(values)
+
+
+def _steps(values: Floats) -> Floats:
+    return np.diff(values, prepend=np.nan)
+
+
+def _fate(what: str) -> str:
+    """Return what becomes of the values with a kind of fault, and what the user can do."""
+    if what == _IMPOSSIBLE:
+        return "These values are treated as gaps"
+    if what in (_BOTH_JUMP, _SIZE_JUMPS):
+        return "All values are kept; check that those before and those after are in one unit"
+    return "These values are kept; to leave them out, empty their cells"
 
 
 def _places(values: pd.Series, flags: Flags, clock: str) -> str:
@@ -123,9 +240,13 @@ def _columns(history: History) -> list[tuple[Series, str, pd.Series]]:
     return [each for each in found if each[2] is not None and each[2].notna().any()]
 
 
-def _without(history: History, choose: Callable[[dict[str, Flags]], Flags]) -> History:
+def _without_impossible(history: History) -> History:
+    return _without(history, lambda part, quantity, values: _impossible(values.to_numpy(np.float64)))
+
+
+def _without(history: History, choose: Callable[[Series, str, pd.Series], Flags]) -> History:
     def kept(part: Series, quantity: str, values: pd.Series) -> pd.Series:
-        return values.mask(choose(_flag(history, part, quantity))) if values.notna().any() else values
+        return values.mask(choose(part, quantity, values)) if values.notna().any() else values
 
     parts = tuple(
         replace(
@@ -144,7 +265,7 @@ def _unlike_sizes(history: History, load: bool) -> list[str]:
     for part in history.parts:
         forecast, actual = part.table.dropna().mean()[[FORECAST, ACTUAL]]
         a_week = part.table[ACTUAL].count() * history.interval_seconds >= 7 * DAY_SECONDS
-        factor = 2 if a_week else _UNIT_FACTOR  # over a few days the forecast may well be off by half
+        factor = 2 if a_week else UNIT_FACTOR  # over a few days the forecast may well be off by half
         if actual < forecast / factor or actual > factor * forecast:
             findings.append(
                 f"the mean {_whose(history, part)}forecast is {forecast:,.6g} MW and the mean actual "
@@ -159,7 +280,7 @@ def _unlike_sizes(history: History, load: bool) -> list[str]:
         means[part.kind] += part.table[FORECAST].mean()
     for one, other in combinations([kind for kind, mean in means.items() if mean > 0], 2):
         ratio = means[other] / means[one]
-        if not (0.1 if other == "load" else 1 / _PREFIX_FACTOR) < ratio < _PREFIX_FACTOR:
+        if not (0.1 if other == "load" else 1 / PREFIX_FACTOR) < ratio < PREFIX_FACTOR:
             findings.append(
                 f"the mean forecast of {one} is {means[one]:,.6g} MW and that of {other} {means[other]:,.6g}: {advice}"
             )
@@ -167,82 +288,62 @@ def _unlike_sizes(history: History, load: bool) -> list[str]:
 
 
 def _flag(history: History, part: Series, quantity: str) -> dict[str, Flags]:
-    """Each kind of fault in one column. A value counts under the first kind that it fits."""
-    column: pd.Series = history.load_mw if quantity == LOAD else part.table[quantity]
-    values, interval = column.to_numpy(np.float64), history.interval_seconds
-    kind = "load" if quantity == LOAD else part.kind
-    high = np.nanpercentile(np.abs(values), 99, method="lower")
-    night = (np.abs(values) <= _DARK * high) & (kind == "solar" and (high > 0 or quantity == ACTUAL))
-    # One farm, unlike a region, may rest at zero or at its rating for a day, and cross its whole range in an hour.
-    is_farm = kind == "wind" and sum(each.kind == "wind" for each in history.series) > 1
-    resting = night | (is_farm & ((np.abs(values) <= _DARK * high) | (values >= high)))
-    steps = np.diff(values, prepend=np.nan)
-    sizes = np.abs(steps[~np.isnan(steps) & ~night])
-    large = max(
-        (2.1 if is_farm else _SPIKE_SHARE) * high, _SPIKE_STEPS * np.median(sizes) if len(sizes) else 0
-    )
+    """Return each kind of fault in one column. A value counts under the first kind that it fits."""
+    column = _Column.of(history, part, quantity)
+    values = column.values
     kinds = {
-        _IMPOSSIBLE: np.abs(values) > impossible_above(values),
-        "below zero": values < -0.01 * high,
-        "far from both neighbours": _spikes(steps, large, 1),
-        "above three times the 99th percentile": values > 3 * high,
-        "zero after a sudden drop": _whole_runs(values == 0, np.abs(steps) > large / 2),
-        "in a short burst far from the values around it": _spikes(steps, 2 * large, _BURST_ROWS),
-        "unchanged for 12 hours or more": _unchanged(steps, interval, 12) & ~resting,
+        _IMPOSSIBLE: _impossible(values),
+        "below zero": values < -0.01 * column.high,
+        "far from both neighbours": column.spikes,
+        "above three times the 99th percentile": values > 3 * column.high,
+        "zero after a sudden drop": column.sudden_zeros,
+        "in a short burst far from the values around it": column.bursts,
+        "unchanged for 12 hours or more": column.unchanged(12) & ~column.resting,
     }
-    if quantity == ACTUAL:  # no wind at all, or the farms' rating, may well last
-        forecast = part.table[FORECAST].to_numpy(np.float64)
-        working = (values > 0.05 * high) & (values < 0.9 * high)
-        kinds["unchanged for 4 hours or more"] = _unchanged(steps, interval, 4) & working
-        if kind == "solar":
-            expected = forecast > _SPIKE_SHARE * np.nanmax(forecast, initial=0)
-            kinds["zero under a forecast of sunshine"] = (values == 0) & expected
-            kinds["well above zero where the forecast has night"] = (forecast == 0) & (values > 0.1 * high)
-        kinds["equal to the forecast for 12 hours or more"] = (
-            _lasting(
-                (values == forecast) & (working | night),
-                max((24 if kind == "solar" else 12) * 3600 / interval, 4),
-            )
-            & working
-        )
-        kinds["out of all proportion to the forecast, as if in another unit"] = _out_of_proportion(
-            values, forecast, interval, night
-        )
-        kinds["where the actual and the forecast both jump, as if their unit changed"] = _abrupt(
-            values, _UNIT_FACTOR
-        ) & _abrupt(forecast, _UNIT_FACTOR)
-    if kind == "load":
+    if quantity == ACTUAL:
+        kinds |= _against_the_forecast(column, _Column.of(history, part, FORECAST))
+    if column.kind == "load":
         usual = np.nanmedian(values)
-        kinds["out of all proportion to the usual load, as if in another unit"] = (values > 2.5 * usual) | (
-            values < usual / 2.5
-        )
-    elif quantity == FORECAST:
-        kinds["where the size jumps, as if the unit changed"] = _abrupt(values, _PREFIX_FACTOR) & ~(
-            resting | np.roll(resting, 1)
-        )
+        far_off = (values > 2.5 * usual) | (values < usual / 2.5)
+        kinds["out of all proportion to the usual load, as if in another unit"] = far_off
+    else:
+        kinds[_SIZE_JUMPS] = _size_jumps(column, quantity)
     taken = np.zeros(len(values), np.bool_)
     for what, flags in kinds.items():
         kinds[what], taken = flags & ~taken, taken | flags
     return kinds
 
 
-def _whole_runs(flags: Flags, wanted: Flags) -> Flags:
-    """The runs of `flags` whose first row is `wanted`."""
-    starts, lengths = runs(flags)
-    chosen = np.zeros(len(flags), np.bool_)
-    chosen[flags] = np.repeat(wanted[starts], lengths)
-    return chosen
+def _against_the_forecast(actual: _Column, forecast: _Column) -> dict[str, Flags]:
+    """Return the kinds of fault that only a measurement can have."""
+    values, expected, interval = actual.values, forecast.values, actual.interval_seconds
+    # No wind at all, or the farms' rating, may well last.
+    working = (values > 0.05 * actual.high) & (values < 0.9 * actual.high)
+    kinds = {"unchanged for 4 hours or more": actual.unchanged(4) & working}
+    if actual.kind == "solar":
+        sunshine = expected > _SPIKE_SHARE * np.nanmax(forecast.without_outliers, initial=0)
+        kinds["zero under a forecast of sunshine"] = (values == 0) & sunshine
+        kinds["well above zero where the forecast has night"] = (expected == 0) & (values > 0.1 * actual.high)
+    rows = actual.rows_in(24 if actual.kind == "solar" else 12)
+    equal = (values == expected) & (working | actual.night)
+    copied = among(actual.known & forecast.known, lambda flags: lasting(flags, rows), equal)
+    kinds["equal to the forecast for 12 hours or more"] = copied & working
+    pair = [actual.without_outliers, forecast.without_outliers]
+    unlike = out_of_proportion(pair[0], pair[1], interval, actual.night)
+    kinds["out of all proportion to the forecast, as if in another unit"] = unlike
+    kinds[_BOTH_JUMP] = abrupt(pair, UNIT_FACTOR, interval)
+    return kinds
 
 
-def _lasting(flags: Flags, rows: float) -> Flags:
-    """The runs of `flags` that have at least so many rows."""
-    starts, lengths = runs(flags)
-    return _whole_runs(flags, np.isin(np.arange(len(flags)), starts[lengths >= rows]))
-
-
-def _unchanged(steps: Floats, interval_seconds: int, hours: int) -> Flags:
-    repeats = _lasting(steps == 0, max(hours * 3600 / interval_seconds, 4) - 1)
-    return repeats | np.append(repeats[1:], False)
+def _size_jumps(column: _Column, quantity: str) -> Flags:
+    """Return the rows of wind or solar at which the column alone shows a change of unit."""
+    values, interval = column.without_outliers, column.interval_seconds
+    weather = SOLAR if column.kind == "solar" else ONE_FARM if column.is_farm else WIND
+    shifts = level_shifts(values, interval, column.night, weather)
+    if quantity != FORECAST:
+        return shifts
+    beside_a_rest = column.resting | np.roll(column.resting, 1)
+    return shifts | (abrupt([values], PREFIX_FACTOR, interval) & ~beside_a_rest)
 
 
 def _spikes(steps: Floats, large: float, most_rows: int) -> Flags:
@@ -257,35 +358,3 @@ def _spikes(steps: Floats, large: float, most_rows: int) -> Flags:
     for first, count in zip(edges[:-1][there_and_back | alone], rows[there_and_back | alone], strict=True):
         flags[first : first + count] = not flags[first - 1]  # the way back from one spike begins no other
     return flags
-
-
-def _out_of_proportion(actual: Floats, forecast: Floats, interval_seconds: int, night: Flags) -> Flags:
-    """Where one of the two is several times the other over a windy day, or hundreds of times for four rows."""
-    rows, known = max(DAY_SECONDS // interval_seconds, 4), np.isfinite(actual + forecast)
-    if not known.any():
-        return known
-    pairs = pd.DataFrame(np.where(known, [actual, forecast], np.nan).T)
-    usual = pairs.max(axis=1)[~night].median()
-
-    def apart(table: pd.DataFrame, factor: float, least_mw: float) -> Flags:
-        larger, smaller = table.max(axis=1), table.min(axis=1)
-        return ((larger > factor * smaller) & (smaller > 0) & (larger > least_mw)).to_numpy()
-
-    daily = pairs.rolling(rows, center=True).mean()
-    windy = daily[(daily.max(axis=1) > usual) & (daily.min(axis=1) > 0)]
-    weather = np.exp(_WEATHER_MISSES * np.log(windy[0] / windy[1]).abs().quantile(0.25))
-    if (
-        _UNIT_FACTOR < weather < np.exp(_WEATHER_MISSES)
-    ):  # a forecast so rough that it misses by as much itself
-        return _lasting(apart(daily, min(weather, _PREFIX_FACTOR), usual), 2 * rows)
-    return _lasting(apart(daily, _UNIT_FACTOR, usual), rows / 2) | _lasting(
-        apart(pairs, _PREFIX_FACTOR, usual / 4), 4
-    )
-
-
-def _abrupt(values: Floats, factor: float) -> Flags:
-    """The rows at which a steady series is multiplied or divided by more than `factor`, and then stays steady."""
-    rolling = pd.Series(values).rolling(4)
-    steady, before = (rolling.max() < 2 * rolling.min()).to_numpy(), np.append(np.nan, values[:-1])
-    jumps = np.maximum(before, values) > factor * np.minimum(before, values)
-    return jumps & np.roll(steady, 1) & np.roll(steady, -3)

@@ -1,18 +1,24 @@
 """A reserve that differs by day, such as the days.csv of `gridbalance reserve`."""
 
-import csv
 import datetime
 import os
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
-from grid_env.checked import Checked
-from grid_env.errors import ScenarioError, shown
-from grid_env.files import describe_problems, read_text
+from grid_env.arguments import blamed_on
+from grid_env.checked import Checked, describe_problems
+from grid_env.clock import zone_name
+from grid_env.errors import InputError, ScenarioError, shown
 
-_COLUMNS = ("date", "up_mw", "down_mw")
 Sizes = Annotated[tuple[Annotated[float, Field(ge=0, le=1e9)], ...], Field(fail_fast=True)]
 
 
@@ -21,11 +27,33 @@ class DailyReserve(Checked):
 
     `date` lists the dates, such as `"2020-03-05"`. `up_mw` and `down_mw` give the upward and the downward reserve of
     each, in the MW of the history's files. The file `days.csv` that `gridbalance reserve` writes has these columns.
+
+    `day_timezone` is the zone in which those days run from midnight to midnight. Playing the sizes on the days of
+    another zone brings a warning. If it is None, the zone is not known.
     """
 
     date: tuple[str, ...] = Field(min_length=1, fail_fast=True)
     up_mw: Sizes
     down_mw: Sizes
+    day_timezone: str | None = None
+
+    @field_validator("day_timezone")
+    @classmethod
+    def _name_zone(cls, zone: str | None) -> str | None:
+        if zone is None:
+            return None
+        try:
+            return zone_name(zone, "day_timezone")
+        except InputError:
+            raise ValueError(f"{shown(zone)} is not a time zone such as Europe/Berlin or UTC") from None
+
+    @model_serializer(mode="wrap")
+    def _without_unknown_zone(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out a zone that is not known, so that saved progress recognises a scenario that names none."""
+        fields: dict[str, Any] = serialize(self)
+        if self.day_timezone is None:
+            fields.pop("day_timezone", None)
+        return fields
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,22 +74,17 @@ class DailyReserve(Checked):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a CSV file with the columns `date`, `up_mw` and `down_mw`. Other columns are ignored."""
+        """Read a table with the columns `date`, `up_mw` and `down_mw`, and perhaps `day_timezone`.
+
+        Other columns are ignored. It may be a CSV file or a workbook, as a spreadsheet saves them. Dates or numbers
+        that can be read in two ways raise `ScenarioError`.
+        """
+        from grid_env.readers.daily_sizes import read_daily_sizes  # here, since it loads pandas
+
+        with blamed_on(path, ScenarioError):
+            fields = read_daily_sizes(Path(path))
         try:
-            header, *rows = [row for row in csv.reader(read_text(Path(path)).splitlines()) if any(row)] or [
-                []
-            ]
-        except csv.Error as error:
-            raise ScenarioError(f"{path}: is not valid CSV: {error}") from None
-        header = [name.strip().lower() for name in header]
-        if any(header.count(name) != 1 for name in _COLUMNS) or any(len(row) != len(header) for row in rows):
-            raise ScenarioError(
-                f"{path}: needs the comma-separated columns {', '.join(_COLUMNS)} in every row"
-            )
-        try:
-            return cls.model_validate(
-                {name: [row[header.index(name)].strip() for row in rows] for name in _COLUMNS}
-            )
+            return cls.model_validate(fields)
         except ValidationError as error:
             raise ScenarioError(f"{path}: {describe_problems(error)}") from None
 

@@ -236,6 +236,8 @@ class Scenario(Part):
             )
             return sum(counts) == len(_fields_after(version))
 
+        if self.daily_reserve and self.daily_reserve.day_timezone:
+            return 4
         new_kinds = self.controls == "separate" or any(isinstance(each, Building) for each in self.batteries)
         new_kinds |= any(line.susceptance_mw < 0 for line in self.lines)
         return next(version for version in (1, 2, 3)[new_kinds:] if holds(version))

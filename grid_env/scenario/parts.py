@@ -13,13 +13,12 @@ from pydantic import (
 )
 
 from grid_env.checked import Checked
+from grid_env.limits import MAX_MAGNITUDE, MAX_NODES
 from grid_env.scenario.profile import spread_over_day
 from grid_env.scenario.storage import StorageLimits
 from grid_env.wind.chain import WindChain
 
-MAX_NODES = 20_000
 MAX_STEPS = 100_000
-MAX_MAGNITUDE = 1e12
 
 Number = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_MAGNITUDE)]

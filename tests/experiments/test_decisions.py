@@ -128,9 +128,9 @@ def test_a_daily_reserve_is_never_dropped_without_a_word(daily):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("date,up_mw\n2021-01-01,1", "needs the comma-separated columns"),
+        ("date,up_mw\n2021-01-01,1", "one column each of date, up_mw, down_mw"),
         ("date,up_mw,down_mw\n2021-01-01,-1,1", "up_mw"),
-        ("date,up_mw,down_mw\n1.1.2021,1,1", "be a date such as"),
+        ("date,up_mw,down_mw\n1/2/2021,1,1", "is ambiguous"),
         ("date,up_mw,down_mw\n2021-01-01,1,1\n2021-01-01,2,2", "must appear only once"),
     ],
 )

@@ -66,7 +66,7 @@ def path(tmp_path):
         ('"winter-weekday.csv"', '"wind-chain.json"', "profile: .*needs the comma-separated columns"),
         ("steps = 288", "steps = 288000000", "steps: should be less than or equal to 100000"),
         ("steps = 288", "steps = ", "is not valid TOML"),
-        ("format_version = 1", "format_version = 4", "format_version: is 4.*upgrade"),
+        ("format_version = 1", "format_version = 5", "format_version: is 5.*upgrade"),
     ],
 )
 def test_a_mistake_gets_one_line_with_the_file_the_field_and_the_cause(path, old, new, message):

@@ -16,10 +16,12 @@ from grid_env.arguments import real_number, whole_number
 from grid_env.clock import read_clock_time
 from grid_env.errors import InputError
 from grid_env.folders import check_free, replacing
+from grid_env.measured_series import already_read
 from grid_env.measurements.local_clock import read_zone
-from grid_env.measurements.record import History, read_kinds
+from grid_env.measurements.record import History
 from grid_env.measurements.replay import read_date, read_period
 from grid_env.readers.history import ReadOptions, read_series
+from grid_env.readers.history.merge import check_measured
 
 FILES = ("days.csv", "report.html", "summary.json")
 _MAX_DAYS, _MAX_NUMBER = 36_500, 1e12
@@ -76,6 +78,7 @@ def reserve(
     if out is not None:
         check_free(Path(out), FILES, overwrite)
     request = Request(_read(history, errors, read_options), *settings)
+    check_measured(request.history)
     days = Days.of(request.history, request.zone, request.decided_seconds)
     if date is None:
         summary, columns = score_period(request, days, first, last)
@@ -85,6 +88,7 @@ def reserve(
         needed = days.part(first, first + 1).needed_mw[0].clip(0)  # NaN until the whole day has been measured
         for way, need in zip(WAYS, needed.tolist(), strict=True):
             columns[f"needed_{way}_mw"] = [None if math.isnan(need) else need]
+    columns["day_timezone"] = [request.zone] * len(columns["date"])
     if out is None:
         return summary
     from experiments.forecasting.reserves.report import write_reserve  # it loads matplotlib
@@ -110,4 +114,4 @@ def _read(history: Any, errors: Any, read_options: Any) -> History:
         return read_series(history, ReadOptions.of(read_options), errors=kinds, measured=False)
     if history.clock != "UTC":
         raise InputError("history: must be in UTC; `day_timezone` sets the day's clock")
-    return history if errors is None else history.only(read_kinds(errors))
+    return already_read(history, read_options, errors)

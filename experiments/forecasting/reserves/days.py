@@ -29,6 +29,7 @@ class Days:
     actual_mw: Floats
     needed_mw: Floats  # [days, 2] the largest shortfall and the largest surplus; either may be negative
     known_hours: int  # of the day before, at the time of decision
+    first_in_full: int  # the first day that begins within the history
 
     @classmethod
     def of(cls, history: History, zone: str, decided_seconds: int) -> "Days":
@@ -59,9 +60,9 @@ class Days:
         needed[np.isinf(needed)] = np.nan
         overhang = np.max(wall % 3600 + (each - rows % each) * slot - 3600, initial=0)
         known = int(decided_seconds - overhang) // 3600
-        return cls(
-            first, tuple(p.kind for p in history.parts), by_slot(FORECAST), by_slot(ACTUAL), needed, known
-        )
+        kinds = tuple(part.kind for part in history.parts)
+        first_in_full = -(-int(wall[margin]) // DAY_SECONDS)
+        return cls(first, kinds, by_slot(FORECAST), by_slot(ACTUAL), needed, known, first_in_full)
 
     @property
     def numbers(self) -> NDArray[np.int64]:
@@ -102,6 +103,12 @@ class Days:
         last = day - 2 + self.known_hours // HOURS
         return self.whole & (self.numbers <= last) & (self.numbers > last - window_days)
 
+    def dropped(self, day: int, window_days: int) -> NDArray[np.int64]:
+        """Return the days that `past` lacks for a gap. The history's own first day may be a part, and is not one."""
+        last = day - 2 + self.known_hours // HOURS
+        in_window = (self.numbers <= last) & (self.numbers > last - window_days)
+        return self.numbers[in_window & ~self.whole & (self.numbers >= self.first_in_full)]
+
     def known(self, hourly: Floats) -> Floats:
         """[days, 24]: for each day, the last 24 of these hourly values that are known when it is decided."""
         flat = np.r_[np.full(2 * HOURS - self.known_hours, np.nan), hourly.ravel()]
@@ -117,6 +124,7 @@ class Days:
             self.actual_mw[:, rows],
             self.needed_mw[rows],
             self.known_hours,
+            self.first_in_full,
         )
 
     def without_impossible(self, judged_by: NDArray[np.bool_]) -> "Days":

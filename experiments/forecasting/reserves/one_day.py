@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from experiments.forecasting.reserves.battery import trade_off
-from experiments.forecasting.reserves.days import HOURS, Days, by_hour, date_of
+from experiments.forecasting.reserves.days import Days, by_hour, date_of
 from experiments.forecasting.reserves.request import LIMITS, Request
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, WAYS, Outlook, outlooks
 from grid_env.clock import DAY_SECONDS, spell_time
 from grid_env.errors import InputError
-from grid_env.measurements.local_clock import wall_seconds
+from grid_env.measurements.dropped import describe_days
+from grid_env.measurements.local_clock import instant, wall_seconds
+from grid_env.measurements.record import FORECAST, History
 
 _STALE_DAYS = 7
+_RECENT_DAYS = 30
 _UNSEEN = 1.3  # times the highest forecast of the past days
 
 
@@ -21,11 +24,7 @@ def size_day(request: Request, days: Days, day: int, prices: tuple[float, float]
     _check_forecast(request, days, day)
     warnings = request.suspects(day, day, (day - 1) * DAY_SECONDS + request.decided_seconds)
     (outlook,) = outlooks(days, [day], request.window_days, request.refit_days)
-    if (count := days.past(day, request.window_days).sum()) < LEAST_DAYS:
-        raise InputError(
-            f"{request.history.name}: the history is too short: {date_of(day)} has {count} whole day(s) of forecast "
-            f"and actual in the {request.window_days:,} days before it is decided, and needs at least {LEAST_DAYS}"
-        )
+    _check_past(request, days, day)
     if outlook is None:
         raise InputError(
             f"{request.history.name}: the forecast of {date_of(day)} cannot be used: it is more than ten times as "
@@ -34,7 +33,8 @@ def size_day(request: Request, days: Days, day: int, prices: tuple[float, float]
     warnings += _doubts(request, outlook)
     target, least = request.target, request.least_mw
     sized, (high, low) = outlook.reserve_mw(target), outlook.band_mw(target)
-    notes = [LIMITS]
+    dropped = outlook.fit.days.dropped(day, request.window_days).tolist()
+    notes = [*request.dropped_notes(dropped), LIMITS]
     if sized[0] < least[0]:
         notes.insert(
             0, f"The largest unit sets the upward reserve. The forecast errors alone need {sized[0]:,.6g} MW."
@@ -62,20 +62,48 @@ def size_day(request: Request, days: Days, day: int, prices: tuple[float, float]
     }
 
 
+def _check_past(request: Request, days: Days, day: int) -> None:
+    count, dropped = (
+        days.past(day, request.window_days).sum(),
+        days.dropped(day, request.window_days).tolist(),
+    )
+    if count >= LEAST_DAYS:
+        return
+    cause = "is too short" if count + len(dropped) < LEAST_DAYS else "has too many gaps"
+    gaps = f". Another {len(dropped):,} day(s) have a gap, {describe_days(dropped)}" if dropped else ""
+    raise InputError(
+        f"{request.history.name}: the history {cause}: {date_of(day)} has {count} whole day(s) of forecast and "
+        f"actual in the {request.window_days:,} days before it is decided, and needs at least {LEAST_DAYS}{gaps}"
+    )
+
+
 def _check_forecast(request: Request, days: Days, day: int) -> None:
     own, history, zone = days.part(day, day + 1), request.history, request.zone
     if day in own.numbers[own.foreseen]:
         return
-    covered = int(np.isfinite(own.forecast_mw).all(axis=0).sum()) * HOURS / own.forecast_mw.shape[-1]
-    end = history.start_seconds + len(history.table) * history.interval_seconds
-    first, last = (spell_time(wall_seconds(seconds, zone), zone) for seconds in (history.start_seconds, end))
-    whose = f"of {' and '.join(dict.fromkeys(days.kinds))} " * bool(history.series)
-    advice = ". For a local day, name its zone with `day_timezone`" * (
-        zone == "UTC" and covered >= 10 and end % DAY_SECONDS > 0
+    start, end = (instant(midnight * DAY_SECONDS, zone) for midnight in (day, day + 1))
+    covered = _forecast_hours(history, start, end)
+    first, last = (
+        spell_time(wall_seconds(seconds, zone), zone)
+        for seconds in (history.start_seconds, history.end_seconds)
     )
+    whose = f"of {' and '.join(dict.fromkeys(days.kinds))} " if history.series else ""
+    advice = ""
+    if zone == "UTC" and covered >= 10 and start < history.end_seconds < end:
+        advice = ". For a local day, name its zone with `day_timezone`"
     raise InputError(
-        f"{history.name}: the forecast {whose}covers {covered:g} of the 24 hours of {date_of(day)}, and a whole "
-        f"{zone} day is needed; it runs from {first} to {last}{advice}"
+        f"{history.name}: the forecast {whose}covers {covered:g} of the {(end - start) / 3600:g} hours of "
+        f"{date_of(day)}, and a whole {zone} day is needed; it runs from {first} to {last}{advice}"
+    )
+
+
+def _forecast_hours(history: History, start_seconds: int, end_seconds: int) -> float:
+    """Return how many hours between two instants have a forecast of every series."""
+    foreseen = np.all([part.table[FORECAST].notna() for part in history.parts], axis=0)
+    begins = history.start_seconds + np.flatnonzero(foreseen) * history.interval_seconds
+    ends = begins + history.interval_seconds
+    return (
+        float(np.sum(ends.clip(start_seconds, end_seconds) - begins.clip(start_seconds, end_seconds))) / 3600
     )
 
 
@@ -87,6 +115,11 @@ def _doubts(request: Request, outlook: Outlook) -> list[str]:
         doubts.append(
             f"The last whole day of measurements is {date_of(days.numbers[past[-1]])}, so the reserve does "
             "not reflect the most recent forecast errors."
+        )
+    elif 2 * (lacking := len(days.dropped(days.numbers[outlook.row], _RECENT_DAYS))) > _RECENT_DAYS:
+        doubts.append(
+            f"{lacking} of the last {_RECENT_DAYS} days have a gap and are left out, so the reserve hardly "
+            "reflects the most recent forecast errors."
         )
     for kind, (forecast, _) in days.totals().items():
         peak, peaks = forecast[outlook.row].max(), forecast[past].max(axis=1)

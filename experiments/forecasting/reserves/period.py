@@ -33,6 +33,7 @@ def score_period(
     record, left_out = _size_days(request, days, first, last)
     dates, needed = [date_of(day) for day in record["day"]], record["needed"]
     rules = {name: _score(record[name], needed, record["fixed"], request.target) for name in RULES}
+    asked_from = first
     first, last = int(record["day"][0]), int(record["day"][-1])
     warnings = request.suspects(first, last, (last + 1) * DAY_SECONDS) + _doubts(
         request, record, rules["sized"]
@@ -40,6 +41,9 @@ def score_period(
     notes = [
         f"Left out: {len(each):,} day(s) {why}, first {date_of(each[0])}." for why, each in left_out.items()
     ]
+    # Those from the period's first day on are counted above.
+    earlier = days.dropped(first, request.window_days).tolist()
+    notes += request.dropped_notes([day for day in earlier if day < asked_from])
     if (expected := request.target * len(dates)) < _FEW_SHORT_DAYS:
         notes.append(
             f"At this target only {expected:.2g} day(s) are expected to fall short in each direction, so the "
@@ -98,9 +102,10 @@ def _size_days(request: Request, days: Days, first: int, last: int) -> tuple[Rec
     if not rows:
         whole = days.numbers[days.whole]
         span = f", from {date_of(whole[0])} to {date_of(whole[-1])}" if len(whole) else ""
-        cause = (
-            "the history is too short" if _EARLY in left_out else "it has no whole day of forecast and actual"
-        )
+        cause = "it has no whole day of forecast and actual"
+        if _EARLY in left_out:
+            is_short = len(touched) <= LEAST_DAYS or last - touched[0] <= LEAST_DAYS + 1
+            cause = "the history is too short" if is_short else "the history has too many gaps"
         raise InputError(
             f"period: no day from {date_of(first)} to {date_of(last)} can be scored: {cause}. Each needs {LEAST_DAYS} "
             f"whole days before it, and {request.history.name} has {len(whole):,} in all{span}"

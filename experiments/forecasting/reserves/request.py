@@ -11,8 +11,10 @@ from experiments.forecasting.decision import known_by
 from experiments.forecasting.reserves.regression import Floats
 from grid_env.clock import DAY_SECONDS, clock_time
 from grid_env.errors import InputError
+from grid_env.measurements.dropped import cut_notes, describe_days
 from grid_env.measurements.local_clock import instant
 from grid_env.measurements.record import LOAD, History, Source
+from grid_env.measurements.replay import GAP
 from grid_env.measurements.suspects import check_history
 
 RESERVE_FORMAT = 1
@@ -67,6 +69,15 @@ class Request:
             max(start, self.history.start_seconds), instant((last + 1) * DAY_SECONDS, self.zone)
         )
         return check_history(replace(known_by(used, instant(known_seconds, self.zone)), load_mw=None))[1]
+
+    def dropped_notes(self, dropped: list[int]) -> list[str]:
+        """Return the notes on the past days that a size cannot rest on."""
+        notes = cut_notes(self.history)
+        if dropped:
+            notes.append(
+                f"Left out of the past that the sizes rest on: {len(dropped):,} day(s) {GAP}, {describe_days(dropped)}."
+            )
+        return notes
 
     @property
     def days_needed(self) -> int:

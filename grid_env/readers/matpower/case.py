@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from grid_env.errors import InputError
+from grid_env.limits import MAX_MAGNITUDE
 from grid_env.readers.matpower.source import read_tables
-from grid_env.scenario.parts import MAX_MAGNITUDE
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from grid_env.errors import BudgetError, InputError
 from grid_env.files import MAX_FILE_BYTES, read_bytes
+from grid_env.limits import MAX_NODES
 from grid_env.readers.matpower.arithmetic import Arithmetic, UnknownCodeError
-from grid_env.scenario.parts import MAX_NODES
 
 MAX_ROWS = {"bus": MAX_NODES, "gen": 10_000, "branch": 50_000, "dcline": 50_000, "gencost": 20_000}
 MAX_STATEMENTS = 1000
