@@ -5,7 +5,6 @@ import os
 import re
 import stat
 import tomllib
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ from grid_env.arguments import blamed_on
 from grid_env.checked import Checked, describe_problems
 from grid_env.errors import BudgetError, InputError, ScenarioError, shown
 from grid_env.old_paths import moved_from
+from grid_env.scratch import scratch_folder
 
 __getattr__ = moved_from(__name__)
 
@@ -114,11 +114,6 @@ def replaceable(path: Path) -> os.stat_result | None:
     return old
 
 
-def hidden_beside(path: Path, ending: str) -> Path:
-    """An unused name in the same folder, so that a rename to or from it is atomic."""
-    return path.parent / f".{uuid.uuid4().hex[:12]}.{ending}"
-
-
 def copy_access(old: os.stat_result, path: Path) -> None:
     """Give a new file the mode and owner of the one that it replaces."""
     with suppress(OSError, AttributeError):  # only root may give a file away
@@ -133,19 +128,17 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     A symbolic link is written through, an existing file keeps its mode and owner, and a pipe or device is refused.
     """
     target = Path(os.path.realpath(path))
-    scratch = hidden_beside(target, f"partial{Path(path).suffix}")
     with writing_to(path):
         old = replaceable(Path(path))
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with scratch_folder(target.parent) as folder:
+            scratch = folder / f"new{Path(path).suffix}"
             if old:
                 scratch.touch(0o600)  # private until it has the old file's mode
             yield scratch
             if old:
                 copy_access(old, scratch)
             scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
 
 
 def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:

@@ -4,22 +4,39 @@ from collections.abc import Iterator
 from functools import partial
 
 from agents.learning import train
+from agents.learning.settings import Settings
 from agents.learning.training import resolve_settings
 from experiments.benchmark.timing import Row, race
-from grid_env import Model
+from grid_env import GridBalanceEnv, LearningWrapper, Model
 
-_STEPS = 2**20
+_STEPS = 2**17
 
 
 def training() -> Iterator[Row]:
-    """Our PPO against Stable-Baselines3's, with the same inputs, networks, batches and epochs."""
-    from agents.learning.sb3_run import run_learner
-
-    model, values = Model("GridBalanceCongested-v0"), {"checkpoints": 1, "validation_days": 1}
+    """`ppo` on our vector environment, against the same PPO on the library's own loop over single environments."""
+    model = Model("GridBalanceCongested-v0")
+    values = {"checkpoints": 1, "validation_days": 1}
     settings = resolve_settings("ppo", model, _STEPS, values)
-    library = partial(
-        run_learner, "ppo", model, settings, seed=0, shield=None, progress=None, tensorboard=None
+    ours, theirs = race(
+        partial(train, "ppo", model, steps=_STEPS, hyperparameters=values),
+        partial(_train_on_single_environments, model, settings),
+        rounds=1,
     )
-    ours, theirs = race(partial(train, "ppo", model, steps=_STEPS, hyperparameters=values), library, rounds=1)
     work = "a step of training PPO on `GridBalanceCongested-v0`"
-    yield Row.of_times(work, ours / _STEPS, "Stable-Baselines3", theirs / _STEPS, at_least=2)
+    yield Row.of_times(work, ours / _STEPS, "the same on `DummyVecEnv`", theirs / _STEPS, at_least=2)
+
+
+def _train_on_single_environments(model: Model, settings: Settings) -> None:
+    from stable_baselines3.common.logger import Logger
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from agents.learning.algorithms.torch_settings import own_torch_settings
+    from agents.learning.learners import build_learner
+
+    def make() -> LearningWrapper:
+        return LearningWrapper.for_task(GridBalanceEnv(model.scenario, info="none"))
+
+    with own_torch_settings(0):
+        learner = build_learner("ppo", model, DummyVecEnv([make] * settings.num_envs), settings, 0)
+        learner.set_logger(Logger(None, []))
+        learner.learn(_STEPS)

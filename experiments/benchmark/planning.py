@@ -4,7 +4,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -17,6 +16,7 @@ from experiments.benchmark.baseline import Baseline
 from experiments.benchmark.timing import Row, in_fresh_process, peak_megabytes, race, seconds
 from experiments.reporting.text import duration
 from grid_env import GridBalanceEnv, Model, Scenario, State, load_scenario
+from grid_env.scratch import temporary_folder
 
 TWO_BATTERIES = "three-node-two-batteries"
 FIRST_RELEASE = "583610b"
@@ -67,7 +67,7 @@ def _against_storm(model: Model, ours: float) -> Row:
 def four_batteries() -> Iterator[Row]:
     """625 actions at horizon 2, against the first release, which a clone of the repository can give."""
     root, work = Path(__file__).parents[2], "pruned, four batteries, horizon 2"
-    with tempfile.TemporaryDirectory() as old:
+    with temporary_folder() as old:
         archive = str(Path(old, "release.zip"))
         try:
             command = ["git", "archive", "-o", archive, FIRST_RELEASE]

@@ -4,7 +4,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +15,7 @@ import numpy as np
 from agents import Idle
 from experiments.benchmark.timing import Row, race
 from grid_env import GridBalanceEnv, load_scenario
+from grid_env.scratch import temporary_folder
 
 _TASK, _YEAR, _BATCHES = "GridBalance-v0", "GridBalanceYear-v0", 300
 _RTS = ("GridBalanceRTS-v0", 2_000, None), ("GridBalanceRTS-v1", 5_000, 0.1)
@@ -122,8 +122,8 @@ def large_grids() -> Iterator[Row]:
 
 def start_up() -> Iterator[Row]:
     """From `import` to the first step, in new processes, with and without the kernels' cache."""
-    with tempfile.TemporaryDirectory() as cache:
-        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+    with temporary_folder() as cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
         command, root = [sys.executable, "-c", _FIRST_STEP], Path(__file__).parents[2]
         cold, *warm = (float(subprocess.check_output(command, env=variables, cwd=root)) for _ in range(4))
     usual = statistics.median(warm)

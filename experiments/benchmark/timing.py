@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 import statistics
 import sys
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from experiments.reporting.text import duration
+from experiments.running.processes import end_with
 
 Result = TypeVar("Result")
 
@@ -66,7 +68,7 @@ def race(*works: Callable[[], object], rounds: int = 7) -> list[float]:
 
 def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a function where nothing is loaded yet, so that its peak memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), end_with, (os.getpid(),)) as pool:
         return pool.submit(function, *arguments).result()
 
 

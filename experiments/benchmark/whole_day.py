@@ -1,6 +1,5 @@
 """The optimum, verification and parallel evaluation."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from experiments.naming.agent_specs import parse_agent
 from experiments.pipeline.worker import Job
 from grid_env import ConditionalChain, Model
 from grid_env.files import BUILTIN_WIND_MODEL, DATA_DIR
+from grid_env.scratch import temporary_folder
 from grid_env.wind.draws import DayForecast
 
 
@@ -43,7 +43,7 @@ def verification() -> Iterator[Row]:
     model = Model()
     policy, short = train("ppo", model), Model(model.scenario.replace(steps=2))
     verify(short, Optimal(short))
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         policy.save(path := Path(folder, "ppo.zip"))
         evaluate(f"ppo:path={path}", model, episodes=2)
         theirs = seconds(partial(evaluate, f"ppo:path={path}", model, episodes=100_000))

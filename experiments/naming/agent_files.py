@@ -4,7 +4,6 @@ import hashlib
 import importlib
 import linecache
 import sys
-import tempfile
 import threading
 import types
 from collections.abc import Iterator
@@ -14,12 +13,13 @@ from pathlib import Path
 
 from experiments.running.provenance import OWN_PACKAGES, imported_names
 from grid_env.arguments import blamed_on
-from grid_env.files import read_bytes
+from grid_env.files import read_bytes, writing_to
+from grid_env.scratch import lasting_folder
 
 MAX_BYTES = 200_000_000
 
 _lock = threading.RLock()
-_unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}
+_unpacked: dict[str, Path] = {}
 _modules: dict[tuple[Path, str, str], types.ModuleType] = {}
 _imported_names: set[str] = set()
 
@@ -107,12 +107,16 @@ class AgentFiles:
             pass
         with _lock:
             if (key := f"{self.digest()}{list(self.contents)}") not in _unpacked:
-                _unpacked[key] = tempfile.TemporaryDirectory(prefix="gridbalance-")
-                for name, content in self.contents.items():
-                    path = Path(_unpacked[key].name, name)
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    path.write_bytes(content)
-            return Path(_unpacked[key].name)
+                _unpacked[key] = self._unpack()
+            return _unpacked[key]
+
+    def _unpack(self) -> Path:
+        folder = lasting_folder()
+        with writing_to(folder):
+            for name, content in self.contents.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+        return folder
 
     @contextmanager
     def _importable(self) -> Iterator[None]:

@@ -14,12 +14,15 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
+import psutil
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
 from experiments.running.failures import AgentError
+from grid_env.scratch import remove_lasting_folders, sweep_temporary_folders
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")} | {
     "VECLIB_MAXIMUM_THREADS": "1"
@@ -53,6 +56,7 @@ class LocalProcesses(Executor):
             if pool:
                 pool.shutdown(kill_workers=place not in self._free.queue)
         self._threads.shutdown()
+        sweep_temporary_folders()  # those of the processes that have just ended
 
     def __exit__(self, *exception: Any) -> None:
         self.shutdown(cancel_futures=exception[0] is not None)
@@ -87,12 +91,23 @@ class LocalProcesses(Executor):
 
 
 def _prepare(parent: int) -> None:
-    def end_with_parent() -> None:
-        while os.getppid() == parent or os.name == "nt":
-            time.sleep(0.5)
-        os._exit(1)
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     faulthandler.enable()
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]  # a kill must not lose what was printed
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    end_with(parent)
+
+
+def end_with(parent: int) -> None:
+    """Have this process end, and remove its temporary files, once the process with the id `parent` has ended."""
+    threading.Thread(target=_watch, args=[parent], daemon=True).start()
+
+
+def _watch(parent: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    try:
+        remove_lasting_folders()
+    finally:
+        os._exit(1)

@@ -35,7 +35,7 @@ def test_a_failure_at_the_last_file_leaves_the_earlier_run_whole(name, cli, tmp_
     assert cli(*command, *other, "--out", "out")[0] == 2 and contents("out") == before
 
     def disk_full(path, text, **options):
-        if path.parent.suffix == ".partial" and "format_version" in text and "scenario" in text:
+        if "staging" in path.parts and "format_version" in text and "scenario" in text:
             raise OSError(28, "No space left on device")
         return write(path, text, **options)
 
