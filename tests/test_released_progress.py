@@ -8,18 +8,31 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from experiments.evaluation import compare
 from experiments.forecasting import backtest, prediction
 from experiments.pipeline import worker
+from experiments.pipeline.days import EvaluationDays
+from experiments.results.measure import TaskRun
+from experiments.results.scope import Plan
+from experiments.results.store import Store
+from experiments.running import methods
+from experiments.running.checkpoint import open_checkpoint
 from experiments.running.executors import InProcess
 from experiments.running.provenance import library_versions
+from experiments.running.runner import Runner
+from experiments.running.sealed import read_fields, write_fields
+from experiments.study import run as study
+from experiments.study.cells import play_cell
 from grid_env import (
     InputError,
+    Year,
+    load_scenario,
 )
-from tests.release_record import FIRST, SECOND, assert_holds, recorded
+from tests.release_record import FIRST, SECOND, THIRD, assert_holds, recorded
 
 AGENTS = ["greedy", "mine.py:Mine", "random"]
 
@@ -119,3 +132,184 @@ def test_an_unfinished_backtest_of_the_second_release_resumes(restore):
     assert executor.played == 1  # of four
     assert_same_table("days.csv", "backtest")
     assert_holds(summary, recorded("summary", SECOND / "backtest"), ["notes", "warnings"])
+
+
+SMALL, HISTORY = SECOND / "scenario.toml", THIRD / "history.csv.gz"
+LEARNERS = ["ppo:pretrained=true", "tree:horizon=1,leaf=distilled", "ppo:steps=2000"]
+REDONE_TRAINING = methods.redone_note(methods.TRAINING)
+
+
+class Noting(InProcess):
+    """Notes each task's function, with its agent if it has one."""
+
+    def __init__(self):
+        self.tasks = []
+
+    def submit(self, function, /, *arguments):
+        spec = arguments[0].open()[1] if isinstance(arguments[0], worker.Job) else None
+        self.tasks.append((function, spec and spec.text))
+        return super().submit(function, *arguments)
+
+    def agents(self, function):
+        return [agent for each, agent in self.tasks if each is function]
+
+
+@pytest.fixture
+def third(unfinished):
+    """Puts an unfinished run of the third release into `out`, as if it had had the libraries that are installed."""
+
+    def restore(run):
+        shutil.rmtree(folder := Path("out/.gridbalance-progress"))
+        shutil.copytree(THIRD / run / "progress", folder)
+        write_fields(
+            folder / "code.json", read_fields(folder / "code.json") | {"libraries": library_versions()}
+        )
+        return Noting()
+
+    return restore
+
+
+def assert_same_days(run, agents, name="episodes.csv"):
+    old, new = (pd.read_csv(folder / name) for folder in (THIRD / run, Path("out")))
+    columns = ["agent", "episode", "cost", "j", "violation", "steps"]
+    old, new = (table.loc[table["agent"].isin(agents), columns] for table in (old, new))
+    assert set(old["agent"]) == set(agents)
+    pd.testing.assert_frame_equal(new, old)
+
+
+@pytest.mark.filterwarnings("ignore:stored-3")
+@pytest.mark.parametrize(
+    ("run", "agents", "options", "left"),
+    [
+        ("compare", ["greedy", "idle", "random"], {"model": THIRD / "scenario" / "scenario.toml"}, 2),
+        ("compare-measured", ["greedy", "mine.py:Mine"], {"history": HISTORY}, 1),
+        (
+            "compare-wrapped",
+            ["mine.py:Mine"],
+            {"episodes": 2, "gap": False, "wrappers": ["grid_env:LossyWrapper:command_loss=0.3"]},
+            1,
+        ),
+    ],
+)
+def test_a_comparison_of_the_third_release_resumes(third, run, agents, options, left):
+    executor = third(run)
+    summary = compare(agents, **{"model": SMALL, "episodes": 3} | options, out="out", executor=executor)
+    assert len(executor.agents(worker.play_days)) == left
+    assert_same_days(run, agents)
+    assert not any("done again" in note for note in summary["notes"])
+
+
+def test_days_that_were_read_differently_are_never_mixed_with_the_saved_ones(third):
+    third("compare-measured")
+    table = pd.read_csv(HISTORY)
+    table.loc[1, "wind_actual_mw"] += 1
+    options = {"model": SMALL, "history": table, "episodes": 3, "out": "out"}
+    with pytest.raises(InputError, match="reads the same files differently"):
+        compare(["greedy", "mine.py:Mine"], **options)
+    compare(["greedy", "mine.py:Mine"], **options, overwrite=True, executor=(executor := Noting()))
+    assert len(executor.agents(worker.play_days)) == 4
+
+
+def test_trained_and_shipped_policies_play_again_and_other_agents_keep_their_days(third, capsys):
+    executor, kept = third("compare-learners"), ["greedy", "ppo:path=own.npz"]
+    shutil.copy(THIRD / "compare-learners" / "own.npz", ".")
+    options = {"episodes": 2, "gap": False, "out": "out", "progress": True}
+    summary = compare([*kept, *LEARNERS], "three-node", **options, executor=executor)
+    assert executor.agents(worker.train_policy) == ["ppo:steps=2000"]
+    assert set(executor.agents(worker.play_days)) == set(LEARNERS)
+    assert_same_days("compare-learners", kept)
+    printed = capsys.readouterr().err
+    for note in (REDONE_TRAINING, methods.redone_note(methods.SHIPPED_POLICIES)):
+        assert summary["notes"].count(note) == printed.count(note) == 1
+
+
+def test_new_days_are_judged_again_once_a_learner_has_played_them_again(third):
+    executor = third("compare-new-days")
+    scenario = load_scenario(SMALL).replace(year=Year.load(SECOND / "fitted" / "year.json"))
+    compare(["greedy", "ppo:steps=2000"], scenario, episodes=2, out="out", executor=executor)
+    assert executor.agents(worker.play_days) == ["ppo:steps=2000"]
+    assert len(executor.agents(worker.judge_days)) == 1
+    assert_same_days("compare-new-days", ["greedy"])
+
+
+@pytest.mark.parametrize("changed", [None, "search", "the lower bound"])
+def test_a_new_version_of_a_method_has_its_pieces_done_again_and_no_others(third, monkeypatch, changed):
+    monkeypatch.setattr(methods, "VERSIONS", {changed: 2})
+    executor = third("compare-planners")
+    summary = compare(["greedy", "search"], SMALL, episodes=2, lower_bound=True, out="out", executor=executor)
+    assert executor.agents(worker.play_days) == (["search"] * 2 if changed == "search" else [])
+    assert len(executor.agents(worker.bound_days)) == (1 if changed == "the lower bound" else 0)
+    notes = [note for note in summary["notes"] if "done again" in note]
+    assert notes == ([methods.redone_note(changed)] if changed else [])
+
+
+def test_the_planners_days_of_the_third_release_are_todays_unless_their_version_is_new(unfinished):
+    compare(["search"], SMALL, episodes=2, lower_bound=True, out="today")
+    old = pd.read_csv(THIRD / "compare-planners" / "episodes.csv").query("agent == 'search'")
+    new = pd.read_csv("today/episodes.csv")
+    for method, column in (("search", "cost"), ("the lower bound", "lower_bound")):
+        assert methods.changed_since({}, [method]) or np.allclose(new[column], old[column]), method
+
+
+def test_a_backtest_of_the_third_release_resumes(third):
+    executor = third("backtest")
+    options = {"window_days": 60, "period": "2021-03-02/2021-03-07", "refit_days": 3, "paths": 20}
+    summary = backtest(HISTORY, SMALL, errors="wind,load", **options, out="out", executor=executor)
+    assert len(executor.agents(prediction.predict_days)) == 1  # of four
+    old = pd.read_csv(THIRD / "backtest" / "days.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("out/days.csv")[old.columns], old)
+    assert_holds(summary, recorded("summary", THIRD / "backtest"), ["notes", "warnings"])
+
+
+def test_a_backtest_of_a_learner_keeps_its_fits_and_nothing_that_the_old_policy_made(third):
+    executor = third("backtest-learner")
+    options = {"window_days": 20, "refit_days": 3, "paths": 20, "out": "out"}
+    summary = backtest(SECOND / "history.csv", SMALL, "ppo:steps=2000", **options, executor=executor)
+    done = [function.__name__ for function, _ in executor.tasks if function is not worker.check_agent]
+    assert done == ["train_policy", "play_days", *["predict_days"] * 4]
+    assert REDONE_TRAINING in summary["notes"]
+
+
+def test_a_training_that_an_earlier_release_began_within_a_run_starts_again(third):
+    third("study")
+    stored = THIRD / "learning" / recorded("calls", THIRD / "learning")["ppo"]["checkpoint"]
+    old = Path(shutil.copy(stored, "out/.gridbalance-progress"))
+    with open_checkpoint(Path("out"), "study", {"`episodes`": 2, "`seed`": 0}, [], False) as saved:
+        assert old.exists()
+        folder = saved.training_folder("training of ppo", [methods.TRAINING])
+        assert not old.exists() and not folder.exists() and saved.notes == [REDONE_TRAINING]
+
+
+def test_a_study_of_the_third_release_keeps_its_pieces(third):
+    class Stopping(InProcess):
+        def submit(self, function, /, *arguments):
+            assert function is play_cell
+            raise KeyboardInterrupt
+
+    third("study")
+    with (
+        pytest.raises(KeyboardInterrupt),
+        open_checkpoint(Path("out"), "study", {"`episodes`": 2, "`seed`": 0}, [], False) as saved,
+    ):
+        study.run_cells(runner := Runner(Stopping(), saved), EvaluationDays.select(2, 0), 625)
+    assert len(runner._records) == 3
+
+
+def test_the_results_of_the_third_release_keep_the_rules_days_and_train_again(tmp_path, monkeypatch):
+    class Stopping(Noting):
+        def submit(self, function, /, *arguments):
+            if function is worker.trace_day:
+                raise KeyboardInterrupt
+            return super().submit(function, *arguments)
+
+    libraries = recorded("code", THIRD / "study" / "progress")["libraries"]
+    monkeypatch.setattr("experiments.results.store.library_versions", lambda: libraries)
+    shutil.copytree(THIRD / "results", tmp_path / "out")
+    task, executor = "GridBalanceScarce-v0", Stopping()
+    plan = Plan((task,), ("greedy", "ppo"), seeds=1, episodes=2, steps=2000)
+    run = TaskRun(task, plan, Runner(executor, Store(tmp_path / "out")), tmp_path / "out")
+    with pytest.raises(KeyboardInterrupt):
+        run.run({"chain": EvaluationDays.select(2, 0)})
+    assert (
+        executor.agents(worker.train_policy) == executor.agents(worker.play_days) == ["ppo:seed=0,steps=2000"]
+    )

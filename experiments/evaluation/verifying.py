@@ -1,7 +1,6 @@
 """Verifies an agent named on the command line, and writes the figures and the picture of its risk."""
 
 import dataclasses
-import shutil
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -11,12 +10,12 @@ from typing import Any
 from rich.progress import Progress
 
 from agents import Verification, verify
-from agents.learning import train
 from agents.optimum.reduction import Reduction
 from agents.optimum.trade_off import shared_trade_off
 from agents.shortcuts import require_same_actions
 from experiments.naming.agent_objects import Wrappers, wrapper_specs
 from experiments.naming.agent_specs import AgentSpec, parse_agent
+from experiments.pipeline.training import trained_policy
 from experiments.pipeline.wrapping import Observing, fit_spaces
 from experiments.reporting.outputs import earlier_policy, write_json
 from experiments.reporting.risk_figure import risk_figure
@@ -67,8 +66,8 @@ def run_verification(
         if equal_risk or "max_failure" in spec.options:
             summary["equal_risk"] = _at_equal_risk(asked, result)
         with saved.publishing(earlier_policy(saved.out, _SUMMARY, spec)) as staging:
-            if _POLICY in files:
-                shutil.copyfile(saved.path("policy", ".zip"), staging / _POLICY)
+            if spec.was_trained and spec.files:
+                (staging / _POLICY).write_bytes(spec.files.main_content)
             (staging / _FIGURE).write_bytes(risk_figure(result, model, agent))
             write_json(staging / _SUMMARY, summary)
     return summary | {"out": str(saved.out)}
@@ -90,10 +89,17 @@ def progress_bar(bars: Progress | None, name: str) -> Callable[[int, int], None]
 
 
 def _trained(spec: AgentSpec, model: Model, saved: Checkpoint, bars: Progress | None) -> AgentSpec:
-    path = saved.path("policy", ".zip")
-    options: dict[str, Any] = {"progress": progress_bar(bars, "training"), "checkpoint_dir": path.parent}
-    train(spec.name, model, shield=spec.shield, **spec.options, **options).save(path)
-    return spec.with_policy(path, path.read_bytes())
+    """Return the learner with its policy, which is saved so that a stopped verification does not train again."""
+    name = f"training on the {model.action_grid} action grid"
+    record = saved.load(name, spec.methods())
+    folder = saved.training_folder(name, spec.methods())
+    if bars:
+        for note in saved.notes:
+            bars.console.print(note)
+    if record is None:
+        record = trained_policy(model, spec, 0, folder, progress_bar(bars, "training"))
+        saved.save(name, record, spec.methods())
+    return spec.with_policy(folder / _POLICY, record["policy"].tobytes())
 
 
 def verify_spec(

@@ -21,9 +21,11 @@ from agents.learning.archive import is_ours
 from agents.learning.settings import LEARNERS, MAX_SEED
 from agents.shortcuts import on_own_grid, require_same_actions
 from experiments.naming.agent_files import AgentFiles
+from experiments.running.methods import SHIPPED_POLICIES, TRAINING
 from experiments.running.provenance import OWN_PACKAGES, object_digest
-from grid_env import InputError, Model
+from grid_env import TASKS, InputError, Model
 from grid_env.arguments import blamed_on, real_number, whole_number
+from grid_env.unused import warn_unused
 
 PLANNERS_AND_RULES = {
     "idle": "Idle",
@@ -42,6 +44,12 @@ _PATHS = ("path", "vecnormalize")
 _LEAF, _PRETRAINED = "leaf", "pretrained"
 _SHIELD_OPTIONS = ("shield", "shield_margin")
 _WORDS = {"true": True, "false": False, "none": None}
+# Saved progress knows an agent or wrapper such as `grid_env:LossyWrapper` by the digest that its module had in the
+# third release. It stays at that, since a run watches gridbalance's own code as a whole.
+_OWN_MODULE_DIGESTS = {
+    "grid_env": "3ac74ba6dd81a294f21e7326ac358302ff8b06606d55383706cc5eaf906989d4",
+    "agents": "5e6645e0f04075db28202fecc7c0fecdc4dd0245928914bb22a2343c9b18f2d7",
+}
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,7 @@ class AgentSpec:
     given: Any = None  # from Python: a class or other factory, an agent, or a policy of Stable-Baselines3
     normaliser: Any = None  # for `sb3`: the files or the object of its `VecNormalize`
     wrappers: "tuple[AgentSpec, ...]" = ()  # each named as an agent is, and built from an environment
+    was_trained: bool = False  # whether this run trained the policy in `files`
 
     @property
     def is_builtin(self) -> bool:
@@ -86,14 +95,31 @@ class AgentSpec:
     def with_policy(self, path: Path, content: bytes) -> "AgentSpec":
         """This learner once it has been trained."""
         files = AgentFiles(path.absolute().parent, {path.name: content})
-        return dataclasses.replace(self, options={}, files=files)
+        return dataclasses.replace(self, options={}, files=files, was_trained=True)
+
+    def methods(self) -> tuple[str, ...]:
+        """Return the methods of ours that decide this agent's actions. A user's own code or policy has none."""
+        if self.needs_training or self.was_trained:
+            teachers = ("optimal", "search") if self.name == "distilled" else ()
+            return (TRAINING, self.name, *teachers)
+        if self.is_learner:
+            return (SHIPPED_POLICIES,) if _PRETRAINED in self.options else ()
+        if not self.is_builtin:  # it may be a built-in agent's class
+            return tuple(name for name, kind in PLANNERS_AND_RULES.items() if kind == self.name)
+        leaf = self.options.get(_LEAF)
+        if leaf in LEARNERS and self.files is None:
+            return (self.name, SHIPPED_POLICIES)
+        return (self.name, leaf) if leaf == "optimal" else (self.name,)
 
     def digest(self) -> str:
         """Changes when the agent's code or policy does, or a file that one of its options names."""
         digest = hashlib.sha256(self.files.digest().encode() if self.files else b"")
-        installed = (
-            _installed_file(self.source) if self.source and not self.files and self.given is None else None
-        )
+        installed = None
+        if self.source and not self.files and self.given is None:
+            if self.source in _OWN_MODULE_DIGESTS:
+                digest.update(bytes.fromhex(_OWN_MODULE_DIGESTS[self.source]))
+            else:
+                installed = _installed_file(self.source)
         for path in (installed, *(self.options.values() if self.source else ())):
             if isinstance(path, str | Path) and os.path.isfile(path):  # noqa: PTH113 (takes any text)
                 with suppress(OSError), Path(path).open("rb") as file:
@@ -125,12 +151,12 @@ class AgentSpec:
         if self.needs_training:
             raise InputError(
                 f"{self.text}: needs a trained policy, as in {self.name}:path=FILE; "
-                f"make one with `gridbalance train {self.name}`"
+                f"make one with {_training_command(self.name, model)}"
             )
         if self.is_instance:
             return self.given
         if self.is_learner and _PRETRAINED in self.options:
-            return pretrained(self.name, model)
+            return pretrained(self.name, model, strict=self.options.get("strict", True))
         if self.is_builtin and self.name not in PLANNERS_AND_RULES and (self.files or self.given is not None):
             return self._load_policy(model)
         factory = self.factory()
@@ -145,7 +171,7 @@ class AgentSpec:
 
     def _load_policy(self, model: Model) -> Any:
         if self.files and (self.name != SB3 or (is_ours(self.files.main_content) and not self.normaliser)):
-            return Policy(model, path=self.files.main_path())
+            return Policy(model, path=self.files.main_path(), strict=self.options.get("strict", True))
         normaliser = (
             self.normaliser.main_path() if isinstance(self.normaliser, AgentFiles) else self.normaliser
         )
@@ -198,6 +224,18 @@ class AgentSpec:
             raise InputError(f"{self.name} {error}; its options are {known}") from None
 
 
+def _training_command(learner: str, model: Model) -> str:
+    """Return advice on the command that trains a learner for this model."""
+    name = model.scenario.name
+    is_builtin = name in TASKS.values()
+    command = f"gridbalance train {learner} --scenario {name if is_builtin else 'FILE'}"
+    if model.action_grid != "continuous":
+        command += f" --levels {model.levels}"
+    if not model.scenario.line_limits:
+        command += " --no-line-limits"
+    return f"`{command} --action-grid {model.action_grid}`"
+
+
 def parse_agent(text: str) -> AgentSpec:
     """Read an agent's name and options, and the files that they name. No code of the user's agent is run."""
     with blamed_on(f"`agent={text}`"):
@@ -247,7 +285,7 @@ def _refuse_other_options(options: dict[str, Any], own: tuple[str, ...]) -> None
 
 def _unknown(name: str) -> str:
     if name.endswith(".py"):
-        return f"name the class too, as in {name}:MyAgent"
+        return f"name the class too, as in `agent={name}:MyAgent`"
     names = [*PLANNERS_AND_RULES, *LEARNERS, SB3]
     hint = "".join(f" (did you mean {close}?)" for close in difflib.get_close_matches(name.lower(), names, 1))
     return f"unknown agent{hint}; there are {', '.join(names)}, or your own as FILE.py:CLASS or MODULE:CLASS"
@@ -261,7 +299,7 @@ def _parse_options(text: str) -> dict[str, Any]:
         if not key.isidentifier() or not value:
             raise InputError(f"options are written as key=value,key=value, got {pair!r}")
         if key in options:
-            raise InputError(f"{key}: is given twice")
+            warn_unused(f"the option {key} is given more than once in {text!r}, and only the last counts")
         options[key] = value if key in _PATHS else _parse_value(value)
     return options
 
@@ -288,19 +326,26 @@ def _take_shield(options: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def _take_policy(options: dict[str, Any]) -> AgentFiles | None:
-    _refuse_other_options(options, ("path", "steps", "seed", _PRETRAINED))
+    _refuse_other_options(options, ("path", "steps", "seed", _PRETRAINED, "strict"))
+    if type(options.get("strict", True)) is not bool:
+        raise InputError(f"strict: must be true or false, got {options['strict']!r}")
+    others = options.keys() - {_PRETRAINED, "strict"}
     if type(shipped := options.pop(_PRETRAINED, False)) is not bool:
         raise InputError(f"pretrained: must be true or false, got {shipped!r}")
-    if shipped and options:
-        raise InputError(f"pretrained: plays the shipped policy, and so cannot stand beside {min(options)}")
+    if shipped and others:
+        raise InputError(f"pretrained: plays the shipped policy, and so cannot stand beside {min(others)}")
     if shipped:
         options[_PRETRAINED] = True
         return None
     if "path" not in options:
+        if "strict" in options:
+            raise InputError(
+                "strict: is for a policy that is trained already, so it needs path or pretrained"
+            )
         whole_number("steps", options.get("steps", 1), 1)
         whole_number("seed", options.get("seed", 0), 0, MAX_SEED)
         return None
-    if len(options) > 1:
+    if len(others) > 1:
         raise InputError("steps and seed are for training, and path names a policy that is trained already")
     return AgentFiles.read(Path(options["path"]).expanduser())
 

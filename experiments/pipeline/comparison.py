@@ -70,6 +70,7 @@ class Results:
     example_day: int = 0
     unfinished: dict[str, Record] = field(default_factory=dict)  # the days that failed agents had finished
     lower_bound: Record | None = None
+    notes: list[str] = field(default_factory=list)  # on saved work that was done again
 
 
 class Comparison:
@@ -117,6 +118,7 @@ class Comparison:
         results.foresight = runner.joined(foresight) if foresight and pipeline.ok(FORESIGHT) else None
         results.lower_bound = runner.joined(bounds) if bounds and pipeline.ok(LOWER_BOUND) else None
         self._trace(results)
+        results.notes = runner.notes
         return results
 
     def _has_optimum(self) -> bool:
@@ -151,7 +153,8 @@ class Comparison:
                 for name in played
                 if entrants[name].action_grid == request.model.action_grid
             }
-            if optimum := self._pipeline.judge(self._days, own, self._partner.text):
+            methods = tuple(method for name in own for method in entrants[name].spec.methods())
+            if optimum := self._pipeline.judge(self._days, own, self._partner.text, methods):
                 best = played[self._partner.text]
                 results.optimum = optimum | {
                     key: best[key] for key in ("cost", "adjusted_cost", "gap_cells") if key in best

@@ -115,7 +115,13 @@ def day_tasks(
     how = " one by one" if job.one_by_one else ""
     return [
         WorkItem(
-            spec.text, f"days {chunk.numbers}{how}", play_days, (job, chunk, *extras), spec.text, len(chunk)
+            spec.text,
+            f"days {chunk.numbers}{how}",
+            play_days,
+            (job, chunk, *extras),
+            spec.text,
+            len(chunk),
+            methods=spec.methods(),
         )
         for chunk in days.chunks(
             chunk_size(model, spec, len(days), batched) if days.reserve_mw is None else 1

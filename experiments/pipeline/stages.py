@@ -43,12 +43,15 @@ class Pipeline:
     def training(self, spec: AgentSpec, seed: int, asked_by: str | None = None) -> WorkItem:
         """Its record holds the learner's `policy` file."""
         assert self.runner.checkpoint is not None
-        item = self.named(
-            WorkItem(spec.text, "training", worker.train_policy, (), f"training {spec.text}"), spec
-        )
+        bar = f"training {spec.text}"
+        item = WorkItem(spec.text, "training", worker.train_policy, (), bar, methods=spec.methods())
+        item = self.named(item, spec)
         job = worker.Job.of(self.model, replace(spec, wrappers=()), here=self.runner.in_process)
-        file = self.runner.checkpoint.path(item.key, ".txt").absolute()
-        return replace(item, arguments=(job, seed, file), asked_by=asked_by, progress_file=file)
+        folder = self.runner.checkpoint.training_folder(item.key, item.methods)
+        file = folder / "progress.txt"
+        return replace(
+            item, arguments=(job, seed, file), asked_by=asked_by, progress_file=file, work_folder=folder
+        )
 
     def play(
         self, entrants: Sequence["Entrant"], *, judged: bool = False, beside: Iterable[WorkItem] = ()
@@ -62,10 +65,13 @@ class Pipeline:
         """Its record holds the optimum's figures. It is refused where there is none."""
         return self.named(WorkItem(GAP, "solution", worker.solve_optimum, (self.job,), saved=False))
 
-    def judge(self, days: EvaluationDays, played: dict[str, Record], optimal: str) -> Record:
+    def judge(
+        self, days: EvaluationDays, played: dict[str, Record], optimal: str, methods: tuple[str, ...] = ()
+    ) -> Record:
         """See that each record that was played as `judged` has its `adjusted_cost`, and return the optimum's figures.
 
-        Where each day has its own optimum, that is solved once here for all agents. `optimal` names its policy.
+        Where each day has its own optimum, that is solved once here for all agents. `optimal` names its policy, and
+        `methods` are those behind the agents' actions.
         """
         if self.model.source.plan_repeats:
             self.runner.run([item := self.optimum()])
@@ -77,13 +83,12 @@ class Pipeline:
         for first, part in zip(
             range(0, len(days), _JUDGED_AT_ONCE), days.chunks(_JUDGED_AT_ONCE), strict=True
         ):
-            name, arguments = (
-                f"days {part.numbers} of {list(played)}",
-                (self.job, part, actions[:, first : first + len(part)]),
+            name = f"days {part.numbers} of {list(played)}"
+            arguments = self.job, part, actions[:, first : first + len(part)]
+            item = WorkItem(
+                GAP, name, worker.judge_days, arguments, "each day's optimum", len(part), methods=methods
             )
-            items.append(
-                self.named(WorkItem(GAP, name, worker.judge_days, arguments, "each day's optimum", len(part)))
-            )
+            items.append(self.named(item))
         self.runner.run(items)
         if not all(map(self.runner.has, items)):
             return {}
@@ -109,7 +114,10 @@ class Pipeline:
         spec = AgentSpec(FORESIGHT, FORESIGHT, {})
         return [
             self.named(
-                WorkItem(owner, f"days {part.numbers}", work, (self.job, part), owner, len(part)), spec
+                WorkItem(
+                    owner, f"days {part.numbers}", work, (self.job, part), owner, len(part), methods=(owner,)
+                ),
+                spec,
             )
             for part in days.chunks(size)
         ]
@@ -133,7 +141,8 @@ class Entrant:
     ) -> WorkItem:
         """`work` on this agent's job."""
         return self._pipeline.named(
-            WorkItem(self.spec.text, name, work, (self.job, *arguments), bar), self.spec
+            WorkItem(self.spec.text, name, work, (self.job, *arguments), bar, methods=self.spec.methods()),
+            self.spec,
         )
 
     @property

@@ -6,7 +6,6 @@ import importlib
 import json
 import pickle
 import sys
-import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -24,10 +23,12 @@ from experiments.naming.agent_specs import AgentSpec
 from experiments.pipeline.days import EvaluationDays
 from experiments.pipeline.gap_ledger import CELLS, GapLedger
 from experiments.pipeline.play import Player, Record, seed_global_generators
+from experiments.pipeline.training import trained_policy
 from experiments.pipeline.wrapping import fit_spaces
 from experiments.running.failures import AgentError, reported
 from experiments.running.provenance import code_behind
 from grid_env import GridBalanceVectorEnv, InputError, Model, State
+from grid_env.scratch import temporary_folder
 from grid_env.seeds import agents_own_wind
 
 _KEPT_PLAYERS = 12  # with their tables of advantages
@@ -183,15 +184,14 @@ def train_policy(job: Job, seed: int, progress_file: Path) -> Record:
         with contextlib.suppress(OSError):
             progress_file.write_text(str(done / total))
 
-    with reported(), tempfile.TemporaryDirectory() as folder:
-        (model, spec), learning = job.open(), importlib.import_module("agents.learning")
+    with reported(), contextlib.ExitStack() as stack:
+        model, spec = job.open()
+        folder = progress_file.parent
+        if not folder.is_dir():  # this worker shares no disk with the run
+            folder = stack.enter_context(temporary_folder())
         importlib.import_module("torch")  # now, so that its threads can be limited
-        train, options = learning.train, {"seed": seed} | spec.options
         with _one_torch_thread():
-            options["checkpoint_dir"] = progress_file.parent if progress_file.parent.is_dir() else None
-            policy = train(spec.name, model, shield=spec.shield, progress=progress, **options)
-        policy.save(path := Path(folder, "policy.zip"))
-        return {"policy": np.frombuffer(path.read_bytes(), np.uint8)}
+            return trained_policy(model, spec, seed, folder, progress)
 
 
 def _foresight(job: Job) -> tuple[Model, Any]:
@@ -244,7 +244,7 @@ def _build(job: Job) -> tuple[Player, AgentSpec, bool]:
         seed_global_generators(0)  # again, since the user's file may have imported torch
     model, bare = spec.build_on_own_grid(model)
     agent = spec.add_shield(model, bare)
-    notes = fit_spaces(model, agent, spec.wrappers) if job.users_code else []
+    notes = fit_spaces(model, agent, spec.wrappers) if job.users_code or spec.is_learner else []
     # An agent that may solve tables for each day meets one day at a time.
     tables = (
         own

@@ -23,8 +23,8 @@ class Store(Checkpoint):
         """Named after the code too, so that other code finds nothing."""
         return super().path(f"{name} in {OWN_CODE} with {library_versions()}", suffix)
 
-    def load(self, name: str) -> dict[str, NDArray[Any]] | None:
-        """A piece of today's code, or else one of an earlier release."""
+    def _read(self, name: str) -> dict[str, NDArray[Any]] | None:
+        """Return a piece of today's code, or else one of an earlier release."""
         makers = [f"{code} with {library_versions()}" for code in (OWN_CODE, *RELEASED_CODE)]
         for maker in (*makers, _FIRST_RELEASE):
             if (record := read_record(super().path(f"{name} in {maker}"))) is not None:

@@ -14,6 +14,7 @@ from agents.learning.settings import load_settings
 from agents.learning.validation import make_days, validation_costs
 from experiments.results.store import Store
 from experiments.running.checkpoint import model_digest
+from experiments.running.methods import TRAINING
 from grid_env import Model
 
 CANDIDATES: dict[str, list[dict[str, Any]]] = {
@@ -46,10 +47,10 @@ def search(
     for candidate in candidates:
         settings = load_settings(algorithm, model.scenario.name, candidate)
         name = f"trial of {algorithm} {settings!r} on {days} days of {model_digest(model)} {model!r}"
-        if (saved := store.load(name)) is None:
+        if (saved := store.load(name, [TRAINING])) is None:
             policy = train(algorithm, model, seed=_SEED, hyperparameters=candidate)
             saved = {"cost": validation_costs(make_days(policy.model, days), policy, _FIRST_SCORING_DAY)}
-            store.save(name, saved)
+            store.save(name, saved, [TRAINING])
         yield float(saved["cost"].mean())
 
 

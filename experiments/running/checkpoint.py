@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 import re
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
@@ -14,6 +13,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
+from experiments.running.methods import TRAINING, changed_since, redone_note, versions_of
 from experiments.running.provenance import (
     OWN_CODE,
     RELEASED_CODE,
@@ -25,10 +25,13 @@ from experiments.running.provenance import (
 from experiments.running.sealed import PROGRESS_FORMAT, read_fields, write_fields
 from grid_env import InputError, Model
 from grid_env.folders import check_free, replacing
+from grid_env.scratch import discard_folder, sweep
 from grid_env.sealed import read_record, write_record
 
 RUNS = Path("runs")
 _PROGRESS = ".gridbalance-progress"
+_VERSIONS = "method versions"  # the entry of a saved record that holds them, as JSON
+_DATA_SETTINGS = {"`history`", "the history", "`period`"}  # digests of measured data as it was read
 
 
 class Checkpoint:
@@ -42,27 +45,56 @@ class Checkpoint:
         self._overwrite = False
         self.keep = False  # even after success: an agent has failed, and its days may yet be resumed
         self.damaged = False  # whether saved tasks had to go, since it is unknown what they were for
+        self.notes: list[str] = []  # on saved work that is done again, because its method has changed
 
-    def load(self, name: str) -> dict[str, NDArray[Any]] | None:
-        """None where the task is still to do. A damaged file counts as that."""
+    def load(self, name: str, methods: Iterable[str] = ()) -> dict[str, NDArray[Any]] | None:
+        """Return a saved task, or None if it is absent, damaged, or made by another version of one of `methods`."""
+        record = self._read(name)
+        if record is None:
+            return None
+        saved_versions = json.loads(str(record.pop(_VERSIONS, "{}")))
+        changed = changed_since(saved_versions, methods)
+        self._note_redone(changed)
+        return None if changed else record
+
+    def _read(self, name: str) -> dict[str, NDArray[Any]] | None:
         return read_record(self.path(name))
 
-    def save(self, name: str, record: dict[str, Any]) -> None:
-        """Write a finished task's arrays, whole or not at all."""
-        write_record(self.path(name), record)
+    def _note_redone(self, methods: Iterable[str]) -> None:
+        for note in map(redone_note, methods):
+            if note not in self.notes:
+                self.notes.append(note)
+
+    def save(self, name: str, record: dict[str, Any], methods: Iterable[str] = ()) -> None:
+        """Write a finished task's arrays, whole or not at all, with the versions of the methods that made them."""
+        versions = json.dumps(versions_of(methods))
+        write_record(self.path(name), record | {_VERSIONS: versions})
+
+    def training_folder(self, name: str, methods: Iterable[str]) -> Path:
+        """Return where a training keeps its checkpoints. Those of another version of its methods are removed."""
+        later = {method: number for method, number in versions_of(methods).items() if number > 1}
+        tag = hashlib.sha256(json.dumps(later).encode()).hexdigest()[:8]
+        folder = self.path(name, f".training-{tag}")
+        for other in set(self.folder.glob(f"{folder.stem}.training-*")) - {folder}:
+            self._note_redone([TRAINING])
+            discard_folder(other)
+        for file in self.folder.glob("*.checkpoint.npz"):  # where the first three releases kept them
+            self._note_redone([TRAINING])
+            file.unlink(missing_ok=True)
+        return folder.absolute()
 
     def path(self, name: str, suffix: str = ".npz") -> Path:
         """The file of a task, whatever characters its name holds."""
         return self.folder / (hashlib.sha256(name.encode(errors="replace")).hexdigest()[:24] + suffix)
 
     def is_empty(self) -> bool:
-        """Whether no task has been saved, so that nothing would be lost."""
-        return not any(self.folder.glob("[!.]*.npz"))
+        """Whether no task and no part of a training has been saved, so that nothing would be lost."""
+        patterns = "[!.]*.npz", "*.training-*/[!.]*.npz", "*.training-*/[!.]*.zip"
+        return not any(any(self.folder.glob(pattern)) for pattern in patterns)
 
     def clear(self) -> None:
         """Remove the saved progress, and leave any results."""
-        self._settings.unlink(missing_ok=True)  # first, so that a folder half removed is never resumed
-        shutil.rmtree(self.folder, ignore_errors=True)
+        discard_folder(self.folder)
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
         """The settings and the code of the unfinished run here. None if there is none, or either is damaged."""
@@ -130,7 +162,13 @@ class Checkpoint:
         """Go on with an unfinished run of the same settings and code, or start afresh where that loses nothing."""
         self._results, self._overwrite = results, overwrite
         changed, saved = self.changes(settings), self._saved()
-        if changed and not overwrite and not self.is_empty():
+        if saved and changed and not overwrite and not self.is_empty():
+            if saved[1]["gridbalance"] in RELEASED_CODE and _DATA_SETTINGS.issuperset(changed):
+                raise InputError(
+                    f"out: {self.out} holds an unfinished run of an earlier release on other measured days. Either "
+                    "the history or the period has changed, or this release reads the same files differently; "
+                    "choose another folder, or pass `overwrite` to start again"
+                )
             raise self._refusal(changed)
         if saved and not changed:
             self._code = saved[1] | {"gridbalance": OWN_CODE}
@@ -196,6 +234,8 @@ def open_checkpoint(
         checkpoint = Checkpoint(
             _take_numbered(stack, command, settings) if out is None else _take(stack, out)
         )
+        if created:
+            stack.callback(_remove_if_unused, checkpoint)
         checkpoint.begin(settings, results, overwrite)
         try:
             yield checkpoint
@@ -204,8 +244,6 @@ def open_checkpoint(
         finally:
             if checkpoint.is_empty():
                 checkpoint.clear()
-                if created:
-                    _remove_if_unused(checkpoint.out)
 
 
 def model_digest(model: Model) -> str:
@@ -228,6 +266,7 @@ def _take(stack: ExitStack, out: Path) -> Path:
         raise InputError(f"out: {out} is a file, or lies under one, and must be a folder") from None
     except OSError as error:
         raise InputError(f"out: {out} cannot be written: {error.strerror or error}") from None
+    sweep(out)
     return out
 
 
@@ -250,7 +289,11 @@ def _take_numbered(stack: ExitStack, command: str, settings: dict[str, Any]) -> 
         return _take(stack, out)
 
 
-def _remove_if_unused(out: Path) -> None:
+def _remove_if_unused(checkpoint: Checkpoint) -> None:
+    """Remove a folder that this run made, if the run has saved nothing in it."""
+    out = checkpoint.out
+    if checkpoint.is_empty():
+        checkpoint.clear()
     with suppress(OSError):
         if {path.name for path in out.iterdir()} <= {".gridbalance.lock"}:
             (out / ".gridbalance.lock").unlink(missing_ok=True)

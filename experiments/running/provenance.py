@@ -40,8 +40,12 @@ def _own_digest() -> str:
 
 
 OWN_CODE = _own_digest()  # read at import, so that a later edit does not pass for the code that runs
-# Earlier releases whose saved work today's code goes on with, since tests hold their days and results to today's.
-RELEASED_CODE = ("3a640a906bd867152c6e237150cd69ffa863ad6b71fa9dbdce212e8a14802197",)
+# Earlier releases whose saved work today's code goes on with. Tests hold their days and results to today's, apart
+# from the methods that have a new version in methods.py.
+RELEASED_CODE = (
+    "3a640a906bd867152c6e237150cd69ffa863ad6b71fa9dbdce212e8a14802197",  # the second
+    "82312c480e1386942f21767d2369c42ea36bbb4c21194830c294dd02257aa21d",  # the third
+)
 
 
 def run_if_same_code(code: str, function: Callable[..., Any], *arguments: Any) -> Any:

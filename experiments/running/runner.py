@@ -20,6 +20,8 @@ from experiments.running.failures import AgentError
 from experiments.running.provenance import OWN_CODE, OWN_PACKAGES, OtherReleaseError, run_if_same_code
 from grid_env import InputError
 from grid_env.errors import printable
+from grid_env.files import writing_to
+from grid_env.scratch import discard_folder
 
 Record = dict[str, NDArray[Any]]
 _IN_FLIGHT = 2048  # enough to fill a large cluster, and few enough to cancel at once
@@ -38,6 +40,8 @@ class WorkItem:
     saved: bool = True
     asked_by: str | None = None  # the option to blame if the task is refused; the run then stops
     progress_file: Path | None = None  # where a long task leaves the fraction that it has done
+    methods: tuple[str, ...] = ()  # those of methods.py that its record rests on
+    work_folder: Path | None = None  # where a long task keeps its work, until its record has been saved
 
     @property
     def key(self) -> str:
@@ -57,6 +61,7 @@ class Runner:
         self._records: dict[str, Record] = {}
         self._bars: dict[str, TaskID] = {}
         self._totals: Counter[str] = Counter()
+        self._told_notes = 0
         self._running: dict[Future[Record], WorkItem] = {}
         self._ended: queue.SimpleQueue[Future[Record]] = queue.SimpleQueue()
 
@@ -78,6 +83,11 @@ class Runner:
     def in_process(self) -> bool:
         """Whether tasks run here, one after another."""
         return isinstance(self._executor, InProcess)
+
+    @property
+    def notes(self) -> list[str]:
+        """The sentences on saved work that was done again."""
+        return self.checkpoint.notes if self.checkpoint else []
 
     def has(self, task: WorkItem) -> bool:
         """Whether the task has ended well."""
@@ -105,8 +115,13 @@ class Runner:
                 self._totals[task.bar] += task.size
                 self._progress.update(self._bars[task.bar], total=self._totals[task.bar])
         for task in tasks:
-            if self.checkpoint and task.saved and (record := self.checkpoint.load(task.key)) is not None:
+            record = self.checkpoint.load(task.key, task.methods) if self.checkpoint and task.saved else None
+            if record is not None:
                 self._keep(task, record)
+        if self._progress:
+            for note in self.notes[self._told_notes :]:
+                self._progress.console.print(note)
+            self._told_notes = len(self.notes)
         left = [task for task in tasks if task.key not in self._records]
         if self._progress and len(left) < len(tasks):
             self._progress.console.print(
@@ -116,6 +131,9 @@ class Runner:
 
     def _submit(self, task: WorkItem) -> None:
         if task.owner not in self.failures:
+            if task.work_folder:
+                with writing_to(task.work_folder):
+                    task.work_folder.mkdir(parents=True, exist_ok=True)
             try:
                 guard = () if self.in_process else (run_if_same_code, OWN_CODE)
                 future = self._executor.submit(*guard, task.function, *task.arguments)
@@ -149,11 +167,13 @@ class Runner:
         if self.checkpoint and code:
             self.checkpoint.note_code(code)
         if self.checkpoint and task.saved:
-            self.checkpoint.save(task.key, record)
+            self.checkpoint.save(task.key, record, task.methods)
         self._keep(task, record)
 
     def _keep(self, task: WorkItem, record: Record) -> None:
         self._records[task.key] = record
+        if task.work_folder:
+            discard_folder(task.work_folder)
         if task.bar and self._progress:
             if task.progress_file:
                 self._progress.update(self._bars[task.bar], completed=task.size)

@@ -11,11 +11,13 @@ import numpy as np
 import psutil
 import pytest
 
-from experiments.evaluation import compare
+from agents.learning import Policy
+from experiments.evaluation import compare, open_executor, verifying
 from experiments.pipeline import worker
 from experiments.running.executors import InProcess
 from grid_env import InputError, Model
 from grid_env.readers.history import MeasuredDays
+from grid_env.scratch import lasting_folder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -127,6 +129,39 @@ def test_a_learner_is_trained_once_and_saved_and_its_policy_is_watched(short_mod
     policy.write_bytes(policy.read_bytes() + b" ")
     with pytest.raises(InputError, match=r"ppo\.zip` changed"):
         compare([f"ppo:path={policy}"], short_model, episodes=120, gap=False, out=tmp_path / "c")
+
+
+def test_a_trained_policy_outlives_a_failure_to_save_its_piece(short_model, tmp_path, monkeypatch):
+    def disk_full(*_):
+        raise InputError("No space left on device")
+
+    options = {"episodes": 2, "gap": False, "out": tmp_path}
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="No space"):
+        patch.setattr("experiments.running.checkpoint.write_record", disk_full)
+        compare(["ppo:steps=200"], short_model, **options)
+    monkeypatch.setattr("experiments.pipeline.training.importlib", None)  # so that it cannot train
+    summary = compare(["ppo:steps=200"], short_model, **options)
+    assert summary["agents"] and not summary["errors"]
+
+
+def test_a_stopped_verification_keeps_the_policy_that_it_trained(short_model, tmp_path, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(verifying, "verify_spec", stop)
+        verifying.run_verification("ppo:steps=200", short_model, out=tmp_path)
+    monkeypatch.setattr(verifying, "trained_policy", None)
+    assert verifying.run_verification("ppo:steps=200", short_model, out=tmp_path)["expected_cost"] > 0
+    assert Policy(short_model, path=tmp_path / "policy.zip").record.algorithm == "ppo"
+
+
+def test_workers_leave_no_temporary_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with open_executor(1) as executor:
+        assert executor.submit(lasting_folder).result().is_relative_to(tmp_path)
+    assert list(tmp_path.iterdir()) == []
 
 
 def wait_until(condition):
