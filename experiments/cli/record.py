@@ -39,6 +39,7 @@ def command(
         gridbalance record --agent greedy --out datasets/greedy-v0
     """
     from experiments.evaluation import record
+    from experiments.evaluation.minari_store import place_in_store
     from experiments.running.progress import Bars
 
     model = options.load_model(scenario, levels, action_grid)
@@ -62,4 +63,8 @@ def command(
     )
     days = f"{dataset.total_episodes:,} day{'s' * (dataset.total_episodes > 1)}"
     print(f"Recorded {days} of {dataset.total_steps:,} steps in all{note}.")
-    print(printable(f"Load them with: minari.MinariDataset({str(out / 'data')!r})"))
+    if place_in_store(out) is None:
+        call = f"minari.MinariDataset({str(out / 'data')!r})"
+    else:
+        call = f"minari.load_dataset({dataset.id!r})"
+    print(printable(f"Load them with: {call}"))

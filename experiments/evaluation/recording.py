@@ -1,7 +1,6 @@
 """An agent's days as a Minari data set."""
 
 import os
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,22 +8,22 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 
 from agents import Optimal, ReductionError
 from agents.learning import train
 from agents.learning.settings import MAX_SEED
+from experiments.evaluation.minari_store import add_episode, dataset_id, register_namespace
 from experiments.naming.agent_objects import agent_spec
 from experiments.naming.agent_specs import AgentSpec
 from experiments.pipeline import worker
 from experiments.pipeline.days import MAX_EPISODES, EvaluationDays
 from experiments.pipeline.play import Player, Record
 from experiments.running.failures import AgentError
-from grid_env import TASKS, BudgetError, GridBalanceEnv, InputError, Model, State
+from grid_env import BudgetError, GridBalanceEnv, InputError, Model, State
 from grid_env.arguments import whole_number
 from grid_env.folders import check_free, replacing
+from grid_env.recorded import recorded_spec
 from grid_env.scenario_files import ScenarioLike
 
 RECORDING_FORMAT = 1
@@ -33,7 +32,6 @@ _FILES = ("data/main_data.hdf5", "data/metadata.json")
 _FIRST_SEED = (
     2**39
 )  # of `EvaluationDays`: these days lie beyond the validation days, and before the training days
-_EPISODES_AT_ONCE = 50
 
 
 class _Applied:
@@ -64,6 +62,9 @@ def record(
     actions are those that the environment applied, and the infos are those of an environment with `info="numeric"`.
     With `labels`, and where the model's optimum can be computed, the infos also hold `action_values`, the exact Q of
     every action. Those are zero after an episode's last step. It needs the `minari` extra.
+
+    If `out` lies in Minari's store, its path below the store is the data set's id, such as `team/greedy-v0`. A path
+    there that is no valid id is refused.
     """
     if not (find_spec("minari") and find_spec("h5py")):
         raise InputError("recording needs Minari; install gridbalance[minari]")
@@ -85,6 +86,7 @@ def record(
         raise BudgetError(
             f"episodes: {episodes:,} days hold about {values:,} values, beyond the limit of {MAX_VALUES:,}"
         )
+    name = dataset_id(out)
     check_free(out, _FILES, overwrite)
     with replacing(out, _FILES) as staging:
         if spec.needs_training:
@@ -92,7 +94,8 @@ def record(
             spec = spec.with_policy(path, path.read_bytes())
             path.unlink()
         days = EvaluationDays(_FIRST_SEED + seed, range(episodes))
-        _write(staging.absolute() / "data", _name(out), model, spec, days, labels, progress)
+        _write(staging.absolute() / "data", name, model, spec, days, labels, progress)
+    register_namespace(out)
     return minari.MinariDataset(out.absolute() / "data")  # Minari needs absolute paths
 
 
@@ -113,7 +116,7 @@ def _write(
         model = model.with_actions(str(worker.check_agent(job)["action_grid"]))
         env = GridBalanceEnv(model.scenario, None, model.action_grid, info="numeric")
         optimal = _optimum(model) if labels else None
-        storage = MinariStorage.new(folder, env.observation_space, env.action_space, _env_spec(model))
+        storage = MinariStorage.new(folder, env.observation_space, env.action_space, recorded_spec(model))
         storage.update_metadata(
             {
                 "dataset_id": name,
@@ -124,8 +127,10 @@ def _write(
                 "has_action_values": optimal is not None,
             }
         )
-        for part in days.chunks(_EPISODES_AT_ONCE):
-            storage.update_episodes(_episodes(job, env, part, optimal, progress, len(days)))
+        for done, episode in enumerate(_episodes(job, env, days, optimal), 1):
+            add_episode(storage, episode)
+            if progress:
+                progress(done, len(days))
     except AgentError as failure:
         if failure.refused:
             raise InputError(f"{spec.text}: {failure.message}") from None
@@ -137,8 +142,6 @@ def _episodes(
     env: GridBalanceEnv,
     days: EvaluationDays,
     optimal: Optimal | None,
-    progress: Callable[[int, int], object] | None,
-    total: int,
 ) -> Iterator[Any]:
     """The agent plays as it does in `compare`. Its actions are then played again, with the infos that Minari takes."""
     from minari.data_collector import EpisodeBuffer
@@ -160,8 +163,6 @@ def _episodes(
             truncations=list(truncated),
             infos=columns,
         )
-        if progress:
-            progress(day.numbers[0] + 1, total)
 
 
 def _applied_actions(day: EvaluationDays, player: Player) -> Record:
@@ -174,21 +175,3 @@ def _optimum(model: Model) -> Optimal | None:
         return Optimal(model) if model.num_actions else None
     except (ReductionError, BudgetError):
         return None
-
-
-def _name(out: Path) -> str:
-    """The folder's name as an id that Minari takes."""
-    name = re.sub(r"[^-\w]", "_", out.resolve().name) or "days"
-    return name if re.fullmatch(r".+-v\d+", name) else f"{name}-v0"
-
-
-def _env_spec(model: Model) -> EnvSpec | None:
-    """From which Minari can make a built-in task again. Any other scenario would need its files."""
-    task = next((task for task, name in TASKS.items() if name == model.scenario.name), None)
-    if task is None or Model(task, model.levels).scenario != model.scenario:
-        return None
-    spec = gym.spec(task)
-    return replace(
-        spec,
-        kwargs=spec.kwargs | {"levels": model.levels, "action_grid": model.action_grid, "info": "numeric"},
-    )
