@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
-from warnings import warn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from grid_env.readers.history import (
     ReadOptions,
     read_series,
 )
+from grid_env.unused import warn_unused
 
 Floats = NDArray[np.float64]
 
@@ -64,7 +64,7 @@ def history_for(
 def already_read(history: History, read_options: Any, errors: Any) -> History:
     """Return a `History` with only the series that `errors` names, and warn of options that come too late for it."""
     if ReadOptions.of(read_options) != ReadOptions():
-        warn("read_options: has no effect on a History, which has been read already", stacklevel=4)
+        warn_unused("read_options: has no effect on a History, which has been read already")
     return history if errors is None else history.only(record.read_kinds(errors))
 
 

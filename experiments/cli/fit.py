@@ -15,7 +15,7 @@ from grid_env.arguments import one_of
 from grid_env.errors import InputError
 
 if TYPE_CHECKING:
-    from grid_env.readers.history import ReadOptions
+    from grid_env.readers.history import History, ReadOptions
 
 
 _DAY_PANEL = "The mean day: the load and the wind forecast, averaged by time of day"
@@ -156,17 +156,27 @@ def command(
         fit = replace(fit, fitted=fitted, quality=quality, warnings=(*warnings, *fit.warnings))
     say(account.describe_fit(fit))
     written = fitting.save_fit(fit, out)
-    next_command = f"gridbalance compare --scenario {shlex.quote(str(out / fitting.SCENARIO_FILE))}"
-    say([f"\nWrote {', '.join(written)} to {out}", f"Compare agents on sampled days: {next_command}"])
+    say([f"\nWrote {', '.join(written)} to {out}"])
+    say(_next_steps(out, history, wind_model, joint=joint is not None, load_error=load_error))
+
+
+def _next_steps(
+    out: Path, history: "History", wind_model: str, *, joint: bool, load_error: bool
+) -> list[str]:
+    """Return the commands that use a fit, ready to be pasted."""
+    from experiments.fitting.fitting import HISTORY_FILE, SCENARIO_FILE
+
+    scenario = f"--scenario {shlex.quote(str(out / SCENARIO_FILE))}"
+    lines = [f"Compare agents on sampled days: gridbalance compare {scenario}"]
     if joint:
-        say(["This model ignores the forecast. For errors that depend on it, add `wind_model=conditional`."])
-        return
-    measured = shlex.quote(str(out / fitting.HISTORY_FILE))
-    say(
-        [
-            f"and on the measured days:       {next_command} --history {measured}",
-            "The chain tends to give fewer failed days than measured wind does, so run both."
-            if wind_model == "chain" and not history.series
-            else f"Tomorrow's risk:                {next_command.replace('compare', 'risk FORECAST_FILE', 1)}",
-        ]
-    )
+        advice = "add --wind-model conditional"
+        if load_error:
+            advice = "give --wind-model conditional --errors wind,load in place of --load-error"
+        return [*lines, f"This model ignores the forecast. For errors that depend on it, {advice}"]
+    kinds = list(dict.fromkeys(part.kind for part in history.parts))
+    errors = "" if kinds == ["wind"] else f" --errors {','.join(kinds)}"
+    measured = f"--history {shlex.quote(str(out / HISTORY_FILE))}"
+    lines.append(f"and on the measured days:       gridbalance compare {scenario} {measured}{errors}")
+    if wind_model == "chain" and not history.series:
+        return [*lines, "The chain tends to give fewer failed days than measured wind does, so run both."]
+    return [*lines, f"Tomorrow's risk:                gridbalance risk FORECAST_FILE {scenario}{errors}"]

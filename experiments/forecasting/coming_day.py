@@ -61,9 +61,9 @@ def choose_errors(model: Model, name: Any, history: History, day: int, factor: f
             return ChosenErrors(scenario.joint_errors, [note])
         past = history.between((day - _FITTED_DAYS) * DAY_SECONDS, day * DAY_SECONDS)
         try:
-            check_measured(history)
             if not len(past.table):
                 raise InputError("they hold no earlier day")
+            check_measured(history)
             note = (
                 f"A model of the forecast errors of {', '.join(dict.fromkeys(kinds))} was fitted to the "
                 "earlier days in the files."
@@ -208,7 +208,9 @@ def forecast_of(
             f"{clock_time(eve.error_seconds)} on the day before. The errors from then on are sampled."
         )
     elif wind.carried:
-        advice = "" if decided else " If you know it, give `wind_error_mw` for a sharper prediction."
+        advice = ""
+        if not decided and kinds.count("wind") == 1:
+            advice = " If you know it, give `wind_error_mw` for a sharper prediction."
         notes.append(f"The forecast error at 00:00 is not known, so it is sampled.{advice}")
     if reads_load(model):
         values, lacking = (part[-1] for part in day_values(model, history, factor))

@@ -101,16 +101,17 @@ def risk(
     scale = factor * model.scenario.data_scale
     history = on_local_clock(history_for(model, forecast, read_options, errors, measured=False), zone)
     number = choose_day(history, date)
+    of_other_days, zone_notes = other_days_warnings(model, [number], zone), unknown_zone_notes(model)
     model = holding_reserve_of(model, number, factor)
     chosen = choose_errors(model, wind_model, as_decided(history, number, decided), number, factor)
     wind, notes = chosen.model, [*chosen.notes, *cut_notes(history)]
     history, warnings = check_known(known_at(history, number, decided), number, load=reads_load(model))
     day, more = forecast_of(model, wind, history, number, wind_error_mw, factor, decided is not None)
     warnings += [warning for warning in chosen.warnings if warning not in warnings]
-    warnings += other_days_warnings(model, [number], zone)
+    warnings += of_other_days
     warnings += unlike_scenario(model, history.scaled(factor)) + level_warnings(model)
     warnings, notes = warnings + wind.doubts(day.outlook, day.error_mw), notes + more
-    notes += unknown_zone_notes(model)
+    notes += zone_notes
     notes.append(describe_scale(model.scenario, scale))
     if paths is None:
         usual = _BATCHED_PATHS if _call(spec, worker.check_agent, model)["batched"] else _SINGLE_PATHS

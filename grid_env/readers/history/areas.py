@@ -64,6 +64,17 @@ def _conflict(one: str, other: str, with_load: bool) -> bool:
     return not (left <= right or right <= left or (left | right) & {"total", "all", "system"})
 
 
+def check_asked_area(sources: Sequence[Source], area: str) -> None:
+    """Refuse a column whose name gives another area than the one that is asked for."""
+    for source in sources:
+        own = area_in(source.heading)
+        if own and _conflict(own, area, with_load=True):
+            raise InputError(
+                f"area: {source.heading!r} in {source.path} is for {own!r}, and not for {area!r}; give data of that "
+                "area, or leave the option out"
+            )
+
+
 def check_same_area(sources: Sequence[Source], *, optional_load: bool = False) -> None:
     """Refuse wind or load from columns or files that name different areas in the same manner."""
     stated = {(source.area, source.quantity == LOAD): source for source in sources if source.area}

@@ -80,7 +80,10 @@ def with_cut_days(history: History) -> History:
 def check_measured(history: History) -> None:
     """Refuse a history, read for its forecasts, in which a series has no measurement at all."""
     for part in history.parts:
-        if part.table[ACTUAL].notna().any():
+        actual = part.table[ACTUAL].dropna()
+        if part.kind == "solar":
+            actual = actual[part.table.loc[actual.index, FORECAST] != 0]  # the nights were filled in
+        if len(actual):
             continue
         sources = [source for source in history.sources if source.kind == part.kind]
         forecasts, actuals = _filled(sources, FORECAST), _filled(sources, ACTUAL)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from grid_env.errors import InputError, shown
 from grid_env.measurements.record import History, Source, name_files
-from grid_env.readers.history.areas import check_same_area
+from grid_env.readers.history.areas import check_asked_area, check_same_area
 from grid_env.readers.history.categories import EVERY
 from grid_env.readers.history.columns import OtherSeriesError
 from grid_env.readers.history.containers import Part, frame_sheet, open_parts
@@ -65,6 +65,8 @@ def read_files(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS)
         raise OtherSeriesError(
             f"{labels}: found no {options.errors_of} forecast and no measured {options.errors_of}"
         )
+    if options.area and options.area != EVERY:
+        check_asked_area(sources, options.area)
     check_pairs(sources, options)
     if EVERY not in (options.area, options.farm):
         check_same_area(sources, optional_load=True)

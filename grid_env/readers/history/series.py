@@ -27,6 +27,7 @@ from grid_env.readers.history.columns import OtherSeriesError
 from grid_env.readers.history.merge import MAX_ROWS, merge_sources, with_cut_days
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.reader import Given, read_files
+from grid_env.unused import warn_unused
 
 EACH = "each"
 _DEFAULTS = ReadOptions()
@@ -50,6 +51,7 @@ def read_series(
     kinds, farms = read_kinds(errors), _read_farms(farms)
     if farms and "wind" not in kinds:
         raise InputError("farm: names wind farms, but wind is not among `errors`")
+    _warn_of_unused(options, kinds)
     if isinstance(paths, Iterator):
         paths = list(paths)
     options, ahead = replace(options, among_others=True), not measured
@@ -75,6 +77,16 @@ def read_series(
             ]
         )
     return _joined(found, ahead)
+
+
+def _warn_of_unused(options: ReadOptions, kinds: Sequence[str]) -> None:
+    """Warn of the options that belong to a series which is not read."""
+    if "wind" in kinds:
+        return
+    if options.wind != _DEFAULTS.wind:
+        warn_unused("wind: has no effect, since wind is not among `errors`")
+    if "load" not in kinds and any(name.lower() != "none" for name in options.load_column):
+        warn_unused("load_column: has no effect, since neither wind nor load is among `errors`")
 
 
 def _read_farms(farms: Any) -> tuple[str, ...]:
