@@ -1,8 +1,8 @@
 """Training agents, and playing the trained policies.
 
 `LEARNERS` names the learners that `train` takes: `ppo`, `maskable-ppo`, `dqn`, `sac`, `distilled` and `post-decision`.
-`ALGORITHMS` names the first four, whose policies Stable-Baselines3 can load too. torch is loaded only by what needs
-Stable-Baselines3, such as training `dqn` or `sac`, and reading or writing its archives.
+`ALGORITHMS` names the first four, which are the classes of Stable-Baselines3 and sb3-contrib. Training needs torch, and
+so does reading or writing that library's archives. Playing a saved policy does not.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -20,7 +20,7 @@ from grid_env import Battery, InputError, Model, State
 Floats = NDArray[np.float64]
 _LAST_POINT_UNITS = 50.0  # the value at a full battery is about so many times a difference
 _PLAIN_SHARE = 0.6
-_MOST_OUTPUT = 12.0
+MOST_OUTPUT = 12.0
 _ROWS_AT_ONCE = 1024
 
 
@@ -34,15 +34,13 @@ def _sums(points: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
 
 def curves_of(outputs: NDArray[Any]) -> NDArray[Any]:
     """[batch, points] from empty to full, for a network's outputs of [points, batch]."""
-    rising = np.exp(outputs.clip(-_MOST_OUTPUT, _MOST_OUTPUT))
+    rising = np.exp(outputs.clip(-MOST_OUTPUT, MOST_OUTPUT))
     return (rising - 1 / rising).T @ (_sums(len(outputs))[0] / 2)
 
 
-def curve_slopes(outputs: NDArray[np.float32], targets: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The slope in each output of a loss on relative errors. It is least where the curves are the targets' mean."""
-    rising = np.exp(outputs.clip(-_MOST_OUTPUT, _MOST_OUTPUT))
-    falling = 1 / rising
-    return (rising - falling - 2 * _sums(len(outputs))[1].T @ targets.T) / (rising + falling)
+def differences_of(curves: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Return what the sinh of a network's outputs must be to give these curves. Both are [batch, points]."""
+    return curves @ _sums(curves.shape[1])[1]
 
 
 def energy_moves_mwh(model: Model) -> Floats:

@@ -1,7 +1,7 @@
-"""Stable-Baselines3's algorithms: how each is set up, and how its networks and ours turn into each other."""
+"""Stable-Baselines3's models: how each is set up, and how it is saved as a model of the plain task."""
 
 import io
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,16 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.learning.archive import Record
-from agents.learning.encoding import Encoding, first_gains
-from agents.learning.network import RAMP_LIMIT, Head, Layer, Network, Parts
-from agents.learning.perceptron import FINAL_LEARNING_RATE
+from agents.learning.algorithms.learner import copy_layers, linear_layers, set_layers
+from agents.learning.algorithms.torch_settings import short_seed
+from agents.learning.folding import fold, unfold
+from agents.learning.network import Head, Network, Parts
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
 from agents.learning.vec_env import SB3VecEnv
-from grid_env import GridBalanceVectorEnv, Model
-from grid_env.wrappers.aids import WAVE_GAIN, Inputs, LearningOptions
+from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
+from grid_env.wrappers.aids import RAMP_LIMIT, WAVE_GAIN, Inputs, LearningOptions, Rewards, suitable_aids
 
+ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _WARM_UP = 0.02  # the share of the steps that a replay learner spends on random actions
 _EXPLORATION = 0.3  # the share of the steps over which DQN's random actions thin out
@@ -33,7 +34,7 @@ class Features(BaseFeaturesExtractor):
 
     gain: torch.Tensor
     rates: torch.Tensor
-    ramps: torch.Tensor | None
+    ramps: torch.Tensor | None  # a row of weights for each observed value, and then the row of biases
 
     def __init__(
         self,
@@ -45,12 +46,10 @@ class Features(BaseFeaturesExtractor):
         super().__init__(observation_space, len(gain) + 2 * harmonics + len(ramps[0] if ramps else ()))
         self.register_buffer("gain", torch.tensor(gain))
         self.register_buffer("rates", torch.pi * torch.arange(1, harmonics + 1))
-        self.register_buffer(
-            "ramps", torch.tensor(ramps) if ramps else None
-        )  # their weights, then their biases
+        self.register_buffer("ramps", torch.tensor(ramps) if ramps else None)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        """What `Inputs` gives for the same observations, and then any ramps."""
+        """Return what `Inputs` gives for the same observations, with zeros for the hidden values."""
         phases = observations[:, :1] * self.rates
         parts = [observations * self.gain, WAVE_GAIN * phases.sin(), WAVE_GAIN * phases.cos()]
         if self.ramps is not None:
@@ -61,117 +60,135 @@ class Features(BaseFeaturesExtractor):
 def build_learner(
     algorithm: str, model: Model, env: VecEnv, settings: Settings, seed: int | None, **policy: Any
 ) -> BaseAlgorithm:
-    """An untrained model of Stable-Baselines3 with these settings, on the CPU."""
-    rate = settings.learning_rate
-    return _CLASSES[algorithm](
-        "MlpPolicy",
-        env,
-        gamma=settings.gamma,
-        learning_rate=LinearSchedule(rate, rate * FINAL_LEARNING_RATE, 1.0),
-        batch_size=settings.batch_size,
-        policy_kwargs={
+    """Return an untrained model with these settings. `policy` has further keywords for its policy."""
+    arguments = common_arguments(settings)
+    arguments["policy_kwargs"] |= policy
+    if isinstance(settings, ReplaySettings):
+        arguments |= _replay_arguments(model, settings)
+    return _CLASSES[algorithm](env=env, seed=None if seed is None else short_seed(seed), **arguments)
+
+
+def common_arguments(settings: Settings) -> dict[str, Any]:
+    """Return the keywords that all the library's classes take, and PPO's own. All else is left at its default."""
+    arguments = {
+        "policy": "MlpPolicy",
+        "gamma": settings.gamma,
+        "learning_rate": LinearSchedule(settings.learning_rate, settings.learning_rate_at(1.0), 1.0),
+        "batch_size": settings.batch_size,
+        "device": "cpu",
+        "policy_kwargs": {
             "net_arch": list(settings.hidden),
-            "activation_fn": torch.nn.Tanh if settings.activation == "tanh" else torch.nn.ReLU,
+            "activation_fn": ACTIVATIONS[settings.activation],
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
-            **policy,
         },
-        seed=None if seed is None else int(np.random.SeedSequence(seed).generate_state(1)[0]),
-        device="cpu",
-        **_own_arguments(settings, float(np.sum(settings.gamma ** np.arange(model.steps)))),
-    )
+    }
+    if isinstance(settings, PpoSettings):
+        arguments |= settings.model_dump(include={"n_steps", "n_epochs", "gae_lambda", "ent_coef"})
+    return arguments
 
 
-def take_raw_observations(learner: BaseAlgorithm, model: Model, encoding: Encoding) -> None:
-    """Move the inputs that the learner was given in training into its policy."""
-    parameters = learner.get_parameters()
-    learner.observation_space = model.observation_space()
-    learner.policy_kwargs |= _features(encoding.inputs, encoding.ramps)
-    with warnings.catch_warnings():  # it would take the buffer that it made itself for a user's own
-        warnings.filterwarnings("ignore", "`n_steps=.* is ignored")
-        learner._setup_model()
-    learner.set_parameters(parameters, exact_match=False, device="cpu")  # type: ignore[arg-type]
+def _replay_arguments(model: Model, settings: ReplaySettings) -> dict[str, Any]:
+    arguments = settings.model_dump(include={"n_steps", "buffer_size", "gradient_steps", "tau"})
+    arguments["train_freq"] = 1
+    arguments["learning_starts"] = int(_WARM_UP * settings.steps)
+    if isinstance(settings, SacSettings):
+        typical_reward = settings.reward_scale / float(np.sum(settings.gamma ** np.arange(model.steps)))
+        arguments["ent_coef"] = settings.ent_coef * typical_reward
+    elif isinstance(settings, DqnSettings):
+        arguments["target_update_interval"] = settings.num_envs
+        arguments["exploration_fraction"] = _EXPLORATION
+        arguments["exploration_final_eps"] = settings.exploration_final_eps
+    return arguments
 
 
 def head_of(learner: BaseAlgorithm, model: Model) -> Head:
-    """How the learner makes an action of its outputs."""
-    if isinstance(learner, SAC | MaskablePPO):
-        return "tanh" if isinstance(learner, SAC) else "masked"
+    """Return how the learner makes an action of its outputs."""
+    if isinstance(learner, SAC):
+        return "tanh"
+    if isinstance(learner, MaskablePPO):
+        return "masked"
     return "nearest" if model.mask_size else "clip"
 
 
-def read_parts(learner: BaseAlgorithm, encoding: Encoding) -> Parts:
-    """A copy of the layers that choose the action, with the input gain folded into the first."""
+def networks_of(learner: BaseAlgorithm) -> dict[str, list[torch.nn.Linear]]:
+    """Return the layers that a policy file holds: those that choose the action, and those of PPO's critic."""
     policy: Any = learner.policy
     if isinstance(learner, DQN):
-        modules = [*policy.q_net.q_net]
-    elif isinstance(learner, SAC):
-        modules = [*policy.actor.latent_pi, policy.actor.mu]
-    else:
-        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-    layers = [
-        (module.weight.detach().double().numpy().T.copy(), module.bias.detach().double().numpy())
-        for module in _linear(modules)
-    ]
-    layers[0][0][:] *= first_gains(encoding.inputs, len(layers[0][0]))[:, None]
-    return encoding.parts() | {"acting": tuple(layers)}
+        return {"acting": linear_layers(policy.q_net.q_net)}
+    if isinstance(learner, SAC):
+        return {"acting": linear_layers(policy.actor.latent_pi, policy.actor.mu)}
+    return {
+        "acting": linear_layers(policy.mlp_extractor.policy_net, policy.action_net),
+        "critic": linear_layers(policy.mlp_extractor.value_net, policy.value_net),
+    }
 
 
 def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Network:
-    """The learner's acting network, as an agent."""
-    parts = read_parts(learner, Encoding.of(model, settings))
+    """Return the acting network of a model that is trained behind the aids of these settings, as an agent."""
+    inputs = Inputs.for_model(model, LearningOptions(**suitable_aids(model, settings.aids())))
+    parts = fold(inputs, {"acting": copy_layers(networks_of(learner)["acting"])})
     return Network.of(model, parts, settings.activation, head_of(learner, model), settings.harmonics)
 
 
-def ppo_archive(model: Model, record: Record, parts: Parts) -> bytes:
-    """A policy of ours as the archive of a `PPO` or `MaskablePPO` with the same networks and settings."""
-    settings = PpoSettings.model_validate(record.hyperparameters)
-    gains = settings.model_dump(include={"charge_gain", "error_gain", "harmonics", "forecast_gain"})
-    inputs, env = (
-        Inputs.for_model(model, LearningOptions(**gains)),
-        SB3VecEnv(GridBalanceVectorEnv(settings.num_envs, model.scenario, None, model.action_grid)),
-    )
-    with torch.random.fork_rng(devices=[]), torch.no_grad():
-        features = _features(inputs, parts.get("ramps", [None])[0])
-        learner = build_learner(record.algorithm, model, env, settings, None, ortho_init=False, **features)
-        policy: Any = learner.policy
-        for name, hidden, last in (
-            ("acting", policy.mlp_extractor.policy_net, policy.action_net),
-            ("critic", policy.mlp_extractor.value_net, policy.value_net),
-        ):
-            (weights, biases), *others = parts[name]
-            gain = first_gains(inputs, len(weights))
-            layers = (weights / np.where(gain, gain, 1)[:, None], biases), *others
-            for module, (weights, biases) in zip(_linear([*hidden, last]), layers, strict=True):
-                module.weight.copy_(torch.tensor(weights.T))
-                module.bias.copy_(torch.tensor(biases))
-        if "spread" in parts:
-            policy.log_std.copy_(torch.tensor(parts["spread"][0][1]))
-    learner.num_timesteps = record.chosen_steps
-    learner.save(archive := io.BytesIO())
+def ppo_archive(algorithm: str, model: Model, settings: Settings, parts: Parts, steps: int) -> bytes:
+    """Return a policy file's networks, which were trained for so many steps, as a `PPO` or `MaskablePPO` archive."""
+    assert isinstance(settings, PpoSettings)
+    inputs = Inputs.for_model(model, replace(settings.aids(), ramps=0, line_ramps=False))
+    if "ramps" in parts:  # the file's own, which need not be this scenario's
+        inputs = replace(inputs, ramps=tuple(np.vstack(parts["ramps"][0]).T.tolist()))
+    learner: Any = _model_of_plain_task(algorithm, model, settings, inputs)
+    for name, layers in networks_of(learner).items():
+        set_layers(layers, unfold(inputs, parts[name]))
+    if "spread" in parts:
+        learner.policy.log_std.data.copy_(torch.tensor(parts["spread"][0][1]))
+    learner.ent_coef = settings.entropy_weight(1.0)
+    learner.num_timesteps = steps
+    reward_gain = Rewards(model, settings.gamma, settings.reward_scale).gain
+    return _archive(learner, [learner.policy.value_net], reward_gain)
+
+
+def replay_archive(algorithm: str, envs: VectorLearningWrapper, settings: Settings, weights: Any) -> bytes:
+    """Return the archive of a `DQN` or `SAC` whose policy was trained to these weights behind `envs`."""
+    learner: Any = _model_of_plain_task(algorithm, envs.model, settings, envs.inputs)
+    policy = learner.policy
+    policy.load_state_dict(weights, strict=False)  # they lack the constants of `Features`
+    learner.num_timesteps = settings.steps
+    if isinstance(learner, DQN):
+        learner.exploration_initial_eps = learner.exploration_final_eps
+        critics = [policy.q_net, policy.q_net_target]
+    else:
+        learner.ent_coef /= float(envs.rewards.gain)
+        critics = [*policy.critic.q_networks, *policy.critic_target.q_networks]
+    return _archive(learner, critics, envs.rewards.gain)
+
+
+def _model_of_plain_task(algorithm: str, model: Model, settings: Settings, inputs: Inputs) -> BaseAlgorithm:
+    """Return a model that takes the task's own observations, and learns at the rate at which the training ended."""
+    gain = np.array(inputs.gain)
+    gain[list(inputs.hidden)] = 0.0
+    features: dict[str, Any] = {"gain": gain.tolist(), "harmonics": inputs.harmonics}
+    if inputs.ramps:
+        features["ramps"] = np.vstack(inputs.ramp_layer).tolist()
+    env = SB3VecEnv(GridBalanceVectorEnv(settings.num_envs, model.scenario, None, model.action_grid))
+    with torch.random.fork_rng(devices=[]):
+        learner = build_learner(
+            algorithm,
+            model,
+            env,
+            settings,
+            None,
+            features_extractor_class=Features,
+            features_extractor_kwargs=features,
+        )
+    learner.learning_rate = settings.learning_rate_at(1.0)
+    return learner
+
+
+def _archive(learner: BaseAlgorithm, critics: list[torch.nn.Module], reward_gain: Any) -> bytes:
+    """Return a model's archive, with its critics turned from the wrapper's rewards to the task's own."""
+    for critic in critics:
+        for parameter in linear_layers(critic)[-1].parameters():
+            parameter.data /= float(reward_gain)
+    archive = io.BytesIO()
+    learner.save(archive)
     return archive.getvalue()
-
-
-def _linear(modules: Any) -> list[torch.nn.Linear]:
-    return [module for module in modules if isinstance(module, torch.nn.Linear)]
-
-
-def _features(inputs: Inputs, ramps: Layer | None) -> dict[str, Any]:
-    options: dict[str, Any] = {"gain": list(inputs.gain), "harmonics": inputs.harmonics}
-    options |= {"ramps": np.vstack(ramps).tolist()} if ramps and len(ramps[1]) else {}
-    return {"features_extractor_class": Features, "features_extractor_kwargs": options}
-
-
-def _own_arguments(settings: Settings, discounted_steps: float) -> dict[str, Any]:
-    if isinstance(settings, PpoSettings):
-        return settings.model_dump(include={"n_steps", "n_epochs", "gae_lambda", "ent_coef"})
-    assert isinstance(settings, ReplaySettings)
-    arguments = settings.model_dump(include={"n_steps", "buffer_size", "gradient_steps", "tau"})
-    arguments |= {"train_freq": 1, "learning_starts": int(_WARM_UP * settings.steps)}
-    if isinstance(settings, SacSettings):  # its entropy is weighed against a typical step's reward
-        return arguments | {"ent_coef": settings.ent_coef * settings.reward_scale / discounted_steps}
-    assert isinstance(settings, DqnSettings)
-    return arguments | {
-        "target_update_interval": settings.num_envs,
-        "exploration_fraction": _EXPLORATION,
-        "exploration_final_eps": settings.exploration_final_eps,
-    }

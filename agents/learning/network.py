@@ -10,8 +10,8 @@ from agents.contract import Info, Observation
 from agents.shield.kernel import replace_forbidden
 from grid_env import Model
 from grid_env.errors import InputError
+from grid_env.wrappers.aids import RAMP_LIMIT
 
-RAMP_LIMIT = 0.5
 _VALUES_AT_ONCE = 2**16  # per layer, so that a large batch stays in the cache
 
 # How outputs become an action. Each is what the learner met in training:

@@ -11,10 +11,12 @@ from agents.contract import Info, Observation
 from agents.estimates import for_each_state
 from agents.learning.actors import assemble, fit_together
 from agents.learning.archive import holds_sb3, pack_parts, read_file, unpack_parts
-from agents.learning.signature import differences
+from agents.learning.settings import PpoSettings
+from agents.learning.signature import OBSERVATION_SIZE, check_fit
 from agents.shield.guard import Shield
 from agents.shortcuts import declared
 from grid_env import Model
+from grid_env.arguments import blamed_on
 from grid_env.errors import InputError
 from grid_env.files import write_bytes
 
@@ -30,34 +32,37 @@ class Policy:
     initial state of charge and the probabilities of the errors may differ. A policy with continuous controls loads for
     any action grid of its scenario, but must be played on the one that its attribute `action_grid` names.
 
+    With `strict=False`, the policy plays on any scenario whose observations and actions have the same shape and
+    choices, as in a study of generalisation. Its attribute `notes` then says what differs from its training, and
+    `evaluate`, `compare` and `verify` pass that on.
+
     The attribute `record` says how the policy was trained. It has the `algorithm`, `scenario`, `seed` and
     `hyperparameters`, among others. `record.curve` is the learning curve, as pairs of the steps taken and the mean cost
     of the validation days in Hz·h.
     """
 
-    def __init__(self, model: Model, *, path: str | os.PathLike[str]) -> None:
+    def __init__(self, model: Model, *, path: str | os.PathLike[str], strict: bool = True) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path: must name a policy file, got {path!r}")
-        self._load(model, read_file(Path(path)), path)
+        if not isinstance(strict, bool):
+            raise InputError(f"strict: must be True or False, got {strict!r}")
+        self._load(model, read_file(Path(path)), path, strict)
 
     @classmethod
     def _from_archive(cls, model: Model, content: bytes) -> Self:
         policy = cls.__new__(cls)
-        policy._load(model, content, "the trained policy")
+        policy._load(model, content, "the trained policy", strict=True)
         return policy
 
-    def _load(self, model: Model, content: bytes, source: object) -> None:
+    def _load(self, model: Model, content: bytes, source: object, strict: bool) -> None:
         record, parts = unpack_parts(content, source)
         if record.head in ("clip", "tanh") and model.mask_size:
             model = model.with_actions("continuous")
         ramps = sum(len(biases) for _, biases in parts.get("ramps", ()))
         observed = len(parts["acting"][0][0]) - 2 * record.harmonics - ramps
-        if found := differences(record.signature | {"the size of the observation": observed}, model):
-            more = f"; and {len(found) - 3} more" if len(found) > 3 else ""
-            raise InputError(
-                f"{source}: this policy, trained on {record.scenario}, does not fit {model.scenario.name}: "
-                f"{'; '.join(found[:3])}{more}. Train one for this scenario"
-            )
+        trained = record.signature | {OBSERVATION_SIZE: observed}
+        with blamed_on(source):
+            self.notes = check_fit(trained, record.scenario, model, strict)
         if not fit_together(model, parts, record.head, record.harmonics):
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model, self.record, self.action_grid = model, record, model.action_grid
@@ -114,7 +119,8 @@ class Policy:
 
         If the name ends in `.npz`, the file holds only the `record` and plain arrays, which `numpy.load` can read.
         Under any other name, a policy of `ppo`, `maskable-ppo`, `dqn` or `sac` is also an archive that
-        Stable-Baselines3 can load. Such an archive contains a pickle.
+        Stable-Baselines3 can load. Such an archive contains a pickle. It is a model of the plain task: it takes the
+        task's own observations, values the task's own rewards, and goes on learning at the training's last rate.
         """
         content = self._content
         if Path(path).suffix.lower() == ".npz":
@@ -122,5 +128,8 @@ class Policy:
         elif "critic" in self._parts and not holds_sb3(content):
             from agents.learning.learners import ppo_archive
 
-            content = pack_parts(ppo_archive(self.model, self.record, self._parts), self.record, self._parts)
+            record = self.record
+            settings = PpoSettings.model_validate(record.hyperparameters)
+            archive = ppo_archive(record.algorithm, self.model, settings, self._parts, record.chosen_steps)
+            content = pack_parts(archive, record, self._parts)
         write_bytes(path, content)

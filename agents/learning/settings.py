@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,11 +11,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from grid_env.arguments import one_of
 from grid_env.errors import InputError
 from grid_env.files import check_format_version, describe_problems, read_toml
+from grid_env.wrappers.aids import OPTION_NAMES, LearningOptions, tuned_options
 
 HYPERPARAMETERS_FORMAT = 1
 DEFAULTS_FILE = Path(__file__).with_name("hyperparameters.toml")
 MAX_TRAINING_STEPS = 10**10
 MAX_SEED = 2**32 - 1
+_FINAL_LEARNING_RATE = 0.02  # as a share of the first
 
 Hyperparameters = str | os.PathLike[str] | Mapping[str, Any] | None
 _Count = Annotated[int, Field(strict=True, ge=1, le=10**8)]
@@ -26,8 +29,9 @@ _Weight = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 class Settings(BaseModel):
     """The learners' hyperparameters: the keys of a hyperparameter file, and of the dict `hyperparameters`.
 
-    The defaults depend on the learner and the scenario, and are in `agents/learning/hyperparameters.toml`. Training
-    raises `BudgetError` if a buffer, a batch or a network would hold more than 500 million values.
+    The defaults depend on the learner and the scenario, and are in `agents/learning/hyperparameters.toml`. The aids of
+    `ppo` and `maskable-ppo` are those of `LearningWrapper.for_task`. Training raises `BudgetError` if a buffer, a batch
+    or a network would hold more than 500 million values.
 
     **All learners**
 
@@ -39,17 +43,9 @@ class Settings(BaseModel):
     - `batch_size`: the number of samples in one update. For PPO it is raised until it divides a rollout evenly.
     - `checkpoints`, `validation_days`: how many times the policy is evaluated during the training, and on how many
       days.
-    - `reward_scale`, `charge_gain`, `error_gain`, `forecast_gain`, `harmonics`, `exploring_starts`: as in
-      `LearningOptions`.
-    - `wide_errors`: the share of the exploring starts that begin with an enlarged forecast error. The others sample
-      their first error as the task does.
-    - `ramps`: the number of extra inputs for the forecast error, and for each state of charge. Each such input rises
-      over its own small part of the range and is flat elsewhere, which helps a small network to learn a sharp
-      threshold. They have nothing to do with a generator's ramp.
-    - `line_ramps`: if True, and every episode is a new day, more such inputs show how near the day-ahead plan takes a
-      line to its limit in the coming hours.
-    - `hide` (not for `dqn` and `sac`): a list of the parts of the observation that the networks are not shown, out of
-      `"frequency"`, `"angle"`, `"dispatch"` and `"outages"`. On a large grid, these make up most of it.
+    - `reward_scale`, `charge_gain`, `error_gain`, `forecast_gain`, `harmonics`, `ramps`, `line_ramps`, `hide`,
+      `exploring_starts`, `wide_errors`: the aids of `VectorLearningWrapper`, as in `LearningOptions`. One that does not
+      suit the task is left out, with a warning if you asked for it. `dqn` and `sac` do not take `hide`.
 
     **`ppo` and `maskable-ppo`**
 
@@ -57,9 +53,7 @@ class Settings(BaseModel):
     - `n_epochs`, `gae_lambda`, `ent_coef`: as in Stable-Baselines3. They are the number of passes over a rollout, the λ
       of the advantage estimate, and the weight of the entropy bonus.
     - `ent_decay`: over the training, the weight of the entropy falls geometrically to this share of `ent_coef`.
-    - `critic_lambda`: the λ of the critic's targets. The default is `gae_lambda`.
-    - `wind_baseline`: if True, each advantage leaves out the change in value that the wind alone caused in its step,
-      which makes it less noisy.
+    - `critic_lambda`, `wind_baseline`: these have no effect, and are accepted with a warning.
 
     **`dqn` and `sac`**
 
@@ -119,14 +113,23 @@ class Settings(BaseModel):
     ramps: Annotated[int, Field(strict=True, ge=0, le=256)] = 0
     line_ramps: Annotated[bool, Field(strict=True)] = False
 
+    def aids(self) -> LearningOptions:
+        """Return the options of the learning wrapper that a learner with these settings trains behind."""
+        values = self.model_dump(include=set(OPTION_NAMES))
+        return LearningOptions(exploring_steps=None, even_errors=False, **values)
 
-class OwnSettings(Settings):
-    """Of the learners that train in NumPy."""
+    def learning_rate_at(self, share_done: float) -> float:
+        """Return the learning rate when this share of the training is done."""
+        return self.learning_rate * (1 - (1 - _FINAL_LEARNING_RATE) * min(share_done, 1.0))
+
+
+class HidingSettings(Settings):
+    """Of the learners that can leave out parts of the observation."""
 
     hide: tuple[Literal["frequency", "angle", "dispatch", "outages"], ...] = ()
 
 
-class PpoSettings(OwnSettings):
+class PpoSettings(HidingSettings):
     """Of both `ppo` and `maskable-ppo`."""
 
     n_steps: Annotated[int, Field(strict=True, ge=2, le=10**6)]
@@ -136,6 +139,10 @@ class PpoSettings(OwnSettings):
     ent_decay: _Fraction = 1.0
     critic_lambda: _Fraction | None = None
     wind_baseline: Annotated[bool, Field(strict=True)] = False
+
+    def entropy_weight(self, share_done: float) -> float:
+        """Return the weight of the entropy bonus when this share of the training is done."""
+        return self.ent_coef * self.ent_decay ** min(share_done, 1.0)
 
 
 class ReplaySettings(Settings):
@@ -159,7 +166,7 @@ class SacSettings(ReplaySettings):
     ent_coef: _Weight
 
 
-class ChargeSettings(OwnSettings):
+class ChargeSettings(HidingSettings):
     """Of the learners that learn the task's own cost as a curve over the charge."""
 
     gamma: Annotated[float, Field(ge=1, le=1)] = 1.0
@@ -205,25 +212,43 @@ def usual_suffix(algorithm: str) -> str:
     return ".zip" if algorithm in ALGORITHMS else ".npz"
 
 
+def whole_batch_size(wanted: int, rollout: int) -> int:
+    """Return the least size from `wanted` on that divides a rollout, since the library warns of a short last batch."""
+    return next(size for size in range(min(wanted, rollout), rollout + 1) if rollout % size == 0)
+
+
 def load_settings(algorithm: str, scenario: str, hyperparameters: Hyperparameters = None) -> Settings:
-    """The shipped values for this learner and scenario name, under those of a user's file or mapping."""
+    """Return the shipped values for this learner and scenario name, under those of a user's file or mapping."""
     one_of("algorithm", algorithm, LEARNERS)
-    values = _read_file(DEFAULTS_FILE, algorithm, scenario) or {}
-    source = "hyperparameters"
-    if isinstance(hyperparameters, Mapping):
-        values |= hyperparameters
-    elif isinstance(hyperparameters, str | os.PathLike):
-        source = os.fspath(hyperparameters)
-        own = _read_file(Path(source), algorithm, scenario)
-        if own is None:
-            raise InputError(f"{source}: has no table [{algorithm}], so it would change nothing")
-        values |= own
-    elif hyperparameters is not None:
-        raise InputError(f"hyperparameters: must be a TOML file or a dict, got {hyperparameters!r}")
+    values = _shipped_values(algorithm, scenario) | given_values(algorithm, scenario, hyperparameters)
     try:
         return _SETTINGS[algorithm].model_validate(values)
     except ValidationError as error:
+        source = hyperparameters if isinstance(hyperparameters, str | os.PathLike) else "hyperparameters"
         raise InputError(f"{source}: {algorithm}: {describe_problems(error)}") from None
+
+
+def _shipped_values(algorithm: str, scenario: str) -> dict[str, Any]:
+    if _SETTINGS[algorithm] is not PpoSettings:
+        return given_values(algorithm, scenario, DEFAULTS_FILE)
+    aids = {
+        name: value
+        for name, value in asdict(tuned_options(scenario)).items()
+        if name in PpoSettings.model_fields
+    }
+    return aids | given_values("ppo", scenario, DEFAULTS_FILE)
+
+
+def given_values(algorithm: str, scenario: str, hyperparameters: Hyperparameters) -> dict[str, Any]:
+    """Return the values that a file or a mapping sets for this learner and scenario name. They are not yet checked."""
+    if hyperparameters is None or isinstance(hyperparameters, Mapping):
+        return dict(hyperparameters or {})
+    if not isinstance(hyperparameters, str | os.PathLike):
+        raise InputError(f"hyperparameters: must be a TOML file or a dict, got {hyperparameters!r}")
+    values = _read_file(Path(hyperparameters), algorithm, scenario)
+    if values is None:
+        raise InputError(f"{hyperparameters}: has no table [{algorithm}], so it would change nothing")
+    return values
 
 
 def _read_file(path: Path, algorithm: str, scenario: str) -> dict[str, Any] | None:

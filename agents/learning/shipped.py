@@ -19,12 +19,12 @@ def shipped_file(algorithm: str, scenario: str) -> Path:
     return FOLDER / f"{scenario}-{algorithm}.npz"
 
 
-def pretrained(algorithm: str, model: Model) -> Policy:
+def pretrained(algorithm: str, model: Model, *, strict: bool = True) -> Policy:
     """Return the trained `Policy` that comes with the package, for this learner and the model's built-in task.
 
     `algorithm` is `"ppo"` for any task, `"distilled"` for the tasks with three nodes, or `"post-decision"` for those of
     them with one battery. Each policy was trained with seed 0 and the default hyperparameters, on the task's own levels
-    and action grid.
+    and action grid. `strict` is that of `Policy`.
     """
     if not isinstance(algorithm, str) or algorithm not in SHIPPED:
         raise InputError(
@@ -34,4 +34,4 @@ def pretrained(algorithm: str, model: Model) -> Policy:
         raise InputError(
             f"pretrained: no policy of {algorithm} is shipped for {name}, only for {', '.join(SHIPPED[algorithm])}"
         )
-    return Policy(model, path=shipped_file(algorithm, name))
+    return Policy(model, path=shipped_file(algorithm, name), strict=strict)

@@ -7,10 +7,13 @@ at midnight, the day's load, forecast and plan, or the odds of the wind: a polic
 import math
 from typing import Any
 
-from grid_env import Model
+from grid_env import InputError, Model
 
 Signature = dict[str, Any]
 
+OBSERVATION_SIZE = "the size of the observation"
+_SPACES = (OBSERVATION_SIZE, "levels", "the number of controls", "whether each device has a level of its own")
+_MOST_NAMED = 3
 _FIELDS = {
     "nodes": ("inertia_mw_s_per_hz", "damping_mw_per_hz"),
     "lines": ("nodes", "susceptance_mw", "limit_mw", "phase_shift_rad"),
@@ -49,7 +52,7 @@ def signature(model: Model) -> Signature:
                 elif field == "nodes":
                     name, value = f"the place of {name}", [places[end] for end in value]
                 facts[name] = value
-    facts["the size of the observation"] = model.observation_size
+    facts[OBSERVATION_SIZE] = model.observation_size
     for index, gain in enumerate(model.scaling.gain[model.layout.error]):
         facts[f"the scale in MW of the observed error of wind_farms[{index}]"] = 1 / float(gain)
     return facts
@@ -63,6 +66,29 @@ def differences(trained: Signature, model: Model) -> list[str]:
         for name, value in trained.items()
         if name in here and not _same(value, here[name])
     ]
+
+
+def check_fit(trained: Signature, scenario: str, model: Model, strict: bool) -> list[str]:
+    """Refuse a model that a policy cannot play, and return what a reader of its figures on that model should know."""
+    here = model.scenario.name
+    found = differences(trained, model)
+    of_spaces = differences({name: trained[name] for name in _SPACES if name in trained}, model)
+    misfit = f"this policy, trained on {scenario}, does not fit {here}"
+    if strict and found:
+        advice = "" if of_spaces else ", or play it all the same with the option strict=false"
+        raise InputError(f"{misfit}: {_listed(found)}. Train one for this scenario{advice}")
+    if of_spaces:
+        raise InputError(f"{misfit}, whose spaces differ: {_listed(of_spaces)}. Train one for this scenario")
+    if found:
+        return [f"was trained on another scenario, {scenario}, and is played on {here}: {_listed(found)}."]
+    if scenario != here and not strict:
+        return [f"was trained on another scenario, {scenario}, and is played on {here}."]
+    return []
+
+
+def _listed(found: list[str]) -> str:
+    more = [f"and {len(found) - _MOST_NAMED} more"] if len(found) > _MOST_NAMED else []
+    return "; ".join([*found[:_MOST_NAMED], *more])
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -1,24 +1,19 @@
 """Training a policy."""
 
-import hashlib
-import importlib.util
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from gymnasium.vector import VectorEnv
-from threadpoolctl import threadpool_limits
 
-from agents.learning import numpy_run
 from agents.learning.archive import POLICY_FORMAT, Record, pack_parts
 from agents.learning.charge_values import energy_moves_mwh
-from agents.learning.checkpointing import Checkpoints, Progress
+from agents.learning.checkpointing import Checkpoints, checkpoint_file
 from agents.learning.policy import Policy
-from agents.learning.ppo import Ppo
 from agents.learning.settings import (
     MAX_SEED,
     MAX_TRAINING_STEPS,
@@ -28,18 +23,25 @@ from agents.learning.settings import (
     PpoSettings,
     ReplaySettings,
     Settings,
+    given_values,
     load_settings,
+    whole_batch_size,
 )
 from agents.learning.signature import signature
-from agents.learning.validation import Shield, training_seed
+from agents.learning.validation import Shield
 from grid_env import Model
 from grid_env.arguments import whole_number
 from grid_env.errors import BudgetError, InputError
+from grid_env.wrappers.aids import OPTION_NAMES, idle_aids
 
 MAX_TRAINING_VALUES = 500_000_000
+_EARLIER_DEFAULTS_FILE = Path(__file__).with_name("earlier-defaults.toml")
 _LEAST_ROLLOUTS = 8
-_LEAST_LABELS_PER_ROUND, _LEAST_LABELS_PER_DAY = 2000, 200
+_LEAST_LABELS_PER_ROUND = 2000
+_LEAST_LABELS_PER_DAY = 200
 _LEAST_STEPS_PER_CHECKPOINT = 20_000
+_RETIRED = ("critic_lambda", "wind_baseline")
+_ONLY_OF_TRAIN = {"steps", "num_envs", "checkpoints", "validation_days", *OPTION_NAMES} - {"gamma"}
 
 
 def train(
@@ -53,6 +55,7 @@ def train(
     hyperparameters: Hyperparameters = None,
     tensorboard: str | os.PathLike[str] | None = None,
     checkpoint_dir: str | os.PathLike[str] | None = None,
+    save: Callable[[Policy], object] | None = None,
 ) -> Policy:
     """Train a learner on `model`, and return the `Policy` of the checkpoint that costs least on validation days.
 
@@ -68,51 +71,62 @@ def train(
     - `tensorboard`: a folder for TensorBoard's logs.
     - `checkpoint_dir`: a folder that holds the latest checkpoint until the training ends. After an interruption, the
       same call resumes from there.
+    - `save`: a function that is called with the policy before the checkpoint is removed. If it writes the policy's
+      file, no interruption or failed write can lose the training.
     """
     seed = whole_number("seed", seed, 0, MAX_SEED)
     settings = resolve_settings(algorithm, model, steps, hyperparameters)
     model = _training_model(algorithm, model, shield)
     _check_memory(model, settings)
-    if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
-        raise InputError("tensorboard: is not installed; install gridbalance[tensorboard]")
+    given = given_values(algorithm, model.scenario.name, hyperparameters)
+    warn_of_idle_hyperparameters(given, idle_aids(model, settings.aids()))
 
-    file = (
-        checkpoint_file(checkpoint_dir, algorithm, model, settings, seed, shield) if checkpoint_dir else None
+    file = None
+    if checkpoint_dir:
+        # A training that an earlier release began goes on with the defaults that it began with.
+        earlier_defaults = given_values(algorithm, model.scenario.name, _EARLIER_DEFAULTS_FILE)
+        earlier = resolve_settings(algorithm, model, steps, earlier_defaults | given)
+        if checkpoint_file(checkpoint_dir, algorithm, model, earlier, seed, shield).is_file():
+            settings = earlier
+        file = checkpoint_file(checkpoint_dir, algorithm, model, settings, seed, shield)
+    checkpoints = Checkpoints(file)
+
+    from agents.learning.loop import run_training  # here, so that only a training loads torch
+
+    learner = run_training(
+        algorithm,
+        model,
+        settings,
+        checkpoints,
+        seed=seed,
+        shield=shield,
+        progress=progress,
+        tensorboard=tensorboard,
     )
-    with ExitStack() as stack:
-        run, logger = numpy_run.run, None
-        if isinstance(settings, ReplaySettings) or tensorboard is not None:
-            from agents.learning import sb3_run
-
-            run = sb3_run.run if isinstance(settings, ReplaySettings) else run
-            logger = (
-                None if tensorboard is None else stack.enter_context(sb3_run.open_logger(Path(tensorboard)))
-            )
-        stack.enter_context(threadpool_limits(1, "blas"))  # the fastest for small networks
-        checkpoints = Checkpoints(model, settings, shield, progress, file, logger)
-        outcome = run(algorithm, model, settings, seed, shield, checkpoints)
     parts = checkpoints.best
     record = Record(
         format_version=POLICY_FORMAT,
         algorithm=algorithm,
         scenario=model.scenario.name,
         seed=seed,
-        hyperparameters=settings.model_dump(mode="json"),
+        hyperparameters=settings.model_dump(mode="json", exclude=set(_RETIRED)),
         shield=None if shield is None else dict(shield),
-        curve=checkpoints.curve,
-        curve_seconds=checkpoints.seconds,
-        chosen_steps=checkpoints.chosen_steps,
-        cpu_seconds=checkpoints.seconds[-1],
+        curve=[(point.steps, point.cost) for point in checkpoints.curve],
+        curve_seconds=[point.cpu_seconds for point in checkpoints.curve],
+        chosen_steps=checkpoints.chosen.steps,
+        cpu_seconds=checkpoints.last.cpu_seconds,
         activation=settings.activation,
         harmonics=settings.harmonics,
-        head=outcome.head,
+        head=learner.head,
         num_layers=len(parts["acting"]),
         other_layers={name: len(layers) for name, layers in parts.items() if name != "acting"},  # type: ignore[misc]
-        teacher=outcome.teacher,
-        value_unit=outcome.unit,
+        teacher=learner.teacher,
+        value_unit=learner.value_unit,
         signature=signature(model),
     )
-    policy = Policy._from_archive(model, pack_parts(outcome.sb3_archive, record, parts))
+    policy = Policy._from_archive(model, pack_parts(learner.sb3_archive(), record, parts))
+    if save:
+        save(policy)
     checkpoints.remove()
     return policy
 
@@ -124,52 +138,51 @@ def train_ppo(
     seed: int = 0,
     masked: bool = False,
     hyperparameters: Hyperparameters = None,
-    progress: Progress = None,
-    after_update: Callable[[Ppo, float], object] | None = None,
-) -> Ppo:
-    """Train our PPO on any Gymnasium vector environment, with its observations and rewards as they are.
+    progress: Callable[[int, int], object] | None = None,
+    after_update: Callable[[Any, float], object] | None = None,
+) -> Any:
+    """Train Stable-Baselines3's PPO on any Gymnasium vector environment, with its observations and rewards as they are.
 
-    - `envs`: a vector environment whose observations are a `Box`.
+    - `envs`: a vector environment whose observations are a `Box`, under any autoreset mode.
     - `steps`: the number of steps of all environments together, rounded up to a whole rollout.
-    - `masked`: if True, the policy chooses only among the actions that `envs.action_masks()` allows.
+    - `masked`: if True, the model is a `MaskablePPO`, which chooses among the actions that `action_masks()` allows.
     - `hyperparameters`: a TOML file or a dict, whose values override the defaults of `ppo`. Only the keys of `Settings`
-      that concern the networks and their updates have an effect.
+      that concern the networks and their updates have an effect, and any other gets a warning.
     - `progress`: a function that is called with the steps done so far, and their total.
-    - `after_update`: a function that is called after each rollout's updates, with the learner and the share of the
-      steps that is done.
+    - `after_update`: a function that is called after each rollout's updates, with the model and the share of the steps
+      that is done.
 
-    Returns the learner as it is at the end of the training. Its `act(obs, masks=None)` gives the likeliest action for
-    each of a batch of observations.
+    Returns the library's model as it is at the end of the training. It has one further method: `act(obs, masks=None)`
+    gives the likeliest action for each of a batch of observations.
     """
-    settings, seed = load_settings("ppo", "", hyperparameters), whole_number("seed", seed, 0, MAX_SEED)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    steps = whole_number("steps", steps, 1, MAX_TRAINING_STEPS)
+    settings = load_settings("ppo", "", hyperparameters)
     assert isinstance(settings, PpoSettings)
-    steps, learner = whole_number("steps", steps, 1, MAX_TRAINING_STEPS), Ppo(envs, settings, seed, masked)
-    learner.begin(training_seed(seed))
-    with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
-        for done in range(0, steps, learner.steps_at_once):
-            learner.improve(done / steps)
-            if not np.isfinite(learner.actor.parameters).all():
-                raise InputError(
-                    f"training diverged within {done:,} steps; lower learning_rate, or scale the rewards"
-                )
-            if progress:
-                progress(min(done + learner.steps_at_once, steps), steps)
-            if after_update:
-                after_update(learner, min((done + learner.steps_at_once) / steps, 1.0))
-    return learner
+    reasons = dict.fromkeys(
+        _ONLY_OF_TRAIN, "train_ppo takes the environments as they are, and validates on no days"
+    )
+    warn_of_idle_hyperparameters(given_values("ppo", "", hyperparameters), reasons)
+
+    def updated(learner: Any, steps_done: int) -> None:
+        if progress:
+            progress(steps_done, steps)
+        if after_update:
+            after_update(learner, steps_done / steps)
+
+    from agents.learning.algorithms.any_env import run_ppo
+
+    return run_ppo(envs, settings, steps, seed, masked, updated)
 
 
-def checkpoint_file(
-    folder: str | os.PathLike[str],
-    algorithm: str,
-    model: Model,
-    settings: Settings,
-    seed: int,
-    shield: Shield,
-) -> Path:
-    """Named after all that the training depends on, so that no other training takes it up."""
-    name = hashlib.sha256(repr((model.key, settings.model_dump(), seed, shield)).encode()).hexdigest()[:16]
-    return Path(folder, f"{algorithm}-{name}.checkpoint.npz")
+def warn_of_idle_hyperparameters(given: Mapping[str, Any], reasons: Mapping[str, str]) -> None:
+    """Warn of each hyperparameter that a user has set to no effect, because it is retired or for one of `reasons`."""
+    idle = dict(reasons)
+    for name in _RETIRED:
+        if given.get(name) is not None and given[name] is not False:
+            idle[name] = "the learner is Stable-Baselines3's PPO, which has no such setting"
+    for name in sorted(given.keys() & idle.keys()):
+        warnings.warn(f"the hyperparameter {name} has no effect: {idle[name]}", stacklevel=3)
 
 
 def resolve_settings(
@@ -185,13 +198,10 @@ def resolve_settings(
         "num_envs": num_envs,
         "checkpoints": max(1, min(settings.checkpoints, steps // _LEAST_STEPS_PER_CHECKPOINT)),
     }
-    if isinstance(settings, PpoSettings):  # whole batches, or SB3 would warn of a short last one
-        rollout = num_envs * length
-        sizes = range(min(settings.batch_size, rollout), rollout + 1)
-        changes["batch_size"] = next(size for size in sizes if rollout % size == 0)
-    elif isinstance(
-        settings, DistilledSettings
-    ):  # a short training solves fewer days, and still has its rounds
+    if isinstance(settings, PpoSettings):
+        changes["batch_size"] = whole_batch_size(settings.batch_size, num_envs * length)
+    elif isinstance(settings, DistilledSettings):
+        # A short training solves fewer days, and still has its rounds.
         changes["checkpoints"] = min(settings.checkpoints, max(1, steps // _LEAST_LABELS_PER_ROUND))
         changes["teacher_days"] = min(settings.teacher_days, max(1, steps // _LEAST_LABELS_PER_DAY))
         changes["batch_size"] = min(settings.batch_size, max(2, steps // _LEAST_ROLLOUTS))
@@ -230,7 +240,8 @@ def _check_memory(model: Model, settings: Settings) -> None:
         outputs += getattr(settings, "charges", 0)
         sizes["num_envs, n_steps or levels"] = settings.num_envs * settings.n_steps * (inputs + outputs)
     elif isinstance(settings, DistilledSettings):
-        sizes["steps or levels"] = settings.steps * (inputs + outputs + settings.charges // settings.copies)
+        label = model.observation_size + outputs + settings.charges // settings.copies
+        sizes["steps or levels"] = settings.steps * label
     elif isinstance(settings, ReplaySettings):
         sizes["buffer_size"] = 2 * settings.buffer_size * inputs
     for remedy, values in sizes.items():

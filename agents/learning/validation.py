@@ -8,8 +8,10 @@ from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 import agents
+from agents.learning.settings import Settings
 from agents.shortcuts import acts_in_batches, one_by_one
-from grid_env import GridBalanceVectorEnv, Model
+from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
+from grid_env.wrappers.aids import suitable_aids
 
 VALIDATION_SEED = 2**62
 _TRAINING_SEED = 2**63
@@ -23,11 +25,27 @@ def training_seed(seed: int, stage: int = 0) -> int:
     return _TRAINING_SEED + seed * 2**32 + stage * 2**17
 
 
-def make_days(model: Model, count: int, shield: Shield = None, *, lean: bool = False) -> VectorEnv:
-    """A batch of days that stay as they end. `lean` leaves `info` empty, unless a shield needs it."""
-    info = "none" if lean and shield is None else "full"
-    envs = GridBalanceVectorEnv(count, model.scenario, None, model.action_grid, "Disabled", info=info)
+def make_days(
+    model: Model, count: int, shield: Shield = None, autoreset_mode: str = "Disabled", info: str = "full"
+) -> VectorEnv:
+    """Return a batch of days, which by default stay as they end. A shield needs `info`, so it always gets it."""
+    if shield is not None and info == "none":
+        info = "full"
+    envs = GridBalanceVectorEnv(count, model.scenario, None, model.action_grid, autoreset_mode, info=info)
     return envs if shield is None else agents.VectorShieldWrapper(envs, **shield)
+
+
+def training_days(
+    model: Model,
+    settings: Settings,
+    shield: Shield = None,
+    autoreset_mode: str = "Disabled",
+    info: str = "none",
+    **changes: Any,
+) -> VectorLearningWrapper:
+    """Return the days that every learner trains on, with those aids of its settings that suit the task."""
+    days = make_days(model, settings.num_envs, shield, autoreset_mode, info)
+    return VectorLearningWrapper(days, **suitable_aids(model, settings.aids()) | changes)
 
 
 def validation_costs(envs: VectorEnv, agent: Any, first_day: int = 0) -> NDArray[np.float64]:

@@ -94,6 +94,15 @@ def command(
             check_file(path, overwrite)
     _check_writable(out or Path("runs", algorithm))
     folder = out.parent if out else Path("runs")
+    saved: list[Path] = []
+
+    def save(policy: "Policy") -> None:
+        path = out or _free_name(algorithm)
+        stale_curve = [_curve_path(path).name] if overwrite else []  # it goes with the policy that it showed
+        with replacing(path.parent, [*stale_curve, path.name]) as staging:
+            policy.save(staging / path.name)
+        saved.append(path)
+
     with Bars() as bars, _told_to_resume(folder, algorithm):
         bar = bars.add_task(f"training {algorithm}", total=None)
 
@@ -112,14 +121,12 @@ def command(
             hyperparameters=hyperparameters,
             tensorboard=tensorboard,
             checkpoint_dir=folder,
+            save=save,
         )
-    out = out or _free_name(algorithm)
-    # An earlier policy's curve goes with that policy. The new one is saved before its own curve, which takes time.
-    with replacing(out.parent, [*[_curve_path(out).name] * overwrite, out.name]) as staging:
-        policy.save(staging / out.name)
-    _report(policy, out, shield, shield_margin)
+    task_flags = _task_flags(scenario, levels, action_grid, line_limits)
+    _report(policy, saved[0], shield, shield_margin, task_flags)
     if curve:
-        _draw_curve(policy, _curve_path(out))
+        _draw_curve(policy, _curve_path(saved[0]))
 
 
 @contextmanager
@@ -169,7 +176,23 @@ def _check_writable(path: Path) -> None:
         raise InputError(f"--out: {path} cannot be written: {error.strerror}") from None
 
 
-def _report(policy: "Policy", out: Path, shield: str | None, margin: float | None) -> None:
+def _task_flags(scenario: str, levels: int | None, action_grid: str, line_limits: bool) -> list[str]:
+    """Return the flags with which another command meets the same task."""
+    flags = []
+    if scenario != options.DEFAULT_SCENARIO:
+        flags += ["--scenario", scenario]
+    if levels is not None:
+        flags += ["--levels", str(levels)]
+    if action_grid != "fixed":
+        flags += ["--action-grid", action_grid]
+    if not line_limits:
+        flags.append("--no-line-limits")
+    return flags
+
+
+def _report(
+    policy: "Policy", out: Path, shield: str | None, margin: float | None, task_flags: list[str]
+) -> None:
     from experiments.reporting.text import cost
 
     record = policy.record
@@ -184,7 +207,8 @@ def _report(policy: "Policy", out: Path, shield: str | None, margin: float | Non
     if record.teacher:
         print(f"It was trained to imitate {record.teacher}.")
     print(printable(f"Policy: {out}"))
-    print(printable(f"Test it on new days with: gridbalance compare --agent {shlex.quote(agent)}"))
+    command = shlex.join(["gridbalance", "compare", *task_flags, "--agent", agent])
+    print(printable(f"Test it on new days with: {command}"))
 
 
 def _draw_curve(policy: "Policy", path: Path) -> None:

@@ -45,7 +45,7 @@ def fit_spaces(model: Model, agent: Any, wrappers: Sequence[AgentSpec]) -> list[
             names, "actions", env.action_space, outer.action_space, "the shield needs the task's own"
         )
         agent = agent.agent
-    notes = []
+    notes = [*agent.notes] if isinstance(agent, Policy) else []
     if isinstance(agent, SB3Policy):
         agent.meet(outer.observation_space, outer.action_space)
         notes += agent.notes

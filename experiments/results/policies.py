@@ -4,9 +4,9 @@ A training that was stopped goes on from its last checkpoint.
 """
 
 import sys
-from pathlib import Path
+from functools import partial
 
-from agents.learning import train
+from agents.learning import Policy, train
 from agents.learning.shipped import SHIPPED, shipped_file
 from grid_env import TASKS, Model
 
@@ -18,8 +18,10 @@ def main(*only: str) -> None:
     for algorithm in [name for name in SHIPPED if name in only] or SHIPPED:
         for task in SHIPPED[algorithm]:
             if task in only or not TASKS.keys() & set(only):
-                policy = train(algorithm, Model(task), checkpoint_dir=Path("runs"))
-                policy.save(path := shipped_file(algorithm, TASKS[task]))
+                path = shipped_file(algorithm, TASKS[task])
+                policy = train(
+                    algorithm, Model(task), checkpoint_dir="runs", save=partial(Policy.save, path=path)
+                )
                 print(f"{path}: {policy.record.cpu_seconds:.0f} s", flush=True)
 
 

@@ -1,21 +1,22 @@
 """What the variants of PPO share: their training days, their settings, and the agent that a network becomes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import NDArray
 
 from agents.contract import Info, Observation
-from agents.learning.encoding import first_gains
-from agents.learning.network import Network
-from agents.learning.ppo import Ppo
-from agents.learning.settings import PpoSettings, load_settings
-from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
+from agents.learning.folding import fold
+from agents.learning.network import Layer, Network
+from agents.learning.settings import MAX_SEED, MAX_TRAINING_STEPS, PpoSettings, load_settings
+from agents.learning.training import warn_of_idle_hyperparameters
+from grid_env import Model, VectorLearningWrapper
+from grid_env.arguments import whole_number
 from grid_env.errors import InputError, shown
 from grid_env.objectives import energies_mwh
-from grid_env.wrappers.aids import Inputs, worst_step_cost
+from grid_env.wrappers.aids import Inputs, idle_aids, worst_step_cost
 
 # Over those of `ppo`. Rationing a battery pays only hours later, so the discount is long.
 _DEFAULTS = {
@@ -40,28 +41,39 @@ _DEFAULTS = {
 def variant_settings(
     model: Model, hyperparameters: Mapping[str, Any] | None, own: Mapping[str, Any] | None = None
 ) -> PpoSettings:
-    """The user's values, over the variant's `own` defaults, over those that all variants share."""
+    """Return the user's values, over the variant's `own` defaults, over those that all variants share."""
     model.require_masks("this learner")
     if not isinstance(hyperparameters, Mapping | None):
         raise InputError(f"hyperparameters: must be a dict, got {shown(hyperparameters)}")
     settings = load_settings("ppo", "", {**_DEFAULTS, **(own or {}), **(hyperparameters or {})})
     assert isinstance(settings, PpoSettings)
+    reasons = dict.fromkeys(
+        ("steps", "checkpoints", "validation_days"), "only the function's own arguments set that"
+    )
+    warn_of_idle_hyperparameters(hyperparameters or {}, reasons | idle_aids(model, settings.aids()))
     return settings
 
 
-def learning_days(model: Model, settings: PpoSettings) -> VectorLearningWrapper:
-    """Episodes that run to the end of the day, with all of `info`."""
-    return VectorLearningWrapper(
-        GridBalanceVectorEnv(settings.num_envs, model.scenario, None, model.action_grid, info="numeric"),
-        gamma=settings.gamma,
-        reward_scale=settings.reward_scale,
-        charge_gain=settings.charge_gain,
-        error_gain=settings.error_gain,
-        harmonics=settings.harmonics,
-        exploring_starts=settings.exploring_starts,
-        exploring_steps=None,
-        even_errors=False,
-    )
+def train_variant(
+    envs: VectorEnv,
+    settings: PpoSettings,
+    steps: int,
+    seed: int,
+    after_update: Callable[[Any, int], object] = lambda learner, steps_done: None,
+) -> Any:
+    """Train sb3-contrib's `MaskablePPO` on these environments, and return it."""
+    from agents.learning.algorithms.any_env import run_ppo  # here, so that only a training loads torch
+
+    steps = whole_number("steps", steps, 1, MAX_TRAINING_STEPS)
+    return run_ppo(envs, settings, steps, whole_number("seed", seed, 0, MAX_SEED), True, after_update)
+
+
+def acting_layers(learner: Any) -> tuple[Layer, ...]:
+    """Return a copy of the layers with which a model of the library chooses its action."""
+    from agents.learning.algorithms.learner import copy_layers
+    from agents.learning.learners import networks_of
+
+    return copy_layers(networks_of(learner)["acting"])
 
 
 class PricedDays(VectorWrapper):
@@ -69,45 +81,47 @@ class PricedDays(VectorWrapper):
 
     def __init__(self, days: VectorLearningWrapper, objective: str, price: Any) -> None:
         super().__init__(days)
-        self.days, self.price, self._objective = days, price, objective
+        self.days = days
+        self.price = price
+        self._objective = objective
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """A violation's charge for the rest of the day is discounted as its cost is, so failing early never pays."""
         obs, rewards, terminated, truncated, info = self.env.step(actions)
-        model, failed = self.days.model, info["violation"] != 0
+        model = self.days.model
+        failed = info["violation"] != 0
         if self._objective == "failure":
-            amounts = self.days.rewards(failed * 1.0, False)
+            amounts = self.days.rewards(failed)
         else:
             last_step = model.steps - 1  # so that a violation counts the most of one step
             energies = energies_mwh(model.grid, last_step, info["storage_mw"], info["reserve_mw"], failed)
             used = energies[:, ("throughput", "reserve").index(self._objective)]
-            amounts = np.where(
-                failed, -rewards * used / worst_step_cost(model), self.days.rewards(used, False)
-            )
+            amounts = np.where(failed, -rewards * used / worst_step_cost(model), self.days.rewards(used))
         return obs, rewards - self.price * amounts, terminated, truncated, info
 
 
 class NetworkAgent:
-    """A copy of a learner's actor, as an agent of the task. `further` are the inputs that follow the observation's."""
+    """A trained network as an agent of the task. `further` are the constant inputs that follow the wrapper's."""
 
     def __init__(
         self,
         model: Model,
-        learner: Ppo,
+        layers: tuple[Layer, ...],
         settings: PpoSettings,
         inputs: Inputs,
         further: tuple[float, ...] = (),
     ) -> None:
-        (weights, biases), *later = learner.actor.layers()
-        observed, rest = np.split(weights, [len(weights) - len(further)])
-        first = observed * first_gains(inputs, len(observed))[:, None], biases + np.array(further) @ rest
-        self._network = Network(model, (first, *later), settings.activation, "masked", inputs.harmonics)
-        self.reads_frequency = any(inputs.gain[model.layout.frequency]) or model.grid.num_generators > 1
+        (weights, biases), *later_layers = layers
+        first_layer = weights[: inputs.size], biases + np.array(further) @ weights[inputs.size :]
+        parts = fold(inputs, {"acting": (first_layer, *later_layers)})
+        self._network = Network.of(model, parts, settings.activation, "masked", inputs.harmonics)
+        echo = slice(model.layout.frequency.start, model.layout.angle.stop)
+        self.reads_frequency = inputs.reads(echo) or model.grid.num_generators > 1
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """Its likeliest allowed action."""
+        """Return its likeliest allowed action."""
         return self._network.model.actions.first(self.act_batch(obs, info))
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
-        """The same for a batch."""
+        """Return its likeliest allowed action for each of a batch of observations."""
         return self._network.act_batch(obs, info)

@@ -5,10 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.learning.ppo import Ppo
-from agents.learning.training import train_ppo
-from agents.learning.validation import make_days, play_validation_days
-from agents.learning.variants.common import NetworkAgent, PricedDays, learning_days, variant_settings
+from agents.learning.validation import make_days, play_validation_days, training_days
+from agents.learning.variants.common import (
+    NetworkAgent,
+    PricedDays,
+    acting_layers,
+    train_variant,
+    variant_settings,
+)
 from grid_env import Model
 from grid_env.arguments import real_number, whole_number
 from grid_env.wrappers.aids import worst_step_cost
@@ -67,17 +71,18 @@ def train_lagrange(
     limit = real_number("max_failure", max_failure, 1e-6, 1)
     settings = variant_settings(model, hyperparameters, _QUIETER)
     validation = make_days(model, whole_number("validation_days", validation_days, 1, 100_000))
-    envs, rounds = PricedDays(learning_days(model, settings), "failure", 0.0), list[Round]()
+    envs = PricedDays(training_days(model, settings, info="numeric"), "failure", 0.0)
+    rounds: list[Round] = []
     pace = _PACE * worst_step_cost(model) * model.steps
 
-    def adjust(learner: Ppo, done: float) -> None:
-        if int(done * _ROUNDS) > len(rounds):
-            agent = NetworkAgent(model, learner, settings, envs.days.inputs)
+    def adjust(learner: Any, steps_done: int) -> None:
+        if steps_done * _ROUNDS // steps > len(rounds):
+            agent = NetworkAgent(model, acting_layers(learner), settings, envs.days.inputs)
             costs, info = play_validation_days(validation, agent)
             rate = float(info["violation"].astype(np.bool_).mean())
             rounds.append(Round(envs.price, float(costs.mean()), rate, agent))
             envs.price = max(envs.price + pace * min(rate / limit - 1, _LARGEST_MISS), 0.0)
 
-    train_ppo(envs, steps, seed=seed, masked=True, hyperparameters=settings.model_dump(), after_update=adjust)
+    train_variant(envs, settings, steps, seed, adjust)
     best = min(rounds, key=lambda each: (max(each.failure_rate, limit), each.cost))
     return Constrained(best.agent, best.failure_rate <= limit, rounds)

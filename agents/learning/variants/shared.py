@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorWrapper
 from numpy.typing import NDArray
 
 from agents.contract import Info, Observation
 from agents.learning.network import Network
-from agents.learning.training import train_ppo
-from agents.learning.variants.common import learning_days, variant_settings
+from agents.learning.training import warn_of_idle_hyperparameters
+from agents.learning.validation import training_days
+from agents.learning.variants.common import acting_layers, train_variant, variant_settings
 from grid_env import LocalViews, Model, VectorLearningWrapper
 
 # On time, charge, last power, frequency and error, so that each is of order one.
 _GAINS = (1.0, 2.0, 2.0, 5.0, 4.0)
+_INPUT_AIDS = ("charge_gain", "error_gain", "forecast_gain", "harmonics", "ramps", "line_ramps", "hide")
 
 
 def _rows(views: LocalViews, obs: Observation, info: Info) -> NDArray[np.float32]:
@@ -43,6 +45,8 @@ class _AgentsAsEnvs(VectorWrapper):
         self.single_action_space = views.action_space()
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if options and "reset_mask" in options:
+            options = options | {"reset_mask": options["reset_mask"][:: len(self._views.names)]}
         obs, self._info = self.env.reset(seed=seed, options=options)
         return _rows(self._views, obs, self._info), {}
 
@@ -82,7 +86,10 @@ def train_shared(
     and which agent it is. The critic sees no more than the actor. A step of the grid counts as one of `steps` for each
     agent. `hyperparameters` is a dict of the keys that `Settings` lists for `ppo`.
     """
-    settings, views = variant_settings(model, hyperparameters), LocalViews(model)
-    envs: VectorEnv = _AgentsAsEnvs(learning_days(model, settings), views)
-    learner = train_ppo(envs, steps, seed=seed, masked=True, hyperparameters=settings.model_dump())
-    return SharedTeam(views, Network(model, learner.actor.layers(), settings.activation, "masked"))
+    settings = variant_settings(model, hyperparameters)
+    reasons = dict.fromkeys(_INPUT_AIDS, "each agent sees only its local observation")
+    warn_of_idle_hyperparameters(dict.fromkeys(hyperparameters or {}), reasons)
+    views = LocalViews(model)
+    envs = _AgentsAsEnvs(training_days(model, settings, info="numeric"), views)
+    layers = acting_layers(train_variant(envs, settings, steps, seed))
+    return SharedTeam(views, Network(model, layers, settings.activation, "masked"))

@@ -7,8 +7,14 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.wrappers.vector import TransformObservation
 
-from agents.learning.training import train_ppo
-from agents.learning.variants.common import NetworkAgent, PricedDays, learning_days, variant_settings
+from agents.learning.validation import training_days
+from agents.learning.variants.common import (
+    NetworkAgent,
+    PricedDays,
+    acting_layers,
+    train_variant,
+    variant_settings,
+)
 from grid_env import Model
 from grid_env.arguments import one_of, real_number
 from grid_env.objectives import MAX_WEIGHT, OBJECTIVES
@@ -33,23 +39,23 @@ def train_weighted(
     """
     objective = one_of("objective", objective, OBJECTIVES[1:])
     settings = variant_settings(model, hyperparameters)
-    most, days = real_number("most_weight", most_weight, 1e-12, MAX_WEIGHT), learning_days(model, settings)
+    most = real_number("most_weight", most_weight, 1e-12, MAX_WEIGHT)
+    days = training_days(model, settings, info="numeric")
     weights = np.linspace(0, most, settings.num_envs)
 
-    def shown(weight: Any) -> Any:
+    def as_input(weight: Any) -> Any:
         return 4 * weight / most - 2
 
-    column, size = shown(weights)[:, None].astype(np.float32), len(days.inputs.gain) + 2 * settings.harmonics
+    column = as_input(weights)[:, None].astype(np.float32)
     envs = TransformObservation(
         PricedDays(days, objective, weights),
         lambda obs: np.hstack([obs, column]),
-        single_observation_space=spaces.Box(-np.inf, np.inf, (size + 1,), np.float32),
+        single_observation_space=spaces.Box(-np.inf, np.inf, (days.inputs.size + 1,), np.float32),
     )
-    learner = train_ppo(envs, steps, seed=seed, masked=True, hyperparameters=settings.model_dump())
+    layers = acting_layers(train_variant(envs, settings, steps, seed))
 
     def agent_for(weight: float) -> NetworkAgent:
-        return NetworkAgent(
-            model, learner, settings, days.inputs, (shown(real_number("weight", weight, 0, most)),)
-        )
+        weight = real_number("weight", weight, 0, most)
+        return NetworkAgent(model, layers, settings, days.inputs, (as_input(weight),))
 
     return agent_for

@@ -5,7 +5,7 @@ from grid_env.wrappers.aids.options import OPTION_NAMES, LearningOptions, tuned_
 from grid_env.wrappers.aids.ramps import RAMP_LIMIT
 from grid_env.wrappers.aids.rewards import Rewards, typical_step_cost, worst_step_cost
 from grid_env.wrappers.aids.starts import Starts
-from grid_env.wrappers.aids.suitability import idle_aids
+from grid_env.wrappers.aids.suitability import idle_aids, suitable_aids
 
 __all__ = [
     "OPTION_NAMES",
@@ -16,6 +16,7 @@ __all__ = [
     "Rewards",
     "Starts",
     "idle_aids",
+    "suitable_aids",
     "tuned_options",
     "typical_step_cost",
     "worst_step_cost",

@@ -39,7 +39,8 @@ class Starts:
         """Return a start at any time and state of charge, which in the share `wide_errors` has an enlarged error."""
         step = int(self._generator.choice(self._steps if day is None else _feasible_steps(day)))
         seed = self._first_seed + int(self._generator.integers(2**31, 2**32))
-        start: dict[str, Any] = {"step": step, "soc": self._generator.random(self._model.grid.num_batteries)}
+        soc = self._generator.random((1, self._model.grid.num_batteries))  # one row, for all environments
+        start: dict[str, Any] = {"step": step, "soc": soc}
         if day is not None:
             start["day"] = day
         elif not self._model.source.is_quick:

@@ -1,5 +1,8 @@
 """Which aids can have no effect on a task."""
 
+from dataclasses import asdict
+from typing import Any
+
 from grid_env.model import Model
 from grid_env.wrappers.aids.options import LearningOptions
 from grid_env.wrappers.aids.parts import columns_of
@@ -31,3 +34,9 @@ def idle_aids(model: Model, options: LearningOptions) -> dict[str, str]:
             f"planning a day of {name} is slow, so its episodes begin with the task's own errors"
         )
     return reasons
+
+
+def suitable_aids(model: Model, options: LearningOptions) -> dict[str, Any]:
+    """Return the options as keywords, less those that would do nothing on this task."""
+    idle = idle_aids(model, options)
+    return {name: value for name, value in asdict(options).items() if name not in idle}

@@ -13,7 +13,8 @@ from stable_baselines3 import DQN, PPO, SAC
 from agents.learning import ALGORITHMS, LEARNERS, Policy, train
 from agents.learning.network import Network
 from agents.learning.validation import make_days, validation_costs
-from grid_env import GridBalanceEnv, InputError, Model, State
+from experiments.evaluation import evaluate
+from grid_env import GridBalanceEnv, InputError, Model, State, save_scenario
 
 
 def random_states(model, count=300):
@@ -215,3 +216,37 @@ def test_an_npz_holds_plain_arrays_and_acts_as_the_archive_does(short_model, sav
     for damaged in (path, tmp_path / "q.npz"):
         with pytest.raises(InputError, match=r"\.npz: is damaged"):
             Policy(short_model, path=damaged)
+
+
+def test_without_strict_a_policy_plays_a_changed_scenario_and_says_so(short_model, saved, cli, tmp_path):
+    larger = changed(short_model, "batteries", capacity_mwh=8.0)
+    with pytest.raises(InputError, match="strict=false"):
+        Policy(larger, path=saved("ppo"))
+    obs, info = random_states(larger)
+    info = {"action_mask": larger.action_mask(info["state"])}
+    policy = Policy(larger, path=saved("ppo"), strict=False)
+    np.testing.assert_array_equal(
+        policy.act_batch(obs, info), Policy(short_model, path=saved("ppo")).act_batch(obs, info)
+    )
+    assert Policy(short_model, path=saved("ppo"), strict=False).notes == []
+    with pytest.warns(UserWarning, match="trained on another scenario.*capacity_mwh is 8.0 here and was 0.5"):
+        evaluate(policy, larger, episodes=1, gap=False)
+    save_scenario(larger.scenario, file := tmp_path / "larger.toml")
+    named = "--scenario", file, "--agent", f"ppo:path={saved('ppo')},strict=false"
+    few_days = "--episodes", 2, "--no-gap", "--workers", 0, "--out", tmp_path / "out"
+    for command in (("compare", *named, *few_days), ("verify", *named)):
+        status, output, errors = cli(*command)
+        assert status == 0 and "trained on another scenario" in " ".join((output + errors).split())
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        (lambda m: Model(m.scenario, levels=7), "levels is 7 here and was 5"),
+        (lambda m: Model(m.scenario, action_grid="continuous"), "levels is None here"),
+        (lambda m: Model("one-node"), "the size of the observation is 6 here and was 10"),
+    ],
+)
+def test_even_without_strict_other_spaces_are_refused(short_model, saved, other, cause):
+    with pytest.raises(InputError, match=f"whose spaces differ: {cause}"):
+        Policy(other(short_model), path=saved("ppo"), strict=False)

@@ -3,13 +3,11 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
-from agents.learning import numpy_run, train, train_ppo
-from agents.learning.distributions import Choices, Normals
-from agents.learning.perceptron import Perceptron
-from agents.learning.ppo import CLIP_RANGE, surrogate_weights, traced
-from agents.learning.settings import load_settings
-from grid_env import InputError, Model
+from agents.learning import train, train_ppo
+from grid_env import InputError, Model, VectorLearningWrapper, VectorObjectivesWrapper
 
 QUICK = {"n_steps": 8, "batch_size": 64, "learning_rate": 0.02, "ent_coef": 0.01, "hidden": [16]}
 
@@ -71,55 +69,70 @@ def test_what_it_cannot_train_on_is_refused():
         train_ppo(gym.vector.SyncVectorEnv([lambda: Echo(spaces.MultiBinary(2))]), 10)
 
 
-@pytest.mark.parametrize("activation", ["tanh", "relu"])
-@pytest.mark.parametrize("continuous", [False, True])
-def test_the_gradient_is_that_of_torch(activation, continuous):
-    generator, count, entropy_weight = np.random.default_rng(0), 40, 0.3
-    network = Perceptron((3, 6, 5, 4), activation, generator, 1.0)
-    inputs, gains, shifts = (
-        generator.standard_normal(size, np.float32) for size in ((count, 3), count, count)
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_a_truncated_episode_is_valued_beyond_its_end(mode):
+    class Wage(Echo):
+        def step(self, action):
+            obs, _, terminated, truncated, info = super().step(action)
+            return obs, 1.0, terminated, truncated, info
+
+    envs = gym.vector.SyncVectorEnv([lambda: Wage(spaces.Discrete(2))] * 8, autoreset_mode=mode)
+    learner = train_ppo(envs, 2500, hyperparameters=QUICK | {"gamma": 0.5, "gae_lambda": 0.0})
+    value = learner.policy.predict_values(torch.ones(1, 1)).item()
+    # Without the value beyond the end it would be 1.33. Under NextStep, one step in four only resets and earns nothing.
+    assert value == pytest.approx(1.5 if mode == "NextStep" else 2, abs=0.1)
+
+
+def test_it_trains_where_no_partial_reset_is_possible():
+    envs = gym.wrappers.vector.NormalizeObservation(gym.make_vec("CartPole-v1", 4))
+    assert len(train_ppo(envs, 400, hyperparameters=QUICK).ep_info_buffer) > 4
+
+
+def test_a_list_for_info_is_taken_and_a_vector_of_rewards_is_refused():
+    def days():
+        return gym.make_vec("GridBalance-v0", num_envs=4, autoreset_mode="SameStep", max_episode_steps=5)
+
+    learner = train_ppo(gym.wrappers.vector.DictInfoToList(days()), 64, hyperparameters=QUICK)
+    assert max(episode["l"] for episode in learner.ep_info_buffer) == 5
+    with pytest.raises(InputError, match="one reward for each environment"):
+        train_ppo(VectorObjectivesWrapper(days()), 64)
+
+
+def test_it_is_the_librarys_model_and_logs_the_librarys_entropy():
+    envs = gym.make_vec("GridBalance-v0", num_envs=4, action_grid="continuous")
+    seen = []
+
+    def note(learner, share):
+        seen.append((share, learner.ent_coef, learner.logger.name_to_value["train/entropy_loss"]))
+
+    values = QUICK | {"learning_rate": 1e-9, "ent_decay": 0.25}
+    learner = train_ppo(envs, 64, hyperparameters=values, after_update=note)
+    assert type(learner).train is PPO.train and type(learner).collect_rollouts is PPO.collect_rollouts
+    entropy_of_a_normal = np.log(2 * np.pi * np.e) / 2
+    np.testing.assert_allclose(
+        seen, [(0.5, 0.005, -entropy_of_a_normal), (1, 0.0025, -entropy_of_a_normal)], 1e-5
     )
-    ours = Normals(spaces.Box(-1, 1, (4,))) if continuous else Choices(spaces.Discrete(4))
-    ours.set(network(inputs), None)
-    samples = ours.sample(generator)
-    weights = surrogate_weights(0.3 * shifts, gains)
-    network.backward(ours.slopes(samples, weights, entropy_weight, 0.0))
-    assert 0 < np.count_nonzero(weights) < count
-
-    layers = [[torch.tensor(part, requires_grad=True) for part in layer] for layer in network.layers()]
-    values = torch.tensor(inputs).double()
-    for index, (matrix, biases) in enumerate(layers):
-        values = (getattr(torch, activation)(values) if index else values) @ matrix + biases
-    theirs, taken = torch.distributions.Categorical(logits=values), torch.tensor(samples[0])
-    if continuous:
-        theirs = torch.distributions.Independent(torch.distributions.Normal(values, 1.0), 1)
-        taken = torch.tensor(samples.T)
-    logs, gains = theirs.log_prob(taken), torch.tensor(gains)
-    ratios = (logs - logs.detach() + 0.3 * torch.tensor(shifts)).exp()
-    objective = torch.minimum(ratios * gains, ratios.clamp(1 - CLIP_RANGE, 1 + CLIP_RANGE) * gains)
-    (-objective - entropy_weight * theirs.entropy()).sum().backward()
-    expected = np.concatenate([part.grad.numpy().T.ravel() for layer in layers for part in layer])
-    np.testing.assert_allclose(network.gradient, expected, atol=1e-4)
 
 
-def test_a_trace_stops_at_the_end_of_an_episode():
-    errors, ended = np.array([[1.0], [2.0], [4.0], [8.0]]), np.array([[False], [True], [False], [False]])
-    assert traced(errors, ended, 0.5).ravel().tolist() == [2, 2, 8, 8]
+@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("maskable-ppo", MaskablePPO)])
+def test_train_runs_the_librarys_own_class_behind_the_public_wrapper(
+    short_model, quick, algorithm, kind, monkeypatch
+):
+    trained = []
+    monkeypatch.setattr(kind, "train", lambda learner: trained.append(learner))
+    train(algorithm, short_model, **quick)
+    assert {(type(learner), type(learner.env.envs)) for learner in trained} == {(kind, VectorLearningWrapper)}
 
 
-def test_the_wind_baseline_does_not_depend_on_the_action(short_model):
-    """Otherwise it would bias the gradient. Some of these actions end in a violation."""
-    values = {"num_envs": 256, "ramps": 4, "harmonics": 2, "wind_baseline": True}
-    found = []
-    for action in (0, 4):
-        learner = numpy_run._GridPpo(short_model, load_settings("ppo", "", values), 0, None)
-        learner.begin(7)
-        before = learner._obs
-        after, _, ended, _, _ = learner._envs.step(np.full(256, action))
-        found.append((learner._luck(before, learner.critic(before)[0], after), after, ended))
-    (luck, after, ended), (other_luck, other_after, other_ended) = found
-    assert (after != other_after).any() and (ended != other_ended).any()
-    assert luck.std() > 0 and np.array_equal(luck, other_luck)
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("wind_baseline", True), ("critic_lambda", 0.9), ("line_ramps", True), ("hide", ["outages"])],
+)
+def test_a_hyperparameter_without_effect_is_accepted_with_a_warning(short_model, name, value):
+    with pytest.warns(UserWarning, match=f"the hyperparameter {name} has no effect"):
+        train("ppo", short_model, steps=1, hyperparameters={"validation_days": 1, name: value})
+    with pytest.warns(UserWarning, match=f"the hyperparameter {name} has no effect"):
+        train_ppo(gym.make_vec("GridBalance-v0", 2), 1, hyperparameters={name: value})
 
 
 def test_a_hidden_part_of_the_observation_changes_no_action(short_model, quick):

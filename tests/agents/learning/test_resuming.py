@@ -1,7 +1,15 @@
+import json
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from agents.learning import LEARNERS, train
+from agents.learning import LEARNERS, loop, train, training
+from agents.learning.checkpointing import Checkpoints, Point
+from agents.learning.settings import given_values, load_settings
+from grid_env import TASKS, InputError, Model
 
 VALUES = {"validation_days": 8, "batch_size": 64, "checkpoints": 4, "num_envs": 4}
 
@@ -12,7 +20,7 @@ def run(short_model, tmp_path, monkeypatch):
     monkeypatch.setattr("agents.learning.training._LEAST_STEPS_PER_CHECKPOINT", 1)
     monkeypatch.setattr("agents.learning.training._LEAST_LABELS_PER_ROUND", 1)
 
-    def call(algorithm, stop=False, seed=0):
+    def call(algorithm, stop=False, seed=0, save=None):
         reported = []
 
         def progress(done, total):
@@ -21,7 +29,7 @@ def run(short_model, tmp_path, monkeypatch):
                 raise KeyboardInterrupt
 
         options = {"seed": seed, "hyperparameters": VALUES, "checkpoint_dir": tmp_path, "progress": progress}
-        return train(algorithm, short_model, steps=1024, **options), reported
+        return train(algorithm, short_model, steps=1024, save=save, **options), reported
 
     return call
 
@@ -36,10 +44,9 @@ def test_an_interrupted_training_goes_on_from_its_last_checkpoint(run, tmp_path,
     assert reported[0] == 512 and not list(tmp_path.iterdir())
     assert resumed.record.curve[:2] == whole.record.curve[:2] and len(resumed.record.curve) == 4
     assert resumed.record.curve_seconds == sorted(resumed.record.curve_seconds)
-    if algorithm not in ("dqn", "sac"):  # those go on with other random numbers
-        assert resumed.record.curve == whole.record.curve
-        for ours, theirs in zip(resumed._parts["acting"], whole._parts["acting"], strict=True):
-            np.testing.assert_array_equal(np.vstack(ours), np.vstack(theirs))
+    assert resumed.record.curve == whole.record.curve
+    for ours, theirs in zip(resumed._parts["acting"], whole._parts["acting"], strict=True):
+        np.testing.assert_array_equal(np.vstack(ours), np.vstack(theirs))
 
 
 def test_another_training_leaves_a_checkpoint_alone_and_a_damaged_one_is_named(run, tmp_path):
@@ -50,3 +57,63 @@ def test_another_training_leaves_a_checkpoint_alone_and_a_damaged_one_is_named(r
     file.write_bytes(file.read_bytes()[:-100])
     with pytest.warns(UserWarning, match="this checkpoint cannot be read, so training starts again"):
         assert run("ppo")[1][0] == 0
+
+
+@pytest.mark.parametrize(("offset", "bit"), [(6, 6), (8, 0), (32, 6)])
+def test_a_flipped_bit_in_the_archives_directory_is_found(tmp_path, offset, bit):
+    written = Checkpoints(file := tmp_path / "checkpoint.npz")
+    written.add(Point(1, 0.5, 0.1), {})
+    written.save(SimpleNamespace(state=lambda: {"weights": np.ones(3)}))
+    assert Checkpoints(file).load().state["weights"].tolist() == [1, 1, 1]
+    content = bytearray(file.read_bytes())
+    content[content.index(b"PK\x01\x02") + offset] ^= 1 << bit
+    file.write_bytes(content)
+    with pytest.warns(UserWarning, match="cannot be read"):
+        assert Checkpoints(file).load() is None
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_a_policy_that_cannot_be_saved_loses_no_step(run, tmp_path, algorithm):
+    def disk_is_full(policy):
+        raise InputError("cannot be written")
+
+    with pytest.raises(InputError, match="cannot be written"):
+        run(algorithm, save=disk_is_full)
+    policy, reported = run(algorithm)
+    assert reported == [1024] and policy.record.curve == run(algorithm)[0].record.curve
+
+
+RELEASED = Path(__file__).parents[2] / "stored" / "third-release" / "learning"
+CALLS = json.loads((RELEASED / "calls.json").read_text())
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+def test_a_checkpoint_of_version_1_goes_on_from_its_weights(call, tmp_path, monkeypatch):
+    shutil.copy(RELEASED / call["checkpoint"], tmp_path)
+    first = Checkpoints(RELEASED / call["checkpoint"])
+    assert first.load().format_version == 1 and len(first.curve) == 1  # so its best networks are its last
+    restored = []
+    restore = loop.restore_version_1
+
+    def restore_and_note(learner, state):
+        restore(learner, state)
+        restored.append(learner.parts())
+
+    monkeypatch.setattr(loop, "restore_version_1", restore_and_note)
+    policy = train(call["algorithm"], Model(call["scenario"]), checkpoint_dir=tmp_path, **call["keywords"])
+    (parts,) = restored
+    assert parts.keys() == first.best.keys()
+    for name, layers in first.best.items():
+        for ours, theirs in zip(parts[name], layers, strict=True):
+            np.testing.assert_allclose(np.vstack(ours), np.vstack(theirs), atol=1e-6)
+    assert list(policy.record.curve[0]) == call["curve_of_the_whole_training"][0]
+    assert len(policy.record.curve) > 1 and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("algorithm", LEARNERS)
+def test_the_name_of_any_tasks_checkpoint_of_version_1_can_be_found(algorithm):
+    for scenario in (*TASKS.values(), "a scenario of one's own"):
+        released = load_settings(algorithm, scenario, RELEASED / "hyperparameters.toml")
+        stated = given_values(algorithm, scenario, RELEASED / "hyperparameters.toml")
+        assert released == type(released).model_validate(stated)
+        assert load_settings(algorithm, scenario, training._EARLIER_DEFAULTS_FILE) == released

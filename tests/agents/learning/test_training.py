@@ -3,12 +3,12 @@ import random
 import numpy as np
 import pytest
 import torch
+from agents.learning.training_env import TrainingEnv
 
 import agents
 from agents.learning import ALGORITHMS, train
 from agents.learning.settings import MAX_SEED, load_settings
 from agents.learning.training import resolve_settings
-from agents.learning.training_env import TrainingEnv
 from agents.learning.validation import VALIDATION_SEED, make_days, training_seed, validation_costs
 from grid_env import TASKS, BudgetError, GridBalanceVectorEnv, InputError, Model, load_scenario
 
@@ -35,7 +35,7 @@ def test_learning_closes_most_of_the_way_from_idle_to_greedy(algorithm, steps, n
 
 def test_the_checkpoint_kept_is_the_best_on_the_validation_days(short_model, monkeypatch):
     monkeypatch.setattr("agents.learning.training._LEAST_STEPS_PER_CHECKPOINT", 1)
-    values = {"validation_days": 32, "checkpoints": 8, "learning_rate": 1.0, "num_envs": 8}  # erratic
+    values = {"validation_days": 32, "checkpoints": 8, "learning_rate": 0.2, "num_envs": 8}  # erratic
     calls = []
     policy = train("dqn", short_model, steps=640, hyperparameters=values, progress=lambda *a: calls.append(a))
     steps, costs = zip(*policy.record.curve, strict=True)

@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 import pytest
+import torch
 
 import agents
 from agents.learning import Policy, train
-from agents.learning.backup_kernel import back_up
-from agents.learning.charge_values import curve_slopes, curves_of, energy_moves_mwh
-from agents.learning.distilling import teacher_days
+from agents.learning.algorithms.backup_kernel import back_up
+from agents.learning.algorithms.charge_learner import curve_loss
+from agents.learning.algorithms.teacher import teacher_days
+from agents.learning.charge_values import curves_of, energy_moves_mwh
 from agents.learning.validation import VALIDATION_SEED, make_days, training_seed, validation_costs
 from grid_env import GridBalanceVectorEnv, InputError, Model, load_scenario
 
@@ -121,7 +123,10 @@ def test_the_batterys_arithmetic_is_the_environments():
 def test_the_loss_on_curves_is_least_at_the_targets_mean():
     outputs = np.random.default_rng(0).normal(0, 2, (7, 1)).astype(np.float32)
     curve, noise = curves_of(outputs), np.arange(7, dtype=np.float32)
-    above, below = (curve_slopes(outputs, curve + sign * noise) for sign in (1, -1))
+    given = torch.tensor(outputs.T, requires_grad=True)
+    above, below = (
+        torch.autograd.grad(curve_loss(given, curve + sign * noise), given)[0].numpy() for sign in (1, -1)
+    )
     np.testing.assert_allclose(above, -below, atol=1e-3)
     assert np.abs(above).max() > 0.1
 

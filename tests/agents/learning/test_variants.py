@@ -5,7 +5,8 @@ import pytest
 
 import grid_env
 from agents.learning import train_lagrange, train_shared, train_weighted
-from agents.learning.variants.common import PricedDays, learning_days, variant_settings
+from agents.learning.validation import training_days
+from agents.learning.variants.common import PricedDays, variant_settings
 from experiments.evaluation import evaluate
 from grid_env import InputError, Model
 
@@ -16,14 +17,14 @@ SMALL = {"num_envs": 256, "batch_size": 512, "gamma": 0.9, "ent_coef": 0.2}
 def test_undiscounted_priced_rewards_are_the_weighted_objectives(objective):
     model, price = Model("GridBalanceCongested-v0"), 0.7
     settings = variant_settings(model, {"num_envs": 16, "gamma": 1.0})
-    priced = PricedDays(learning_days(model, settings), objective, price)
+    priced = PricedDays(training_days(model, settings, info="numeric"), objective, price)
     plain = grid_env.VectorObjectivesWrapper(grid_env.GridBalanceVectorEnv(16, model.scenario))
     weights = np.array([1, *(price * (name == objective) for name in ("throughput", "reserve", "failure"))])
     priced.reset(seed=0), plain.reset(seed=0)
     going, failed = np.ones(16, bool), 0
     while going.any():
         ours, (_, theirs, ended, _, _) = priced.step(np.full(16, 5))[1], plain.step(np.full(16, 5))
-        assert ours[going] == pytest.approx(priced.days.rewards(theirs @ weights, False)[going], rel=1e-4)
+        assert ours[going] == pytest.approx(priced.days.rewards(theirs @ weights)[going], rel=1e-4)
         failed, going = failed - theirs[going, 3].sum(), going & ~ended
     assert failed > 0
 

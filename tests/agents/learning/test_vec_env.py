@@ -10,7 +10,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from agents.learning import SB3VecEnv
-from grid_env import GridBalanceEnv, InputError, VectorLearningWrapper
+from grid_env import GridBalanceEnv, InputError, VectorConstraintWrapper, VectorLearningWrapper
 
 
 def adapter(scenario, count=4, **options):
@@ -126,3 +126,11 @@ def test_masked_learning_runs_behind_the_learning_wrapper_with_any_info(short_mo
     learner = MaskablePPO("MlpPolicy", SB3VecEnv(envs), n_steps=64, n_epochs=1, seed=0)
     learner.set_logger(Logger(None, []))
     assert learner.learn(256).ep_info_buffer[-1]["l"] <= 4
+
+
+def test_a_safe_learner_sees_each_steps_cost(short_model):
+    envs = gym.make_vec("GridBalance-v0", 2, scenario=short_model.scenario)
+    env = SB3VecEnv(VectorLearningWrapper(VectorConstraintWrapper(envs)))
+    env.set_options([{"wind_error_mw": [[0.0], [0.0], [9.0]]}, {"wind_error_mw": [[0.0], [0.0], [0.0]]}])
+    env.reset()
+    assert [[info["cost"] for info in env.step(np.array([2, 2]))[3]] for _ in range(2)] == [[0, 0], [1, 0]]

@@ -1,4 +1,5 @@
 import os
+import shlex
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ from agents.learning import Policy
 from agents.learning.checkpointing import Checkpoints
 from agents.learning.validation import make_days, validation_costs
 from experiments.results.curves import reference_costs
-from grid_env import Model
+from grid_env import InputError, Model
 
 
 @pytest.fixture
@@ -102,3 +103,23 @@ def test_a_stopped_training_says_how_to_go_on_and_does(cli, short_scenario, monk
     status, output, error = cli("train", "post-decision", *arguments)
     assert status == 0 and "Going on from the checkpoint at 512 of 2,048 steps" in output + error
     assert [path.name for path in Path("runs").iterdir()] == ["post-decision.npz"]
+
+
+def test_the_command_that_it_suggests_plays_the_policy(train, cli):
+    status, output, _ = train(
+        "--levels", 7, "--no-line-limits", "--no-curve", "--out", "my policy's, first.npz"
+    )
+    suggested = output.partition("Test it on new days with: gridbalance ")[2].splitlines()[0]
+    assert status == 0 and cli(*shlex.split(suggested), "--episodes", 2, "--workers", 0, "--no-gap")[0] == 0
+
+
+def test_the_checkpoint_stays_until_the_policy_is_saved(train, monkeypatch):
+    def disk_is_full(policy, path):
+        raise InputError(f"{path}: cannot be written: No space left on device")
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Policy, "save", disk_is_full)
+        status, _, error = train("--no-curve")
+    assert status == 2 and "No space left" in error
+    status, output, error = train("--no-curve")
+    assert status == 0 and "Going on from the checkpoint at 128 of 128 steps" in output + error

@@ -1,0 +1,1 @@
+"""The learning algorithms. Each is a `Learner`, and all need torch."""

@@ -1,0 +1,79 @@
+"""The library's PPO on any Gymnasium vector environment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv
+from numpy.typing import NDArray
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.distributions import make_masked_proba_distribution
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+
+from agents.learning.algorithms.library import AfterUpdates
+from agents.learning.algorithms.torch_settings import own_torch_settings, require_finite
+from agents.learning.learners import common_arguments
+from agents.learning.settings import PpoSettings, whole_batch_size
+from agents.learning.validation import training_seed
+from agents.learning.vec_env import GymnasiumVecEnv, as_own_actions
+from grid_env import InputError
+
+
+class _Acting:
+    """Adds `act` to a model of the library."""
+
+    policy: Any
+    own_action_space: Any  # the environments' own, of which the model's is a flat form
+
+    @torch.no_grad()
+    def act(self, obs: Any, masks: Any = None) -> NDArray[Any]:
+        """Return the likeliest action for each of a batch of observations, among those that `masks` allows."""
+        policy = self.policy
+        rows = np.array(obs, np.float32).reshape(-1, *policy.observation_space.shape)
+        if masks is None:
+            actions, _ = policy.predict(rows, deterministic=True)
+        else:
+            logits = policy.action_net(policy.mlp_extractor.forward_actor(torch.from_numpy(rows)))
+            distribution = make_masked_proba_distribution(policy.action_space).proba_distribution(logits)
+            distribution.apply_masking(np.array(masks, np.bool_))
+            actions = distribution.mode().numpy()
+        return as_own_actions(self.own_action_space, actions)
+
+
+class Ppo(_Acting, PPO):
+    """Stable-Baselines3's `PPO`, with the further method `act`."""
+
+
+class MaskablePpo(_Acting, MaskablePPO):
+    """sb3-contrib's `MaskablePPO`, with the further method `act`."""
+
+
+def run_ppo(
+    envs: VectorEnv,
+    settings: PpoSettings,
+    steps: int,
+    seed: int,
+    masked: bool,
+    after_update: Callable[[Any, int], object],
+) -> Any:
+    """Train a model, and return it. `after_update` is called with the model and the steps done."""
+    env = GymnasiumVecEnv(envs)
+    if masked and isinstance(env.action_space, spaces.Box):
+        raise InputError("masked: needs discrete actions, and these environments have continuous ones")
+    arguments = common_arguments(settings)
+    arguments["batch_size"] = whole_batch_size(settings.batch_size, envs.num_envs * settings.n_steps)
+
+    def updated(steps_done: int) -> None:
+        require_finite(learner.policy, steps_done)
+        learner.ent_coef = settings.entropy_weight(steps_done / steps)
+        after_update(learner, min(steps_done, steps))
+
+    with own_torch_settings(seed):
+        learner = (MaskablePpo if masked else Ppo)(env=env, **arguments)
+        learner.own_action_space = envs.single_action_space
+        learner.set_logger(Logger(None, []))  # its default would leave a folder among the temporary files
+        envs.reset(seed=training_seed(seed))
+        return learner.learn(steps, AfterUpdates(updated))

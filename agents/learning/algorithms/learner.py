@@ -1,0 +1,82 @@
+"""What the training loop asks of a learning algorithm."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from stable_baselines3.common.logger import Logger
+
+from agents.learning.folding import fold
+from agents.learning.network import Head, Layer, Parts
+from grid_env import VectorLearningWrapper
+
+Arrays = dict[str, NDArray[Any]]
+Report = Callable[[int], None]
+
+
+class Learner(ABC):
+    """An algorithm's networks, with the environments that they learn from."""
+
+    envs: VectorLearningWrapper
+    networks: dict[str, list[torch.nn.Linear]]  # the layers of each network, by its name in a policy file
+    head: Head
+    teacher: str | None = None
+    value_unit = 1.0  # in Hz·h
+
+    @abstractmethod
+    def learn(self, steps: int, until: int, seed: int, report: Report, logger: Logger) -> int:
+        """Go on from `steps` to at least `until`, on episodes that start afresh from `seed`. Return the steps done."""
+
+    @abstractmethod
+    def state(self) -> Arrays:
+        """Return all that it has learned, for a checkpoint."""
+
+    @abstractmethod
+    def restore(self, state: Arrays) -> None:
+        """Go back to a state that `state` returned."""
+
+    def parts(self) -> Parts:
+        """Return a copy of its networks, as a policy file holds them."""
+        return fold(self.envs.inputs, {name: copy_layers(layers) for name, layers in self.networks.items()})
+
+    def note_best(self) -> None:  # noqa: B027 (most learners need nothing but their `parts`)
+        """Remember that the present networks have done best on the validation days."""
+
+    def sb3_archive(self) -> bytes:
+        """Return Stable-Baselines3's archive of the best networks, where it cannot be made later from their `parts`."""
+        return b""
+
+
+def linear_layers(*modules: torch.nn.Module) -> list[torch.nn.Linear]:
+    """Return the linear layers within these modules, in order."""
+    return [layer for module in modules for layer in module.modules() if isinstance(layer, torch.nn.Linear)]
+
+
+def copy_layers(layers: list[torch.nn.Linear]) -> tuple[Layer, ...]:
+    """Return each layer's weights, as [inputs, outputs], and its biases."""
+    return tuple(
+        (layer.weight.detach().double().numpy().T.copy(), layer.bias.detach().double().numpy())
+        for layer in layers
+    )
+
+
+def set_layers(layers: list[torch.nn.Linear], values: tuple[Layer, ...]) -> None:
+    """Give layers the values that `copy_layers` returns."""
+    for layer, (weights, biases) in zip(layers, values, strict=True):
+        layer.load_state_dict({"weight": torch.tensor(weights.T), "bias": torch.tensor(biases)})
+
+
+def pack_tensors(tensors: Any) -> NDArray[np.uint8]:
+    """Return torch's own file of nested tensors, as an array for a checkpoint."""
+    file = io.BytesIO()
+    torch.save(tensors, file)
+    return np.frombuffer(file.getvalue(), np.uint8)
+
+
+def unpack_tensors(packed: NDArray[np.uint8]) -> Any:
+    """Return what `pack_tensors` was given. No code in the file can run."""
+    return torch.load(io.BytesIO(packed.tobytes()), weights_only=True)
