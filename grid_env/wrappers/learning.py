@@ -211,6 +211,7 @@ class VectorLearningWrapper(_Aided, VectorLayer):
             groups = math.ceil(len(numbers) / _EPISODES_PER_LONG_START)
         else:
             groups = _STARTS_OF_SHORT_EPISODES
+        obs = None if obs is None else obs.copy()
         fresh: Info = {}
         restarted = np.zeros(self.num_envs, np.bool_)
         for first in range(min(groups, len(numbers))):
@@ -222,7 +223,10 @@ class VectorLearningWrapper(_Aided, VectorLayer):
             if not start:
                 group &= must
             if group.any():
-                obs, info = restart_some(self.env, group, start)
+                first_obs, info = restart_some(self.env, group, start)
+                if obs is None:
+                    obs = first_obs.copy()
+                obs[group] = first_obs[group]  # in MO-Gymnasium's vector, the other rows are out of date
                 fresh = with_rows(fresh, info, group)
                 restarted |= group
         return obs, fresh, restarted

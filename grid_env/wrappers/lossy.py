@@ -88,6 +88,15 @@ class _Link:
         return frozenset({Change.MEASUREMENTS, Change.COMMANDS})
 
 
+def _copy(value: Any) -> Any:
+    """Return a copy that shares no array with `value`. A deep copy of a state would cost more than a step."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.copy()
+    if isinstance(value, State):
+        return State(value.layout, value.vector.copy())
+    return copy.deepcopy(value)
+
+
 def _measured_keys(env: Any) -> frozenset[str]:
     """Return the keys of `info` that travel over the link. Why a day has ended is no measurement."""
     return (task_keys(env) | {_AGE}) - {"violation"}
@@ -161,7 +170,8 @@ class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
 
     def _measure(self, obs: Any, info: Info) -> _Measurement:
         mask = super().action_masks() if self.model.mask_size else None
-        return copy.deepcopy(_Measurement(obs, only(info, self._measured_keys), mask))
+        entries = {key: _copy(info[key]) for key in self._measured_keys if key in info}
+        return _Measurement(_copy(obs), entries, mask)
 
     def _received(self, info: Info) -> tuple[Any, Info]:
         """Return the observation and `info` that the agent gets in place of the fresh ones."""
@@ -171,9 +181,9 @@ class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
             if key not in self._measured_keys:
                 shown[key] = value
             elif key in received.info:
-                shown[key] = copy.deepcopy(received.info[key])
+                shown[key] = _copy(received.info[key])
         shown[_AGE] = np.int64(self._link.age)
-        return copy.deepcopy(received.obs), shown
+        return _copy(received.obs), shown
 
 
 class VectorLossyWrapper(VectorLayer):
@@ -254,7 +264,7 @@ class VectorLossyWrapper(VectorLayer):
         """Return the fresh measurements of the environments `which`, by their numbers."""
         if not which.any():
             return {}
-        entries = {key: copy.deepcopy(info[key]) for key in self._measured_keys if key in info}
+        entries = {key: _copy(info[key]) for key in self._measured_keys if key in info}
         present = {key: holds(info, key, self.num_envs) for key in entries}
         masks = entries["action_mask"] if "action_mask" in entries else self._masks_beneath()
         measurements = {}
@@ -292,6 +302,6 @@ class VectorLossyWrapper(VectorLayer):
 def _put(values: NDArray[Any], index: Any, value: Any) -> None:
     """Write a copy of one environment's value into its row. A native vector's states are the rows of one array."""
     if values.dtype == object:
-        values[index] = copy.deepcopy(value)
+        values[index] = _copy(value)
     else:
         np.asarray(values)[index] = value.vector if isinstance(value, State) else value

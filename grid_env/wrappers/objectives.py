@@ -32,7 +32,7 @@ def _declare_rewards(wrapper: Any) -> None:
         )
     grid = wrapper.model.grid
     worst = grid.steps * np.array([grid.penalty_per_step, grid.most_throughput_mwh, grid.most_reserve_mwh])
-    low = -np.append(worst * (1 + 1e-12), 1.0)
+    low = -np.append(worst * (1 + 1e-7), 1.0)  # MO-Gymnasium's vectors round rewards to float32
     high = np.zeros(len(OBJECTIVES))
     if changers(wrapper.env, Change.MAPPED_REWARDS):  # the first reward is then whatever that map gives
         low[0], high[0] = -np.inf, np.inf
