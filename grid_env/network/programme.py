@@ -59,42 +59,69 @@ class Programme:
         _bound(self._rows, rows, low, high)
 
     def solve(self, *, presolve: bool = False) -> Solution:
-        """The optimum, or a `SolverError`. Where only bounds have changed, it goes on from the last solution."""
+        """Return the optimum, or raise `SolverError`. If only bounds have changed, it goes on from the last one."""
         import highspy  # here, to keep `import agents` quick
 
-        (low, high, cost), (row_low, row_high) = _joined(self._variables), _joined(self._rows)
         if self._highs is None:
             self._highs = highspy.Highs()
             self._highs.setOptionValue("output_flag", False)
-        highs, sizes = self._highs, (len(cost), len(row_low), len(self._terms))
-        if sizes == self._passed:
-            highs.changeColsBounds(len(cost), np.arange(len(cost), dtype=np.int32), low, high)
-            for row, bounds in enumerate(zip(row_low.tolist(), row_high.tolist(), strict=True)):
-                highs.changeRowBounds(row, *bounds)
-        else:
-            terms, self._passed = np.concatenate(self._terms, axis=1), sizes
-            terms = terms[:, terms[2] != 0]
-            rows, columns, factors = terms[:, np.argsort(terms[1], kind="stable")]
-            matrix = (
-                np.searchsorted(columns, np.arange(len(cost) + 1)).astype(np.int32),
-                rows.astype(np.int32),
-                factors,
-            )
-            by_column, minimise, continuous = 1, 1, np.zeros(len(cost), np.int32)
-            bounds_and_costs = cost, low, high, row_low, row_high
-            highs.passModel(
-                *sizes[:2], len(factors), by_column, minimise, 0.0, *bounds_and_costs, *matrix, continuous
-            )
-        for option in ("off", "on")[
-            presolve:
-        ]:  # on a small programme it does not pay, but it rescues a badly scaled one
+            self._highs.setOptionValue("threads", 1)
+        highs = self._highs
+        sizes = _joined(self._variables).shape[1], _joined(self._rows).shape[1], len(self._terms)
+        statuses = self._pass_bounds() if sizes == self._passed else [self._pass_whole()]
+        if highspy.HighsStatus.kError in statuses:
+            self._passed = 0, 0, 0
+            raise SolverError("HiGHS refused a bound or a factor of the linear programme")
+        self._passed = sizes
+        # On a small programme presolving does not pay, but it rescues a badly scaled one.
+        for option in ["on"] if presolve else ["off", "on"]:
             highs.setOptionValue("presolve", option)
-            highs.run()
-            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+            _run(highs)
+            status = highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
                 solution = highs.getSolution()
                 return Solution(np.array(solution.col_value), np.array(solution.row_dual))
             highs.clearSolver()
         raise SolverError(f"HiGHS could not solve the linear programme: {highs.modelStatusToString(status)}")
+
+    def _pass_bounds(self) -> list[Any]:
+        """Give HiGHS all bounds anew, and return the status of each call."""
+        low, high, _ = _joined(self._variables)
+        statuses = [self._highs.changeColsBounds(len(low), np.arange(len(low), dtype=np.int32), low, high)]
+        for row, bounds in enumerate(_joined(self._rows).T.tolist()):
+            statuses.append(self._highs.changeRowBounds(row, *bounds))
+        return statuses
+
+    def _pass_whole(self) -> Any:
+        """Give HiGHS the whole programme, and return the status."""
+        low, high, cost = _joined(self._variables)
+        row_low, row_high = _joined(self._rows)
+        terms = np.concatenate(self._terms, axis=1)
+        terms = terms[:, terms[2] != 0]
+        if np.isnan(terms).any() or np.isnan(cost).any():  # HiGHS checks only the bounds for that
+            raise SolverError("a factor or a cost of the linear programme is NaN")
+        rows, columns, factors = terms[:, np.argsort(terms[1], kind="stable")]
+        starts = np.searchsorted(columns, np.arange(len(cost) + 1))
+        sizes = len(cost), len(row_low), len(factors)
+        by_column, minimise, offset = 1, 1, 0.0
+        costs_and_bounds = cost, low, high, row_low, row_high
+        matrix = starts.astype(np.int32), rows.astype(np.int32), factors
+        continuous = np.zeros(len(cost), np.int32)
+        return self._highs.passModel(
+            *sizes, by_column, minimise, offset, *costs_and_bounds, *matrix, continuous
+        )
+
+
+def _run(highs: Any) -> None:
+    """Run HiGHS on a scheduler of its own, and leave none behind.
+
+    HiGHS keeps a scheduler for each calling thread, and refuses a model that asks for another number of threads.
+    """
+    highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highs.resetGlobalScheduler(True)
 
 
 def _joined(tables: list[Floats]) -> Floats:
