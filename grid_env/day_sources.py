@@ -259,10 +259,18 @@ class ReplayedDays(DaySource):
     def __init__(self, usual: Day, measured: "MeasuredDays", places: Sequence[int] = ()) -> None:
         super().__init__(usual)
         self._measured, self._places = measured, places
+        self._named: dict[int, Choice] = {}  # episodes that are given one date share its day
 
     def choose(self, key: int, episode: int = 0) -> Choice:
+        if not self._places:
+            return self._at(key % len(self._measured.dates))
+        place = self._places[episode % len(self._places)]
+        if place not in self._named:
+            self._named[place] = self._at(place)
+        return self._named[place]
+
+    def _at(self, place: int) -> Choice:
         measured = self._measured
-        place = self._places[episode % len(self._places)] if self._places else key % len(measured.dates)
         day = self.usual if measured.values is None else self.usual.with_values(measured.values[place])
         return Choice(day, measured.dates[place], measured.error_mw[place])
 

@@ -119,6 +119,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
       the seed of the saved episode repeats that episode. If the state is of a measured day, give its `date` too. If it
       is of a day from `model.with_day`, give that `day`.
 
+    `state` cannot be combined with `step`, `soc` or `wind_state`, nor `day` with `date`. Beside `state`, the first row
+    of `wind_error_mw` should repeat the state's errors, and whatever is out of service stays out until `outages`
+    repairs it. `wind_error_mw` replaces the errors of a `date`, so the pair is refused unless the scenario has a `year`
+    that takes the date's load and forecast.
+
     An option that looks like a misspelling of one of these raises `InputError`. Any other is assumed to belong to
     another library, and is ignored with a warning.
 

@@ -32,7 +32,7 @@ from grid_env.scenario_files import ScenarioLike, load_scenario
 from grid_env.seeds import current_salt
 from grid_env.state import Layout, State
 from grid_env.task import Task
-from grid_env.unused import warn_of_daily_reserve
+from grid_env.unused import warn_of_daily_reserve, warn_unused
 from grid_env.wind.uncertainty import Uncertainty, draw_paths
 
 VIOLATIONS = (None, "frequency", "line", "solver")
@@ -135,6 +135,8 @@ class Model:
         for option, value in (("line_limits", line_limits), ("outages", outages)):
             loaded = loaded if value is True else loaded.replace(**{option: value})
         one_of("action_grid", action_grid, ACTION_GRIDS)
+        if levels is not None and action_grid == "continuous":
+            warn_unused("levels: has no effect with `action_grid=continuous`")
         try:
             today = Day(Task(loaded, action_grid), loaded)
         except InputError as error:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from grid_env.arguments import whole_number
 from grid_env.errors import InputError, shown
 from grid_env.scenario.description import Scenario
+from grid_env.state import State
 
 _KEYS = {"step", "generator", "line", "repair_step"}
 
@@ -56,6 +57,25 @@ class Outages:
             first = whole_number(f"{label}: step", outage["step"], 0, steps - 1)
             last = whole_number(f"{label}: repair_step", outage.get("repair_step", steps), first + 1)
             flags[first + 1 : last + 1, self._place(label, kind := kinds.pop(), outage[kind])] = 1
+        self._require_whole_grid(flags)
+        return flags
+
+    def continued(self, flags: NDArray[np.float64], state: State) -> NDArray[np.float64]:
+        """Return outages from `read` as they follow a saved state. What is out there stays out until they repair it."""
+        step, is_out = state.step, state.out_of_service
+        if (contradicted := (flags[step] > 0) & ~is_out).any():
+            kind, name = self.names[contradicted.argmax()]
+            raise InputError(
+                f"outages: has the {kind} {shown(name)} out at step {step}, where the option state has it in "
+                f"service; give its outage a step of {step} or later"
+            )
+        flags = flags.copy()
+        not_yet_named = flags[step:].cumsum(axis=0) == 0
+        flags[step:][not_yet_named & is_out] = 1
+        self._require_whole_grid(flags[step:])
+        return flags
+
+    def _require_whole_grid(self, flags: NDArray[np.float64]) -> None:
         for out in np.unique(flags[:, len(self.generators) :], axis=0):
             if out.any() and (nodes := self._scenario.cut_off(lines := set(self.lines[out > 0].tolist()))):
                 names = " and ".join(str(self._scenario.lines[line].name) for line in sorted(lines))
@@ -63,7 +83,6 @@ class Outages:
                     f"outages: without {names} the grid would split, with node {nodes[0]!r} cut off, and "
                     "islands are not modelled"
                 )
-        return flags
 
     def _place(self, label: str, kind: str, name: Any) -> int:
         if (kind, name) in self.names:

@@ -11,17 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.arguments import finite_array, one_of
-from grid_env.day_sources import Choice, DaySource, Floats, GivenDays, ReplayedDays, Start
+from grid_env.checked import unchecked_copy
+from grid_env.day_sources import Choice, DaySource, Floats, GivenDays, PooledDays, ReplayedDays, Start
 from grid_env.episodes import hourly_days, new_episodes
-from grid_env.errors import InputError, shown
+from grid_env.errors import BudgetError, InputError, shown
 from grid_env.kernel.clipped_errors import clip_errors
 from grid_env.kernel.episodes import restart
 from grid_env.model import VIOLATIONS, Model
-from grid_env.own_options import own_values
+from grid_env.own_options import own_values, single_rows
 from grid_env.scenario.parts import MAX_MAGNITUDE
 from grid_env.seeds import reseeded_key
 from grid_env.state import State, StateBatch
 from grid_env.stepper import Stepper
+from grid_env.unused import warn_of_daily_reserve, warn_unused
 
 if TYPE_CHECKING:
     from grid_env.measurements.replay import MeasuredDays
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 RESET_OPTIONS = ("step", "soc", "wind_error_mw", "wind_state", "day", "date", "outages", "state")
 _OUR_WORDS = {"step", "soc", "charge", "wind", "error", "state", "day", "date", "outage", "outages"}
 _LIBRARIES_OPTIONS = ("minari_autoseed", "options")  # of Minari's collector, and of PettingZoo's test
+MAX_GIVEN_VALUES = 500_000_000
 INFO_KINDS = ("full", "numeric", "none")
 _VIOLATION_NAMES = np.array(VIOLATIONS, dtype=object)
 
@@ -37,6 +40,13 @@ class AllErrors(NamedTuple):
     """For the reset option `wind_error_mw`: those of all farms, solar and demand too, with NaN for any to be drawn."""
 
     error_mw: Floats
+
+
+class _Beginning(NamedTuple):
+    """An episode's first state, and the errors and their chains' states that are known from there on."""
+
+    vector: Floats
+    weather: Floats  # [times, weather size], NaN where it is drawn
 
 
 def read_measured(
@@ -48,6 +58,8 @@ def read_measured(
             raise InputError(
                 f"{'data_scale' if period is None else 'period'}: applies to a history; give `history` too"
             )
+        if read_options:
+            warn_unused("read_options: has no effect without `history`")
         return None
     if model.scenario.daily_reserve:
         raise InputError(
@@ -76,6 +88,15 @@ def _check_foreign_option(key: Any) -> None:
         warnings.warn(f"options: ignoring the {message}", stacklevel=4)
 
 
+def _warn_of_spare_rows(replay: Floats | None, step: int, steps: int) -> None:
+    """Warn of given errors that reach past the day's end, as a whole day's do if the episode begins later."""
+    if replay is not None and replay.shape[1] > steps + 1 - step:
+        warn_unused(
+            "wind_error_mw: its last rows lie beyond the end of the day, and have no effect. Its first row is for "
+            "the step at which the episode begins"
+        )
+
+
 class Simulator:
     """A batch of days on one model. Both environments are thin layers over it."""
 
@@ -88,6 +109,7 @@ class Simulator:
         threads: int = 1,
     ) -> None:
         self.model, self.info, self.measured = model, one_of("info", info, INFO_KINDS), measured
+        warn_of_daily_reserve(model.scenario)
         self.source = ReplayedDays(model.today, measured) if measured else model.source
         self.default_start = Start(model.initial_state(), None)
         self.source.prepare()
@@ -150,11 +172,21 @@ class Simulator:
         dates = self._read_dates(given.pop("date")) if "date" in given else []
         if days and dates:
             raise InputError("date: already chooses the day, so it cannot be combined with the option day")
+        if dates and replay is not None and self.measured and self.measured.values is None:
+            raise InputError(
+                f"date: chooses only the errors on {self.model.scenario.name}, so it cannot be combined with the "
+                "option wind_error_mw"
+            )
+        if replay is not None or "outages" in given:
+            self._require_room_for_winds()
         source: DaySource | None = GivenDays([model.today for model in days]) if days else None
         if dates and self.measured:
             source = ReplayedDays(self.model.today, self.measured, dates)
         models = days or [self.model]
-        own = own_values(self.model, given, len(self.playing))
+        rows = single_rows(given)
+        others = {name: value for name, value in given.items() if name not in rows}
+        own = own_values(self.model, others, len(self.playing))
+        given |= rows
         if not own and ("state" not in given or max(len(days), len(dates)) < 2):
             return self._read_start(0, given, models, replay, source)
         each = {}
@@ -168,6 +200,15 @@ class Simulator:
                 ) from None
         return Start(self.default_start.state, None, each=each)
 
+    def _require_room_for_winds(self) -> None:
+        """Refuse a batch that is too large for each day to hold its errors and outages ahead."""
+        values = len(self.playing) * (self.model.steps + 1) * self.model.grid.wind_size
+        if values > MAX_GIVEN_VALUES:
+            raise BudgetError(
+                f"options: with wind_error_mw or outages, {len(self.playing):,} environments hold {values:,} "
+                f"values, beyond the limit of {MAX_GIVEN_VALUES:,}; lower num_envs"
+            )
+
     def _read_start(
         self,
         number: int,
@@ -179,6 +220,7 @@ class Simulator:
         outages = self.model.outages.read(given.pop("outages")) if "outages" in given else None
         if "state" not in given:
             states = [model.initial_state(**given) for model in models]
+            _warn_of_spare_rows(replay, states[0].step, self.model.steps)
             return Start(states[0], replay, given, source, outages)
         state = self.model.as_state(given.pop("state"))
         if given:
@@ -190,7 +232,17 @@ class Simulator:
         else:
             day = models[0] if source else self.model.days.of(state)
             source = GivenDays([day.today])
-        return Start(day.states(day.row(state)), replay, {}, source, outages, is_saved=True)
+        state = day.states(day.row(state))
+        if outages is not None:
+            outages = self.model.outages.continued(outages, state)
+        if replay is not None:
+            _warn_of_spare_rows(replay, state.step, self.model.steps)
+            first_mw = replay[number % len(replay), 0, : len(state.wind_error_mw)]
+            if not np.allclose(first_mw, state.wind_error_mw):
+                warn_unused(
+                    "wind_error_mw: its first row has no effect, because the option state holds another"
+                )
+        return Start(state, replay, {}, source, outages, is_saved=True)
 
     def _read_dates(self, given: Any) -> list[int]:
         if self.measured is None:
@@ -218,7 +270,7 @@ class Simulator:
         ours = {"profile": self.model.scenario.profile, "day": self.model.scenario.day}
         others = {id(day.task): day for day in days if day.task is not self.model.task}
         return all(
-            self.model.key == Model(day.scenario.model_copy(update=ours), None, day.action_grid).key
+            self.model.key == Model(unchecked_copy(day.scenario, **ours), None, day.action_grid).key
             for day in others.values()
         )
 
@@ -256,59 +308,94 @@ class Simulator:
         if start.outages is None and source.begin_at_once(self.days, which, keys, start):
             if self._other_days:
                 self.playing[which] = source.usual
-            return
-        self._other_days = True
-        chosen = [source.choose(key, day) for day, key in zip(which.tolist(), keys.tolist(), strict=True)]
+        elif isinstance(source, PooledDays) and source.is_quick:
+            self._start_from_pool(source, which, keys, start)
+        else:
+            self._start_one_by_one(source, which, keys, start)
+
+    def _start_from_pool(
+        self, source: PooledDays, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start
+    ) -> None:
+        """Begin days on their hourly plans, and then give them their errors and outages.
+
+        A pooled day's tables take megabytes, so no episode keeps them.
+        """
+        source.begin_at_once(self.days, which, keys, dataclasses.replace(start, replay_mw=None))
+        self.playing[which] = source.usual
+        grid = self.model.grid
+        for day, key in zip(which.tolist(), keys.tolist(), strict=True):
+            vector = self.days.state[day].copy()
+            weather = vector[None, grid.error_at : grid.error_at + self.model.uncertainty.weather_size]
+            if start.replay_mw is not None:
+                weather = self._first(day, key, source.choose(key), start).weather
+            self._restart(day, key, _Beginning(vector, weather), self.days.flow_mw[day].copy(), start.outages)
+
+    def _start_one_by_one(
+        self, source: DaySource, which: NDArray[np.int64], keys: NDArray[np.uint64], start: Start
+    ) -> None:
+        """Begin days that each have their own tables. Whatever can fail is done before any day is changed."""
+        episodes = list(zip(which.tolist(), keys.tolist(), strict=True))
+        chosen = [source.choose(key, day) for day, key in episodes]
         firsts = [
-            self._first(day, key, choice, start)
-            for day, key, choice in zip(which.tolist(), keys.tolist(), chosen, strict=True)
+            self._first(day, key, choice, start) for (day, key), choice in zip(episodes, chosen, strict=True)
         ]
-        if not self.days.replay_mw.shape[1] and any(len(winds) > 1 for _, winds in firsts):
-            shape = len(self.playing), self.model.steps + 1, self.model.grid.wind_size
-            self.days, self._stepper = dataclasses.replace(self.days, replay_mw=np.zeros(shape)), None
-        for index, (day, choice, (vector, winds)) in enumerate(
-            zip(which.tolist(), chosen, firsts, strict=True)
-        ):
-            step, one = int(vector[0]), slice(index, index + 1)
+        self._other_days = True
+        for (day, key), choice, first in zip(episodes, chosen, firsts, strict=True):
             self.playing[day], self.dates[day] = choice.day, choice.date
             self.days.grid_at[day] = choice.day.grid._address
-            flow_mw = (
-                self.model.line_flows(start.state) if start.is_saved else choice.day.flow_mw[step].copy()
-            )
-            restart(self.days, which[one], keys[one], vector, flow_mw)
-            if len(winds) > 1:
-                self.days.replay_mw[day, step : step + len(winds)] = winds
-                self.days.replay_end[day] = step + len(winds) - 1
+            if start.is_saved:
+                flow_mw = self.model.line_flows(start.state)
+            else:
+                flow_mw = choice.day.flow_mw[int(first.vector[0])].copy()
+            self._restart(day, key, first, flow_mw, start.outages)
 
-    def _first(self, number: int, key: int, choice: Choice, start: Start) -> tuple[Floats, Floats]:
-        """An episode's first state, and the winds that are known from there on."""
+    def _restart(
+        self, day: int, key: int, first: _Beginning, flow_mw: Floats, outages: Floats | None
+    ) -> None:
+        """Begin one day, and note the errors and outages that are known ahead."""
+        grid, vector, weather = self.model.grid, first.vector, first.weather
+        step, outages_at = int(vector[0]), weather.shape[1]
+        wind = vector[grid.error_at : grid.state_size]
+        wind[:outages_at] = weather[0]
+        if outages is not None:
+            wind[outages_at:] = outages[step]
+        restart(self.days, np.array([day]), np.array([key], np.uint64), vector, flow_mw)
+        end = step + len(weather) - 1 if outages is None else grid.steps
+        if end == step:
+            return
+        if not self.days.replay_mw.shape[1]:
+            shape = len(self.playing), grid.steps + 1, grid.wind_size
+            self.days, self._stepper = dataclasses.replace(self.days, replay_mw=np.zeros(shape)), None
+        known = self.days.replay_mw[day, step : end + 1]
+        known[:] = np.nan
+        known[: len(weather), :outages_at] = weather
+        if outages is not None:
+            known[:, outages_at:] = outages[step:]
+        self.days.replay_end[day] = end
+
+    def _first(self, number: int, key: int, choice: Choice, start: Start) -> _Beginning:
+        """Return how an episode begins, apart from the outages that are given."""
         day, grid = choice.day, choice.day.grid
         on_own_day = start.is_saved or (day is self.source.usual and start.source is None)
         vector = (start.state if on_own_day else day.initial_state(**start.options)).vector.copy()
-        step, first, errors = int(vector[0]), vector[grid.error_at : grid.state_size], None
+        step, first = int(vector[0]), vector[grid.error_at : grid.state_size]
         if start.replay_mw is not None:
-            errors = day.task.all_farms(
-                start.replay_mw[number % len(start.replay_mw), : grid.steps + 1 - step]
-            )
+            given = start.replay_mw[number % len(start.replay_mw), : grid.steps + 1 - step]
+            winds = day.task.uncertainty.read(day.task.all_farms(given), day.plan, step)
         elif choice.error_mw is not None:
-            errors = day.task.on_grid(choice.error_mw.reshape(grid.steps + 1, -1)[step:])
-        stated, weather = "wind_state" in start.options, day.task.uncertainty.weather_size
-        winds = (
-            np.full((1, len(first)), np.nan)
-            if errors is None
-            else day.task.uncertainty.read(errors, day.plan, step)
-        )
+            measured = choice.error_mw.reshape(grid.steps + 1, -1)[step:]
+            winds = day.task.uncertainty.read(day.task.on_grid(measured), day.plan, step)
+        else:
+            winds = np.full((1, len(first)), np.nan)
+        stated, outages_at = "wind_state" in start.options, day.task.uncertainty.weather_size
         if stated:
-            winds[0, grid.num_farms : weather] = first[grid.num_farms : weather]
+            winds[0, grid.num_farms : outages_at] = first[grid.num_farms : outages_at]
         if start.is_saved:
             winds[0] = first
         elif np.isnan(winds[0]).any():
             winds[0] = np.where(np.isnan(winds[0]), first if stated else day.first_wind(key, step), winds[0])
-        if start.outages is not None:
-            winds = np.vstack([winds, np.full((grid.steps + 1 - step - len(winds), len(first)), np.nan)])
-            winds[:, weather:] = start.outages[step:]
         first[:] = winds[0]
-        return vector, winds
+        return _Beginning(vector, winds[:, :outages_at].copy())
 
     def redraw(self, day: int, generator: np.random.Generator) -> None:
         """Give a day another wind from here on. Errors that were given ahead are part of the old one."""

@@ -36,7 +36,10 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
       depend on their number. The default is the environment variable `GRIDBALANCE_THREADS`, or else 1.
 
     `info["state"]` is a batched `State`. Each option of `reset` is one value for all environments, or a list or array
-    with a value for each, as in `{"step": [0, 100], "soc": [[0.2], [0.9]]}` or `{"state": envs.state}`.
+    with a value for each, as in `{"step": [0, 100], "soc": [[0.2], [0.9]]}` or `{"state": envs.state}`. If there
+    are as many batteries as environments, `"soc": [0.1, 0.9]` could mean either. It is then taken as a value for each
+    battery, with a warning, and the single row `[[0.1, 0.9]]` says so without one. The same goes for `wind_state`.
+    With `wind_error_mw` or `outages`, the environments may hold 500 million values of errors and outages together.
 
     With 1,024 environments or more on a grid of up to 16 nodes, the first step compiles faster code for that grid's
     size. That code is then cached.

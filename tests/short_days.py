@@ -18,3 +18,14 @@ def short_day(scenario="three-node", *, steps, levels=5, action_grid="fixed", gu
     if gusty:
         changes["wind_farms"] = [dict(base.wind_farms[0]) | {"chain": GUSTY}]
     return Model(base.replace(**changes), levels, action_grid)
+
+
+def with_outages(base, hours_to_failure=3.0):
+    """A scenario of three nodes, with a small second unit and one line that can fail."""
+    outage = {"hours_to_failure": hours_to_failure, "hours_to_repair": 1.0}
+    unit = dict(base.generators[0]) | {"min_mw": 0.0, "max_mw": 2.0, "damping_mw_per_hz": 1.0}
+    return base.replace(
+        controls="pooled",
+        generators=[base.generators[0], unit | {"name": "peaker", "outage": outage}],
+        lines=[dict(base.lines[0]) | {"name": "tie", "outage": outage}, *base.lines[1:]],
+    )

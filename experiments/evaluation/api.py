@@ -209,7 +209,7 @@ def _select_days(
     read_options: Any,
 ) -> EvaluationDays:
     if history is None:
-        read_measured(model, history, period, data_scale)  # refuses the other two
+        read_measured(model, history, period, data_scale, read_options)  # objects to the other three
         days = EvaluationDays.select(lineup.default_episodes(model) if episodes is None else episodes, seed)
         undated = (
             "Sampled days have no date, so they use the generators' own reserve, and not the scenario's "

@@ -9,7 +9,7 @@ import pytest
 import torch
 from gymnasium.utils.env_checker import check_env
 
-from grid_env import InputError, Model, VectorLearningWrapper, load_scenario
+from grid_env import InputError, Model, VectorLearningWrapper, load_scenario, parallel_env
 from grid_env.seeds import agents_own_wind
 
 SHORT = load_scenario("three-node").replace(steps=6)
@@ -186,3 +186,11 @@ def test_vector_environments_keep_their_own_autoreset_mode():
         options = [{name: {"autoreset_mode": mode}} if name else {"autoreset_mode": mode} for mode in modes]
         made = [gym.make_vec("GridBalance-v0", 2, kind, **each) for each in options]
         assert [envs.metadata["autoreset_mode"] for envs in made] == modes
+
+
+def test_the_parallel_environment_has_the_generator_that_supersuit_draws_from():
+    env = parallel_env()
+    env.reset(seed=0)
+    assert env.unwrapped.np_random is env.env.np_random
+    env.np_random = generator = np.random.default_rng(1)
+    assert env.env.np_random is generator

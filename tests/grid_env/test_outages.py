@@ -10,6 +10,7 @@ from pypower.api import ppoption, runpf
 from agents import Foresight, Greedy, LowerBound, Mpc, Optimal, SearchPlanner, TreePlanner, solve_day, verify
 from agents.linearised import LinearView
 from grid_env import InputError, Model, load_scenario, save_scenario
+from tests.short_days import with_outages
 from tests.simulation import simulate, within_sampling_error
 from tests.test_seams import expectimax
 
@@ -18,15 +19,7 @@ NUCLEAR = "121_NUCLEAR_1"
 
 
 def small(hours_to_failure=3.0, steps=24):
-    """Three nodes, with a small second unit and one line that can fail."""
-    base, outage = load_scenario("three-node"), {"hours_to_failure": hours_to_failure, "hours_to_repair": 1.0}
-    unit = dict(base.generators[0]) | {"min_mw": 0.0, "max_mw": 2.0, "damping_mw_per_hz": 1.0}
-    return base.replace(
-        steps=steps,
-        controls="pooled",
-        generators=[base.generators[0], unit | {"name": "peaker", "outage": outage}],
-        lines=[dict(base.lines[0]) | {"name": "tie", "outage": outage}, *base.lines[1:]],
-    )
+    return with_outages(load_scenario("three-node"), hours_to_failure).replace(steps=steps)
 
 
 SMALL = Model(small())

@@ -78,11 +78,6 @@ def test_each_environment_begins_as_a_single_one_with_its_own_options(task, opti
         assert gym.make(task).reset(seed=7 + index, options=own)[1]["state"] == info["state"][index]
 
 
-def test_a_charge_for_each_of_two_batteries_still_holds_for_both_of_two_environments():
-    _, info = gym.make_vec("GridBalanceTwoBatteries-v0", num_envs=2).reset(options={"soc": [0.25, 0.75]})
-    assert info["soc"].tolist() == [[0.25, 0.75]] * 2
-
-
 @pytest.mark.slow
 def test_each_environment_takes_outages_of_its_own():
     envs = gym.make_vec("GridBalanceRTS-v1", num_envs=2)
