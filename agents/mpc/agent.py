@@ -53,7 +53,8 @@ class Mpc:
 
     It underrates stored energy, because its later stages know their errors hours ahead and are not restricted to the
     levels. Those stages also count a battery's losses in only one direction, and a few paths will often miss a rare
-    failure. The defaults and the prices were chosen on validation days.
+    failure. The price of a discrete action leaves out the frequency that it passes on to the next step, which matters
+    only under a very high inertia. The defaults and the prices were chosen on validation days.
     """
 
     memoryless = False

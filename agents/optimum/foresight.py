@@ -18,7 +18,8 @@ class Foresight:
     """The least cost of a day for someone who knows its forecast errors in advance, and has the same actions.
 
     It is a lower bound and not an agent, so it has no `act`. It is computed on the reduced model, and raises
-    `ReductionError` where that does not hold, or where the grid can have outages.
+    `ReductionError` where that does not hold, where the grid can have outages, or where demand errs under
+    `joint_errors` or a wind model of your own.
 
     Its approximations lean towards a lower cost. Each limit is widened by the most that the previous step's frequencies
     and angles could matter. A stored energy between two points of its table gets the lower of their two values.
@@ -31,6 +32,11 @@ class Foresight:
         if model.grid.switched:
             raise self._reduction.refusal(
                 "its units or lines can fail, and the foresight bound does not model outages"
+            )
+        if len(model.grid.chain_load_mw):
+            field = "joint_errors" if model.scenario.joint_errors else "wind"
+            raise self._reduction.refusal(
+                f"its {field} has an error of demand, and the foresight bound is given only the farms' errors"
             )
         self._energy = choose_energy_points(model, _MAX_POINTS[model.grid.num_batteries])
         check_size(self._reduction, self._energy, kept_steps=0, layers=1, wind_known=True)
@@ -56,8 +62,9 @@ class Foresight:
     def cost(self, wind_error_mw: ArrayLike, day: Model | None = None) -> float:
         """Return the least cost in Hz·h of a day with these errors, from the scenario's usual starting state.
 
-        `wind_error_mw` is [steps + 1, farms] in the grid's MW, such as `model.sample_wind(seed)`. If every episode is a
-        new day, also pass that day's model as `day`, such as `model.day_for(seed)`.
+        `wind_error_mw` is [steps + 1, farms] in the grid's MW, such as `model.sample_wind(seed)`. The errors of solar
+        and demand under `series_errors` are further columns, as in `model.sample_path(seed)`. If every episode is a new
+        day, also pass that day's model as `day`, such as `model.day_for(seed)`.
         """
         if day is not None and day is not self.model:
             return Foresight(day).cost(wind_error_mw)

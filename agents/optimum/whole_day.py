@@ -1,5 +1,6 @@
 """The least expected cost of a day, and the agent that attains it."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from agents.contract import Info, Observation
 from agents.estimates import for_each_state
 from agents.optimum.energy_points import EnergyPoints, even_points
 from agents.optimum.reduction import Reduction
-from agents.optimum.trade_off import Limit, shared_trade_off
+from agents.optimum.trade_off import Corner, Limit, TradeOff, shared_trade_off
 from agents.optimum.value_tables import (
     ActionValues,
     check_size,
@@ -43,8 +44,9 @@ class Optimal:
       for each MWh that the batteries take in or give out, for each MWh of reserve that is delivered, and for a
       violation. The agent minimises the cost plus those prices, and its `values` and `action_values` include them.
     - `max_failure`: makes it the cheapest of all policies that fail with at most this probability. The attribute
-      `limit` is then a `Limit`, with that policy's cost. This needs the model of a single day, and cannot be combined
-      with `horizon`, `failure` or `objective="safety"`.
+      `limit` is then a `Limit`, with that policy's cost. Its costs leave out the weights on `throughput` and `reserve`,
+      and its `price` includes them. This needs the model of a single day, and cannot be combined with `horizon`,
+      `failure` or `objective="safety"`.
 
     To meet `max_failure` exactly, the agent usually has to choose one of two policies at random for each day. Its
     `act_batch` is then None, and its values are those of the safer policy.
@@ -85,7 +87,8 @@ class Optimal:
         """Find the policies, and return the model of the safer one."""
         weighted.require_one_day("max_failure")
         front = shared_trade_off(weighted, "failure", *options.values())
-        self.limit = limit = front.under(max_failure, "max_failure")
+        limit = front.under(max_failure, "max_failure")
+        self.limit = _without_weights(limit, front, options)
         if 0 < limit.safer_share < 1:
             shares = {limit.safer: limit.safer_share, limit.cheaper: 1 - limit.safer_share}
             self.mixture = tuple(
@@ -136,6 +139,21 @@ class Optimal:
         agent takes.
         """
         return for_each_state(self.model, states, partial(self._days.map, work=_values, any_size=True))
+
+
+def _without_weights(limit: Limit, front: TradeOff, options: dict[str, Any]) -> Limit:
+    """Return a limit on failure whose costs leave out the weights on the other objectives, which its front includes."""
+    weights = front.model.task.weights
+    if not (weights.throughput or weights.reserve):
+        return limit
+
+    def plain(corner: Corner) -> Corner:
+        optimum = solve_day(front.model, **options, **front.weights(corner.weight)._asdict())
+        return corner._replace(cost=optimum.expected_cost)
+
+    cheaper, safer = plain(limit.cheaper), plain(limit.safer)
+    cost = cheaper.cost + limit.safer_share * (safer.cost - cheaper.cost)
+    return replace(limit, cost=cost, cheaper=cheaper, safer=safer)
 
 
 def _values(values: ActionValues, state: State) -> NDArray[np.float64]:

@@ -36,7 +36,8 @@ class SearchPlanner:
 
     It starts from a simple action, and improves it by changing one or two controls at a time. It simulates one step of
     each candidate with the full physics, and adds an estimate of the cost of the rest of the day. It allows for each
-    single outage that the step may bring, and assumes that whatever is out of service stays out.
+    single outage that the step may bring, and assumes that whatever is out of service stays out. The estimate
+    leaves out the frequency that the step passes on to the next, which matters only under a very high inertia.
 
     - `budget`: the most candidate actions that one decision tries.
     - `paths`: the number of sampled paths of the forecast errors from which the cost of the rest of the day is

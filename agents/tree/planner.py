@@ -16,7 +16,7 @@ from grid_env import Model, State
 from grid_env.arguments import one_of, whole_number
 from grid_env.day_cache import DayCache
 from grid_env.threads import usable_threads
-from grid_env.unused import warn_of_daily_reserve
+from grid_env.unused import warn_of_daily_reserve, warn_unused
 
 
 @dataclass
@@ -82,6 +82,8 @@ class TreePlanner:
         self.search = (
             "exhaustive" if model.grid.switched else search
         )  # the bounds that prune know of no outage
+        if threads is not None and self.search == "exhaustive":
+            warn_unused("the tree planner's threads have no effect, because its search is exhaustive")
         self.max_states = None if max_states is None else whole_number("max_states", max_states, 1)
         self.threads = usable_threads(threads)
         weighted = with_weights(model, throughput, reserve, failure)

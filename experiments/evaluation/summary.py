@@ -20,6 +20,7 @@ from experiments.evaluation.statistics import (
 )
 from experiments.pipeline.comparison import AgentResult, Results
 from experiments.pipeline.play import Record
+from grid_env import Scenario
 from grid_env.model import VIOLATIONS
 from grid_env.sizes import describe_scale, level_warnings
 
@@ -32,8 +33,10 @@ _WINDS = {
     "chain": "the paper's Markov chain, which is optimistic",
     "conditional": "the conditional wind model",
     "joint": "the model of the farms' correlated errors",
+    "series": "the model of several series",
     "own": "the scenario's own wind model",
 }
+_GAP_AT_NO_COST = -1.0
 _TELLING_TASK = "GridBalanceCongested-v0"
 
 
@@ -67,6 +70,10 @@ def summarise(results: Results) -> dict[str, Any]:
     model, days = results.model, results.days
     best = min(results.agents, key=lambda agent: agent.days["cost"].mean(), default=None)
     warnings = [*days.warnings, *level_warnings(model)]
+    if days.reserve_mw is not None and results.policies:
+        warnings.append(
+            "The learners were trained with the generators' own reserve, and not the daily_reserve."
+        )
     summary = {
         "format_version": SUMMARY_FORMAT,
         "release": version("gridbalance"),
@@ -107,9 +114,10 @@ def summarise(results: Results) -> dict[str, Any]:
         "notes": [
             *(f"Warning: {warning}" for warning in warnings),
             *(f"{agent.spec.text} {note}" for agent in results.agents for note in agent.notes),
+            *results.notes,
             *days.notes,
             *([describe_scale(model.scenario, days.data_scale, days.reserve_mw)] if days.data_scale else []),
-            *_notes(summary),
+            *_notes(summary, model.scenario),
         ]
     }
 
@@ -132,7 +140,7 @@ def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str,
         estimator, differences = paired_differences(days, results.optimum)
         gaps = differences / results.optimum["expected_cost"]
         row |= {"gap_to_optimum": float(gaps.mean()), "gap_estimator": estimator}
-        row["gap_to_optimum_interval"] = GAP_INTERVALS[estimator](gaps)
+        row["gap_to_optimum_interval"] = possible_gaps(GAP_INTERVALS[estimator](gaps), float(gaps.mean()))
         row["gap_breakdown"] = split_gap(results.model, days, results.optimum)
     if agent.spec.shield:
         row["shield"] = agent.spec.shield | {
@@ -140,6 +148,14 @@ def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str,
             "day_rate": float(np.mean(days["shield_steps"] > 0)),
         }
     return row
+
+
+def possible_gaps(interval: Interval, estimate: float) -> Interval:
+    """Return an interval that stops at −100%, or at an estimate from so few days that it lies below even that."""
+    if interval is None:
+        return None
+    least = min(_GAP_AT_NO_COST, estimate)
+    return [max(end, least) for end in interval]
 
 
 def paired_differences(days: Record, optimal: Record) -> tuple[str, NDArray[np.float64]]:
@@ -195,19 +211,29 @@ def _rests_on_few_days(row: dict[str, Any]) -> bool:
     return bool(interval) and 0 < 2.3 * gap < interval[1]
 
 
-def _notes(summary: dict[str, Any]) -> list[str]:
-    """What a reader must know so as not to misread the table."""
-    wind = _WINDS.get(summary["wind_model"], _WINDS["own"])
-    notes = [
-        f"These days are measured, but the planners and learners still assume {wind}. No optimum is known "
-        "for measured days. The confidence intervals treat the days as independent, and are somewhat too "
-        "narrow, since weather lasts for several days."
-        if summary["wind"] == "measured"
-        else "The forecast errors are sampled from "
-        f"{wind}{': measured days fail more often' * ('optimistic' in wind)}. "
-        + "Replay measured days with `history`."
-        * (summary.get("wind_model") != "joint")
-    ]
+def _note_on_errors(scenario: Scenario, measured: bool) -> str:
+    """Return which model the forecast errors come from, or which one the agents assume on measured days."""
+    label = "series" if scenario.series_errors else scenario.error_model.label
+    wind = _WINDS.get(label, _WINDS["own"])
+    if measured:
+        return (
+            f"These days are measured, but the planners and learners still assume {wind}. No optimum is known "
+            "for measured days. The confidence intervals treat the days as independent, and are somewhat too "
+            "narrow, since weather lasts for several days."
+        )
+    if not scenario.wind_farms:
+        return "The grid has no wind farm, and so no forecast errors."
+    note = f"The forecast errors are sampled from {wind}"
+    if label == "chain":
+        note += ": measured days fail more often"
+    if label == "joint":
+        return f"{note}."
+    return f"{note}. Replay measured days with `history`."
+
+
+def _notes(summary: dict[str, Any], scenario: Scenario) -> list[str]:
+    """Return what a reader must know so as not to misread the table."""
+    notes = [_note_on_errors(scenario, measured=summary["wind"] == "measured")]
     if not summary.get("line_limits", True):
         notes.append(
             "The lines can carry any flow in this run. The generators' day-ahead plan is still the one that "

@@ -5,7 +5,6 @@ import re
 import gymnasium as gym
 import numpy as np
 import pytest
-import stormpy
 
 from agents import (
     Greedy,
@@ -69,6 +68,7 @@ def test_limited_optima_agree_with_an_independent_programme_and_keep_their_limit
 @pytest.mark.parametrize(("inertia", "within"), [(0.0, 1e-5), (10 / 3, 1e-3)])
 def test_storm_finds_the_same_least_cost_under_a_limit(tmp_path, share, inertia, within):
     """Storm gets the full model. The reduced one forgets the last frequency, which only inertia carries over."""
+    stormpy = pytest.importorskip("stormpy")
     day = risky_day(4).scenario
     model = Model(day.replace(nodes=[dict(node) | {"inertia_mw_s_per_hz": inertia} for node in day.nodes]))
     front, most = TradeOff(model, "failure"), solve_day(model).failure_probability
@@ -235,3 +235,14 @@ def test_a_team_is_scored_as_it_plays_in_the_parallel_environment():
 def test_a_team_with_a_wrong_member_is_refused(members, message):
     with pytest.raises(InputError, match=message):
         Team(Model(TWO), members)
+
+
+@pytest.mark.parametrize("weights", [{"throughput": 0.01}, {"reserve": 0.01}])
+def test_a_limits_cost_leaves_out_the_weights(weights):
+    model = risky_day(12)
+    free, safest = solve_day(model, **weights), TradeOff(model, "failure").least
+    assert free.weighted_cost > 1.01 * free.expected_cost
+    assert Optimal(model, max_failure=1, **weights).limit.cost == pytest.approx(free.expected_cost, rel=1e-4)
+    bound = Optimal(model, max_failure=(safest + free.failure_probability) / 2, **weights)
+    played = sum(share * verify(model, policy).expected_cost for share, policy in bound.mixture)
+    assert bound.limit.cost == pytest.approx(played, rel=2e-3)

@@ -244,3 +244,18 @@ def test_users_names_stay_text_and_the_report_stands_alone(run, write_agent, sho
 @pytest.mark.parametrize("name", ["=A1", "+1", "-1", "@SUM(1)", " =A1", "\t=A1", "\r=A1", "a\n=A1"])
 def test_no_cell_starts_a_formula(name):
     assert not any(line.lstrip()[0] in "=+-@" for line in spreadsheet_text(name).splitlines())
+
+
+def test_a_gaps_interval_stops_at_the_gap_of_a_day_without_cost(tmp_path, no_figures):
+    class Resting:
+        action_grid = "continuous"  # so that its gap comes from paired costs
+
+        def __init__(self, model):
+            self.rest = model.rest_action()
+
+        def act(self, obs, info):
+            return self.rest
+
+    scenario = load_scenario("three-node-year").replace(steps=12)
+    (row,) = compare([Resting], scenario, episodes=2, seed=1, out=tmp_path)["agents"]
+    assert row["gap_to_optimum_interval"][0] == -1
