@@ -121,4 +121,6 @@ def command(
     origin = f"Imported from {case.name}, whose credit and licence hold for this grid too."
     save_scenario(scenario, out, comment="\n".join([origin, "", *summary]))
     print(*map(with_flags, summary), sep="\n")
-    print("\n" + printable(f"Wrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(out))}"))
+    # Without its ending, a file's name could be that of a built-in scenario, which would be taken in its place.
+    named = out if out.suffix else out.absolute()
+    print("\n" + printable(f"Wrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(named))}"))

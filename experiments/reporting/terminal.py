@@ -1,6 +1,8 @@
 """A comparison in the terminal. It fits 80 columns."""
 
+import re
 import sys
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +14,7 @@ from experiments.reporting import table, text
 
 _WIDTH = 80
 _LEAST_NAME = 16
+_FLAG_AND_VALUE = re.compile(r"--[\w-]+ (?:'[^']*'|\S+)")
 _MEANINGS = {
     "above best": "'Above best' is the difference from the agent with the lowest mean cost.",
     "decision": "'Decision' is the time that one decision takes.",
@@ -63,7 +66,7 @@ def print_summary(summary: dict[str, Any], spell: Callable[[str], str] = text.pr
             )
         )
     for line in (*table.findings(summary), *(summary["notes"] if summary["agents"] else ())):
-        console.print(spell(line))
+        console.print(_wrapped(spell(line), console.width), soft_wrap=True)
     for error in summary["errors"]:
         print(text.printable(f"gridbalance: {error['agent']} failed: {error['message']}"), file=sys.stderr)
         if error.get("days_file"):
@@ -71,6 +74,12 @@ def print_summary(summary: dict[str, Any], spell: Callable[[str], str] = text.pr
             print(text.printable(kept), file=sys.stderr)
         for line in error["traceback"].splitlines():
             print(text.printable(line.expandtabs()), file=sys.stderr)
+
+
+def _wrapped(note: str, width: int) -> str:
+    """Return a note in lines of this width. A flag stays on the line of its value, so that the two can be pasted."""
+    joined = _FLAG_AND_VALUE.sub(lambda match: match[0].replace(" ", "\0"), note)
+    return textwrap.fill(joined, width, break_long_words=False, break_on_hyphens=False).replace("\0", " ")
 
 
 def _legend(summary: dict[str, Any]) -> str:
