@@ -27,7 +27,10 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 @pytest.mark.slow
 def test_the_manuals_examples_run(page, tmp_path):
-    (tmp_path / "example.py").write_text("\n".join(examples(page)))
+    code = "\n".join(examples(page))
+    if "import stormpy" in code:
+        pytest.importorskip("stormpy")
+    (tmp_path / "example.py").write_text(code)
     variables = os.environ | {"PYTHONPATH": str(ROOT)}
     run = subprocess.run(
         [sys.executable, "example.py"], cwd=tmp_path, env=variables, capture_output=True, text=True

@@ -8,7 +8,6 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-import stormpy
 from scipy import sparse
 from scipy.stats import binomtest
 
@@ -149,6 +148,7 @@ def test_the_tree_and_its_export_are_exact(model, tmp_path):
             expected, rel=1e-9
         )
     write_drn(TreePlanner(model, depth).build_tree(state), tmp_path / "tree.drn")
+    stormpy = pytest.importorskip("stormpy")
     formula = stormpy.parse_properties('R{"cost"}min=? [F "goal" | "violation"]')[0]
     checked = stormpy.model_checking(stormpy.build_model_from_drn(str(tmp_path / "tree.drn")), formula)
     assert checked.get_value(0) == pytest.approx(expected, rel=1e-6)

@@ -1,13 +1,12 @@
 import pytest
-import stormpy
 
 from agents import TreePlanner
-from experiments.benchmark.storm import StormProblem
 from grid_env import Model
 from tests.reference_cases import FOUR_NODE
 
 
 def check(mdp, formula):
+    stormpy = pytest.importorskip("stormpy")
     return stormpy.model_checking(mdp, stormpy.parse_property(formula)).get_value(0)
 
 
@@ -25,6 +24,7 @@ def check(mdp, formula):
     ],
 )
 def test_storm_agrees_with_the_planner(cli, tmp_path, scenario, horizon, step, soc, error, risk):
+    stormpy = pytest.importorskip("stormpy")
     path = tmp_path / "tree.drn"
     start = "--step", step, "--soc", soc, "--wind-error-mw", error
     assert cli("export", "--scenario", scenario, *start, "--horizon", horizon, "--out", path)[0] == 0
@@ -39,6 +39,9 @@ def test_storm_agrees_with_the_planner(cli, tmp_path, scenario, horizon, step, s
 
 
 def test_the_benchmark_hands_storm_the_same_tree():
+    pytest.importorskip("stormpy")
+    from experiments.benchmark.storm import StormProblem
+
     model = Model()
     tree = TreePlanner(model, 2).build_tree(model.initial_state())
     assert StormProblem(tree).build_and_solve() == pytest.approx(tree.solve().expected_cost, abs=1e-9)
