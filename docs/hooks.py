@@ -170,6 +170,8 @@ def _listed(items: list[str]) -> str:
 def _commands() -> Iterator[str]:
     yield "# Commands"
     yield "\nIf an option or a file is wrong, a command prints one message with the cause, and exits with status 2."
+    yield "If an option that takes one value is given twice, the last counts. That brings a warning, and so does an"
+    yield "option that has no effect beside the others."
     commands: dict[str, Any] = typer.main.get_command(build_app()).commands
     for name, command in commands.items():
         yield f"\n## {name}\n\n{command.help}\n\n| option | default | meaning |\n|---|---|---|"

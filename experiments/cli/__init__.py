@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 from experiments.cli.spelling import FLAGS, note_flags, with_flags
+from experiments.cli.unused_flags import WarningCommand, printing_warnings
 from experiments.reporting.terminal import tolerate_any_encoding
 from grid_env.errors import InputError
 
@@ -46,7 +47,8 @@ def build_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback(help=_HELP)(lambda: None)
     for name in _COMMANDS:
-        app.command(name)(importlib.import_module(f"{__name__}.{name.replace('-', '_')}").command)
+        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+        app.command(name, cls=WarningCommand)(module.command)
     return app
 
 
@@ -55,9 +57,11 @@ def main(arguments: list[str] | None = None) -> None:
     tolerate_any_encoding()
     app: Any = typer.main.get_command(build_app())
     note_flags(app.commands)
+    command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
+    flags = FLAGS.get(command, ())
     try:
-        app(args=arguments, prog_name="gridbalance")
+        with printing_warnings(flags):
+            app(args=arguments, prog_name="gridbalance")
     except InputError as error:
-        command = next(iter(sys.argv[1:] if arguments is None else arguments))
-        print(f"gridbalance: {with_flags(str(error), FLAGS.get(command, ()))}", file=sys.stderr)
+        print(f"gridbalance: {with_flags(str(error), flags)}", file=sys.stderr)
         raise SystemExit(2) from None

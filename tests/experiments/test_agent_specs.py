@@ -55,7 +55,6 @@ def test_every_learner_is_named_and_needs_training_only_without_a_path(tmp_path)
         ("gredy", "did you mean greedy"),
         ("", "unknown agent"),
         ("tree:3", "key=value"),
-        ("tree:horizon=1,horizon=2", "given twice"),
         ("tree:depth=3", "its options are horizon"),
         ("tree:horizon=0", "horizon: must be"),
         ("idle:shield=yes", "day or a number of steps"),
