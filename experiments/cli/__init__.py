@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from experiments.cli.full_disk import reporting_full_disk
 from experiments.cli.spelling import FLAGS, note_flags, with_flags
 from experiments.cli.unused_flags import WarningCommand, printing_warnings
 from experiments.reporting.terminal import tolerate_any_encoding
@@ -60,7 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
     command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
     flags = FLAGS.get(command, ())
     try:
-        with printing_warnings(flags):
+        with reporting_full_disk(), printing_warnings(flags):
             app(args=arguments, prog_name="gridbalance")
     except InputError as error:
         print(f"gridbalance: {with_flags(str(error), flags)}", file=sys.stderr)

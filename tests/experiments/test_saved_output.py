@@ -1,6 +1,8 @@
 """An output folder changes as a whole or not at all, and damaged progress is found."""
 
 import itertools
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -73,3 +75,12 @@ def test_the_benchmark_prints_a_row_for_each_measurement(cli):
     status, printed, _ = cli("benchmark", "--only", "new-day")
     header, _, *rows = (line.split("|") for line in printed.splitlines() if line.startswith("|"))
     assert status == 0 and rows and {len(row) for row in rows} == {len(header)}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_output_to_a_full_disk_ends_in_one_line():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "experiments", "compare", "--help"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert done.returncode == 2
+    assert done.stderr == "gridbalance: the output: cannot be written: No space left on device\n"
