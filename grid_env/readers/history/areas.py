@@ -23,7 +23,7 @@ _COUNTRIES = dict(
 _CODE = re.compile(rf"\b({'|'.join(sorted({*_COUNTRIES.values()}))}|nsw|qld|vic|tas|sa(?=1))(?: ?([1-5]))?\b")
 _ALSO_WORDS = {"at", "be", "de", "es", "it", "no", "se", "si"}  # codes only in capitals, or with a number
 _ALSO_UNITS = {"hr", "ch", "lt", "lv", "pt", "gr"}  # codes only where a whole cell names an area
-_STATED = re.compile(r"\b(?:BZN|CTA|CTY|MBA)\|.+|[A-Z]\w+ \([A-Z]{2}\)$")
+_STATED = re.compile(r"\b(?:BZN|CTA|CTY|MBA)\|.+|[A-Z]\w+ \((?![KMGT]W)[A-Z]{2}\)$")
 
 
 def area_in(name: str) -> str:
@@ -68,7 +68,8 @@ def check_asked_area(sources: Sequence[Source], area: str) -> None:
     """Refuse a column whose name gives another area than the one that is asked for."""
     for source in sources:
         own = area_in(source.heading)
-        if own and _conflict(own, area, with_load=True):
+        is_known = any(_CODE.fullmatch(mark) for mark in _marks(own)[1])
+        if is_known and own == source.area and _conflict(own, area, with_load=True):
             raise InputError(
                 f"area: {source.heading!r} in {source.path} is for {own!r}, and not for {area!r}; give data of that "
                 "area, or leave the option out"

@@ -57,6 +57,7 @@ def test_one_named_column_brings_its_own_areas_partner(kind, areas):
         (["north_load_forecast", "south_load_actual"], "load", "different places"),
         (["Z1 load forecast", "Z2 load actual"], "load", "different places"),
         (["DE_load_forecast", "FR_load_actual"], "load", "for the area"),
+        (["DE Load Forecast (MW)", "FR Load Actual (MW)"], "load", "for the area"),
         (
             ["Alba wind forecast", "Bree wind actual", "Bree wind forecast"],
             "wind",
