@@ -67,7 +67,7 @@ def evaluate(
     spec = agent_spec(agent)
     spec = replace(spec, wrappers=spec.wrappers + wrapper_specs(wrappers))
     days = _select_days(model, episodes, seed, history, period, data_scale, read_options)
-    for warning in (*days.warnings, *level_warnings(model)):
+    for warning in (*days.warnings, *days.notes, *level_warnings(model)):
         warnings.warn(warning, stacklevel=2)
     entrant = Entrant(pipeline := Pipeline(model, runner), spec, days)
     optimal = _partner(pipeline, days, gap)

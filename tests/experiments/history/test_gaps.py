@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments.evaluation import evaluate
 from experiments.forecasting import backtest, reserve, risk
 from grid_env import InputError, Model
 from grid_env.measured import measured_days
@@ -116,6 +117,8 @@ def test_days_beyond_the_measurements_are_counted():
     table.loc["2021-01-08":, "wind_actual_mw"] = np.nan
     with pytest.warns(UserWarning, match=r"7 days will be played.*3 day\(s\) at the start or the end"):
         gym.make("GridBalance-v0", history=table)
+    with pytest.warns(UserWarning, match=r"5 day\(s\) with a gap"):
+        evaluate("greedy", "three-node", history=GAPPY[:"2021-01-17"], episodes=1)
     (note,) = measured_days(Model("three-node"), table, "2021-01-06/2021-01-31").notes
     assert "24 day(s) of the period" in note
 
