@@ -151,7 +151,7 @@ class AgentSpec:
         if self.needs_training:
             raise InputError(
                 f"{self.text}: needs a trained policy, as in {self.name}:path=FILE; "
-                f"make one with {_training_command(self.name, model)}"
+                f"make one with: {_training_command(self.name, model)}"
             )
         if self.is_instance:
             return self.given
@@ -225,15 +225,13 @@ class AgentSpec:
 
 
 def _training_command(learner: str, model: Model) -> str:
-    """Return advice on the command that trains a learner for this model."""
+    """Return the command that trains a learner for this model, with its parameters as messages write them."""
     name = model.scenario.name
-    is_builtin = name in TASKS.values()
-    command = f"gridbalance train {learner} --scenario {name if is_builtin else 'FILE'}"
-    if model.action_grid != "continuous":
-        command += f" --levels {model.levels}"
-    if not model.scenario.line_limits:
-        command += " --no-line-limits"
-    return f"`{command} --action-grid {model.action_grid}`"
+    scenario = name if name in TASKS.values() else "FILE"
+    command = f"gridbalance train {learner} `scenario={scenario}` `action_grid={model.action_grid}`"
+    if model.action_grid == "continuous":
+        return command
+    return f"{command} `levels={model.levels}`"
 
 
 def parse_agent(text: str) -> AgentSpec:

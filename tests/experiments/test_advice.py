@@ -38,9 +38,10 @@ def test_an_agents_file_without_its_class(cli, tmp_path):
     assert cli("compare", *advice, *QUICK)[0] == 0
 
 
+@pytest.mark.slow
 def test_the_training_that_front_asks_for_gives_a_policy_for_its_task(cli):
     task = ("--scenario", "GridBalanceScarce-v0", "--levels", 3)
-    advice = pasted(r"`gridbalance (.*)`", cli("front", *task, "--agent", "ppo")[2])
+    advice = pasted(r"with: gridbalance (.*)", cli("front", *task, "--agent", "ppo")[2])
     assert cli(*advice, "--steps", 1, "--out", "policy.zip")[0] == 0
     assert cli("compare", *task, "--agent", "ppo:path=policy.zip", *QUICK)[0] == 0
 
