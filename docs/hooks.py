@@ -24,7 +24,7 @@ PYTHON = {
         ["grid_env", "grid_env.readers.history", "grid_env.importing"],
         ["grid_env.parallel.GridBalanceParallelEnv"],
     ),
-    "agents": (["agents", "agents.learning"], ["agents.learning.settings.Settings"]),
+    "agents": (["agents", "agents.learning"], []),
     "experiments": (
         [
             "experiments.evaluation",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from agents.learning.policy import Policy
 from agents.learning.sb3_policy import SB3Policy
-from agents.learning.settings import ALGORITHMS, LEARNERS
+from agents.learning.settings import ALGORITHMS, LEARNERS, Settings
 from agents.learning.shipped import pretrained
 from agents.learning.training import train, train_ppo
 from agents.learning.variants.lagrange import train_lagrange
@@ -25,6 +25,7 @@ __all__ = [
     "Policy",
     "SB3Policy",
     "SB3VecEnv",
+    "Settings",
     "pretrained",
     "train",
     "train_lagrange",
