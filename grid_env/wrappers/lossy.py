@@ -231,7 +231,7 @@ class VectorLossyWrapper(VectorLayer):
         if not self._begun.all():
             raise gym.error.ResetNeeded("step: call reset() first")
         asked = self.model.read_actions(actions, self.num_envs)
-        for index in np.flatnonzero(self._boundaries.running):
+        for index in np.flatnonzero(self._boundaries.running).tolist():
             asked[index] = self._links[index].commands.send(asked[index].copy())
         obs, reward, terminated, truncated, info = self.env.step(asked)
         self._sent_info = info

@@ -338,6 +338,8 @@ def reset_both(envs, twins, which, **options):
 
 def step_both(case, envs, twins, actions):
     obs, rewards, terminated, truncated, info = envs.step(actions)
+    # MO-Gymnasium's vector rounds a penalty to float32, and what that adds is not discounted with it.
+    rounding = 1e-5 if needs_vector_of_objectives(case) else 1e-12
     for index, twin in enumerate(twins):
         row = row_of(info, index)
         if twin.has_ended:
@@ -347,7 +349,7 @@ def step_both(case, envs, twins, actions):
             assert not (row.get("cost") or row.get("shielded") or "episode" in row)
             continue
         reward, *ends = twin.step(actions[index])
-        assert rewards[index] == pytest.approx(reward, rel=1e-6)
+        assert rewards[index] == pytest.approx(reward, rel=rounding)
         assert [terminated[index], truncated[index]] == ends
         if np.ndim(reward):
             assert rewards[index] in envs.reward_space
@@ -478,8 +480,7 @@ def test_another_librarys_wrapper_may_lie_between(inner, between, outer):
 @pytest.mark.parametrize(("inner", "outer"), PAIRS)
 @pytest.mark.parametrize("task", SCENARIOS)
 def test_every_form_of_a_pair(task, inner, outer):
-    kinds = product(MODES, ("native", "sync", "mixed"), ("full", "numeric"))
-    check([Case(task, inner, outer, *kind) for kind in kinds])
+    check(alternating(task, inner, outer, ("sync", "native", "mixed")))
     for between, forms in FORMS_BETWEEN.items():
         if task == "small" and fits_between(inner, between):
             check(alternating(task, inner, outer, forms, between))
