@@ -261,6 +261,7 @@ def test_a_backtest_of_the_third_release_resumes(third):
     assert_holds(summary, recorded("summary", THIRD / "backtest"), ["notes", "warnings"])
 
 
+@pytest.mark.slow
 def test_a_backtest_of_a_learner_keeps_its_fits_and_nothing_that_the_old_policy_made(third):
     executor = third("backtest-learner")
     options = {"window_days": 20, "refit_days": 3, "paths": 20, "out": "out"}
@@ -295,6 +296,7 @@ def test_a_study_of_the_third_release_keeps_its_pieces(third):
     assert len(runner._records) == 3
 
 
+@pytest.mark.slow
 def test_the_results_of_the_third_release_keep_the_rules_days_and_train_again(tmp_path, monkeypatch):
     class Stopping(Noting):
         def submit(self, function, /, *arguments):
