@@ -42,7 +42,8 @@ _MOVES = {
     ("agents", "agents.verification"): "verification>expectation distribution memory_probe",
     ("agents.kernels", "agents.verification"): "push>kernel",
     ("agents", "agents.shield"): "shield>guard shield_wrappers>wrappers",
-    ("agents.learning", "agents.learning"): "days>validation checkpoints>first_release training_env>first_release",
+    ("agents.learning", "agents.learning"): "days>validation",
+    ("agents.learning", "agents"): "checkpoints>first_release training_env>first_release",
     ("agents.mpc", "agents.mpc"): "wind>draws",
     ("experiments.evaluation", "experiments.running"): (
         "checkpoint executors failures processes progress runner "

@@ -1,31 +1,14 @@
 """What a policy's networks do together."""
 
-from typing import Any, Protocol
-
-from numpy.typing import NDArray
-
-from agents.contract import Info, Observation
 from agents.learning.charge_values import ChargeValues, PostDecision
 from agents.learning.network import Activation, Head, Network, Parts
-from grid_env import Model, State
-
-
-class Actor(Protocol):
-    """Chooses actions."""
-
-    def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]: ...
-
-
-class Valuer(Protocol):
-    """Gives states their expected cost to the end of the day."""
-
-    def values(self, states: State) -> NDArray[Any]: ...
+from grid_env import Model
 
 
 def assemble(
     model: Model, parts: Parts, activation: Activation, head: Head, harmonics: int, unit: float
-) -> tuple[Actor, Valuer | None]:
-    """What acts, and what values states if the policy has learned that."""
+) -> tuple[Network | PostDecision, ChargeValues | PostDecision | None]:
+    """Return what acts, and what values states if the policy has learned that."""
     acting = Network.of(model, parts, activation, head, harmonics)
     if "values" not in parts:
         return acting, None

@@ -14,11 +14,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.learning.algorithms.learner import copy_layers, linear_layers, set_layers
-from agents.learning.algorithms.torch_settings import short_seed
 from agents.learning.folding import fold, unfold
 from agents.learning.network import Head, Network, Parts
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
+from agents.learning.torch_layers import copy_layers, linear_layers, set_layers
+from agents.learning.torch_settings import short_seed
 from agents.learning.vec_env import SB3VecEnv
 from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
 from grid_env.wrappers.aids import RAMP_LIMIT, WAVE_GAIN, Inputs, LearningOptions, Rewards, suitable_aids

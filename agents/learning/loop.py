@@ -15,9 +15,9 @@ from agents.learning.algorithms.learner import Learner
 from agents.learning.algorithms.library import PpoLearner, ReplayLearner
 from agents.learning.algorithms.migration import restore_version_1
 from agents.learning.algorithms.post_decision import PostDecisionLearner
-from agents.learning.algorithms.torch_settings import own_torch_settings, require_finite
 from agents.learning.checkpointing import Checkpoints, Point
 from agents.learning.settings import DistilledSettings, PostDecisionSettings, PpoSettings, Settings
+from agents.learning.torch_settings import own_torch_settings, require_finite
 from agents.learning.validation import Shield, make_days, training_seed, validation_costs
 from grid_env import InputError, Model
 
@@ -28,10 +28,9 @@ def run_training(
     algorithm: str,
     model: Model,
     settings: Settings,
-    checkpoints: Checkpoints,
-    *,
     seed: int,
     shield: Shield,
+    checkpoints: Checkpoints,
     progress: Progress,
     tensorboard: str | os.PathLike[str] | None,
 ) -> Learner:

@@ -93,16 +93,7 @@ def train(
 
     from agents.learning.loop import run_training  # here, so that only a training loads torch
 
-    learner = run_training(
-        algorithm,
-        model,
-        settings,
-        checkpoints,
-        seed=seed,
-        shield=shield,
-        progress=progress,
-        tensorboard=tensorboard,
-    )
+    learner = run_training(algorithm, model, settings, seed, shield, checkpoints, progress, tensorboard)
     parts = checkpoints.best
     record = Record(
         format_version=POLICY_FORMAT,
@@ -155,13 +146,9 @@ def train_ppo(
     Returns the library's model as it is at the end of the training. It has one further method: `act(obs, masks=None)`
     gives the likeliest action for each of a batch of observations.
     """
-    seed = whole_number("seed", seed, 0, MAX_SEED)
-    steps = whole_number("steps", steps, 1, MAX_TRAINING_STEPS)
     settings = load_settings("ppo", "", hyperparameters)
     assert isinstance(settings, PpoSettings)
-    reasons = dict.fromkeys(
-        _ONLY_OF_TRAIN, "train_ppo takes the environments as they are, and validates on no days"
-    )
+    reasons = dict.fromkeys(_ONLY_OF_TRAIN, "train_ppo takes the environments as they are")
     warn_of_idle_hyperparameters(given_values("ppo", "", hyperparameters), reasons)
 
     def updated(learner: Any, steps_done: int) -> None:

@@ -34,9 +34,8 @@ class GymnasiumVecEnv(VecEnv):
         self.batch_info: dict[str, Any] = {}
         self._mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
         if self._mode is AutoresetMode.NEXT_STEP and _takes_partial_resets(envs):
-            self._mode = (
-                AutoresetMode.DISABLED
-            )  # as good as that, since no ended episode is left for the next step
+            # The adapter resets each ended episode itself, so none is left for the next step.
+            self._mode = AutoresetMode.DISABLED
         self._masks: Any = None  # from the last info, where a wrapper may have narrowed them
         self._returns = np.zeros(envs.num_envs)
         self._lengths = np.zeros(envs.num_envs, np.int64)
@@ -231,9 +230,8 @@ def _flat_action_space(space: Any) -> Any:
     if isinstance(space, spaces.MultiDiscrete):
         return spaces.MultiDiscrete(space.nvec.ravel())
     if isinstance(space, spaces.Box):
-        return spaces.Box(
-            np.nan_to_num(space.low).ravel(), np.nan_to_num(space.high).ravel(), dtype=space.dtype.type
-        )  # type: ignore[union-attr]
+        low, high = np.nan_to_num([space.low.ravel(), space.high.ravel()])
+        return spaces.Box(low, high, dtype=low.dtype)
     raise InputError(f"envs: needs a Discrete, MultiDiscrete or Box action space, got {shown(space)}")
 
 

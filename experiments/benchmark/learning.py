@@ -30,8 +30,8 @@ def _train_on_single_environments(model: Model, settings: Settings) -> None:
     from stable_baselines3.common.logger import Logger
     from stable_baselines3.common.vec_env import DummyVecEnv
 
-    from agents.learning.algorithms.torch_settings import own_torch_settings
     from agents.learning.learners import build_learner
+    from agents.learning.torch_settings import own_torch_settings
 
     def make() -> LearningWrapper:
         return LearningWrapper.for_task(GridBalanceEnv(model.scenario, info="none"))

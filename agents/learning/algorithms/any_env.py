@@ -14,12 +14,15 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from agents.learning.algorithms.library import AfterUpdates
-from agents.learning.algorithms.torch_settings import own_torch_settings, require_finite
-from agents.learning.learners import common_arguments
-from agents.learning.settings import PpoSettings, whole_batch_size
+from agents.learning.learners import common_arguments, networks_of
+from agents.learning.network import Layer
+from agents.learning.settings import MAX_SEED, MAX_TRAINING_STEPS, PpoSettings, whole_batch_size
+from agents.learning.torch_layers import copy_layers
+from agents.learning.torch_settings import own_torch_settings, require_finite
 from agents.learning.validation import training_seed
 from agents.learning.vec_env import GymnasiumVecEnv, as_own_actions
 from grid_env import InputError
+from grid_env.arguments import whole_number
 
 
 class _Acting:
@@ -42,6 +45,10 @@ class _Acting:
             actions = distribution.mode().numpy()
         return as_own_actions(self.own_action_space, actions)
 
+    def acting_layers(self) -> tuple[Layer, ...]:
+        """Return a copy of the layers that choose the action."""
+        return copy_layers(networks_of(self)["acting"])  # type: ignore[arg-type]
+
 
 class Ppo(_Acting, PPO):
     """Stable-Baselines3's `PPO`, with the further method `act`."""
@@ -57,9 +64,11 @@ def run_ppo(
     steps: int,
     seed: int,
     masked: bool,
-    after_update: Callable[[Any, int], object],
+    after_update: Callable[[Any, int], object] | None = None,
 ) -> Any:
     """Train a model, and return it. `after_update` is called with the model and the steps done."""
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    steps = whole_number("steps", steps, 1, MAX_TRAINING_STEPS)
     env = GymnasiumVecEnv(envs)
     if masked and isinstance(env.action_space, spaces.Box):
         raise InputError("masked: needs discrete actions, and these environments have continuous ones")
@@ -69,7 +78,8 @@ def run_ppo(
     def updated(steps_done: int) -> None:
         require_finite(learner.policy, steps_done)
         learner.ent_coef = settings.entropy_weight(steps_done / steps)
-        after_update(learner, min(steps_done, steps))
+        if after_update:
+            after_update(learner, min(steps_done, steps))
 
     with own_torch_settings(seed):
         learner = (MaskablePpo if masked else Ppo)(env=env, **arguments)

@@ -25,9 +25,8 @@ def _try_action(
     near = survival - far
     next_values, next_mixed = values[1:], mixed[1:]
     for index in range(len(least)):
-        cell = np.uint64(
-            index
-        )  # a signed index would be checked for wrapping, which stops vector instructions
+        # A signed index would be checked for wrapping, which stops vector instructions.
+        cell = np.uint64(index)
         value = cost + near * values[cell] + far * next_values[cell]
         own = cost + near * mixed[cell] + far * next_mixed[cell]
         so_far, kept = least[cell], returns[cell]

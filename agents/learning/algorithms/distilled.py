@@ -15,7 +15,6 @@ from stable_baselines3.common.logger import Logger
 from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, log_chances
 from agents.learning.algorithms.learner import Arrays, Report
 from agents.learning.algorithms.teacher import Labels, Teacher
-from agents.learning.algorithms.torch_settings import require_finite
 from agents.learning.settings import DistilledSettings
 from agents.learning.validation import Shield, training_days
 from agents.rules.baselines import Greedy
@@ -64,7 +63,6 @@ class Distiller(ChargeLearner):
                 share_done = (steps + labels_per_round * number / updates) / settings.steps
                 self._update(labels, batch, settings.learning_rate_at(share_done))
         steps += labels_per_round
-        require_finite(self._acting, steps)
         logger.record("train/labels", len(labels.regrets))
         report(steps)
         return steps

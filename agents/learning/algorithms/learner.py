@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from stable_baselines3.common.logger import Logger
 
 from agents.learning.folding import fold
-from agents.learning.network import Head, Layer, Parts
+from agents.learning.network import Head, Parts
+from agents.learning.torch_layers import copy_layers
 from grid_env import VectorLearningWrapper
 
 Arrays = dict[str, NDArray[Any]]
@@ -49,25 +50,6 @@ class Learner(ABC):
     def sb3_archive(self) -> bytes:
         """Return Stable-Baselines3's archive of the best networks, where it cannot be made later from their `parts`."""
         return b""
-
-
-def linear_layers(*modules: torch.nn.Module) -> list[torch.nn.Linear]:
-    """Return the linear layers within these modules, in order."""
-    return [layer for module in modules for layer in module.modules() if isinstance(layer, torch.nn.Linear)]
-
-
-def copy_layers(layers: list[torch.nn.Linear]) -> tuple[Layer, ...]:
-    """Return each layer's weights, as [inputs, outputs], and its biases."""
-    return tuple(
-        (layer.weight.detach().double().numpy().T.copy(), layer.bias.detach().double().numpy())
-        for layer in layers
-    )
-
-
-def set_layers(layers: list[torch.nn.Linear], values: tuple[Layer, ...]) -> None:
-    """Give layers the values that `copy_layers` returns."""
-    for layer, (weights, biases) in zip(layers, values, strict=True):
-        layer.load_state_dict({"weight": torch.tensor(weights.T), "bias": torch.tensor(biases)})
 
 
 def pack_tensors(tensors: Any) -> NDArray[np.uint8]:

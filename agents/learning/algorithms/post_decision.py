@@ -16,7 +16,6 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from agents.learning.algorithms.backup_kernel import Singles, back_up
 from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, log_chances
 from agents.learning.algorithms.learner import Report
-from agents.learning.algorithms.torch_settings import require_finite
 from agents.learning.charge_values import curves_of, energy_moves_mwh, step_costs, steps_of
 from agents.learning.settings import PostDecisionSettings
 from agents.learning.validation import Shield, training_days
@@ -49,9 +48,8 @@ class PostDecisionLearner(ChargeLearner):
                 f"post-decision needs a frequency that settles within a step, and that of {model.scenario.name} "
                 "does not; use ppo"
             )
-        super().__init__(
-            envs, settings, acting_outputs=2 * model.num_actions
-        )  # the costs, then the risks' logits
+        # The acting network gives each action's cost, and then the logit of each one's risk.
+        super().__init__(envs, settings, acting_outputs=2 * model.num_actions)
         torch.nn.init.constant_(self.networks["acting"][-1].bias[model.num_actions :], _FIRST_RISK_LOGIT)
         self._settings = settings
         self._worst_cost = float(model.grid.penalty_per_step / self.value_unit)
@@ -74,7 +72,6 @@ class PostDecisionLearner(ChargeLearner):
             learning_rate = settings.learning_rate_at(steps / settings.steps)
             self._learn_values(self._collect_rollout(learning_rate), learning_rate)
             steps += settings.num_envs * settings.n_steps
-            require_finite(self._acting, steps)
             logger.record("train/learning_rate", learning_rate)
             logger.dump(steps)
             report(steps)
@@ -110,9 +107,8 @@ class PostDecisionLearner(ChargeLearner):
         taken = torch.from_numpy(actions)[None]
         cost = costs.gather(0, taken)[0]
         errors = cost + torch.from_numpy(rewards).float()
-        cost_losses = (
-            errors.square() / 2 / cost.detach().clamp(min=1)
-        )  # low costs decide a choice, so they weigh more
+        # Low costs decide a choice, so they weigh more.
+        cost_losses = errors.square() / 2 / cost.detach().clamp(min=1)
         risk_logit = risk_logits.gather(0, taken)[0]
         risk_losses = binary_cross_entropy_with_logits(
             risk_logit, torch.from_numpy(failed).float(), reduction="none"

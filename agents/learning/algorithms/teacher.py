@@ -44,9 +44,8 @@ class Teacher:
         self._settings = settings
         self._unit = typical_step_cost(model)
         self._day_seeds = [] if model.source.plan_repeats else teacher_days(model, settings.teacher_days)
-        self.choices = (
-            model.levels if model.per_device else model.mask_size
-        )  # among which each choice is made
+        # The number of options in one choice. Where each device has a level of its own, an action is several choices.
+        self.choices = model.levels if model.per_device else model.mask_size
         try:
             self._planner: Any = Optimal(self.day(0))
             self.name = "optimal"

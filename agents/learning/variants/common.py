@@ -1,19 +1,18 @@
 """What the variants of PPO share: their training days, their settings, and the agent that a network becomes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorWrapper
 from numpy.typing import NDArray
 
 from agents.contract import Info, Observation
 from agents.learning.folding import fold
 from agents.learning.network import Layer, Network
-from agents.learning.settings import MAX_SEED, MAX_TRAINING_STEPS, PpoSettings, load_settings
+from agents.learning.settings import PpoSettings, load_settings
 from agents.learning.training import warn_of_idle_hyperparameters
 from grid_env import Model, VectorLearningWrapper
-from grid_env.arguments import whole_number
 from grid_env.errors import InputError, shown
 from grid_env.objectives import energies_mwh
 from grid_env.wrappers.aids import Inputs, idle_aids, worst_step_cost
@@ -52,28 +51,6 @@ def variant_settings(
     )
     warn_of_idle_hyperparameters(hyperparameters or {}, reasons | idle_aids(model, settings.aids()))
     return settings
-
-
-def train_variant(
-    envs: VectorEnv,
-    settings: PpoSettings,
-    steps: int,
-    seed: int,
-    after_update: Callable[[Any, int], object] = lambda learner, steps_done: None,
-) -> Any:
-    """Train sb3-contrib's `MaskablePPO` on these environments, and return it."""
-    from agents.learning.algorithms.any_env import run_ppo  # here, so that only a training loads torch
-
-    steps = whole_number("steps", steps, 1, MAX_TRAINING_STEPS)
-    return run_ppo(envs, settings, steps, whole_number("seed", seed, 0, MAX_SEED), True, after_update)
-
-
-def acting_layers(learner: Any) -> tuple[Layer, ...]:
-    """Return a copy of the layers with which a model of the library chooses its action."""
-    from agents.learning.algorithms.learner import copy_layers
-    from agents.learning.learners import networks_of
-
-    return copy_layers(networks_of(learner)["acting"])
 
 
 class PricedDays(VectorWrapper):

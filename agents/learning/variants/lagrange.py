@@ -6,13 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.learning.validation import make_days, play_validation_days, training_days
-from agents.learning.variants.common import (
-    NetworkAgent,
-    PricedDays,
-    acting_layers,
-    train_variant,
-    variant_settings,
-)
+from agents.learning.variants.common import NetworkAgent, PricedDays, variant_settings
 from grid_env import Model
 from grid_env.arguments import real_number, whole_number
 from grid_env.wrappers.aids import worst_step_cost
@@ -68,6 +62,8 @@ def train_lagrange(
     - `rounds`: a list with each round's `multiplier` in Hz·h, its mean `cost` and `failure_rate` on the validation
       days, and its `agent`.
     """
+    from agents.learning.algorithms.any_env import run_ppo  # here, so that only a training loads torch
+
     limit = real_number("max_failure", max_failure, 1e-6, 1)
     settings = variant_settings(model, hyperparameters, _QUIETER)
     validation = make_days(model, whole_number("validation_days", validation_days, 1, 100_000))
@@ -77,12 +73,12 @@ def train_lagrange(
 
     def adjust(learner: Any, steps_done: int) -> None:
         if steps_done * _ROUNDS // steps > len(rounds):
-            agent = NetworkAgent(model, acting_layers(learner), settings, envs.days.inputs)
+            agent = NetworkAgent(model, learner.acting_layers(), settings, envs.days.inputs)
             costs, info = play_validation_days(validation, agent)
             rate = float(info["violation"].astype(np.bool_).mean())
             rounds.append(Round(envs.price, float(costs.mean()), rate, agent))
             envs.price = max(envs.price + pace * min(rate / limit - 1, _LARGEST_MISS), 0.0)
 
-    train_variant(envs, settings, steps, seed, adjust)
+    run_ppo(envs, settings, steps, seed, masked=True, after_update=adjust)
     best = min(rounds, key=lambda each: (max(each.failure_rate, limit), each.cost))
     return Constrained(best.agent, best.failure_rate <= limit, rounds)

@@ -12,7 +12,7 @@ from agents.contract import Info, Observation
 from agents.learning.network import Network
 from agents.learning.training import warn_of_idle_hyperparameters
 from agents.learning.validation import training_days
-from agents.learning.variants.common import acting_layers, train_variant, variant_settings
+from agents.learning.variants.common import variant_settings
 from grid_env import LocalViews, Model, VectorLearningWrapper
 
 # On time, charge, last power, frequency and error, so that each is of order one.
@@ -86,10 +86,12 @@ def train_shared(
     and which agent it is. The critic sees no more than the actor. A step of the grid counts as one of `steps` for each
     agent. `hyperparameters` is a dict of the keys that `Settings` lists for `ppo`.
     """
+    from agents.learning.algorithms.any_env import run_ppo  # here, so that only a training loads torch
+
     settings = variant_settings(model, hyperparameters)
     reasons = dict.fromkeys(_INPUT_AIDS, "each agent sees only its local observation")
     warn_of_idle_hyperparameters(dict.fromkeys(hyperparameters or {}), reasons)
     views = LocalViews(model)
     envs = _AgentsAsEnvs(training_days(model, settings, info="numeric"), views)
-    layers = acting_layers(train_variant(envs, settings, steps, seed))
+    layers = run_ppo(envs, settings, steps, seed, masked=True).acting_layers()
     return SharedTeam(views, Network(model, layers, settings.activation, "masked"))

@@ -8,13 +8,7 @@ from gymnasium import spaces
 from gymnasium.wrappers.vector import TransformObservation
 
 from agents.learning.validation import training_days
-from agents.learning.variants.common import (
-    NetworkAgent,
-    PricedDays,
-    acting_layers,
-    train_variant,
-    variant_settings,
-)
+from agents.learning.variants.common import NetworkAgent, PricedDays, variant_settings
 from grid_env import Model
 from grid_env.arguments import one_of, real_number
 from grid_env.objectives import MAX_WEIGHT, OBJECTIVES
@@ -37,6 +31,8 @@ def train_weighted(
 
     Returns a function that takes any weight in that range, and returns the agent for it.
     """
+    from agents.learning.algorithms.any_env import run_ppo  # here, so that only a training loads torch
+
     objective = one_of("objective", objective, OBJECTIVES[1:])
     settings = variant_settings(model, hyperparameters)
     most = real_number("most_weight", most_weight, 1e-12, MAX_WEIGHT)
@@ -52,7 +48,7 @@ def train_weighted(
         lambda obs: np.hstack([obs, column]),
         single_observation_space=spaces.Box(-np.inf, np.inf, (days.inputs.size + 1,), np.float32),
     )
-    layers = acting_layers(train_variant(envs, settings, steps, seed))
+    layers = run_ppo(envs, settings, steps, seed, masked=True).acting_layers()
 
     def agent_for(weight: float) -> NetworkAgent:
         weight = real_number("weight", weight, 0, most)

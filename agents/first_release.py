@@ -1,4 +1,4 @@
-"""Names that only the first release offered. No other code uses them."""
+"""Names of `agents.learning` that only the first release offered. No other code uses them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,16 +54,7 @@ def run_learner(
 ) -> Trained:
     """Train any of `ALGORITHMS` with exactly these settings."""
     checkpoints = Checkpoints(None)
-    learner = run_training(
-        algorithm,
-        model,
-        settings,
-        checkpoints,
-        seed=seed,
-        shield=shield,
-        progress=progress,
-        tensorboard=tensorboard,
-    )
+    learner = run_training(algorithm, model, settings, seed, shield, checkpoints, progress, tensorboard)
     parts = checkpoints.best
     network = Network.of(model, parts, settings.activation, learner.head, settings.harmonics)
     archive = learner.sb3_archive() or ppo_archive(
