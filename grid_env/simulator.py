@@ -126,6 +126,7 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy's days lie at other addresses, and its scratch space must be joined again."""
         self.__dict__.update(state)
+        self._clipped_mw = np.zeros(self._clipped_mw.shape)  # the copy's own may be read-only
         old = self.days.hourly
         hourly = hourly_days(self.model.task, old.plan, old.shown, old.carried)
         self.days = dataclasses.replace(self.days, hourly=hourly)

@@ -53,7 +53,9 @@ class Settings(BaseModel):
     - `n_epochs`, `gae_lambda`, `ent_coef`: as in Stable-Baselines3. They are the number of passes over a rollout, the λ
       of the advantage estimate, and the weight of the entropy bonus.
     - `ent_decay`: over the training, the weight of the entropy falls geometrically to this share of `ent_coef`.
-    - `critic_lambda`, `wind_baseline`: these have no effect, and are accepted with a warning.
+    - `wind_baseline`: if True, each advantage leaves out the change in value that the wind alone caused in its step.
+      This is a departure from the library's PPO.
+    - `critic_lambda`: has no effect, and is accepted with a warning.
 
     **`dqn` and `sac`**
 

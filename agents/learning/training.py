@@ -3,8 +3,7 @@
 import itertools
 import math
 import os
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +31,7 @@ from agents.learning.validation import Shield
 from grid_env import Model
 from grid_env.arguments import whole_number
 from grid_env.errors import BudgetError, InputError
+from grid_env.unused import warn_unused
 from grid_env.wrappers.aids import OPTION_NAMES, idle_aids
 
 MAX_TRAINING_VALUES = 500_000_000
@@ -40,8 +40,9 @@ _LEAST_ROLLOUTS = 8
 _LEAST_LABELS_PER_ROUND = 2000
 _LEAST_LABELS_PER_DAY = 200
 _LEAST_STEPS_PER_CHECKPOINT = 20_000
-_RETIRED = ("critic_lambda", "wind_baseline")
-_ONLY_OF_TRAIN = {"steps", "num_envs", "checkpoints", "validation_days", *OPTION_NAMES} - {"gamma"}
+_ONLY_OF_TRAIN = {"steps", "num_envs", "checkpoints", "validation_days", "wind_baseline", *OPTION_NAMES} - {
+    "gamma"
+}
 
 
 def train(
@@ -100,7 +101,7 @@ def train(
         algorithm=algorithm,
         scenario=model.scenario.name,
         seed=seed,
-        hyperparameters=settings.model_dump(mode="json", exclude=set(_RETIRED)),
+        hyperparameters=settings.model_dump(mode="json"),
         shield=None if shield is None else dict(shield),
         curve=[(point.steps, point.cost) for point in checkpoints.curve],
         curve_seconds=[point.cpu_seconds for point in checkpoints.curve],
@@ -162,14 +163,11 @@ def train_ppo(
     return run_ppo(envs, settings, steps, seed, masked, updated)
 
 
-def warn_of_idle_hyperparameters(given: Mapping[str, Any], reasons: Mapping[str, str]) -> None:
+def warn_of_idle_hyperparameters(given: Collection[str], reasons: Mapping[str, str]) -> None:
     """Warn of each hyperparameter that a user has set to no effect, because it is retired or for one of `reasons`."""
-    idle = dict(reasons)
-    for name in _RETIRED:
-        if given.get(name) is not None and given[name] is not False:
-            idle[name] = "the learner is Stable-Baselines3's PPO, which has no such setting"
-    for name in sorted(given.keys() & idle.keys()):
-        warnings.warn(f"the hyperparameter {name} has no effect: {idle[name]}", stacklevel=3)
+    idle = {"critic_lambda": "Stable-Baselines3's PPO has no such setting", **reasons}
+    for name in sorted(idle.keys() & set(given)):
+        warn_unused(f"the hyperparameter {name} has no effect: {idle[name]}")
 
 
 def resolve_settings(

@@ -5,7 +5,6 @@ In each round the network plays, the teacher labels states that it met, and the 
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import torch
@@ -37,7 +36,7 @@ class Distiller(ChargeLearner):
         super().__init__(training_days(model, settings, shield, info="full"), settings, model.mask_size)
         self.labels: Labels | None = None
         # The value network gives the values of all charges at once, so it is not shown the charge.
-        self.ignores_charge = _ignores_charge(model, self.envs.inputs)
+        self.ignores_charge = torch.from_numpy(~self.envs.inputs.depending_on(model.layout.energy))
         with torch.no_grad():
             self.networks["values"][0].weight[:, ~self.ignores_charge] = 0.0
         if not self._teacher.has_curves:
@@ -178,10 +177,3 @@ def regret_losses(
     softened_best = log_chances(-regrets / temperature, allowed).exp()
     regret_part = -regrets * (1 + _LEAST_DOUBT - log_policy.exp()).log()
     return (regret_part - imitation * softened_best * log_policy).sum(dim=0)
-
-
-def _ignores_charge(model: Model, inputs: Any) -> torch.Tensor:
-    """Return for each input whether it is the same with empty batteries as with full ones."""
-    empty = np.zeros(model.observation_size, np.float32)
-    empty[model.layout.energy] = -1.0
-    return torch.from_numpy(inputs(empty) == inputs(-empty))

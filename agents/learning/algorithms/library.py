@@ -10,6 +10,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
 from agents.learning.algorithms.learner import Arrays, Learner, Report, pack_tensors, unpack_tensors
+from agents.learning.algorithms.wind_baseline import WindBaseline
 from agents.learning.learners import build_learner, head_of, networks_of, replay_archive
 from agents.learning.network import Parts
 from agents.learning.settings import PpoSettings, Settings
@@ -57,7 +58,7 @@ class LibraryLearner(Learner):
         """Return a schedule that runs its course once, and not in each call of `learn`."""
         return lambda _: schedule(max(1 - self._sb3.num_timesteps / self._settings.steps, 0.0))
 
-    def _run(self, steps: int, until: int, seed: int, report: Report, logger: Logger, log_every: int) -> int:
+    def _run(self, steps: int, until: int, seed: int, logger: Logger, *callbacks: BaseCallback) -> int:
         set_random_seed(short_seed(seed))
         self._sb3.action_space.seed(seed)
         self.envs.reset(seed=seed)  # the library resets again, unseeded, which spreads the starts
@@ -66,7 +67,9 @@ class LibraryLearner(Learner):
         self._sb3.num_timesteps = steps
         if isinstance(self._sb3, DQN):
             self._sb3.exploration_rate = self._sb3.exploration_schedule(0.0)
-        self._sb3.learn(until - steps, AfterUpdates(report), log_every, reset_num_timesteps=False)
+        # PPO counts the interval in rollouts, and the others in episodes.
+        log_interval = 1 if isinstance(self._settings, PpoSettings) else self.envs.num_envs
+        self._sb3.learn(until - steps, list(callbacks), log_interval, reset_num_timesteps=False)
         return self._sb3.num_timesteps
 
 
@@ -82,7 +85,8 @@ class PpoLearner(LibraryLearner):
             report(steps_done)
 
         self._sb3.ent_coef = self._settings.entropy_weight(steps / self._settings.steps)
-        return self._run(steps, until, seed, after_update, logger, log_every=1)
+        departures = [WindBaseline(self.envs)] if self._settings.wind_baseline else []
+        return self._run(steps, until, seed, logger, AfterUpdates(after_update), *departures)
 
     @property
     def log_std(self) -> Any:
@@ -114,7 +118,7 @@ class ReplayLearner(LibraryLearner):
             last = buffer.pos - 1
             buffer.timeouts[last] += 1 - buffer.dones[last]
             buffer.dones[last] = 1
-        return self._run(steps, until, seed, report, logger, log_every=self.envs.num_envs)  # episodes
+        return self._run(steps, until, seed, logger, AfterUpdates(report))
 
     def note_best(self) -> None:
         self._best_weights = copy.deepcopy(self._sb3.policy.state_dict())

@@ -17,6 +17,7 @@ from grid_env.errors import InputError, shown
 from grid_env.objectives import energies_mwh
 from grid_env.wrappers.aids import Inputs, idle_aids, worst_step_cost
 
+_ONLY_OF_TRAIN = ("steps", "checkpoints", "validation_days", "wind_baseline")
 # Over those of `ppo`. Rationing a battery pays only hours later, so the discount is long.
 _DEFAULTS = {
     "num_envs": 1024,
@@ -46,9 +47,7 @@ def variant_settings(
         raise InputError(f"hyperparameters: must be a dict, got {shown(hyperparameters)}")
     settings = load_settings("ppo", "", {**_DEFAULTS, **(own or {}), **(hyperparameters or {})})
     assert isinstance(settings, PpoSettings)
-    reasons = dict.fromkeys(
-        ("steps", "checkpoints", "validation_days"), "only the function's own arguments set that"
-    )
+    reasons = dict.fromkeys(_ONLY_OF_TRAIN, "the variants of PPO do not take it as a hyperparameter")
     warn_of_idle_hyperparameters(hyperparameters or {}, reasons | idle_aids(model, settings.aids()))
     return settings
 

@@ -90,7 +90,7 @@ def train_shared(
 
     settings = variant_settings(model, hyperparameters)
     reasons = dict.fromkeys(_INPUT_AIDS, "each agent sees only its local observation")
-    warn_of_idle_hyperparameters(dict.fromkeys(hyperparameters or {}), reasons)
+    warn_of_idle_hyperparameters(hyperparameters or {}, reasons)
     views = LocalViews(model)
     envs = _AgentsAsEnvs(training_days(model, settings, info="numeric"), views)
     layers = run_ppo(envs, settings, steps, seed, masked=True).acting_layers()

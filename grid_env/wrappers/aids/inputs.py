@@ -79,6 +79,12 @@ class Inputs:
         columns = range(part.start, part.stop)
         return any(self.gain[column] for column in columns if column not in self.hidden)
 
+    def depending_on(self, part: slice) -> NDArray[np.bool_]:
+        """Return for each input whether it changes as these columns of the observation go from −1 to 1."""
+        raised = np.zeros(len(self.gain), np.float32)
+        raised[part] = 1.0
+        return self(raised) != self(-raised)
+
     def __call__(self, obs: NDArray[np.float32]) -> NDArray[np.float32]:
         """Return the inputs for one observation or a batch."""
         scaled = obs * np.array(self.gain, np.float32)

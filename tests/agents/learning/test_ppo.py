@@ -6,7 +6,10 @@ from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
-from agents.learning import train, train_ppo
+from agents.learning import SB3VecEnv, train, train_ppo
+from agents.learning.algorithms.wind_baseline import WindBaseline
+from agents.learning.settings import load_settings
+from agents.learning.validation import training_days
 from grid_env import InputError, Model, VectorLearningWrapper, VectorObjectivesWrapper
 
 QUICK = {"n_steps": 8, "batch_size": 64, "learning_rate": 0.02, "ent_coef": 0.01, "hidden": [16]}
@@ -126,7 +129,7 @@ def test_train_runs_the_librarys_own_class_behind_the_public_wrapper(
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("wind_baseline", True), ("critic_lambda", 0.9), ("line_ramps", True), ("hide", ["outages"])],
+    [("critic_lambda", 0.9), ("line_ramps", True), ("hide", ["outages"])],
 )
 def test_a_hyperparameter_without_effect_is_accepted_with_a_warning(short_model, name, value):
     with pytest.warns(UserWarning, match=f"the hyperparameter {name} has no effect"):
@@ -142,3 +145,43 @@ def test_a_hidden_part_of_the_observation_changes_no_action(short_model, quick):
         policy = train("ppo", model, steps=64, hyperparameters=quick["hyperparameters"] | {"hide": hide})
         first, second = policy.act_batch(obs, {})
         assert (first == second).all() == bool(hide)
+
+
+def test_the_wind_baseline_does_not_depend_on_the_action(short_model):
+    """Otherwise it would bias the gradient. Some of these actions end in a violation."""
+    settings = load_settings("ppo", "", {"num_envs": 256, "ramps": 4, "harmonics": 2})
+    found = []
+    for action in (0, 4):
+        envs = training_days(short_model, settings)
+        ppo, baseline = PPO("MlpPolicy", SB3VecEnv(envs), seed=0), WindBaseline(envs)
+        before = torch.tensor(ppo.env.reset())
+        after, _, dones, infos = ppo.env.step(np.full(256, action))
+        values = ppo.policy.predict_values(before)
+        baseline.update_locals(
+            {
+                "self": ppo,
+                "obs_tensor": before,
+                "new_obs": after,
+                "dones": dones,
+                "infos": infos,
+                "values": values,
+            }
+        )
+        baseline._on_rollout_start()
+        baseline._on_step()
+        found.append((baseline.baselines[0], after, dones))
+    (baseline, after, dones), (other_baseline, other_after, other_dones) = found
+    assert (after != other_after).any() and (dones != other_dones).any()
+    assert baseline.std() > 0 and np.array_equal(baseline, other_baseline)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo"])
+def test_the_wind_baseline_is_off_unless_it_is_asked_for(short_model, quick, algorithm):
+    def weights(**values):
+        policy = train(algorithm, short_model, steps=64, hyperparameters=quick["hyperparameters"] | values)
+        return policy._parts["acting"][-1][0]
+
+    assert np.array_equal(weights(), weights(wind_baseline=False))
+    assert not np.array_equal(weights(), weights(wind_baseline=True))
+    with pytest.warns(UserWarning, match="the hyperparameter wind_baseline has no effect"):
+        train_ppo(gym.make_vec("GridBalance-v0", 2), 1, hyperparameters={"wind_baseline": True})
