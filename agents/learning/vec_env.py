@@ -217,7 +217,7 @@ def _takes_partial_resets(envs: VectorEnv) -> bool:
     return isinstance(envs.unwrapped, GridBalanceVectorEnv) and not normalises
 
 
-def _flat_observation_space(space: spaces.Box) -> spaces.Box:
+def _flat_observation_space(space: Any) -> spaces.Box:
     if len(space.shape) == 1 and space.dtype == np.float32:
         return space  # itself, since a task's space says what it was made for
     return spaces.Box(-np.inf, np.inf, (int(np.prod(space.shape)),), np.float32)

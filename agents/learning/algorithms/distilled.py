@@ -92,7 +92,7 @@ class Distiller(ChargeLearner):
                 kept = running & (self._generator.random(len(running)) < share_kept)
                 met_vectors.append(vectors[kept])
                 met_places.append(places[kept])
-                count += np.count_nonzero(kept)
+                count += int(np.count_nonzero(kept))
         chosen = np.sort(self._generator.choice(count, wanted, replace=False))
         return np.concatenate(met_vectors)[chosen], np.concatenate(met_places)[chosen]
 

@@ -36,7 +36,7 @@ def typical_step_cost(model: Model) -> float:
     while not ended.all():
         _, rewards, ended, _, _ = envs.step(at_rest)
         total_cost -= rewards[~ended].sum()
-        steps += np.count_nonzero(~ended)
+        steps += int(np.count_nonzero(~ended))
     return float(max(total_cost / max(steps, 1), worst_step_cost(envs.model) / 100))
 
 
