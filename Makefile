@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 # The task on which the planner, PPO and the optimum differ most. PPO gets a short training, so that the run is quick.
 FIRST_RUN := --scenario GridBalanceCongested-v0 --episodes 200 --agent greedy --agent tree \
-	--agent ppo:steps=10000000 --agent optimal
+	--agent ppo:steps=6000000 --agent optimal
 
 compare: .venv/.installed
 	$(BIN)/gridbalance compare $(or $(ARGS),$(FIRST_RUN))

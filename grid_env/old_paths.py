@@ -78,6 +78,8 @@ _NAMES = {
         "even_grid": "agents.optimum.energy_points:even_points",
     },
     "agents.kernels.rules": {"replace_forbidden": "agents.shield.kernel:replace_forbidden"},
+    "agents.learning.archive": {name: f"agents.first_release:{name}" for name in ("pack", "unpack")},
+    "agents.learning.learners": {"read_network": "agents.first_release:read_network"},
     "agents.mpc.wind": {"rare_jump_mw": "grid_env.old_paths:_rare_jump_mw"},
     "agents.value_tables": {"default_energy_grid": "agents.optimum.value_tables:default_energy_points"},
     "experiments.cli.checks": {"check_free": "grid_env.folders:check_file"},

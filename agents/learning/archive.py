@@ -16,7 +16,9 @@ from agents.learning.network import Activation, Head, Layer, Parts
 from agents.learning.signature import Signature
 from grid_env.errors import InputError
 from grid_env.files import check_format_version, describe_problems
+from grid_env.old_paths import moved_from
 
+__getattr__ = moved_from(__name__)
 POLICY_FORMAT = 2
 MAX_POLICY_BYTES = 2_000_000_000
 _RECORD = "gridbalance.json"
@@ -48,11 +50,6 @@ class Record(BaseModel):
     other_layers: dict[
         Literal["ramps", "values", "critic", "spread"], Annotated[int, Field(ge=1, le=100)]
     ] = {}
-
-
-def pack(sb3_archive: bytes, record: Record, layers: tuple[Layer, ...]) -> bytes:
-    """As `pack_parts`, for an acting network alone."""
-    return pack_parts(sb3_archive, record, {"acting": layers})
 
 
 def pack_parts(sb3_archive: bytes, record: Record, parts: Parts) -> bytes:
@@ -89,12 +86,6 @@ def read_file(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def unpack(content: bytes, source: object) -> tuple[Record, tuple[Layer, ...]]:
-    """As `unpack_parts`, with the acting network alone."""
-    record, parts = unpack_parts(content, source)
-    return record, parts["acting"]
 
 
 def unpack_parts(content: bytes, source: object) -> tuple[Record, Parts]:

@@ -29,13 +29,6 @@ class Point(NamedTuple):
     cpu_seconds: float
 
 
-class Saved(NamedTuple):
-    """A learner's state as a checkpoint file held it."""
-
-    format_version: int
-    state: dict[str, NDArray[Any]]
-
-
 def checkpoint_file(
     folder: str | os.PathLike[str],
     algorithm: str,
@@ -55,6 +48,7 @@ class Checkpoints:
     def __init__(self, file: Path | None) -> None:
         self._file = file
         self._can_write = True
+        self.format_version = CHECKPOINT_FORMAT  # of the file that was loaded
         self.curve: list[Point] = []
         self.best: Parts = {}
 
@@ -92,7 +86,7 @@ class Checkpoints:
             warnings.warn(f"{error}; an interruption will lose the training from here on", stacklevel=2)
             self._can_write = False
 
-    def load(self) -> Saved | None:
+    def load(self) -> dict[str, NDArray[Any]] | None:
         """Take up the file's checkpoints and return the learner's state, or None if the training must start anew."""
         if self._file is None or not self._file.is_file():
             return None
@@ -102,8 +96,8 @@ class Checkpoints:
                 f"{self._file}: this checkpoint cannot be read, so training starts again", stacklevel=2
             )
             return None
-        version = int(arrays.pop("format_version"))
-        check_format_version(version, self._file, CHECKPOINT_FORMAT)
+        self.format_version = int(arrays.pop("format_version"))
+        check_format_version(self.format_version, self._file, CHECKPOINT_FORMAT)
         self.curve = [
             Point(int(steps), cost, seconds) for steps, cost, seconds in arrays.pop("curve").tolist()
         ]
@@ -114,7 +108,7 @@ class Checkpoints:
                 self.best[name] = (*self.best.get(name, ()), (array[:-1], array[-1]))
             else:
                 state[name] = array
-        return Saved(version, state)
+        return state
 
     def remove(self) -> None:
         """Remove the file, once the policy is safe."""

@@ -14,15 +14,17 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.learning.folding import fold, unfold
-from agents.learning.network import Head, Network, Parts
+from agents.learning.folding import unfold
+from agents.learning.network import Head, Parts
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
-from agents.learning.torch_layers import copy_layers, linear_layers, set_layers
+from agents.learning.torch_layers import linear_layers, set_layers
 from agents.learning.torch_settings import short_seed
 from agents.learning.vec_env import SB3VecEnv
 from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
-from grid_env.wrappers.aids import RAMP_LIMIT, WAVE_GAIN, Inputs, LearningOptions, Rewards, suitable_aids
+from grid_env.old_paths import moved_from
+from grid_env.wrappers.aids import RAMP_LIMIT, WAVE_GAIN, Inputs, Rewards
 
+__getattr__ = moved_from(__name__)
 ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _WARM_UP = 0.02  # the share of the steps that a replay learner spends on random actions
@@ -121,13 +123,6 @@ def networks_of(learner: BaseAlgorithm) -> dict[str, list[torch.nn.Linear]]:
         "acting": linear_layers(policy.mlp_extractor.policy_net, policy.action_net),
         "critic": linear_layers(policy.mlp_extractor.value_net, policy.value_net),
     }
-
-
-def read_network(learner: BaseAlgorithm, model: Model, settings: Settings) -> Network:
-    """Return the acting network of a model that is trained behind the aids of these settings, as an agent."""
-    inputs = Inputs.for_model(model, LearningOptions(**suitable_aids(model, settings.aids())))
-    parts = fold(inputs, {"acting": copy_layers(networks_of(learner)["acting"])})
-    return Network.of(model, parts, settings.activation, head_of(learner, model), settings.harmonics)
 
 
 def ppo_archive(algorithm: str, model: Model, settings: Settings, parts: Parts, steps: int) -> bytes:

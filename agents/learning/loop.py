@@ -47,11 +47,11 @@ def run_training(
         started = time.process_time()
         validation_days = make_days(model, settings.validation_days, shield)
         learner = _make_learner(algorithm, model, settings, shield)
-        saved = checkpoints.load()
-        if saved and saved.format_version == 1:
-            restore_version_1(learner, saved.state)
-        elif saved:
-            learner.restore(saved.state)
+        state = checkpoints.load()
+        if state and checkpoints.format_version == 1:
+            restore_version_1(learner, state)
+        elif state:
+            learner.restore(state)
         started -= checkpoints.last.cpu_seconds
         steps = checkpoints.last.steps
         report(steps)

@@ -26,13 +26,9 @@ _DEFAULTS = {
     "gamma": 0.99,
     "learning_rate": 0.004,
     "batch_size": 2048,
-    "reward_scale": 1.0,
     "charge_gain": 2.0,
-    "error_gain": 3.0,
     "exploring_starts": 0.7,
-    "n_steps": 16,
     "n_epochs": 1,
-    "gae_lambda": 0.5,
     "ent_coef": 0.05,
     "ent_decay": 0.2,
 }

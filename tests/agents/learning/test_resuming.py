@@ -64,7 +64,7 @@ def test_a_flipped_bit_in_the_archives_directory_is_found(tmp_path, offset, bit)
     written = Checkpoints(file := tmp_path / "checkpoint.npz")
     written.add(Point(1, 0.5, 0.1), {})
     written.save(SimpleNamespace(state=lambda: {"weights": np.ones(3)}))
-    assert Checkpoints(file).load().state["weights"].tolist() == [1, 1, 1]
+    assert Checkpoints(file).load()["weights"].tolist() == [1, 1, 1]
     content = bytearray(file.read_bytes())
     content[content.index(b"PK\x01\x02") + offset] ^= 1 << bit
     file.write_bytes(content)
@@ -91,7 +91,8 @@ CALLS = json.loads((RELEASED / "calls.json").read_text())
 def test_a_checkpoint_of_version_1_goes_on_from_its_weights(call, tmp_path, monkeypatch):
     shutil.copy(RELEASED / call["checkpoint"], tmp_path)
     first = Checkpoints(RELEASED / call["checkpoint"])
-    assert first.load().format_version == 1 and len(first.curve) == 1  # so its best networks are its last
+    first.load()
+    assert first.format_version == 1 and len(first.curve) == 1  # so its best networks are its last
     restored = []
     restore = loop.restore_version_1
 
