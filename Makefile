@@ -43,7 +43,7 @@ examples: .venv-examples/.installed
 
 # The trained policies that the package ships.
 policies: .venv/.installed
-	$(BIN)/python -m experiments.results.policies $(ARGS)
+	$(BIN)/python -m experiments.reproduce.scripts.policies $(ARGS)
 
 install: .venv/.installed
 

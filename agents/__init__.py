@@ -7,11 +7,12 @@ Several classes work on the *reduced model*, whose state is only the time, the s
 It leaves out the frequencies and angles, which have almost settled by the end of a step.
 """
 
-from agents.contract import Agent
-from agents.lower_bound import LowerBound
+from agents.core.contract import Agent
+from agents.core.team import Team
 from agents.mpc import Mpc
 from agents.optimum.advantage import Advantages
 from agents.optimum.foresight import Foresight
+from agents.optimum.lower_bound import LowerBound
 from agents.optimum.reduction import ReductionError
 from agents.optimum.trade_off import Corner, Limit, TradeOff
 from agents.optimum.whole_day import Optimal, Optimum, solve_day
@@ -19,13 +20,11 @@ from agents.rules.baselines import Greedy, Idle, Random
 from agents.search import SearchPlanner
 from agents.shield.guard import Shield, Shielded
 from agents.shield.wrappers import ShieldWrapper, VectorShieldWrapper
-from agents.team import Team
 from agents.tree.drn import write_drn
 from agents.tree.plan import Plan
 from agents.tree.planner import TreePlanner
 from agents.verification.expectation import Verification, verify
 from agents.verification.memory_probe import NotVerifiableError
-from grid_env.old_paths import moved_from
 
 __all__ = [
     "Advantages",
@@ -56,5 +55,3 @@ __all__ = [
     "verify",
     "write_drn",
 ]
-
-__getattr__ = moved_from(__name__)

@@ -12,17 +12,17 @@ import typer
 from mkdocs.structure.files import File
 
 from experiments.cli import build_app
-from experiments.results.page import markdown
-from experiments.study import table
+from experiments.reproduce.baselines.page import markdown
+from experiments.reproduce.study import table
 from grid_env import TASKS, GridBalanceEnv, Model
-from grid_env.tasks import CHALLENGES
+from grid_env.catalogue.tasks import CHALLENGES
 
 DOCS = Path(__file__).parent
 # Each reference page's packages, whose `__all__` it shows, and further names.
 PYTHON = {
     "grid_env": (
         ["grid_env", "grid_env.readers.history", "grid_env.importing"],
-        ["grid_env.parallel.GridBalanceParallelEnv"],
+        ["grid_env.envs.parallel_env.GridBalanceParallelEnv"],
     ),
     "agents": (["agents", "agents.learning"], []),
     "experiments": (

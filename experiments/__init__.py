@@ -1,5 +1,3 @@
 """What is run: evaluation, reports, the paper's study, benchmarks and the command line."""
 
-from grid_env.old_paths import moved_from
-
-__getattr__ = moved_from(__name__)
+import grid_env  # noqa: F401  (it registers the tasks' ids)

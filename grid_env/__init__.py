@@ -8,29 +8,29 @@ are those of the simulated grid, which may be much smaller. A scenario's `data_s
 second.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
-from grid_env.env import GridBalanceEnv
-from grid_env.errors import BudgetError, InputError, ScenarioError
-from grid_env.local_views import LocalViews
-from grid_env.model import Model
-from grid_env.old_paths import moved_from
-from grid_env.plan import DayAhead
+from grid_env._util.exceptions import BudgetError, InputError, ScenarioError
+from grid_env.catalogue.scenario_files import ScenarioLike, builtin_scenarios, load_scenario, save_scenario
+from grid_env.catalogue.tasks import TASKS, register_tasks
+from grid_env.envs.env import GridBalanceEnv
+from grid_env.envs.local_views import LocalViews
+from grid_env.envs.vector_env import GridBalanceVectorEnv
+from grid_env.model.model import Model
+from grid_env.model.state import State
 from grid_env.scenario.daily_reserve import DailyReserve
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.parts import Battery, Building, Generator, Line, Node, Outage, SolarFarm, WindFarm
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.storage import StorageLimits
 from grid_env.scenario.year import Year
-from grid_env.scenario_files import ScenarioLike, builtin_scenarios, load_scenario, save_scenario
-from grid_env.state import State
-from grid_env.tasks import TASKS, register_tasks
-from grid_env.vector_env import GridBalanceVectorEnv
-from grid_env.wind.chain import WindChain
-from grid_env.wind.conditional import ConditionalChain
-from grid_env.wind.contract import ErrorModel, WindModel
-from grid_env.wind.joint import JointErrors
-from grid_env.wind.series import SeriesErrors
+from grid_env.uncertainty.chain import WindChain
+from grid_env.uncertainty.conditional import ConditionalChain
+from grid_env.uncertainty.contract import ErrorModel, WindModel
+from grid_env.uncertainty.day_ahead import DayAhead
+from grid_env.uncertainty.joint import JointErrors
+from grid_env.uncertainty.series import SeriesErrors
 from grid_env.wrappers import (
     ConstraintWrapper,
     LearningWrapper,
@@ -47,7 +47,7 @@ from grid_env.wrappers import (
 from grid_env.wrappers.aids.options import LearningOptions
 
 if TYPE_CHECKING:
-    from grid_env.parallel import GridBalanceParallelEnv
+    from grid_env.envs.parallel_env import GridBalanceParallelEnv
 
 __all__ = [
     "TASKS",
@@ -105,20 +105,21 @@ def parallel_env(
 
     The arguments are those of `GridBalanceParallelEnv`.
     """
-    from grid_env.parallel import GridBalanceParallelEnv  # here, so that only its users load PettingZoo
+    from grid_env.envs.parallel_env import (
+        GridBalanceParallelEnv,  # here, so that only its users load PettingZoo
+    )
 
     return GridBalanceParallelEnv(scenario, observation, **options)
 
 
-register_tasks()
-
-_moved = moved_from(__name__)
-
-
 def __getattr__(name: str) -> Any:
-    """Return `GridBalanceParallelEnv`, which loads PettingZoo, or a name that an earlier release had here."""
+    """Return `GridBalanceParallelEnv` on demand, since it loads PettingZoo."""
     if name == "GridBalanceParallelEnv":
-        from grid_env.parallel import GridBalanceParallelEnv
+        from grid_env.envs.parallel_env import GridBalanceParallelEnv
 
         return GridBalanceParallelEnv
-    return _moved(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+register_tasks()
+importlib.import_module("grid_env._old_names").install()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.oracle import SwingOracle
+from experiments.reproduce.oracle import SwingOracle
 
 
 class Plain(NamedTuple):

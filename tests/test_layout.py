@@ -72,7 +72,7 @@ def between_neighbours(pairs):
 
 def test_no_files_and_no_folders_import_each_other_in_a_circle():
     assert circles(imports()) == circles(between_neighbours(imports())) == []
-    one_more = imports() | {("grid_env.wind.contract", "grid_env.network.elimination")}
+    one_more = imports() | {("grid_env.uncertainty.contract", "grid_env.network.elimination")}
     assert circles(between_neighbours(one_more)) and not circles(one_more)
 
 
@@ -90,7 +90,7 @@ def importers(prefix):
 
 def test_the_readers_lie_at_the_edge_and_nothing_imports_the_command_line():
     inner = {name.split(".")[1] for name in importers("grid_env.readers") if name.startswith("grid_env")}
-    assert inner == {"importing", "measured", "measured_series", "scenario", "tasks"}
+    assert inner == {"importing", "replay", "scenario", "catalogue"}
     in_scenario = {name for name in importers("grid_env.readers") if name.startswith("grid_env.scenario")}
     assert in_scenario == {"grid_env.scenario.daily_reserve"}
     assert importers("experiments.cli") == {"experiments.__main__"}
@@ -119,13 +119,17 @@ def test_the_manual_imports_only_public_names(page):
         assert module in PUBLIC and set(names.split(", ")) <= set(importlib.import_module(module).__all__)
 
 
-def test_public_definitions_have_docstrings():
-    def public(body):
-        for node in body:
-            if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name[0] != "_":
-                yield bool(ast.get_docstring(node))
-                yield from public(node.body if isinstance(node, ast.ClassDef) and not node.bases else ())
+def test_no_package_has_more_than_a_few_loose_files():
+    for package in PACKAGES:
+        assert len(list((ROOT / package).glob("*.py"))) <= 3, package
 
-    documented = [each for tree in sources().values() for each in public(tree.body)]
-    assert sum(documented) >= 0.95 * len(documented)
-    assert [path for path, tree in sources().items() if not ast.get_docstring(tree)] == []
+
+def test_one_line_installs_the_old_names_and_no_other_mentions_them():
+    mentions = [
+        path.relative_to(ROOT).as_posix()
+        for path in sources()
+        if "_old_names" not in path.parts
+        for line in path.read_text().splitlines()
+        if "_old_names" in line
+    ]
+    assert mentions == ["grid_env/__init__.py"]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from grid_env.tasks import CHALLENGES, TASKS
+from grid_env.catalogue.tasks import CHALLENGES, TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data" / "README.md"]
@@ -124,7 +124,7 @@ def compare_with_installed(site, folder, **variables):
     (folder / "probe.py").write_text(
         "import agents.learning.settings, grid_env\n"
         "class Probe:\n"
-        f"    def __init__(self, model): assert grid_env.files.DATA_DIR.is_relative_to({str(site)!r})\n"
+        f"    def __init__(self, model): assert grid_env._util.files.DATA_DIR.is_relative_to({str(site)!r})\n"
         "    def act(self, obs, info): return 2\n"
     )
     command = [

@@ -15,11 +15,11 @@ from agents.learning import Policy
 from agents.learning.settings import ALGORITHMS, load_settings
 from experiments.download import download_smard, fetch
 from experiments.evaluation import record
+from experiments.evaluation.report.terminal import print_summary
 from experiments.forecasting import reserve, risk
 from experiments.forecasting.report import describe_backtest
 from experiments.forecasting.reserves.lines import describe_reserve
-from experiments.reporting.risk import describe_risk
-from experiments.reporting.terminal import print_summary
+from experiments.forecasting.risk_lines import describe_risk
 from experiments.trade_offs import front
 from experiments.trade_offs.report import describe_front
 from grid_env import (

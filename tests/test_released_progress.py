@@ -14,19 +14,19 @@ import pytest
 
 from experiments.evaluation import compare
 from experiments.forecasting import backtest, prediction
-from experiments.pipeline import worker
-from experiments.pipeline.days import EvaluationDays
-from experiments.results.measure import TaskRun
-from experiments.results.scope import Plan
-from experiments.results.store import Store
-from experiments.running import methods
-from experiments.running.checkpoint import open_checkpoint
-from experiments.running.executors import InProcess
-from experiments.running.provenance import library_versions
-from experiments.running.runner import Runner
-from experiments.running.sealed import read_fields, write_fields
-from experiments.study import run as study
-from experiments.study.cells import play_cell
+from experiments.play import worker
+from experiments.play.days import EvaluationDays
+from experiments.reproduce.baselines.measure import TaskRun
+from experiments.reproduce.baselines.scope import Plan
+from experiments.reproduce.baselines.store import Store
+from experiments.reproduce.study import run as study
+from experiments.reproduce.study.cells import play_cell
+from experiments.workers import methods
+from experiments.workers.checkpoint import open_checkpoint
+from experiments.workers.executors import InProcess
+from experiments.workers.provenance import library_versions
+from experiments.workers.runner import Runner
+from experiments.workers.sealed import read_fields, write_fields
 from grid_env import (
     InputError,
     Year,
@@ -49,7 +49,7 @@ class Counting(InProcess):
 @pytest.fixture
 def unfinished(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("experiments.reporting.outputs.comparison_report", lambda *_: "")
+    monkeypatch.setattr("experiments.evaluation.report.outputs.comparison_report", lambda *_: "")
     shutil.copy(FIRST / "mine.py", tmp_path)
     shutil.copytree(FIRST / "progress", tmp_path / "out" / ".gridbalance-progress")
     return {"agents": AGENTS, "model": FIRST / "scenario.toml", "episodes": 4, "out": "out"}
@@ -103,7 +103,7 @@ def assert_same_table(name, command):
 
 
 def test_an_unfinished_comparison_of_the_second_release_resumes_in_a_later_one(restore, monkeypatch):
-    monkeypatch.setattr("experiments.running.checkpoint.version", lambda _: "9.9")
+    monkeypatch.setattr("experiments.workers.checkpoint.version", lambda _: "9.9")
     summary = compare(**restore("compare"), executor=(executor := Counting()))
     assert executor.played == 3  # of ten
     assert_same_table("episodes.csv", "compare")
@@ -305,7 +305,7 @@ def test_the_results_of_the_third_release_keep_the_rules_days_and_train_again(tm
             return super().submit(function, *arguments)
 
     libraries = recorded("code", THIRD / "study" / "progress")["libraries"]
-    monkeypatch.setattr("experiments.results.store.library_versions", lambda: libraries)
+    monkeypatch.setattr("experiments.reproduce.baselines.store.library_versions", lambda: libraries)
     shutil.copytree(THIRD / "results", tmp_path / "out")
     task, executor = "GridBalanceScarce-v0", Stopping()
     plan = Plan((task,), ("greedy", "ppo"), seeds=1, episodes=2, steps=2000)

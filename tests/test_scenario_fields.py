@@ -27,14 +27,14 @@ from grid_env import (
     SeriesErrors,
     save_scenario,
 )
+from grid_env._util.unused_settings import UnusedSettingWarning
 from grid_env.readers.history.series import read_series
-from grid_env.unused import UnusedSettingWarning
 from tests.made_up_wind import made_up_series, made_up_table
 from tests.short_days import short_day, with_outages
 from tests.simulation import simulate
 from tests.test_seams import expectimax
 
-pytestmark = pytest.mark.filterwarnings("error::grid_env.unused.UnusedSettingWarning")
+pytestmark = pytest.mark.filterwarnings("error::grid_env._util.unused_settings.UnusedSettingWarning")
 
 BASE = short_day(steps=2, levels=3, capacity_mwh=0.4, initial_soc=0.7).scenario.replace(
     frequency_limit_hz=0.15

@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 from agents import Greedy, Optimal, solve_day, verify
-from grid_env import InputError, Model, load_scenario, threads
+from grid_env import InputError, Model, load_scenario
+from grid_env._util import threads
 
 
 @pytest.fixture(autouse=True)

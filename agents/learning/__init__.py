@@ -11,13 +11,13 @@ from agents.learning.policy import Policy
 from agents.learning.sb3_policy import SB3Policy
 from agents.learning.settings import ALGORITHMS, LEARNERS, Settings
 from agents.learning.shipped import pretrained
-from agents.learning.training import train, train_ppo
+from agents.learning.trainer import train, train_ppo
 from agents.learning.variants.lagrange import train_lagrange
 from agents.learning.variants.shared import train_shared
 from agents.learning.variants.weighted import train_weighted
 
 if TYPE_CHECKING:
-    from agents.learning.vec_env import SB3VecEnv
+    from agents.learning.experience.vec_env import SB3VecEnv
 
 __all__ = [
     "ALGORITHMS",
@@ -37,7 +37,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "SB3VecEnv":
-        from agents.learning.vec_env import SB3VecEnv
+        from agents.learning.experience.vec_env import SB3VecEnv
 
         return SB3VecEnv
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

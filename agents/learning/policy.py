@@ -7,18 +7,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.estimates import for_each_state
-from agents.learning.actors import assemble, fit_together
-from agents.learning.archive import holds_sb3, pack_parts, read_file, unpack_parts
+from agents.core.contract import Info, Observation
+from agents.core.estimates import for_each_state
+from agents.core.shortcuts import declared
+from agents.learning.networks.actors import assemble, fit_together
+from agents.learning.networks.archive import holds_sb3, pack_parts, read_file, unpack_parts
+from agents.learning.networks.signature import OBSERVATION_SIZE, check_fit
 from agents.learning.settings import PpoSettings
-from agents.learning.signature import OBSERVATION_SIZE, check_fit
 from agents.shield.guard import Shield
-from agents.shortcuts import declared
 from grid_env import Model
-from grid_env.arguments import blamed_on
-from grid_env.errors import InputError
-from grid_env.files import write_bytes
+from grid_env._util.arguments import blamed_on
+from grid_env._util.exceptions import InputError
+from grid_env._util.files import write_bytes
 
 
 class Policy:
@@ -126,7 +126,7 @@ class Policy:
         if Path(path).suffix.lower() == ".npz":
             content = pack_parts(b"", self.record, self._parts)
         elif "critic" in self._parts and not holds_sb3(content):
-            from agents.learning.learners import ppo_archive
+            from agents.learning.algorithms.sb3_models import ppo_archive
 
             record = self.record
             settings = PpoSettings.model_validate(record.hyperparameters)

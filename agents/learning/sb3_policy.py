@@ -12,11 +12,11 @@ from typing import Any
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.learning.archive import check_members, read_file
-from agents.shortcuts import declared
+from agents.core.contract import Info, Observation
+from agents.core.shortcuts import declared
+from agents.learning.networks.archive import check_members, read_file
 from grid_env import InputError, Model
-from grid_env.errors import shown
+from grid_env._util.exceptions import shown
 from grid_env.wrappers.aids import Inputs
 
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from grid_env.arguments import one_of
-from grid_env.errors import InputError
-from grid_env.files import check_format_version, describe_problems, read_toml
+from grid_env._util.arguments import one_of
+from grid_env._util.exceptions import InputError
+from grid_env._util.files import check_format_version, describe_problems, read_toml
 from grid_env.wrappers.aids import OPTION_NAMES, LearningOptions, tuned_options
 
 HYPERPARAMETERS_FORMAT = 1

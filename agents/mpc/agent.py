@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.linearised import LinearView, reserve_range_mw
+from agents.core.contract import Info, Observation
+from agents.core.linear_view import LinearView, reserve_range_mw
+from agents.core.weights import with_weights
 from agents.mpc.draws import seen_mw
 from agents.mpc.limits import linearise
 from agents.mpc.outlook import STAGES, Outlook, look_ahead
 from agents.mpc.programme import NUDGE, Advice, advise, holding_price, risk_prices, usage_prices
-from agents.weights import with_weights
 from grid_env import BudgetError, Model, State
-from grid_env.arguments import whole_number
-from grid_env.day_cache import DayCache
-from grid_env.network.programme import Floats
-from grid_env.unused import warn_of_daily_reserve
+from grid_env._util.arguments import whole_number
+from grid_env._util.array_types import Floats
+from grid_env._util.unused_settings import warn_of_daily_reserve
+from grid_env.model.day_cache import DayCache
 
 MAX_SCENARIOS = 1000
 MAX_CELLS = 20_000_000

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.linearised import surplus_mw
+from agents.core.linear_view import surplus_mw
+from grid_env._util.array_types import Floats
 from grid_env.kernel.surface import Grid, follow_winds
-from grid_env.network.programme import Floats
-from grid_env.wind import uncertainty
+from grid_env.uncertainty import sampler as uncertainty
 
 _NEXT_DRAWS = 64
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.linearised import LinearView
+from agents.core.linear_view import LinearView
 from grid_env import Model
-from grid_env.network.programme import Floats
+from grid_env._util.array_types import Floats
 
 _RARE = 0.001  # the chance of a jump in the wind beyond the margins
 _TRUSTED = 0.998  # of each limit; the rest allows for the linearisation's error

@@ -14,8 +14,8 @@ import numpy as np
 from agents.mpc.draws import draw_next, draw_paths, seen_mw
 from agents.mpc.limits import Limits
 from grid_env import State
+from grid_env._util.array_types import Floats, Ints
 from grid_env.kernel.surface import Grid
-from grid_env.network.programme import Floats, Indices
 
 STAGES = 6  # to a scenario, after the first
 _MOST_CUTS = 4  # further edges, where congestion begins or ends
@@ -27,28 +27,28 @@ class Outlook:
 
     step: int
     # For each stage:
-    previous: Indices  # the stage before; 0 for stage 0 itself
-    steps: Indices
-    end: Indices  # the time at which it ends
+    previous: Ints  # the stage before; 0 for stage 0 itself
+    steps: Ints
+    end: Ints  # the time at which it ends
     weight: Floats  # its probability times its steps
     planned_storage_mw: Floats  # [stages, batteries]
-    main_case: Indices  # its only case, or the likeliest
+    main_case: Ints  # its only case, or the likeliest
     # For each case. Those of stage 0 come first.
     draws: int  # how many those are
-    stage: Indices
+    stage: Ints
     probability: Floats
     error_mw: Floats  # all farms' seen error
     room_mw: Floats  # [cases, lines] left by the plan and this wind
 
 
 @functools.cache
-def _geometric_edges(horizon: int) -> Indices:
+def _geometric_edges(horizon: int) -> Ints:
     """Steps from now at which the later stages begin and end. Their lengths grow geometrically."""
     count = min(STAGES, horizon - 1)
     return np.maximum(np.rint(np.geomspace(1, horizon, count + 1)).astype(np.int64), np.arange(count + 1) + 1)
 
 
-def _edges(room_mw: Floats) -> Indices:
+def _edges(room_mw: Floats) -> Ints:
     """Also cut where most scenarios become overloaded, or cease to be, so that no stage blurs a peak."""
     edges = _geometric_edges(room_mw.shape[1] + 1)
     if not room_mw.size:

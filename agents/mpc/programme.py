@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.linearised import reserve_range_mw
+from agents.core.linear_view import reserve_range_mw
 from agents.mpc.limits import Limits
 from agents.mpc.outlook import Outlook
 from grid_env import State
+from grid_env._util.array_types import Floats, Ints
+from grid_env.dispatch.programme import Programme, Solution
 from grid_env.kernel.surface import CHARGE, DISCHARGE, INFLOW, KEPT, LEAST, MOST, Grid, find_power_ranges
-from grid_env.network.programme import Floats, Indices, Programme, Solution
 
 # Limits are soft. Using up a margin, and going one margin past the limit, cost these parts of a violation.
 # Later stages pay less: there is still time to act, and a day that cannot be saved should cost no effort.
@@ -56,7 +57,7 @@ def usage_prices(grid: Grid) -> tuple[float, float]:
     return grid.throughput_price * imbalance_mw, grid.reserve_price * imbalance_mw
 
 
-def _charge_for(lp: Programme, outlook: Outlook, power: Indices, price: float) -> None:
+def _charge_for(lp: Programme, outlook: Outlook, power: Ints, price: float) -> None:
     """Add the price of a power in either direction."""
     if price:
         rows = lp.rows(power.shape, 0.0, 0.0)
@@ -96,9 +97,7 @@ def advise(
     )
 
 
-def _add_change(
-    lp: Programme, rows: Indices, outlook: Outlook, above_and_below: Indices, kept: Any = 1.0
-) -> None:
+def _add_change(lp: Programme, rows: Ints, outlook: Outlook, above_and_below: Ints, kept: Any = 1.0) -> None:
     """Add to each stage's rows how much a quantity has risen above what is `kept` of the stage before's."""
     lp.add(rows, above_and_below, _SIGNS)
     lp.add(rows[1:], above_and_below[:, outlook.previous[1:]], -_SIGNS * kept)
@@ -106,7 +105,7 @@ def _add_change(
 
 def _add_batteries(
     lp: Programme, grid: Grid, limits: Limits, state: State, outlook: Outlook
-) -> tuple[Indices, Indices]:
+) -> tuple[Ints, Ints]:
     """Each battery's power and the rows of its energy balance, [stages, batteries]."""
     plan, own, now = (
         outlook.planned_storage_mw,
@@ -155,7 +154,7 @@ def holding_price(grid: Grid, outlook: Outlook) -> float:
     return NUDGE / (grid.step_hours * (outlook.end[-1] - outlook.step))
 
 
-def _tie_groups(lp: Programme, grid: Grid, outlook: Outlook, power: Indices) -> None:
+def _tie_groups(lp: Programme, grid: Grid, outlook: Outlook, power: Ints) -> None:
     """A group's batteries share one position. Falling short of it costs more than it could gain."""
     position = lp.variables((len(power), grid.num_groups), 0.0, 1.0, 0.0)
     short = lp.variables((2, *power.shape), 0.0, math.inf, grid.steps * outlook.weight[:, None])
@@ -177,7 +176,7 @@ def _reserve_shares(grid: Grid) -> Floats:
 
 def _add_generators(
     lp: Programme, grid: Grid, state: State, outlook: Outlook, shares: Floats, closing: float | None
-) -> tuple[Indices, Indices, Indices]:
+) -> tuple[Ints, Ints, Ints]:
     """The reserves, [stages, reserves]; dispatch above and below the plan; and the rows of the ramps."""
     plan = grid.planned_dispatch_mw[outlook.end]
     below, above = plan - grid.min_mw, grid.max_mw - plan
@@ -213,8 +212,8 @@ def _add_frequency(
     state: State,
     outlook: Outlook,
     prices: tuple[Floats, Floats],
-    storage: Indices,
-    reserve: Indices,
+    storage: Ints,
+    reserve: Ints,
 ) -> None:
     """The swing equation of the grid as one node, with its frequency in MW: times the total stiffness."""
     stage, draws, margin = outlook.stage, outlook.draws, limits.imbalance_margin_mw
@@ -245,7 +244,7 @@ def _solve_with_lines(
     limits: Limits,
     outlook: Outlook,
     prices: tuple[Floats, Floats],
-    controls: Indices,
+    controls: Ints,
     per_control: Floats,
 ) -> Solution:
     """A row for each line that the controls could overload. A case pays for its worst line.

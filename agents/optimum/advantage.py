@@ -10,8 +10,8 @@ from agents.optimum.kernels.advantage import find_advantages, sum_storage
 from agents.optimum.kernels.stage import Stage
 from agents.optimum.value_tables import shared_values
 from grid_env import Model, State
+from grid_env._util.threads import per_thread
 from grid_env.kernel.surface import new_workspace
-from grid_env.threads import per_thread
 
 
 class Advantages:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env import Model
-from grid_env.arguments import real_number
+from grid_env._util.arguments import real_number
 
 # Each point within a step's reach of full or empty is solved on its own, so a finer grid costs far more than it gains.
 _CELLS_PER_MOVE = 24

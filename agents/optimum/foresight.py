@@ -8,8 +8,8 @@ from agents.optimum.kernels.sweep import Sweep, sweep_step
 from agents.optimum.reduction import Reduction
 from agents.optimum.value_tables import check_size, new_sweep
 from grid_env import InputError, Model
-from grid_env.arguments import finite_array
-from grid_env.threads import per_thread
+from grid_env._util.arguments import finite_array
+from grid_env._util.threads import per_thread
 
 _MAX_POINTS = (1, 8_193, 160_000)  # by the number of batteries
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from agents.optimum.energy_points import EnergyPoints
 from agents.optimum.kernels.stage import Stage
 from grid_env import InputError, Model
-from grid_env.errors import TOO_LARGE
+from grid_env._util.exceptions import TOO_LARGE
 from grid_env.kernel.surface import new_workspace
 
 MAX_MEMORY = 0.01

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.optimum.kernels.packing import MOST_BYTES_A_VALUE, pack_values, unpack_values
-from grid_env.arguments import real_number
-from grid_env.errors import InputError
-from grid_env.files import cache_folder, write_bytes
+from grid_env._util.arguments import real_number
+from grid_env._util.exceptions import InputError
+from grid_env._util.files import cache_folder, write_bytes
 
 LIMIT_VARIABLE, DEFAULT_LIMIT_GB = "GRIDBALANCE_CACHE_GB", 4.0
 _HEADER = b"gridbalance optimum 1\n"

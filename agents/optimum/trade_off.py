@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from agents.core.weights import with_weights
 from agents.optimum.reduction import Reduction
 from agents.optimum.value_tables import check_size, default_energy_points, solve_from_start
-from agents.weights import with_weights
 from grid_env import InputError, Model
-from grid_env.arguments import one_of, real_number, whole_number
-from grid_env.model import solved_once
-from grid_env.objectives import MAX_WEIGHT, Weights
-from grid_env.threads import usable_threads
+from grid_env._util.arguments import one_of, real_number, whole_number
+from grid_env._util.threads import usable_threads
+from grid_env.model.model import solved_once
+from grid_env.model.objectives import MAX_WEIGHT, Weights
 
 MAX_SOLVES = 1000
 _TIE_BREAK = 1e-7  # a weight that only chooses among the cheapest policies

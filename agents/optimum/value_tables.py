@@ -18,11 +18,11 @@ from agents.optimum.kernels.sweep import Sweep, sweep_step
 from agents.optimum.reduction import Reduction
 from agents.optimum.table_cache import fill_from_cache
 from grid_env import Model, State
-from grid_env.arguments import whole_number
-from grid_env.day_cache import DayCache
+from grid_env._util.arguments import whole_number
+from grid_env._util.threads import per_thread, side_by_side, usable_threads
 from grid_env.kernel.surface import note_sources
-from grid_env.objectives import Weights
-from grid_env.threads import per_thread, side_by_side, usable_threads
+from grid_env.model.day_cache import DayCache
+from grid_env.model.objectives import Weights
 
 DEFAULT_TABLE_BYTES = 450_000_000
 MAX_TABLE_BYTES = 4_000_000_000

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.estimates import for_each_state
+from agents.core.contract import Info, Observation
+from agents.core.estimates import for_each_state
+from agents.core.weights import with_weights
 from agents.optimum.energy_points import EnergyPoints, even_points
 from agents.optimum.reduction import Reduction
 from agents.optimum.trade_off import Corner, Limit, TradeOff, shared_trade_off
@@ -20,11 +21,10 @@ from agents.optimum.value_tables import (
     shared_values,
     solve_from_start,
 )
-from agents.weights import with_weights
 from grid_env import InputError, Model, State
-from grid_env.arguments import one_of, real_number
-from grid_env.model import solved_once
-from grid_env.threads import usable_threads
+from grid_env._util.arguments import one_of, real_number
+from grid_env._util.threads import usable_threads
+from grid_env.model.model import solved_once
 
 OBJECTIVES = ("cost", "safety")
 

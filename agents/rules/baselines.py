@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
+from agents.core.contract import Info, Observation
 from agents.rules.kernel import choose_by_rule, choose_levels
 from grid_env import Model, State
 

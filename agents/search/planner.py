@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.estimates import for_each_state
+from agents.core.contract import Info, Observation
+from agents.core.estimates import for_each_state
+from agents.core.weights import with_weights
 from agents.mpc.draws import draw_next
 from agents.rules.baselines import Greedy, Idle
 from agents.search.kernel import Decision, decide, score_candidates
 from agents.search.views import Leaves, errors_mw, solve_leaves
-from agents.weights import with_weights
 from grid_env import Model, State
-from grid_env.arguments import whole_number
-from grid_env.day_cache import DayCache
+from grid_env._util.arguments import whole_number
+from grid_env._util.threads import per_thread
+from grid_env._util.unused_settings import warn_of_daily_reserve
 from grid_env.kernel.surface import WIDTH, list_winds, new_workspace
-from grid_env.model import solved_once
-from grid_env.threads import per_thread
-from grid_env.unused import warn_of_daily_reserve
+from grid_env.model.day_cache import DayCache
+from grid_env.model.model import solved_once
 
 MAX_BUDGET, MAX_PATHS = 10**7, 100_000
 _NEXT_WINDS = 256  # up to so many are listed; of more, so many are drawn

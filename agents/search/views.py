@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.linearised import LinearView, reserve_range_mw, surplus_mw
+from agents.core.linear_view import LinearView, reserve_range_mw, surplus_mw
 from agents.search.values import View, sweep_view
 from grid_env import BudgetError, Model
+from grid_env._util.array_types import Floats
 from grid_env.kernel.surface import CHARGE, DISCHARGE, INFLOW, KEPT, LEAST, MOST
-from grid_env.wind.uncertainty import draw_paths
+from grid_env.uncertainty.sampler import draw_paths
 
 MAX_TABLE_VALUES = 400_000_000
 _BINS = 41
@@ -24,8 +25,6 @@ _MOST_LEVELS = 25
 _MOST_LINES = 12  # in a view
 _STRESS_PATHS = 32
 _EFFORT = 0.02  # in a view of lines, a MW from the battery counts as this much imbalance: others must make up for it
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

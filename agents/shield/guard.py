@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.choice import RISK_TIE
-from agents.contract import Agent, Info, Observation
+from agents.core.choice import RISK_TIE
+from agents.core.contract import Agent, Info, Observation
+from agents.core.shortcuts import acts_in_batches, declared, reads_frequency, require_same_actions
 from agents.optimum.reduction import ReductionError
 from agents.optimum.value_tables import ActionValues, daily_values
 from agents.shield.kernel import replace_forbidden
-from agents.shortcuts import acts_in_batches, declared, reads_frequency, require_same_actions
 from agents.tree.mdp import TreeMdp, check_tree_size
 from grid_env import BudgetError, Model, State
-from grid_env.arguments import real_number, whole_number, whole_numbers
-from grid_env.day_cache import DayCache
-from grid_env.model import solved_once
-from grid_env.unused import warn_of_daily_reserve
+from grid_env._util.arguments import real_number, whole_number, whole_numbers
+from grid_env._util.unused_settings import warn_of_daily_reserve
+from grid_env.model.day_cache import DayCache
+from grid_env.model.model import solved_once
 
 _TREE_STEPS, _TREE_STATES = 2, 10_000  # up to these, a tree at each step costs less than tables for each day
 

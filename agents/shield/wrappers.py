@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info
+from agents.core.contract import Info
 from agents.shield.guard import Shield
 from grid_env import InputError, Model, State
 from grid_env.wrappers.bases import Layer, VectorLayer, require_info

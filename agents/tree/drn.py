@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.tree.kernels.layers import Layer
 from agents.tree.mdp import TreeMdp
-from grid_env.files import atomic_path
+from grid_env._util.files import atomic_path
 
 DRN_FORMAT = 1
 

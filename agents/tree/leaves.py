@@ -12,8 +12,8 @@ from agents.optimum.value_tables import default_energy_points
 from agents.optimum.whole_day import Optimal
 from agents.tree.kernels.leaves import Leaves, mark_winds
 from grid_env import InputError, Model
-from grid_env.arguments import blamed_on
-from grid_env.errors import shown
+from grid_env._util.arguments import blamed_on
+from grid_env._util.exceptions import shown
 
 
 def read_leaf(model: Model, leaf: Any) -> Any:

@@ -9,7 +9,7 @@ from agents.tree.kernels.layers import Layer, grow, induce
 from agents.tree.kernels.leaves import Leaves, value_leaves
 from agents.tree.plan import Plan
 from grid_env import BudgetError, InputError, Model, State
-from grid_env.errors import TOO_LARGE
+from grid_env._util.exceptions import TOO_LARGE
 
 MAX_TREE_BYTES = 4_000_000_000
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
+from agents.core.contract import Info, Observation
+from agents.core.weights import with_weights
 from agents.tree.leaves import LeafTable, read_leaf
 from agents.tree.mdp import TreeMdp, check_tree_size
 from agents.tree.plan import Plan
 from agents.tree.pruned_search import PrunedSearch
-from agents.weights import with_weights
 from grid_env import Model, State
-from grid_env.arguments import one_of, whole_number
-from grid_env.day_cache import DayCache
-from grid_env.threads import usable_threads
-from grid_env.unused import warn_of_daily_reserve, warn_unused
+from grid_env._util.arguments import one_of, whole_number
+from grid_env._util.threads import usable_threads
+from grid_env._util.unused_settings import warn_of_daily_reserve, warn_unused
+from grid_env.model.day_cache import DayCache
 
 
 @dataclass

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.choice import COST_TIE
+from agents.core.choice import COST_TIE
 from agents.tree.kernels.leaves import Leaves
 from agents.tree.kernels.pruned import search_states
 from agents.tree.kernels.records import MEMO_HEADER, Board, OutOfBudgetError, Search
@@ -15,11 +15,11 @@ from agents.tree.leaves import LeafTable
 from agents.tree.mdp import describe_count, wind_paths
 from agents.tree.plan import Plan
 from grid_env import BudgetError, Model, State
-from grid_env.arguments import whole_number
-from grid_env.errors import TOO_LARGE
+from grid_env._util.arguments import whole_number
+from grid_env._util.exceptions import TOO_LARGE
+from grid_env._util.threads import per_thread, share, side_by_side, usable_threads
 from grid_env.kernel.surface import TOLERANCE, Grid, new_workspace
 from grid_env.network.spread import spread_hz
-from grid_env.threads import per_thread, share, side_by_side, usable_threads
 
 MAX_DEPTH = 300  # the search recurses on the machine's stack
 _MEMO_SLOTS = 2**15

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
+from agents.core.contract import Info, Observation
+from agents.core.shortcuts import copied, read_batch
 from agents.optimum.energy_points import EnergyPoints
 from agents.optimum.reduction import Reduction
-from agents.shortcuts import copied, read_batch
 from agents.verification.kernel import (
     ACTION,
     CONTINUOUS_LEVELS,
@@ -26,9 +26,9 @@ from agents.verification.kernel import (
     take_means,
 )
 from grid_env import State
+from grid_env._util.threads import share, side_by_side
 from grid_env.kernel.surface import WIDTH, unshared
-from grid_env.objectives import energies_mwh
-from grid_env.threads import share, side_by_side
+from grid_env.model.objectives import energies_mwh
 
 MAX_BYTES = 2_000_000_000
 _CHUNK_SUCCESSORS = 65_536  # states are asked about in batches that stay in the processor's cache

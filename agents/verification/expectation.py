@@ -9,12 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Agent
-from agents.optimum.energy_points import EnergyPoints, choose_energy_points
-from agents.optimum.reduction import Reduction, ReductionError
-from agents.optimum.whole_day import Optimal
-from agents.shield.guard import Shielded
-from agents.shortcuts import (
+from agents.core.contract import Agent
+from agents.core.shortcuts import (
     ShortcutError,
     acts_in_batches,
     on_own_grid,
@@ -22,15 +18,19 @@ from agents.shortcuts import (
     reads_frequency,
     require_same_actions,
 )
+from agents.optimum.energy_points import EnergyPoints, choose_energy_points
+from agents.optimum.reduction import Reduction, ReductionError
+from agents.optimum.whole_day import Optimal
+from agents.shield.guard import Shielded
 from agents.tree.planner import TreePlanner
 from agents.verification.distribution import Distribution
 from agents.verification.memory_probe import require_memoryless
 from agents.verification.spot_checks import SpotChecks
 from grid_env import Model, State
-from grid_env.arguments import real_number
-from grid_env.model import VIOLATIONS
-from grid_env.sizes import level_warnings
-from grid_env.threads import usable_threads
+from grid_env._util.arguments import real_number
+from grid_env._util.threads import usable_threads
+from grid_env.model.model import VIOLATIONS
+from grid_env.model.sizes import level_warnings
 
 SOC_BINS = 20
 _THREAD_SAFE = ("agents.rules.baselines", "agents.optimum.whole_day", "agents.learning.policy")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agents.contract import Agent
-from agents.shortcuts import copied
+from agents.core.contract import Agent
+from agents.core.shortcuts import copied
 from grid_env import GridBalanceEnv, InputError, Model
 
 _DAYS = 3

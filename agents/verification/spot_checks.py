@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.shortcuts import ShortcutError, ask_act, require_agreement, situation
+from agents.core.contract import Info, Observation
+from agents.core.shortcuts import ShortcutError, ask_act, require_agreement, situation
 from grid_env import GridBalanceEnv, Model, State
 
 _DRAWS = 8  # states of a batch by their probability, and as many again regardless of it

@@ -12,8 +12,8 @@ import typer
 from experiments.cli.full_disk import reporting_full_disk
 from experiments.cli.spelling import FLAGS, note_flags, with_flags
 from experiments.cli.unused_flags import WarningCommand, printing_warnings
-from experiments.reporting.terminal import tolerate_any_encoding
-from grid_env.errors import InputError
+from experiments.evaluation.report.terminal import tolerate_any_encoding
+from grid_env._util.exceptions import InputError
 
 _COMMANDS = (
     "compare",

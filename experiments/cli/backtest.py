@@ -9,7 +9,7 @@ import typer
 from experiments.cli import checks, options
 from experiments.cli.history_options import with_read_options
 from experiments.cli.spelling import say
-from grid_env.errors import printable
+from grid_env._util.exceptions import printable
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
@@ -77,8 +77,8 @@ def command(
     from experiments.fitting import account
     from experiments.forecasting import backtest
     from experiments.forecasting.report import describe_backtest
-    from grid_env.measured import reads_load
-    from grid_env.measured_series import history_for
+    from grid_env.replay.days import reads_load
+    from grid_env.replay.series import history_for
 
     model, scale = options.load_model(scenario, levels), options.read_scale(data_scale)
     history = history_for(model, files, read_options, errors)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from grid_env.arguments import one_of
+from grid_env._util.arguments import one_of
 
 _PARTS = {
     "targets": "planning",
@@ -42,7 +42,7 @@ def command(
 
         gridbalance benchmark --only environments
     """
-    from experiments.benchmark.timing import HEADER
+    from experiments.reproduce.benchmark.timing import HEADER
 
     parts = [one_of("--only", part, list(_PARTS)) for part in only or _PARTS]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", "gymnasium"))
@@ -51,7 +51,7 @@ def command(
     )
     print(HEADER)
     for part in parts:
-        module = importlib.import_module(f"experiments.benchmark.{_PARTS[part]}")
+        module = importlib.import_module(f"experiments.reproduce.benchmark.{_PARTS[part]}")
         for row in getattr(module, part.replace("-", "_"))():
             print(row.markdown(), flush=True)
 

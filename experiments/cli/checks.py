@@ -7,10 +7,7 @@ import typer
 
 from experiments.cli.spelling import with_flags
 from grid_env import InputError
-from grid_env.errors import printable
-from grid_env.old_paths import moved_from
-
-__getattr__ = moved_from(__name__)
+from grid_env._util.exceptions import printable
 
 
 @contextmanager
@@ -25,7 +22,7 @@ def named_as_flags(*names: str) -> Iterator[None]:
 @contextmanager
 def agent_failures(prefix: str = "") -> Iterator[None]:
     """An exception in an agent ends the command with its message and traceback, and exit status 1."""
-    from experiments.running.failures import AgentError
+    from experiments.workers.failures import AgentError
 
     try:
         yield

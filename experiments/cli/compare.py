@@ -9,7 +9,7 @@ import typer
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
 from experiments.cli.spelling import say, with_flags
-from grid_env.errors import InputError, printable
+from grid_env._util.exceptions import InputError, printable
 
 if TYPE_CHECKING:
     from grid_env import Model
@@ -88,7 +88,7 @@ def command(
         gridbalance compare --agent greedy --agent tree:horizon=3 --episodes 100
     """
     from experiments.evaluation import compare, open_executor
-    from experiments.reporting.terminal import print_summary
+    from experiments.evaluation.report.terminal import print_summary
 
     model = options.load_model(scenario, levels, action_grid, line_limits, outages)
     scale = options.read_scale(data_scale)
@@ -129,8 +129,8 @@ def _measured_days(
     errors: str | None,
 ) -> "MeasuredDays":
     from experiments.fitting import account
-    from grid_env.measured import measured_days, reads_load
-    from grid_env.measured_series import history_for
+    from grid_env.replay.days import measured_days, reads_load
+    from grid_env.replay.series import history_for
 
     history = history_for(model, files, read_options, errors)
     days = measured_days(model, history, period, scale)

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from experiments.cli.spelling import say
-from grid_env.arguments import one_of
-from grid_env.errors import printable
+from grid_env._util.arguments import one_of
+from grid_env._util.exceptions import printable
 
 
 def command(
@@ -54,8 +54,8 @@ def command(
         gridbalance download smard --period 2019-01-01/2019-12-31 --out wind.csv
     """
     from experiments.download.smard import BASE_URL, CREDIT, download_smard
-    from experiments.running.progress import Bars
-    from grid_env.measurements.record import read_kinds
+    from experiments.workers.progress import Bars
+    from grid_env.history.record import read_kinds
 
     one_of("SOURCE", source, ("smard",))
     with Bars() as bars:

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from experiments.cli import options
-from grid_env.errors import printable
-from grid_env.folders import check_file
+from grid_env._util.exceptions import printable
+from grid_env._util.folders import check_file
 
 _SOC = "The state of charge at the start, from 0 to 1. Give one value for all batteries, or repeat for each."
 _ERROR = "The wind's forecast error at the start, in MW. Give one value for all farms, or repeat for each."

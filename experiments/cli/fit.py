@@ -11,8 +11,8 @@ from experiments.cli.history_options import with_read_options
 from experiments.cli.options import read_scale
 from experiments.cli.spelling import say
 from grid_env import Model
-from grid_env.arguments import one_of
-from grid_env.errors import InputError
+from grid_env._util.arguments import one_of
+from grid_env._util.exceptions import InputError
 
 if TYPE_CHECKING:
     from grid_env.readers.history import History, ReadOptions
@@ -114,9 +114,9 @@ def command(
     from experiments.fitting.mean_day import DayChoice
     from experiments.fitting.quality import of_written_model
     from experiments.fitting.scenario_fit import check_scenario
+    from grid_env.catalogue.scenario_files import load_scenario
     from grid_env.readers.history import read_series
-    from grid_env.scenario_files import load_scenario
-    from grid_env.wind.chain_fit import check_chain_options
+    from grid_env.uncertainty.chain_fit import check_chain_options
 
     one_of("wind_model", wind_model, ("chain", "conditional"))
     original = load_scenario(scenario)

@@ -8,8 +8,8 @@ import typer
 
 from experiments.cli.spelling import with_flags
 from grid_env import save_scenario
-from grid_env.errors import printable
-from grid_env.folders import check_file
+from grid_env._util.exceptions import printable
+from grid_env._util.folders import check_file
 
 _SIZED = "sized to the forecast error"
 

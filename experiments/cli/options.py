@@ -9,9 +9,9 @@ import typer
 
 from experiments.cli.checks import named_as_flags
 from grid_env import InputError, Model
-from grid_env.arguments import whole_number
-from grid_env.errors import shown
-from grid_env.threads import THREADS_VARIABLE, usable_cores
+from grid_env._util.arguments import whole_number
+from grid_env._util.exceptions import shown
+from grid_env._util.threads import THREADS_VARIABLE, usable_cores
 
 DEFAULT_SCENARIO = "three-node"
 

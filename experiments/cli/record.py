@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import checks, options
-from grid_env.errors import printable
+from grid_env._util.exceptions import printable
 
 _LABELS = "Add the exact value (Q) of every action to each step's info, where the optimum can be computed."
 
@@ -40,7 +40,7 @@ def command(
     """
     from experiments.evaluation import record
     from experiments.evaluation.minari_store import place_in_store
-    from experiments.running.progress import Bars
+    from experiments.workers.progress import Bars
 
     model = options.load_model(scenario, levels, action_grid)
     with checks.agent_failures(f"{agent} failed: "), Bars() as bars:

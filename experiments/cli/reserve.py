@@ -10,7 +10,7 @@ import typer
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
 from experiments.cli.spelling import say, with_flags
-from grid_env.errors import printable
+from grid_env._util.exceptions import printable
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions

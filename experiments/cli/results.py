@@ -9,8 +9,8 @@ import typer
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
 from experiments.cli.spelling import say
-from grid_env.arguments import one_of, whole_number
-from grid_env.errors import printable
+from grid_env._util.arguments import one_of, whole_number
+from grid_env._util.exceptions import printable
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
@@ -70,8 +70,8 @@ def command(
     from agents.learning.settings import MAX_TRAINING_STEPS
     from experiments.evaluation import open_executor
     from experiments.fitting import account
-    from experiments.results.run import make_results
-    from experiments.results.scope import Plan
+    from experiments.reproduce.baselines.run import make_results
+    from experiments.reproduce.baselines.scope import Plan
     from grid_env.readers.history import read_history
 
     plan = Plan(

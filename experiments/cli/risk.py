@@ -82,8 +82,8 @@ def command(
 
     from experiments.fitting import account
     from experiments.forecasting import risk
-    from experiments.reporting.risk import describe_risk
-    from grid_env.measured_series import history_for
+    from experiments.forecasting.risk_lines import describe_risk
+    from grid_env.replay.series import history_for
 
     model = options.load_model(scenario, levels)
     forecast = history_for(model, files, read_options, errors, measured=False)

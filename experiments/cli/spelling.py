@@ -8,7 +8,7 @@ import shlex
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from grid_env.errors import PARAMETER, printable
+from grid_env._util.exceptions import PARAMETER, printable
 
 FLAGS: dict[str, set[str]] = {}  # each command's, filled in as the application is built
 

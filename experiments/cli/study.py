@@ -8,8 +8,8 @@ import typer
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
 from experiments.cli.spelling import say
-from grid_env.arguments import whole_number
-from grid_env.errors import printable
+from grid_env._util.arguments import whole_number
+from grid_env._util.exceptions import printable
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
@@ -64,17 +64,17 @@ def command(
         gridbalance study --quick
     """
     from experiments.evaluation import open_executor
-    from experiments.pipeline.days import EvaluationDays
-    from experiments.running.checkpoint import open_checkpoint
-    from experiments.running.progress import show_progress
-    from experiments.running.runner import Runner
-    from experiments.study.findings import summarise
-    from experiments.study.report import FILES, write_study
-    from experiments.study.run import run_cells
-    from experiments.study.table import print_study
-    from grid_env.measurements.suspects import check_history
+    from experiments.play.days import EvaluationDays
+    from experiments.reproduce.study.findings import summarise
+    from experiments.reproduce.study.report import FILES, write_study
+    from experiments.reproduce.study.run import run_cells
+    from experiments.reproduce.study.table import print_study
+    from experiments.workers.checkpoint import open_checkpoint
+    from experiments.workers.progress import show_progress
+    from experiments.workers.runner import Runner
+    from grid_env.history.suspects import check_history
     from grid_env.readers.history import read_history
-    from grid_env.wind.chain import WindChain
+    from grid_env.uncertainty.chain import WindChain
 
     usual_days, usual_limit = _QUICK if quick else _FULL
     days = EvaluationDays.select(usual_days if episodes is None else episodes, seed)

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from experiments.cli import options
-from grid_env.arguments import one_of, real_number
-from grid_env.errors import InputError, printable
-from grid_env.files import write_bytes
-from grid_env.folders import check_file, replacing
+from grid_env._util.arguments import one_of, real_number
+from grid_env._util.exceptions import InputError, printable
+from grid_env._util.files import write_bytes
+from grid_env._util.folders import check_file, replacing
 
 if TYPE_CHECKING:
     from agents.learning import Policy
@@ -84,7 +84,7 @@ def command(
         gridbalance train ppo --out runs/ppo.npz
     """
     from agents.learning import LEARNERS, train
-    from experiments.running.progress import Bars
+    from experiments.workers.progress import Bars
 
     one_of("ALGORITHM", algorithm, LEARNERS)
     model = options.load_model(scenario, levels, action_grid, line_limits)
@@ -212,7 +212,7 @@ def _report(
 
 
 def _draw_curve(policy: "Policy", path: Path) -> None:
-    from experiments.results.curves import draw_curves, reference_costs
+    from experiments.reproduce.baselines.curves import draw_curves, reference_costs
 
     record = policy.record
     lines, left_out = reference_costs(policy.model, record.hyperparameters["validation_days"])

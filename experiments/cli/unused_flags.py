@@ -11,7 +11,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from experiments.cli.spelling import with_flags
-from grid_env.unused import UnusedSettingWarning, warn_unused
+from grid_env._util.unused_settings import UnusedSettingWarning, warn_unused
 
 
 class WarningCommand(TyperCommand):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import checks, options
-from grid_env.threads import THREADS_VARIABLE, usable_cores
+from grid_env._util.threads import THREADS_VARIABLE, usable_cores
 
 _EQUAL_RISK = "Also say how much more the agent costs than the best policy that fails at most as often."
 _RESOLUTION = (

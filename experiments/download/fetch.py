@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 import urllib3
 
-from grid_env.errors import BudgetError, InputError, printable
-from grid_env.files import cache_folder, write_text
+from grid_env._util.exceptions import BudgetError, InputError, printable
+from grid_env._util.files import cache_folder, write_text
 
 MAX_REPLY_BYTES = 2_000_000
 ATTEMPTS, PAUSE_SECONDS, MOST_PAUSE_SECONDS = 4, 0.5, 30.0

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from experiments.download.fetch import Service, default_cache
-from grid_env.clock import DAY_SECONDS, spell_time
-from grid_env.errors import BudgetError, InputError
-from grid_env.files import write_text
-from grid_env.measurements.record import ACTUAL, FORECAST, LOAD, read_kinds
-from grid_env.measurements.replay import read_period
+from grid_env._util.clock import DAY_SECONDS, spell_time
+from grid_env._util.exceptions import BudgetError, InputError
+from grid_env._util.files import write_text
+from grid_env.history.measured_days import read_period
+from grid_env.history.record import ACTUAL, FORECAST, LOAD, read_kinds
 
 BASE_URL = "https://www.smard.de/app"
 CREDIT = "Source: Bundesnetzagentur | SMARD.de"

@@ -8,25 +8,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from experiments.naming.agent_objects import Wrappers, agent_spec, wrapper_specs
-from experiments.naming.agent_specs import FORESIGHT, parse_agent
-from experiments.pipeline import lineup
-from experiments.pipeline.comparison import OPTIMAL, Comparison, Request
-from experiments.pipeline.days import EvaluationDays
-from experiments.pipeline.play import Record
-from experiments.pipeline.stages import GAP, Entrant, Pipeline
-from experiments.running.checkpoint import model_digest, open_checkpoint
-from experiments.running.executors import InProcess
-from experiments.running.failures import AgentError
-from experiments.running.progress import show_progress
-from experiments.running.runner import Runner
+from experiments.play import lineup
+from experiments.play.comparison import OPTIMAL, Comparison, Request
+from experiments.play.days import EvaluationDays
+from experiments.play.naming.agent_objects import Wrappers, agent_spec, wrapper_specs
+from experiments.play.naming.agent_specs import FORESIGHT, parse_agent
+from experiments.play.playing import Record
+from experiments.play.stages import GAP, Entrant, Pipeline
+from experiments.workers.checkpoint import model_digest, open_checkpoint
+from experiments.workers.executors import InProcess
+from experiments.workers.failures import AgentError
+from experiments.workers.progress import show_progress
+from experiments.workers.runner import Runner
 from grid_env import InputError, Model
-from grid_env.scenario_files import ScenarioLike
-from grid_env.simulator import read_measured
-from grid_env.sizes import level_warnings
+from grid_env.catalogue.scenario_files import ScenarioLike
+from grid_env.envs.simulator import read_measured
+from grid_env.model.sizes import level_warnings
 
 if TYPE_CHECKING:
-    from grid_env.measured import HistoryLike
+    from grid_env.replay.days import HistoryLike
 
 _FILES = ("unfinished.csv", "episodes.csv", "report.html", "summary.json")
 
@@ -184,8 +184,8 @@ def compare(
         with show_progress(saved, progress) as bars:
             results = Comparison(request, Runner(executor or InProcess(), saved, bars)).run()
         # Imported late, so that workers, which import this package, load neither SciPy's statistics nor matplotlib.
+        from experiments.evaluation.report.outputs import publish_comparison
         from experiments.evaluation.summary import summarise
-        from experiments.reporting.outputs import publish_comparison
 
         summary = summarise(results)
         saved.keep = bool(results.unfinished)
@@ -216,7 +216,7 @@ def _select_days(
             "daily_reserve."
         )
         return replace(days, warnings=(undated,)) if model.scenario.daily_reserve else days
-    from grid_env.measured import measured_days
+    from grid_env.replay.days import measured_days
 
     return EvaluationDays.select(
         episodes, seed, measured_days(model, history, period, data_scale, read_options)

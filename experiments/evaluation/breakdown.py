@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from experiments.pipeline.gap_ledger import ADVANTAGE, STEPS, bin_edges
-from experiments.pipeline.play import Record
+from experiments.play.gap_ledger import ADVANTAGE, STEPS, bin_edges
+from experiments.play.playing import Record
 from grid_env import Model
 
 

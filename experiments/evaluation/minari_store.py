@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grid_env import InputError
-from grid_env.files import writing_to
+from grid_env._util.files import writing_to
 
 _ARRAY_SLACK_BYTES = 16_384  # for the header and the index of chunks that HDF5 gives to each array
 _EPISODE_SLACK_BYTES = 262_144  # for the growth of the file's own indexes

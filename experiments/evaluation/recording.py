@@ -14,17 +14,17 @@ from agents import Optimal, ReductionError
 from agents.learning import train
 from agents.learning.settings import MAX_SEED
 from experiments.evaluation.minari_store import add_episode, dataset_id, register_namespace
-from experiments.naming.agent_objects import agent_spec
-from experiments.naming.agent_specs import AgentSpec
-from experiments.pipeline import worker
-from experiments.pipeline.days import MAX_EPISODES, EvaluationDays
-from experiments.pipeline.play import Player, Record
-from experiments.running.failures import AgentError
+from experiments.play import worker
+from experiments.play.days import MAX_EPISODES, EvaluationDays
+from experiments.play.naming.agent_objects import agent_spec
+from experiments.play.naming.agent_specs import AgentSpec
+from experiments.play.playing import Player, Record
+from experiments.workers.failures import AgentError
 from grid_env import BudgetError, GridBalanceEnv, InputError, Model, State
-from grid_env.arguments import whole_number
-from grid_env.folders import check_free, replacing
-from grid_env.recorded import recorded_spec
-from grid_env.scenario_files import ScenarioLike
+from grid_env._util.arguments import whole_number
+from grid_env._util.folders import check_free, replacing
+from grid_env.catalogue.scenario_files import ScenarioLike
+from grid_env.envs.recorded_env import recorded_spec
 
 RECORDING_FORMAT = 1
 MAX_VALUES = 2_000_000_000

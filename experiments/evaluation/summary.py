@@ -18,11 +18,11 @@ from experiments.evaluation.statistics import (
     rate_interval,
     ratio_interval,
 )
-from experiments.pipeline.comparison import AgentResult, Results
-from experiments.pipeline.play import Record
+from experiments.play.comparison import AgentResult, Results
+from experiments.play.playing import Record
 from grid_env import Scenario
-from grid_env.model import VIOLATIONS
-from grid_env.sizes import describe_scale, level_warnings
+from grid_env.model.model import VIOLATIONS
+from grid_env.model.sizes import describe_scale, level_warnings
 
 SUMMARY_FORMAT = 1
 GAP_INTERVALS: dict[str, Any] = {"paired": mean_interval, "advantages": gap_interval}  # by estimator

@@ -10,21 +10,21 @@ from typing import Any
 from rich.progress import Progress
 
 from agents import Verification, verify
+from agents.core.shortcuts import require_same_actions
 from agents.optimum.reduction import Reduction
 from agents.optimum.trade_off import shared_trade_off
-from agents.shortcuts import require_same_actions
-from experiments.naming.agent_objects import Wrappers, wrapper_specs
-from experiments.naming.agent_specs import AgentSpec, parse_agent
-from experiments.pipeline.training import trained_policy
-from experiments.pipeline.wrapping import Observing, fit_spaces
-from experiments.reporting.outputs import earlier_policy, write_json
-from experiments.reporting.risk_figure import risk_figure
+from experiments.evaluation.report.outputs import earlier_policy, write_json
+from experiments.evaluation.report.risk_figure import risk_figure
+from experiments.play.naming.agent_objects import Wrappers, wrapper_specs
+from experiments.play.naming.agent_specs import AgentSpec, parse_agent
+from experiments.play.training import trained_policy
+from experiments.play.wrapping import Observing, fit_spaces
 from experiments.reporting.text import TERMS, printable
-from experiments.running.checkpoint import Checkpoint, model_digest, open_checkpoint
-from experiments.running.failures import AgentError, reported
-from experiments.running.progress import show_progress
+from experiments.workers.checkpoint import Checkpoint, model_digest, open_checkpoint
+from experiments.workers.failures import AgentError, reported
+from experiments.workers.progress import show_progress
 from grid_env import InputError, Model
-from grid_env.threads import usable_threads
+from grid_env._util.threads import usable_threads
 
 VERIFICATION_FORMAT = 1
 _SUMMARY, _FIGURE, _POLICY = "verification.json", "risk.png", "policy.zip"

@@ -7,11 +7,11 @@ import numpy as np
 
 from experiments.fitting.fitting import Fit
 from experiments.fitting.quality import Quality
-from grid_env.clock import DAY_SECONDS, clock_time, spell_duration, spell_time
-from grid_env.measurements.dropped import cut_notes, days_with_a_gap, describe_days
-from grid_env.measurements.record import ACTUAL, LABELS, History, Source
-from grid_env.measurements.suspects import describe_gaps, find_suspects
-from grid_env.sizes import both_sizes, describe_scale
+from grid_env._util.clock import DAY_SECONDS, clock_time, spell_duration, spell_time
+from grid_env.history.dropped import cut_notes, days_with_a_gap, describe_days
+from grid_env.history.record import ACTUAL, LABELS, History, Source
+from grid_env.history.suspects import describe_gaps, find_suspects
+from grid_env.model.sizes import both_sizes, describe_scale
 
 _FEW_DAYS = 30
 _LISTED = 6

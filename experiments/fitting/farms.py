@@ -10,18 +10,18 @@ import pandas as pd
 
 from experiments.fitting.scenario_fit import FittedScenario
 from grid_env import Profile, Scenario, ScenarioError, SeriesErrors
-from grid_env.errors import InputError
-from grid_env.measurements.hours import Hours
-from grid_env.measurements.record import ACTUAL, FORECAST
-from grid_env.measurements.suspects import check_history, without_suspects
-from grid_env.network.day_ahead import plan_day
+from grid_env._util.exceptions import InputError
+from grid_env.dispatch.planning import plan_day
+from grid_env.history.hours import Hours
+from grid_env.history.record import ACTUAL, FORECAST
+from grid_env.history.suspects import check_history, without_suspects
 from grid_env.readers.history import History, ReadOptions, read_history
 from grid_env.readers.history.merge import with_cut_days
 from grid_env.readers.history.series import options_for_farm
 from grid_env.scenario.parts import WindFarm
 from grid_env.scenario.profile import spread_over_day
-from grid_env.wind.joint import MAX_FARMS, JointErrors
-from grid_env.wind.joint_fit import fit_joint
+from grid_env.uncertainty.joint import MAX_FARMS, JointErrors
+from grid_env.uncertainty.joint_fit import fit_joint
 
 
 def read_farms(

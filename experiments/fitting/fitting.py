@@ -13,18 +13,18 @@ from experiments.fitting.quality import Quality, assess, of_written_model
 from experiments.fitting.scenario_fit import FittedScenario, default_scale, fit_scenario, with_wind_model
 from experiments.fitting.year_fit import fit_year
 from grid_env import SeriesErrors
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import InputError, printable
-from grid_env.folders import replacing
-from grid_env.measured_series import as_one_series, kinds_of
-from grid_env.measurements.record import FORECAST, History, Series
-from grid_env.measurements.suspects import check_history, without_suspects
-from grid_env.model import Model
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import InputError, printable
+from grid_env._util.folders import replacing
+from grid_env.catalogue.scenario_files import save_scenario
+from grid_env.history.record import FORECAST, History, Series
+from grid_env.history.suspects import check_history, without_suspects
+from grid_env.model.model import Model
+from grid_env.replay.series import as_one_series, kinds_of
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.year import Year
-from grid_env.scenario_files import save_scenario
-from grid_env.wind.chain import WindChain
-from grid_env.wind.conditional import ConditionalChain
+from grid_env.uncertainty.chain import WindChain
+from grid_env.uncertainty.conditional import ConditionalChain
 
 CHAIN_FILE = "wind-chain.json"
 HISTORY_FILE = "history.csv"

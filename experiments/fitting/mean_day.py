@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from grid_env.clock import DAY_SECONDS, zone_name
-from grid_env.errors import InputError
-from grid_env.measurements.record import FORECAST, History
+from grid_env._util.clock import DAY_SECONDS, zone_name
+from grid_env._util.exceptions import InputError
+from grid_env.history.record import FORECAST, History
 from grid_env.scenario.profile import Profile
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.measured_series import kinds_of
-from grid_env.measurements.hours import Hours
-from grid_env.measurements.record import History
-from grid_env.model import Model
-from grid_env.wind.chain import WindChain
-from grid_env.wind.chain_fit import sample_error
-from grid_env.wind.contract import Site
-from grid_env.wind.draws import DayForecast, draw_errors
+from grid_env._util.clock import DAY_SECONDS
+from grid_env.history.hours import Hours
+from grid_env.history.record import History
+from grid_env.model.model import Model
+from grid_env.replay.series import kinds_of
+from grid_env.uncertainty.chain import WindChain
+from grid_env.uncertainty.chain_fit import sample_error
+from grid_env.uncertainty.contract import Site
+from grid_env.uncertainty.draws import DayForecast, draw_errors
 
 _SHORTEST_LAG_SECONDS = 900
 _SAMPLED_DAYS = 1000

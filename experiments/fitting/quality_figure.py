@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.fitting.quality import Quality
-from grid_env.clock import spell_duration
-from grid_env.files import atomic_path
+from grid_env._util.clock import spell_duration
+from grid_env._util.files import atomic_path
 
 _DATA, _CHAIN = "#0072b2", "#d55e00"
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from experiments.fitting.mean_day import MeanDay
-from grid_env.errors import InputError, ScenarioError
-from grid_env.measurements.record import History
-from grid_env.measurements.suspects import without_suspects
-from grid_env.network.day_ahead import plan_day
+from grid_env._util.exceptions import InputError, ScenarioError
+from grid_env.dispatch.planning import plan_day
+from grid_env.history.record import History
+from grid_env.history.suspects import without_suspects
+from grid_env.model.sizes import FITTED, error_size_mw
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.parts import MAX_STEPS
 from grid_env.scenario.profile import Profile
-from grid_env.sizes import FITTED, error_size_mw
-from grid_env.wind.chain import WindChain
-from grid_env.wind.conditional import ConditionalChain
+from grid_env.uncertainty.chain import WindChain
+from grid_env.uncertainty.conditional import ConditionalChain
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.measurements.hours import Hours
-from grid_env.measurements.record import History
+from grid_env._util.array_types import Floats
+from grid_env.history.hours import Hours
+from grid_env.history.record import History
 from grid_env.scenario.year import DAY_KINDS, MAX_MODES, MONTHS, TIMES, Year, load_row
 
 _LOAD_MODES, _WIND_MODES = 4, 16
 _HEADROOM = 1.1  # of the ceiling over the highest forecast
-
-Floats = NDArray[np.float64]
 
 
 def fit_year(history: History) -> Year | None:

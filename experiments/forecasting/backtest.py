@@ -23,31 +23,31 @@ from experiments.forecasting.prediction import (
     predict_days,
 )
 from experiments.forecasting.records import Outcome, Setup
-from experiments.naming.agent_objects import agent_spec
-from experiments.naming.agent_specs import AgentSpec
-from experiments.pipeline import worker
-from experiments.pipeline.days import EvaluationDays
-from experiments.pipeline.play import Record
-from experiments.pipeline.stages import Entrant, Pipeline
-from experiments.running.checkpoint import Checkpoint, model_digest, open_checkpoint
-from experiments.running.executors import InProcess
-from experiments.running.progress import show_progress
-from experiments.running.provenance import object_digest
-from experiments.running.runner import Runner, WorkItem
+from experiments.play import worker
+from experiments.play.days import EvaluationDays
+from experiments.play.naming.agent_objects import agent_spec
+from experiments.play.naming.agent_specs import AgentSpec
+from experiments.play.playing import Record
+from experiments.play.stages import Entrant, Pipeline
+from experiments.workers.checkpoint import Checkpoint, model_digest, open_checkpoint
+from experiments.workers.executors import InProcess
+from experiments.workers.progress import show_progress
+from experiments.workers.provenance import object_digest
+from experiments.workers.runner import Runner, WorkItem
 from grid_env import ConditionalChain, ErrorModel, InputError, Model, SeriesErrors, WindChain, WindModel
-from grid_env.arguments import whole_number
-from grid_env.clock import DAY_SECONDS
-from grid_env.measured import measured_days, scale_factor
-from grid_env.measured_series import as_one_series, history_for, kinds_of
-from grid_env.measurements.hours import Hours
-from grid_env.measurements.local_clock import on_local_clock, read_zone
-from grid_env.measurements.replay import read_period
-from grid_env.measurements.suspects import check_history
+from grid_env._util.arguments import whole_number
+from grid_env._util.clock import DAY_SECONDS
+from grid_env.catalogue.scenario_files import ScenarioLike
+from grid_env.history.hours import Hours
+from grid_env.history.local_clock import on_local_clock, read_zone
+from grid_env.history.measured_days import read_period
+from grid_env.history.suspects import check_history
+from grid_env.model.sizes import is_fitted
 from grid_env.readers.history import History, MeasuredDays
-from grid_env.scenario_files import ScenarioLike
-from grid_env.sizes import is_fitted
-from grid_env.wind.conditional_fit import LEAST_DAYS
-from grid_env.wind.draws import DayForecast
+from grid_env.replay.days import measured_days, scale_factor
+from grid_env.replay.series import as_one_series, history_for, kinds_of
+from grid_env.uncertainty.conditional_fit import LEAST_DAYS
+from grid_env.uncertainty.draws import DayForecast
 
 BATCHED_PATHS, _SINGLE_PATHS = 500, 100
 _CHAIN_PATHS_FACTOR = 8  # on a fixed day the chain predicts once for each fit, so it can afford more
@@ -93,8 +93,8 @@ def backtest(
     - `errors` names the series whose forecast errors count, such as "wind,solar,load".
     - `decided_at`, such as "12:00", limits each prediction to the measurements up to that time on the day before.
     """
+    from experiments.evaluation.report.outputs import earlier_policy
     from experiments.forecasting.report import FILES, POLICY, write_backtest  # it loads matplotlib
-    from experiments.reporting.outputs import earlier_policy
 
     model, spec = as_model(model), agent_spec(agent)
     check_model(model)

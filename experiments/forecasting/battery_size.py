@@ -5,16 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
 from grid_env import Model
+from grid_env._util.array_types import Flags
 
 _PRECISION = 0.01  # of the smallest capacity
 _NO_CAPACITY_MWH = 1e-6
 _NEARLY_NONE = 1 / 50  # of the scenario's capacity; below it, no storage at all is tried next
 
-Flags = NDArray[np.bool_]
 Play = Callable[[float, Flags], Flags]  # for a capacity and some of the draws: which of those fail
 
 

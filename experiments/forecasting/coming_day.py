@@ -10,21 +10,21 @@ import numpy as np
 from experiments.forecasting.decision import as_decided, known_by
 from experiments.forecasting.prediction import own_wind
 from grid_env import ConditionalChain, ErrorModel, InputError, Model, ScenarioError, SeriesErrors, WindChain
-from grid_env.arguments import real_number
-from grid_env.clock import DAY_SECONDS, clock_time, spell_time
-from grid_env.files import BUILTIN_CHAIN, BUILTIN_WIND_MODEL, DATA_DIR
-from grid_env.measured import day_values, reads_load
-from grid_env.measured_series import kinds_of
-from grid_env.measurements.dropped import days_with_a_gap, describe_days
-from grid_env.measurements.hours import Hours
-from grid_env.measurements.local_clock import hours_in_day
-from grid_env.measurements.record import FORECAST
-from grid_env.measurements.replay import read_date
-from grid_env.measurements.suspects import check_history
+from grid_env._util.arguments import real_number
+from grid_env._util.clock import DAY_SECONDS, clock_time, spell_time
+from grid_env._util.files import BUILTIN_CHAIN, BUILTIN_WIND_MODEL, DATA_DIR
+from grid_env.history.dropped import days_with_a_gap, describe_days
+from grid_env.history.hours import Hours
+from grid_env.history.local_clock import hours_in_day
+from grid_env.history.measured_days import read_date
+from grid_env.history.record import FORECAST
+from grid_env.history.suspects import check_history
+from grid_env.model.sizes import is_fitted
 from grid_env.readers.history import History
 from grid_env.readers.history.merge import check_measured
-from grid_env.sizes import is_fitted
-from grid_env.wind.draws import DayForecast
+from grid_env.replay.days import day_values, reads_load
+from grid_env.replay.series import kinds_of
+from grid_env.uncertainty.draws import DayForecast
 
 _RECENT_DAYS = 120  # by then an error's weight is below a thousandth
 _FITTED_DAYS = 365

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from grid_env.clock import DAY_SECONDS, read_clock_time
-from grid_env.measurements.record import ACTUAL, History
+from grid_env._util.clock import DAY_SECONDS, read_clock_time
+from grid_env.history.record import ACTUAL, History
 
 
 def read_decision(decided_at: Any) -> int | None:

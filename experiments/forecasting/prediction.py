@@ -5,33 +5,30 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from numpy.typing import NDArray
 
-from agents.shortcuts import ShortcutError
-from experiments.naming.agent_specs import parse_wrapper
-from experiments.pipeline.days import EvaluationDays
-from experiments.pipeline.play import Player, Record
-from experiments.pipeline.worker import Job, with_player
-from experiments.running.failures import reported
+from agents.core.shortcuts import ShortcutError
+from experiments.play.days import EvaluationDays
+from experiments.play.naming.agent_specs import parse_wrapper
+from experiments.play.playing import Player, Record
+from experiments.play.worker import Job, with_player
+from experiments.workers.failures import reported
 from grid_env import ErrorModel, InputError, Model, State, WindChain, WindModel
-from grid_env.arguments import one_of
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import shown
-from grid_env.measured_series import on_farms
-from grid_env.model import VIOLATIONS
+from grid_env._util.arguments import one_of
+from grid_env._util.array_types import Flags, Floats
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import shown
+from grid_env.model.model import VIOLATIONS
 from grid_env.network.shares import farm_shares
-from grid_env.wind.conditional import MAX_STEP_SECONDS
-from grid_env.wind.contract import Site
-from grid_env.wind.draws import DayForecast, draw_errors
+from grid_env.replay.series import on_farms
+from grid_env.uncertainty.conditional import MAX_STEP_SECONDS
+from grid_env.uncertainty.contract import Site
+from grid_env.uncertainty.draws import DayForecast, draw_errors
 
 WIND_MODELS = ("conditional", "chain")
 MAX_PATHS = 1_000_000
 LARGE_NODES = 30  # on a grid with more, fewer draws are played by default
 _BATCH_VALUES = 1_000_000
 _LEAST_BATCH = 100  # where that takes at most ten times as many values
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 
 def check_model(model: Model) -> None:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from experiments.naming.agent_specs import AgentSpec
-from experiments.running.runner import Record
+from experiments.play.naming.agent_specs import AgentSpec
+from experiments.workers.runner import Record
 from grid_env import Model
-from grid_env.measurements.record import History
-from grid_env.measurements.replay import MeasuredDays
-from grid_env.wind.draws import DayForecast
+from grid_env.history.measured_days import MeasuredDays
+from grid_env.history.record import History
+from grid_env.uncertainty.draws import DayForecast
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from experiments.evaluation.report.outputs import write_csv, write_json
 from experiments.forecasting import scores
 from experiments.forecasting.figures import NAMES, draw_months, draw_skill
 from experiments.forecasting.records import Outcome, Setup
 from experiments.reporting import text
 from experiments.reporting.html import render
-from experiments.reporting.outputs import write_csv, write_json
 from experiments.reporting.style import data_url, figure_style, png
-from grid_env.clock import clock_time
-from grid_env.files import write_text
-from grid_env.measurements.dropped import days_with_a_gap, describe_days
-from grid_env.model import VIOLATIONS
-from grid_env.sizes import describe_scale, level_warnings
+from grid_env._util.clock import clock_time
+from grid_env._util.files import write_text
+from grid_env.history.dropped import days_with_a_gap, describe_days
+from grid_env.model.model import VIOLATIONS
+from grid_env.model.sizes import describe_scale, level_warnings
 
 BACKTEST_FORMAT = 1
 POLICY = "policy.zip"

@@ -20,16 +20,21 @@ from experiments.forecasting.prediction import (
     failure_probability,
     play_draws,
 )
-from experiments.naming.agent_objects import agent_spec
-from experiments.naming.agent_specs import AgentSpec
-from experiments.pipeline import worker
-from experiments.pipeline.play import Record
-from experiments.running.failures import AgentError
+from experiments.play import worker
+from experiments.play.naming.agent_objects import agent_spec
+from experiments.play.naming.agent_specs import AgentSpec
+from experiments.play.playing import Record
+from experiments.workers.failures import AgentError
 from grid_env import InputError, Model, WindModel
-from grid_env.arguments import real_number, whole_number
-from grid_env.checked import unchecked_copy
-from grid_env.clock import clock_time
-from grid_env.measured import (
+from grid_env._util.arguments import real_number, whole_number
+from grid_env._util.checked import unchecked_copy
+from grid_env._util.clock import clock_time
+from grid_env.catalogue.scenario_files import ScenarioLike
+from grid_env.history.dropped import cut_notes
+from grid_env.history.local_clock import on_local_clock, read_zone
+from grid_env.model.model import VIOLATIONS
+from grid_env.model.sizes import describe_scale, level_warnings
+from grid_env.replay.days import (
     holding_reserve_of,
     other_days_warnings,
     reads_load,
@@ -37,12 +42,7 @@ from grid_env.measured import (
     unknown_zone_notes,
     unlike_scenario,
 )
-from grid_env.measured_series import history_for
-from grid_env.measurements.dropped import cut_notes
-from grid_env.measurements.local_clock import on_local_clock, read_zone
-from grid_env.model import VIOLATIONS
-from grid_env.scenario_files import ScenarioLike
-from grid_env.sizes import describe_scale, level_warnings
+from grid_env.replay.series import history_for
 
 RISK_FORMAT = 1
 _SMALL_RISK = 0.1  # docs/risk-method.md has the backtests behind its note

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from grid_env._util.array_types import Floats
+
 BLOCK_DAYS, _RESAMPLES, _LEAST_BLOCKS = 14, 1000, 4
 BIN_EDGES = (0.0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0)
 FINE_BIN_EDGES = (0.0, 0.005, *BIN_EDGES[1:])  # with a range around 1%, where operators work
@@ -15,8 +17,6 @@ METHOD = (
     f"in spells. With fewer than {_LEAST_BLOCKS * BLOCK_DAYS} days there are none. That of a failure rate is at least "
     "as wide as Clopper and Pearson's."
 )
-
-Floats = NDArray[np.float64]
 
 
 def score(predicted: Floats, failed: NDArray[Any]) -> dict[str, Any]:

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from experiments.pipeline.play import Record
+from experiments.play.playing import Record
 from experiments.reporting import text
 from experiments.reporting.style import COLOURS
 from grid_env import Model
-from grid_env.model import VIOLATIONS
+from grid_env.model.model import VIOLATIONS
 
 _PANELS = (
     "frequency\ndeviation (Hz)",

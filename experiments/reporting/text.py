@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from grid_env.errors import printable as printable
+from grid_env._util.exceptions import printable as printable
 
 MISSING = "–"
 BRACKETS = "The brackets hold 95% confidence intervals."

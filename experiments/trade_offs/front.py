@@ -12,15 +12,15 @@ import numpy as np
 from agents import TradeOff
 from experiments.evaluation.api import as_model, evaluate
 from experiments.evaluation.verifying import progress_bar, verify_spec
-from experiments.naming.agent_specs import AgentSpec
-from experiments.pipeline.lineup import named_agents
-from experiments.running.checkpoint import model_digest, open_checkpoint
-from experiments.running.failures import reported
-from experiments.running.progress import show_progress
+from experiments.play.lineup import named_agents
+from experiments.play.naming.agent_specs import AgentSpec
 from experiments.trade_offs.hypervolume import hypervolume, reference_point
+from experiments.workers.checkpoint import model_digest, open_checkpoint
+from experiments.workers.failures import reported
+from experiments.workers.progress import show_progress
 from grid_env import InputError, Model
-from grid_env.arguments import whole_number
-from grid_env.scenario_files import ScenarioLike
+from grid_env._util.arguments import whole_number
+from grid_env.catalogue.scenario_files import ScenarioLike
 
 FRONT_FORMAT = 1
 AMOUNTS = {"throughput": "throughput_mwh", "reserve": "reserve_mwh", "failure": "failure_probability"}

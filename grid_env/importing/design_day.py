@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import InputError
-from grid_env.files import BUILTIN_CHAIN, BUILTIN_PROFILE, DATA_DIR
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import InputError
+from grid_env._util.files import BUILTIN_CHAIN, BUILTIN_PROFILE, DATA_DIR
 from grid_env.importing.options import ImportOptions
 from grid_env.scenario.profile import Profile
-from grid_env.wind.chain import WindChain
+from grid_env.uncertainty.chain import WindChain
 
 _MAX_SCHEDULE_VALUES = 1440
 

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from grid_env.clock import DAY_SECONDS, clock_time
-from grid_env.errors import ScenarioError
+from grid_env._util.array_types import Floats
+from grid_env._util.clock import DAY_SECONDS, clock_time
+from grid_env._util.exceptions import ScenarioError
+from grid_env.dispatch.economic import EconomicDispatch, NoRoomError, Units
 from grid_env.importing.design_day import DesignDay, rounded, typical_error_mw
 from grid_env.importing.redispatch import Fleet, NoDispatchError, Redispatch
 from grid_env.importing.sites import Sites, usable_mw
-from grid_env.model import Model
-from grid_env.network.dispatch import EconomicDispatch, NoRoomError, Units
+from grid_env.model.model import Model
 from grid_env.network.linear_flows import LinearFlows
-from grid_env.readers.matpower.case import Case, Floats
+from grid_env.readers.matpower.case import Case
 from grid_env.scenario.description import Scenario
 
 _SPARE = 0.01  # of each rating, for what the margin's own linearisation misses

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import InputError
-from grid_env.files import describe_problems
+from grid_env._util.array_types import Floats
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import InputError
+from grid_env._util.files import describe_problems
 from grid_env.importing.design_day import DesignDay, rounded, typical_error_mw
 from grid_env.importing.options import ImportOptions
 from grid_env.importing.sites import Sites
-from grid_env.readers.matpower.case import Case, Floats
+from grid_env.readers.matpower.case import Case
 from grid_env.scenario.description import Scenario
 
 FREQUENCY_LIMIT_HZ = 0.1

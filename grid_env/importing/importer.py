@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from grid_env.arguments import blamed_on
-from grid_env.errors import InputError
+from grid_env._util.arguments import blamed_on
+from grid_env._util.exceptions import InputError
 from grid_env.importing.design_day import DesignDay, load_day, rounded
 from grid_env.importing.dispatch import add_dispatch
 from grid_env.importing.draft import draft_scenario

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from grid_env.arguments import one_of, real_number, whole_number
-from grid_env.errors import InputError
+from grid_env._util.arguments import one_of, real_number, whole_number
+from grid_env._util.exceptions import InputError
 
 MAX_SITES = 100
 _RANGES = {

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from grid_env.errors import InputError
+from grid_env._util.array_types import Floats
+from grid_env._util.exceptions import InputError
+from grid_env.dispatch.programme import Programme, SolverError
 from grid_env.network.linear_flows import LinearFlows
-from grid_env.network.programme import Programme, SolverError
-from grid_env.readers.matpower.case import Floats, Indices
+from grid_env.readers.matpower.case import Indices
 
 _CORNERS = 4
 _OVERLOAD_PRICE = 1e4  # against 1 for each MW moved

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid_env.errors import InputError
+from grid_env._util.array_types import Floats
+from grid_env._util.exceptions import InputError
 from grid_env.importing.options import ImportOptions
 from grid_env.network.linear_flows import LinearFlows
-from grid_env.readers.matpower.case import Case, Floats, Indices
+from grid_env.readers.matpower.case import Case, Indices
 
 _CANDIDATES = 100
 _STABLE_SINE = 0.85  # a line stays below this share of the most that it can carry, at 58°

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.kernel.bundle import Bundle, Floats, Floats2, Ints, Keys
 from grid_env.kernel.chains import clip, scramble, shape_errors
-from grid_env.kernel.compile import inline, inner, kernel
 from grid_env.kernel.conditional import HOURS, weigh_starts
 from grid_env.kernel.episodes import Episodes, begin_episode
 from grid_env.kernel.hourly import HourlyDays, lay_out, lay_out_regime
-from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.numba_support.bundle import Bundle, Floats, Floats2, Ints, Keys
+from grid_env.kernel.numba_support.compile import inline, inner, kernel
+from grid_env.kernel.numba_support.lanes import WIDTH
 from grid_env.kernel.records import STEP, Grid
 from grid_env.kernel.swing import solve
 from grid_env.kernel.transition import begin_plan, copy_row

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grid_env.kernel.bundle import Floats, Floats2, Floats3
-from grid_env.kernel.compile import inline, inner, kernel
+from grid_env.kernel.numba_support.bundle import Floats, Floats2, Floats3
+from grid_env.kernel.numba_support.compile import inline, inner, kernel
 from grid_env.kernel.records import STEP, Grid
 
 

@@ -1,10 +1,10 @@
 """The forecast errors that reach the grid, as `info` reports them."""
 
-from grid_env.kernel.bundle import Floats2, bundle_at
 from grid_env.kernel.chains import wind_output_mw
-from grid_env.kernel.compile import kernel
 from grid_env.kernel.episodes import Episodes
 from grid_env.kernel.hourly import lay_out
+from grid_env.kernel.numba_support.bundle import Floats2, bundle_at
+from grid_env.kernel.numba_support.compile import kernel
 from grid_env.kernel.records import STEP
 
 

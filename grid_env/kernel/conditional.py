@@ -6,9 +6,9 @@ An outlook is the forecast at each full hour from 00:00 to 24:00, then the recen
 import math
 from dataclasses import dataclass
 
-from grid_env.kernel.bundle import Bundle, Floats, Floats2, Floats3, Ints
 from grid_env.kernel.chains import clip
-from grid_env.kernel.compile import inline, inner, kernel
+from grid_env.kernel.numba_support.bundle import Bundle, Floats, Floats2, Floats3, Ints
+from grid_env.kernel.numba_support.compile import inline, inner, kernel
 
 HOURS = 24
 BIAS, ROUGHNESS, OUTLOOK_SIZE = HOURS + 1, HOURS + 2, HOURS + 3

@@ -6,9 +6,9 @@ flexibility, each free generator's reserve, and each free generator's ramp.
 
 import math
 
-from grid_env.kernel.bundle import Flags, Floats
 from grid_env.kernel.chains import clip, is_out, seen_error_mw
-from grid_env.kernel.compile import inline, inner
+from grid_env.kernel.numba_support.bundle import Flags, Floats
+from grid_env.kernel.numba_support.compile import inline, inner
 from grid_env.kernel.records import CHARGE, DISCHARGE, INFLOW, KEPT, LEAST, MOST, STEP, Grid, Workspace
 
 TOLERANCE = 1e-9  # MW or MWh by which an allowed action may overstep a limit

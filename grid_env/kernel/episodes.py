@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.kernel.bundle import (
+from grid_env.kernel.chains import draw_wind
+from grid_env.kernel.controls import (
+    fill_level_masks,
+    fill_mask,
+    nearest_allowed,
+    set_controls,
+    snap_to_allowed,
+)
+from grid_env.kernel.hourly import HourlyDays, lay_out, lay_out_regime, observe_hours
+from grid_env.kernel.numba_support.bundle import (
     Bundle,
     Flags,
     Flags2,
@@ -19,17 +28,8 @@ from grid_env.kernel.bundle import (
     Singles2,
     bundle_at,
 )
-from grid_env.kernel.chains import draw_wind
-from grid_env.kernel.compile import inline, inner, kernel
-from grid_env.kernel.controls import (
-    fill_level_masks,
-    fill_mask,
-    nearest_allowed,
-    set_controls,
-    snap_to_allowed,
-)
-from grid_env.kernel.hourly import HourlyDays, lay_out, lay_out_regime, observe_hours
-from grid_env.kernel.lanes import WIDTH, unshared
+from grid_env.kernel.numba_support.compile import inline, inner, kernel
+from grid_env.kernel.numba_support.lanes import WIDTH, unshared
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import STEP, Grid, Workspace, new_workspace
 from grid_env.kernel.swing import solve

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.kernel.bundle import Bundle, Floats, Floats2, Floats3
 from grid_env.kernel.chains import clip
-from grid_env.kernel.compile import inline
 from grid_env.kernel.conditional import HOURS, Conditions, next_regime
+from grid_env.kernel.numba_support.bundle import Bundle, Floats, Floats2, Floats3
+from grid_env.kernel.numba_support.compile import inline
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.records import Grid
 

@@ -2,11 +2,11 @@
 
 import math
 
-from grid_env.kernel.bundle import Flags, Flags2, Floats, Floats2, Ints, Singles2
 from grid_env.kernel.chains import list_successors
-from grid_env.kernel.compile import kernel
 from grid_env.kernel.controls import fill_level_masks, fill_mask, nearest_allowed, power_range, set_controls
-from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.numba_support.bundle import Flags, Flags2, Floats, Floats2, Ints, Singles2
+from grid_env.kernel.numba_support.compile import kernel
+from grid_env.kernel.numba_support.lanes import WIDTH
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import SOLVER, STEP, Grid, Workspace
 from grid_env.kernel.swing import solve

@@ -11,8 +11,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid_env.kernel.bundle import Bundle, Floats, Floats2, Floats3, Indices, Ints, Ints2, LaneArray
-from grid_env.kernel.lanes import lane_array, unshared
+from grid_env.kernel.numba_support.bundle import (
+    Bundle,
+    Floats,
+    Floats2,
+    Floats3,
+    Indices,
+    Ints,
+    Ints2,
+    LaneArray,
+)
+from grid_env.kernel.numba_support.lanes import lane_array, unshared
 
 STEP, FREQUENCY_AT = 0, 1
 NO_VIOLATION, FREQUENCY, LINE, SOLVER = range(4)

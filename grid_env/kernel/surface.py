@@ -5,19 +5,6 @@ Nothing here checks an index, so states must come from `Model.rows`.
 """
 
 # ruff: noqa: F401
-from grid_env.kernel.bundle import (
-    Bundle,
-    Flags,
-    Flags2,
-    Floats,
-    Floats2,
-    Floats3,
-    Indices2,
-    Ints,
-    Ints2,
-    Keys,
-)
-from grid_env.kernel.cache import note_sources
 from grid_env.kernel.chains import (
     clip,
     follow_winds,
@@ -30,7 +17,6 @@ from grid_env.kernel.chains import (
     shape_errors,
     wind_output_mw,
 )
-from grid_env.kernel.compile import check_interrupt, inline, inner, kernel
 from grid_env.kernel.controls import (
     TOLERANCE,
     fill_level_masks,
@@ -41,7 +27,21 @@ from grid_env.kernel.controls import (
     snap_to_allowed,
     storage_effort_mw,
 )
-from grid_env.kernel.lanes import WIDTH, unshared
+from grid_env.kernel.numba_support.bundle import (
+    Bundle,
+    Flags,
+    Flags2,
+    Floats,
+    Floats2,
+    Floats3,
+    Indices2,
+    Ints,
+    Ints2,
+    Keys,
+)
+from grid_env.kernel.numba_support.cache import note_sources
+from grid_env.kernel.numba_support.compile import check_interrupt, inline, inner, kernel
+from grid_env.kernel.numba_support.lanes import WIDTH, unshared
 from grid_env.kernel.queries import find_power_ranges, list_winds
 from grid_env.kernel.records import (
     CHARGE,

@@ -11,8 +11,8 @@ then the one that Newton's method reaches from the last step.
 
 import math
 
-from grid_env.kernel.compile import inline, inner
-from grid_env.kernel.lanes import (
+from grid_env.kernel.numba_support.compile import inline, inner
+from grid_env.kernel.numba_support.lanes import (
     Lanes,
     any_above,
     lane_numbers,

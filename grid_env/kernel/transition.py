@@ -1,9 +1,9 @@
 """One step of the grid: `begin_step` into a lane, `solve`, then `finish_step` out of it."""
 
-from grid_env.kernel.bundle import Floats, Floats2, Ints
 from grid_env.kernel.chains import is_out, load_error_mw, wind_output_mw
-from grid_env.kernel.compile import inline, inner
-from grid_env.kernel.lanes import WIDTH
+from grid_env.kernel.numba_support.bundle import Floats, Floats2, Ints
+from grid_env.kernel.numba_support.compile import inline, inner
+from grid_env.kernel.numba_support.lanes import WIDTH
 from grid_env.kernel.records import FREQUENCY_AT, STEP, Grid, Workspace
 from grid_env.kernel.swing import solve
 

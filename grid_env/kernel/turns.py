@@ -9,9 +9,9 @@ from typing import Any
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from grid_env.kernel.bundle import Ints, bundle_at
-from grid_env.kernel.compile import kernel
 from grid_env.kernel.episodes import Episodes, advance
+from grid_env.kernel.numba_support.bundle import Ints, bundle_at
+from grid_env.kernel.numba_support.compile import kernel
 
 DONE, WAITING, TAKEN = range(3)  # where a part stands in the present step
 _IDLE_LOOKS = (

@@ -1,1 +1,1 @@
-"""From a scenario to arrays: the factorised network, the devices, the day-ahead plan and linear flows."""
+"""From a scenario to the arrays that kernels read: the factorised network, the devices and linear flows."""

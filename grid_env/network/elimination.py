@@ -5,7 +5,7 @@ from itertools import accumulate, combinations
 
 import numpy as np
 
-from grid_env.errors import BudgetError
+from grid_env._util.exceptions import BudgetError
 from grid_env.kernel.records import Elimination
 
 MAX_OPERATIONS = 5_000_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from grid_env._util.array_types import Floats
 
 
 class LinearFlows:

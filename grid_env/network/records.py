@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.arguments import finite_array
-from grid_env.errors import ScenarioError
+from grid_env._util.arguments import finite_array
+from grid_env._util.exceptions import ScenarioError
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.queries import carry_plan, sum_plan
 from grid_env.kernel.records import Devices, Grid, Network, Workspace, new_workspace

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history.containers import open_parts
 from grid_env.readers.history.numbers import read_numbers, shown_decimal
 from grid_env.readers.history.options import Decimal, ReadOptions

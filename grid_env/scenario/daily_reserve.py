@@ -14,10 +14,10 @@ from pydantic import (
     model_validator,
 )
 
-from grid_env.arguments import blamed_on
-from grid_env.checked import Checked, describe_problems
-from grid_env.clock import zone_name
-from grid_env.errors import InputError, ScenarioError, shown
+from grid_env._util.arguments import blamed_on
+from grid_env._util.checked import Checked, describe_problems
+from grid_env._util.clock import zone_name
+from grid_env._util.exceptions import InputError, ScenarioError, shown
 
 Sizes = Annotated[tuple[Annotated[float, Field(ge=0, le=1e9)], ...], Field(fail_fast=True)]
 

@@ -15,10 +15,11 @@ from pydantic import (
     model_validator,
 )
 
-from grid_env.arguments import blamed_on, real_number
-from grid_env.checked import describe_problems
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import ScenarioError
+from grid_env._util.arguments import blamed_on, real_number
+from grid_env._util.checked import describe_problems
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import ScenarioError
+from grid_env._util.unused_settings import unused_fields, warn_unused
 from grid_env.scenario.daily_reserve import DailyReserve
 from grid_env.scenario.parts import (
     MAX_MAGNITUDE,
@@ -41,12 +42,11 @@ from grid_env.scenario.parts import (
 )
 from grid_env.scenario.profile import Profile
 from grid_env.scenario.year import TIMES, Year
-from grid_env.unused import unused_fields, warn_unused
-from grid_env.wind.chain import FarmChains
-from grid_env.wind.conditional import MAX_STEP_SECONDS, ConditionalChain
-from grid_env.wind.contract import ErrorModel, ErrorSum, WindModel
-from grid_env.wind.joint import JointErrors
-from grid_env.wind.series import SeriesErrors
+from grid_env.uncertainty.chain import FarmChains
+from grid_env.uncertainty.conditional import MAX_STEP_SECONDS, ConditionalChain
+from grid_env.uncertainty.contract import ErrorModel, ErrorSum, WindModel
+from grid_env.uncertainty.joint import JointErrors
+from grid_env.uncertainty.series import SeriesErrors
 
 _ADDED_FIELDS = {  # by the version of the file format that brought them
     2: "wind_model forecast_scale year day joint_errors line_margin line_limits generators.cost nodes.region",

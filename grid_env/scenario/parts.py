@@ -12,11 +12,11 @@ from pydantic import (
     model_validator,
 )
 
-from grid_env.checked import Checked
-from grid_env.limits import MAX_MAGNITUDE, MAX_NODES
+from grid_env._util.checked import Checked
+from grid_env._util.size_limits import MAX_MAGNITUDE, MAX_NODES
 from grid_env.scenario.profile import spread_over_day
 from grid_env.scenario.storage import StorageLimits
-from grid_env.wind.chain import WindChain
+from grid_env.uncertainty.chain import WindChain
 
 MAX_STEPS = 100_000
 

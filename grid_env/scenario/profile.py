@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, ValidationError, model_validator
 
-from grid_env.checked import Checked
-from grid_env.clock import DAY_SECONDS, clock_time
-from grid_env.errors import ScenarioError
-from grid_env.files import describe_problems, read_text, write_text
+from grid_env._util.checked import Checked
+from grid_env._util.clock import DAY_SECONDS, clock_time
+from grid_env._util.exceptions import ScenarioError
+from grid_env._util.files import describe_problems, read_text, write_text
 
 _MAX_LINES = 1_100_000  # a row for each second, or the empty rows that a spreadsheet can add
 _COLUMNS = ("time", "load_mw", "wind_forecast_mw")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_serializer, model_validator
 
-from grid_env.files import JsonFile
+from grid_env._util.files import JsonFile
 from grid_env.kernel.conditional import HOURS
 
 OUTLOOK_AT = TIMES = HOURS + 1

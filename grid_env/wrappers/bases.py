@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
-from grid_env.simulator import Simulator
+from grid_env._util.exceptions import InputError
+from grid_env.envs.simulator import Simulator
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.layers import layers, model_of
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import gymnasium as gym
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.wrappers.layers import layers
 
 Found = TypeVar("Found")

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError, shown
-from grid_env.model import Model
+from grid_env._util.exceptions import InputError, shown
+from grid_env.model.model import Model
 
 
 def layers(env: Any) -> Iterator[Any]:

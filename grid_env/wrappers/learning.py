@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
-from grid_env.model import Model
+from grid_env._util.exceptions import InputError
+from grid_env.model.model import Model
 from grid_env.wrappers.aids import (
     OPTION_NAMES,
     Inputs,

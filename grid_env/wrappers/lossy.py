@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.arguments import real_number, whole_number
-from grid_env.model import Model
-from grid_env.state import State
+from grid_env._util.arguments import real_number, whole_number
+from grid_env.model.model import Model
+from grid_env.model.state import State
 from grid_env.wrappers.bases import Layer, VectorLayer, task_keys
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import Info, holds, only, without_rows

@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
-from grid_env.model import Model
-from grid_env.objectives import OBJECTIVES, energies_mwh
+from grid_env._util.exceptions import InputError
+from grid_env.model.model import Model
+from grid_env.model.objectives import OBJECTIVES, energies_mwh
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import Info, with_step_entry
 from grid_env.wrappers.layers import reset_mask

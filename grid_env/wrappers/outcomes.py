@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from grid_env.model import VIOLATIONS, Model
+from grid_env.model.model import VIOLATIONS, Model
 from grid_env.wrappers.changes import Change, changers, look_inside
 from grid_env.wrappers.infos import Info
 from grid_env.wrappers.layers import at_rest, layers

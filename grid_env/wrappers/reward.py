@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.arguments import finite_array
-from grid_env.errors import InputError, shown
-from grid_env.state import State
+from grid_env._util.arguments import finite_array
+from grid_env._util.exceptions import InputError, shown
+from grid_env.model.state import State
 from grid_env.wrappers.bases import Layer, VectorLayer, require_info
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.infos import Info

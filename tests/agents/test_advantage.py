@@ -3,8 +3,8 @@ import pytest
 
 from agents import Advantages, Greedy, Idle, Optimal, solve_day, verify
 from experiments.evaluation.statistics import gap_interval, mean_interval
-from experiments.pipeline.days import EvaluationDays
-from experiments.pipeline.play import Player
+from experiments.play.days import EvaluationDays
+from experiments.play.playing import Player
 from grid_env import Model
 from tests.short_days import short_day
 

@@ -5,8 +5,8 @@ import pytest
 
 from agents import Advantages, Foresight, Greedy, LowerBound, Optimal, SearchPlanner, solve_day, verify
 from experiments.evaluation import compare, evaluate
-from experiments.pipeline.days import EvaluationDays
-from experiments.pipeline.play import Player
+from experiments.play.days import EvaluationDays
+from experiments.play.playing import Player
 from grid_env import GridBalanceEnv, InputError, Model, load_scenario
 from tests.short_days import short_day
 

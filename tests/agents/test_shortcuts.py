@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agents import Greedy, Idle, Shielded, TreePlanner, verify
-from agents.shortcuts import acts_in_batches, reads_frequency
+from agents.core.shortcuts import acts_in_batches, reads_frequency
 from experiments.evaluation import evaluate
 from grid_env import InputError, Model
 from tests.short_days import short_day

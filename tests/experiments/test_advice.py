@@ -15,7 +15,7 @@ QUICK = ("--episodes", 2, "--workers", 0, "--no-gap", "--no-lower-bound")
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("experiments.reporting.outputs.comparison_report", lambda *_: "")
+    monkeypatch.setattr("experiments.evaluation.report.outputs.comparison_report", lambda *_: "")
 
 
 def pasted(pattern, text):

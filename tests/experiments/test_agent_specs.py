@@ -6,7 +6,7 @@ import pytest
 from agents import Greedy, TreePlanner
 from agents.learning.settings import ALGORITHMS
 from experiments.cli.options import load_model
-from experiments.naming.agent_specs import LEARNERS, parse_agent
+from experiments.play.naming.agent_specs import LEARNERS, parse_agent
 from grid_env import TASKS, InputError, Model
 
 AGENT = """

@@ -8,7 +8,7 @@ import pytest
 
 from experiments.forecasting import reserve, risk
 from grid_env import Model, ScenarioError, load_scenario, save_scenario
-from grid_env.measured import measured_days
+from grid_env.replay.days import measured_days
 from grid_env.scenario.daily_reserve import DailyReserve
 from tests.experiments.history.layouts import write_workbook
 from tests.made_up_wind import made_up_table

@@ -12,12 +12,12 @@ from agents import Greedy, Optimal, TreePlanner, verify
 from experiments.evaluation import compare, evaluate
 from experiments.forecasting import backtest, risk
 from experiments.forecasting.report import describe_backtest
-from experiments.reporting.risk import describe_risk
+from experiments.forecasting.risk_lines import describe_risk
 from grid_env import InputError, Model, load_scenario
-from grid_env.measurements.suspects import find_suspects
+from grid_env.history.suspects import find_suspects
 from grid_env.readers.history import read_history, replay_days
-from grid_env.wind.chain import WindChain
-from grid_env.wind.conditional import ConditionalChain
+from grid_env.uncertainty.chain import WindChain
+from grid_env.uncertainty.conditional import ConditionalChain
 from tests.made_up_wind import made_up_table, save
 
 CLEAN = made_up_table(40, minutes=60, load=True).clip(lower=0)

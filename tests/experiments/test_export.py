@@ -40,7 +40,7 @@ def test_storm_agrees_with_the_planner(cli, tmp_path, scenario, horizon, step, s
 
 def test_the_benchmark_hands_storm_the_same_tree():
     pytest.importorskip("stormpy")
-    from experiments.benchmark.storm import StormProblem
+    from experiments.reproduce.benchmark.storm import StormProblem
 
     model = Model()
     tree = TreePlanner(model, 2).build_tree(model.initial_state())

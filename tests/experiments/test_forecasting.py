@@ -10,7 +10,7 @@ from agents import Greedy, verify
 from experiments.evaluation import evaluate
 from experiments.forecasting import backtest, prediction, risk, scores
 from grid_env import ConditionalChain, InputError, Model, Year, load_scenario, save_scenario
-from grid_env.files import DATA_DIR
+from grid_env._util.files import DATA_DIR
 from grid_env.readers.history import History
 from tests.made_up_wind import made_up_table, save
 

@@ -7,7 +7,7 @@ import pytest
 
 from agents import Optimal
 from experiments.evaluation import record
-from experiments.pipeline.days import EvaluationDays
+from experiments.play.days import EvaluationDays
 from grid_env import GridBalanceEnv, Model, load_scenario, save_scenario
 
 

@@ -12,7 +12,7 @@ from minari.namespace import list_local_namespaces
 
 from experiments.evaluation import record
 from grid_env import InputError, Model, load_scenario
-from grid_env.recorded import recorded_spec
+from grid_env.envs.recorded_env import recorded_spec
 from tests.release_days import Sticky
 from tests.release_record import SECOND, THIRD
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from experiments.running import progress, sealed
-from grid_env.sealed import read_record, write_record
+from experiments.workers import progress, sealed
+from grid_env._util.sealed import read_record, write_record
 from tests.made_up_wind import made_up_table, save
 
 COMMANDS = {

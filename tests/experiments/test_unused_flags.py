@@ -4,8 +4,8 @@ import pytest
 import typer
 
 from experiments.cli import build_app
-from experiments.naming.agent_specs import parse_agent
-from grid_env.unused import UnusedSettingWarning
+from experiments.play.naming.agent_specs import parse_agent
+from grid_env._util.unused_settings import UnusedSettingWarning
 
 COMMANDS = typer.main.get_command(build_app()).commands
 

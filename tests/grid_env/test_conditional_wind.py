@@ -9,12 +9,12 @@ from scipy.optimize import approx_fprime
 from agents import Greedy, Optimal, solve_day, verify
 from experiments.evaluation import evaluate
 from grid_env import ConditionalChain, InputError, Model, ScenarioError, load_scenario, save_scenario
+from grid_env.history.hours import Hours
 from grid_env.kernel.conditional import FEATURES, list_moments
-from grid_env.measurements.hours import Hours
 from grid_env.readers.history import History
-from grid_env.wind import conditional_fit
-from grid_env.wind.conditional import ConditionalWind
-from grid_env.wind.uncertainty import Uncertainty
+from grid_env.uncertainty import conditional_fit
+from grid_env.uncertainty.conditional import ConditionalWind
+from grid_env.uncertainty.sampler import Uncertainty
 from tests.made_up_wind import KEEP, made_up_table
 
 SHIPPED = load_scenario("three-node-year").wind_model

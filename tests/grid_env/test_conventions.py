@@ -10,7 +10,7 @@ import torch
 from gymnasium.utils.env_checker import check_env
 
 from grid_env import InputError, Model, VectorLearningWrapper, load_scenario, parallel_env
-from grid_env.seeds import agents_own_wind
+from grid_env._util.seeds import agents_own_wind
 
 SHORT = load_scenario("three-node").replace(steps=6)
 MODES = ["NextStep", "SameStep", "Disabled"]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from grid_env import InputError
-from grid_env.files import write_text
-from grid_env.folders import replacing
+from grid_env._util.files import write_text
+from grid_env._util.folders import replacing
 
 NAMES = ["stale", "images/a", "b", "marker"]
 OLD = {"stale": "old", "b": "old", "marker": "old", "mine": "mine"}

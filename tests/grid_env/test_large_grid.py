@@ -15,12 +15,12 @@ import agents
 from agents import Greedy, Idle, Mpc, Random, SearchPlanner, TreePlanner, verify
 from agents.learning import Policy, train
 from experiments.evaluation import evaluate
-from experiments.fitting import rts as rts_statistics
+from experiments.reproduce.scripts import fit_rts as rts_statistics
 from grid_env import BudgetError, InputError, JointErrors, Model, ScenarioError, load_scenario, save_scenario
-from grid_env.files import DATA_DIR
-from grid_env.network.dispatch import convex_pieces
-from grid_env.network.hourly_dispatch import hourly_dispatch
-from grid_env.tasks import rts
+from grid_env._util.files import DATA_DIR
+from grid_env.catalogue import rts
+from grid_env.dispatch.economic import convex_pieces
+from grid_env.dispatch.hourly import hourly_dispatch
 
 RTS = "GridBalanceRTS-v0"
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from experiments.oracle import SwingOracle
+from experiments.reproduce.oracle import SwingOracle
 from grid_env import GridBalanceEnv, Model, ScenarioError, load_scenario
 from tests.plain_model import Plain, PlainModel, column
 from tests.random_grids import random_model, random_start, seeds

@@ -5,7 +5,7 @@ import math
 import highspy
 import pytest
 
-from grid_env.network.programme import Programme, SolverError
+from grid_env.dispatch.programme import Programme, SolverError
 
 
 def cheapest_of_two(factor=1.0):

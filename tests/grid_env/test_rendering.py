@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from grid_env import GridBalanceEnv, Model, load_scenario
-from grid_env.rendering.placement import place_nodes
+from grid_env.envs.rendering.placement import place_nodes
 
 THREE_NODE = load_scenario("three-node")
 NETWORK, SERIES = np.s_[80:490, :520], np.s_[:, 590:]

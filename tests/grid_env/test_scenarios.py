@@ -15,7 +15,7 @@ from grid_env import (
     load_scenario,
     save_scenario,
 )
-from grid_env.files import DATA_DIR, write_text
+from grid_env._util.files import DATA_DIR, write_text
 from tests.random_grids import random_model, seeds
 from tests.reference_cases import FOUR_NODE
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from grid_env import InputError, scratch
-from grid_env.files import atomic_path, write_text
-from grid_env.folders import check_free
+from grid_env import InputError
+from grid_env._util import scratch
+from grid_env._util.files import atomic_path, write_text
+from grid_env._util.folders import check_free
 from tests.grid_env.test_folders import NAMES, NEW, OLD, contents, write
 
 pytestmark = [

@@ -16,13 +16,13 @@ import pytest
 from agents import Foresight, ReductionError
 from agents.learning import Policy
 from grid_env import InputError, Model, load_scenario, save_scenario
-from grid_env.files import write_text
-from grid_env.kernel import cache
+from grid_env._util.files import write_text
+from grid_env.kernel.numba_support import cache
 from grid_env.readers.history import read_history
 
-KERNEL = "from grid_env.kernel.compile import kernel\n"
+KERNEL = "from grid_env.kernel.numba_support.compile import kernel\n"
 KERNEL += "from lab.far.part import part\n\n@kernel\ndef run(): return part()\n"
-PART = "from grid_env.kernel.compile import inner\n"
+PART = "from grid_env.kernel.numba_support.compile import inner\n"
 PART += "from lab.far.value import VALUE\n\n@inner\ndef part(): return VALUE\n"
 
 

@@ -22,8 +22,8 @@ from grid_env import (
     VectorObjectivesWrapper,
     VectorRewardWrapper,
 )
-from grid_env.simulator import Simulator
-from grid_env.task import Task
+from grid_env.envs.simulator import Simulator
+from grid_env.model.task import Task
 from tests.short_days import short_day
 
 SHORT = short_day(steps=8).scenario

@@ -14,15 +14,15 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from agents.learning.algorithms.library import AfterUpdates
-from agents.learning.learners import common_arguments, networks_of
-from agents.learning.network import Layer
+from agents.learning.algorithms.sb3_models import common_arguments, networks_of
+from agents.learning.algorithms.torch_settings import own_torch_settings, require_finite
+from agents.learning.experience.days import training_seed
+from agents.learning.experience.vec_env import GymnasiumVecEnv, as_own_actions
+from agents.learning.networks.network import Layer
+from agents.learning.networks.torch_layers import copy_layers
 from agents.learning.settings import MAX_SEED, MAX_TRAINING_STEPS, PpoSettings, whole_batch_size
-from agents.learning.torch_layers import copy_layers
-from agents.learning.torch_settings import own_torch_settings, require_finite
-from agents.learning.validation import training_seed
-from agents.learning.vec_env import GymnasiumVecEnv, as_own_actions
 from grid_env import InputError
-from grid_env.arguments import whole_number
+from grid_env._util.arguments import whole_number
 
 
 class _Acting:

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.torch_layers import create_mlp
 
 from agents.learning.algorithms.learner import Arrays, Learner, pack_tensors, unpack_tensors
-from agents.learning.charge_values import MOST_OUTPUT, differences_of
-from agents.learning.learners import ACTIVATIONS
+from agents.learning.algorithms.sb3_models import ACTIVATIONS
+from agents.learning.networks.charge_values import MOST_OUTPUT, differences_of
+from agents.learning.networks.torch_layers import linear_layers
 from agents.learning.settings import ChargeSettings
-from agents.learning.torch_layers import linear_layers
 from grid_env import VectorLearningWrapper
 from grid_env.wrappers.aids import typical_step_cost
 

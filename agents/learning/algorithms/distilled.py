@@ -14,8 +14,8 @@ from stable_baselines3.common.logger import Logger
 from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, log_chances
 from agents.learning.algorithms.learner import Arrays, Report
 from agents.learning.algorithms.teacher import Labels, Teacher
+from agents.learning.experience.days import Shield, training_days
 from agents.learning.settings import DistilledSettings
-from agents.learning.validation import Shield, training_days
 from agents.rules.baselines import Greedy
 from grid_env import Model
 

@@ -10,9 +10,9 @@ import torch
 from numpy.typing import NDArray
 from stable_baselines3.common.logger import Logger
 
-from agents.learning.folding import fold
-from agents.learning.network import Head, Parts
-from agents.learning.torch_layers import copy_layers
+from agents.learning.networks.folding import fold
+from agents.learning.networks.network import Head, Parts
+from agents.learning.networks.torch_layers import copy_layers
 from grid_env import VectorLearningWrapper
 
 Arrays = dict[str, NDArray[Any]]

@@ -10,13 +10,13 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
 from agents.learning.algorithms.learner import Arrays, Learner, Report, pack_tensors, unpack_tensors
+from agents.learning.algorithms.sb3_models import build_learner, head_of, networks_of, replay_archive
+from agents.learning.algorithms.torch_settings import require_finite, short_seed
 from agents.learning.algorithms.wind_baseline import WindBaseline
-from agents.learning.learners import build_learner, head_of, networks_of, replay_archive
-from agents.learning.network import Parts
+from agents.learning.experience.days import Shield, training_days
+from agents.learning.experience.vec_env import SB3VecEnv
+from agents.learning.networks.network import Parts
 from agents.learning.settings import PpoSettings, Settings
-from agents.learning.torch_settings import require_finite, short_seed
-from agents.learning.validation import Shield, training_days
-from agents.learning.vec_env import SB3VecEnv
 from grid_env import Model
 
 _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

@@ -13,8 +13,8 @@ from agents.learning.algorithms.distilled import Distiller
 from agents.learning.algorithms.learner import Arrays, Learner
 from agents.learning.algorithms.library import PpoLearner, ReplayLearner
 from agents.learning.algorithms.teacher import Labels
-from agents.learning.folding import input_gains
-from agents.learning.torch_layers import set_layers
+from agents.learning.networks.folding import input_gains
+from agents.learning.networks.torch_layers import set_layers
 from grid_env.wrappers.aids.parts import columns_of
 
 _NETWORKS = {"actor": "acting", "step": "acting", "critic": "critic", "values": "values", "later": "values"}

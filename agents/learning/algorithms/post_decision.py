@@ -16,9 +16,9 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from agents.learning.algorithms.backup_kernel import Singles, back_up
 from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, log_chances
 from agents.learning.algorithms.learner import Report
-from agents.learning.charge_values import curves_of, energy_moves_mwh, step_costs, steps_of
+from agents.learning.experience.days import Shield, training_days
+from agents.learning.networks.charge_values import curves_of, energy_moves_mwh, step_costs, steps_of
 from agents.learning.settings import PostDecisionSettings
-from agents.learning.validation import Shield, training_days
 from grid_env import InputError, Model
 
 _FIRST_RISK_LOGIT = -4.0

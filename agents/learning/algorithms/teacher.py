@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.learning.experience.days import TEACHER_SEED, VALIDATION_SEED, make_days, validation_costs
 from agents.learning.settings import DistilledSettings
-from agents.learning.validation import TEACHER_SEED, VALIDATION_SEED, make_days, validation_costs
 from agents.optimum.reduction import ReductionError
 from agents.optimum.whole_day import Optimal
 from agents.rules.baselines import Greedy

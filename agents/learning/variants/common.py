@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.learning.folding import fold
-from agents.learning.network import Layer, Network
+from agents.core.contract import Info, Observation
+from agents.learning.networks.folding import fold
+from agents.learning.networks.network import Layer, Network
 from agents.learning.settings import PpoSettings, load_settings
-from agents.learning.training import warn_of_idle_hyperparameters
+from agents.learning.trainer import warn_of_idle_hyperparameters
 from grid_env import Model, VectorLearningWrapper
-from grid_env.errors import InputError, shown
-from grid_env.objectives import energies_mwh
+from grid_env._util.exceptions import InputError, shown
+from grid_env.model.objectives import energies_mwh
 from grid_env.wrappers.aids import Inputs, idle_aids, worst_step_cost
 
 _ONLY_OF_TRAIN = ("steps", "checkpoints", "validation_days", "wind_baseline")

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.learning.validation import make_days, play_validation_days, training_days
+from agents.learning.experience.days import make_days, play_validation_days, training_days
 from agents.learning.variants.common import NetworkAgent, PricedDays, variant_settings
 from grid_env import Model
-from grid_env.arguments import real_number, whole_number
+from grid_env._util.arguments import real_number, whole_number
 from grid_env.wrappers.aids import worst_step_cost
 
 _ROUNDS = 20

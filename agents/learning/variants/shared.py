@@ -8,10 +8,10 @@ from gymnasium import spaces
 from gymnasium.vector import VectorWrapper
 from numpy.typing import NDArray
 
-from agents.contract import Info, Observation
-from agents.learning.network import Network
-from agents.learning.training import warn_of_idle_hyperparameters
-from agents.learning.validation import training_days
+from agents.core.contract import Info, Observation
+from agents.learning.experience.days import training_days
+from agents.learning.networks.network import Network
+from agents.learning.trainer import warn_of_idle_hyperparameters
 from agents.learning.variants.common import variant_settings
 from grid_env import LocalViews, Model, VectorLearningWrapper
 

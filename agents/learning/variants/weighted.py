@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.wrappers.vector import TransformObservation
 
-from agents.learning.validation import training_days
+from agents.learning.experience.days import training_days
 from agents.learning.variants.common import NetworkAgent, PricedDays, variant_settings
 from grid_env import Model
-from grid_env.arguments import one_of, real_number
-from grid_env.objectives import MAX_WEIGHT, OBJECTIVES
+from grid_env._util.arguments import one_of, real_number
+from grid_env.model.objectives import MAX_WEIGHT, OBJECTIVES
 
 
 def train_weighted(

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from agents.choice import choose
+from agents.core.choice import choose
 from agents.optimum.kernels.stage import Stage, list_winds, locate, solve_stage
 from grid_env.kernel.surface import (
     STEP,

@@ -8,7 +8,7 @@ A store that leaks, or whose limits vary, has a block for each point.
 import math
 from dataclasses import dataclass
 
-from agents.choice import RISK_TIE
+from agents.core.choice import RISK_TIE
 from agents.optimum.kernels.stage import AXES, Stage, list_winds, locate, solve_stage
 from grid_env.kernel.surface import (
     STEP,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from agents.choice import choose
+from agents.core.choice import choose
 from grid_env.kernel.surface import (
     Bundle,
     Flags,

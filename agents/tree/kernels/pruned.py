@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from agents.choice import COST_TIE, RISK_TIE, choose
+from agents.core.choice import COST_TIE, RISK_TIE, choose
 from agents.tree.kernels.bounds import (
     bound_action,
     bound_step,

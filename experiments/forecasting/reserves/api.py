@@ -12,16 +12,16 @@ from experiments.forecasting.reserves.one_day import size_day
 from experiments.forecasting.reserves.period import score_period
 from experiments.forecasting.reserves.request import Request
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, WAYS
-from grid_env.arguments import real_number, whole_number
-from grid_env.clock import read_clock_time
-from grid_env.errors import InputError
-from grid_env.folders import check_free, replacing
-from grid_env.measured_series import already_read
-from grid_env.measurements.local_clock import read_zone
-from grid_env.measurements.record import History
-from grid_env.measurements.replay import read_date, read_period
+from grid_env._util.arguments import real_number, whole_number
+from grid_env._util.clock import read_clock_time
+from grid_env._util.exceptions import InputError
+from grid_env._util.folders import check_free, replacing
+from grid_env.history.local_clock import read_zone
+from grid_env.history.measured_days import read_date, read_period
+from grid_env.history.record import History
 from grid_env.readers.history import ReadOptions, read_series
 from grid_env.readers.history.merge import check_measured
+from grid_env.replay.series import already_read
 
 FILES = ("days.csv", "report.html", "summary.json")
 _MAX_DAYS, _MAX_NUMBER = 36_500, 1e12

@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from experiments.forecasting.reserves.days import HOURS, Days, by_hour
-from experiments.forecasting.reserves.regression import TINY, Flags, Floats, design, mean_of, recent, size_of
+from experiments.forecasting.reserves.regression import TINY, design, mean_of, recent, size_of
 from experiments.forecasting.reserves.shapes import Shape, around
+from grid_env._util.array_types import Flags, Floats
 
 _MEAN_PENALTY, _SPREAD_PENALTY = 0.1, 0.05
 _NIGHT_SPREAD = 1e-3  # of the highest forecast

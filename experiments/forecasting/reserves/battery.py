@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from experiments.forecasting.reserves.days import HOURS
-from experiments.forecasting.reserves.regression import Floats
 from experiments.forecasting.reserves.sizing import SIGNS, WAYS
 from experiments.forecasting.scores import estimate, resample
+from grid_env._util.array_types import Floats
 
 _POINTS = 21
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.measurements.record import ACTUAL, FORECAST, History
-from grid_env.measurements.suspects import impossible_above
+from grid_env._util.array_types import Floats
+from grid_env._util.clock import DAY_SECONDS
+from grid_env.history.record import ACTUAL, FORECAST, History
+from grid_env.history.suspects import impossible_above
 
 HOURS = 24
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

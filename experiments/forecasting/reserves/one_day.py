@@ -8,11 +8,11 @@ from experiments.forecasting.reserves.battery import trade_off
 from experiments.forecasting.reserves.days import Days, by_hour, date_of
 from experiments.forecasting.reserves.request import LIMITS, Request
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, WAYS, Outlook, outlooks
-from grid_env.clock import DAY_SECONDS, spell_time
-from grid_env.errors import InputError
-from grid_env.measurements.dropped import describe_days
-from grid_env.measurements.local_clock import instant, wall_seconds
-from grid_env.measurements.record import FORECAST, History
+from grid_env._util.clock import DAY_SECONDS, spell_time
+from grid_env._util.exceptions import InputError
+from grid_env.history.dropped import describe_days
+from grid_env.history.local_clock import instant, wall_seconds
+from grid_env.history.record import FORECAST, History
 
 _STALE_DAYS = 7
 _RECENT_DAYS = 30

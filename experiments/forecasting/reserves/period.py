@@ -8,12 +8,12 @@ import numpy as np
 from experiments.forecasting import scores
 from experiments.forecasting.reserves.battery import battery_mwh, beyond_mwh
 from experiments.forecasting.reserves.days import Days, by_hour, date_of
-from experiments.forecasting.reserves.regression import Flags, Floats
 from experiments.forecasting.reserves.request import LIMITS, Request
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, SIGNS, WAYS, Outlook, outlooks
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import InputError
-from grid_env.measurements.replay import GAP
+from grid_env._util.array_types import Flags, Floats
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import InputError
+from grid_env.history.measured_days import GAP
 
 RULES = {"sized": "sized", "fixed": "fixed", "square_root": "square root"}
 TARGETS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2)  # of the reliability diagram

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from grid_env._util.array_types import Flags, Floats
 
 TINY = 1e-9
 _TAIL_SHARE, _TAIL_SHAPE = 0.15, 1.2  # a little lighter than an exponential tail

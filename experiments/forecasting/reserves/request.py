@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from experiments.forecasting.decision import known_by
-from experiments.forecasting.reserves.regression import Floats
-from grid_env.clock import DAY_SECONDS, clock_time
-from grid_env.errors import InputError
-from grid_env.measurements.dropped import cut_notes, describe_days
-from grid_env.measurements.local_clock import instant
-from grid_env.measurements.record import LOAD, History, Source
-from grid_env.measurements.replay import GAP
-from grid_env.measurements.suspects import check_history
+from grid_env._util.array_types import Floats
+from grid_env._util.clock import DAY_SECONDS, clock_time
+from grid_env._util.exceptions import InputError
+from grid_env.history.dropped import cut_notes, describe_days
+from grid_env.history.local_clock import instant
+from grid_env.history.measured_days import GAP
+from grid_env.history.record import LOAD, History, Source
+from grid_env.history.suspects import check_history
 
 RESERVE_FORMAT = 1
 LIMITS = (

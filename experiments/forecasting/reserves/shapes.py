@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.forecasting.reserves.days import by_hour
-from experiments.forecasting.reserves.regression import TINY, Flags, Floats
+from experiments.forecasting.reserves.regression import TINY
+from grid_env._util.array_types import Flags, Floats
 
 _TOP_DAYS, _FIRST_DAYS, _CLEAR_DAYS = 365, 60, 30
 _GROWTH = {"wind": (0.01, 0.5), "solar": (0.02, 0.75), "load": (1.0, 0.0)}  # a floor, and the level's power

@@ -1,7 +1,7 @@
 """Measured wind, solar and load: reading them from users' files, and replaying their days."""
 
-from grid_env.measurements.record import History, Series
-from grid_env.measurements.replay import MeasuredDays, replay_days
+from grid_env.history.measured_days import MeasuredDays, replay_days
+from grid_env.history.record import History, Series
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.reader import read_forecast, read_history
 from grid_env.readers.history.series import read_series

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import combinations
 
-from grid_env.errors import InputError
-from grid_env.measurements.record import LOAD, Source
+from grid_env._util.exceptions import InputError
+from grid_env.history.record import LOAD, Source
 from grid_env.readers.history import names
 from grid_env.readers.history.categories import EVERY
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from grid_env.measurements.record import ACTUAL, FORECAST, KINDS, LOAD
+from grid_env.history.record import ACTUAL, FORECAST, KINDS, LOAD
 from grid_env.readers.history import names
 from grid_env.readers.history.areas import area_in
 from grid_env.readers.history.categories import EVERY

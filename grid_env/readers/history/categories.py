@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from grid_env.errors import InputError
-from grid_env.measurements.record import Source
+from grid_env._util.exceptions import InputError
+from grid_env.history.record import Source
 from grid_env.readers.history import names
 from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.options import ReadOptions

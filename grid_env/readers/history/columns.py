@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from grid_env.errors import InputError
-from grid_env.measurements.record import ACTUAL, FORECAST, KINDS, LABELS, LOAD
+from grid_env._util.exceptions import InputError
+from grid_env.history.record import ACTUAL, FORECAST, KINDS, LABELS, LOAD
 from grid_env.readers.history import names
 from grid_env.readers.history.areas import is_same_area
 from grid_env.readers.history.candidates import (

@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from grid_env.errors import BudgetError, InputError
+from grid_env._util.exceptions import BudgetError, InputError
 from grid_env.readers.history import sheets
 from grid_env.readers.history.json_tables import json_frames
 from grid_env.readers.history.options import ReadOptions

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history.options import DateOrder
 
 _MONTHS = (

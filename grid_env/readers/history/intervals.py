@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import spell_duration
-from grid_env.errors import InputError
+from grid_env._util.clock import spell_duration
+from grid_env._util.exceptions import InputError
 
 MAX_INTERVAL_SECONDS = 6 * 3600
 # So many rows in a row at a wider spacing are a coarser resolution. Fewer are gaps.

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from grid_env.errors import BudgetError, InputError
+from grid_env._util.exceptions import BudgetError, InputError
 from grid_env.readers.history.sheets import NoTableError, check_shape
 
 MAX_VALUES = 10_000_000

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import DAY_SECONDS, spell_duration, spell_time
-from grid_env.errors import BudgetError, InputError
-from grid_env.measurements.record import ACTUAL, FORECAST, LABELS, LOAD, History, Source, name_files
+from grid_env._util.clock import DAY_SECONDS, spell_duration, spell_time
+from grid_env._util.exceptions import BudgetError, InputError
+from grid_env.history.record import ACTUAL, FORECAST, LABELS, LOAD, History, Source, name_files
 from grid_env.readers.history.nights import with_dark_nights
 from grid_env.readers.history.options import Overlap
 from grid_env.readers.history.wording import listed

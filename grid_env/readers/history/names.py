@@ -2,7 +2,7 @@
 
 import re
 
-from grid_env.measurements.record import ACTUAL, FORECAST
+from grid_env.history.record import ACTUAL, FORECAST
 from grid_env.readers.history.spelling import words as words
 
 _FORECAST = r"forecast|prognos|vorhersage|predict|day ?ahead|\b(fc|fcst|expected|erwartet\w*)\b"

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.measurements.record import ACTUAL, FORECAST
+from grid_env._util.clock import DAY_SECONDS
+from grid_env.history.record import ACTUAL, FORECAST
 
 _NEARBY_DAYS = 3
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from grid_env.clock import zone_name
-from grid_env.errors import InputError
+from grid_env._util.clock import zone_name
+from grid_env._util.exceptions import InputError
 
 Wind = Literal["onshore", "offshore", "total"]
 DateOrder = Literal["day-first", "month-first", "year-first"]

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from grid_env.errors import InputError
-from grid_env.measurements.record import KINDS, LABELS, LOAD, Source
+from grid_env._util.exceptions import InputError
+from grid_env.history.record import KINDS, LABELS, LOAD, Source
 from grid_env.readers.history import names
 from grid_env.readers.history.categories import EVERY
 from grid_env.readers.history.options import ReadOptions

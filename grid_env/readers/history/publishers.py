@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from grid_env.measurements.record import ACTUAL, FORECAST
+from grid_env.history.record import ACTUAL, FORECAST
 from grid_env.readers.history import names
 from grid_env.readers.history.options import DateOrder, Decimal
 from grid_env.readers.history.table import Table

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from grid_env.errors import InputError, shown
-from grid_env.measurements.record import History, Source, name_files
+from grid_env._util.exceptions import InputError, shown
+from grid_env.history.record import History, Source, name_files
 from grid_env.readers.history.areas import check_asked_area, check_same_area
 from grid_env.readers.history.categories import EVERY
 from grid_env.readers.history.columns import OtherSeriesError

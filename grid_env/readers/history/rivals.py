@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history import names
 from grid_env.readers.history.numbers import looks_like_number
 from grid_env.readers.history.table import Column, Table

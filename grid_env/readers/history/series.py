@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grid_env.clock import spell_time
-from grid_env.errors import BudgetError, InputError, printable, shown
-from grid_env.measurements.record import (
+from grid_env._util.clock import spell_time
+from grid_env._util.exceptions import BudgetError, InputError, printable, shown
+from grid_env._util.unused_settings import warn_unused
+from grid_env.history.record import (
     ACTUAL,
     FORECAST,
     LOAD,
@@ -27,7 +28,6 @@ from grid_env.readers.history.columns import OtherSeriesError
 from grid_env.readers.history.merge import MAX_ROWS, merge_sources, with_cut_days
 from grid_env.readers.history.options import ReadOptions
 from grid_env.readers.history.reader import Given, read_files
-from grid_env.unused import warn_unused
 
 EACH = "each"
 _DEFAULTS = ReadOptions()

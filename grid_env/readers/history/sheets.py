@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grid_env.errors import BudgetError, InputError
+from grid_env._util.exceptions import BudgetError, InputError
 from grid_env.readers.history.dates import looks_like_date
 
 MAX_FILE_BYTES = 200_000_000

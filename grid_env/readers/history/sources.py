@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import spell_time
-from grid_env.errors import BudgetError, InputError
-from grid_env.measurements.record import FORECAST, LOAD, Source
+from grid_env._util.clock import spell_time
+from grid_env._util.exceptions import BudgetError, InputError
+from grid_env.history.record import FORECAST, LOAD, Source
 from grid_env.readers.history import names
 from grid_env.readers.history.areas import area_in
 from grid_env.readers.history.categories import EVERY, chosen_rows, split_parts, summed

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import InputError
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history.dates import DATE_AND_REST, read_dates
 from grid_env.readers.history.options import DateOrder
 

@@ -8,7 +8,7 @@ from itertools import accumulate, dropwhile, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history import names, zones
 from grid_env.readers.history.dates import looks_like_date
 from grid_env.readers.history.numbers import looks_like_number

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import DAY_SECONDS
-from grid_env.errors import InputError
+from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history import names, zones
 from grid_env.readers.history.numbers import read_numbers
 from grid_env.readers.history.options import ReadOptions

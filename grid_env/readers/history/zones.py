@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from grid_env.clock import DAY_SECONDS
+from grid_env._util.clock import DAY_SECONDS
 from grid_env.readers.history.spelling import words
 
 # Winter names, summer names, and a zone that keeps both.

@@ -1,5 +1,1 @@
 """Reading a MATPOWER case file, without running it."""
-
-from grid_env.old_paths import moved_from
-
-__getattr__ = moved_from(__name__)

@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from grid_env.errors import InputError
-from grid_env.limits import MAX_MAGNITUDE
+from grid_env._util.array_types import Floats, Ints
+from grid_env._util.exceptions import InputError
+from grid_env._util.size_limits import MAX_MAGNITUDE
 from grid_env.readers.matpower.source import read_tables
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 _ISOLATED = 4  # the bus type of a bus out of service
 _MAX_SHIFT_DEGREES = 85
@@ -44,12 +41,12 @@ class Case:
     bus: list[str]
     load_mw: Floats  # may be negative
     shunt_mw: Floats  # and what DC lines and dispatchable loads take
-    line_from: Indices
-    line_to: Indices
+    line_from: Ints
+    line_to: Ints
     susceptance_mw: Floats
     limit_mw: Floats  # infinite where the line has no rating
     shift_rad: Floats
-    generator_bus: Indices
+    generator_bus: Ints
     min_mw: Floats
     max_mw: Floats
     ramp_mw_per_min: Floats  # NaN where the case gives none

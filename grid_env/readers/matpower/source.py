@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.errors import BudgetError, InputError
-from grid_env.files import MAX_FILE_BYTES, read_bytes
-from grid_env.limits import MAX_NODES
+from grid_env._util.exceptions import BudgetError, InputError
+from grid_env._util.files import MAX_FILE_BYTES, read_bytes
+from grid_env._util.size_limits import MAX_NODES
 from grid_env.readers.matpower.arithmetic import Arithmetic, UnknownCodeError
 
 MAX_ROWS = {"bus": MAX_NODES, "gen": 10_000, "branch": 50_000, "dcline": 50_000, "gencost": 20_000}

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from grid_env.model import Model
+from grid_env.model.model import Model
 from grid_env.wrappers.aids.options import LearningOptions
 from grid_env.wrappers.aids.parts import columns_of, plan_ahead
 from grid_env.wrappers.aids.ramps import RAMP_LIMIT, charge_ramps, error_ramps, line_ramps

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from grid_env.arguments import one_of, real_number, whole_number
-from grid_env.errors import InputError, shown
+from grid_env._util.arguments import one_of, real_number, whole_number
+from grid_env._util.exceptions import InputError, shown
 
 HIDEABLE_PARTS = ("frequency", "angle", "dispatch", "outages")
 SAMPLE_SEED = 2**63  # the aids look at days from this seed on, which no evaluation plays

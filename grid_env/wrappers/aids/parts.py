@@ -1,6 +1,6 @@
 """Where the parts of an observation lie that the state's layout does not name."""
 
-from grid_env.model import Model
+from grid_env.model.model import Model
 
 
 def plan_ahead(model: Model) -> slice:

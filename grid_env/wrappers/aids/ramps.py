@@ -7,9 +7,9 @@ for each ramp, which holds a weight for each observed value and then the bias.
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.model import Model, solved_once
-from grid_env.seeds import agents_own_wind
-from grid_env.vector_env import GridBalanceVectorEnv
+from grid_env._util.seeds import agents_own_wind
+from grid_env.envs.vector_env import GridBalanceVectorEnv
+from grid_env.model.model import Model, solved_once
 from grid_env.wrappers.aids.options import SAMPLE_SEED
 from grid_env.wrappers.aids.parts import plan_ahead
 

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from grid_env.errors import InputError
-from grid_env.model import Model, solved_once
-from grid_env.seeds import agents_own_wind
-from grid_env.vector_env import GridBalanceVectorEnv
+from grid_env._util.exceptions import InputError
+from grid_env._util.seeds import agents_own_wind
+from grid_env.envs.vector_env import GridBalanceVectorEnv
+from grid_env.model.model import Model, solved_once
 from grid_env.wrappers.aids.options import SAMPLE_SEED
 
 _SAMPLE_DAYS = 32

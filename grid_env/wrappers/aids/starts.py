@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.model import Model
-from grid_env.seeds import agents_own_wind
+from grid_env._util.seeds import agents_own_wind
+from grid_env.model.model import Model
 from grid_env.wrappers.aids.options import SAMPLE_SEED, LearningOptions
 
 _MOST_ENLARGED = 2.5  # the largest factor on a sampled error

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from grid_env.model import Model
+from grid_env.model.model import Model
 from grid_env.wrappers.aids.options import LearningOptions
 from grid_env.wrappers.aids.parts import columns_of
 from grid_env.wrappers.aids.ramps import line_ramps

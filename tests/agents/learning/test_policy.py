@@ -11,8 +11,8 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 
 from agents.learning import ALGORITHMS, LEARNERS, Policy, train
-from agents.learning.network import Network
-from agents.learning.validation import make_days, validation_costs
+from agents.learning.experience.days import make_days, validation_costs
+from agents.learning.networks.network import Network
 from experiments.evaluation import evaluate
 from grid_env import GridBalanceEnv, InputError, Model, State, save_scenario
 

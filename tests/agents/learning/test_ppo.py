@@ -8,8 +8,8 @@ from stable_baselines3 import PPO
 
 from agents.learning import SB3VecEnv, train, train_ppo
 from agents.learning.algorithms.wind_baseline import WindBaseline
+from agents.learning.experience.days import training_days
 from agents.learning.settings import load_settings
-from agents.learning.validation import training_days
 from grid_env import InputError, Model, VectorLearningWrapper, VectorObjectivesWrapper
 
 QUICK = {"n_steps": 8, "batch_size": 64, "learning_rate": 0.02, "ent_coef": 0.01, "hidden": [16]}

@@ -6,9 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from agents.learning import LEARNERS, loop, train, training
-from agents.learning.checkpointing import Checkpoints, Point
+from agents.learning import LEARNERS, train
+from agents.learning import trainer as training
 from agents.learning.settings import given_values, load_settings
+from agents.learning.training import loop
+from agents.learning.training.checkpointing import Checkpoints, Point
 from grid_env import TASKS, InputError, Model
 
 VALUES = {"validation_days": 8, "batch_size": 64, "checkpoints": 4, "num_envs": 4}
@@ -17,8 +19,8 @@ VALUES = {"validation_days": 8, "batch_size": 64, "checkpoints": 4, "num_envs": 
 @pytest.fixture
 def run(short_model, tmp_path, monkeypatch):
     """Trains for 1,024 steps, or is interrupted past the middle. Returns the policy and the steps reported."""
-    monkeypatch.setattr("agents.learning.training._LEAST_STEPS_PER_CHECKPOINT", 1)
-    monkeypatch.setattr("agents.learning.training._LEAST_LABELS_PER_ROUND", 1)
+    monkeypatch.setattr("agents.learning.trainer._LEAST_STEPS_PER_CHECKPOINT", 1)
+    monkeypatch.setattr("agents.learning.trainer._LEAST_LABELS_PER_ROUND", 1)
 
     def call(algorithm, stop=False, seed=0, save=None):
         reported = []

@@ -4,11 +4,11 @@ import sys
 import pytest
 
 from agents.learning import pretrained
+from agents.learning.experience.days import make_days, validation_costs
 from agents.learning.settings import load_settings
 from agents.learning.shipped import FOLDER, SHIPPED, shipped_file
-from agents.learning.validation import make_days, validation_costs
-from experiments.naming.agent_specs import parse_agent
-from experiments.results import policies
+from experiments.play.naming.agent_specs import parse_agent
+from experiments.reproduce.scripts import policies
 from grid_env import TASKS, InputError, Model, load_scenario, save_scenario
 
 PAIRS = [(algorithm, task) for algorithm, tasks in SHIPPED.items() for task in tasks]
@@ -39,7 +39,7 @@ def test_each_still_costs_what_it_did_on_its_validation_days(algorithm, task):
 def test_they_play_by_name_without_torch():
     script = """
 import sys
-from experiments.naming.agent_specs import parse_agent
+from experiments.play.naming.agent_specs import parse_agent
 from grid_env import GridBalanceEnv
 env = GridBalanceEnv("three-node-congested")
 for name in sys.argv[1:]:

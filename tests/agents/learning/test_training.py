@@ -7,9 +7,9 @@ from agents.learning.training_env import TrainingEnv
 
 import agents
 from agents.learning import ALGORITHMS, train
+from agents.learning.experience.days import VALIDATION_SEED, make_days, training_seed, validation_costs
 from agents.learning.settings import MAX_SEED, load_settings
-from agents.learning.training import resolve_settings
-from agents.learning.validation import VALIDATION_SEED, make_days, training_seed, validation_costs
+from agents.learning.trainer import resolve_settings
 from grid_env import TASKS, BudgetError, GridBalanceVectorEnv, InputError, Model, load_scenario
 
 
@@ -34,7 +34,7 @@ def test_learning_closes_most_of_the_way_from_idle_to_greedy(algorithm, steps, n
 
 
 def test_the_checkpoint_kept_is_the_best_on_the_validation_days(short_model, monkeypatch):
-    monkeypatch.setattr("agents.learning.training._LEAST_STEPS_PER_CHECKPOINT", 1)
+    monkeypatch.setattr("agents.learning.trainer._LEAST_STEPS_PER_CHECKPOINT", 1)
     values = {"validation_days": 32, "checkpoints": 8, "learning_rate": 0.2, "num_envs": 8}  # erratic
     calls = []
     policy = train("dqn", short_model, steps=640, hyperparameters=values, progress=lambda *a: calls.append(a))

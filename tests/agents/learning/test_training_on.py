@@ -8,9 +8,9 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from agents.learning import Policy, SB3Policy, SB3VecEnv, pretrained
-from agents.learning.network import Network
+from agents.learning.experience.days import make_days, validation_costs
+from agents.learning.networks.network import Network
 from agents.learning.settings import load_settings
-from agents.learning.validation import make_days, validation_costs
 from experiments.evaluation import evaluate
 from grid_env import TASKS, LearningWrapper, Model, VectorLearningWrapper
 

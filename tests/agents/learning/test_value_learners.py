@@ -12,8 +12,8 @@ from agents.learning import Policy, train
 from agents.learning.algorithms.backup_kernel import back_up
 from agents.learning.algorithms.charge_learner import curve_loss
 from agents.learning.algorithms.teacher import teacher_days
-from agents.learning.charge_values import curves_of, energy_moves_mwh
-from agents.learning.validation import VALIDATION_SEED, make_days, training_seed, validation_costs
+from agents.learning.experience.days import VALIDATION_SEED, make_days, training_seed, validation_costs
+from agents.learning.networks.charge_values import curves_of, energy_moves_mwh
 from grid_env import GridBalanceVectorEnv, InputError, Model, load_scenario
 
 RECIPES = {

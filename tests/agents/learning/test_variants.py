@@ -5,7 +5,7 @@ import pytest
 
 import grid_env
 from agents.learning import train_lagrange, train_shared, train_weighted
-from agents.learning.validation import training_days
+from agents.learning.experience.days import training_days
 from agents.learning.variants.common import PricedDays, variant_settings
 from experiments.evaluation import evaluate
 from grid_env import InputError, Model

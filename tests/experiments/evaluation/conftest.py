@@ -28,7 +28,7 @@ def two_processes():
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes longer than the rest of a small comparison."""
-    monkeypatch.setattr("experiments.reporting.outputs.comparison_report", lambda *_: "")
+    monkeypatch.setattr("experiments.evaluation.report.outputs.comparison_report", lambda *_: "")
 
 
 @pytest.fixture

@@ -17,10 +17,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from agents import Greedy, verify
 from agents.learning import SB3Policy, train
 from experiments.evaluation import AgentError, compare, evaluate
-from experiments.pipeline import worker
-from experiments.reporting.terminal import print_summary
-from experiments.running import provenance, runner
-from experiments.running.executors import InProcess
+from experiments.evaluation.report.terminal import print_summary
+from experiments.play import worker
+from experiments.workers import provenance, runner
+from experiments.workers.executors import InProcess
 from grid_env import GridBalanceEnv, InputError, LearningWrapper, LossyWrapper, Model, RewardWrapper
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -311,7 +311,7 @@ def test_progress_is_tied_to_our_own_code_and_to_an_objects_contents(short_model
     with pytest.raises(InputError, match="`agent=Fixed` changed"):
         compare(agent(3), **options)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="gridbalance's code changed"):
-        patch.setattr("experiments.running.checkpoint.OWN_CODE", "another")
+        patch.setattr("experiments.workers.checkpoint.OWN_CODE", "another")
         compare(agent(2), **options)
     assert not compare(agent(2), **options)["errors"]
 

@@ -7,7 +7,7 @@ import pytest
 from distributed import LocalCluster
 
 from experiments.evaluation import compare, open_executor
-from experiments.running import executors
+from experiments.workers import executors
 from grid_env import InputError
 
 # The first worker to reach its third day is killed there.

@@ -11,7 +11,7 @@ import pytest
 
 from agents import solve_day
 from experiments.evaluation import compare
-from experiments.pipeline import lineup
+from experiments.play import lineup
 from experiments.reporting.text import spreadsheet_text
 from grid_env import Model, load_scenario, save_scenario
 

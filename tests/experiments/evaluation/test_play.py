@@ -4,10 +4,10 @@ import pytest
 from agents import Greedy, TreePlanner
 from experiments.evaluation import AgentError, evaluate
 from experiments.evaluation.summary import summarise_days
-from experiments.pipeline.days import MAX_EPISODES, MAX_SEED, EvaluationDays
-from experiments.pipeline.play import Player, acts_in_batches
+from experiments.play.days import MAX_EPISODES, MAX_SEED, EvaluationDays
+from experiments.play.playing import Player, acts_in_batches
 from grid_env import GridBalanceEnv, Model
-from grid_env.model import VIOLATIONS
+from grid_env.model.model import VIOLATIONS
 from grid_env.readers.history import MeasuredDays, read_history, replay_days
 
 

@@ -13,11 +13,11 @@ import pytest
 
 from agents.learning import Policy
 from experiments.evaluation import compare, open_executor, verifying
-from experiments.pipeline import worker
-from experiments.running.executors import InProcess
+from experiments.play import worker
+from experiments.workers.executors import InProcess
 from grid_env import InputError, Model
+from grid_env._util.scratch import lasting_folder
 from grid_env.readers.history import MeasuredDays
-from grid_env.scratch import lasting_folder
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -137,9 +137,9 @@ def test_a_trained_policy_outlives_a_failure_to_save_its_piece(short_model, tmp_
 
     options = {"episodes": 2, "gap": False, "out": tmp_path}
     with monkeypatch.context() as patch, pytest.raises(InputError, match="No space"):
-        patch.setattr("experiments.running.checkpoint.write_record", disk_full)
+        patch.setattr("experiments.workers.checkpoint.write_record", disk_full)
         compare(["ppo:steps=200"], short_model, **options)
-    monkeypatch.setattr("experiments.pipeline.training.importlib", None)  # so that it cannot train
+    monkeypatch.setattr("experiments.play.training.importlib", None)  # so that it cannot train
     summary = compare(["ppo:steps=200"], short_model, **options)
     assert summary["agents"] and not summary["errors"]
 

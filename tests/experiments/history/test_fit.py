@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from experiments.fitting import quality_figure
-from grid_env.network.day_ahead import plan_day
+from grid_env.catalogue.scenario_files import load_scenario, save_scenario
+from grid_env.dispatch.planning import plan_day
 from grid_env.readers.history import read_history
 from grid_env.scenario.profile import Profile
-from grid_env.scenario_files import load_scenario, save_scenario
-from grid_env.wind.chain import WindChain
+from grid_env.uncertainty.chain import WindChain
 from tests.experiments.history import layouts
 from tests.experiments.history.layouts import assert_reads_as, truth, write
 

@@ -8,9 +8,9 @@ import pytest
 from experiments.evaluation import evaluate
 from experiments.forecasting import backtest, reserve, risk
 from grid_env import InputError, Model
-from grid_env.measured import measured_days
-from grid_env.measurements.suspects import find_suspects
+from grid_env.history.suspects import find_suspects
 from grid_env.readers.history import read_history, read_series
+from grid_env.replay.days import measured_days
 from tests.made_up_wind import made_up_series, save
 
 SERIES = made_up_series(120, minutes=60).clip(lower=0)

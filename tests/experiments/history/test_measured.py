@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from agents import Greedy
-from grid_env.clock import spell_time
-from grid_env.files import DATA_DIR
-from grid_env.measurements.record import ACTUAL, FORECAST, LOAD
+from grid_env._util.clock import spell_time
+from grid_env._util.files import DATA_DIR
+from grid_env.history.record import ACTUAL, FORECAST, LOAD
 from grid_env.readers.history import read_history, replay_days
 from grid_env.readers.history.merge import merge_sources
 from grid_env.readers.history.reader import read_files
 from grid_env.scenario.profile import Profile
-from grid_env.wind.chain import WindChain
+from grid_env.uncertainty.chain import WindChain
 
 SMARD_FORECAST, SMARD_ACTUAL = "smard-forecast-hourly-2023-2024.csv", "smard-actual-2024.csv"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history import ReadOptions, read_history
 from tests.experiments.history.layouts import (
     AUTUMN,

@@ -6,8 +6,8 @@ import pytest
 
 from experiments.fitting.farms import read_farms
 from grid_env import InputError, Model
-from grid_env.measured_series import history_for
 from grid_env.readers.history import ReadOptions, read_series
+from grid_env.replay.series import history_for
 
 TIMES = pd.date_range("2021-06-01", periods=48, freq="h", tz="UTC", name="time_utc")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from grid_env.errors import InputError
+from grid_env._util.exceptions import InputError
 from grid_env.readers.history import ReadOptions, read_history
 from tests.experiments.history import layouts
 from tests.experiments.history.layouts import AUTUMN, SPRING, WINTER, assert_reads_as, smard, truth, write

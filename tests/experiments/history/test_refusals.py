@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import grid_env.readers.history
 from experiments.cli import history_options
-from grid_env.errors import BudgetError, InputError
+from grid_env._util.exceptions import BudgetError, InputError
 from grid_env.readers.history import ReadOptions, merge, read_history, sheets
 from tests.experiments.history import layouts
 from tests.experiments.history.layouts import (

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from grid_env import InputError
-from grid_env.measurements.local_clock import on_local_clock
-from grid_env.measurements.record import ACTUAL, FORECAST
-from grid_env.measurements.suspects import check_history, find_suspects, without_suspects
+from grid_env.history.local_clock import on_local_clock
+from grid_env.history.record import ACTUAL, FORECAST
+from grid_env.history.suspects import check_history, find_suspects, without_suspects
 from grid_env.readers.history import ReadOptions, read_history, read_series, replay_days
 from tests.made_up_wind import made_up_series, save
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from experiments.fitting.mean_day import DayChoice, mean_day
 from experiments.fitting.quality import assess
-from grid_env.errors import BudgetError, InputError
-from grid_env.measurements.record import ACTUAL, FORECAST
-from grid_env.measurements.suspects import describe_gaps, find_suspects
+from grid_env._util.exceptions import BudgetError, InputError
+from grid_env.history.record import ACTUAL, FORECAST
+from grid_env.history.suspects import describe_gaps, find_suspects
 from grid_env.readers.history import History, replay_days
-from grid_env.wind.chain import WindChain
+from grid_env.uncertainty.chain import WindChain
 
 NAN = np.nan
 

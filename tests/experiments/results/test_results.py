@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from experiments.evaluation import evaluate
-from experiments.pipeline import worker
-from experiments.pipeline.days import EvaluationDays
-from experiments.results import tuning
-from experiments.results.curves import gaps_in_training
-from experiments.results.estimates import _estimate, _exact, _on_days, check_foresight
-from experiments.results.gap_figure import _draw_panel
-from experiments.results.measure import Measured
-from experiments.results.page import BEGIN, END, write_results
-from experiments.results.scope import KNOWLEDGE, Plan, days_for, knowledge_of
-from experiments.results.store import Store
+from experiments.play import worker
+from experiments.play.days import EvaluationDays
+from experiments.reproduce.baselines.curves import gaps_in_training
+from experiments.reproduce.baselines.estimates import _estimate, _exact, _on_days, check_foresight
+from experiments.reproduce.baselines.gap_figure import _draw_panel
+from experiments.reproduce.baselines.measure import Measured
+from experiments.reproduce.baselines.page import BEGIN, END, write_results
+from experiments.reproduce.baselines.scope import KNOWLEDGE, Plan, days_for, knowledge_of
+from experiments.reproduce.baselines.store import Store
+from experiments.reproduce.scripts import tuning
 from grid_env import TASKS, Model
 
 TASK = "GridBalance-v0"

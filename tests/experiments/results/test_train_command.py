@@ -7,9 +7,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import agents
 from agents.learning import Policy
-from agents.learning.checkpointing import Checkpoints
-from agents.learning.validation import make_days, validation_costs
-from experiments.results.curves import reference_costs
+from agents.learning.experience.days import make_days, validation_costs
+from agents.learning.training.checkpointing import Checkpoints
+from experiments.reproduce.baselines.curves import reference_costs
 from grid_env import InputError, Model
 
 
@@ -87,7 +87,7 @@ def test_a_pipe_is_not_replaced_even_with_overwrite(train):
 
 
 def test_a_stopped_training_says_how_to_go_on_and_does(cli, short_scenario, monkeypatch):
-    monkeypatch.setattr("agents.learning.training._LEAST_STEPS_PER_CHECKPOINT", 1)
+    monkeypatch.setattr("agents.learning.trainer._LEAST_STEPS_PER_CHECKPOINT", 1)
     Path("mine.toml").write_text("[post-decision]\nvalidation_days = 4\n")
     arguments = "--scenario", short_scenario, "--steps", 2048, "--hyperparameters", "mine.toml", "--no-curve"
     save = Checkpoints.save

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from experiments.evaluation import evaluate
-from experiments.pipeline.days import EvaluationDays
-from experiments.study import cells, input_figures, run
-from experiments.study import report as files
-from experiments.study.cells import CELLS, Cell, play_cell, sampled_steps
+from experiments.play.days import EvaluationDays
+from experiments.reproduce.study import cells, input_figures, run
+from experiments.reproduce.study import report as files
+from experiments.reproduce.study.cells import CELLS, Cell, play_cell, sampled_steps
 from grid_env import BudgetError, Model, WindChain
 
 
@@ -44,7 +44,7 @@ def test_the_15_minute_matrix_says_what_it_is():
 def test_the_study_resumes_marks_what_it_leaves_out_and_draws_everything(cli, tmp_path, monkeypatch):
     few = [cell for cell in CELLS if cell.grid == "three-node" and cell.levels in (3, 25)] + [CELLS[0]]
     monkeypatch.setattr(run, "CELLS", few)
-    monkeypatch.setattr("experiments.study.findings.CELLS", few)
+    monkeypatch.setattr("experiments.reproduce.study.findings.CELLS", few)
     monkeypatch.setenv("COLUMNS", "80")
     played = []
 

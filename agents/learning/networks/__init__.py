@@ -1,0 +1,1 @@
+"""Trained networks as plain arrays: how they act, and the file that holds them."""

@@ -1,0 +1,156 @@
+"""The policy file: a zip of a record in JSON and plain arrays, alone or added to Stable-Baselines3's own archive."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from agents.learning.networks.network import Activation, Head, Layer, Parts
+from agents.learning.networks.signature import Signature
+from grid_env._util.exceptions import InputError
+from grid_env._util.files import check_format_version, describe_problems
+
+POLICY_FORMAT = 2
+MAX_POLICY_BYTES = 2_000_000_000
+_RECORD = "gridbalance.json"
+_LAYER = "gridbalance/{}{}-{}.npy"
+
+
+class Record(BaseModel):
+    """How a policy came about."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = 1  # which has an acting network alone
+    algorithm: str
+    scenario: str
+    seed: int
+    hyperparameters: dict[str, Any]
+    shield: dict[str, Any] | None
+    curve: list[tuple[int, float]]  # steps taken, and the mean cost of the validation days in Hz·h
+    chosen_steps: int
+    cpu_seconds: float
+    activation: Activation
+    head: Head
+    harmonics: int = Field(ge=0)
+    num_layers: int = Field(ge=1, le=100)
+    signature: Signature = Field(repr=False)
+    curve_seconds: list[float] = []  # the CPU time at each point of the curve
+    teacher: str | None = None
+    value_unit: float = Field(1.0, gt=0, allow_inf_nan=False)  # in Hz·h
+    other_layers: dict[
+        Literal["ramps", "values", "critic", "spread"], Annotated[int, Field(ge=1, le=100)]
+    ] = {}
+
+
+def pack_parts(sb3_archive: bytes, record: Record, parts: Parts) -> bytes:
+    """A policy file's bytes: the record and the layers, added to Stable-Baselines3's archive unless that is empty."""
+    buffer = io.BytesIO(sb3_archive)
+    with zipfile.ZipFile(buffer, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(_RECORD, record.model_dump_json(indent=1))
+        for name, layers in parts.items():
+            for index, layer in enumerate(layers):
+                for member, array in zip(_members(name, index), layer, strict=True):
+                    with archive.open(member, "w") as file:
+                        short = array.astype(np.float32)
+                        np.save(file, short if np.array_equal(short, array) else array)
+    return buffer.getvalue()
+
+
+def _members(name: str, index: int) -> list[str]:
+    return [
+        _LAYER.format("" if name == "acting" else f"{name}-", part, index) for part in ("weights", "biases")
+    ]
+
+
+def holds_sb3(content: bytes) -> bool:
+    """Whether Stable-Baselines3's own parts are in this policy file."""
+    return "policy.pth" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+
+
+def read_file(path: Path) -> bytes:
+    """A policy's bytes, if it is a regular file within the limit."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a file; give the .npz or .zip of a policy")
+        _check_size(path.stat().st_size, path)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def unpack_parts(content: bytes, source: object) -> tuple[Record, Parts]:
+    """The record and the layers, checked. No pickle is loaded."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_members(archive, source)
+            record = _read_record(archive, source)
+            counts = ("acting", record.num_layers), *record.other_layers.items()
+            return record, {
+                name: tuple(_read_layer(archive, name, index) for index in range(count))
+                for name, count in counts
+            }
+    except InputError:
+        raise
+    except ValidationError as error:
+        raise InputError(f"{source}: is damaged: {describe_problems(error)}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{source}: is damaged, or is not a policy file: {error}") from None
+
+
+def check_members(archive: zipfile.ZipFile, source: object) -> None:
+    """Refuse an archive that unpacks to too much. One that fails a checksum raises `BadZipFile`."""
+    _check_size(sum(member.file_size for member in archive.infolist()), source)
+    if damaged := archive.testzip():
+        raise zipfile.BadZipFile(f"{damaged} fails its checksum")
+
+
+def is_ours(content: bytes) -> bool:
+    """Whether `train` wrote this archive."""
+    try:
+        return _RECORD in zipfile.ZipFile(io.BytesIO(content)).namelist()
+    except (zipfile.BadZipFile, OSError, ValueError):
+        return False
+
+
+def _check_size(size: int, source: object) -> None:
+    if size > MAX_POLICY_BYTES:
+        raise InputError(f"{source}: is larger than the limit of {MAX_POLICY_BYTES // 10**9} GB for a policy")
+
+
+def _read_record(archive: zipfile.ZipFile, source: object) -> Record:
+    if _RECORD not in archive.namelist():
+        raise InputError(
+            f"{source}: was not written by `gridbalance train`; play a Stable-Baselines3 model as sb3:path={source}"
+            if {"data", "policy.pth"} <= set(archive.namelist())
+            else f"{source}: is damaged, or is not a policy file: it does not say what it was trained on"
+        )
+    fields = json.loads(archive.read(_RECORD))
+    check_format_version(
+        fields.get("format_version") if isinstance(fields, dict) else None, source, POLICY_FORMAT
+    )
+    return Record.model_validate(fields)
+
+
+def _read_layer(archive: zipfile.ZipFile, name: str, index: int) -> Layer:
+    weights, biases = (_read_array(archive.read(member)) for member in _members(name, index))
+    if weights.ndim != 2 or biases.shape != weights.shape[1:] or not np.isfinite(weights + biases).all():
+        raise ValueError(f"layer {index} is not a finite matrix with a bias for each column")
+    return weights, biases
+
+
+def _read_array(content: bytes) -> NDArray[np.float64]:
+    """The header is held against the size first, since NumPy sets aside whatever memory it claims."""
+    file, npy = io.BytesIO(content), np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind != "f" or 0 in shape or math.prod(shape) * dtype.itemsize != len(content) - file.tell():
+        raise ValueError(f"an array claims to be {dtype} of shape {shape}, and has {len(content):,} bytes")
+    return np.load(io.BytesIO(content), allow_pickle=False).astype(np.float64)

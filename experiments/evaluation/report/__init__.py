@@ -1,0 +1,1 @@
+"""A comparison and a verification as files, figures and tables."""

@@ -1,0 +1,61 @@
+"""Progress bars on the error stream, and how to go on after Ctrl-C."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Column
+
+from experiments.workers.checkpoint import Checkpoint
+from grid_env._util.exceptions import printable
+
+_QUIET_SECONDS = 15.0
+
+
+class Bars(Progress):
+    """Bars in a terminal. Anywhere else, such as in a batch job's log, a plain line now and then."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        name = TextColumn("{task.description}", markup=False, table_column=Column(max_width=36, no_wrap=True))
+        columns = name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+        super().__init__(
+            *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
+        )
+        self._told = time.monotonic()
+
+    def update(self, task_id: TaskID, **changes: Any) -> None:
+        """Set a bar's progress or total."""
+        super().update(task_id, **changes)
+        if not self.console.is_terminal and time.monotonic() - self._told >= _QUIET_SECONDS:
+            self._told = time.monotonic()
+            if going := [task for task in self.tasks if not task.finished]:
+                self.console.print(
+                    "; ".join(f"{task.description}: {task.percentage:.0f}% done" for task in going)
+                )
+
+    def advance(self, task_id: TaskID, advance: float = 1) -> None:
+        """Add to a bar's progress."""
+        self.update(task_id, advance=advance)
+
+
+@contextmanager
+def show_progress(checkpoint: Checkpoint, shown: bool) -> Iterator[Progress | None]:
+    """Yields the bars, or None if they are not `shown`. After Ctrl-C it says how to resume."""
+    if not shown:
+        yield None
+        return
+    bars, folder = Bars(), printable(str(checkpoint.out))
+    bars.console.print(f"Working in {folder}")
+    if checkpoint.damaged:
+        bars.console.print("The settings of the saved progress are damaged, so its work is done again.")
+    try:
+        with bars:
+            yield bars
+    except KeyboardInterrupt:
+        if not checkpoint.is_empty():
+            bars.console.print(f"Stopped. The work so far is saved in {folder}; the same command resumes it.")
+        raise

@@ -1,0 +1,1 @@
+"""The built-in tasks, and the loading and saving of scenarios."""

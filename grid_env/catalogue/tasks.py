@@ -1,0 +1,71 @@
+"""The built-in tasks. An id's dynamics never change: a change gets a new version."""
+
+from pathlib import Path
+
+import gymnasium as gym
+
+from grid_env._util.exceptions import ScenarioError
+from grid_env.scenario.description import Scenario
+
+BUILT_IN_CODE = (
+    "rts-gmlc",
+    "rts-gmlc-v1",
+)  # from a MATPOWER case. The other built-in scenarios are files in data/.
+TASKS = {
+    "GridBalance-v0": "three-node",
+    "GridBalanceScarce-v0": "three-node-scarce",
+    "GridBalanceTwoBatteries-v0": "three-node-two-batteries",
+    "GridBalanceCongested-v0": "three-node-congested",
+    "GridBalanceYear-v0": "three-node-year",
+    "GridBalanceYearCongested-v0": "three-node-year-congested",
+    "GridBalanceRTS-v0": "rts-gmlc",
+    "GridBalanceRTS-v1": "rts-gmlc-v1",
+}
+
+# For the reference: what makes each hard.
+CHALLENGES = {
+    "GridBalance-v0": "The battery has only five levels of power, and a rare forecast error lasts long enough to fill "
+    "or drain it.",
+    "GridBalanceScarce-v0": "The battery holds only 8 MWh and runs out within hours, so its energy must be rationed.",
+    "GridBalanceTwoBatteries-v0": "Many actions give the same total power now, and differ only in how much energy they "
+    "leave in each battery for later.",
+    "GridBalanceCongested-v0": "A line overloads around noon and at 18:00 unless the battery discharges, so the "
+    "battery must be charged hours ahead.",
+    "GridBalanceYear-v0": "Each day has its own load, forecast and first forecast error. The errors' size depends on "
+    "the forecast, and on whether the weather is calm or rough. So an agent cannot memorise what to do at each hour.",
+    "GridBalanceYearCongested-v0": "A line overloads when the load is high and the wind is low, unless the battery "
+    "discharges. Only the forecast tells on which days the battery must be charged ahead.",
+    "GridBalanceRTS-v0": "The grid has 73 buses. Its four wind farms have correlated forecast errors, and the demand "
+    "is uncertain too. Whether a line overloads depends on which battery covers an error. The optimum is unknown, "
+    "and there is only a lower bound on the cost.",
+    "GridBalanceRTS-v1": "Wind, solar and demand all have forecast errors, and generators and lines trip at the "
+    "published rates. Stored energy must be kept for errors that last for hours, and for an outage that may never "
+    "come.",
+}
+
+
+def scenario_of(name: str) -> str:
+    """The scenario of a task's id. Any other name stays as it is."""
+    task = name.removeprefix("grid_env:")
+    like_a_task = task.startswith("GridBalance") and task.rpartition("-v")[2].isdigit() and len(task) < 100
+    if task not in TASKS and like_a_task and not Path(name).exists():
+        raise ScenarioError(f"scenario: there is no task {task}; there are {', '.join(TASKS)}")
+    return TASKS.get(task, name)
+
+
+def build_scenario(name: str) -> Scenario:
+    """One of `BUILT_IN_CODE`."""
+    from grid_env.catalogue import rts, rts_v1
+
+    return {rts.RTS: rts.rts_scenario, rts_v1.RTS_V1: rts_v1.rts_v1_scenario}[name]()
+
+
+def register_tasks() -> None:
+    """Give Gymnasium each id, with its single and its native vector environment."""
+    for task, scenario in TASKS.items():
+        gym.register(
+            task,
+            entry_point="grid_env.envs.env:GridBalanceEnv",
+            vector_entry_point="grid_env.envs.vector_env:GridBalanceVectorEnv",
+            kwargs={"scenario": scenario},
+        )

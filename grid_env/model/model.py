@@ -1,0 +1,638 @@
+"""The immutable model that environments step and agents reason with."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, lru_cache, wraps
+from operator import attrgetter
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from grid_env._util.arguments import as_array, finite_array, one_of, whole_number
+from grid_env._util.array_types import Floats
+from grid_env._util.checked import unchecked_copy
+from grid_env._util.exceptions import TOO_LARGE, BudgetError, InputError
+from grid_env._util.seeds import current_salt
+from grid_env._util.unused_settings import warn_of_daily_reserve, warn_unused
+from grid_env.catalogue.scenario_files import ScenarioLike, load_scenario
+from grid_env.kernel import queries
+from grid_env.kernel.observation import Scaling
+from grid_env.kernel.records import Grid, Workspace
+from grid_env.model.actions import ACTION_GRIDS, ActionSet
+from grid_env.model.day import Day
+from grid_env.model.day_cache import DayCache
+from grid_env.model.day_sources import DaySource, source_of
+from grid_env.model.outages import Outages
+from grid_env.model.state import Layout, State
+from grid_env.model.task import Task
+from grid_env.scenario.description import Scenario
+from grid_env.scenario.parts import MAX_MAGNITUDE
+from grid_env.scenario.profile import Profile
+from grid_env.uncertainty.day_ahead import DayAhead
+from grid_env.uncertainty.sampler import Uncertainty, draw_paths
+
+VIOLATIONS = (None, "frequency", "line", "solver")
+MAX_SUCCESSORS = 100_000
+MAX_SAMPLED_VALUES = 200_000_000
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What the devices would do under each of several actions. `Model.controls` explains the fields."""
+
+    storage_mw: Floats  # [actions, batteries]
+    dispatch_mw: Floats  # [actions, generators]
+    reserve_mw: Floats  # [actions, generators]
+    unclosed_mw: Floats  # [actions] Σ flexibility − Σ reserve − Σ seen error
+    energy_mwh: Floats | None = None  # [actions, batteries] after the step
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One way that a step can turn out."""
+
+    probability: float
+    state: State
+    cost: float
+    violation: str | None
+
+
+def _part(path: str) -> Any:
+    return property(attrgetter(path))
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model:
+    """A scenario's physics, actions and model of the forecast errors. Environments step it, and agents plan with it.
+
+    A model never changes. It holds no random state and nothing about the coming forecast errors, so an agent may use it
+    freely. An environment's own model is `env.unwrapped.model`.
+
+    - `scenario`: the name of a built-in scenario, a task's id, the path of a TOML file, or a `Scenario`.
+    - `levels`: the number of evenly spaced values that each control can take. The default is the scenario's.
+    - `action_grid`: with `"fixed"`, a control's levels span its whole range. With `"balanced"`, they span only the
+      values with which the present forecast error can still be cancelled. With `"continuous"` there are no levels, and
+      each control takes a value from −1 to 1.
+    - `line_limits`: False removes every line's limit, and keeps the day-ahead dispatch as it is.
+    - `outages`: False turns off the random outages. Each seed still gives the same forecast errors.
+
+    A model holds one day's load, forecasts and day-ahead plan. On the tasks in which every episode is a new day, that
+    is a typical day. Each `State` then records which day it belongs to, and methods such as `outcomes` and `observe`
+    answer for the state's day.
+    """
+
+    task: Task  # what its other days share with it
+    today: Day  # where each episode is a new day, a usual one
+    source: DaySource
+    salt: int  # zero, but for a model that an evaluator hands to an agent: see `agents_own_wind`
+
+    scenario: ClassVar[Scenario] = _part("today.scenario")
+    day_ahead: ClassVar[DayAhead] = _part("today.plan")
+    planned_angle_rad: ClassVar[Floats] = _part(
+        "today.angle_rad"
+    )  # [T + 1, nodes]; NaN where lines cannot carry it
+    planned_flow_mw: ClassVar[Floats] = _part("today.flow_mw")  # [T + 1, lines]
+    day: ClassVar[Floats] = _part(
+        "today.values"
+    )  # what its states end with; empty unless the scenario has a year
+    grid: ClassVar[Grid] = _part("today.grid")
+    steps: ClassVar[int] = _part("today.grid.steps")
+    actions: ClassVar[ActionSet] = _part("task.actions")
+    action_grid: ClassVar[str] = _part("task.actions.grid")
+    levels: ClassVar[int] = _part("task.actions.levels")
+    num_controls: ClassVar[int] = _part("task.actions.controls")
+    num_actions: ClassVar[int] = _part("task.actions.count")  # 0 unless the action space is `Discrete`
+    per_device: ClassVar[bool] = _part("task.actions.per_device")
+    mask_size: ClassVar[int] = _part("task.actions.mask_size")
+    uncertainty: ClassVar[Uncertainty] = _part("task.uncertainty")
+    outages: ClassVar[Outages] = _part("task.outages")
+    layout: ClassVar[Layout] = _part("task.layout")
+    state_size: ClassVar[int] = _part("task.state_size")
+    scaling: ClassVar[Scaling] = _part("task.scaling")
+    observation_size: ClassVar[int] = _part("task.scaling.bound.size")
+    workspace: ClassVar[Workspace] = _part("task.workspace")
+    plant, drawn_days = _part("task"), _part("source")  # their released names
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "three-node",
+        levels: int | None = None,
+        action_grid: str = "fixed",
+        *,
+        line_limits: bool = True,
+        outages: bool = True,
+    ) -> None:
+        loaded = load_scenario(scenario)
+        name = loaded.name if isinstance(scenario, Scenario) else scenario
+        if levels is not None:
+            loaded = unchecked_copy(loaded, levels=whole_number("levels", levels, 2))
+        for option, value in (("line_limits", line_limits), ("outages", outages)):
+            loaded = loaded if value is True else loaded.replace(**{option: value})
+        one_of("action_grid", action_grid, ACTION_GRIDS)
+        if levels is not None and action_grid == "continuous":
+            warn_unused("levels: has no effect with `action_grid=continuous`")
+        try:
+            today = Day(Task(loaded, action_grid), loaded)
+        except InputError as error:
+            raise type(error)(f"{name}: {error}") from None
+        self._join(today, current_salt())
+
+    def _join(self, today: Day, salt: int) -> "Model":
+        for name, part in (
+            ("task", today.task),
+            ("today", today),
+            ("source", source_of(today)),
+            ("salt", salt),
+        ):
+            object.__setattr__(self, name, part)
+        return self
+
+    def of(self, day: Day) -> "Model":
+        """Return the model of another day of the same task. `Day` is internal, so use `with_day` or `day_for`."""
+        return self if day is self.today else object.__new__(Model)._join(day, self.salt)
+
+    @property
+    def varies(self) -> bool:
+        """Whether every episode is a new day, with its own load and forecasts."""
+        return not self.source.plan_repeats
+
+    def with_day(self, profile: Profile) -> "Model":
+        """Return a model of the same task with the load and wind forecast of `profile`, and a new day-ahead plan.
+
+        The two models share everything else, so this is quick. To play the day, pass the result to `reset` as the
+        option `day`. A scenario that has a `year` but no `wind_model`, as on the RTS tasks, describes its days by
+        more than one profile. It refuses any profile but its own, which stands for its mean day. Use `on_day` there.
+        """
+        if not isinstance(profile, Profile):
+            raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
+        if self.scenario.year and not self.scenario.wind_model and profile != self.scenario.profile:
+            raise InputError(
+                f"profile: the days of {self.scenario.name} are described by the series of its year, and not by a "
+                "profile; give their values to on_day"
+            )
+        scenario = unchecked_copy(self.scenario, profile=profile, day=None)
+        return self.on_day(scenario.day_values()) if len(self.day) else self.of(Day(self.task, scenario))
+
+    def with_reserve(self, up_mw: float, down_mw: float) -> "Model":
+        """Return a model whose generators together hold this much upward and downward reserve, in the grid's MW."""
+        return Model(self.scenario.with_reserve(up_mw, down_mw), None, self.action_grid)
+
+    def on_day(self, day: ArrayLike) -> "Model":
+        """Return the model of the day that the values `day` describe, such as `state.day`.
+
+        The scenario must have a `year`, and `Year` explains the values. For other scenarios, use `with_day`.
+        """
+        if not len(self.day):
+            raise InputError(
+                f"day: {self.scenario.name} has no year, so all its days are the same; use with_day"
+            )
+        values = finite_array("day", day)
+        if values.shape != self.day.shape or np.abs(values).max() > MAX_MAGNITUDE:
+            raise InputError(
+                f"day: needs {len(self.day)} values within ±{MAX_MAGNITUDE:g}, got shape {values.shape}"
+            )
+        return self.of(self.today.with_values(values))
+
+    @cached_property
+    def days(self) -> DayCache["Model"]:
+        """A cache of the models of single days. `model.days.of(state)` returns the model of that state's day."""
+        return DayCache(self, lambda model: model, kept=8)
+
+    def day_in(self, state: State) -> Floats:
+        """Return the values that describe a state's day, as `on_day` takes them.
+
+        A batch must be of a single day. A state without such values, like a row from `rows`, counts as being of this
+        model's day.
+        """
+        if not len(self.day):
+            return self.day
+        days = np.atleast_2d(self.as_state(state).day)
+        if (days != days[:1]).any() and np.isfinite(days).all():
+            raise InputError("state: must be of one day, got a batch of several")
+        return days[0] if days.size else self.day
+
+    def day_for(self, seed: int) -> "Model":
+        """Return the model of the day that `reset(seed=seed)` starts."""
+        return self.of(self.source.choose(self._key(seed)).day)
+
+    def require_one_day(self, user: str, *, listed: bool = True) -> None:
+        """Raise an `InputError` if every episode is a new day. Code that can handle only one day calls this first.
+
+        `user` names that code in the message. With `listed`, a `MultiDiscrete` action space is refused too, because its
+        actions cannot be listed. A scenario's `daily_reserve` brings a warning, since that one day has no date.
+        """
+        if listed and self.per_device:
+            self.require_levels(user)
+        if not self.source.plan_repeats:
+            raise InputError(
+                f"{self.scenario.name}: each episode is a new day, and {user} needs one day. Use `gridbalance compare` "
+                "or `gridbalance risk`, or in Python model.day_for(seed)"
+            )
+        warn_of_daily_reserve(self.scenario)
+
+    def with_actions(self, action_grid: str) -> "Model":
+        """Return this model with another `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`."""
+        return self if action_grid == self.action_grid else Model(self.scenario, None, action_grid)
+
+    @cached_property
+    def key(self) -> str:
+        """A hash that is equal for models that behave the same. Solutions are cached and shared under it."""
+        parts = [value for name, value in vars(self.grid).items() if name[0] != "_" and name != "elimination"]
+        parts += [self.scenario.name, self.action_grid, self.initial_state().vector, *self.today.start_odds]
+        parts += [] if self.source.plan_repeats else [self.scenario.model_dump_json(include={"year"})]
+        return hashlib.sha256(b"|".join(np.asarray(part).tobytes() for part in parts)).hexdigest()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _model_of, (self.today, self.salt)
+
+    def __repr__(self) -> str:
+        return f"Model({self.scenario.name!r}, levels={self.levels}, action_grid={self.action_grid!r})"
+
+    def observation_space(self) -> spaces.Space[Any]:
+        """Return the observation space, a float32 `Box`.
+
+        Its attribute `made_for` names the scenario and the action grid. A policy that is saved with the space therefore
+        records what it was trained on.
+        """
+        bound = self.scaling.bound.astype(np.float32)
+        space: Any = spaces.Box(-bound, bound, dtype=np.float32)
+        space.made_for = {"scenario": self.scenario.name, "action_grid": self.action_grid}
+        return space
+
+    def action_space(self) -> spaces.Space[Any]:
+        """Return the action space.
+
+        It is `Discrete` by default, `MultiDiscrete` if the scenario has `controls = "separate"`, and a `Box` from −1 to
+        1 on the continuous action grid.
+        """
+        return self.actions.space()
+
+    def rest_action(self) -> Any:
+        """Return the action that sets every control to zero, or to its level nearest to zero.
+
+        Zero means that a battery follows its day-ahead schedule, and that a generator is asked for no reserve and no
+        change of output.
+        """
+        return self.actions.rest()
+
+    def initial_state(
+        self,
+        *,
+        step: int = 0,
+        soc: ArrayLike | None = None,
+        wind_error_mw: ArrayLike | None = None,
+        wind_state: ArrayLike | None = None,
+    ) -> State:
+        """Return a state in which the grid follows its day-ahead plan, with no frequency deviation.
+
+        - `step`: the number of steps since the day began.
+        - `soc`: each battery's state of charge, from 0 to 1. The default is its `initial_soc`.
+        - `wind_error_mw`: each wind farm's forecast error, in the grid's MW. The default is the error of `wind_state`,
+          which is zero under the paper's chain.
+        - `wind_state`: the state of each Markov chain of the wind model, as in `State.wind_state`. By default it is
+          inferred from `wind_error_mw`. If neither is given, it is the state in which a day most likely begins.
+        """
+        return self.today.initial_state(step, soc, wind_error_mw, wind_state)
+
+    def starts(self) -> tuple[State, Floats]:
+        """Return all states in which a day can begin, as a batched `State`, and an array of their probabilities."""
+        return self.today.starts()
+
+    def first_wind(self, key: int) -> Floats:
+        """Return the forecast errors and the wind model's states with which an episode begins.
+
+        The result is laid out like a row of `sample_path`. `key` is the 64-bit number that an environment derives from
+        the episode's seed, and is not the seed itself.
+        """
+        return self.today.first_wind(key)
+
+    def as_state(self, state: Any) -> State:
+        """Return `info["state"]` as a `State`, whichever kind of `info` or of vector environment it came from.
+
+        `state` may be a `State`, its float64 vector, or a batch of either. A state of a grid with other nodes or
+        devices raises `InputError`.
+        """
+        if not isinstance(state, State):
+            array = as_array("state", state)
+            if array.dtype == object and array.ndim == 1 and array.size:
+                array = np.array([self.as_state(each).vector for each in array])
+            if array.dtype != np.float64 or not array.ndim:  # an observation has the same shape
+                raise InputError(
+                    f'state: must be a State or its float64 vector, as in info["state"], got {type(state).__name__}'
+                    + (f" of {array.dtype}" if array.ndim else "")
+                )
+            state = State(self.layout, array)
+        sizes = (self.state_size,), (self.grid.state_size if self.source.plan_repeats else self.state_size,)
+        known = state.layout == self.layout or state.layout == self.layout._replace(devices="")
+        if not known or np.shape(state.vector)[-1:] not in sizes:
+            raise InputError(
+                f"state: comes from a grid with other nodes or devices than {self.scenario.name}; build each agent "
+                "from the model of the environment that it plays in"
+            )
+        return state
+
+    def rows(self, state: State, *, day_may_end: bool = False) -> Floats:
+        """Check a state or a batch, and return a copy as a plain array with one row for each state.
+
+        Compiled code takes states in this form, and checks nothing itself. The states must be of this model's day, and
+        the rows leave out the values that describe that day.
+
+        A state at the end of the day raises `InputError`, unless `day_may_end` is set. It then counts as a state of the
+        last step. Agents need that because a vector environment also asks for an action for a day that has ended, and
+        ignores it.
+        """
+        state = self.as_state(state)
+        vector, size = state.vector, self.grid.state_size
+        if len(self.day) and np.shape(vector)[-1] > size:
+            if (state.day != self.day).any():
+                raise InputError("state: is of another day than this model's; use model.days.of(state)")
+            vector = vector[..., :size]
+        rows = np.array(vector, np.float64, order="C").reshape(-1, size)
+        if queries.can_act(self.grid, rows):
+            return rows
+        rows[:, 0] -= day_may_end & (rows[:, 0] == self.steps)
+        if not queries.can_act(self.grid, rows):
+            raise InputError(
+                f"state: must be finite, must come before the end of the day at step {self.steps}, and must hold "
+                f"only states of this wind model; and its energies must fit the batteries of {self.scenario.name}"
+            )
+        return rows
+
+    def states(self, rows: Floats) -> State:
+        """Turn an array in the form of `rows` back into a `State` of this model's day."""
+        if len(self.day):
+            rows = np.concatenate(
+                [rows, np.broadcast_to(self.day, (*rows.shape[:-1], len(self.day)))], axis=-1
+            )
+        return State(self.layout, rows)
+
+    def state_in(self, info: Mapping[str, Any]) -> State:
+        """Return `info["state"]` unchanged. If it is missing, raise an `InputError` that says how to get it."""
+        try:
+            return info["state"]
+        except (KeyError, TypeError):
+            raise InputError(
+                'info: holds no "state", which this agent reads; make the environment with info="numeric" or "full"'
+            ) from None
+
+    def rows_of(self, info: Mapping[str, Any]) -> Floats:
+        """Return `info["state"]` in the form of `rows`. States at the end of the day are accepted."""
+        return self.rows(self.state_in(info), day_may_end=True)
+
+    def mask_of(self, info: Mapping[str, Any], count: int | None = None) -> NDArray[np.bool_]:
+        """Return the action masks of an `info`, as a boolean array [states, mask_size].
+
+        They are read from `info["action_mask"]`, or else computed from `info["state"]`. If `count` is given, any other
+        number of states raises `InputError`.
+        """
+        if "action_mask" in info:
+            masks = np.array(as_array("action_mask", info["action_mask"]), np.bool_, order="C", ndmin=2)
+        elif "state" in info:
+            self.require_masks("an action mask")
+            masks = self.days.map(
+                info["state"], lambda day, part: day._masks(day.rows(part, day_may_end=True))
+            )
+        else:
+            raise InputError(
+                'info: needs "action_mask" or "state", to tell which actions are allowed; make the environment '
+                'with info="numeric" or "full"'
+            )
+        if masks.shape != (len(masks) if count is None else count, self.mask_size):
+            raise InputError(
+                f"action_mask: needs {self.mask_size} values for each of {count or len(masks)} states, "
+                f"got shape {masks.shape}"
+            )
+        return masks
+
+    def read_actions(self, actions: Any, count: int) -> NDArray[Any]:
+        """Check a batch of `count` actions, and return them as a new array. An invalid one raises `InputError`."""
+        return self.actions.read(actions, (count,))
+
+    def positions(self, actions: Any, shape: tuple[int, ...]) -> Floats:
+        """Check actions, and return where they put each control in its range, from 0 (lowest) to 1 (highest).
+
+        `shape` is that of the result, such as `(len(actions), model.num_controls)` for a batch.
+        """
+        return self.actions.positions(self.actions.read(actions, shape[:-1]))
+
+    def row(self, state: State) -> Floats:
+        """Like `rows`, for exactly one state. The result has one dimension."""
+        rows = self.rows(state)
+        if len(rows) != 1:
+            raise InputError(f"state: must be one state, got a batch of {len(rows)}")
+        return rows[0]
+
+    def require_levels(self, user: str) -> None:
+        """Raise an `InputError` unless the action space is `Discrete`, so that all actions can be listed.
+
+        `user` names, in the message, the code that needs this.
+        """
+        if self.per_device:
+            raise BudgetError(
+                f"{self.scenario.name}: is too large for {user}, which lists all actions: {self.num_controls} "
+                f"devices of {self.levels} levels make {Decimal(self.levels) ** self.num_controls:,.6g} actions, on "
+                f"{self.grid.num_nodes:,} nodes with {Decimal(math.prod(self.uncertainty.sizes)):,.3g} wind states. "
+                f"{TOO_LARGE}"
+            )
+        self.require_masks(user)
+
+    def require_masks(self, user: str) -> None:
+        """Raise an `InputError` if the controls are continuous, and so have no action mask.
+
+        `user` names, in the message, the code that needs a mask.
+        """
+        if not self.mask_size:
+            raise InputError(f'{user} needs discrete actions; use action_grid "fixed" or "balanced"')
+
+    def action_mask(self, state: State) -> NDArray[np.bool_]:
+        """Return a boolean array that is True for each action that is allowed in this state.
+
+        Its shape is [mask_size] for one state, and [states, mask_size] for a batch. For a `MultiDiscrete` action it
+        lists the levels of the first control, then those of the second, and so on.
+        """
+        self.require_masks("an action mask")
+        state = self.as_state(state)
+        masks = self.days.map(state, lambda day, part: day._masks(day.rows(part)))
+        return masks.reshape(*state.vector.shape[:-1], self.mask_size)
+
+    def _masks(self, rows: Floats) -> NDArray[np.bool_]:
+        masks = np.empty((len(rows), self.mask_size), np.bool_)
+        queries.mask_states(self.grid, self.workspace, rows, masks)
+        return masks
+
+    def observe(self, state: State) -> NDArray[np.float32]:
+        """Return the observation that the environment gives in this state, or a row for each state of a batch."""
+        state = self.as_state(state)
+        return self.days.map(state, Model._observations).reshape(
+            *state.vector.shape[:-1], self.observation_size
+        )
+
+    def _observations(self, state: State) -> NDArray[np.float32]:
+        rows = self.rows(state)
+        observations = np.empty((len(rows), self.observation_size), np.float32)
+        queries.observe_states(self.scaling, rows, observations)
+        if len(self.day):
+            queries.observe_plan(self.scaling, self.grid, rows, observations)
+        return observations
+
+    def line_flows(self, state: State) -> Floats:
+        """Return the power on each line in MW, as [lines] for one state or [states, lines] for a batch.
+
+        A flow is positive from the line's first node to its second.
+        """
+        grid, angles = self.grid, state.angle_rad
+        flows = grid.susceptance_mw * np.sin(
+            angles[..., grid.line_from] - angles[..., grid.line_to] - grid.phase_shift_rad
+        )
+        flows[..., self.outages.lines] *= ~state.out_of_service[..., len(self.outages.generators) :]
+        return flows
+
+    def controls(self, state: State, actions: Any = None) -> Controls:
+        """Return what each action would make the devices do in the step from one state.
+
+        `actions` is a batch of actions. It may be left out if the action space is `Discrete`, and then means all
+        actions. Under an action that is not allowed, the devices stop at their limits. The result has these arrays:
+
+        - `storage_mw`, [actions, batteries]: each battery's power. Positive power charges it.
+        - `dispatch_mw`, [actions, generators]: each generator's output without its reserve.
+        - `reserve_mw`, [actions, generators]: the reserve that each generator delivers. Positive reserve adds output.
+        - `unclosed_mw`, [actions]: the imbalance that remains if the forecast error stays as it is now. A positive
+          value is a shortfall of power.
+        - `energy_mwh`, [actions, batteries]: each battery's stored energy after the step.
+        """
+        day = self.days.of(state)
+        grid, positions = day.grid, self.actions.listed
+        if actions is None:
+            self.require_levels("a table of controls")
+        else:
+            positions = self.positions(actions, (len(actions), self.num_controls))
+        table = np.empty((len(positions), 1 + 2 * grid.num_batteries + 2 * grid.num_generators))
+        queries.tabulate_positions(
+            grid, self.workspace, day.row(state), np.array(positions, order="C"), table
+        )
+        edges = np.cumsum([1, grid.num_batteries, grid.num_generators, grid.num_generators])
+        unclosed, storage, dispatch, reserve, energy = np.split(table, edges, axis=1)
+        return Controls(storage, dispatch, reserve, unclosed[:, 0], energy)
+
+    def max_successors(self) -> int:
+        """Return the largest number of outcomes that one step can have, over all forecast errors and outages.
+
+        Raises `BudgetError` if there are more than 100,000, which is too many for a planner to list.
+        """
+        if (count := self.uncertainty.most_successors) > MAX_SUCCESSORS:
+            raise BudgetError(
+                f"{self.scenario.name}: {self.grid.num_farms} wind farms give a state up to {count:,} successors, "
+                f"beyond the limit of {MAX_SUCCESSORS:,} for planning; use fewer wind farms. {TOO_LARGE}"
+            )
+        return count
+
+    def outcomes(self, state: State, action: int) -> list[Outcome]:
+        """Return a list of every way in which the step from `state` under `action` can turn out.
+
+        Each entry has a `probability`, the next `state`, the step's `cost` in Hz·h, and a `violation`, which is None,
+        `"frequency"`, `"line"` or `"solver"`. An action that is not allowed is replaced by the nearest allowed one, as
+        in the environment. The action space must be `Discrete`.
+        """
+        self.require_levels("a list of outcomes")
+        mask, day = self.action_mask(state), self.days.of(state)
+        action = whole_number("action", action, 0, self.num_actions - 1)
+        most = self.max_successors()
+        probabilities, costs, violations = np.empty(most), np.empty(most), np.empty(most, np.int64)
+        states, errors = np.empty((most, self.grid.state_size)), np.empty((most, self.grid.wind_size))
+        count = queries.branch_on_chain(
+            day.grid,
+            self.workspace,
+            day.row(state),
+            mask.ravel(),
+            action,
+            errors,
+            probabilities,
+            states,
+            costs,
+            violations,
+        )
+        return [
+            Outcome(
+                float(probabilities[i]),
+                day.states(states[i]),
+                float(costs[i]),
+                VIOLATIONS[violations[i]],
+            )
+            for i in range(count)
+        ]
+
+    def sample_wind(self, seed: int) -> Floats:
+        """Return the wind forecast errors of the day that `reset(seed=seed)` starts, as [steps + 1, wind farms].
+
+        They are in the grid's MW, before each farm's output is clipped to lie between zero and its rating. An agent
+        that calls this while it is being evaluated gets a different day for the same seed, so it cannot look up its own
+        future.
+        """
+        return np.ascontiguousarray(self.sample_path(seed)[:, : len(self.scenario.wind_farms)])
+
+    def sample_path(self, seed: int) -> Floats:
+        """Like `sample_wind`, but with a column for everything that is random in the day.
+
+        The wind farms' errors come first. Where the scenario has them, they are followed by the errors of solar and
+        demand, the states of the error model's Markov chains, and a 0 or 1 for each generator and line that can fail.
+        """
+        return self._sample(seed)[1]
+
+    def sample_errors(self, days: int, seed: int = 0) -> dict[str, Floats]:
+        """Sample the forecast errors of `days` days, as actual minus forecast in the grid's MW.
+
+        Unlike in `sample_wind`, each farm's output is first clipped to lie between zero and its rating, so these are
+        the errors that reach the grid. The result maps `"wind"` to an array [days, steps + 1, wind farms]. If solar or
+        demand is uncertain, it also has `"solar"`, with a column for each solar farm, or `"load"`, with one column. Day
+        i is the one that `reset(seed=seed + i)` starts.
+        """
+        days, seed = whole_number("days", days, 1), whole_number("seed", seed, 0)
+        if (size := days * (self.steps + 1) * (self.grid.num_farms + 1)) > MAX_SAMPLED_VALUES:
+            raise BudgetError(
+                f"days: {days:,} days are {size:,} values, beyond the limit of {MAX_SAMPLED_VALUES:,}"
+            )
+        met = [day.errors_met(winds) for day, winds in map(self._sample, range(seed, seed + days))]
+        return {name: np.array([each[name] for each in met]) for name in met[0]}
+
+    def _sample(self, seed: int) -> tuple[Day, Floats]:
+        day = self.source.choose(key := self._key(seed)).day
+        return day, draw_paths(day.grid, day.first_wind(key), np.array([key], np.uint64))[0]
+
+    def _key(self, seed: int) -> int:
+        return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
+
+    def scale_error(self, error_mw: ArrayLike) -> Floats:
+        """Convert total wind forecast errors in the data's MW into each wind farm's error in the grid's MW.
+
+        The result has the shape of `error_mw`, with a new last axis for the wind farms.
+        """
+        return self.task.on_grid(finite_array("error_mw", error_mw)[..., None])[
+            ..., : len(self.scenario.wind_farms)
+        ]
+
+
+def _model_of(today: Day, salt: int) -> Model:
+    return object.__new__(Model)._join(today, salt)
+
+
+def solved_once(kept: int) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Keeps the latest results of a function of a model, for any model with the same `key`."""
+
+    def decorate(solve: Callable[..., Result]) -> Callable[..., Result]:
+        slot: Callable[..., list[Result]] = lru_cache(kept)(lambda *key: [])
+
+        @wraps(solve)
+        def solved(model: Model, *options: Any) -> Result:
+            if not (held := slot(model.key, repr(options))):
+                held.append(solve(model, *options))
+            return held[0]
+
+        return solved
+
+    return decorate

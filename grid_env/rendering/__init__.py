@@ -1,5 +1,0 @@
-"""A day as a picture or as text."""
-
-from grid_env.rendering.display import Display
-
-__all__ = ["Display"]

@@ -1,0 +1,1 @@
+"""A user's measured history, turned into days that a model can play."""

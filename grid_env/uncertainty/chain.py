@@ -1,0 +1,126 @@
+"""The Markov chain of the wind forecast error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from grid_env._util.files import JsonFile
+from grid_env.uncertainty.contract import MAX_CHAIN_STATES, ErrorModel, Site, WindModel
+
+if TYPE_CHECKING:
+    from grid_env.history.record import History
+
+CHAIN_FORMAT = 1
+_Row = Annotated[tuple[Annotated[int, Field(ge=0, lt=2**53)], ...], Field(fail_fast=True)]
+
+
+class WindChain(JsonFile, ErrorModel):
+    """The paper's wind model: a Markov chain of the forecast error, which ignores the day's forecast.
+
+    - `step_seconds`: the time from one state to the next.
+    - `error_mw`: the forecast error of each state, in rising order and in the data's MW.
+    - `counts`: `counts[i][j]` is how often the data moved from state i to state j.
+
+    A state with no counted move goes to its neighbour on the side of the most visited state. Such a state is usually
+    the most extreme error in the data, and a day would be trapped there if it stayed.
+
+    `WindChain.load(path)` and `save(path)` read and write a JSON file.
+    """
+
+    label: ClassVar[str] = "chain"
+    carried: ClassVar[bool] = False
+    FORMAT: ClassVar[int] = CHAIN_FORMAT
+    MAX_VALUES: ClassVar[int] = MAX_CHAIN_STATES * (MAX_CHAIN_STATES + 2)
+
+    step_seconds: float = Field(gt=0)
+    error_mw: tuple[float, ...] = Field(min_length=1, max_length=MAX_CHAIN_STATES, fail_fast=True)
+    counts: tuple[_Row, ...] = Field(fail_fast=True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        states = len(self.error_mw)
+        if np.any(np.diff(self.error_mw) <= 0):
+            raise ValueError("error_mw: must rise from each value to the next")
+        if len(self.counts) != states or any(len(row) != states for row in self.counts):
+            raise ValueError(f"counts: must have {states} rows of {states}, one for each value of error_mw")
+        if not any(any(row) for row in self.counts):
+            raise ValueError("counts: holds no transition")
+        return self
+
+    @property
+    def root_mean_square_mw(self) -> float:
+        """The root mean square of the forecast error, with each state weighted by its counted moves."""
+        return float(np.sqrt(np.average(np.square(self.error_mw), weights=np.sum(self.counts, axis=1))))
+
+    @classmethod
+    def fit(cls, history: "History", step_seconds: float = 300, *, states: int = 41) -> "WindChain":
+        """Return a chain that is fitted to a history, for steps of `step_seconds`.
+
+        The forecast errors are rounded to `states` evenly spaced values, one of which is zero, and the moves between
+        them are counted.
+        """
+        from grid_env.uncertainty.chain_fit import count_moves  # it loads pandas
+
+        return cls(step_seconds=step_seconds, **count_moves(history, states, step_seconds))
+
+    def chains(self, site: Site) -> Sequence[WindModel]:
+        """Return an independent copy of this chain for each wind farm, scaled to that farm."""
+        return FarmChains((self,) * len(site.shares)).chains(site)
+
+    def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
+        """Return the same warning for every day: this chain ignores the forecast, and underestimates the risk."""
+        return [
+            "The paper's chain does not read the forecast, and measured days fail about twice as often as it predicts. "
+            "For a risk that depends on the day's forecast, fit a scenario with `wind_model=conditional`."
+        ]
+
+    def scaled(self, factor: float) -> "WindChain":
+        """Return the same chain with every error multiplied by `factor`."""
+        return self.model_copy(update={"error_mw": tuple(factor * value for value in self.error_mw)})
+
+    def probabilities(self) -> NDArray[np.float64]:
+        """Return the transition matrix. Entry [i, j] is the probability of a move from state i to state j."""
+        counts = np.array(self.counts, dtype=np.float64)
+        departures = counts.sum(axis=1)
+        for state in np.flatnonzero(departures == 0):
+            counts[state, state + np.sign(departures.argmax() - state)] = 1
+        return counts / counts.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class FarmChains(ErrorModel):
+    """The paper's wind: each farm has a chain of its own, scaled by its share."""
+
+    farms: tuple[WindChain, ...]
+    label = "chain"
+    carried = False
+
+    def chains(self, site: Site) -> Sequence[WindModel]:
+        """One for each farm."""
+        return [
+            ChainWind(chain, np.array(chain.error_mw) * site.data_scale * share, index, len(self.farms))
+            for index, (chain, share) in enumerate(zip(self.farms, site.shares, strict=True))
+        ]
+
+    def scaled(self, factor: float) -> "FarmChains":
+        """Each farm's chain scaled."""
+        return FarmChains(tuple(chain.scaled(factor) for chain in self.farms))
+
+
+class ChainWind(WindModel):
+    """The paper's wind at one of `farms` farms: `chain`, whose values are `error_mw` in the grid's MW."""
+
+    def __init__(
+        self, chain: WindChain, error_mw: NDArray[np.float64], farm: int = 0, farms: int = 1
+    ) -> None:
+        self._values, self._farm = error_mw, farm
+        self.error_mw, self.transitions = np.outer(error_mw, np.arange(farms) == farm), chain.probabilities()
+        self.visits = np.sum(chain.counts, axis=1, dtype=np.float64)
+
+    def read(self, error_mw: NDArray[np.float64], day: Any, step: int) -> NDArray[np.intp]:
+        """The nearest value: this chain remembers nothing."""
+        return np.searchsorted((self._values[1:] + self._values[:-1]) / 2, error_mw[:, self._farm])
