@@ -130,7 +130,7 @@ def bounds_hold(model, bound):
 
 def foresight(model, state, least):
     bound = Foresight(model)
-    return bounds_hold(model, lambda path: bound.cost(path[:, : model.grid.num_farms]))
+    return bounds_hold(model, lambda path: bound.cost(path[:, : model.grid.num_series]))
 
 
 def lower_bound(model, state, least):

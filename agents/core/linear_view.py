@@ -7,7 +7,7 @@ import numpy as np
 
 from grid_env import Model
 from grid_env._util.array_types import Floats
-from grid_env.kernel.surface import Grid, see_errors
+from grid_env.kernel.surface import Grid, clip_paths
 from grid_env.network.linear_flows import LinearFlows
 
 
@@ -31,8 +31,8 @@ class LinearView:
         lost = np.bincount(grid.generator_node, (1 - self.units_in) * grid.unit_stiffness, grid.num_nodes)
         flows = LinearFlows(grid.line_from, grid.line_to, slope, (grid.stiffness - lost).clip(1e-300))
         errors, generators = flows.from_nodes(grid.farm_node), flows.from_nodes(grid.generator_node)
-        if grid.demand_farm >= 0 or len(grid.chain_load_mw):
-            errors = np.vstack([errors[grid.least_mw == 0], flows.carry(grid.load_share[None])])
+        if grid.has_demand_series or grid.has_demand_chains:
+            errors = np.vstack([errors, flows.carry(grid.load_share[None])])
         tripped = grid.planned_dispatch_mw * (1 - self.units_in)
         if any(out):  # what a lost line carried must find another way between its ends
             ends = flows.from_nodes(grid.line_from[lines_in == 0]) - flows.from_nodes(
@@ -66,12 +66,12 @@ def surplus_mw(grid: Grid, step: int, winds: Floats) -> Floats:
 
     Where demand errs, a last column is for how much less of it there is.
     """
-    seen = np.array(winds[..., : grid.num_farms], np.float64, order="C")
-    see_errors(grid, step, seen, seen)
-    if not len(grid.chain_load_mw):
+    seen = np.array(winds[..., : grid.num_series], np.float64, order="C")
+    clip_paths(grid, step, seen)
+    if not grid.has_demand_chains:
         return seen
     states = (
-        winds[..., grid.num_farms :][..., : grid.num_error_chains].astype(np.int64)
+        winds[..., grid.num_series :][..., : grid.num_error_chains].astype(np.int64)
         + grid.chain_start[: grid.num_error_chains]
     )
     return np.concatenate([seen, -grid.chain_load_mw[states].sum(axis=-1, keepdims=True)], axis=-1)

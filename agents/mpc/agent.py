@@ -18,6 +18,7 @@ from grid_env._util.arguments import whole_number
 from grid_env._util.array_types import Floats
 from grid_env._util.unused_settings import warn_of_daily_reserve
 from grid_env.model.day_cache import DayCache
+from grid_env.model.state_info import state_info
 
 MAX_SCENARIOS = 1000
 MAX_CELLS = 20_000_000
@@ -120,7 +121,7 @@ class _MpcOfDay:
         grid, lines = self.model.grid, len(self._limits.margin_mw)
         controls = grid.num_batteries + 3 * grid.free_generators + 1
         cells = self.scenarios * (
-            (grid.steps + 1) * grid.num_farms + self.horizon * lines + STAGES * controls * (lines + 10)
+            (grid.steps + 1) * grid.num_series + self.horizon * lines + STAGES * controls * (lines + 10)
         )
         if cells > MAX_CELLS:
             raise BudgetError(
@@ -201,7 +202,7 @@ class _MpcOfDay:
             flexibility.sum()
             - advice.reserve_mw.sum()
             - seen_mw(grid, step, state.vector[grid.error_at :]).sum()
-            + np.sum(self.model.task.describe(state.vector).get("outage_mw", 0.0))
+            + np.sum(state_info(self.model, state).get("outage_mw", 0.0))
         )
         most = reserve_range_mw(grid, advice.dispatch_mw)[int(open_mw > 0), closing].sum()
         undone_mw = min(abs(open_mw), abs(most - advice.reserve_mw[closing].sum()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.core.linear_view import surplus_mw
 from grid_env._util.array_types import Floats
-from grid_env.kernel.surface import Grid, follow_winds
+from grid_env.kernel.surface import Grid, follow_quantiles
 from grid_env.uncertainty import sampler as uncertainty
 
 _NEXT_DRAWS = 64
@@ -39,11 +39,11 @@ def draw_next(
     """
     uniforms, winds = (
         np.empty((count, grid.num_chains)),
-        np.full((count, grid.wind_size), error_mw),
+        np.full((count, grid.disturbance_size), error_mw),
     )
     for column in uniforms.T:
         column[:] = (generator.permutation(count) + generator.random()) / count
-    follow_winds(grid, range(grid.steps)[step], uniforms, winds)
-    winds = winds[np.lexsort(winds.T[::-1])] if grid.wind_size else winds
+    follow_quantiles(grid, range(grid.steps)[step], uniforms, winds)
+    winds = winds[np.lexsort(winds.T[::-1])] if grid.disturbance_size else winds
     first = np.flatnonzero(np.r_[True, (winds[1:] != winds[:-1]).any(axis=1)])
     return winds[first], np.diff(first, append=count) / count

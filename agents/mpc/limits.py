@@ -48,10 +48,8 @@ def linearise(model: Model, view: LinearView | None = None) -> Limits:
         output = output + grid.max_mw - grid.min_mw
     storage = grid.power_mw + np.abs(grid.planned_storage_mw).max(axis=0)
     reach = storage @ np.abs(battery) + output @ np.abs(generator)
-    largest = np.r_[np.maximum(grid.rated_mw, grid.forecast_mw.max(axis=0)), np.abs(grid.chain_load_mw).sum()]
-    largest[: grid.num_farms] = np.where(
-        grid.least_mw < 0, 4 * grid.gain.max(initial=0), largest[: grid.num_farms]
-    )
+    demand = 4 * grid.gain.max(initial=0) if grid.has_demand_series else np.abs(grid.chain_load_mw).sum()
+    largest = np.r_[np.maximum(grid.rated_mw, grid.forecast_mw.max(axis=0)), demand]
     near = room.min(axis=0) < reach + largest[: len(wind)] @ np.abs(wind)
     level = (grid.flexibility_down_mw + grid.flexibility_up_mw) / (grid.levels - 1) * bool(model.mask_size)
     imbalance = _TRUSTED * grid.total_stiffness * grid.frequency_limit_hz

@@ -70,7 +70,7 @@ def look_ahead(
     step = state.step
     horizon = min(horizon, grid.steps - step)
     weather, lost_mw = weather or grid, np.zeros(grid.steps + 1) if limits.lost_mw is None else limits.lost_mw
-    wind = state.vector[grid.error_at :][: weather.wind_size]
+    wind = state.vector[grid.error_at :][: weather.disturbance_size]
     next_mw, probability = draw_next(weather, generator, wind, step)
     next_mw = seen_mw(grid, step + 1, next_mw)
 

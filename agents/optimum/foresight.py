@@ -29,11 +29,11 @@ class Foresight:
         model.require_levels("the foresight bound")
         self.model = model
         self._reduction = Reduction(model.days.own)
-        if model.grid.switched:
+        if model.grid.has_outages:
             raise self._reduction.refusal(
                 "its units or lines can fail, and the foresight bound does not model outages"
             )
-        if len(model.grid.chain_load_mw):
+        if model.grid.has_demand_chains:
             field = "joint_errors" if model.scenario.joint_errors else "wind"
             raise self._reduction.refusal(
                 f"its {field} has an error of demand, and the foresight bound is given only the farms' errors"
@@ -71,7 +71,7 @@ class Foresight:
         self.model.require_one_day("the foresight bound, as `day`,")
         errors, shape = (
             finite_array("wind_error_mw", wind_error_mw),
-            (self.model.steps + 1, self.model.grid.num_farms),
+            (self.model.steps + 1, self.model.grid.num_series),
         )
         if errors.shape != shape:
             raise InputError(f"wind_error_mw: a whole day has shape {shape}, got {errors.shape}")

@@ -7,7 +7,7 @@ from grid_env import InputError, Model
 from grid_env._util.arguments import finite_array
 from grid_env._util.array_types import Floats
 from grid_env.dispatch.programme import Programme
-from grid_env.kernel.surface import list_winds
+from grid_env.kernel.surface import list_disturbances
 from grid_env.network.spread import spread_hz
 
 MAX_NEXT_WINDS = 5000
@@ -87,17 +87,17 @@ class LowerBound:
         5,000 possible outcomes, or if anything in the grid can have an outage.
         """
         grid, most = self.model.grid, self.model.uncertainty.most_successors
-        if most > MAX_NEXT_WINDS or grid.switched:
+        if most > MAX_NEXT_WINDS or grid.has_outages:
             return np.nan
         state, following, chances = (
             np.zeros(grid.state_size),
-            np.empty((most, grid.wind_size)),
+            np.empty((most, grid.disturbance_size)),
             np.empty(most),
         )
         total, reach = 0.0, self._worst_mw / 2
         for step, wind in enumerate(self._checked(winds)[:-1]):
             state[0], state[grid.error_at :] = step, wind
-            count = list_winds(grid, state, following, chances)
+            count = list_disturbances(grid, state, following, chances)
             errors = surplus_mw(grid, step + 1, following[:count, None]).sum(axis=(1, 2))
             median = np.quantile(errors, 0.5, weights=chances[:count], method="inverted_cdf")
             total += max(chances[:count] @ np.minimum(np.abs(errors - median), reach) - self._slack_mw, 0.0)
@@ -107,12 +107,12 @@ class LowerBound:
 
     def _checked(self, winds: Floats) -> Floats:
         grid, wind = self.model.grid, self.model.uncertainty
-        if (winds := finite_array("winds", winds)).shape != (grid.steps + 1, grid.wind_size):
+        if (winds := finite_array("winds", winds)).shape != (grid.steps + 1, grid.disturbance_size):
             raise InputError(
-                f"winds: a whole day has shape {(grid.steps + 1, grid.wind_size)}, got {winds.shape}"
+                f"winds: a whole day has shape {(grid.steps + 1, grid.disturbance_size)}, got {winds.shape}"
             )
         if wind.carried and not np.all(
-            (winds[:, grid.num_farms :] >= 0) & (winds[:, grid.num_farms :] < wind.sizes)
+            (winds[:, grid.num_series :] >= 0) & (winds[:, grid.num_series :] < wind.sizes)
         ):
             raise InputError(
                 "winds: each state of a Markov chain must be from 0 to below that chain's number of states, "

@@ -68,13 +68,13 @@ class Reduction:
             raise self.refusal(
                 f"its farms have {count:,} wind states together, over the limit of {MAX_WIND_STATES:,}"
             )
-        return wind.winds(list(itertools.product(*map(range, wind.sizes))))
+        return wind.disturbances(list(itertools.product(*map(range, wind.sizes))))
 
     def start_odds(self) -> NDArray[np.float64]:
         """Each wind state's probability at the beginning of the day."""
         (states, chances), at = self.model.starts(), self.model.grid.error_at
         known = (
-            0 if not self.model.grid.carried else self.model.grid.num_farms
+            0 if not self.model.grid.carried else self.model.grid.num_series
         )  # carried states name their errors
         place = {wind.tobytes(): index for index, wind in enumerate(self.wind_errors_mw[:, known:] + 0.0)}
         found = [place.get(wind.tobytes()) for wind in self.model.rows(states)[:, at + known :] + 0.0]
@@ -116,7 +116,7 @@ class Reduction:
             spacing_mwh=np.array([axis.spacing_mwh for axis in axes]),
             points=np.array([axis.points for axis in axes]),
             rest=np.zeros(grid.state_size),
-            errors_mw=np.zeros((successors + 1, grid.wind_size)),
+            errors_mw=np.zeros((successors + 1, grid.disturbance_size)),
             probability=np.zeros(successors),
             wind_state=np.zeros(successors, np.int64),
             successor=np.zeros((successors, grid.state_size)),

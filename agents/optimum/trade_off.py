@@ -12,8 +12,8 @@ from agents.optimum.value_tables import check_size, default_energy_points, solve
 from grid_env import InputError, Model
 from grid_env._util.arguments import one_of, real_number, whole_number
 from grid_env._util.threads import usable_threads
-from grid_env.model.model import solved_once
 from grid_env.model.objectives import MAX_WEIGHT, Weights
+from grid_env.model.solutions import solved_once
 
 MAX_SOLVES = 1000
 _TIE_BREAK = 1e-7  # a weight that only chooses among the cheapest policies

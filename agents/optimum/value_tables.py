@@ -205,7 +205,7 @@ class ActionValues:
             later_cost=self.later_cost,
             later_risk=self.later_risk,
             solved=np.full(
-                (winds, grid.num_actions, TAG_ERRORS + grid.wind_size + grid.num_batteries), np.nan
+                (winds, grid.num_actions, TAG_ERRORS + grid.disturbance_size + grid.num_batteries), np.nan
             ),
             survival=np.zeros((winds, grid.num_actions, successors)),
             allowed=np.zeros(grid.num_actions, np.bool_),

@@ -24,7 +24,7 @@ from agents.optimum.value_tables import (
 from grid_env import InputError, Model, State
 from grid_env._util.arguments import one_of, real_number
 from grid_env._util.threads import usable_threads
-from grid_env.model.model import solved_once
+from grid_env.model.solutions import solved_once
 
 OBJECTIVES = ("cost", "safety")
 

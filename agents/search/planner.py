@@ -19,9 +19,9 @@ from grid_env import Model, State
 from grid_env._util.arguments import whole_number
 from grid_env._util.threads import per_thread
 from grid_env._util.unused_settings import warn_of_daily_reserve
-from grid_env.kernel.surface import WIDTH, list_winds, new_workspace
+from grid_env.kernel.surface import WIDTH, list_disturbances, new_workspace
 from grid_env.model.day_cache import DayCache
-from grid_env.model.model import solved_once
+from grid_env.model.solutions import solved_once
 
 MAX_BUDGET, MAX_PATHS = 10**7, 100_000
 _NEXT_WINDS = 256  # up to so many are listed; of more, so many are drawn
@@ -208,16 +208,18 @@ class _SearchOfDay:
         weather, now = model.today.weather, row[model.grid.error_at :]
         if self._listed:
             following, chances = np.empty((_NEXT_WINDS, len(now))), np.empty(_NEXT_WINDS)
-            count = list_winds(self._steady, row, following, chances)
-            following, chances = following[:count, : weather.wind_size], chances[:count]
+            count = list_disturbances(self._steady, row, following, chances)
+            following, chances = following[:count, : weather.disturbance_size], chances[:count]
         else:
             generator = np.random.default_rng([_STREAM, self._seed, step])
-            following, chances = draw_next(weather, generator, now[: weather.wind_size], step, _NEXT_WINDS)
-        failing = model.outages.chances[:, 0] * (now[weather.wind_size :] == 0)
+            following, chances = draw_next(
+                weather, generator, now[: weather.disturbance_size], step, _NEXT_WINDS
+            )
+        failing = model.outages.chances[:, 0] * (now[weather.disturbance_size :] == 0)
         places = np.flatnonzero(failing)
         winds = np.tile(now, (1 + len(chances) + len(places), 1))
-        winds[1 : 1 + len(chances), : weather.wind_size] = following
-        winds[1 + len(chances) + np.arange(len(places)), weather.wind_size + places] = 1
+        winds[1 : 1 + len(chances), : weather.disturbance_size] = following
+        winds[1 + len(chances) + np.arange(len(places)), weather.disturbance_size + places] = 1
         return winds, np.r_[0.0, chances * (1 - failing.sum()), failing[places]]
 
     def _bin_chances(

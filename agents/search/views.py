@@ -40,10 +40,10 @@ class Leaves:
 
 def errors_mw(model: Model, winds: Floats) -> Floats:
     """The farms' errors before any clipping, then less that of demand if it errs."""
-    errors = winds[..., : model.grid.num_farms]
-    if not len(model.grid.chain_load_mw):
+    errors = winds[..., : model.grid.num_series]
+    if not model.grid.has_demand_chains:
         return errors
-    return np.concatenate([errors, -model.uncertainty.load_error_mw(winds)[..., None]], axis=-1)
+    return np.concatenate([errors, -model.uncertainty.chain_load_error_mw(winds)[..., None]], axis=-1)
 
 
 def solve_leaves(
@@ -51,7 +51,7 @@ def solve_leaves(
 ) -> Leaves:
     """The views of one day, from so many sampled days of its errors, while these units and lines stay `out`."""
     grid, weather = model.grid, model.today.weather
-    if (size := paths * (model.steps + 1) * weather.wind_size) > MAX_TABLE_VALUES // 4:
+    if (size := paths * (model.steps + 1) * weather.disturbance_size) > MAX_TABLE_VALUES // 4:
         raise BudgetError(
             f"paths: {paths:,} sampled days would hold {size:,} values, beyond the limit of "
             f"{MAX_TABLE_VALUES // 4:,}"
@@ -134,7 +134,7 @@ class _Views:
                 / (own @ direction).clip(1e-300)[:, None, None]
             )
         farms = seen[..., : grid.num_farms] + grid.forecast_mw[:, None]
-        seen[..., : grid.num_farms] = farms.clip(grid.least_mw, grid.rated_mw) - grid.forecast_mw[:, None]
+        seen[..., : grid.num_farms] = farms.clip(0.0, grid.rated_mw) - grid.forecast_mw[:, None]
         groups = len(set(grid.battery_group[members > 0]))
         down, up, capacity = (
             float(members @ each)

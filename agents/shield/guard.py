@@ -18,7 +18,7 @@ from grid_env import BudgetError, Model, State
 from grid_env._util.arguments import real_number, whole_number, whole_numbers
 from grid_env._util.unused_settings import warn_of_daily_reserve
 from grid_env.model.day_cache import DayCache
-from grid_env.model.model import solved_once
+from grid_env.model.solutions import solved_once
 
 _TREE_STEPS, _TREE_STATES = 2, 10_000  # up to these, a tree at each step costs less than tables for each day
 

@@ -59,7 +59,7 @@ class LeafTable:
             leaves.values[:] = 0.0
             return
         reached, most = np.zeros(self._shape[0], np.bool_), model.max_successors()
-        scratch = np.zeros((depth, len(row))), np.zeros((depth, most, grid.wind_size)), np.zeros(most)
+        scratch = np.zeros((depth, len(row))), np.zeros((depth, most, grid.disturbance_size)), np.zeros(most)
         mark_winds(grid, row, *scratch, reached)
         near = [self._near(row, battery, depth) for battery in range(grid.num_batteries)]
         cells: Any = (np.flatnonzero(reached), *near)
@@ -90,7 +90,7 @@ class LeafTable:
         for battery, (axis, own) in enumerate(zip(self._energy.axes, points, strict=True)):
             rows[:, grid.energy_at + battery] = axis.origin_mwh + axis.spacing_mwh * own
         chains = np.array(np.unravel_index(winds, model.uncertainty.sizes or 1)).T
-        rows[:, grid.error_at :] = model.uncertainty.winds(chains, model.day_ahead, step)
+        rows[:, grid.error_at :] = model.uncertainty.disturbances(chains, model.day_ahead, step)
         values = np.asarray(self._leaf.values(model.states(rows)), np.float64)
         if values.shape != winds.shape or not np.isfinite(values).all():
             raise InputError(

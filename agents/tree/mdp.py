@@ -134,7 +134,7 @@ def _next_layer(model: Model, parents: NDArray[np.float64], violation: NDArray[n
         cost=np.empty(states),
         violation=np.empty(states, np.int64),
     )
-    allowed, errors = np.empty(model.num_actions, np.bool_), np.empty((most, grid.wind_size))
+    allowed, errors = np.empty(model.num_actions, np.bool_), np.empty((most, grid.disturbance_size))
     grow(grid, model.workspace, parents, violation, layer, allowed, errors, np.empty(most))
     return _cut(layer, 0, len(parents))
 

@@ -80,7 +80,7 @@ class TreePlanner:
         self.objective = one_of("objective", objective, ("cost", "safety"))
         one_of("search", search, ("pruned", "exhaustive"))
         self.search = (
-            "exhaustive" if model.grid.switched else search
+            "exhaustive" if model.grid.has_outages else search
         )  # the bounds that prune know of no outage
         if threads is not None and self.search == "exhaustive":
             warn_unused("the tree planner's threads have no effect, because its search is exhaustive")

@@ -146,7 +146,7 @@ def _new_search(
         key_at=key_at,
         last_controls=np.zeros(grid.num_batteries + 2 * grid.num_generators),
         count=np.zeros(depth, np.int64),
-        errors_mw=np.zeros((*by_successor, grid.wind_size)),
+        errors_mw=np.zeros((*by_successor, grid.disturbance_size)),
         probability=np.zeros(by_successor),
         wind_mw=np.zeros(by_successor),
         successor=np.zeros((*by_successor, grid.state_size)),

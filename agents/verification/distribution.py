@@ -29,6 +29,7 @@ from grid_env import State
 from grid_env._util.threads import share, side_by_side
 from grid_env.kernel.surface import WIDTH, unshared
 from grid_env.model.objectives import energies_mwh
+from grid_env.model.state_info import state_info
 
 MAX_BYTES = 2_000_000_000
 _CHUNK_SUCCESSORS = 65_536  # states are asked about in batches that stay in the processor's cache
@@ -178,17 +179,7 @@ class Distribution:
     ) -> Info:
         """The `info` that the vector environment would give in these states."""
         grid, state = self.model.grid, self.model.states(states)
-        info: dict[str, Any] = {
-            "state": state,
-            "action_mask": masks,
-            "frequency_hz": state.frequency_hz,
-            "line_flow_mw": self.model.line_flows(state),
-            "soc": state.energy_mwh / grid.capacity_mwh,
-            "wind_error_mw": state.wind_error_mw,
-        } | self.model.task.describe(state.vector)
-        clipped_mw = self.model.today.clipped_errors(state.step, states[:, grid.error_at :])
-        for key, farms in self.model.task.clipped_columns.items():
-            info[key] = clipped_mw[:, farms]
+        info: dict[str, Any] = {"state": state, "action_mask": masks} | state_info(self.model, state)
         if states[0, 0]:
             info["action"] = self._last_actions(notes[:, ACTION].astype(np.int64))
             info["storage_mw"], info["reserve_mw"] = np.split(

@@ -158,7 +158,7 @@ def _follow(
 ) -> Verification:
     model, keeps_last_step = reduction.model, not trusted["reads_frequency"]
     usual_gain = model.grid.gain.mean(axis=0) if model.grid.gain.size else 1.0
-    errors = (reduction.wind_errors_mw[:, : model.grid.num_farms] * usual_gain)[
+    errors = (reduction.wind_errors_mw[:, : model.grid.num_series] * usual_gain)[
         :, : len(model.scenario.wind_farms)
     ]
     errors = np.unique(errors.sum(axis=1).round(9))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.optimum.kernels.stage import Stage, list_winds, locate
+from agents.optimum.kernels.stage import Stage, list_disturbances, locate
 from grid_env.kernel.surface import (
     FREQUENCY_AT,
     WIDTH,
@@ -176,7 +176,7 @@ def push_states(
         if push.keeps_last_step:
             key += stage.points[0] * stage.points[1] * action
             key = key * push.wind_states + joint_chain_state(grid, state[grid.error_at :])
-        for index in range(list_winds(stage, state)):
+        for index in range(list_disturbances(stage, state)):
             begin_step(grid, work, lanes, state, stage.errors_mw[index], push.lane_state[lanes])
             push.lane_key[lanes] = 1 + key * push.wind_states + stage.wind_state[index]
             push.lane_source[lanes] = source

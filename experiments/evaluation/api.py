@@ -22,7 +22,7 @@ from experiments.workers.progress import show_progress
 from experiments.workers.runner import Runner
 from grid_env import InputError, Model
 from grid_env.catalogue.scenario_files import ScenarioLike
-from grid_env.envs.simulator import read_measured
+from grid_env.envs.history_option import read_measured
 from grid_env.model.sizes import level_warnings
 
 if TYPE_CHECKING:

@@ -116,7 +116,9 @@ def failure_probability(played: Record) -> float:
 
 def _play(player: Player, wind: ErrorModel, day: DayForecast, only: Flags, factor: float) -> Record:
     model, records = player.model, []
-    size = _BATCH_VALUES // ((model.steps + 1) * model.grid.wind_size + model.mask_size + model.state_size)
+    size = _BATCH_VALUES // (
+        (model.steps + 1) * model.grid.disturbance_size + model.mask_size + model.state_size
+    )
     size = max(size, min(_LEAST_BATCH, _LEAST_BATCH * size // 10), 1)
     for first in range(0, len(only), size):
         if not (wanted := only[first : first + size]).any():

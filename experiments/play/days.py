@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from grid_env import InputError, Model
 from grid_env._util.arguments import whole_number
-from grid_env.envs.simulator import AllErrors
+from grid_env.envs.reset_options import AllErrors
 
 if TYPE_CHECKING:
     from grid_env.readers.history import MeasuredDays
@@ -114,7 +114,7 @@ class EvaluationDays:
     def wind_mw(self, model: Model) -> Iterator[NDArray[np.float64]]:
         """Each day's errors, [T + 1, farms]."""
         if self.error_mw is None:
-            return (model.sample_path(seed)[:, : model.grid.num_farms] for seed in self.reset_seeds())
+            return (model.sample_path(seed)[:, : model.grid.num_series] for seed in self.reset_seeds())
         return iter(model.task.on_grid(np.atleast_3d(self.error_mw)))
 
     def check_fit(self, model: Model) -> None:

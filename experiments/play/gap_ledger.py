@@ -14,7 +14,7 @@ CELLS = 4, 24, 10, 11  # those sums; then the hours, the bins of the state of ch
 
 def bin_edges(model: Model) -> dict[str, NDArray[np.float64]]:
     """For each axis of the cells. The outermost bins of the error reach on beyond their edges."""
-    scenario, farms = model.scenario, slice(model.grid.error_at, model.grid.error_at + model.grid.num_farms)
+    scenario, farms = model.scenario, slice(model.grid.error_at, model.grid.error_at + model.grid.num_series)
     reach_mw = float(np.sum(1 / model.scaling.gain[farms])) or 1.0
     return {
         "hour": np.linspace(0, scenario.steps * scenario.step_seconds / 3600, CELLS[1] + 1),
@@ -36,7 +36,7 @@ class GapLedger:
         places = (
             states.step * grid.step_hours,
             states.energy_mwh.sum(axis=1) / (grid.capacity_mwh.sum() or 1.0),
-            states.vector[:, grid.error_at : grid.error_at + grid.num_farms].sum(axis=1),
+            states.vector[:, grid.error_at : grid.error_at + grid.num_series].sum(axis=1),
         )
         cells = np.ravel_multi_index(tuple(map(np.searchsorted, self._inner_edges, places)), CELLS[1:])
         amounts = None, values, *self._advantages.storage_mw(states, applied)

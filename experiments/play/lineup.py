@@ -66,7 +66,7 @@ def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, 
             names[names.index("tree")] = "tree:horizon=1"
         else:
             left_out["tree"] = (
-                f"it would take long with {model.num_actions:,} actions, {model.grid.num_farms} wind farms "
+                f"it would take long with {model.num_actions:,} actions, {model.grid.num_series} wind farms "
                 f"and {model.grid.num_nodes:,} nodes; try `agent=tree:horizon=1` on fewer days"
             )
     if model.grid.num_nodes > _TRAINING_NODES:
@@ -104,7 +104,7 @@ def chunk_size(model: Model, spec: AgentSpec, days: int, batched: bool) -> int:
     """
     cheap = batched and spec.name not in ("tree", "mpc", "search")
     size = min(max(days // 8, 50), 1000) if cheap else min(max(days // 40, 1), 200 if batched else 25)
-    per_day = model.mask_size + 4 * model.grid.state_size + model.steps * model.grid.num_farms
+    per_day = model.mask_size + 4 * model.grid.state_size + model.steps * model.grid.num_series
     return max(min(size, _CHUNK_VALUES // per_day), 1)
 
 

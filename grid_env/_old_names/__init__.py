@@ -5,7 +5,7 @@ The files in `tables/` hold two kinds of table:
 - `[modules]` maps an old module to the one that took its place.
 - `[names."an.old.module"]` maps a name that the module had, and that its successor lacks, to `module:name` today.
 
-What has no equal today is written out in `grid_shims.py` and `learning_shims.py`.
+What has no equal today is written out in the files whose names end in `_shims.py`.
 """
 
 from grid_env._old_names.finder import install

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from grid_env._util.arguments import one_of, whole_number
 from grid_env._util.threads import Exclusive
 from grid_env.catalogue.scenario_files import ScenarioLike
+from grid_env.envs.history_option import read_measured
 from grid_env.envs.rendering import Display
-from grid_env.envs.simulator import Simulator, read_measured
+from grid_env.envs.simulator import Simulator
 from grid_env.kernel.episodes import advance
 from grid_env.model.model import VIOLATIONS, Model
 from grid_env.model.state import State
@@ -44,6 +45,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
 
     ## Observations
     An observation is a float32 vector with these parts, in this order. A part that the scenario lacks is left out.
+    `observation_names` has a name for each value.
 
     | part | scaling | clipped to |
     |---|---|---|
@@ -180,11 +182,10 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         self.model = Model(scenario, levels, action_grid, line_limits=line_limits, outages=outages)
         self.observation_space = self.model.observation_space()
         self.action_space = self.model.action_space()
-        self._simulator = Simulator(
-            self.model, 1, info, read_measured(self.model, history, period, data_scale, read_options)
-        )
+        measured = read_measured(self.model, history, period, data_scale, read_options)
+        self._simulator = Simulator(self.model, 1, info, measured)
         self._num_actions = self.model.num_actions
-        self._keyed_by = self._np_random  # the generator that chose the day's wind
+        self._keyed_by = self._np_random  # the generator that chose the episode's key
         self._display = Display(self.model)
         self._penalised_steps = 0  # of the last step's violation; it outlasts a reset
 
@@ -196,58 +197,68 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         The seed decides the day's forecast errors and outages, and the section "Start" lists the `options`. An invalid
         option raises `InputError`, and leaves the running episode as it was.
         """
-        simulator, start = self._simulator, self._simulator.read_options(options)
+        simulator = self._simulator
+        start = simulator.read_options(options)
         with self._lock:
             super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
             self._keyed_by = self.np_random
-            simulator.start(np.zeros(1, np.int64), self.np_random.bit_generator.random_raw(1), start)
+            keys = self.np_random.bit_generator.random_raw(1)
+            simulator.start(np.zeros(1, np.int64), keys, start)
             if self.render_mode:
-                if self._display.model is not simulator.model_of(0):
-                    self._display = Display(simulator.model_of(0))
+                day_model = simulator.model_of(0)
+                if self._display.model is not day_model:
+                    self._display = Display(day_model)
                 self._display.start(simulator.describe(0, "full"))
-            return simulator.days.observation[0].copy(), simulator.describe(0, simulator.info)
+            return simulator.episodes.observation[0].copy(), simulator.describe(0, simulator.info)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         """Apply the action, or the nearest allowed one, then sample the next forecast error and simulate the step.
 
         Returns Gymnasium's observation, reward, `terminated`, `truncated` and `info`.
         """
-        simulator, num_actions = self._simulator, self._num_actions
+        simulator = self._simulator
         with self._lock:
-            days = simulator.days
-            if days.ended[0]:
+            episodes = simulator.episodes
+            if episodes.ended[0]:
                 raise gym.error.ResetNeeded("step: the day has ended, or has not begun; call reset() first")
-            if not num_actions:
+            if not self._num_actions:
                 simulator.set_positions(action, (self.model.num_controls,))
-            elif type(action) in (int, np.int64) and 0 <= action < num_actions:
-                days.action[0] = action
+            elif type(action) in (int, np.int64) and 0 <= action < self._num_actions:
+                episodes.action[0] = action
             else:
-                days.action[0] = whole_number("action", action, 0, num_actions - 1)
-            if self._np_random is not self._keyed_by:
+                episodes.action[0] = whole_number("action", action, 0, self._num_actions - 1)
+            if self._np_random is not self._keyed_by:  # the user has assigned a new generator
                 self._keyed_by = self.np_random
                 simulator.redraw(0, self.np_random)
-            advance(days)
+            advance(episodes)
             if self.render_mode:
                 self._display.add(self._describe_step("full"))
             info = self._describe_step(simulator.info)
-            terminated = days.ended.item()
+            terminated = episodes.ended.item()
             self._penalised_steps = simulator.penalised_steps().item() if terminated else 0
-            return days.observation[0].copy(), days.reward.item(), terminated, False, info
+            return episodes.observation[0].copy(), episodes.reward.item(), terminated, False, info
 
     def _describe_step(self, kind: str) -> dict[str, Any]:
+        """Return the `info` of this kind that follows a step."""
         simulator = self._simulator
-        days, info = simulator.days, simulator.describe(0, kind)
+        info = simulator.describe(0, kind)
         if kind == "full":
-            info["action"] = days.action.item() if self._num_actions else simulator.applied_actions()[0]
-            info["storage_mw"] = days.storage_mw[0].copy()
-            info["reserve_mw"] = days.reserve_mw[0].copy()
-            info["violation"] = VIOLATIONS[days.violation.item()]
+            episodes = simulator.episodes
+            info["action"] = episodes.action.item() if self._num_actions else simulator.applied_actions()[0]
+            info["storage_mw"] = episodes.storage_mw[0].copy()
+            info["reserve_mw"] = episodes.reserve_mw[0].copy()
+            info["violation"] = VIOLATIONS[episodes.violation.item()]
         return info
+
+    @property
+    def observation_names(self) -> list[str]:
+        """A name for each value of an observation, as in `Model.observation_names`."""
+        return self.model.observation_names
 
     @property
     def state(self) -> State:
         """A copy of the present `State`. It is available even with `info="none"`."""
-        return State(self.model.layout, self._simulator.days.state[0].copy())
+        return State(self.model.layout, self._simulator.episodes.state[0].copy())
 
     @property
     def measured(self) -> Any:
@@ -271,11 +282,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
     def action_masks(self) -> NDArray[np.bool_]:
         """Return a boolean array that is True for each action that is allowed now, as MaskablePPO expects."""
         self.model.require_masks("action_masks")
-        return self._simulator.days.mask[0].copy()
+        return self._simulator.episodes.mask[0].copy()
 
     def sample_mask(self) -> Any:
         """Return the action mask in the form that `action_space.sample` takes, or None for continuous controls."""
-        return self.model.actions.sample_mask(self._simulator.days.mask[0])
+        return self.model.actions.sample_mask(self._simulator.episodes.mask[0])
 
     def __copy__(self) -> "GridBalanceEnv":
         """Even a shallow copy gets a day of its own."""

@@ -11,7 +11,7 @@ from grid_env._util.arguments import as_array, blamed_on, control_positions, one
 from grid_env._util.exceptions import InputError, shown
 from grid_env.model.model import Model
 from grid_env.model.state import State
-from grid_env.network.records import OBSERVATION_BOUND
+from grid_env.model.state_parts import OBSERVATION_BOUND
 
 OBSERVATIONS = ("local", "global")
 
@@ -52,7 +52,6 @@ class LocalViews:
         self._power = members / (grid.power_mw @ members).clip(1e-300)
         self._node = grid.battery_node[members.argmax(axis=0)].astype(np.int64)  # of a group's first battery
         self._error = np.equal.outer(grid.farm_node, self._node) / max(grid.power_mw.sum(), 1e-300)
-        self._error[np.arange(grid.num_farms) == grid.demand_farm] = 0
         outward = np.equal.outer(self._node, grid.line_from) * 1.0 - np.equal.outer(self._node, grid.line_to)
         self._lines = np.argsort(outward == 0, axis=1, kind="stable")[
             :, : np.count_nonzero(outward, axis=1).max()

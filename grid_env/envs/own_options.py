@@ -57,5 +57,5 @@ def _warn_if_ambiguous(name: str, entries: Any) -> None:
     warnings.warn(
         f"{name}: is taken as one value for each {_PARTS[name]}, though there are as many environments. To say so, "
         "give the values as a single row, [[a, b]]. For each environment, give a row of its own, [[a, a], [b, b]]",
-        stacklevel=5,
+        stacklevel=6,
     )

@@ -7,36 +7,38 @@ import numpy as np
 from grid_env._util.threads import helpers, share
 from grid_env.kernel.episodes import Episodes, advance
 from grid_env.kernel.turns import DONE, advance_parts
-from grid_env.model.episodes import hourly_days
+from grid_env.model.episode_memory import hourly_days
 from grid_env.model.task import Task
 
-_DAYS_A_THREAD = 512  # fewer are stepped sooner than a thread wakes
+_EPISODES_A_THREAD = 512  # fewer are stepped sooner than a thread wakes
 _PARTS_A_THREAD = 8  # so that a thread that starts late or runs slowly leaves some of its share to the others
-_PINNED_DAYS, _PINNED_NODES = 1024, 16  # for a large batch on a small grid, a kernel of its own pays
+# For a batch of at least so many episodes, on a grid of at most so many nodes, a kernel for its very sizes pays.
+_PINNED_EPISODES = 1024
+_PINNED_NODES = 16
 
 
 class Stepper:
     """Cuts a batch into parts, each with scratch space of its own. The results do not depend on the threads."""
 
-    def __init__(self, task: Task, days: Episodes, threads: int) -> None:
-        count, hourly = len(days.ended), days.hourly
-        self.threads = max(min(threads, count // _DAYS_A_THREAD), 1)
-        parts = self.threads * _PARTS_A_THREAD if self.threads > 1 else 1
-        self._parts = [
-            days.part(own, hourly_days(task, hourly.plan[own], hourly.shown[own], hourly.carried[own]))
-            for own in (share(count, number, parts) for number in range(parts))
-        ]
+    def __init__(self, task: Task, episodes: Episodes, threads: int) -> None:
+        count = len(episodes.ended)
+        self.threads = max(min(threads, count // _EPISODES_A_THREAD), 1)
+        num_parts = self.threads * _PARTS_A_THREAD if self.threads > 1 else 1
+        self._parts = [_part(task, episodes, share(count, number, num_parts)) for number in range(num_parts)]
         self._first = self._parts[0]
-        if count >= _PINNED_DAYS and days.grid.num_nodes <= _PINNED_NODES:
-            self._first = self._first.pinned("steps", "replay_mw")
-        self._addresses, self._turns = np.array([part._address for part in self._parts]), np.full(parts, DONE)
+        if count >= _PINNED_EPISODES and episodes.grid.num_nodes <= _PINNED_NODES:
+            self._first = self._first.pinned("steps", "given")
+        self._addresses = np.array([part._address for part in self._parts])
+        self._turns = np.full(num_parts, DONE)
         # Each thread begins with its own share, which its cache holds, and then takes the others' from their ends.
-        shares = np.array_split(np.arange(parts), self.threads)
-        self._orders = [np.append(own, np.setdiff1d(np.arange(parts), own)[::-1]) for own in shares]
+        self._orders = []
+        for own in np.array_split(np.arange(num_parts), self.threads):
+            others = np.setdiff1d(np.arange(num_parts), own)
+            self._orders.append(np.append(own, others[::-1]))
         self._helping: dict[int, Future[None]] = {}
 
     def advance(self) -> None:
-        """Step every day that has not ended."""
+        """Step every episode that has not ended."""
         if self.threads == 1:
             advance(self._first)
             return
@@ -47,3 +49,8 @@ class Stepper:
 
     def _take_parts(self, thread: int) -> None:
         advance_parts(self._first, self._addresses, self._turns, self._orders[thread], thread == 0)
+
+
+def _part(task: Task, episodes: Episodes, rows: slice) -> Episodes:
+    hourly = episodes.hourly
+    return episodes.part(rows, hourly_days(task, hourly.plan[rows], hourly.shown[rows], hourly.carried[rows]))

@@ -11,10 +11,14 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from grid_env._util.arguments import one_of, whole_number, whole_numbers
+from grid_env._util.array_types import Flags, Ints
 from grid_env._util.exceptions import BudgetError, InputError
 from grid_env._util.threads import Exclusive, usable_threads
 from grid_env.catalogue.scenario_files import ScenarioLike
-from grid_env.envs.simulator import Simulator, Start, read_measured
+from grid_env.envs.history_option import read_measured
+from grid_env.envs.simulator import Simulator
+from grid_env.kernel.records import STEP
+from grid_env.model.day_sources import Start
 from grid_env.model.model import Model
 from grid_env.model.state import State
 
@@ -67,14 +71,9 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         if render_mode is not None:
             raise InputError('render_mode: pass vectorization_mode="sync" to render a vector environment')
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.model = model = Model(scenario, levels, action_grid, line_limits=line_limits, outages=outages)
-        values = self.num_envs * (2 * model.state_size + model.mask_size + _KEYS_AHEAD)
-        values += self.num_envs * 25 * model.grid.state_size * bool(len(model.day))  # each one's hourly plan
-        if values > MAX_BATCH_VALUES:
-            raise BudgetError(
-                f"num_envs: {num_envs:,} environments hold {values:,} values, beyond the limit of "
-                f"{MAX_BATCH_VALUES:,}; lower num_envs"
-            )
+        model = Model(scenario, levels, action_grid, line_limits=line_limits, outages=outages)
+        self.model = model
+        _require_room(model, self.num_envs)
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, tuple(mode.value for mode in AutoresetMode))
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -83,17 +82,11 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         self.single_action_space = model.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._simulator = Simulator(
-            model,
-            self.num_envs,
-            info,
-            read_measured(model, history, period, data_scale, read_options),
-            usable_threads(threads),
-        )
-        unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gym.make`
-        self.max_episode_steps = (
-            None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
-        )
+        measured = read_measured(model, history, period, data_scale, read_options)
+        self._simulator = Simulator(model, self.num_envs, info, measured, usable_threads(threads))
+        self.max_episode_steps = None
+        if max_episode_steps is not None and max_episode_steps != -1:  # which is no limit, as in `gym.make`
+            self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
         self._elapsed = np.zeros(self.num_envs, np.int64)
         self._started = np.zeros(self.num_envs, np.bool_)
         self._penalised_steps: Any = 0  # of the last step's violations; it outlasts a reset
@@ -118,7 +111,8 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
                 raise InputError(f"reset_mask: must be {self.num_envs} booleans, got {chosen!r}")
         which = np.flatnonzero(chosen)
-        start, seeds = self._simulator.read_options(options, which.tolist()), self._read_seeds(seed)
+        start = self._simulator.read_options(options, which.tolist())
+        seeds = self._read_seeds(seed)
         with self._lock:
             if isinstance(seed, int):
                 super().reset(seed=seed)
@@ -128,7 +122,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
                     self._keys_used[index] = _KEYS_AHEAD
             self._start(which, start)
             self._started[which] = True
-            return self._simulator.days.observation.copy(), _flagged(self._describe(), chosen)
+            return self._simulator.episodes.observation.copy(), _flagged(self._describe(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Step all environments, given an action for each. `autoreset_mode` decides what follows an episode's end."""
@@ -136,25 +130,34 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             if not self._started.all():
                 raise gym.error.ResetNeeded("step: call reset() first")
             self._take(actions)
-            simulator, days = self._simulator, self._simulator.days
-            stepped = ~days.ended
+            simulator = self._simulator
+            episodes = simulator.episodes
+            stepped = ~episodes.ended
             simulator.advance()
             if self.autoreset_mode is AutoresetMode.NEXT_STEP:
                 self._start((~stepped).nonzero()[0], simulator.default_start)
-            reward, (terminated, truncated) = days.reward.copy(), self._endings(stepped)
+            reward = episodes.reward.copy()
+            terminated, truncated = self._endings(stepped)
             self._penalised_steps = simulator.penalised_steps() if terminated.any() else 0
-            outcome, info = simulator.describe_steps(), {}
-            if self.autoreset_mode is AutoresetMode.SAME_STEP and days.ended.any():
-                stepped = ~days.ended
-                info = self._final(outcome, ~stepped)
-                self._start(days.ended.nonzero()[0], simulator.default_start)
-            info |= _flagged(self._describe(), self._started) | _flagged(outcome, stepped)
-            return days.observation.copy(), reward, terminated, truncated, info
+            step_info = simulator.describe_steps()
+            info = {}
+            if self.autoreset_mode is AutoresetMode.SAME_STEP and episodes.ended.any():
+                stepped = ~episodes.ended
+                info = self._final_info(step_info, ~stepped)
+                self._start(episodes.ended.nonzero()[0], simulator.default_start)
+            info |= _flagged(self._describe(), self._started)
+            info |= _flagged(step_info, stepped)
+            return episodes.observation.copy(), reward, terminated, truncated, info
+
+    @property
+    def observation_names(self) -> list[str]:
+        """A name for each value of an observation, as in `Model.observation_names`."""
+        return self.model.observation_names
 
     @property
     def state(self) -> State:
         """A copy of the present states, as a batched `State`. It is available even with `info="none"`."""
-        return State(self.model.layout, self._simulator.days.state.copy())
+        return State(self.model.layout, self._simulator.episodes.state.copy())
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -164,7 +167,8 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
         seeds = generator.bit_generator.random_raw(self.num_envs).tolist()
-        self._np_random, self._np_random_seed = generator, -1
+        self._np_random = generator
+        self._np_random_seed = -1
         self.set_attr("np_random", [np.random.default_rng(seed) for seed in seeds])
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
@@ -174,12 +178,12 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         if name == "action_masks":
             return tuple(self.action_masks())
         if name == "sample_mask":
-            return tuple(map(self.model.actions.sample_mask, self._simulator.days.mask))
+            return tuple(map(self.model.actions.sample_mask, self._simulator.episodes.mask))
         if name == "state":
             return tuple(State(self.model.layout, row) for row in self.state.vector)
         if name in ("observation_space", "action_space"):
             return (getattr(self, f"single_{name}"),) * self.num_envs
-        if name in ("model", "metadata", "render_mode", "spec", "max_episode_steps"):
+        if name in ("model", "observation_names", "metadata", "render_mode", "spec", "max_episode_steps"):
             return (getattr(self, name),) * self.num_envs
         if hasattr(self, name):
             raise InputError(f"{name}: belongs to the vector environment as a whole; use it there")
@@ -206,8 +210,9 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             raise InputError("np_random: must be a numpy.random.Generator")
         with self._lock:
             for index, generator in enumerate(values):
-                self._streams[index], self._keys_used[index] = generator.bit_generator, _KEYS_AHEAD
-                if not self._simulator.days.ended[index]:
+                self._streams[index] = generator.bit_generator
+                self._keys_used[index] = _KEYS_AHEAD
+                if not self._simulator.episodes.ended[index]:
                     self._simulator.redraw(index, generator)
 
     def __copy__(self) -> "GridBalanceVectorEnv":
@@ -217,7 +222,7 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     def action_masks(self) -> NDArray[np.bool_]:
         """Return a boolean array [environments, mask size] that is True for each action that is allowed now."""
         self.model.require_masks("action_masks")
-        return self._simulator.days.mask.copy()
+        return self._simulator.episodes.mask.copy()
 
     def sample_mask(self) -> Any:
         """Return the action masks in the form that `action_space.sample` takes, or None for continuous controls.
@@ -235,15 +240,16 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     def _describe(self) -> dict[str, Any]:
         return self._simulator.describe(slice(None), self._simulator.info)
 
-    def _endings(self, stepped: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Which days are terminated, and which truncated. The latter are ended here."""
-        days = self._simulator.days
+    def _endings(self, stepped: Flags) -> tuple[Flags, Flags]:
+        """Return which episodes are terminated and which are truncated, and end the latter."""
+        episodes = self._simulator.episodes
         if self.max_episode_steps is None:
-            return days.ended.copy(), np.zeros(self.num_envs, np.bool_)
+            return episodes.ended.copy(), np.zeros(self.num_envs, np.bool_)
         self._elapsed += stepped
         truncated = self._elapsed >= self.max_episode_steps
-        days.ended[truncated] = True
-        return (days.violation != 0) | (days.state[:, 0] == self.model.steps), truncated
+        episodes.ended[truncated] = True
+        terminated = (episodes.violation != 0) | (episodes.state[:, STEP] == self.model.steps)
+        return terminated, truncated
 
     def _read_seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
@@ -256,36 +262,57 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         return [None if each is None else whole_number("seed", each, 0) for each in seed]
 
     def _take(self, actions: Any) -> None:
-        if self.model.num_actions:
-            own, end = self._simulator.days.action, self.model.num_actions
-            plain = type(actions) is np.ndarray and actions.dtype == own.dtype and actions.shape == own.shape
-            if not plain or actions.view(np.uint64).max() >= end:  # unsigned, a negative one is too large
-                actions = whole_numbers("action", actions, self.num_envs, end)
-            own[:] = actions
-        else:
+        """Check a batch of actions, and hand them to the kernel."""
+        num_actions = self.model.num_actions
+        if not num_actions:
             self._simulator.set_positions(actions, (self.num_envs, self.model.num_controls))
+            return
+        taken = self._simulator.episodes.action
+        is_plain = (
+            type(actions) is np.ndarray and actions.dtype == taken.dtype and actions.shape == taken.shape
+        )
+        if (
+            not is_plain or actions.view(np.uint64).max() >= num_actions
+        ):  # unsigned, a negative one is too large
+            actions = whole_numbers("action", actions, self.num_envs, num_actions)
+        taken[:] = actions
 
-    def _start(self, which: NDArray[np.int64], start: Start) -> None:
+    def _start(self, which: Ints, start: Start) -> None:
+        """Begin an episode in these environments, each with the next key of its own stream."""
         if not len(which):
             return
         for index in which[self._keys_used[which] == _KEYS_AHEAD].tolist():
-            self._keys[index], self._keys_used[index] = self._streams[index].random_raw(_KEYS_AHEAD), 0
+            self._keys[index] = self._streams[index].random_raw(_KEYS_AHEAD)
+            self._keys_used[index] = 0
         used = self._keys_used[which]
         self._keys_used[which] = used + 1
         self._elapsed[which] = 0
         self._simulator.start(which, self._keys[which, used], start)
 
-    def _final(self, outcome: dict[str, Any], ended: NDArray[np.bool_]) -> dict[str, Any]:
-        """What a reset in the same step would otherwise lose."""
+    def _final_info(self, step_info: dict[str, Any], ended: Flags) -> dict[str, Any]:
+        """Return `final_obs` and `final_info`, which keep what a reset in the same step would otherwise lose."""
         observations = np.full(self.num_envs, None, dtype=object)
         for index in ended.nonzero()[0]:
-            observations[index] = self._simulator.days.observation[index].copy()
-        last = self._describe() | {key: value.copy() for key, value in outcome.items()}
-        return _flagged({"final_obs": observations, "final_info": _flagged(last, ended)}, ended)
+            observations[index] = self._simulator.episodes.observation[index].copy()
+        last_info = self._describe() | {key: value.copy() for key, value in step_info.items()}
+        return _flagged({"final_obs": observations, "final_info": _flagged(last_info, ended)}, ended)
 
 
-def _flagged(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
-    """Add Gymnasium's `_key` arrays, which say for which environments each entry holds."""
+def _require_room(model: Model, num_envs: int) -> None:
+    """Refuse a batch that would hold too many values."""
+    values_each = 2 * model.state_size + model.mask_size + _KEYS_AHEAD
+    if model.scenario.year:
+        values_each += 25 * model.grid.state_size  # about the size of its hourly plan
+    if num_envs * values_each > MAX_BATCH_VALUES:
+        raise BudgetError(
+            f"num_envs: {num_envs:,} environments hold {num_envs * values_each:,} values, beyond the limit of "
+            f"{MAX_BATCH_VALUES:,}; lower num_envs"
+        )
+
+
+def _flagged(info: dict[str, Any], present: Flags) -> dict[str, Any]:
+    """Return `info` with Gymnasium's `_key` arrays, which say for which environments each entry holds."""
     if not info:
         return info
-    return info | dict(zip(["_" + key for key in info], present[None].repeat(len(info), 0), strict=True))
+    flags = present[None].repeat(len(info), 0)
+    return info | dict(zip(["_" + key for key in info], flags, strict=True))

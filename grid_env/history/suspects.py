@@ -12,18 +12,11 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
+from grid_env._util.array_types import Floats
 from grid_env._util.clock import DAY_SECONDS, spell_duration, spell_time
 from grid_env._util.exceptions import printable
 from grid_env.history.record import ACTUAL, FORECAST, KINDS, LABELS, LOAD, History, Series, total_wind
-from grid_env.history.stretches import (
-    Flags,
-    Floats,
-    among,
-    lasting,
-    outside_short_gaps,
-    runs,
-    whole_runs,
-)
+from grid_env.history.stretches import Flags, among, lasting, outside_short_gaps, runs, whole_runs
 from grid_env.history.unit_changes import (
     ONE_FARM,
     PREFIX_FACTOR,

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import InputError
 from grid_env.dispatch.programme import Programme, SolverError
 from grid_env.network.linear_flows import LinearFlows
-from grid_env.readers.matpower.case import Indices
 
 _CORNERS = 4
 _OVERLOAD_PRICE = 1e4  # against 1 for each MW moved
@@ -27,7 +26,7 @@ class NoDispatchError(InputError):
 
 @dataclass(frozen=True)
 class Fleet:
-    node: Indices
+    node: Ints
     share: Floats  # of all generators' range
     low_mw: Floats  # these two leave the reserve free
     high_mw: Floats
@@ -78,7 +77,7 @@ class Redispatch:
             self._watched[backwards[cells].astype(int), *cells] = True
         return bool((excess > _TOLERANCE).any())
 
-    def _line_rows(self, room_mw: Floats) -> tuple[sparse.csr_array, Floats, Indices]:
+    def _line_rows(self, room_mw: Floats) -> tuple[sparse.csr_array, Floats, Ints]:
         """Rows and bounds over the moves, [corners × generators], and the line of each row."""
         backwards, times, lines = np.nonzero(self._watched)
         sign = 1 - 2 * backwards

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import InputError
 from grid_env.importing.options import ImportOptions
 from grid_env.network.linear_flows import LinearFlows
-from grid_env.readers.matpower.case import Case, Indices
+from grid_env.readers.matpower.case import Case
 
 _CANDIDATES = 100
 _STABLE_SINE = 0.85  # a line stays below this share of the most that it can carry, at 58°
@@ -18,8 +18,8 @@ _STABLE_SINE = 0.85  # a line stays below this share of the most that it can car
 class Sites:
     """The buses that get wind farms and batteries."""
 
-    wind: Indices
-    batteries: Indices
+    wind: Ints
+    batteries: Ints
     groups: list[str | None]
     hosting_mw: float  # the wind output that would fill the first line of an otherwise empty grid
 

@@ -1,57 +1,30 @@
-"""Wind output, and the chains' successors and draws. A wind is the end of a state, from `error_at` on."""
+"""Moving a disturbance on by one step: drawing a successor, and listing them all.
+
+The states of all chains are numbered end to end, and an `index` is such a number.
+"""
 
 import numpy as np
 
-from grid_env.kernel.numba_support.bundle import Floats, Floats2, Floats3
+from grid_env.kernel.basics import clip, copy_row
+from grid_env.kernel.numba_support.bundle import Floats, Floats2
 from grid_env.kernel.numba_support.compile import inline, inner, kernel
-from grid_env.kernel.records import STEP, Grid
-
-
-@inline
-def clip(value: float, low: float, high: float) -> float:
-    """Within the bounds. NaN becomes `low`."""
-    value = value if value > low else low
-    return value if value < high else high
-
-
-@inline
-def wind_output_mw(grid: Grid, step: int, farm: int, error_mw: float) -> float:
-    """The forecast plus the error, between zero and the farm's rating."""
-    return clip(grid.forecast_mw[step, farm] + error_mw, grid.least_mw[farm], grid.rated_mw[farm])
-
-
-@inline
-def load_error_mw(grid: Grid, wind: Floats) -> float:
-    """How far demand lies above its forecast."""
-    total = 0.0
-    for chain in range(grid.num_error_chains if len(grid.chain_load_mw) else 0):
-        total += grid.chain_load_mw[np.int64(grid.chain_start[chain]) + int(wind[grid.num_farms + chain])]
-    return total
-
-
-@inline
-def is_out(place: int, wind: Floats) -> bool:
-    """Whether a unit or line, whose outage is at this place in a wind or nowhere, is out of service."""
-    return place >= 0 and wind[place] != 0.0
-
-
-@inline
-def seen_error_mw(grid: Grid, state: Floats) -> float:
-    """All farms' output minus their forecast, less the error of demand and the planned output of tripped units."""
-    step, total = int(state[STEP]), 0.0 - load_error_mw(grid, state[grid.error_at :])
-    for farm in range(grid.num_farms):
-        total += wind_output_mw(grid, step, farm, state[grid.error_at + farm]) - grid.forecast_mw[step, farm]
-    for generator in range(grid.num_generators if grid.switched else 0):
-        if is_out(grid.generator_out[generator], state[grid.error_at :]):
-            total -= grid.planned_dispatch_mw[min(step + 1, grid.steps), generator]
-    return total
+from grid_env.kernel.outages import draw_outages
+from grid_env.kernel.random_draws import uniform
+from grid_env.kernel.records import (
+    Grid,
+)
+from grid_env.kernel.state_vector import disturbance_of, step_of
 
 
 @inline
 def nearest_chain_state(grid: Grid, farm: int, error_mw: float) -> int:
-    """An index into all farms' chain states. The first guess is right where they are evenly spaced."""
-    values, first, last = grid.chain_error_mw, int(grid.chain_start[farm]), grid.chain_start[farm + 1] - 1
-    guess = (error_mw - values[first]) * grid.chain_states_per_mw[farm] + 0.5
+    """Return the index of the state of a farm's chain whose value is nearest to this error."""
+    values = grid.chain_error_mw
+    first = int(grid.chain_start[farm])
+    last = grid.chain_start[farm + 1] - 1
+    guess = (error_mw - values[first]) * grid.chain_states_per_mw[
+        farm
+    ] + 0.5  # right if they are evenly spaced
     index = np.int64(first) + int(clip(guess, 0.0, float(last - first)))
     while index < last and values[index + 1] - error_mw < error_mw - values[index]:
         index += 1
@@ -61,154 +34,154 @@ def nearest_chain_state(grid: Grid, farm: int, error_mw: float) -> int:
 
 
 @inline
-def _chain_state(grid: Grid, chain: int, wind: Floats) -> int:
+def _chain_index(grid: Grid, chain: int, disturbance: Floats) -> int:
+    """Return the index of the state that a chain is in."""
     if grid.carried:
-        return int(np.int64(grid.chain_start[chain]) + int(wind[grid.num_farms + chain]))
-    return nearest_chain_state(grid, chain, wind[chain])
+        return int(np.int64(grid.chain_start[chain]) + int(disturbance[grid.num_series + chain]))
+    return nearest_chain_state(grid, chain, disturbance[chain])
 
 
 @inline
-def _move(grid: Grid, wind: Floats, chain: int, index: int, transition: int) -> None:
-    """An error between the states' own keeps its offset."""
-    target = grid.successor_state[transition]
-    if grid.carried:
-        for farm in range(0 if grid.gain.shape[1] or chain >= grid.num_error_chains else grid.num_farms):
-            wind[farm] = grid.chain_farm_mw[target, farm] + (wind[farm] - grid.chain_farm_mw[index, farm])
-        wind[grid.num_farms + chain] = target - grid.chain_start[chain]
-    else:
-        wind[chain] = grid.chain_error_mw[target] + (wind[chain] - grid.chain_error_mw[index])
-
-
-@inner
-def add_shaped_errors(grid: Grid, time: int, wind: Floats, sign: float) -> None:
-    """Where the day has a `gain`: add to a wind's errors, or take from them, those that its chains stand for."""
-    gain = grid.gain[time]
-    for farm in range(len(gain)):
-        wind[farm] += sign * grid.shift_mw[time, farm]
-    for chain in range(grid.num_error_chains):
-        values = grid.chain_farm_mw[_chain_state(grid, chain, wind)]
-        for farm in range(len(gain)):
-            wind[farm] += sign * gain[farm] * values[farm]
-
-
-@inline
-def shape_errors(grid: Grid, time: int, wind: Floats) -> None:
-    """Where the day has a `gain`, give a wind the errors that its chains stand for at one time."""
-    if grid.gain.shape[1]:
-        for farm in range(grid.num_farms):
-            wind[farm] = 0.0
-        add_shaped_errors(grid, time, wind, 1.0)
-
-
-@inline
-def _leave(grid: Grid, time: int, wind: Floats) -> None:
-    """While the chains move, keep of each shaped error only its offset from theirs. In the dark none is left."""
-    if grid.gain.shape[1]:
-        add_shaped_errors(grid, time, wind, -1.0)
-        for farm in range(grid.num_farms):
-            wind[farm] = wind[farm] if abs(wind[farm]) > 1e-9 and grid.gain[time + 1, farm] else 0.0
-
-
-@inline
-def _arrive(grid: Grid, time: int, wind: Floats) -> None:
-    if grid.gain.shape[1]:
-        add_shaped_errors(grid, time, wind, 1.0)
-
-
-@inline
-def _first_row(grid: Grid, step: int, chain: int) -> int:
-    return grid.regime_row[step, chain] if chain < grid.num_error_chains else grid.outage_row
-
-
-@inner
-def list_successors(grid: Grid, state: Floats, errors_mw: Floats2, probabilities: Floats) -> int:
-    """Write every wind that can follow a state's, the last chain changing fastest; return how many."""
-    count, now = 1, state[grid.error_at :]
-    probabilities[0] = 1.0
-    for part in range(grid.wind_size):
-        errors_mw[0, part] = now[part]
-    _leave(grid, int(state[STEP]), errors_mw[0])
-    for chain in range(grid.num_chains):
-        index = _chain_state(grid, chain, now)
-        listed = _first_row(grid, int(state[STEP]), chain) + index
-        first = np.int64(grid.successor_start[listed])
-        branches = grid.successor_start[listed + 1] - first
-        for earlier in range(count - 1, -1, -1):
-            for branch in range(branches - 1, -1, -1):
-                row = earlier * branches + branch
-                for part in range(grid.wind_size):
-                    errors_mw[row, part] = errors_mw[earlier, part]
-                _move(grid, errors_mw[row], chain, index, int(first + branch))
-                probabilities[row] = probabilities[earlier] * grid.successor_probability[first + branch]
-        count *= branches
-    for row in range(count if grid.gain.shape[1] else 0):
-        _arrive(grid, int(state[STEP]) + 1, errors_mw[row])
-    return count
-
-
-@inline
-def scramble(bits: np.uint64) -> np.uint64:
-    """The output function of the SplitMix64 generator."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@inline
-def _follow(grid: Grid, step: int, wind: Floats, chain: int, uniform: float) -> None:
-    index = _chain_state(grid, chain, wind)
-    listed = _first_row(grid, step, chain) + index
-    chosen = np.int64(grid.successor_start[listed])
-    for transition in range(chosen, grid.successor_start[listed + 1] - 1):
-        uniform -= grid.successor_probability[transition]
-        chosen += uniform >= 0.0
-    _move(grid, wind, chain, index, int(chosen))
-
-
-@inline
-def draw_wind(grid: Grid, key: np.uint64, draws: int, step: int, wind: Floats) -> None:
-    """Move a wind on from `step`. That depends on the key and on the `draws` made so far, never on an action."""
-    _leave(grid, step, wind)
-    for chain in range(grid.num_chains):
-        bits = scramble(key + np.uint64(draws * grid.num_chains + chain + 1) * np.uint64(0x9E3779B97F4A7C15))
-        _follow(grid, step, wind, chain, np.int64(bits >> np.uint64(11)) * 2.0**-53)
-    _arrive(grid, step + 1, wind)
-
-
-@kernel
-def draw_path(grid: Grid, key: np.uint64, errors_mw: Floats2) -> None:
-    """The winds up to the end of the day, which is the last row, from that in row 0."""
-    for row in range(len(errors_mw) - 1):
-        for part in range(grid.wind_size):
-            errors_mw[row + 1, part] = errors_mw[row, part]
-        draw_wind(grid, key, row, grid.steps + 1 - len(errors_mw) + row, errors_mw[row + 1])
-
-
-@kernel
-def follow_winds(grid: Grid, step: int, uniforms: Floats2, winds: Floats2) -> None:
-    """Move each wind on from `step`, to the successor at each chain's quantile in `uniforms`, if it has one."""
-    for row in range(len(winds)):
-        _leave(grid, step, winds[row])
-        for chain in range(uniforms.shape[1]):
-            _follow(grid, step, winds[row], chain, uniforms[row, chain])
-        _arrive(grid, step + 1, winds[row])
-
-
-@kernel
-def see_errors(grid: Grid, step: int, winds: Floats3, seen_mw: Floats3) -> None:
-    """Each farm's output less its forecast, for paths of winds that begin at `step`."""
-    for path in range(len(winds)):
-        for row in range(winds.shape[1]):
-            for farm in range(grid.num_farms):
-                output = wind_output_mw(grid, step + row, farm, winds[path, row, farm])
-                seen_mw[path, row, farm] = output - grid.forecast_mw[step + row, farm]
-
-
-@inline
-def joint_chain_state(grid: Grid, errors_mw: Floats) -> int:
-    """The row-major index of all chains' states in a wind."""
+def joint_chain_state(grid: Grid, disturbance: Floats) -> int:
+    """Return the number of the combination of all chains' states, with the last chain changing fastest."""
     joint = 0
     for chain in range(grid.num_chains):
         first = np.int64(grid.chain_start[chain])
-        joint = joint * (grid.chain_start[chain + 1] - first) + _chain_state(grid, chain, errors_mw) - first
+        size = grid.chain_start[chain + 1] - first
+        joint = joint * size + _chain_index(grid, chain, disturbance) - first
     return joint
+
+
+@inline
+def _transitions_from(grid: Grid, step: int, chain: int, index: int) -> tuple[int, int]:
+    """Return the first transition that leaves a chain's state in this step, and the one after the last."""
+    first_row = grid.regime_row[step, chain] if chain < grid.num_error_chains else grid.outage_row
+    row = first_row + index
+    return int(np.int64(grid.successor_start[row])), int(np.int64(grid.successor_start[row + 1]))
+
+
+@inline
+def _take_transition(grid: Grid, disturbance: Floats, chain: int, index: int, transition: int) -> None:
+    """Move a chain on from the state `index`. An error that lies between the states' values keeps its offset."""
+    target = grid.successor_state[transition]
+    if not grid.carried:
+        offset_mw = disturbance[chain] - grid.chain_error_mw[index]
+        disturbance[chain] = grid.chain_error_mw[target] + offset_mw
+        return
+    disturbance[grid.num_series + chain] = target - grid.chain_start[chain]
+    if not grid.shaped and chain < grid.num_error_chains:
+        for series in range(grid.num_series):
+            offset_mw = disturbance[series] - grid.chain_farm_mw[index, series]
+            disturbance[series] = grid.chain_farm_mw[target, series] + offset_mw
+
+
+@inline
+def _move_chain(grid: Grid, step: int, disturbance: Floats, chain: int, quantile: float) -> None:
+    """Move a chain to the successor at this quantile of its transitions' probabilities."""
+    index = _chain_index(grid, chain, disturbance)
+    first, end = _transitions_from(grid, step, chain, index)
+    chosen = first
+    for transition in range(first, end - 1):
+        quantile -= grid.successor_probability[transition]
+        chosen += quantile >= 0.0  # a jump here would be mispredicted half the time
+    _take_transition(grid, disturbance, chain, index, chosen)
+
+
+@inner
+def _add_shaped_errors(grid: Grid, time: int, disturbance: Floats, sign: float) -> None:
+    """Add to the errors, or take from them, the shaped values that the chains' states stand for at one time."""
+    gain = grid.gain[time]
+    for series in range(grid.num_series):
+        disturbance[series] += sign * grid.shift_mw[time, series]
+    for chain in range(grid.num_error_chains):
+        values = grid.chain_farm_mw[_chain_index(grid, chain, disturbance)]
+        for series in range(grid.num_series):
+            disturbance[series] += sign * gain[series] * values[series]
+
+
+@inline
+def shape_errors(grid: Grid, time: int, disturbance: Floats) -> None:
+    """If the errors are shaped, set them to what the chains' states stand for at one time."""
+    if grid.shaped:
+        for series in range(grid.num_series):
+            disturbance[series] = 0.0
+        _add_shaped_errors(grid, time, disturbance, 1.0)
+
+
+@inline
+def _keep_offsets(grid: Grid, step: int, disturbance: Floats) -> None:
+    """Before the chains move, leave of each shaped error only its offset from their value.
+
+    A series that cannot err after the step, such as solar at night, keeps no offset.
+    """
+    if grid.shaped:
+        _add_shaped_errors(grid, step, disturbance, -1.0)
+        for series in range(grid.num_series):
+            if not (abs(disturbance[series]) > 1e-9 and grid.gain[step + 1, series]):
+                disturbance[series] = 0.0
+
+
+@inline
+def _restore_errors(grid: Grid, step: int, disturbance: Floats) -> None:
+    """After the chains have moved, add their new values to the offsets that `_keep_offsets` left."""
+    if grid.shaped:
+        _add_shaped_errors(grid, step + 1, disturbance, 1.0)
+
+
+@inline
+def draw_disturbance(grid: Grid, key: np.uint64, steps_drawn: int, step: int, disturbance: Floats) -> None:
+    """Move a disturbance on from `step`. The draw depends on the key and on `steps_drawn`, and never on an action."""
+    first_draw = steps_drawn * grid.num_chains
+    _keep_offsets(grid, step, disturbance)
+    for chain in range(grid.num_error_chains):
+        _move_chain(grid, step, disturbance, chain, uniform(key, first_draw + chain))
+    _restore_errors(grid, step, disturbance)
+    if grid.carried:
+        draw_outages(grid, key, first_draw + grid.num_error_chains, disturbance)
+
+
+@kernel
+def draw_path(grid: Grid, key: np.uint64, path: Floats2) -> None:
+    """Fill `path` from the disturbance in its first row. Its last row is the end of the day."""
+    first_step = grid.steps + 1 - len(path)
+    for row in range(len(path) - 1):
+        copy_row(path[row], path[row + 1])
+        draw_disturbance(grid, key, row, first_step + row, path[row + 1])
+
+
+@kernel
+def follow_quantiles(grid: Grid, step: int, quantiles: Floats2, disturbances: Floats2) -> None:
+    """Move each disturbance on from `step`, by a quantile for each chain. Chains without a column stay as they are."""
+    for row in range(len(disturbances)):
+        _keep_offsets(grid, step, disturbances[row])
+        for chain in range(quantiles.shape[1]):
+            _move_chain(grid, step, disturbances[row], chain, quantiles[row, chain])
+        _restore_errors(grid, step, disturbances[row])
+
+
+@inner
+def list_successors(grid: Grid, state: Floats, successors: Floats2, probabilities: Floats) -> int:
+    """Write every disturbance that can follow a state's, with the last chain changing fastest. Return how many."""
+    step = step_of(state)
+    present = disturbance_of(grid, state)
+    copy_row(present, successors[0])
+    _keep_offsets(grid, step, successors[0])
+    probabilities[0] = 1.0
+    count = 1
+    for chain in range(grid.num_chains):
+        index = _chain_index(grid, chain, present)
+        first, end = _transitions_from(grid, step, chain, index)
+        branches = end - first
+        # Each row so far becomes `branches` rows. Going backwards overwrites none that is still needed.
+        for parent in range(count - 1, -1, -1):
+            for branch in range(branches - 1, -1, -1):
+                row = parent * branches + branch
+                for column in range(grid.disturbance_size):
+                    successors[row, column] = successors[parent, column]
+                _take_transition(grid, successors[row], chain, index, first + branch)
+                probabilities[row] = probabilities[parent] * grid.successor_probability[first + branch]
+        count *= branches
+    if grid.shaped:
+        for row in range(count):
+            _restore_errors(grid, step, successors[row])
+    return count

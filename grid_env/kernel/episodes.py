@@ -1,4 +1,4 @@
-"""Many days stepped side by side. The single environment is the case of one."""
+"""A batch of episodes, stepped side by side. The single environment is a batch of one."""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.kernel.chains import draw_wind
-from grid_env.kernel.controls import (
-    fill_level_masks,
-    fill_mask,
-    nearest_allowed,
-    set_controls,
-    snap_to_allowed,
-)
+from grid_env.kernel.basics import copy_row
+from grid_env.kernel.chains import draw_disturbance
+from grid_env.kernel.controls import set_controls
+from grid_env.kernel.errors import clipped_error_mw
 from grid_env.kernel.hourly import HourlyDays, lay_out, lay_out_regime, observe_hours
+from grid_env.kernel.masks import allow_all, fill_level_masks, fill_mask, nearest_allowed, snap_to_allowed
 from grid_env.kernel.numba_support.bundle import (
     Bundle,
     Flags,
@@ -26,168 +23,219 @@ from grid_env.kernel.numba_support.bundle import (
     Ints,
     Keys,
     Singles2,
+    Switch,
     bundle_at,
 )
 from grid_env.kernel.numba_support.compile import inline, inner, kernel
 from grid_env.kernel.numba_support.lanes import WIDTH, unshared
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
-from grid_env.kernel.records import STEP, Grid, Workspace, new_workspace
+from grid_env.kernel.records import Grid, Workspace, new_workspace
+from grid_env.kernel.state_vector import disturbance_of, step_of, stored_mwh
+from grid_env.kernel.step import begin_step, finish_step
 from grid_env.kernel.swing import solve
-from grid_env.kernel.transition import begin_step, copy_row, finish_step
+
+HOURLY = 0  # in `grid_at`: the episode's day has no `Grid` of its own, and is held in `hourly`
 
 
 @dataclass(frozen=True, eq=False)
 class Episodes(Bundle):
-    """Where each of many days stands, what was asked of it, and what its last step gave."""
+    """Where each episode of a batch stands, what was asked of it, and what its last step gave."""
 
     grid: Grid  # for all that the days have in common
-    grid_at: (
-        Ints  # [days] the address of each one's own, which differs in its `DayTables` alone; 0 for `hourly`
-    )
+    grid_at: Ints  # [episodes] the address of each day's own `Grid`, which differs only in its `DayTables`
+    has_year: Switch  # days may be held in `hourly`
     hourly: HourlyDays
-    work: Workspace
     scaling: Scaling
-    lane_day: Ints  # [WIDTH]
-    next_error_mw: Floats  # [wind size]
 
-    key: Keys  # [days] decides each day's wind
-    replay_mw: Floats3  # [days, T + 1, wind size] given winds, NaN where drawn; empty until some are given
-    replay_end: Ints  # [days] the last time whose error is given
+    # Scratch space.
+    work: Workspace
+    lane_episode: Ints  # [WIDTH] the episode in each lane
+    next_disturbance: Floats  # [disturbance size]
 
-    action: Ints  # [days] asked for before a step, applied after it, and −1 after a restart
-    position: (
-        Floats2  # [days, controls] takes the place of `action` where the controls are not listed as actions
+    key: Keys  # [episodes] decides each one's draws
+    given: (
+        Floats3  # [episodes, T + 1, disturbance size] NaN where it is drawn; empty until something is given
     )
-    state: Floats2  # [days, state size], and then the values of a day that was drawn
-    observation: Singles2  # [days, observation size]
-    mask: Flags2  # [days, actions]
-    flow_mw: Floats2  # [days, lines]
-    soc: Floats2  # [days, batteries]
-    storage_mw: Floats2  # [days, batteries]
-    reserve_mw: Floats2  # [days, generators]
-    reward: Floats  # [days]
-    violation: Ints  # [days]
-    ended: Flags  # [days]
+    given_until: Ints  # [episodes] the last time for which anything is given
 
-    def part(self, days: slice, hourly: HourlyDays) -> "Episodes":
-        """Some of the days, in the same arrays, with scratch space of their own."""
-        shared = "grid", "scaling", *["replay_mw"] * (not self.replay_mw.size)
-        scratch: dict[str, Any] = {
+    action: (
+        Ints  # [episodes] the one asked for before a step, the one applied after it, and −1 after a restart
+    )
+    position: Floats2  # [episodes, controls] takes the place of `action` where actions are not listed
+    state: Floats2  # [episodes, state size], and then the values that describe the day
+    observation: Singles2  # [episodes, observation size]
+    mask: Flags2  # [episodes, mask size]
+    flow_mw: Floats2  # [episodes, lines]
+    soc: Floats2  # [episodes, batteries]
+    clipped_error_mw: Floats2  # [episodes, farms] each farm's output minus its forecast
+    storage_mw: Floats2  # [episodes, batteries]
+    reserve_mw: Floats2  # [episodes, generators]
+    reward: Floats  # [episodes]
+    violation: Ints  # [episodes]
+    ended: Flags  # [episodes]
+
+    def part(self, rows: slice, hourly: HourlyDays) -> "Episodes":
+        """Return some of the episodes, in the same arrays but with scratch space of their own."""
+        own: dict[str, Any] = {
             "hourly": hourly,
             "work": new_workspace(self.grid),
-            "lane_day": unshared(WIDTH).view(np.int64),
-            "next_error_mw": unshared(self.grid.wind_size),
+            "lane_episode": unshared(WIDTH).view(np.int64),
+            "next_disturbance": unshared(self.grid.disturbance_size),
         }
-        names = [field.name for field in fields(self) if field.name not in (*shared, *scratch)]
-        return replace(self, **scratch, **{name: getattr(self, name)[days] for name in names})
-
-
-@inline
-def _grid_of(days: Episodes, day: int) -> Grid:
-    return bundle_at(days.grid, days.grid_at[day]) if days.grid_at[day] else days.hourly.rows
-
-
-@inline
-def _publish(days: Episodes, day: int) -> None:
-    grid, state = _grid_of(days, day), days.state[day]
-    step = int(state[STEP])
-    observe(days.scaling, state, days.observation[day])
-    if days.grid_at[day]:
-        observe_ahead(days.scaling, grid, state, days.observation[day])
-    else:
-        observe_hours(days.scaling, days.hourly, day, step, days.observation[day])
-        for time in range(
-            step, min(step + 2, grid.steps + 1) if grid.free_generators or grid.balanced else 0
-        ):
-            lay_out(days.hourly, day, time)  # the mask depends on the plan
-    for battery in range(grid.num_batteries):
-        days.soc[day, battery] = state[grid.energy_at + battery] / grid.capacity_mwh[battery]
-    if state[STEP] == grid.steps:
-        for action in range(days.mask.shape[1]):
-            days.mask[day, action] = True
-    elif grid.num_actions:
-        fill_mask(grid, days.work, state, days.mask[day])
-    elif grid.per_device:
-        fill_level_masks(grid, days.work, state, days.mask[day])
-
-
-@inline
-def _begin(days: Episodes, day: int, lane: int) -> None:
-    grid, work, state = _grid_of(days, day), days.work, days.state[day]
-    step = int(state[STEP])
-    if not days.grid_at[day]:
-        for time in range(step, step + 2):
-            lay_out(days.hourly, day, time)
-        lay_out_regime(days.hourly, day, step, state[grid.state_size :])
-    if grid.num_actions and not days.mask[day, days.action[day]]:
-        days.action[day] = nearest_allowed(grid, days.mask[day], days.action[day])
-    if grid.per_device:
-        snap_to_allowed(grid, days.mask[day], days.position[day])
-    set_controls(
-        grid, work, state, grid.action_positions[days.action[day]] if grid.num_actions else days.position[day]
-    )
-    copy_row(work.storage_mw, days.storage_mw[day])
-    copy_row(work.reserve_mw, days.reserve_mw[day])
-    copy_row(state[grid.error_at : grid.state_size], days.next_error_mw)
-    draw_wind(grid, days.key[day], step, step, days.next_error_mw)
-    for part in range(grid.wind_size if step < days.replay_end[day] else 0):
-        given = days.replay_mw[day, step + 1, part]
-        if not math.isnan(given):
-            days.next_error_mw[part] = given
-    begin_step(grid, work, lane, state, days.next_error_mw, state)
-    days.lane_day[lane] = day
-
-
-@inner
-def _finish(days: Episodes, lanes: int) -> None:
-    grid, work = days.grid, days.work
-    solve(grid, work, lanes)
-    for lane in range(lanes):
-        day = days.lane_day[lane]
-        cost, violation = finish_step(grid, work, lane, days.state[day])
-        days.reward[day], days.violation[day] = -cost, violation
-        days.ended[day] = violation != 0 or days.state[day, STEP] == grid.steps
-        for line in range(grid.num_lines):
-            days.flow_mw[day, line] = work.flow_mw[line, lane]
-        _publish(days, day)
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name not in own and isinstance(value, np.ndarray):
+                own[field.name] = value[rows]
+        return replace(self, **own)
 
 
 @kernel
-def advance(days: Episodes) -> None:
-    """Step every day that has not ended. The others stay as they are, and earn nothing."""
+def advance(batch: Episodes) -> None:
+    """Step every episode that has not ended. The others stay as they are, and earn nothing."""
     lanes = 0
-    for day in range(len(days.ended)):
-        if days.ended[day]:
-            days.reward[day] = 0.0
+    for episode in range(len(batch.ended)):
+        if batch.ended[episode]:
+            batch.reward[episode] = 0.0
             continue
-        _begin(days, day, lanes)
+        _begin(batch, _grid_of(batch, episode), episode, lanes)
         lanes += 1
         if lanes == WIDTH:
-            _finish(days, lanes)
+            _finish(batch, lanes)
             lanes = 0
     if lanes:
-        _finish(days, lanes)
+        _finish(batch, lanes)
+
+
+@inline
+def _grid_of(batch: Episodes, episode: int) -> Grid:
+    if batch.has_year and batch.grid_at[episode] == HOURLY:
+        return batch.hourly.rows
+    return bundle_at(batch.grid, batch.grid_at[episode])
+
+
+@inline
+def _begin(batch: Episodes, grid: Grid, episode: int, lane: int) -> None:
+    """Carry out an episode's action, draw its next disturbance, and put its step into a lane."""
+    work = batch.work
+    state = batch.state[episode]
+    step = step_of(state)
+    if batch.has_year and batch.grid_at[episode] == HOURLY:
+        for time in range(step, step + 2):
+            lay_out(batch.hourly, episode, time)
+        lay_out_regime(batch.hourly, episode, step, state[grid.state_size :])
+
+    _take_action(batch, grid, episode)
+    copy_row(work.storage_mw, batch.storage_mw[episode])
+    copy_row(work.reserve_mw, batch.reserve_mw[episode])
+
+    disturbance = batch.next_disturbance
+    copy_row(disturbance_of(grid, state), disturbance)
+    draw_disturbance(grid, batch.key[episode], step, step, disturbance)
+    if step < batch.given_until[episode]:
+        for column in range(grid.disturbance_size):
+            given = batch.given[episode, step + 1, column]
+            if not math.isnan(given):
+                disturbance[column] = given
+
+    begin_step(grid, work, lane, state, disturbance, state)
+    _report_errors(batch, grid, episode)
+    batch.lane_episode[lane] = episode
+
+
+@inline
+def _take_action(batch: Episodes, grid: Grid, episode: int) -> None:
+    """Replace an episode's action by the nearest allowed one, and carry that out in the workspace."""
+    allowed = batch.mask[episode]
+    if grid.lists_actions:
+        if not allowed[batch.action[episode]]:
+            batch.action[episode] = nearest_allowed(grid, allowed, batch.action[episode])
+        positions = grid.action_positions[batch.action[episode]]
+    else:
+        positions = batch.position[episode]
+        if grid.per_device:
+            snap_to_allowed(grid, allowed, positions)
+    set_controls(grid, batch.work, batch.state[episode], positions)
 
 
 @inner
-def begin_episode(days: Episodes, day: int, key: np.uint64) -> None:
-    """Start a day afresh from the state and flows that it holds, with the chain's wind."""
-    days.key[day], days.replay_end[day] = key, 0
-    days.reward[day], days.violation[day], days.ended[day] = 0.0, 0, False
-    days.action[day] = -1
-    for control in range(days.position.shape[1]):
-        days.position[day, control] = 0.5
-    for battery in range(days.grid.num_batteries):
-        days.storage_mw[day, battery] = 0.0
-    for generator in range(days.grid.num_generators):
-        days.reserve_mw[day, generator] = 0.0
-    _publish(days, day)
+def _finish(batch: Episodes, lanes: int) -> None:
+    """Solve the steps in the lanes, and give each episode its new state, reward and observation."""
+    grid = batch.grid
+    work = batch.work
+    solve(grid, work, lanes)
+    for lane in range(lanes):
+        episode = batch.lane_episode[lane]
+        state = batch.state[episode]
+        cost, violation = finish_step(grid, work, lane, state)
+        batch.reward[episode] = -cost
+        batch.violation[episode] = violation
+        batch.ended[episode] = violation != 0 or step_of(state) == grid.steps
+        for line in range(grid.num_lines):
+            batch.flow_mw[episode, line] = work.flow_mw[line, lane]
+        _report_state(batch, _grid_of(batch, episode), episode)
+
+
+@inline
+def _report_errors(batch: Episodes, grid: Grid, episode: int) -> None:
+    """Write the errors that reach the grid. An hourly day's present row must be laid out."""
+    state = batch.state[episode]
+    for farm in range(grid.num_farms):
+        error_mw = state[grid.error_at + farm]
+        batch.clipped_error_mw[episode, farm] = clipped_error_mw(grid, step_of(state), farm, error_mw)
+
+
+@inline
+def _report_state(batch: Episodes, grid: Grid, episode: int) -> None:
+    """Write an episode's observation, its states of charge and its action mask."""
+    state = batch.state[episode]
+    step = step_of(state)
+    observation = batch.observation[episode]
+    observe(batch.scaling, state, observation)
+    if batch.has_year:
+        if batch.grid_at[episode] == HOURLY:
+            observe_hours(batch.scaling, batch.hourly, episode, step, observation)
+            if grid.controls_generators or grid.balanced:  # the mask then depends on the plan
+                for time in range(step, min(step + 2, grid.steps + 1)):
+                    lay_out(batch.hourly, episode, time)
+        else:
+            observe_ahead(batch.scaling, grid, state, observation)
+    for battery in range(grid.num_batteries):
+        batch.soc[episode, battery] = stored_mwh(grid, state, battery) / grid.capacity_mwh[battery]
+    if step == grid.steps:
+        allow_all(batch.mask[episode])
+    elif grid.lists_actions:
+        fill_mask(grid, batch.work, state, batch.mask[episode])
+    elif grid.per_device:
+        fill_level_masks(grid, batch.work, state, batch.mask[episode])
+
+
+@inner
+def begin_episode(batch: Episodes, episode: int, key: np.uint64) -> None:
+    """Start an episode afresh from the state and flows that it holds. An hourly day's first row must be laid out."""
+    batch.key[episode] = key
+    batch.given_until[episode] = 0
+    batch.reward[episode] = 0.0
+    batch.violation[episode] = 0
+    batch.ended[episode] = False
+    batch.action[episode] = -1
+    for control in range(batch.position.shape[1]):
+        batch.position[episode, control] = 0.5
+    for battery in range(batch.grid.num_batteries):
+        batch.storage_mw[episode, battery] = 0.0
+    for generator in range(batch.grid.num_generators):
+        batch.reserve_mw[episode, generator] = 0.0
+    grid = _grid_of(batch, episode)
+    _report_errors(batch, grid, episode)
+    _report_state(batch, grid, episode)
 
 
 @kernel
-def restart(days: Episodes, which: NDArray[np.int64], keys: Keys, state: Floats, flow_mw: Floats) -> None:
-    """Start some days afresh from one state, with the chain's wind."""
-    for index, day in enumerate(which):
-        copy_row(state, days.state[day])
-        copy_row(flow_mw, days.flow_mw[day])
-        begin_episode(days, day, keys[index])
+def restart(batch: Episodes, which: NDArray[np.int64], keys: Keys, state: Floats, flow_mw: Floats) -> None:
+    """Start the episodes `which` afresh from one state, each with its key."""
+    for index in range(len(which)):
+        episode = which[index]
+        copy_row(state, batch.state[episode])
+        copy_row(flow_mw, batch.flow_mw[episode])
+        if batch.has_year and batch.grid_at[episode] == HOURLY:
+            lay_out(batch.hourly, episode, step_of(state))
+        begin_episode(batch, episode, keys[index])

@@ -1,50 +1,58 @@
-"""What an agent sees: the state, shifted and scaled by constants of the scenario."""
+"""What an agent sees of a state. `grid_env/model/state_parts.py` decides each part's scaling."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env.kernel.chains import clip
+from grid_env.kernel.basics import clip
 from grid_env.kernel.numba_support.bundle import Bundle, Floats, Floats2, Indices, Ints
 from grid_env.kernel.numba_support.compile import inline
-from grid_env.kernel.records import STEP, Grid
+from grid_env.kernel.records import (
+    Grid,
+)
+from grid_env.kernel.state_vector import step_of
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling(Bundle):
-    """The state up to its errors is scaled. What the carried chains show of their states follows."""
+    """The three stretches of an observation: scaled values, what the chains' states show, and the plan ahead."""
 
-    centre: Floats  # [scaled values]
+    centre: Floats  # [scaled values] a state's first values are observed as (value − centre) × gain
     gain: Floats  # [scaled values]
-    bound: Floats  # [observation size]
-    features: Floats2  # [chain states, what they add to the observation]
-    feature_chain: Ints  # the chain that each of those shows
-    chain_start: Indices
+    bound: Floats  # [observation size] each value lies within ± this
+    features: Floats2  # [chain states, features] what each state of a chain shows
+    feature_chain: Ints  # [features] the chain that each one is of
+    chain_start: Indices  # [chains + 1] each chain's range of states
     ahead_steps: Ints  # how far ahead the day-ahead plan is shown; empty where every day is the same
 
 
 @inline
 def observe(scaling: Scaling, state: Floats, observation: NDArray[np.float32]) -> None:
-    """Write a state's observation, clipped to its bounds."""
-    scaled = len(scaling.centre)
-    for index in range(scaled):
-        bound = scaling.bound[index]
-        observation[index] = clip((state[index] - scaling.centre[index]) * scaling.gain[index], -bound, bound)
-    for index in range(scaling.features.shape[1]):
-        chain = scaling.feature_chain[index]
-        observation[scaled + index] = scaling.features[
-            np.int64(scaling.chain_start[chain]) + int(state[scaled + chain]), index
-        ]
+    """Write a state's observation, all but the plan ahead."""
+    num_scaled = len(scaling.centre)
+    for column in range(num_scaled):
+        value = (state[column] - scaling.centre[column]) * scaling.gain[column]
+        observation[column] = clip(value, -scaling.bound[column], scaling.bound[column])
+    for feature in range(scaling.features.shape[1]):
+        chain = scaling.feature_chain[feature]
+        index = np.int64(scaling.chain_start[chain]) + int(state[num_scaled + chain])
+        observation[num_scaled + feature] = scaling.features[index, feature]
+
+
+@inline
+def show_ahead(
+    scaling: Scaling, lead: int, forecast: float, generation: float, observation: NDArray[np.float32]
+) -> None:
+    """Write the scaled forecast and planned generation for entry `lead` of `ahead_steps` into an observation's end."""
+    num_leads = len(scaling.ahead_steps)
+    observation[len(observation) - 2 * num_leads + lead] = clip(forecast, -1.0, 1.0)
+    observation[len(observation) - num_leads + lead] = clip(generation, -1.0, 1.0)
 
 
 @inline
 def observe_ahead(scaling: Scaling, grid: Grid, state: Floats, observation: NDArray[np.float32]) -> None:
-    """End an observation with the coming forecast and planned generation."""
-    count = len(scaling.ahead_steps)
-    for index in range(count):
-        time = min(int(state[STEP]) + scaling.ahead_steps[index], grid.steps)
-        for part in range(2):
-            observation[len(observation) - (2 - part) * count + index] = clip(
-                grid.shown[time, part], -1.0, 1.0
-            )
+    """End an observation with the coming hours' forecast and planned generation."""
+    for lead in range(len(scaling.ahead_steps)):
+        time = min(step_of(state) + scaling.ahead_steps[lead], grid.steps)
+        show_ahead(scaling, lead, grid.shown[time, 0], grid.shown[time, 1], observation)

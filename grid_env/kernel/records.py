@@ -1,10 +1,13 @@
 """The arrays that kernels read (`Grid`) and the scratch space that they write (`Workspace`).
 
-A state is one row of floats: the step, then each node's frequency, each node's angle, each generator's
-dispatch, each battery's energy and the wind: each farm's error, then each carried chain's state.
+A state is one row of floats, whose parts `grid_env/model/state_parts.py` lists. Its end is the *disturbance*, which is
+all that no action changes:
 
-To a kernel, a farm is any series that errs: a wind farm, a solar farm, or the demand with its sign turned. The last
-chains are those of the units and lines that can fail, and are in state 1 while those are out of service.
+- the forecast error of each *series*: each wind farm, each solar farm, and last the demand with its sign turned;
+- the state of each Markov chain of the error model, where the errors alone do not tell it;
+- a 1 for each generator and line that is out of service, and a 0 for each other that can fail.
+
+In the shapes below, T is the number of steps in a day.
 """
 
 from dataclasses import dataclass
@@ -20,12 +23,30 @@ from grid_env.kernel.numba_support.bundle import (
     Ints,
     Ints2,
     LaneArray,
+    Switch,
 )
 from grid_env.kernel.numba_support.lanes import lane_array, unshared
 
-STEP, FREQUENCY_AT = 0, 1
+# Where a state's step lies, and where its frequencies begin.
+STEP = 0
+FREQUENCY_AT = 1
+
 NO_VIOLATION, FREQUENCY, LINE, SOLVER = range(4)
-KEPT, INFLOW, LEAST, MOST, CHARGE, DISCHARGE = range(6)  # a share, three energies and two powers
+
+# The columns of `storage_limits`: the share of the energy that outlasts a step, the MWh that flow in by themselves,
+# the least and the most MWh, and the most MW of charging and of discharging.
+KEPT, INFLOW, LEAST, MOST, CHARGE, DISCHARGE = range(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Places(Bundle):
+    """Where the parts of a state begin."""
+
+    angle_at: int
+    dispatch_at: int
+    energy_at: int
+    error_at: int  # the disturbance begins here too
+    state_size: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +62,17 @@ class Elimination(Bundle):
 
 @dataclass(frozen=True, eq=False)
 class Network(Bundle):
-    """Nodes and lines, factorised once."""
+    """Nodes and lines, factorised once, and what a step costs."""
 
     step_hours: float
     radians_per_hz: float  # 2π Δt
     frequency_limit_hz: float
     penalty_per_step: float  # Hz·h
-    throughput_price: (
-        float  # Hz·h for a MW over a step. The three prices are zero but in a model with weights.
-    )
-    reserve_price: float
+    # The three prices are zero, except in a model with weights on the other objectives.
+    throughput_price: float  # Hz·h for a MW of storage power over a step
+    reserve_price: float  # Hz·h for a MW of reserve over a step
     failure_price: float  # Hz·h for a violation, on top of its penalty
-    tolerance_mw: float
+    tolerance_mw: float  # of Newton's method
     num_nodes: int
     num_lines: int
     inertia: Floats  # [nodes] m / Δt, MW/Hz
@@ -65,21 +85,16 @@ class Network(Bundle):
     phase_shift_rad: Floats
     line_limit_mw: Floats
     elimination: Elimination
-    switched: bool  # units or lines can be out of service, so each lane has its own stiffness and lines
+    has_outages: Switch  # generators or lines can fail, so each lane has its own stiffness and lines
 
 
 @dataclass(frozen=True, eq=False)
 class Devices(Bundle):
-    """Generators, batteries and farms, and where each lies in a state."""
+    """Generators, batteries, and wind and solar farms."""
 
     num_generators: int
     num_batteries: int
-    num_farms: int
-    angle_at: int
-    dispatch_at: int
-    energy_at: int
-    error_at: int
-    state_size: int
+    num_farms: int  # the wind farms, then the solar farms
     generator_node: Indices
     min_mw: Floats
     max_mw: Floats
@@ -93,53 +108,57 @@ class Devices(Bundle):
     flexibility_up_mw: Floats
     charge_hours: Floats  # MWh gained for each MW taken in over a step: h η
     discharge_hours: Floats  # MWh lost for each MW given out over a step: h / η
-    storage_varies: int  # 0 where every battery keeps its energy and its limits, and so needs one row below
-    storage_limits: Floats3  # [T + 1 or 1, batteries, KEPT … DISCHARGE] of the step that ends at each time
+    storage_varies: Switch  # some battery leaks, or its limits change over the day
+    storage_limits: Floats3  # [T + 1 if they vary or else 1, batteries, 6] of the step that ends at each time
     farm_node: Indices
     rated_mw: Floats
-    least_mw: Floats  # [farms] zero, but for the demand
-    demand_farm: (
-        int  # the one that stands for the demand, and so is shared out over the nodes; −1 if none does
-    )
-    generator_out: Ints  # [generators] where in a wind each one's outage is; −1 if it cannot fail
-    line_out: Ints  # [lines]
-    unit_inertia: Floats  # [generators] each one's part of its node's
-    unit_stiffness: Floats
+    has_demand_series: Switch  # the error of demand follows those of the farms in a disturbance
+    generator_out: Ints  # [generators] where each one's outage lies in a disturbance; −1 if it cannot fail
+    line_out: Ints  # [lines] likewise
+    unit_inertia: Floats  # [generators] each one's part of its node's inertia
+    unit_stiffness: Floats  # [generators] and of its stiffness
     most_throughput_mwh: float  # of all batteries in one step
-    most_reserve_mwh: float  # and of all generators' reserve
+    most_reserve_mwh: float  # of all generators in one step
 
 
 @dataclass(frozen=True, eq=False)
 class Actions(Bundle):
     """The controls, and the levels that actions give them."""
 
-    free_generators: int  # the first so many have controls of their own; the rest close the balances
-    battery_group: Indices
+    free_generators: int  # the first so many have controls of their own; the others close the balance
+    controls_generators: Switch  # there are such generators
+    battery_group: Indices  # [batteries] the control that each one obeys
     num_groups: int
     levels: int
-    balanced: bool
-    per_device: bool  # an action is a level for each control, and none is listed
+    balanced: Switch  # the levels span only the values with which the present error can be cancelled
+    per_device: Switch  # an action is a level for each control
+    lists_actions: Switch  # an action is a row of `action_positions`
     num_actions: int
-    action_positions: Floats2  # [actions, controls] where each control stands in its interval, 0 to 1
+    action_positions: Floats2  # [actions, controls] where each control stands in its range, from 0 to 1
 
 
 @dataclass(frozen=True, eq=False)
 class Chains(Bundle):
-    """The wind models' states end to end, with their transitions as compressed rows."""
+    """The Markov chains of the errors and then of the outages, end to end, with their transitions as sparse rows."""
 
+    num_series: int
     num_chains: int
     num_error_chains: int  # the first so many; the others are of outages
-    outage_row: int  # plus the state of such a chain: the row of its transitions
-    carried: bool  # a state holds each chain's own; otherwise chain i is farm i's, at its nearest value
-    wind_size: int
+    outage_row: int  # plus the state of an outage's chain: the row of its transitions
+    carried: (
+        Switch  # a disturbance holds the chains' states; otherwise chain i is at the value nearest to error i
+    )
+    disturbance_size: int
     chain_start: Indices  # [chains + 1] each chain's range of states
-    chain_error_mw: Floats  # [chain states] over all farms
-    chain_farm_mw: Floats2  # [chain states, farms]
-    chain_states_per_mw: Floats  # [chains]
-    chain_load_mw: Floats  # [chain states] the error of demand; empty where no model has one
+    chain_error_mw: Floats  # [chain states] summed over the series
+    chain_farm_mw: Floats2  # [chain states, series]
+    chain_states_per_mw: Floats  # [error chains]
+    has_demand_chains: Switch  # the chains' states have an error of demand, which is no series
+    chain_load_mw: Floats  # [chain states] that error; empty without one
     successor_start: Indices  # [rows + 1] each row's range of transitions
     successor_state: Indices  # [transitions]
     successor_probability: Floats  # [transitions]
+    service_chance: Floats2  # [outages, 2] to be in service after a step, from in service and from out of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,35 +168,36 @@ class DayTables(Bundle):
     steps: int
     load_mw: Floats2  # [T + 1, nodes]
     total_load_mw: Floats  # [T + 1]
-    required_mw: Floats  # [T + 1]
+    required_mw: Floats  # [T + 1] of all generators together
     planned_dispatch_mw: Floats2  # [T + 1, generators]
     planned_storage_mw: Floats2  # [T + 1, batteries]
     forecast_mw: Floats2  # [T + 1, farms]
-    shown: Floats2  # [T + 1, 2] all forecasts and all planned generation, each from −1 to 1 over its devices' range
-    regime_row: Ints2  # [T, error chains] plus a chain state: the row of its transitions in that step
-    shift_mw: Floats2  # [T + 1, farms] an error is this plus `gain` times its chains'; no columns if it is theirs alone
-    gain: Floats2
+    shown: Floats2  # [T + 1, 2] the total forecast and planned generation as observed, from −1 to 1
+    regime_row: Ints2  # [T, error chains] plus a chain's state: the row of its transitions in that step
+    shaped: Switch  # an error is `shift_mw` plus `gain` times its chains' value, and not that value alone
+    shift_mw: Floats2  # [T + 1, series]; no columns unless the errors are shaped
+    gain: Floats2  # likewise
 
 
 @dataclass(frozen=True, eq=False)
-class Grid(DayTables, Chains, Actions, Devices, Network):
-    """The five parts under one pointer, as kernels read them. `Grid.join` shares them, and copies no array."""
+class Grid(DayTables, Chains, Actions, Devices, Network, Places):
+    """The six records under one pointer, as kernels read them. `Grid.join` shares them, and copies no array."""
 
 
 @dataclass(frozen=True, eq=False)
 class Regimes(Bundle):
-    """The part of a day that the wind depends on."""
+    """The fields of `DayTables` that the forecast errors depend on."""
 
     steps: int
-    num_farms: int
     regime_row: Ints2
+    shaped: Switch
     shift_mw: Floats2
     gain: Floats2
 
 
 @dataclass(frozen=True, eq=False)
 class Weather(Regimes, Chains):
-    """All that the kernels which draw wind read of a `Grid`, so that paths can be drawn without a network."""
+    """All of a `Grid` that is needed to draw its forecast errors, so that they can be drawn without a network."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,21 +205,21 @@ class Workspace(Bundle):
     """Scratch space for one action and eight solves. No two threads may share one."""
 
     # One action, as the devices carry it out.
-    flexibility_mw: Floats  # [batteries]
-    storage_mw: Floats  # [batteries]
+    flexibility_mw: Floats  # [batteries] beyond the planned power
+    storage_mw: Floats  # [batteries] positive when charging
     energy_mwh: Floats  # [batteries] after the step
     dispatch_mw: Floats  # [generators]
     reserve_mw: Floats  # [generators]
     in_service: Floats  # [generators] 1 or 0, in the state that is acted in
     injection_mw: Floats  # [nodes]
-    last_hz: Floats  # [nodes]
+    last_hz: Floats  # [nodes] the frequencies before the step, where there are outages
     range_mw: Floats2  # [controls, 2] what each control could reach on its own
 
     # One step of the network in each lane.
     power_mw: LaneArray  # [nodes] P_n + m_n ω_n / Δt
     old_angle: LaneArray  # [nodes]
-    stiffness: LaneArray  # [nodes] these two only where the network is `switched`
-    susceptance_mw: LaneArray  # [lines]
+    stiffness: LaneArray  # [nodes] only where there are outages
+    susceptance_mw: LaneArray  # [lines] only where there are outages
     angle: LaneArray  # [nodes]
     frequency_hz: LaneArray  # [nodes]
     flow_mw: LaneArray  # [lines]
@@ -213,10 +233,14 @@ class Workspace(Bundle):
 
 
 def new_workspace(grid: Grid) -> Workspace:
-    """Zeroed scratch space, which serves every day of this grid."""
-    batteries, generators, nodes = grid.num_batteries, grid.num_generators, grid.num_nodes
-    stiffness, in_service = lane_array(nodes), unshared(generators)
-    stiffness[:] = in_service[:] = 1.0
+    """Return fresh scratch space, which serves every day of this grid."""
+    batteries = grid.num_batteries
+    generators = grid.num_generators
+    nodes = grid.num_nodes
+    in_service = unshared(generators)
+    in_service[:] = 1.0
+    stiffness = lane_array(nodes)
+    stiffness[:] = 1.0  # so that a lane which is never used divides by no zero
     return Workspace(
         flexibility_mw=unshared(batteries),
         storage_mw=unshared(batteries),

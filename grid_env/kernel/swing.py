@@ -36,10 +36,13 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(5, -1, -1))
 
 @inline
 def _sine_and_slope(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the sine of an angle that is clipped to ±π/2, and its cosine or else the least slope."""
     x = maximum(minimum(angle, _QUARTER_TURN), -_QUARTER_TURN)
     square = x * x
     fourth = square * square
-    odd, even = spread(_SINE[0]), spread(_SINE[1])  # two interleaved halves run side by side
+    # Horner's rule on every other term, in two halves that the processor works on side by side.
+    odd = spread(_SINE[0])
+    even = spread(_SINE[1])
     for index in range(2, len(_SINE), 2):
         odd = odd * fourth + _SINE[index]
         even = even * fourth + _SINE[index + 1]
@@ -56,15 +59,16 @@ def _linearise(grid: Grid, work: Workspace, reference_hz: Lanes) -> Lanes:
     for node in range(grid.num_nodes):
         frequency = reference_hz + (work.angle[node] - work.old_angle[node]) * hz_per_radian
         work.frequency_hz[node] = frequency
-        stiffness = work.stiffness[node] if grid.switched else spread(grid.stiffness[node])
+        stiffness = work.stiffness[node] if grid.has_outages else spread(grid.stiffness[node])
         work.residual_mw[node] = work.power_mw[node] - stiffness * frequency
         work.diagonal[node] = stiffness
     for entry in range(len(grid.elimination.entry_node)):
         work.off_diagonal[entry] = 0.0
     for line in range(grid.num_lines):
-        start, end = grid.line_from[line], grid.line_to[line]
+        start = grid.line_from[line]
+        end = grid.line_to[line]
         sine, slope = _sine_and_slope(work.angle[start] - work.angle[end] - grid.phase_shift_rad[line])
-        susceptance = work.susceptance_mw[line] if grid.switched else spread(grid.susceptance_mw[line])
+        susceptance = work.susceptance_mw[line] if grid.has_outages else spread(grid.susceptance_mw[line])
         flow = susceptance * sine
         work.flow_mw[line] = flow
         work.residual_mw[start] -= flow
@@ -81,7 +85,7 @@ def _linearise(grid: Grid, work: Workspace, reference_hz: Lanes) -> Lanes:
 
 @inline
 def _solve_linear(order: Elimination, work: Workspace) -> None:
-    """Replace the residual by Newton's correction to the frequencies."""
+    """Replace the residual by Newton's correction to the frequencies, by Gaussian elimination and back substitution."""
     fill = 0
     for position in range(len(order.pivot)):
         pivot = order.pivot[position]
@@ -106,21 +110,26 @@ def _solve_linear(order: Elimination, work: Workspace) -> None:
 
 @inline
 def _judge(grid: Grid, work: Workspace, residual: Lanes) -> None:
-    total, peak = spread(0.0), spread(0.0)
+    """Write each lane's cost and its violation. Of several violations, the solver's counts first and a line's last."""
+    total = spread(0.0)
+    peak = spread(0.0)
     for node in range(grid.num_nodes):
         total += magnitude(work.frequency_hz[node])
         peak = maximum(magnitude(work.frequency_hz[node]), peak)
-    overload, widest = spread(-1.0), spread(0.0)
+    overload = spread(-1.0)
+    widest = spread(0.0)
     for line in range(grid.num_lines):
         overload = maximum(magnitude(work.flow_mw[line]) - grid.line_limit_mw[line], overload)
         angle = work.angle[grid.line_from[line]] - work.angle[grid.line_to[line]] - grid.phase_shift_rad[line]
-        if grid.switched:
+        if grid.has_outages:
             angle = where_above(magnitude(work.susceptance_mw[line]), 0.0, angle, 0.0)
         widest = maximum(magnitude(angle), widest)
     violation = where_above(overload, 0.0, LINE, NO_VIOLATION)
     violation = where_above(peak, grid.frequency_limit_hz, FREQUENCY, violation)
     violation = where_above(widest, _QUARTER_TURN, SOLVER, violation)
-    if grid.switched:  # an island with no inertia and no damping has no frequency, and NaN passes every test
+    if (
+        grid.has_outages
+    ):  # an island with no inertia and no damping has no frequency, and NaN passes every test
         violation = where_above(math.inf, total, violation, SOLVER)
     work.violation[0] = where_above(residual, grid.tolerance_mw, SOLVER, violation)
     work.cost[0] = total * grid.step_hours
@@ -143,7 +152,9 @@ def solve(grid: Grid, work: Workspace, lanes: int) -> None:
             break
         iteration += 1
         _solve_linear(grid.elimination, work)
-        first, widest = work.residual_mw[0], spread(_MAX_ANGLE_STEP)
+        # Turn the corrections of the frequencies into those of the angles relative to the first node.
+        first = work.residual_mw[0]
+        widest = spread(_MAX_ANGLE_STEP)
         for node in range(1, grid.num_nodes):
             work.residual_mw[node] = (work.residual_mw[node] - first) * grid.radians_per_hz
             widest = maximum(magnitude(work.residual_mw[node]), widest)

@@ -14,9 +14,8 @@ from grid_env.kernel.numba_support.bundle import Ints, bundle_at
 from grid_env.kernel.numba_support.compile import kernel
 
 DONE, WAITING, TAKEN = range(3)  # where a part stands in the present step
-_IDLE_LOOKS = (
-    500_000  # at parts that are not waiting, before a helper gives up: a fifth of a millisecond or so
-)
+# A helper gives up after so many looks at parts that are not waiting, which take about a fifth of a millisecond.
+_IDLE_LOOKS = 500_000
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -27,9 +26,11 @@ def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @intrinsic
 def _look(_: Any, turns: Any, part: Any) -> Any:
     """Read where a part stands. All that a thread wrote before it set that value is then visible."""
-    return types.int64(turns, types.intp), lambda context, builder, *call: builder.load_atomic(
-        _place(context, builder, *call), "acquire", 8
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(_place(context, builder, signature, values), "acquire", 8)
+
+    return types.int64(turns, types.intp), generate
 
 
 @intrinsic
@@ -50,8 +51,9 @@ def advance_parts(like: Episodes, addresses: Ints, turns: Ints, order: Ints, lea
     The thread that `leads` opens a step and returns when all its parts are done, with or without help. Any other
     returns when it has found no work for a while.
     """
-    for part in range(len(turns) if leads else 0):
-        _change(turns, part, DONE, WAITING)
+    if leads:
+        for part in range(len(turns)):
+            _change(turns, part, DONE, WAITING)
     idle = 0
     while leads or idle < _IDLE_LOOKS:
         done = 0
@@ -60,8 +62,10 @@ def advance_parts(like: Episodes, addresses: Ints, turns: Ints, order: Ints, lea
             if turn == WAITING and _change(turns, part, WAITING, TAKEN):
                 advance(bundle_at(like, addresses[part]))
                 _change(turns, part, TAKEN, DONE)
-                turn, idle = DONE, 0
-            done += turn == DONE
+                turn = DONE
+                idle = 0
+            if turn == DONE:
+                done += 1
         if leads and done == len(order):
             return
         idle += len(order)

@@ -30,74 +30,78 @@ class ActionSet(ABC):
     per_device = False
 
     def __init__(self, scenario: Scenario, action_grid: str) -> None:
-        self.grid, self.levels, self._groups = action_grid, scenario.levels, scenario.battery_groups()
+        self.grid = action_grid
+        self.levels = scenario.levels
+        self._groups = scenario.battery_groups()
         self._free = len(scenario.generators) - 1 if scenario.controls == "individual" else 0
         self.controls = len(set(self._groups)) + 2 * self._free
         self.listed = np.zeros((0, self.controls))  # the listed actions' positions
-        stores, units, ramps = scenario.batteries, scenario.generators[: self._free], np.ones(self._free)
-        down, up = (
-            np.r_[
-                np.bincount(
-                    np.array(self._groups, np.int64),
-                    [getattr(each, f"flexibility_{way}_mw") for each in stores],
-                ),
-                [getattr(each, f"reserve_{way}_mw") for each in units],
-                ramps,
-            ]
-            for way in ("down", "up")
-        )
-        self._rest = ((down - up) / np.where(down + up > 0, down + up, 1.0) + 1) / 2
+        down = self._reach(scenario, "down")
+        up = self._reach(scenario, "up")
+        width = np.where(down + up > 0, down + up, 1.0)
+        self._rest = ((down - up) / width + 1) / 2  # the position at which each control asks for nothing
+
+    def _reach(self, scenario: Scenario, direction: str) -> Floats:
+        """Return how far each control reaches "down" or "up". A ramp reaches equally far either way."""
+        flexibility_mw = [getattr(battery, f"flexibility_{direction}_mw") for battery in scenario.batteries]
+        of_groups = np.bincount(np.array(self._groups, np.int64), flexibility_mw)
+        of_reserves = [getattr(unit, f"reserve_{direction}_mw") for unit in scenario.generators[: self._free]]
+        return np.concatenate([of_groups, of_reserves, np.ones(self._free)])
 
     @staticmethod
     def of(scenario: Scenario, action_grid: str) -> "ActionSet":
-        """The form that a scenario's controls take on an action grid."""
+        """Return the form that a scenario's controls take on an action grid."""
         if one_of("action_grid", action_grid, ACTION_GRIDS) == "continuous":
             return ContinuousActions(scenario, action_grid)
-        return (DeviceActions if scenario.controls == "separate" else JointActions)(scenario, action_grid)
+        if scenario.controls == "separate":
+            return DeviceActions(scenario, action_grid)
+        return JointActions(scenario, action_grid)
 
     def record(self) -> Actions:
-        """As kernels read it."""
+        """Return the action set as kernels read it."""
         return Actions(
             free_generators=self._free,
+            controls_generators=self._free > 0,
             battery_group=np.array(self._groups),
             num_groups=len(set(self._groups)),
             levels=min(self.levels, MAX_ACTIONS),  # continuous controls ignore it, whatever it is
             balanced=self.grid == "balanced",
             per_device=self.per_device,
+            lists_actions=self.count > 0,
             num_actions=self.count,
             action_positions=self.listed,
         )
 
     @abstractmethod
     def space(self) -> spaces.Space[Any]:
-        """Gymnasium's space of one action."""
+        """Return Gymnasium's space of one action."""
 
     @abstractmethod
     def read(self, actions: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-        """Actions as a new, checked array. `shape` is that of the batch, and empty for one action."""
+        """Return actions as a new, checked array. `shape` is that of the batch, and empty for one action."""
 
     @abstractmethod
     def positions(self, actions: NDArray[Any]) -> Floats:
-        """Those of checked actions."""
+        """Return the controls' positions under actions that are checked."""
 
     @abstractmethod
     def nearest(self, positions: Floats) -> NDArray[Any]:
-        """The actions nearest to a batch of positions."""
+        """Return the actions nearest to a batch of positions."""
 
     @abstractmethod
     def sample(self, generator: np.random.Generator, mask: Flags) -> Any:
-        """One allowed action, each with the same probability."""
+        """Draw one allowed action, each with the same probability."""
 
     def sample_mask(self, mask: Flags) -> Any:
-        """One mask in the form that `space().sample` takes."""
+        """Return one mask in the form that `space().sample` takes."""
         return None
 
     def first(self, actions: NDArray[Any]) -> Any:
-        """The first of a batch, as an environment takes it."""
+        """Return the first action of a batch, as an environment takes it."""
         return actions[0]
 
     def rest(self) -> Any:
-        """The action that asks for no flexibility, reserve or ramp, or the levels nearest to that."""
+        """Return the action that asks for no flexibility, reserve or ramp, or the levels nearest to that."""
         return self.first(self.nearest(self._rest[None]))
 
 
@@ -106,7 +110,8 @@ class JointActions(ActionSet):
 
     def __init__(self, scenario: Scenario, action_grid: str) -> None:
         super().__init__(scenario, action_grid)
-        levels, controls = self.levels, self.controls
+        levels = self.levels
+        controls = self.controls
         digits = controls * math.log10(levels)
         if levels > MAX_ACTIONS or digits > 18 or levels**controls > MAX_ACTIONS:
             size = f"{levels**controls:,}" if digits < 18 else f"{shown(levels, 20)}^{controls}"
@@ -114,7 +119,8 @@ class JointActions(ActionSet):
                 f"levels: {shown(levels, 20)} levels on {controls} control(s) make {size} actions, beyond the limit "
                 f'of {MAX_ACTIONS:,}; lower levels, or set controls = "pooled" or "separate" in the scenario'
             )
-        self.count = self.mask_size = levels**controls
+        self.count = levels**controls
+        self.mask_size = self.count
         self.listed = np.indices([levels] * controls).reshape(controls, self.count).T / (levels - 1)
 
     def space(self) -> spaces.Space[Any]:
@@ -127,9 +133,8 @@ class JointActions(ActionSet):
         return self.listed[actions]
 
     def nearest(self, positions: Floats) -> NDArray[Any]:
-        levels = np.ceil(positions * (self.levels - 1) - 0.5 - 1e-9).astype(
-            np.int64
-        )  # the lower among equals
+        # Halfway between two levels, the lower one wins.
+        levels = np.ceil(positions * (self.levels - 1) - 0.5 - 1e-9).astype(np.int64)
         return levels @ self.levels ** np.arange(self.controls)[::-1]
 
     def sample(self, generator: np.random.Generator, mask: Flags) -> Any:
@@ -160,7 +165,9 @@ class DeviceActions(ActionSet):
         return spaces.MultiDiscrete([self.levels] * self.controls)
 
     def read(self, actions: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-        if (levels := as_array("action", actions)).shape != (shape := (*shape, self.controls)):
+        levels = as_array("action", actions)
+        shape = (*shape, self.controls)
+        if levels.shape != shape:
             raise InputError(f"action: must have shape {shape}, a level for each device, got {levels.shape}")
         if levels.dtype.kind == "f" and np.isin(levels, range(self.levels)).all():
             levels = levels.astype(np.int64)

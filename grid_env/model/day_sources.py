@@ -14,10 +14,10 @@ from grid_env._util.clock import DAY_SECONDS
 from grid_env._util.exceptions import ScenarioError
 from grid_env._util.threads import per_thread
 from grid_env.dispatch.planning import even_plan, plan_day
-from grid_env.kernel.calendar import MAX_DRAWS, Calendar, Seasons, draw_curves, draw_days, restart_hourly
+from grid_env.kernel.day_sampling import MAX_DRAWS, Calendar, Seasons, draw_curves, draw_days, restart_hourly
 from grid_env.kernel.episodes import Episodes, restart
 from grid_env.model.day import Day
-from grid_env.model.episodes import hourly_columns, new_episodes
+from grid_env.model.episode_memory import hourly_columns, new_episodes
 from grid_env.model.state import State
 from grid_env.scenario.description import Scenario
 

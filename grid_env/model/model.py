@@ -1,13 +1,10 @@
 """The immutable model that environments step and agents reason with."""
 
-import hashlib
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
-from functools import cached_property, lru_cache, wraps
+from functools import cached_property
 from operator import attrgetter
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -22,11 +19,13 @@ from grid_env._util.unused_settings import warn_of_daily_reserve, warn_unused
 from grid_env.catalogue.scenario_files import ScenarioLike, load_scenario
 from grid_env.kernel import queries
 from grid_env.kernel.observation import Scaling
-from grid_env.kernel.records import Grid, Workspace
+from grid_env.kernel.records import STEP, Grid, Workspace
 from grid_env.model.actions import ACTION_GRIDS, ActionSet
 from grid_env.model.day import Day
 from grid_env.model.day_cache import DayCache
 from grid_env.model.day_sources import DaySource, source_of
+from grid_env.model.features import ANY_FEATURE, Feature, require_support
+from grid_env.model.key import model_key
 from grid_env.model.outages import Outages
 from grid_env.model.state import Layout, State
 from grid_env.model.task import Task
@@ -39,7 +38,6 @@ from grid_env.uncertainty.sampler import Uncertainty, draw_paths
 VIOLATIONS = (None, "frequency", "line", "solver")
 MAX_SUCCESSORS = 100_000
 MAX_SAMPLED_VALUES = 200_000_000
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,8 @@ class Outcome:
     violation: str | None
 
 
-def _part(path: str) -> Any:
+def _forward(path: str) -> Any:
+    """Return a property that reads an attribute of one of a model's parts."""
     return property(attrgetter(path))
 
 
@@ -88,36 +87,33 @@ class Model:
     """
 
     task: Task  # what its other days share with it
-    today: Day  # where each episode is a new day, a usual one
-    source: DaySource
-    salt: int  # zero, but for a model that an evaluator hands to an agent: see `agents_own_wind`
+    today: Day  # a typical one, where each episode is a new day
+    source: DaySource  # chooses each episode's day
+    salt: int  # zero, except in a model that an evaluator hands to an agent: see `agents_own_wind`
 
-    scenario: ClassVar[Scenario] = _part("today.scenario")
-    day_ahead: ClassVar[DayAhead] = _part("today.plan")
-    planned_angle_rad: ClassVar[Floats] = _part(
-        "today.angle_rad"
-    )  # [T + 1, nodes]; NaN where lines cannot carry it
-    planned_flow_mw: ClassVar[Floats] = _part("today.flow_mw")  # [T + 1, lines]
-    day: ClassVar[Floats] = _part(
-        "today.values"
-    )  # what its states end with; empty unless the scenario has a year
-    grid: ClassVar[Grid] = _part("today.grid")
-    steps: ClassVar[int] = _part("today.grid.steps")
-    actions: ClassVar[ActionSet] = _part("task.actions")
-    action_grid: ClassVar[str] = _part("task.actions.grid")
-    levels: ClassVar[int] = _part("task.actions.levels")
-    num_controls: ClassVar[int] = _part("task.actions.controls")
-    num_actions: ClassVar[int] = _part("task.actions.count")  # 0 unless the action space is `Discrete`
-    per_device: ClassVar[bool] = _part("task.actions.per_device")
-    mask_size: ClassVar[int] = _part("task.actions.mask_size")
-    uncertainty: ClassVar[Uncertainty] = _part("task.uncertainty")
-    outages: ClassVar[Outages] = _part("task.outages")
-    layout: ClassVar[Layout] = _part("task.layout")
-    state_size: ClassVar[int] = _part("task.state_size")
-    scaling: ClassVar[Scaling] = _part("task.scaling")
-    observation_size: ClassVar[int] = _part("task.scaling.bound.size")
-    workspace: ClassVar[Workspace] = _part("task.workspace")
-    plant, drawn_days = _part("task"), _part("source")  # their released names
+    scenario: ClassVar[Scenario] = _forward("today.scenario")
+    day_ahead: ClassVar[DayAhead] = _forward("today.plan")
+    planned_angle_rad: ClassVar[Floats] = _forward("today.angle_rad")  # [T + 1, nodes], or NaN
+    planned_flow_mw: ClassVar[Floats] = _forward("today.flow_mw")  # [T + 1, lines], or NaN
+    day: ClassVar[Floats] = _forward("today.values")  # empty unless the scenario has a year
+    grid: ClassVar[Grid] = _forward("today.grid")
+    steps: ClassVar[int] = _forward("today.grid.steps")
+    actions: ClassVar[ActionSet] = _forward("task.actions")
+    action_grid: ClassVar[str] = _forward("task.actions.grid")
+    levels: ClassVar[int] = _forward("task.actions.levels")
+    num_controls: ClassVar[int] = _forward("task.actions.controls")
+    num_actions: ClassVar[int] = _forward("task.actions.count")  # 0 unless the action space is `Discrete`
+    per_device: ClassVar[bool] = _forward("task.actions.per_device")
+    mask_size: ClassVar[int] = _forward("task.actions.mask_size")
+    uncertainty: ClassVar[Uncertainty] = _forward("task.uncertainty")
+    outages: ClassVar[Outages] = _forward("task.outages")
+    layout: ClassVar[Layout] = _forward("task.parts.layout")
+    state_size: ClassVar[int] = _forward("task.parts.size")
+    scaling: ClassVar[Scaling] = _forward("task.parts.scaling")
+    observation_size: ClassVar[int] = _forward("task.parts.scaling.bound.size")
+    workspace: ClassVar[Workspace] = _forward("task.workspace")
+    plant = _forward("task")
+    drawn_days = _forward("source")
 
     def __init__(
         self,
@@ -133,7 +129,8 @@ class Model:
         if levels is not None:
             loaded = unchecked_copy(loaded, levels=whole_number("levels", levels, 2))
         for option, value in (("line_limits", line_limits), ("outages", outages)):
-            loaded = loaded if value is True else loaded.replace(**{option: value})
+            if value is not True:
+                loaded = loaded.replace(**{option: value})
         one_of("action_grid", action_grid, ACTION_GRIDS)
         if levels is not None and action_grid == "continuous":
             warn_unused("levels: has no effect with `action_grid=continuous`")
@@ -144,18 +141,13 @@ class Model:
         self._join(today, current_salt())
 
     def _join(self, today: Day, salt: int) -> "Model":
-        for name, part in (
-            ("task", today.task),
-            ("today", today),
-            ("source", source_of(today)),
-            ("salt", salt),
-        ):
-            object.__setattr__(self, name, part)
+        """Give a new model its parts. It is frozen, so they go past `__setattr__`."""
+        vars(self).update(task=today.task, today=today, source=source_of(today), salt=salt)
         return self
 
     def of(self, day: Day) -> "Model":
         """Return the model of another day of the same task. `Day` is internal, so use `with_day` or `day_for`."""
-        return self if day is self.today else object.__new__(Model)._join(day, self.salt)
+        return self if day is self.today else _model_of(day, self.salt)
 
     @property
     def varies(self) -> bool:
@@ -177,7 +169,9 @@ class Model:
                 "profile; give their values to on_day"
             )
         scenario = unchecked_copy(self.scenario, profile=profile, day=None)
-        return self.on_day(scenario.day_values()) if len(self.day) else self.of(Day(self.task, scenario))
+        if scenario.year:
+            return self.on_day(scenario.day_values())
+        return self.of(Day(self.task, scenario))
 
     def with_reserve(self, up_mw: float, down_mw: float) -> "Model":
         """Return a model whose generators together hold this much upward and downward reserve, in the grid's MW."""
@@ -219,7 +213,7 @@ class Model:
 
     def day_for(self, seed: int) -> "Model":
         """Return the model of the day that `reset(seed=seed)` starts."""
-        return self.of(self.source.choose(self._key(seed)).day)
+        return self.of(self.source.choose(self._episode_key(seed)).day)
 
     def require_one_day(self, user: str, *, listed: bool = True) -> None:
         """Raise an `InputError` if every episode is a new day. Code that can handle only one day calls this first.
@@ -243,16 +237,21 @@ class Model:
     @cached_property
     def key(self) -> str:
         """A hash that is equal for models that behave the same. Solutions are cached and shared under it."""
-        parts = [value for name, value in vars(self.grid).items() if name[0] != "_" and name != "elimination"]
-        parts += [self.scenario.name, self.action_grid, self.initial_state().vector, *self.today.start_odds]
-        parts += [] if self.source.plan_repeats else [self.scenario.model_dump_json(include={"year"})]
-        return hashlib.sha256(b"|".join(np.asarray(part).tobytes() for part in parts)).hexdigest()
+        return model_key(self.today, new_days=self.varies)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _model_of, (self.today, self.salt)
 
     def __repr__(self) -> str:
         return f"Model({self.scenario.name!r}, levels={self.levels}, action_grid={self.action_grid!r})"
+
+    @property
+    def observation_names(self) -> list[str]:
+        """A name for each value of an observation, such as `"frequency[1]"`, `"soc[0]"` or `"forecast[+3h]"`.
+
+        Nodes and devices go by their names. Devices that do not all have one go by their numbers, from 0.
+        """
+        return list(self.task.parts.observation_names)
 
     def observation_space(self) -> spaces.Space[Any]:
         """Return the observation space, a float32 `Box`.
@@ -310,7 +309,7 @@ class Model:
         The result is laid out like a row of `sample_path`. `key` is the 64-bit number that an environment derives from
         the episode's seed, and is not the seed itself.
         """
-        return self.today.first_wind(key)
+        return self.today.first_disturbance(key)
 
     def as_state(self, state: Any) -> State:
         """Return `info["state"]` as a `State`, whichever kind of `info` or of vector environment it came from.
@@ -319,23 +318,28 @@ class Model:
         devices raises `InputError`.
         """
         if not isinstance(state, State):
-            array = as_array("state", state)
-            if array.dtype == object and array.ndim == 1 and array.size:
-                array = np.array([self.as_state(each).vector for each in array])
-            if array.dtype != np.float64 or not array.ndim:  # an observation has the same shape
-                raise InputError(
-                    f'state: must be a State or its float64 vector, as in info["state"], got {type(state).__name__}'
-                    + (f" of {array.dtype}" if array.ndim else "")
-                )
-            state = State(self.layout, array)
-        sizes = (self.state_size,), (self.grid.state_size if self.source.plan_repeats else self.state_size,)
-        known = state.layout == self.layout or state.layout == self.layout._replace(devices="")
-        if not known or np.shape(state.vector)[-1:] not in sizes:
+            state = State(self.layout, self._as_vectors(state))
+        has_our_layout = state.layout == self.layout or state.layout == self.layout._replace(devices="")
+        # A model of one day also takes a state without the values that describe that day.
+        shortest = self.state_size if self.varies else self.grid.state_size
+        if not has_our_layout or np.shape(state.vector)[-1:] not in ((self.state_size,), (shortest,)):
             raise InputError(
                 f"state: comes from a grid with other nodes or devices than {self.scenario.name}; build each agent "
                 "from the model of the environment that it plays in"
             )
         return state
+
+    def _as_vectors(self, given: Any) -> Floats:
+        """Return a state's vector, a batch of them, or an array of `State`s as one float64 array."""
+        array = as_array("state", given)
+        if array.dtype == object and array.ndim == 1 and array.size:
+            array = np.array([self.as_state(each).vector for each in array])
+        if (
+            array.dtype != np.float64 or not array.ndim
+        ):  # an observation may have the same shape, but is float32
+            got = f"{type(given).__name__} of {array.dtype}" if array.ndim else type(given).__name__
+            raise InputError(f'state: must be a State or its float64 vector, as in info["state"], got {got}')
+        return array
 
     def rows(self, state: State, *, day_may_end: bool = False) -> Floats:
         """Check a state or a batch, and return a copy as a plain array with one row for each state.
@@ -348,7 +352,8 @@ class Model:
         ignores it.
         """
         state = self.as_state(state)
-        vector, size = state.vector, self.grid.state_size
+        vector = state.vector
+        size = self.grid.state_size
         if len(self.day) and np.shape(vector)[-1] > size:
             if (state.day != self.day).any():
                 raise InputError("state: is of another day than this model's; use model.days.of(state)")
@@ -356,7 +361,8 @@ class Model:
         rows = np.array(vector, np.float64, order="C").reshape(-1, size)
         if queries.can_act(self.grid, rows):
             return rows
-        rows[:, 0] -= day_may_end & (rows[:, 0] == self.steps)
+        if day_may_end:
+            rows[rows[:, STEP] == self.steps, STEP] -= 1
         if not queries.can_act(self.grid, rows):
             raise InputError(
                 f"state: must be finite, must come before the end of the day at step {self.steps}, and must hold "
@@ -433,22 +439,17 @@ class Model:
 
         `user` names, in the message, the code that needs this.
         """
-        if self.per_device:
-            raise BudgetError(
-                f"{self.scenario.name}: is too large for {user}, which lists all actions: {self.num_controls} "
-                f"devices of {self.levels} levels make {Decimal(self.levels) ** self.num_controls:,.6g} actions, on "
-                f"{self.grid.num_nodes:,} nodes with {Decimal(math.prod(self.uncertainty.sizes)):,.3g} wind states. "
-                f"{TOO_LARGE}"
-            )
-        self.require_masks(user)
+        require_support(
+            self.task, user, ANY_FEATURE - {Feature.SEPARATE_CONTROLS, Feature.CONTINUOUS_CONTROLS}
+        )
 
     def require_masks(self, user: str) -> None:
         """Raise an `InputError` if the controls are continuous, and so have no action mask.
 
         `user` names, in the message, the code that needs a mask.
         """
-        if not self.mask_size:
-            raise InputError(f'{user} needs discrete actions; use action_grid "fixed" or "balanced"')
+        if not self.mask_size:  # asked at every step, so the whole check runs only if it must fail
+            require_support(self.task, user, ANY_FEATURE - {Feature.CONTINUOUS_CONTROLS})
 
     def action_mask(self, state: State) -> NDArray[np.bool_]:
         """Return a boolean array that is True for each action that is allowed in this state.
@@ -486,12 +487,14 @@ class Model:
 
         A flow is positive from the line's first node to its second.
         """
-        grid, angles = self.grid, state.angle_rad
-        flows = grid.susceptance_mw * np.sin(
-            angles[..., grid.line_from] - angles[..., grid.line_to] - grid.phase_shift_rad
+        grid = self.grid
+        across_rad = (
+            state.angle_rad[..., grid.line_from] - state.angle_rad[..., grid.line_to] - grid.phase_shift_rad
         )
-        flows[..., self.outages.lines] *= ~state.out_of_service[..., len(self.outages.generators) :]
-        return flows
+        flows_mw = grid.susceptance_mw * np.sin(across_rad)
+        lines_out = state.out_of_service[..., len(self.outages.generators) :]
+        flows_mw[..., self.outages.lines] *= ~lines_out
+        return flows_mw
 
     def controls(self, state: State, actions: Any = None) -> Controls:
         """Return what each action would make the devices do in the step from one state.
@@ -507,25 +510,29 @@ class Model:
         - `energy_mwh`, [actions, batteries]: each battery's stored energy after the step.
         """
         day = self.days.of(state)
-        grid, positions = day.grid, self.actions.listed
+        grid = day.grid
         if actions is None:
             self.require_levels("a table of controls")
+            positions = self.actions.listed
         else:
             positions = self.positions(actions, (len(actions), self.num_controls))
-        table = np.empty((len(positions), 1 + 2 * grid.num_batteries + 2 * grid.num_generators))
+        widths = [1, grid.num_batteries, grid.num_generators, grid.num_generators, grid.num_batteries]
+        table = np.empty((len(positions), sum(widths)))
         queries.tabulate_positions(
             grid, self.workspace, day.row(state), np.array(positions, order="C"), table
         )
-        edges = np.cumsum([1, grid.num_batteries, grid.num_generators, grid.num_generators])
-        unclosed, storage, dispatch, reserve, energy = np.split(table, edges, axis=1)
-        return Controls(storage, dispatch, reserve, unclosed[:, 0], energy)
+        unclosed_mw, storage_mw, dispatch_mw, reserve_mw, energy_mwh = np.split(
+            table, np.cumsum(widths[:-1]), axis=1
+        )
+        return Controls(storage_mw, dispatch_mw, reserve_mw, unclosed_mw[:, 0], energy_mwh)
 
     def max_successors(self) -> int:
         """Return the largest number of outcomes that one step can have, over all forecast errors and outages.
 
         Raises `BudgetError` if there are more than 100,000, which is too many for a planner to list.
         """
-        if (count := self.uncertainty.most_successors) > MAX_SUCCESSORS:
+        count = self.uncertainty.most_successors
+        if count > MAX_SUCCESSORS:
             raise BudgetError(
                 f"{self.scenario.name}: {self.grid.num_farms} wind farms give a state up to {count:,} successors, "
                 f"beyond the limit of {MAX_SUCCESSORS:,} for planning; use fewer wind farms. {TOO_LARGE}"
@@ -540,31 +547,25 @@ class Model:
         in the environment. The action space must be `Discrete`.
         """
         self.require_levels("a list of outcomes")
-        mask, day = self.action_mask(state), self.days.of(state)
+        allowed = self.action_mask(state).ravel()
+        day = self.days.of(state)
         action = whole_number("action", action, 0, self.num_actions - 1)
         most = self.max_successors()
-        probabilities, costs, violations = np.empty(most), np.empty(most), np.empty(most, np.int64)
-        states, errors = np.empty((most, self.grid.state_size)), np.empty((most, self.grid.wind_size))
-        count = queries.branch_on_chain(
-            day.grid,
-            self.workspace,
-            day.row(state),
-            mask.ravel(),
-            action,
-            errors,
-            probabilities,
-            states,
-            costs,
-            violations,
-        )
+        disturbances = np.empty((most, self.grid.disturbance_size))
+        probabilities = np.empty(most)
+        successors = np.empty((most, self.grid.state_size))
+        costs = np.empty(most)
+        violations = np.empty(most, np.int64)
+        results = disturbances, probabilities, successors, costs, violations
+        count = queries.list_outcomes(day.grid, self.workspace, day.row(state), allowed, action, *results)
         return [
             Outcome(
-                float(probabilities[i]),
-                day.states(states[i]),
-                float(costs[i]),
-                VIOLATIONS[violations[i]],
+                probability=float(probabilities[row]),
+                state=day.states(successors[row]),
+                cost=float(costs[row]),
+                violation=VIOLATIONS[violations[row]],
             )
-            for i in range(count)
+            for row in range(count)
         ]
 
     def sample_wind(self, seed: int) -> Floats:
@@ -592,19 +593,28 @@ class Model:
         demand is uncertain, it also has `"solar"`, with a column for each solar farm, or `"load"`, with one column. Day
         i is the one that `reset(seed=seed + i)` starts.
         """
-        days, seed = whole_number("days", days, 1), whole_number("seed", seed, 0)
-        if (size := days * (self.steps + 1) * (self.grid.num_farms + 1)) > MAX_SAMPLED_VALUES:
+        days = whole_number("days", days, 1)
+        seed = whole_number("seed", seed, 0)
+        size = days * (self.steps + 1) * (self.grid.num_series + 1)
+        if size > MAX_SAMPLED_VALUES:
             raise BudgetError(
                 f"days: {days:,} days are {size:,} values, beyond the limit of {MAX_SAMPLED_VALUES:,}"
             )
-        met = [day.errors_met(winds) for day, winds in map(self._sample, range(seed, seed + days))]
-        return {name: np.array([each[name] for each in met]) for name in met[0]}
+        errors_by_day = []
+        for number in range(days):
+            day, path = self._sample(seed + number)
+            errors_by_day.append(day.errors_met(path))
+        return {kind: np.array([errors[kind] for errors in errors_by_day]) for kind in errors_by_day[0]}
 
     def _sample(self, seed: int) -> tuple[Day, Floats]:
-        day = self.source.choose(key := self._key(seed)).day
-        return day, draw_paths(day.grid, day.first_wind(key), np.array([key], np.uint64))[0]
+        """Return the day that a seed chooses, and its disturbances from the first time to the last."""
+        key = self._episode_key(seed)
+        day = self.source.choose(key).day
+        paths = draw_paths(day.grid, day.first_disturbance(key), np.array([key], np.uint64))
+        return day, paths[0]
 
-    def _key(self, seed: int) -> int:
+    def _episode_key(self, seed: int) -> int:
+        """Return the key that `reset(seed=seed)` gives its episode."""
         return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
 
     def scale_error(self, error_mw: ArrayLike) -> Floats:
@@ -612,27 +622,9 @@ class Model:
 
         The result has the shape of `error_mw`, with a new last axis for the wind farms.
         """
-        return self.task.on_grid(finite_array("error_mw", error_mw)[..., None])[
-            ..., : len(self.scenario.wind_farms)
-        ]
+        of_all_series = self.task.on_grid(finite_array("error_mw", error_mw)[..., None])
+        return of_all_series[..., : len(self.scenario.wind_farms)]
 
 
 def _model_of(today: Day, salt: int) -> Model:
     return object.__new__(Model)._join(today, salt)
-
-
-def solved_once(kept: int) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Keeps the latest results of a function of a model, for any model with the same `key`."""
-
-    def decorate(solve: Callable[..., Result]) -> Callable[..., Result]:
-        slot: Callable[..., list[Result]] = lru_cache(kept)(lambda *key: [])
-
-        @wraps(solve)
-        def solved(model: Model, *options: Any) -> Result:
-            if not (held := slot(model.key, repr(options))):
-                held.append(solve(model, *options))
-            return held[0]
-
-        return solved
-
-    return decorate

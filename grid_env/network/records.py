@@ -1,200 +1,155 @@
-"""From a validated scenario to the records that kernels read."""
+"""From a validated scenario to the records of its network and its devices, as kernels read them."""
 
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from grid_env._util.arguments import finite_array
-from grid_env._util.exceptions import ScenarioError
-from grid_env.kernel.observation import Scaling
-from grid_env.kernel.queries import carry_plan, sum_plan
-from grid_env.kernel.records import Devices, Grid, Network, Workspace, new_workspace
+from grid_env._util.array_types import Floats, Ints
+from grid_env.kernel.queries import solve_plan
+from grid_env.kernel.records import Devices, Grid, Network, Workspace
 from grid_env.network.elimination import plan_elimination
 from grid_env.network.shares import farm_kinds, load_shares, node_totals
+from grid_env.network.storage_limits import tabulate_limits
 from grid_env.scenario.description import Scenario
-from grid_env.scenario.parts import MAX_MAGNITUDE, Battery
+from grid_env.scenario.parts import Battery
 
-OBSERVATION_BOUND = 5.0
-AHEAD_HOURS = (0, 1, 2, 3, 4, 6, 9, 12)
 _RESIDUAL_MW = 1e-9
 
-Flows = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]
+
+class PowerFlows(NamedTuple):
+    """The day-ahead plan on the network, with a row for each time."""
+
+    angle_rad: Floats  # [T + 1, nodes]
+    flow_mw: Floats  # [T + 1, lines]
+    solved: Ints  # [T + 1] 0 where the lines cannot carry the plan
 
 
-def _column(parts: Sequence[Any], field: str) -> NDArray[np.float64]:
-    return np.array([getattr(part, field) for part in parts], dtype=np.float64)
-
-
-def network_record(scenario: Scenario, number: dict[str, int]) -> Network:
-    """`number` has each node's, by its name."""
-    hours = scenario.step_seconds / 3600
+def network_record(scenario: Scenario) -> Network:
+    """Return the record of a scenario's nodes and lines, without any weights on other objectives."""
+    step_hours = scenario.step_seconds / 3600
+    num_nodes = len(scenario.nodes)
+    number = _node_numbers(scenario)
     ends = [(number[line.nodes[0]], number[line.nodes[1]]) for line in scenario.lines]
     line_from, line_to = np.array(ends, dtype=np.uint32).reshape(-1, 2).T
-    susceptance = _column(scenario.lines, "susceptance_mw")
+    susceptance_mw = _column(scenario.lines, "susceptance_mw")
+    limits_mw = [
+        line.limit_mw if scenario.line_limits and line.limit_mw else math.inf for line in scenario.lines
+    ]
     inertia = node_totals(scenario, "inertia_mw_s_per_hz") / scenario.step_seconds
     stiffness = inertia + node_totals(scenario, "damping_mw_per_hz")
-    # One last digit of an angle moves this much power at the stiffest node; no solver can do better.
-    rounding_mw = 2.0**-52 * np.bincount(np.r_[line_from, line_to], np.tile(np.abs(susceptance), 2), 1).max()
+    region_shares = load_shares(scenario)
+    # One last digit of an angle moves this much power at the stiffest node, so no solver can do better.
+    node_susceptance_mw = np.bincount(
+        np.concatenate([line_from, line_to]), np.tile(np.abs(susceptance_mw), 2), 1
+    )
+    rounding_mw = 2.0**-52 * node_susceptance_mw.max()
     return Network(
-        step_hours=hours,
+        step_hours=step_hours,
         radians_per_hz=2 * math.pi * scenario.step_seconds,
         frequency_limit_hz=scenario.frequency_limit_hz,
-        penalty_per_step=len(number) * scenario.frequency_limit_hz * hours,
+        penalty_per_step=num_nodes * scenario.frequency_limit_hz * step_hours,
         throughput_price=0.0,
         reserve_price=0.0,
         failure_price=0.0,
         tolerance_mw=max(_RESIDUAL_MW, 2 * rounding_mw),
-        num_nodes=len(number),
+        num_nodes=num_nodes,
         num_lines=len(ends),
         inertia=inertia,
-        load_share=load_shares(scenario).sum(axis=0) / max(len(load_shares(scenario)), 1),
+        load_share=region_shares.sum(axis=0) / max(len(region_shares), 1),
         stiffness=stiffness,
         total_stiffness=stiffness.sum(),
         line_from=line_from,
         line_to=line_to,
-        susceptance_mw=susceptance,
+        susceptance_mw=susceptance_mw,
         phase_shift_rad=_column(scenario.lines, "phase_shift_rad"),
-        line_limit_mw=np.array(
-            [(scenario.line_limits and line.limit_mw) or math.inf for line in scenario.lines]
-        ),
-        switched=any(part.outage for part in scenario.switchable),
-        elimination=plan_elimination(len(number), ends),
+        line_limit_mw=np.array(limits_mw),
+        elimination=plan_elimination(num_nodes, ends),
+        has_outages=any(part.outage for part in scenario.switchable),
     )
 
 
-def devices_record(scenario: Scenario, number: dict[str, int], wind_size: int) -> Devices:
-    """`wind_size` is that of the scenario's errors and outages."""
-    generators, batteries = scenario.generators, scenario.batteries
+def devices_record(scenario: Scenario, outages_at: int) -> Devices:
+    """Return the record of a scenario's devices. The outages lie in a disturbance from `outages_at` on."""
+    generators = scenario.generators
+    batteries = scenario.batteries
     farms: list[Any] = [*scenario.wind_farms, *scenario.solar_farms]
-    demand = [MAX_MAGNITUDE] * farm_kinds(scenario).count("load")
+    number = _node_numbers(scenario)
+    step_hours = scenario.step_seconds / 3600
     can_fail = np.array([part.outage is not None for part in scenario.switchable])
-    places = np.where(can_fail, wind_size - can_fail.sum() + can_fail.cumsum() - 1, -1)
+    outage_places = np.where(can_fail, outages_at + can_fail.cumsum() - 1, -1)
     inertia = _column(generators, "inertia_mw_s_per_hz") / scenario.step_seconds
-    hours, energy_at = scenario.step_seconds / 3600, 1 + 2 * len(number) + len(generators)
-    limits, varies = _tabulate_limits(batteries, np.arange(scenario.steps + 1) * float(scenario.step_seconds))
-    as_given: dict[str, Any] = {
-        field: _column(parts, field)
-        for parts, fields in (
-            (generators, ("min_mw", "max_mw", "reserve_down_mw", "reserve_up_mw")),
-            (batteries, ("capacity_mwh", "power_mw", "flexibility_down_mw", "flexibility_up_mw")),
-        )
-        for field in fields
-    }
+    storage_limits = tabulate_limits(batteries, scenario.steps, scenario.step_seconds)
     return Devices(
         num_generators=len(generators),
         num_batteries=len(batteries),
-        num_farms=len(farms) + len(demand),
-        angle_at=1 + len(number),
-        dispatch_at=1 + 2 * len(number),
-        energy_at=energy_at,
-        error_at=energy_at + len(batteries),
-        state_size=energy_at + len(batteries) + wind_size,
+        num_farms=len(farms),
         generator_node=np.array([number[generator.node] for generator in generators]),
+        min_mw=_column(generators, "min_mw"),
+        max_mw=_column(generators, "max_mw"),
         ramp_mw=_column(generators, "ramp_mw_per_min") * scenario.step_seconds / 60,
+        reserve_down_mw=_column(generators, "reserve_down_mw"),
+        reserve_up_mw=_column(generators, "reserve_up_mw"),
         battery_node=np.array([number[battery.node] for battery in batteries]),
-        charge_hours=hours * _column(batteries, "charge_efficiency"),
-        discharge_hours=hours / _column(batteries, "discharge_efficiency"),
-        storage_varies=varies,
-        storage_limits=limits,
-        farm_node=np.array([number[farm.node] for farm in farms] + [0] * len(demand)),
-        rated_mw=np.r_[_column(farms, "rated_mw"), demand],
-        least_mw=-np.r_[np.zeros(len(farms)), demand] + 0.0,
-        demand_farm=len(farms) if demand else -1,
-        generator_out=places[: len(generators)],
-        line_out=places[len(generators) :],
+        capacity_mwh=_column(batteries, "capacity_mwh"),
+        power_mw=_column(batteries, "power_mw"),
+        flexibility_down_mw=_column(batteries, "flexibility_down_mw"),
+        flexibility_up_mw=_column(batteries, "flexibility_up_mw"),
+        charge_hours=step_hours * _column(batteries, "charge_efficiency"),
+        discharge_hours=step_hours / _column(batteries, "discharge_efficiency"),
+        storage_varies=len(storage_limits) > 1,
+        storage_limits=storage_limits,
+        farm_node=np.array([number[farm.node] for farm in farms]),
+        rated_mw=_column(farms, "rated_mw"),
+        has_demand_series="load" in farm_kinds(scenario),
+        generator_out=outage_places[: len(generators)],
+        line_out=outage_places[len(generators) :],
         unit_inertia=inertia,
         unit_stiffness=inertia + _column(generators, "damping_mw_per_hz"),
-        most_throughput_mwh=hours * sum(map(_most_power_mw, batteries)),
-        most_reserve_mwh=hours * sum(max(unit.reserve_down_mw, unit.reserve_up_mw) for unit in generators),
-        **as_given,
+        most_throughput_mwh=step_hours * sum(map(_most_power_mw, batteries)),
+        most_reserve_mwh=step_hours
+        * sum(max(unit.reserve_down_mw, unit.reserve_up_mw) for unit in generators),
     )
-
-
-def _most_power_mw(battery: Battery) -> float:
-    """A store that leaks, or whose band moves, can be forced beyond what it is asked for."""
-    asked = max(
-        battery.flexibility_down_mw - min(battery.plan_mw), battery.flexibility_up_mw + max(battery.plan_mw)
-    )
-    return min(battery.power_mw, asked) if type(battery) is Battery else battery.power_mw
-
-
-def planned_flows(grid: Grid) -> Flows:
-    """At each time: the angles whose flows carry the day-ahead plan, those flows, and whether they exist."""
-    return carry(as_power_flow(grid), new_workspace(grid))
 
 
 def as_power_flow(network: Any) -> Any:
-    """With damping at the first node alone, the swing equation at every other node is the power flow."""
-    slack = np.zeros(network.num_nodes)
-    slack[0] = network.radians_per_hz * network.susceptance_mw.max(initial=1.0)
-    return dataclasses.replace(network, stiffness=slack, total_stiffness=slack[0], switched=False)
+    """Return a copy of a `Network` or `Grid` whose swing equation is the power flow, with the first node as the slack.
 
-
-def carry(static: Grid, work: Workspace) -> Flows:
-    """`planned_flows`, for a grid that is set up as a power flow."""
-    angles, flows = np.empty_like(static.load_mw), np.empty((static.steps + 1, static.num_lines))
-    sum_plan(static, work, power := np.empty_like(angles))
-    carry_plan(static, work, power, angles, flows, solved := np.empty(static.steps + 1, np.int64))
-    return angles, flows, solved
-
-
-def build_scaling(grid: Grid, shown: Sequence[NDArray[np.float64]] = (), *, ahead: bool = False) -> Scaling:
-    """Each part of the state with a range maps to ±1; the others are scaled by a typical size, then clipped.
-
-    `shown` is what each carried chain shows of its states. With `ahead`, the forecast and the planned generation at
-    `AHEAD_HOURS` come last.
+    It has damping at that node alone, so the power at every other node must balance exactly.
     """
-    features = np.zeros((sum(map(len, shown)), sum(own.shape[1] for own in shown)))
-    feature_chain = np.repeat(np.arange(len(shown)), [own.shape[1] for own in shown])
-    for chain, own in enumerate(shown):
-        features[grid.chain_start[chain] : grid.chain_start[chain + 1], feature_chain == chain] = own
-    gain = grid.gain.max(axis=0) if grid.gain.size else 1.0
-    chains = np.split(np.abs(grid.chain_farm_mw), grid.chain_start[1:])[:-1]
-    parts: list[tuple[Any, Any, float]] = [  # centre, half the width, bound
-        (grid.steps / 2, [grid.steps / 2], 1.0),
-        (0.0, [grid.frequency_limit_hz] * grid.num_nodes, OBSERVATION_BOUND),
-        (0.0, [1.0] * grid.num_nodes, OBSERVATION_BOUND),
-        ((grid.min_mw + grid.max_mw) / 2, (grid.max_mw - grid.min_mw) / 2, 1.0),
-        (grid.capacity_mwh / 2, grid.capacity_mwh / 2, 1.0),
-        (
-            0.0,
-            sum((chain.max(axis=0) for chain in chains), np.zeros(grid.num_farms)) * gain / 3,
-            OBSERVATION_BOUND,
-        ),
-    ]
-    centre, half, bound = np.concatenate([np.array(np.broadcast_arrays(*part)) for part in parts], axis=1)
-    steps = np.rint(np.array(AHEAD_HOURS * ahead) / grid.step_hours)
-    gain, bound = 1 / np.where(half > 0, half, 1.0), np.r_[bound, np.ones(features.shape[1] + 2 * len(steps))]
-    return Scaling(centre, gain, bound, features, feature_chain, grid.chain_start, steps)
+    stiffness = np.zeros(network.num_nodes)
+    stiffness[0] = network.radians_per_hz * network.susceptance_mw.max(initial=1.0)
+    return dataclasses.replace(network, stiffness=stiffness, total_stiffness=stiffness[0], has_outages=False)
 
 
-def _tabulate_limits(batteries: Sequence[Battery], seconds: NDArray[Any]) -> tuple[NDArray[np.float64], bool]:
-    """The kernel's `storage_limits`, and whether any battery's differ from a plain one's."""
-    hours, rows = (seconds[1] - seconds[0]) / 3600, []
-    for index, battery in enumerate(batteries):
-        energy, power = (0.0, battery.capacity_mwh), (0.0, battery.power_mw)
-        ranges, given = [(0.0, 1.0), (-np.inf, np.inf), energy, energy, power, power], []
-        for (name, value), (low, high) in zip(
-            vars(battery.limits(seconds.copy())).items(), ranges, strict=True
-        ):
-            given.append(
-                values := finite_array(
-                    name := f"batteries[{index}]: {name}", high if value is None else value
-                )
-            )
-            if values.shape not in ((), seconds.shape) or values.min() < low or values.max() > high:
-                raise ScenarioError(f"{name}: needs one value from {low:g} to {high:g}, or one for each time")
-        if np.any(given[2] > given[3]):
-            raise ScenarioError(f"batteries[{index}]: least_mwh: lies above most_mwh")
-        rows.append([given[0] ** hours, given[1] * hours, *given[2:]])
-    plain = [[1, 0, 0, battery.capacity_mwh, battery.power_mw, battery.power_mw] for battery in batteries]
-    varies = any(
-        np.any(a != b) for row, own in zip(rows, plain, strict=True) for a, b in zip(row, own, strict=True)
+def solve_power_flows(static: Grid, work: Workspace) -> PowerFlows:
+    """Return the angles and flows that carry a day's plan, on a grid from `as_power_flow`."""
+    times = static.steps + 1
+    flows = PowerFlows(
+        angle_rad=np.empty((times, static.num_nodes)),
+        flow_mw=np.empty((times, static.num_lines)),
+        solved=np.empty(times, np.int64),
     )
-    if not varies:
-        return np.array(plain, np.float64).reshape(1, -1, 6), False
-    return np.array([np.broadcast_arrays(seconds, *row)[1:] for row in rows]).transpose(2, 0, 1), True
+    solve_plan(static, work, flows.angle_rad, flows.flow_mw, flows.solved)
+    return flows
+
+
+def _node_numbers(scenario: Scenario) -> dict[str, int]:
+    return {node.name: index for index, node in enumerate(scenario.nodes)}
+
+
+def _column(parts: Sequence[Any], field: str) -> Floats:
+    return np.array([getattr(part, field) for part in parts], dtype=np.float64)
+
+
+def _most_power_mw(battery: Battery) -> float:
+    """Return the most power that a battery can have in any step."""
+    if type(battery) is not Battery:
+        return (
+            battery.power_mw
+        )  # a store that leaks, or whose band moves, can be forced beyond what it is asked for
+    most_discharge_mw = battery.flexibility_down_mw - min(battery.plan_mw)
+    most_charge_mw = battery.flexibility_up_mw + max(battery.plan_mw)
+    return min(battery.power_mw, max(most_discharge_mw, most_charge_mw))

@@ -104,12 +104,18 @@ def on_farms(model: Model, kinds: Sequence[str], surplus_mw: Floats) -> Floats:
     )
     for kind in {*kinds} - {"wind"}:
         left, farms = surplus_mw[..., given == kind], own == kind
+        if kind == "load" and farms.any():
+            errors[..., farms] = left
+            continue
         if farms.any():
-            placed = left * grid.rated_mw[farms] / grid.rated_mw[farms].sum()
+            columns = np.flatnonzero(farms)
+            rated_mw = grid.rated_mw[columns]
+            placed = left * rated_mw / rated_mw.sum()
             if (
                 model.source.plan_repeats
             ):  # its forecast is not the measured day's, and must not cut the error off
-                ends = (np.array([grid.least_mw, grid.rated_mw])[:, None] - grid.forecast_mw)[..., farms]
+                forecast_mw = grid.forecast_mw[:, columns]
+                ends = np.array([0.0 - forecast_mw, rated_mw - forecast_mw])
                 placed = placed.clip(*ends / model.scenario.data_scale)
             errors[..., farms], left = placed, left - placed.sum(axis=-1, keepdims=True)
         errors[..., own == "wind"] += left * shares

@@ -41,7 +41,7 @@ def draw_errors(
     else:
         first = _at_midnight(model, site, day.eve, generator, count)
         if uncertainty.carried:  # the same states stand for other errors under the new day's forecast
-            first = uncertainty.winds(first[:, uncertainty.farms :], plan)
+            first = uncertainty.disturbances(first[:, uncertainty.num_series :], plan)
     winds = draw_paths(uncertainty.weather(plan), first, generator.bit_generator.random_raw(count))
     errors = model.as_measured(winds[..., : len(site.shares)], plan, site)
     return _between_measurements(errors, round(model.measured_every_seconds() / site.step_seconds))

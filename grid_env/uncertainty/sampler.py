@@ -1,148 +1,192 @@
-"""An error model at work: the checked tables that kernels read, and the one sampler."""
+"""An error model and the outages as the kernel's Markov chains, and the one sampler of their paths.
 
+A *disturbance* is a row of numbers: each series' error, then each error chain's state where that is `carried`, and then
+the outages. The *weather* is a disturbance without its outages.
+"""
+
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from grid_env._util.arguments import finite_array, whole_numbers
-from grid_env._util.array_types import Floats
-from grid_env._util.exceptions import BudgetError, InputError
+from grid_env._util.array_types import Floats, Ints, Keys
+from grid_env._util.exceptions import InputError
 from grid_env.kernel.chains import draw_path
 from grid_env.kernel.records import Chains, Regimes, Weather
+from grid_env.uncertainty.chain_tables import Transitions, checked_table, checked_transitions, label
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
 from grid_env.uncertainty.day_ahead import DayAhead
 
-MAX_TRANSITIONS = 50_000_000
-
 
 class Uncertainty:
-    """A wind is a row of numbers: each farm's error, then each model's state where that is `carried`.
+    """All that is random in a task, as independent Markov chains.
 
-    The paper's chains, one for each farm, are not carried: their state is by definition the nearest value.
-    `outages` has a row for each unit or line that can fail: its chances in one step to fail, and to be repaired.
-    Each is one more chain, after those of the errors, with state 1 while it is out of service.
+    - `parts`: the chains of the forecast errors, whose values add up.
+    - `carried`: whether a disturbance holds the chains' states. The paper's chains need not be carried, because their
+      state is by definition the value nearest to the error.
+    - `outages`: a row for each generator or line that can fail, with its chances in one step to fail and to be
+      repaired. Each is one more chain after those of the errors, with state 1 while it is out of service.
     """
 
-    def __init__(self, parts: Sequence[WindModel], farms: int, *, carried: bool, outages: Any = ()) -> None:
-        self.parts, self.farms, self.carried = tuple(parts), farms, carried or bool(len(outages))
-        self.errors_mw = [_table(part, "error_mw", None, farms) for part in parts]
-        tables = [_transitions(part, len(errors)) for part, errors in zip(parts, self.errors_mw, strict=True)]
-        self.loads_mw = [
-            np.zeros(len(errors))
-            if part.load_error_mw is None
-            else _table(part, "load_error_mw", len(errors), 1)[:, 0]
-            for part, errors in zip(parts, self.errors_mw, strict=True)
-        ]
-        self.most_error_successors = _most_successors(tables)
-        tables += [[_sparse(np.array([[1 - fail, fail], [repair, 1 - repair]]))] for fail, repair in outages]
-        self.sizes = [len(each[0][0]) for each in tables]
-        first = [0, *itertools.accumulate(self.sizes)]
-        self._regimes = np.array([len(each) for each in tables], np.int64)
-        # Row `offset + state` of the compressed rows holds a state's transitions in its model's first regime.
-        self._offsets = np.cumsum([0, *self._regimes * self.sizes]) - first
-        listed = [(start, *table) for start, each in zip(first, tables, strict=False) for table in each]
-        values = np.concatenate([*self.errors_mw, np.zeros((2 * len(outages), farms))])
-        loads = np.concatenate([[], *self.loads_mw])
-        self.chains = Chains(
-            chain_load_mw=loads if loads.any() else loads[:0],
-            num_chains=len(tables),
-            num_error_chains=len(parts),
-            outage_row=self._offsets[-1],
-            carried=self.carried,
-            wind_size=farms + self.carried * len(tables),
-            chain_start=np.array(first),
-            chain_error_mw=values.sum(axis=1),
-            chain_farm_mw=values,
-            chain_states_per_mw=np.array(
-                [(len(e) - 1) / (np.ptp(e.sum(axis=1)) or 1.0) for e in self.errors_mw]
-            ),
-            successor_start=np.concatenate([[0], *(counts for _, counts, _, _ in listed)]).cumsum(),
-            successor_state=np.concatenate([[], *(start + targets for start, _, targets, _ in listed)]),
-            successor_probability=np.concatenate([[], *(chances for *_, chances in listed)]),
+    def __init__(
+        self, parts: Sequence[WindModel], num_series: int, *, carried: bool, outages: Any = ()
+    ) -> None:
+        self.parts = tuple(parts)
+        self.num_series = num_series
+        self.carried = carried or len(outages) > 0
+        self._carried_parts = self.parts if self.carried else ()
+        self.weather_size = num_series + len(self._carried_parts)
+
+        # For each error chain, what each of its states adds to the series' errors and to the demand.
+        self.errors_mw = [checked_table(part, "error_mw", None, num_series) for part in parts]
+        error_sizes = [len(errors) for errors in self.errors_mw]
+        error_transitions = list(map(checked_transitions, parts, error_sizes))
+        self.loads_mw = list(map(_load_errors_mw, parts, error_sizes))
+        self.has_demand_chains = any(loads.any() for loads in self.loads_mw)
+
+        outage_matrices = np.reshape(
+            [[1 - fail, fail, repair, 1 - repair] for fail, repair in outages], (-1, 2, 2)
         )
-        self.weather_size = farms + self.carried * len(parts)  # the part of a wind before its outages
-        self._weather = replace(self.chains, num_chains=len(parts), wind_size=self.weather_size)
-        self.most_successors, self._tables = _most_successors(tables), tables
+        self._transitions = error_transitions + [[Transitions.of(matrix)] for matrix in outage_matrices]
+        self.sizes = error_sizes + [2] * len(outage_matrices)
+        self.most_error_successors = _most_successors(error_transitions)
+        self.most_successors = _most_successors(self._transitions)
+
+        # The kernel's rows list each chain's regimes one after another. A state's index plus its chain's offset is its
+        # row in the first regime.
+        self._chain_start = np.array([0, *itertools.accumulate(self.sizes)])
+        num_rows = [len(regimes) * size for regimes, size in zip(self._transitions, self.sizes, strict=True)]
+        self._row_offsets = np.cumsum([0, *num_rows]) - self._chain_start
+        self.chains = self._record(service_chance=outage_matrices[:, :, 0])
+        self._weather_chains = dataclasses.replace(
+            self.chains,
+            num_chains=len(parts),
+            disturbance_size=self.weather_size,
+            service_chance=np.zeros((0, 2)),
+        )
 
     @classmethod
     def of(cls, model: ErrorModel, site: Site, outages: Any = ()) -> "Uncertainty":
-        """An error model on a site."""
+        """Return the chains of an error model on a site."""
         return cls(model.chains(site), len(site.shares), carried=model.carried, outages=outages)
 
-    def shown(self) -> list[Floats]:
-        """For each carried chain, [states, k]: what each state adds to the observation."""
-        shown = []
-        for part, size in itertools.zip_longest(self.parts, self.sizes) if self.carried else ():
-            plain = part is None or part.observed is None
-            shown.append(np.linspace(-1, 1, size)[:, None] if plain else _table(part, "observed", size))
-            if np.abs(shown[-1]).max(initial=0) > 1:
-                raise InputError(f"{_name(part, 'observed')}: must lie within ±1")
-        return shown
+    def _record(self, service_chance: Floats) -> Chains:
+        """Return all chains end to end, as kernels read them."""
+        counts: list[Any] = [[0]]
+        targets: list[Any] = [[]]
+        probabilities: list[Any] = [[]]
+        for first_state, regimes in zip(self._chain_start, self._transitions, strict=False):
+            for transitions in regimes:
+                counts.append(transitions.counts)
+                targets.append(first_state + transitions.targets)
+                probabilities.append(transitions.probabilities)
+        num_outages = len(service_chance)
+        values_mw = np.concatenate([*self.errors_mw, np.zeros((2 * num_outages, self.num_series))])
+        states_per_mw = [(len(errors) - 1) / (np.ptp(errors.sum(axis=1)) or 1.0) for errors in self.errors_mw]
+        return Chains(
+            num_series=self.num_series,
+            num_chains=len(self.sizes),
+            num_error_chains=len(self.parts),
+            outage_row=self._row_offsets[-1],
+            carried=self.carried,
+            disturbance_size=self.weather_size + num_outages,
+            chain_start=self._chain_start,
+            chain_error_mw=values_mw.sum(axis=1),
+            chain_farm_mw=values_mw,
+            chain_states_per_mw=np.array(states_per_mw),
+            has_demand_chains=self.has_demand_chains,
+            chain_load_mw=np.concatenate(self.loads_mw) if self.has_demand_chains else np.zeros(0),
+            successor_start=np.concatenate(counts).cumsum(),
+            successor_state=np.concatenate(targets),
+            successor_probability=np.concatenate(probabilities),
+            service_chance=service_chance,
+        )
 
-    def regime_rows(self, day: DayAhead) -> NDArray[np.int64]:
-        """[T, models]: added to a state's number, the row of its transitions in each step."""
+    def shown(self) -> list[Floats]:
+        """Return a table for each chain whose state a disturbance holds: what each state adds to the observation."""
+        if not self.carried:
+            return []
+        tables = []
+        for part, size in itertools.zip_longest(self.parts, self.sizes):
+            if part is None or part.observed is None:
+                tables.append(np.linspace(-1, 1, size)[:, None])
+                continue
+            table = checked_table(part, "observed", size)
+            if np.abs(table).max(initial=0) > 1:
+                raise InputError(f"{label(part, 'observed')}: must lie within ±1")
+            tables.append(table)
+        return tables
+
+    def largest_errors_mw(self, day: DayAhead) -> Floats:
+        """Return the largest error, either way, that the chains can give each series on this day."""
+        largest_mw = np.zeros(self.num_series)
+        for errors in self.errors_mw:
+            largest_mw = largest_mw + np.abs(errors).max(axis=0)
+        _, gain = self.shape(day)
+        return largest_mw * gain.max(axis=0) if gain.size else largest_mw
+
+    def regime_rows(self, day: DayAhead) -> Ints:
+        """Return the kernel's `regime_row` for a day, which is [steps, error chains]."""
         steps = len(day.forecast_mw) - 1
         rows = np.zeros((steps, len(self.parts)), np.int64)
-        for index, part in enumerate(self.parts if self.carried else ()):
-            regimes = whole_numbers(_name(part, "regimes"), part.regimes(day), steps, self._regimes[index])
-            rows[:, index] = self._offsets[index] + regimes * self.sizes[index]
+        for chain, part in enumerate(self._carried_parts):
+            regimes = whole_numbers(
+                label(part, "regimes"), part.regimes(day), steps, len(self._transitions[chain])
+            )
+            rows[:, chain] = self._row_offsets[chain] + regimes * self.sizes[chain]
         return rows
 
     def start_odds(self, day: DayAhead) -> list[Floats]:
-        """For each carried model, its states' probabilities at the beginning of the day."""
-        odds = []
-        for part, size in zip(self.parts, self.sizes, strict=False) if self.carried else ():
-            odds.append(finite_array(_name(part, "start"), 1.0 * np.asarray(part.start(day))))
-            if odds[-1].shape != (size,) or odds[-1].min() < 0 or abs(odds[-1].sum() - 1) > 1e-9:
-                raise InputError(f"{_name(part, 'start')}: must give {size} probabilities that add up to one")
-        return odds
+        """Return for each carried error chain the probabilities of its states at the beginning of the day."""
+        all_odds = []
+        for part, size in zip(self._carried_parts, self.sizes, strict=False):
+            odds = finite_array(label(part, "start"), 1.0 * np.asarray(part.start(day)))
+            if odds.shape != (size,) or odds.min() < 0 or abs(odds.sum() - 1) > 1e-9:
+                raise InputError(f"{label(part, 'start')}: must give {size} probabilities that add up to one")
+            all_odds.append(odds)
+        return all_odds
 
-    def winds(self, states: Any, day: DayAhead | None = None, step: int = 0) -> Floats:
-        """The winds, [n, wind size], of these states of the chains, [n, chains], at a step of a day.
+    def disturbances(self, states: Any, day: DayAhead | None = None, step: int = 0) -> Floats:
+        """Return a disturbance for each row of `states`, which is [rows, chains], at a step of a day.
 
-        A chain without a column stands for no error, and for a unit or line in service.
+        A chain without a column stands for no error, or for a generator or line in service.
         """
         states = np.array(states, np.int64)
-        winds = np.zeros((len(states), self.chains.wind_size))
-        for own, column in zip(self.errors_mw, states.T, strict=False):
-            winds[:, : self.farms] += own[column]
+        disturbances = np.zeros((len(states), self.chains.disturbance_size))
+        errors_mw = disturbances[:, : self.num_series]
+        for values_mw, chain_states in zip(self.errors_mw, states.T, strict=False):
+            errors_mw += values_mw[chain_states]
         if day is not None and day.gain is not None and day.shift_mw is not None:
-            winds[:, : self.farms] = day.shift_mw[step] + day.gain[step] * winds[:, : self.farms]
+            errors_mw[:] = day.shift_mw[step] + day.gain[step] * errors_mw
         if self.carried:
-            winds[:, self.farms : self.farms + states.shape[1]] = states
-        return winds
+            disturbances[:, self.num_series : self.num_series + states.shape[1]] = states
+        return disturbances
 
-    def load_error_mw(self, winds: Floats) -> Floats:
-        """The error of demand in each wind, whose numbers lie along the last axis."""
-        if not len(self.chains.chain_load_mw):
-            return np.zeros(winds.shape[:-1])
-        states = (
-            winds[..., self.farms : self.weather_size].astype(np.int64)
-            + self.chains.chain_start[: len(self.parts)]
-        )
-        return self.chains.chain_load_mw[states].sum(axis=-1)
+    def chain_load_error_mw(self, disturbances: Floats) -> Floats:
+        """Return the error of demand that the chains' states stand for. It is zero unless `has_demand_chains`."""
+        if not self.has_demand_chains:
+            return np.zeros(disturbances.shape[:-1])
+        states = disturbances[..., self.num_series : self.weather_size].astype(np.int64)
+        return self.chains.chain_load_mw[states + self._chain_start[: len(self.parts)]].sum(axis=-1)
 
     def read(self, error_mw: Floats, day: DayAhead, step: int) -> Floats:
-        """The winds at these measured errors, [times, farms], the first of which is at `step`.
+        """Return the disturbances at these measured errors, which are [times, series] and begin at `step`.
 
-        What they do not show is NaN: the outages, a farm whose errors are NaN, and a chain that moves only such farms.
+        What the errors do not show is NaN: the outages, a series of NaN, and a chain that moves only such series.
         """
-        winds, known = np.full((len(error_mw), self.chains.wind_size), np.nan), ~np.isnan(error_mw[0])
-        winds[:, : self.farms] = error_mw
-        for chain, (part, own) in enumerate(
-            zip(self.parts, self.errors_mw, strict=True) if self.carried else ()
-        ):
-            if known.all() or own[:, known].any():
+        disturbances = np.full((len(error_mw), self.chains.disturbance_size), np.nan)
+        disturbances[:, : self.num_series] = error_mw
+        is_measured = ~np.isnan(error_mw[0])
+        for chain, part in enumerate(self._carried_parts):
+            if is_measured.all() or self.errors_mw[chain][:, is_measured].any():
                 states = part.read(error_mw.copy(), day, step)
-                winds[:, self.farms + chain] = whole_numbers(
-                    _name(part, "read"), states, len(error_mw), len(own)
-                )
-        return winds
+                checked = whole_numbers(label(part, "read"), states, len(error_mw), self.sizes[chain])
+                disturbances[:, self.num_series + chain] = checked
+        return disturbances
 
     def draw_first(
         self,
@@ -152,115 +196,108 @@ class Uncertainty:
         error_mw: Floats | None = None,
         step: int = 0,
     ) -> Floats:
-        """Weather with which a day may begin, [count, weather size]. `error_mw` is the one measured at `step`."""
+        """Draw `count` weathers with which a day may begin. `error_mw` is the error measured at `step`, if any."""
         if error_mw is None:
             states = [generator.choice(len(odds), count, p=odds) for odds in self.start_odds(day)]
-            return self.winds(np.reshape(states, (-1, count)).T, day)[:, : self.weather_size]
-        first = np.tile(self.read(error_mw[None], day, step)[:, : self.weather_size], (count, 1))
-        for states, part in zip(first.T[self.farms :], self.parts, strict=False):
-            states[:] = part.hidden_states(int(states[0]), generator, count)
-        return first
+            return self.disturbances(np.reshape(states, (-1, count)).T, day)[:, : self.weather_size]
+        measured = self.read(error_mw[None], day, step)[:, : self.weather_size]
+        weathers = np.tile(measured, (count, 1))
+        for column, part in enumerate(self._carried_parts, self.num_series):
+            weathers[:, column] = part.hidden_states(int(measured[0, column]), generator, count)
+        return weathers
 
     def shape(self, day: DayAhead) -> tuple[Floats, Floats]:
-        """A day's `shift_mw` and `gain` as kernels take them."""
-        none = np.zeros((len(day.forecast_mw), 0))
-        return (none, none) if day.gain is None or day.shift_mw is None else (day.shift_mw, day.gain)
+        """Return a day's `shift_mw` and `gain` as kernels take them, which is without columns if it has none."""
+        if day.gain is None or day.shift_mw is None:
+            no_columns = np.zeros((len(day.forecast_mw), 0))
+            return no_columns, no_columns
+        return day.shift_mw, day.gain
 
     def weather(self, day: DayAhead) -> Weather:
-        """What `draw_paths` needs to draw a day's errors, without any outage."""
+        """Return what `draw_paths` needs to draw a day's errors, without any outage."""
         rows = self.regime_rows(day)
-        return Weather.join(self._weather, Regimes(len(rows), self.farms, rows, *self.shape(day)))
+        shift_mw, gain = self.shape(day)
+        regimes = Regimes(
+            steps=len(rows), regime_row=rows, shaped=bool(gain.size), shift_mw=shift_mw, gain=gain
+        )
+        return Weather.join(self._weather_chains, regimes)
 
     def count_paths(self, depth: int) -> list[float]:
-        """For each depth from 1, the most paths that any wind has, in any regimes. It ends where they pass 1e30."""
-        paths, counts = [np.ones(size) for size in self.sizes], [1.0]
-        while len(counts) <= depth and counts[-1] < 1e30:
-            paths = [
-                np.max(
-                    [np.add.reduceat(own[targets], ends.cumsum() - ends) for ends, targets, _ in tables],
-                    axis=0,
-                )
-                for own, tables in zip(paths, self._tables, strict=True)
-            ]
-            counts.append(math.prod(float(own.max()) for own in paths))
-        return counts[1:]
+        """Return for 1 to `depth` steps the most paths that can follow a disturbance. The list ends beyond 1e30."""
+        paths = [np.ones(size) for size in self.sizes]  # from each state of each chain
+        counts: list[float] = []
+        for _ in range(depth):
+            paths = list(map(_one_step_longer, paths, self._transitions))
+            counts.append(math.prod(float(of_chain.max()) for of_chain in paths))
+            if counts[-1] >= 1e30:
+                break
+        return counts
 
     def rare_jump_mw(self, day: DayAhead, chance: float) -> Floats:
-        """For each farm, then for demand if that errs, the change in one step that is exceeded with this chance."""
-        columns = self.farms + bool(len(self.chains.chain_load_mw))
-        jumps, starts = np.zeros((len(self.parts), columns)), self.start_odds(day)
-        for index, (part, errors, tables) in enumerate(
-            zip(self.parts, self.errors_mw, self._tables, strict=False)
-        ):
-            errors = errors if day.gain is None else errors * np.sqrt(np.mean(day.gain**2, axis=0))
-            errors = np.column_stack([errors, self.loads_mw[index]])[:, :columns]
-            origins = [np.repeat(np.arange(len(errors)), counts) for counts, _, _ in tables]
-            weights = [np.zeros(len(origin)) for origin in origins]
-            odds: Any = starts[index] if part.visits is None else _table(part, "visits", len(errors), 1)[:, 0]
-            for regime in np.asarray(part.regimes(day)) if self.carried else [0]:
-                weights[regime] += (flow := odds[origins[regime]] * tables[regime][2])
-                odds = np.bincount(tables[regime][1], flow, len(errors)) if part.visits is None else odds
-            sizes = np.abs(
-                errors[np.concatenate([table[1] for table in tables])] - errors[np.concatenate(origins)]
+        """Return the change in one step that is exceeded with this chance, for each series.
+
+        With `has_demand_chains`, a last value is for the demand.
+        """
+        num_columns = self.num_series + self.has_demand_chains
+        rare_mw = np.zeros((len(self.parts), num_columns))
+        for chain, errors_mw in enumerate(self.errors_mw):
+            if day.gain is not None:
+                errors_mw = errors_mw * np.sqrt(np.mean(day.gain**2, axis=0))
+            values_mw = np.column_stack([errors_mw, self.loads_mw[chain]])[:, :num_columns]
+            regimes = self._transitions[chain]
+            jumps_mw = np.concatenate([values_mw[each.targets] - values_mw[each.origins] for each in regimes])
+            weights = self._transition_weights(chain, day)
+            rare_mw[chain] = np.quantile(
+                np.abs(jumps_mw), 1 - chance, 0, weights=weights, method="inverted_cdf"
             )
-            jumps[index] = np.quantile(
-                sizes, 1 - chance, 0, weights=np.concatenate(weights), method="inverted_cdf"
-            )
-        return np.linalg.norm(jumps, axis=0)
+        return np.linalg.norm(rare_mw, axis=0)
+
+    def _transition_weights(self, chain: int, day: DayAhead) -> Floats:
+        """Return how often each transition of a chain is expected on a day, with its regimes end to end."""
+        part = self.parts[chain]
+        regimes = self._transitions[chain]
+        origins = [transitions.origins for transitions in regimes]
+        weights = [np.zeros(len(each)) for each in origins]
+        odds: Any
+        if part.visits is None:
+            odds = self.start_odds(day)[chain]
+        else:
+            odds = checked_table(part, "visits", self.sizes[chain], 1)[:, 0]
+        regime_of_step = np.asarray(part.regimes(day)) if self.carried else [0]
+        for regime in regime_of_step:
+            flow = odds[origins[regime]] * regimes[regime].probabilities
+            weights[regime] += flow
+            if part.visits is None:
+                odds = np.bincount(regimes[regime].targets, flow, self.sizes[chain])
+        return np.concatenate(weights)
 
 
-def draw_paths(weather: Any, first: Floats, keys: NDArray[np.uint64], step: int = 0) -> Floats:
-    """For a `Grid` or a `Weather`: a path of winds for each key, from the winds `first` at `step` to the day's end."""
-    winds = np.empty((len(keys), len(range(weather.steps + 1)[step:]), weather.wind_size))
-    winds[:, 0] = first
-    for key, path in zip(keys, winds, strict=True):
+def draw_paths(weather: Any, first: Floats, keys: Keys, step: int = 0) -> Floats:
+    """Draw a path for each key, from the disturbance `first` at `step` to the end of the day.
+
+    `weather` is a `Weather`, or a `Grid` if outages are to be drawn too.
+    """
+    times = len(range(weather.steps + 1)[step:])
+    paths = np.empty((len(keys), times, weather.disturbance_size))
+    paths[:, 0] = first
+    for key, path in zip(keys, paths, strict=True):
         draw_path(weather, key, path)
-    return winds
+    return paths
 
 
-def _most_successors(tables: list[list[Any]]) -> int:
-    return math.prod(max(int(counts.max()) for counts, _, _ in each) for each in tables)
+def _load_errors_mw(part: WindModel, size: int) -> Floats:
+    if part.load_error_mw is None:
+        return np.zeros(size)
+    return checked_table(part, "load_error_mw", size, 1)[:, 0]
 
 
-def _sparse(matrix: Any) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    origins, targets = matrix.nonzero()
-    return (
-        np.bincount(origins, minlength=matrix.shape[0]),
-        targets,
-        np.asarray(matrix[origins, targets], np.float64).ravel(),
-    )
+def _most_successors(chains: Sequence[Sequence[Transitions]]) -> int:
+    most = 1
+    for regimes in chains:
+        most *= max(int(transitions.counts.max()) for transitions in regimes)
+    return most
 
 
-def _name(part: WindModel, attribute: str) -> str:
-    return f"wind: {type(part).__name__}.{attribute}"
-
-
-def _table(part: WindModel, attribute: str, rows: int | None, columns: int | None = None) -> Floats:
-    table = finite_array(_name(part, attribute), getattr(part, attribute, None))
-    table = table[:, None] if table.ndim == 1 else table
-    if table.ndim != 2 or not len(table) or table.shape != (rows or len(table), columns or table.shape[1]):
-        wanted = f" and {columns} column(s)" if columns else ""
-        raise InputError(
-            f"{_name(part, attribute)}: needs a row for each state{wanted}, got shape {table.shape}"
-        )
-    return table
-
-
-def _transitions(part: WindModel, size: int) -> list[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:
-    """For each regime: how many successors each state has, and all of them with their probabilities."""
-    name, tables = _name(part, "transitions"), []
-    given: Any = getattr(part, "transitions", None)
-    several = isinstance(given, list | tuple | np.ndarray) and len(given) and np.ndim(given[0]) == 2
-    for matrix in given if several else [given]:
-        matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else finite_array(name, matrix)
-        if matrix.shape != (size, size):
-            raise InputError(f"{name}: must be {size} by {size}, like error_mw's states, got {matrix.shape}")
-        tables.append(_sparse(matrix))
-        origins, chances = np.repeat(np.arange(size), tables[-1][0]), tables[-1][2]
-        if len(wrong := np.flatnonzero(~(np.abs(np.bincount(origins, chances, size) - 1) <= 1e-9))):
-            raise InputError(f"{name}: the probabilities from state {wrong[0]} do not add up to one")
-        if chances.min() < 0:
-            raise InputError(f"{name}: holds a negative probability")
-        if sum(len(table[1]) for table in tables) > MAX_TRANSITIONS:
-            raise BudgetError(f"{name}: has more than the limit of {MAX_TRANSITIONS:,} transitions")
-    return tables
+def _one_step_longer(paths: Floats, regimes: Sequence[Transitions]) -> Floats:
+    """Given the number of paths from each state, return the most that are one step longer, in any regime."""
+    return np.max([np.bincount(each.origins, paths[each.targets], len(paths)) for each in regimes], axis=0)

@@ -168,7 +168,7 @@ def test_sampled_errors_have_the_datas_correlations_and_spread(model):
         np.corrcoef(errors.T)[np.triu_indices(4, 1)], [0.40, 0.46, 0.28, 0.30, 0.66, 0.27], atol=0.05
     )
     assert errors.sum(axis=1).std() == pytest.approx(465, rel=0.05)
-    assert day.uncertainty.load_error_mw(paths).std() == pytest.approx(146, rel=0.1)
+    assert day.uncertainty.chain_load_error_mw(paths).std() == pytest.approx(146, rel=0.1)
 
 
 def test_the_shipped_statistics_are_those_of_the_series(measured_data, tmp_path):

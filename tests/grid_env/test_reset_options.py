@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, JointErrors, load_scenario
-from grid_env.envs.simulator import RESET_OPTIONS
+from grid_env.envs.reset_options import RESET_OPTIONS
 from tests.made_up_wind import made_up_table
 from tests.short_days import with_outages
 

@@ -1,7 +1,7 @@
 """Q(s, a) − V(s) on the full model, for a table of values V."""
 
 from agents.optimum.kernels.lookahead import expect
-from agents.optimum.kernels.stage import Stage, list_winds
+from agents.optimum.kernels.stage import Stage, list_disturbances
 from grid_env.kernel.surface import (
     STEP,
     Floats,
@@ -26,7 +26,7 @@ def find_advantages(
     for index in range(len(states)):
         state, step = states[index], int(states[index, STEP])
         set_controls(grid, work, state, positions[index])
-        count = list_winds(stage, state)
+        count = list_disturbances(stage, state)
         branch(grid, work, state, stage.errors_mw[:count], stage.successor, stage.cost, stage.violation)
         total = 0.0
         for successor in range(count):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from agents.core.choice import choose
-from agents.optimum.kernels.stage import Stage, list_winds, locate, solve_stage
+from agents.optimum.kernels.stage import Stage, list_disturbances, locate, solve_stage
 from grid_env.kernel.surface import (
     STEP,
     Bundle,
@@ -78,7 +78,7 @@ def expect(stage: Stage, table: Floats2, survival: Floats, successors: int) -> f
 def _value_actions(look: Lookahead, state: Floats) -> None:
     stage, grid, step = look.stage, look.stage.grid, int(state[STEP])
     fill_mask(grid, stage.work, state, look.allowed)
-    successors, wind = list_winds(stage, state), joint_chain_state(grid, state[grid.error_at :])
+    successors, wind = list_disturbances(stage, state), joint_chain_state(grid, state[grid.error_at :])
     for action in range(grid.num_actions):
         look.cost[action] = look.risk[action] = math.inf
         if not look.allowed[action]:

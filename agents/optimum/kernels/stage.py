@@ -44,7 +44,7 @@ class Stage(Bundle):
 
 
 @inline
-def list_winds(stage: Stage, state: Floats) -> int:
+def list_disturbances(stage: Stage, state: Floats) -> int:
     """The chain's successors of a state, with the wind state of each."""
     count = list_successors(stage.grid, state, stage.errors_mw, stage.probability)
     for index in range(count):

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from agents.core.choice import RISK_TIE
-from agents.optimum.kernels.stage import AXES, Stage, list_winds, locate, solve_stage
+from agents.optimum.kernels.stage import AXES, Stage, list_disturbances, locate, solve_stage
 from grid_env.kernel.surface import (
     STEP,
     Bundle,
@@ -217,7 +217,7 @@ def sweep_step(
             successors, stage.probability[0], stage.wind_state[0] = 1, 1.0, 0
         else:
             shape_errors(grid, step, state[grid.error_at :])
-            successors = list_winds(stage, state)
+            successors = list_disturbances(stage, state)
         if wind == sweep.first_wind or grid.balanced:
             blocks = _list_blocks(sweep)
         for table in range(len(now)):

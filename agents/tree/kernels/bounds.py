@@ -39,6 +39,7 @@ from grid_env.kernel.surface import (
     Floats,
     check_interrupt,
     clip,
+    farm_output_mw,
     fill_level_masks,
     fill_mask,
     inline,
@@ -52,7 +53,6 @@ from grid_env.kernel.surface import (
     set_controls,
     storage_effort_mw,
     usage_cost,
-    wind_output_mw,
     write_devices,
 )
 
@@ -158,7 +158,7 @@ def open_state(search: Search, depth: int, state: Floats, frequency_known: bool)
     for successor in range(count):
         total = 0.0 - load_error_mw(grid, search.errors_mw[depth, successor])
         for farm in range(grid.num_farms):
-            total += wind_output_mw(grid, step + 1, farm, search.errors_mw[depth, successor, farm])
+            total += farm_output_mw(grid, step + 1, farm, search.errors_mw[depth, successor, farm])
         search.wind_mw[depth, successor] = total
     search.slack_mw[depth] = search.solver_slack_mw + (0.0 if frequency_known else search.memory_slack_mw)
     if frequency_known:

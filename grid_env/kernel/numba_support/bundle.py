@@ -32,6 +32,7 @@ Flags2 = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
 Indices = Annotated[NDArray[np.uint32], types.uint32[::1]]
 Indices2 = Annotated[NDArray[np.uint32], types.uint32[:, ::1]]
 LaneArray = Annotated[NDArray[np.float64], lane_array_type]
+Switch = bool  # says whether a task has a feature
 
 _SLOT = 4  # words a field: an address or a number, then up to three lengths
 _SMALL = 32

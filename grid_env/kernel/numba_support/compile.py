@@ -26,7 +26,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """A compiled function that Python may call. It is cached on disk wherever a folder is writable."""
+    """Compile a function that Python may call. It is cached on disk wherever a folder is writable."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
@@ -56,13 +56,24 @@ def _refuse_without_jit(*arguments: Any) -> None:
 
 
 def inner(function: Function) -> Function:
-    """A compiled function that only other compiled functions may call."""
+    """Compile a function that only other compiled functions may call."""
     return _compile_inner(function, forceinline=False)
 
 
 def inline(function: Function) -> Function:
-    """A small `inner` function that is always merged into its caller."""
+    """Compile a small `inner` function that is always merged into its caller."""
     return _compile_inner(function, forceinline=True)
+
+
+def view(function: Function) -> Function:
+    """Compile an `inline` function that returns a view of an array.
+
+    Without its runtime Numba lets no function return one, so this kind is merged into its caller before it is typed.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    note_sources(function.__module__)
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
 
 
 class _LinkOnly(JITCodeLibrary):

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from grid_env._util.exceptions import InputError
 from grid_env._util.seeds import agents_own_wind
 from grid_env.envs.vector_env import GridBalanceVectorEnv
-from grid_env.model.model import Model, solved_once
+from grid_env.model.model import Model
+from grid_env.model.solutions import solved_once
 from grid_env.wrappers.aids.options import SAMPLE_SEED
 
 _SAMPLE_DAYS = 32

@@ -100,7 +100,7 @@ def test_behind_the_shield_no_forbidden_action_reaches_the_grid(short_model, qui
 
     def watch(envs, actions):
         if any(wrapper.env is envs for wrapper in wrappers):
-            info, live = envs._simulator.describe(slice(None)), ~envs._simulator.days.ended
+            info, live = envs._simulator.describe(slice(None)), ~envs._simulator.episodes.ended
             safe, asked = shield.narrow(info)[live], np.asarray(actions)[live]
             verdicts.append(
                 (safe[np.arange(len(asked)), asked].all(), (safe != info["action_mask"][live]).any())

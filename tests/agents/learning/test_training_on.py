@@ -40,7 +40,7 @@ def test_a_model_behind_every_aid_is_scored_saved_loaded_and_trained_on(tmp_path
         obs, ended, cost = env.reset(seed=seed)[0], False, 0.0
         while not ended:
             obs, _, ended, _, _ = env.step(ppo.predict(obs, deterministic=True)[0])
-            cost -= env.unwrapped._simulator.days.reward.item()
+            cost -= env.unwrapped._simulator.episodes.reward.item()
         by_hand.append(cost)
     assert days["cost"] == pytest.approx(by_hand)
     loaded = quietly(PPO.load(path, SB3VecEnv(aided())))
