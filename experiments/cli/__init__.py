@@ -12,7 +12,7 @@ import typer
 from experiments.cli.full_disk import reporting_full_disk
 from experiments.cli.spelling import FLAGS, note_flags, with_flags
 from experiments.cli.unused_flags import WarningCommand, printing_warnings
-from experiments.evaluation.report.terminal import tolerate_any_encoding
+from experiments.reporting.console import tolerate_any_encoding
 from grid_env._util.exceptions import InputError
 
 _COMMANDS = (

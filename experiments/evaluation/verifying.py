@@ -13,12 +13,13 @@ from agents import Verification, verify
 from agents.core.shortcuts import require_same_actions
 from agents.optimum.reduction import Reduction
 from agents.optimum.trade_off import shared_trade_off
-from experiments.evaluation.report.outputs import earlier_policy, write_json
 from experiments.evaluation.report.risk_figure import risk_figure
 from experiments.play.naming.agent_objects import Wrappers, wrapper_specs
 from experiments.play.naming.agent_specs import AgentSpec, parse_agent
 from experiments.play.training import trained_policy
 from experiments.play.wrapping import Observing, fit_spaces
+from experiments.reporting.files import write_json
+from experiments.reporting.stale_policies import earlier_policy
 from experiments.reporting.text import TERMS, printable
 from experiments.workers.checkpoint import Checkpoint, model_digest, open_checkpoint
 from experiments.workers.failures import AgentError, reported

@@ -93,8 +93,8 @@ def backtest(
     - `errors` names the series whose forecast errors count, such as "wind,solar,load".
     - `decided_at`, such as "12:00", limits each prediction to the measurements up to that time on the day before.
     """
-    from experiments.evaluation.report.outputs import earlier_policy
     from experiments.forecasting.report import FILES, POLICY, write_backtest  # it loads matplotlib
+    from experiments.reporting.stale_policies import earlier_policy
 
     model, spec = as_model(model), agent_spec(agent)
     check_model(model)

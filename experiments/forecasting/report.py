@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments.evaluation.report.outputs import write_csv, write_json
 from experiments.forecasting import scores
 from experiments.forecasting.figures import NAMES, draw_months, draw_skill
 from experiments.forecasting.records import Outcome, Setup
 from experiments.reporting import text
+from experiments.reporting.files import write_csv, write_json
 from experiments.reporting.html import render
 from experiments.reporting.style import data_url, figure_style, png
 from grid_env._util.clock import clock_time

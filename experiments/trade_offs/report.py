@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments.evaluation.report.outputs import write_csv, write_json
 from experiments.reporting import text
+from experiments.reporting.files import write_csv, write_json
 from experiments.reporting.style import COLOURS, figure_style, png
 
 _LABELS = {

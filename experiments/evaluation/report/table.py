@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from experiments.reporting import text
-
-Summary = dict[str, Any]
+from experiments.reporting.files import Summary
 
 COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "mean_cost": ("cost (Hz·h)", text.cost),

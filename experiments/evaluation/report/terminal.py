@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from rich.cells import cell_len, set_cell_size
-from rich.console import Console
 from rich.text import Text
 
 from experiments.evaluation.report import table
 from experiments.reporting import text
+from experiments.reporting.console import plain_console
 
 _WIDTH = 80
 _LEAST_NAME = 16
@@ -21,20 +21,6 @@ _MEANINGS = {
     "decision": "'Decision' is the time that one decision takes.",
     "J": "J is the paper's measure of the frequency deviation, on the days that did not fail.",
 }
-
-
-def tolerate_any_encoding() -> None:
-    """A pipe or an old console may lack µ, λ or a letter of a user's name. Show a stand-in, and do not crash."""
-    for stream in (sys.stdout, sys.stderr):
-        is_strict = getattr(stream, "errors", None) in ("strict", "surrogateescape")
-        if is_strict and hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-
-
-def plain_console() -> Console:
-    """A console that reads no markup or emoji codes in what it prints."""
-    tolerate_any_encoding()
-    return Console(markup=False, emoji=False, highlight=False)
 
 
 def print_summary(summary: dict[str, Any], spell: Callable[[str], str] = text.printable) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments.evaluation.report.outputs import write_csv, write_json
 from experiments.forecasting.reserves import lines
 from experiments.forecasting.reserves.days import HOURS
 from experiments.forecasting.reserves.sizing import SIGNS, WAYS
+from experiments.reporting.files import write_csv, write_json
 from experiments.reporting.html import render
 from experiments.reporting.style import COLOURS, data_url, figure_style, log_axis, png
 from grid_env._util.files import write_text

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from experiments.evaluation.report.outputs import day_columns, write_csv, write_json
 from experiments.reporting.day_figure import draw_day
+from experiments.reporting.files import day_columns, write_csv, write_json
 from experiments.reporting.html import render
 from experiments.reporting.style import data_url, figure_style, png
 from experiments.reproduce.study import input_figures, result_figures, table

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from experiments.evaluation.report.table import Summary
+from experiments.reporting.files import Summary
 from experiments.reporting.style import COLOURS, log_axis
 from experiments.reproduce.study.cells import GRIDS, HORIZONS, LEVELS
 from experiments.reproduce.study.paper import THREE_NODE

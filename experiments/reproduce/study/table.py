@@ -6,8 +6,8 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from experiments.evaluation.report.terminal import plain_console
 from experiments.reporting import text
+from experiments.reporting.console import plain_console
 from experiments.reproduce.study.cells import GRIDS
 from experiments.reproduce.study.result_figures import STEP_SECONDS
 
