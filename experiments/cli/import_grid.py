@@ -86,6 +86,10 @@ def command(
             "economic, if the case has costs",
         ),
     ] = None,
+    encoding: Annotated[
+        str | None,
+        _option("NAME", "The encoding of a case that is not in Unicode, such as cp850.", "guessed"),
+    ] = None,
 ) -> None:
     """Turn a power network in MATPOWER's format into a scenario.
 
@@ -115,6 +119,7 @@ def command(
         ramp_percent_per_min=ramp_percent_per_min,
         levels=levels,
         dispatch=dispatch,
+        encoding=encoding,
     )
     check_file(out, overwrite, [case, chain, profile])
     scenario, summary = convert(case, options)

@@ -36,7 +36,7 @@ def convert(path: Path, options: ImportOptions) -> tuple[Scenario, list[str]]:
     """The scenario, and a line for each thing that was left out or assumed."""
     day = load_day(options)
     with blamed_on(path):
-        case = read_case(path)
+        case = read_case(path, options.encoding)
         scenario, loading, economic = _first_feasible(path.stem, case, day, options)
     return scenario, _summary(scenario, case, loading, economic)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from grid_env._util.arguments import one_of, real_number, whole_number
 from grid_env._util.exceptions import InputError
+from grid_env.readers.encoding import check_encoding
 
 MAX_SITES = 100
 _RANGES = {
@@ -50,6 +51,7 @@ class ImportOptions:
     - `dispatch`: `"economic"` is the cheapest dispatch by the case's costs. `"even"` starts all generators at the same
       fraction of their range, and moves them only as the lines and ramps require. The default is `"economic"` if the
       case has costs and such a dispatch is feasible.
+    - `encoding`: that of a case file which is not in Unicode, such as `"cp850"`. The default is a guess.
 
     If no dispatch is feasible, the importer lowers `loading` in steps down to 0.5, and `wind_share` down to a tenth of
     its first value. It never changes a value that you gave.
@@ -69,11 +71,14 @@ class ImportOptions:
     ramp_percent_per_min: float | None = None
     levels: int = 5
     dispatch: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         whole_number("levels", self.levels, 2)
         if self.dispatch is not None:
             one_of("dispatch", self.dispatch, ("economic", "even"))
+        if self.encoding is not None:
+            check_encoding(self.encoding)
         for name, (low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 real_number(name, getattr(self, name), low, high)

@@ -75,9 +75,9 @@ class Case:
         return f"{self.bus[self.line_from[line]]}-{self.bus[self.line_to[line]]}"
 
 
-def read_case(path: Path) -> Case:
+def read_case(path: Path, encoding: str | None = None) -> Case:
     """The buses, branches and generators in service. The file is parsed, and never run."""
-    frames, unread = read_tables(path)
+    frames, unread = read_tables(path, encoding)
     if not 0 < frames.baseMVA <= MAX_MAGNITUDE:
         raise InputError(f"baseMVA: must be a positive number, got {frames.baseMVA}")
     tables = {name: _numbers(name, getattr(frames, name, None)) for name in _READ}

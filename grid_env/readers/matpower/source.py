@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from grid_env._util.exceptions import BudgetError, InputError
 from grid_env._util.files import MAX_FILE_BYTES, read_bytes
 from grid_env._util.size_limits import MAX_NODES
+from grid_env.readers.encoding import find_encoding
 from grid_env.readers.matpower.arithmetic import Arithmetic, UnknownCodeError
 
 MAX_ROWS = {"bus": MAX_NODES, "gen": 10_000, "branch": 50_000, "dcline": 50_000, "gencost": 20_000}
@@ -35,7 +36,7 @@ _OPERATOR = re.compile(r" ?([*/^]) ?| ?([-+]) |(\() | (\))")
 _SAVE_IT = "load it in MATPOWER and write it out with savecase('plain.m', mpc)"
 
 
-def read_tables(path: Path) -> tuple[Any, list[str]]:
+def read_tables(path: Path, encoding: str | None = None) -> tuple[Any, list[str]]:
     """The case as `CaseFrames`, and the names of the fields that were passed over."""
     try:
         from matpowercaseframes import CaseFrames
@@ -43,7 +44,7 @@ def read_tables(path: Path) -> tuple[Any, list[str]]:
         raise InputError(
             "reading a MATPOWER case needs matpowercaseframes: pip install 'gridbalance[matpower]'"
         ) from None
-    tables, texts, unread = _follow(_without_comments(_decode(path)))
+    tables, texts, unread = _follow(_without_comments(_read_text(path, encoding)))
     for name in ("bus", "gen", "branch", "baseMVA"):
         if name not in tables or (name in ("bus", "gen") and not len(tables[name])):
             raise InputError(
@@ -61,22 +62,17 @@ def read_tables(path: Path) -> tuple[Any, list[str]]:
     return frames, unread
 
 
-def _decode(path: Path) -> str:
+def _read_text(path: Path, chosen_encoding: str | None) -> str:
     raw = read_bytes(path, MAX_FILE_BYTES)
     if raw.startswith(b"MATLAB "):
         raise InputError(f"is a binary MAT-file; {_SAVE_IT}")
-    if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        encoding = "utf-16"
-    elif raw[:2].count(0) == 1:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")  # the tables are ASCII in every other encoding
-    if "\0" in text:
-        raise InputError("is not a text file; unpack it if it is an archive, and give the case's .m file")
+    encoding = find_encoding(raw, chosen_encoding)
+    text = raw.decode(encoding.name, errors="replace") if encoding else ""
+    if encoding is None or "\0" in text:
+        raise InputError(
+            "is not a text file, or its encoding is unknown; unpack it if it is an archive, and give the case's "
+            ".m file, or give `encoding`"
+        )
     return re.sub(r"\r+\n?", "\n", text.replace(_CONTINUED, " ").rstrip("\x1a"))
 
 

@@ -74,6 +74,16 @@ def test_a_case_reads_the_same_however_it_was_saved(way, clean, tmp_path):
     assert import_grid(write(tmp_path, *SAVED_AS[way])) == clean
 
 
+def test_an_unusual_encoding_is_read_with_the_option_that_the_refusal_names(cli, tmp_path):
+    path = write(tmp_path, SMALL.replace("\t", "\u00a0"), "cp850")
+    status, _, refusal = cli("import-grid", path, "--out", tmp_path / "grid.toml")
+    assert status == 2 and "--encoding" in refusal
+    assert cli("import-grid", path, "--out", tmp_path / "grid.toml", "--encoding", "cp850")[0] == 0
+    assert read_case(path, "cp850").load_mw.tolist() == [0, 60.5, 90, -8]
+    with pytest.raises(InputError, match="encoding: 'hex' is not an encoding"):
+        import_grid(path, encoding="hex")
+
+
 REFUSED = [
     (edited("0.25\t0\t130\t0\t0\t0\t0\t1", "0.25\t0\t130\t0\t0\t0\t0\t0"), r"bus row 4 \(bus 7\).*2 islands"),
     (edited("0.125", "0"), r"branch row 4 \(bus 10-35\): zero reactance"),
