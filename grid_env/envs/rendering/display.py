@@ -1,4 +1,4 @@
-"""What an environment renders with."""
+"""The display that an environment tells of each step, and asks for a frame."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -19,29 +19,29 @@ class Display:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._history: Trace | None = None
+        self._trace: Trace | None = None
         self._picture: Picture | None = None
 
     def start(self, info: dict[str, Any]) -> None:
         """Forget the last day, and begin with a reset's full `info`."""
-        self._history = Trace(self.model, info)
+        self._trace = Trace(self.model, info)
 
     def add(self, info: dict[str, Any]) -> None:
         """Follow a step, if a day has begun."""
-        if self._history:
-            self._history.add(info)
+        if self._trace is not None:
+            self._trace.add(info)
 
     def render(self, mode: str) -> str | NDArray[np.uint8]:
-        """Text for `"ansi"`, and otherwise an RGB array."""
-        if self._history is None:
+        """Return the day so far as text if `mode` is `"ansi"`, and otherwise as an RGB array."""
+        if self._trace is None:
             raise gym.error.ResetNeeded("render: the day has not begun; call reset() first")
         if mode == "ansi":
-            return describe(self._history)
+            return describe(self._trace)
         if self._picture is None:
             from grid_env.envs.rendering.picture import Picture  # loads matplotlib
 
             self._picture = Picture(self.model)
-        return self._picture.draw(self._history)
+        return self._picture.draw(self._trace)
 
     def close(self) -> None:
         """Drop the figure. The next frame makes another."""

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from grid_env.envs.rendering.diagram import ALARM_COLOUR, NetworkPanel
@@ -16,26 +16,17 @@ from grid_env.envs.rendering.series import SeriesPanel
 from grid_env.envs.rendering.trace import BALANCE, Trace, printable
 from grid_env.model.model import Model
 
-WIDTH, HEIGHT = 960, 540
+WIDTH = 960
+HEIGHT = 540
 _DPI = 100
+_TITLE_WIDTH = 28
 
-
-@contextmanager
-def _missing_glyphs_allowed() -> Iterator[None]:
-    """A name in a script that the font lacks is drawn as boxes, with no warning on every frame."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
-
-
-def _draw_heading(figure: Figure, name: str) -> tuple[Text, list[Text]]:
-    """Returns the texts that change: the time, and the totals. Letters are the slowest thing to draw."""
-    figure.text(0.02, 0.95, printable(name, 28), fontsize=11, parse_math=False)
-    columns = 0.02 + 0.107 * np.arange(len(BALANCE))
-    for left, label in zip(columns, BALANCE, strict=True):
-        figure.text(left, 0.905, f"{label} (MW)", fontsize=8, color="#666666")
-    status = figure.text(0.54, 0.95, "", fontsize=11, ha="right")
-    return status, [figure.text(left, 0.872, "") for left in columns]
+# Where the axes lie: left, bottom, width and height, as shares of the figure.
+_NETWORK_BOX = (0.01, 0.09, 0.52, 0.77)
+_LOADING_SCALE_BOX = (0.38, 0.05, 0.13, 0.018)
+_FREQUENCY_BOX = (0.62, 0.69, 0.36, 0.245)
+_WIND_BOX = (0.62, 0.39, 0.36, 0.245)
+_CHARGE_BOX = (0.62, 0.09, 0.36, 0.245)
 
 
 class Picture:
@@ -45,25 +36,58 @@ class Picture:
         with style.context(["default", {"font.size": 9}]), _missing_glyphs_allowed():
             figure = Figure(figsize=(WIDTH / _DPI, HEIGHT / _DPI), dpi=_DPI)
             self._canvas = FigureCanvasAgg(figure)
-            network = figure.add_axes((0.01, 0.09, 0.52, 0.77)), figure.add_axes((0.38, 0.05, 0.13, 0.018))
-            series = [figure.add_axes((0.62, bottom, 0.36, 0.245)) for bottom in (0.69, 0.39, 0.09)]
-            self._panels = NetworkPanel(*network, model), SeriesPanel(series[0], series[1], series[2], model)
-            self._status, self._totals = _draw_heading(figure, model.scenario.name)
-            self._moving = [*self._panels[0].artists, *self._panels[1].artists, self._status, *self._totals]
-            for artist in self._moving:
-                artist.set_animated(True)
+            network = NetworkPanel(figure.add_axes(_NETWORK_BOX), figure.add_axes(_LOADING_SCALE_BOX), model)
+            series = SeriesPanel(
+                frequency=figure.add_axes(_FREQUENCY_BOX),
+                wind=figure.add_axes(_WIND_BOX),
+                charge=figure.add_axes(_CHARGE_BOX),
+                model=model,
+            )
+            heading = _Heading(figure, model.scenario.name)
+            self._panels = (network, series, heading)
+            self._changing_artists = network.artists + series.artists + heading.artists
+            for artist in self._changing_artists:
+                artist.set_animated(True)  # leaves it out of the background
             self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(figure.bbox)
 
     def draw(self, history: Trace) -> NDArray[np.uint8]:
-        """A new array, [HEIGHT, WIDTH, 3]."""
+        """Return the frame of the latest step, as a new array [HEIGHT, WIDTH, 3]."""
         for panel in self._panels:
             panel.update(history)
-        self._status.set(text=history.status(), color=ALARM_COLOUR if history.violation else "black")
-        for text, total in zip(self._totals, history.balance(), strict=True):
-            text.set_text(total)
         self._canvas.restore_region(self._background)
         with _missing_glyphs_allowed():
-            for artist in self._moving:
+            for artist in self._changing_artists:
                 self._canvas.figure.draw_artist(artist)
-        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+        rgba = np.asarray(self._canvas.buffer_rgba())
+        return rgba[..., :3].copy()
+
+
+class _Heading:
+    """Draws the scenario's name, the time and the grid's totals.
+
+    Letters are the slowest thing to draw, so the totals' labels stand apart from their figures, in the background.
+    """
+
+    def __init__(self, figure: Figure, name: str) -> None:
+        figure.text(0.02, 0.95, printable(name, _TITLE_WIDTH), fontsize=11, parse_math=False)
+        self._status = figure.text(0.54, 0.95, "", fontsize=11, ha="right")
+        self._totals = []
+        for column, label in enumerate(BALANCE):
+            left = 0.02 + 0.107 * column
+            figure.text(left, 0.905, f"{label} (MW)", fontsize=8, color="#666666")
+            self._totals.append(figure.text(left, 0.872, ""))
+        self.artists: list[Artist] = [self._status, *self._totals]
+
+    def update(self, trace: Trace) -> None:
+        self._status.set(text=trace.status(), color=ALARM_COLOUR if trace.violation else "black")
+        for text, total in zip(self._totals, trace.balance(), strict=True):
+            text.set_text(total)
+
+
+@contextmanager
+def _missing_glyphs_allowed() -> Iterator[None]:
+    """Let a name in a script that the font lacks be drawn as boxes, without a warning on every frame."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
