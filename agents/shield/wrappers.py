@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from agents.core.contract import Info
 from agents.shield.guard import Shield
 from grid_env import InputError, Model, State
-from grid_env.wrappers.bases import Layer, VectorLayer, require_info
+from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import with_step_entry
-from grid_env.wrappers.layers import reset_mask
 from grid_env.wrappers.outcomes import Witness, state_vector, true_outcome
+from grid_env.wrappers.task_info import require_info
 
 Masks = NDArray[np.bool_]  # [environments, actions], with one row for a single environment
 
@@ -114,7 +115,7 @@ class ShieldWrapper(_Guard, Layer, gym.utils.RecordConstructorArgs):
 
     def _with_mask(self, info: Info) -> Info:
         seen = state_vector(self.model, self.model.state_in(info))
-        true = true_outcome(self.model, self.env, info)["state"] if self._is_over_link else seen
+        true = true_outcome(self.model, self.env, info).state if self._is_over_link else seen
         self._look(slice(None), seen, info["action_mask"], true)
         return info | {"action_mask": self._shown[0].astype(info["action_mask"].dtype)}
 

@@ -38,11 +38,13 @@ class GridBalanceParallelEnv(ParallelEnv):
                 "info: is not an option here, since the agents' observations are made from the full one"
             )
         self.env = GridBalanceEnv(scenario, **options)
-        self.model, self.render_mode = self.env.model, self.env.render_mode
-        self.views = views = LocalViews(self.model, observation)
-        self.possible_agents, self.agents = list(views.names), list[str]()
-        self.observation_spaces = {agent: views.observation_space() for agent in views.names}
-        self.action_spaces = {agent: views.action_space() for agent in views.names}
+        self.model = self.env.model
+        self.render_mode = self.env.render_mode
+        self.views = LocalViews(self.model, observation)
+        self.possible_agents = list(self.views.names)
+        self.agents: list[str] = []  # empty unless a day is running
+        self.observation_spaces = {agent: self.views.observation_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: self.views.action_space() for agent in self.possible_agents}
         self.state_space = self.env.observation_space
         self.central: tuple[Any, dict[str, Any]] | None = None
 
@@ -65,9 +67,10 @@ class GridBalanceParallelEnv(ParallelEnv):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin a day, and return the observations and the infos as two dicts by agent's name."""
-        self.central = self.env.reset(seed=seed, options=options)
+        obs, info = self.env.reset(seed=seed, options=options)
+        self.central = (obs, info)
         self.agents = list(self.possible_agents)
-        return self.views.for_each(*self.central)
+        return self.views.for_each(obs, info)
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         """Take one step, given a dict with an action for every agent, and return PettingZoo's five dicts.
@@ -77,16 +80,21 @@ class GridBalanceParallelEnv(ParallelEnv):
         if not self.agents:
             raise gym.error.ResetNeeded("step: the day has ended, or has not begun; call reset() first")
         obs, reward, terminated, truncated, info = self.env.step(self.views.join(actions))
-        self.central, self.agents = (obs, info), [] if terminated else self.agents
+        self.central = (obs, info)
+        if terminated:
+            self.agents = []
         observations, infos = self.views.for_each(obs, info)
-        shared = (dict.fromkeys(self.possible_agents, each) for each in (reward, terminated, truncated))
-        return observations, *shared, infos  # type: ignore[return-value]
+        rewards = dict.fromkeys(self.possible_agents, reward)
+        terminations = dict.fromkeys(self.possible_agents, terminated)
+        truncations = dict.fromkeys(self.possible_agents, truncated)
+        return observations, rewards, terminations, truncations, infos
 
     def state(self) -> NDArray[np.float32]:
         """Return the task's whole observation, for example as the input of a centralised critic."""
         if self.central is None:
             raise gym.error.ResetNeeded("state: call reset() first")
-        return self.central[0].copy()
+        obs, _ = self.central
+        return obs.copy()
 
     def render(self) -> Any:
         """Return a picture or a text of the day so far, as `GridBalanceEnv.render` does."""

@@ -19,17 +19,9 @@ def recorded_spec(model: Model) -> EnvSpec | None:
 
     Libraries for offline learning need a step limit. It lies one step beyond the day, so it never truncates one.
     """
-    scenario = model.scenario
-    if scenario.own_code():
+    if model.scenario.own_code():
         return None
-    task = next((task for task, name in TASKS.items() if name == scenario.name), None)
-    if task is not None and Model(task, model.levels).scenario == scenario:
-        spec = gym.spec(task)
-    else:
-        version = scenario.format_version()
-        fields = scenario.model_dump(mode="json", exclude=scenario.later_fields(version))
-        arguments = {"scenario": fields, "format_version": version}
-        spec = EnvSpec("GridBalanceRecorded-v0", f"{__name__}:make_env", kwargs=arguments)
+    spec = _registered_spec(model) or _spec_that_holds(model.scenario)
     options = {"levels": model.levels, "action_grid": model.action_grid, "info": "numeric"}
     return replace(spec, kwargs=spec.kwargs | options, max_episode_steps=model.steps + 1)
 
@@ -38,3 +30,19 @@ def make_env(scenario: dict[str, Any], format_version: int, **options: Any) -> G
     """Return the environment of a scenario that a data set holds whole. Data sets name this function, so it stays."""
     check_format_version(format_version, "the data set's scenario", SCENARIO_FORMAT)
     return GridBalanceEnv(Scenario.model_validate(scenario), **options)
+
+
+def _registered_spec(model: Model) -> EnvSpec | None:
+    """Return the specification of the built-in task whose scenario the model has, or None if there is no such task."""
+    for task_id, scenario_name in TASKS.items():
+        if scenario_name == model.scenario.name and Model(task_id, model.levels).scenario == model.scenario:
+            return gym.spec(task_id)
+    return None
+
+
+def _spec_that_holds(scenario: Scenario) -> EnvSpec:
+    """Return a specification with the whole scenario in its arguments, in the earliest format that can hold it."""
+    version = scenario.format_version()
+    fields = scenario.model_dump(mode="json", exclude=scenario.later_fields(version))
+    arguments = {"scenario": fields, "format_version": version}
+    return EnvSpec("GridBalanceRecorded-v0", f"{__name__}:make_env", kwargs=arguments)

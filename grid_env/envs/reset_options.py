@@ -13,7 +13,7 @@ from grid_env._util.array_types import Floats
 from grid_env._util.checked import unchecked_copy
 from grid_env._util.exceptions import BudgetError, InputError, shown
 from grid_env._util.unused_settings import warn_unused
-from grid_env.envs.own_options import own_values, single_rows
+from grid_env.envs.vector_options import options_by_env, single_rows
 from grid_env.model.day_sources import DaySource, GivenDays, ReplayedDays, Start
 from grid_env.model.model import Model
 from grid_env.scenario.parts import MAX_MAGNITUDE
@@ -63,14 +63,14 @@ class OptionReader:
         models = day_models or [self._model]
         rows = single_rows(given)
         others = {name: value for name, value in given.items() if name not in rows}
-        own = own_values(self._model, others, self._count)
+        by_env = options_by_env(self._model, others, self._count)
         given |= rows
         state_on_several_days = "state" in given and max(len(day_models), len(dates)) > 1
-        if not own and not state_on_several_days:
+        if not by_env and not state_on_several_days:
             return self._read_start(0, given, models, errors_mw, source)
         starts = {}
         for episode in which:
-            values = given | {name: value[episode] for name, value in own.items()}
+            values = given | {name: value[episode] for name, value in by_env.items()}
             model = models[episode % len(models)]
             try:
                 starts[episode] = self._read_start(episode, values, [model], errors_mw, source)

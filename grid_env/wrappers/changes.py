@@ -12,7 +12,7 @@ from grid_env.wrappers.layers import layers
 
 Found = TypeVar("Found")
 
-_REWARD_MAPS = (
+_GYMNASIUM_REWARD_WRAPPERS = (
     gym.RewardWrapper,
     gym.wrappers.NormalizeReward,
     gym.vector.VectorRewardWrapper,
@@ -21,30 +21,30 @@ _REWARD_MAPS = (
 
 
 class Change(Enum):
-    """Something that a wrapper changes. Each of ours lists its own in the attribute `_changes`."""
+    """Something that a wrapper changes. Each of ours lists what it changes in the attribute `_changes`."""
 
-    REWARDS = auto()
-    MAPPED_REWARDS = auto()  # by one of Gymnasium's wrappers
-    MEASUREMENTS = auto()
-    COMMANDS = auto()
-    MASKS = auto()
-    COST = auto()
+    REWARDS = auto()  # are replaced or scaled by one of our wrappers
+    MAPPED_REWARDS = auto()  # are transformed by one of Gymnasium's wrappers
+    MEASUREMENTS = auto()  # may arrive late or never
+    COMMANDS = auto()  # may arrive late or never
+    MASKS = auto()  # allow fewer actions than the task does
+    COST = auto()  # is added to `info`
 
 
 def changers(env: Any, change: Change) -> list[str]:
     """Return the names of the wrappers in `env` that make `change`, from the outside in.
 
-    The wrappers of a synchronous or asynchronous vector's own environments count too.
+    In a synchronous or asynchronous vector, the list goes on with those of the environment that has the most.
     """
-    names = [type(layer).__name__ for layer in layers(env) if change in _changes_of(layer)]
-    within = look_inside(env, partial(changers, change=change))
-    return names + max(within, key=len, default=[])
+    around = [type(layer).__name__ for layer in layers(env) if change in _changes_of(layer)]
+    inside_each_env = look_inside(env, partial(changers, change=change))
+    return around + max(inside_each_env, key=len, default=[])
 
 
 def look_inside(envs: Any, look: Callable[[Any], Found]) -> list[Found]:
-    """Return what `look` finds in each environment of a synchronous or asynchronous vector. Others give no entries.
+    """Return `look(env)` for each environment of a synchronous or asynchronous vector, and otherwise an empty list.
 
-    An environment in another process is reached through the outermost of our wrappers, so it needs one.
+    An environment in another process is reached through one of our wrappers, so the list is empty if it has none.
     """
     base = envs.unwrapped
     if isinstance(base, gym.vector.SyncVectorEnv):
@@ -63,6 +63,6 @@ def look_inside(envs: Any, look: Callable[[Any], Found]) -> list[Found]:
 
 
 def _changes_of(layer: Any) -> frozenset[Change]:
-    if isinstance(layer, _REWARD_MAPS):
+    if isinstance(layer, _GYMNASIUM_REWARD_WRAPPERS):
         return frozenset({Change.MAPPED_REWARDS})
     return getattr(layer, "_changes", frozenset())

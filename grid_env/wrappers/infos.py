@@ -1,6 +1,7 @@
-"""The `info` of a vector environment, row by row.
+"""Reading and editing the `info` of a vector environment, row by row.
 
-Gymnasium gives each entry `key` a row for every environment, and flags the rows that hold in the entry `_key`.
+Gymnasium gives each entry `key` a row for every environment, and flags the rows that hold in the entry `_key`. No
+function here changes the `info` that it is given.
 """
 
 from collections.abc import Collection
@@ -8,6 +9,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from grid_env._util.array_types import Flags
 
 Info = dict[str, Any]
 
@@ -20,59 +23,64 @@ def is_flag(key: Any, info: Info) -> bool:
     return isinstance(key, str) and key.startswith("_") and key[1:] in info
 
 
-def holds(info: Info, key: Any, count: int) -> NDArray[np.bool_]:
+def holds(info: Info, key: Any, count: int) -> Flags:
     """Return for which of `count` environments an entry holds. One without flags holds for all."""
     flags = info.get(f"_{key}")
-    return np.full(count, key in info) if flags is None else flags
+    if flags is None:
+        return np.full(count, key in info)
+    return flags
 
 
 def only(info: Info, keys: Collection[Any]) -> Info:
     """Return those of the entries `keys` that `info` has, with their flags."""
-    return {key: value for key, value in info.items() if (key[1:] if is_flag(key, info) else key) in keys}
+    return {key: value for key, value in info.items() if _entry_of(key, info) in keys}
 
 
 def without(info: Info, keys: Collection[Any]) -> Info:
     """Return `info` without the entries `keys` and their flags."""
-    dropped = only(info, keys)
-    return {key: value for key, value in info.items() if key not in dropped}
+    return {key: value for key, value in info.items() if _entry_of(key, info) not in keys}
 
 
 def with_own_flags(info: Info) -> Info:
     """Return `info` with copies of its flags, which a wrapper such as `RecordEpisodeStatistics` changes at a reset."""
-    return info | {key: value.copy() for key, value in info.items() if is_flag(key, info)}
+    copied_flags = {key: flags.copy() for key, flags in info.items() if is_flag(key, info)}
+    return info | copied_flags
 
 
-def with_rows(info: Info, source: Info, which: NDArray[np.bool_]) -> Info:
+def with_rows(info: Info, source: Info, which: Flags) -> Info:
     """Return `info` with the rows `which` of every entry of `source`. Its other entries stay as they are."""
     merged = dict(info)
     for key, value in source.items():
         if is_flag(key, source):
-            merged[key] = np.where(which, value, holds(info, key[1:], len(which)))
+            earlier_flags = holds(info, _entry_of(key, source), len(which))
+            merged[key] = np.where(which, value, earlier_flags)
         elif isinstance(value, dict):
             merged[key] = with_rows(info.get(key, {}), value, which)
-        elif not _has_rows(value, which):
+        elif not _has_rows(value, len(which)):
             merged[key] = value
         elif key in info:
             merged[key] = info[key].copy()
-            np.asarray(merged[key])[which] = np.asarray(value)[which]
+            np.asarray(merged[key])[which] = np.asarray(value)[which]  # a `StateBatch` as a plain array
         else:
             merged[key] = value.copy()
     return merged
 
 
-def without_rows(info: Info, which: NDArray[np.bool_]) -> Info:
+def without_rows(info: Info, which: Flags) -> Info:
     """Return `info` with the rows `which` blank, and flagged as not holding. Entries without flags stay whole."""
     cleared = dict(info)
     for key, value in info.items():
+        is_flagged = f"_{key}" in info or is_flag(key, info)
         if isinstance(value, dict):
             cleared[key] = without_rows(value, which)
-        elif _has_rows(value, which) and (is_flag(key, info) or f"_{key}" in info):
+        elif is_flagged and _has_rows(value, len(which)):
+            blank = None if value.dtype == object else np.zeros((), value.dtype)
             cleared[key] = value.copy()
-            np.asarray(cleared[key])[which] = None if value.dtype == object else np.zeros((), value.dtype)
+            np.asarray(cleared[key])[which] = blank
     return cleared
 
 
-def with_step_entry(info: Info, key: str, values: NDArray[Any], flags: NDArray[np.bool_]) -> Info:
+def with_step_entry(info: Info, key: str, values: NDArray[Any], flags: Flags) -> Info:
     """Return `info` with an entry that describes the step, also in the `final_info` of the episodes that ended."""
     extended = info | {key: values, f"_{key}": flags}
     if "final_info" in info:
@@ -81,5 +89,10 @@ def with_step_entry(info: Info, key: str, values: NDArray[Any], flags: NDArray[n
     return extended
 
 
-def _has_rows(value: Any, which: NDArray[np.bool_]) -> bool:
-    return isinstance(value, np.ndarray) and value.shape[:1] == which.shape
+def _entry_of(key: Any, info: Info) -> Any:
+    """Return the key of the entry that these flags belong to. Any other key is returned as it is."""
+    return key[1:] if is_flag(key, info) else key
+
+
+def _has_rows(value: Any, count: int) -> bool:
+    return isinstance(value, np.ndarray) and value.shape[:1] == (count,)

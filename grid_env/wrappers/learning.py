@@ -21,7 +21,8 @@ from grid_env.wrappers.aids import (
     suitable_aids,
     tuned_options,
 )
-from grid_env.wrappers.bases import Layer, VectorLayer, task_keys
+from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.boundaries import refuse_whole_resets, reset_mask, restart_some
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.infos import (
     FINAL_KEYS,
@@ -33,14 +34,8 @@ from grid_env.wrappers.infos import (
     without,
     without_rows,
 )
-from grid_env.wrappers.layers import (
-    layers,
-    model_of,
-    penalised_steps,
-    refuse_whole_resets,
-    reset_mask,
-    restart_some,
-)
+from grid_env.wrappers.layers import layers, model_of, penalised_steps
+from grid_env.wrappers.task_info import task_keys
 
 # Each distinct start costs a reset of its own, so episodes that begin in the same step share some.
 _STARTS_OF_SHORT_EPISODES = 8

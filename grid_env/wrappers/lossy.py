@@ -1,105 +1,20 @@
-"""Lossy communication between the agent and the grid."""
+"""The wrappers that put a lossy link between the agent and the grid."""
 
 import copy
-from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env._util.arguments import real_number, whole_number
-from grid_env.model.model import Model
+from grid_env._util.array_types import Flags
 from grid_env.model.state import State
-from grid_env.wrappers.bases import Layer, VectorLayer, task_keys
+from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import Info, holds, only, without_rows
-from grid_env.wrappers.layers import at_rest, reset_mask
-
-MAX_DELAY = 1_000
-_AGE = "measurement_age"
-
-
-class _Measurement(NamedTuple):
-    """What the grid reports of one environment at one time."""
-
-    obs: Any
-    info: Info
-    mask: NDArray[np.bool_] | None
-
-
-class _Channel:
-    """Messages arrive some steps late or never. The receiver holds the last one that came."""
-
-    def __init__(self, kind: str, loss: float, delay: int) -> None:
-        self._loss = real_number(f"{kind}_loss", loss, 0, 1)
-        self._delay = whole_number(f"{kind}_delay", delay, 0, MAX_DELAY)
-        self.is_perfect = self._loss == 0 and self._delay == 0
-
-    def begin(self, generator: np.random.Generator, first: Any) -> None:
-        self._generator = generator
-        self._under_way = deque([None] * self._delay)
-        self.held = first
-        self.age = 0
-
-    def send(self, message: Any) -> Any:
-        is_lost = self._generator.random() < self._loss
-        self._under_way.append(None if is_lost else message)
-        arrived = self._under_way.popleft()
-        if arrived is None:
-            self.age += 1
-        else:
-            self.held = arrived
-            self.age = self._delay
-        return self.held
-
-
-class _Link:
-    """One environment's two channels. Their draws are their own, so the wind is the same as without them."""
-
-    def __init__(self, model: Model, links_beneath: int, commands: _Channel, measurements: _Channel) -> None:
-        self.commands = commands
-        self.measurements = measurements
-        self._rest = model.rest_action()
-        self._spawn_key = [1, links_beneath]  # so that links in a row lose different messages
-        self._generator = np.random.default_rng()
-
-    def begin(self, seed: int | None, measurement: _Measurement) -> None:
-        if seed is not None:
-            self._generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=self._spawn_key))
-        self.commands.begin(self._generator, self._rest)
-        self.measurements.begin(self._generator, measurement)
-
-    @property
-    def received(self) -> _Measurement:
-        """The last measurement that arrived."""
-        return self.measurements.held
-
-    @property
-    def age(self) -> int:
-        """The age of that measurement, with the steps that it spent in the links beneath."""
-        return self.measurements.age + int(self.received.info.get(_AGE, 0))
-
-    @property
-    def changes(self) -> frozenset[Change]:
-        """What a wrapper further out must allow for."""
-        if self.commands.is_perfect:
-            return frozenset({Change.MEASUREMENTS})
-        return frozenset({Change.MEASUREMENTS, Change.COMMANDS})
-
-
-def _copy(value: Any) -> Any:
-    """Return a copy that shares no array with `value`. A deep copy of a state would cost more than a step."""
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return value.copy()
-    if isinstance(value, State):
-        return State(value.layout, value.vector.copy())
-    return copy.deepcopy(value)
-
-
-def _measured_keys(env: Any) -> frozenset[str]:
-    """Return the keys of `info` that travel over the link. Why a day has ended is no measurement."""
-    return (task_keys(env) | {_AGE}) - {"violation"}
+from grid_env.wrappers.link import AGE_KEY, Channel, Link, Measurement
+from grid_env.wrappers.task_info import at_rest, task_keys
 
 
 class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
@@ -134,15 +49,13 @@ class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
             measurement_delay=measurement_delay,
         )
         Layer.__init__(self, env)
-        self._link = _Link(
-            self.model,
-            len(changers(env, Change.MEASUREMENTS)),
-            _Channel("command", command_loss, command_delay),
-            _Channel("measurement", measurement_loss, measurement_delay),
-        )
+        links_beneath = len(changers(env, Change.MEASUREMENTS))
+        commands = Channel("command", command_loss, command_delay)
+        measurements = Channel("measurement", measurement_loss, measurement_delay)
+        self._link = Link(self.model, links_beneath, commands, measurements)
         self._changes = self._link.changes
         self._measured_keys = _measured_keys(env)
-        self._sent_info: Info | None = None
+        self._sent_info: Info | None = None  # wrappers further out read the true step here
         self._begun = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
@@ -150,40 +63,48 @@ class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
         obs, info = self.env.reset(seed=seed, options=options)
         self._link.begin(seed, self._measure(obs, at_rest(self.model) | info))
         self._begun = True
-        return self._received(info)
+        return self._received_obs(), self._received_info(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Send the action, apply the last action that has arrived, and return the last measurement that has."""
-        if not self._begun:
-            raise gym.error.ResetNeeded("step: call reset() first")
-        asked = self.model.read_actions([action], 1)[0]  # a mistake shows now, though its command be lost
-        obs, reward, terminated, truncated, info = self.env.step(self._link.commands.send(asked))
+        self._require_reset("step")
+        # Checked here, so that a mistake shows at once, even if its command is lost.
+        sent_action = self.model.read_actions([action], 1)[0]
+        arrived_action = self._link.commands.send(sent_action)
+        obs, reward, terminated, truncated, info = self.env.step(arrived_action)
         self._sent_info = info
         self._link.measurements.send(self._measure(obs, info))
-        obs, info = self._received(info)
-        return obs, reward, terminated, truncated, info
+        return self._received_obs(), reward, terminated, truncated, self._received_info(info)
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
         """Return the action mask that came with the last measurement to arrive, which may be out of date."""
         self.model.require_masks("action_masks")
+        self._require_reset("action_masks")
         return np.array(self._link.received.mask)
 
-    def _measure(self, obs: Any, info: Info) -> _Measurement:
-        mask = super().action_masks() if self.model.mask_size else None
-        entries = {key: _copy(info[key]) for key in self._measured_keys if key in info}
-        return _Measurement(_copy(obs), entries, mask)
+    def _require_reset(self, method: str) -> None:
+        if not self._begun:
+            raise gym.error.ResetNeeded(f"{method}: call reset() first")
 
-    def _received(self, info: Info) -> tuple[Any, Info]:
-        """Return the observation and `info` that the agent gets in place of the fresh ones."""
-        received = self._link.received
-        shown = {}
-        for key, value in info.items():
+    def _measure(self, obs: Any, info: Info) -> Measurement:
+        """Return a copy of all that the grid sends over the link in this step."""
+        mask = super().action_masks() if self.model.mask_size else None
+        return Measurement(_copy(obs), _copy_entries(info, self._measured_keys), mask)
+
+    def _received_obs(self) -> Any:
+        return _copy(self._link.received.obs)
+
+    def _received_info(self, fresh_info: Info) -> Info:
+        """Return `fresh_info` with what has arrived in place of each entry that travels over the link."""
+        arrived = self._link.received.info
+        info = {}
+        for key, value in fresh_info.items():
             if key not in self._measured_keys:
-                shown[key] = value
-            elif key in received.info:
-                shown[key] = _copy(received.info[key])
-        shown[_AGE] = np.int64(self._link.age)
-        return _copy(received.obs), shown
+                info[key] = value
+            elif key in arrived:
+                info[key] = _copy(arrived[key])
+        info[AGE_KEY] = np.int64(self._link.age)
+        return info
 
 
 class VectorLossyWrapper(VectorLayer):
@@ -200,18 +121,14 @@ class VectorLossyWrapper(VectorLayer):
     ) -> None:
         super().__init__(env)
         links_beneath = len(changers(env, Change.MEASUREMENTS))
-        self._links = [
-            _Link(
-                self.model,
-                links_beneath,
-                _Channel("command", command_loss, command_delay),
-                _Channel("measurement", measurement_loss, measurement_delay),
-            )
-            for _ in range(env.num_envs)
-        ]
+        self._links: list[Link] = []
+        for _ in range(env.num_envs):
+            commands = Channel("command", command_loss, command_delay)
+            measurements = Channel("measurement", measurement_loss, measurement_delay)
+            self._links.append(Link(self.model, links_beneath, commands, measurements))
         self._changes = self._links[0].changes
         self._measured_keys = _measured_keys(env)
-        self._sent_info: Info | None = None
+        self._sent_info: Info | None = None  # wrappers further out read the true step here
         self._begun = np.zeros(env.num_envs, np.bool_)
         self._at_rest = at_rest(self.model)
 
@@ -221,87 +138,136 @@ class VectorLossyWrapper(VectorLayer):
         obs, info = self.env.reset(seed=seed, options=options)
         self._boundaries.after_reset(which)
         self._begun = self._begun | which
-        seeds = self._each_seed(seed)
-        for index, measurement in self._measure(which, obs, info).items():
-            self._links[index].begin(seeds[index], measurement)
+        self._begin_links(which, obs, info, seed)
         return self._received_obs(obs, self._begun), self._received_info(info, self._begun)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Send the actions, apply the last actions that have arrived, and return the last measurements that have."""
-        if not self._begun.all():
-            raise gym.error.ResetNeeded("step: call reset() first")
-        asked = self.model.read_actions(actions, self.num_envs)
-        for index in np.flatnonzero(self._boundaries.running).tolist():
-            asked[index] = self._links[index].commands.send(asked[index].copy())
-        obs, reward, terminated, truncated, info = self.env.step(asked)
+        self._require_reset("step")
+        arrived_actions = self._send_commands(actions)
+        obs, reward, terminated, truncated, info = self.env.step(arrived_actions)
         self._sent_info = info
         stepped, began = self._boundaries.after_step(terminated | truncated)
-        self._send(stepped & ~began, obs, info)
+        self._send_measurements(stepped & ~began, obs, info)
         if "final_info" in info:
-            self._send(began, info["final_obs"], info["final_info"])
-            info = info | {
-                "final_obs": self._received_obs(info["final_obs"], began),
-                "final_info": self._received_info(info["final_info"], began),
-            }
-        for index, measurement in self._measure(began, obs, info).items():
-            self._links[index].begin(None, measurement)
-        obs = self._received_obs(obs, self._begun)
-        return obs, reward, terminated, truncated, self._received_info(info, self._begun)
+            info = info | self._send_last_measurements(began, info["final_obs"], info["final_info"])
+        self._begin_links(began, obs, info)
+        received_obs = self._received_obs(obs, self._begun)
+        received_info = self._received_info(info, self._begun)
+        return received_obs, reward, terminated, truncated, received_info
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
         """Return the action masks that came with the last measurements to arrive, with a row for each environment."""
         self.model.require_masks("action_masks")
+        self._require_reset("action_masks")
         return np.array([link.received.mask for link in self._links])
 
-    def _each_seed(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if np.ndim(seed):
-            return list(seed)
-        return [int(seed) + index for index in range(self.num_envs)]
+    def _require_reset(self, method: str) -> None:
+        if not self._begun.all():
+            raise gym.error.ResetNeeded(f"{method}: call reset() first")
 
-    def _measure(self, which: NDArray[np.bool_], obs: Any, info: Info) -> dict[int, _Measurement]:
-        """Return the fresh measurements of the environments `which`, by their numbers."""
-        if not which.any():
-            return {}
-        entries = {key: _copy(info[key]) for key in self._measured_keys if key in info}
-        present = {key: holds(info, key, self.num_envs) for key in entries}
-        masks = entries["action_mask"] if "action_mask" in entries else self._masks_beneath()
-        measurements = {}
-        for index in np.flatnonzero(which).tolist():
-            own = {key: values[index] for key, values in entries.items() if present[key][index]}
-            measurements[index] = _Measurement(obs[index].copy(), self._at_rest | own, masks[index] != 0)
-        return measurements
+    def _begin_links(self, which: Flags, obs: Any, info: Info, seed: Any = None) -> None:
+        """Begin the links of the environments `which` with their first measurements."""
+        for index, measurement in self._measure(which, obs, info).items():
+            self._links[index].begin(_seed_of_env(seed, index), measurement)
 
-    def _masks_beneath(self) -> Any:
-        return super().action_masks() if self.model.mask_size else np.zeros((self.num_envs, 0))
+    def _send_commands(self, actions: Any) -> NDArray[Any]:
+        """Check and send the actions of the running episodes, and return the last ones that have arrived."""
+        actions = self.model.read_actions(actions, self.num_envs)
+        for index in np.flatnonzero(self._boundaries.running).tolist():
+            actions[index] = self._links[index].commands.send(actions[index].copy())
+        return actions
 
-    def _send(self, which: NDArray[np.bool_], obs: Any, info: Info) -> None:
+    def _send_measurements(self, which: Flags, obs: Any, info: Info) -> None:
         for index, measurement in self._measure(which, obs, info).items():
             self._links[index].measurements.send(measurement)
 
-    def _received_obs(self, obs: Any, which: NDArray[np.bool_]) -> Any:
-        shown = obs.copy()
-        for index in np.flatnonzero(which):
-            shown[index] = self._links[index].received.obs.copy()
-        return shown
+    def _send_last_measurements(self, ended: Flags, final_obs: Any, final_info: Info) -> Info:
+        """Send the last step of the episodes that were reset within it, and return both entries as they arrive."""
+        self._send_measurements(ended, final_obs, final_info)
+        return {
+            "final_obs": self._received_obs(final_obs, ended),
+            "final_info": self._received_info(final_info, ended),
+        }
 
-    def _received_info(self, info: Info, which: NDArray[np.bool_]) -> Info:
-        """Return `info` with what has arrived for the environments `which`. All other measured rows are blank."""
-        shown = info | without_rows(only(info, self._measured_keys), np.ones_like(which))
+    def _measure(self, which: Flags, obs: Any, info: Info) -> dict[int, Measurement]:
+        """Return the fresh measurements of the environments `which`, by their numbers."""
+        if not which.any():
+            return {}
+        entries = _copy_entries(info, self._measured_keys)
+        present = {key: holds(info, key, self.num_envs) for key in entries}
+        masks = self._fresh_masks(entries)
+        measurements = {}
+        for index in np.flatnonzero(which).tolist():
+            row = {key: values[index] for key, values in entries.items() if present[key][index]}
+            measurements[index] = Measurement(obs[index].copy(), self._at_rest | row, masks[index] != 0)
+        return measurements
+
+    def _fresh_masks(self, info: Info) -> NDArray[Any]:
+        """Return the action masks beneath the link. Those of continuous controls have no columns."""
+        if "action_mask" in info:
+            return info["action_mask"]
+        if self.model.mask_size:
+            return super().action_masks()
+        return np.zeros((self.num_envs, 0))
+
+    def _received_obs(self, fresh_obs: Any, which: Flags) -> Any:
+        """Return `fresh_obs` with what has arrived for the environments `which`."""
+        obs = fresh_obs.copy()
+        for index in np.flatnonzero(which):
+            obs[index] = self._links[index].received.obs.copy()
+        return obs
+
+    def _received_info(self, fresh_info: Info, which: Flags) -> Info:
+        """Return `fresh_info` with what has arrived for the environments `which`. Other measured rows are blank."""
+        measured = only(fresh_info, self._measured_keys)
+        info = fresh_info | without_rows(measured, np.ones_like(which))
+        keys = self._measured_keys & fresh_info.keys()
         ages = np.zeros(self.num_envs, np.int64)
         for index in np.flatnonzero(which):
             link = self._links[index]
+            arrived = link.received.info
             ages[index] = link.age
-            for key in self._measured_keys & info.keys() & link.received.info.keys():
-                _put(shown[key], index, link.received.info[key])
-                shown[f"_{key}"][index] = info[f"_{key}"][index]
-        return shown | {_AGE: ages, f"_{_AGE}": which.copy()}
+            for key in keys & arrived.keys():
+                _write_row(info[key], index, arrived[key])
+                info[f"_{key}"][index] = fresh_info[f"_{key}"][index]
+        info[AGE_KEY] = ages
+        info[f"_{AGE_KEY}"] = which.copy()
+        return info
 
 
-def _put(values: NDArray[Any], index: Any, value: Any) -> None:
-    """Write a copy of one environment's value into its row. A native vector's states are the rows of one array."""
-    if values.dtype == object:
-        values[index] = _copy(value)
+def _measured_keys(env: Any) -> frozenset[str]:
+    """Return the keys of `info` that travel over a link. The violation does not, since it ends the episode at once."""
+    return (task_keys(env) | {AGE_KEY}) - {"violation"}
+
+
+def _seed_of_env(seed: Any, index: int) -> int | None:
+    """Return the seed that a vector's `reset(seed=seed)` gives one of its environments."""
+    if seed is None:
+        return None
+    if isinstance(seed, list | tuple) or np.ndim(seed):
+        return seed[index]
+    return int(seed) + index
+
+
+def _copy(value: Any) -> Any:
+    """Return a copy that shares no array with `value`. A deep copy of a state would cost more than a step."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.copy()
+    if isinstance(value, State):
+        return State(value.layout, value.vector.copy())
+    return copy.deepcopy(value)
+
+
+def _copy_entries(info: Info, keys: frozenset[str]) -> Info:
+    return {key: _copy(info[key]) for key in keys if key in info}
+
+
+def _write_row(rows: NDArray[Any], index: Any, value: Any) -> None:
+    """Write a copy of one environment's value into its row of an entry."""
+    if rows.dtype == object:
+        rows[index] = _copy(value)
+    elif isinstance(value, State):  # a native vector's states are the rows of one array
+        np.asarray(rows)[index] = value.vector
     else:
-        np.asarray(values)[index] = value.vector if isinstance(value, State) else value
+        rows[index] = value

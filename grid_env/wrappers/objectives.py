@@ -5,40 +5,18 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
 
+from grid_env._util.array_types import Flags, Floats
 from grid_env._util.exceptions import InputError
 from grid_env.model.model import Model
 from grid_env.model.objectives import OBJECTIVES, energies_mwh
+from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import Info, with_step_entry
-from grid_env.wrappers.layers import reset_mask
 from grid_env.wrappers.reward import RewardWrapper, Step, VectorRewardWrapper
 
-_AS_IT_IS = attrgetter("reward")
-
-
-def _rewards(model: Model, step: Step) -> NDArray[np.float64]:
-    failed = np.asarray(step.violation) != 0
-    energies = energies_mwh(model.grid, step.before.step, step.storage_mw, step.reserve_mw, failed)
-    return np.concatenate([np.asarray(step.reward)[..., None], -energies, -1.0 * failed[..., None]], axis=-1)
-
-
-def _declare_rewards(wrapper: Any) -> None:
-    """Set `reward_space` and `reward_dim`, also beneath all wrappers, where MO-Gymnasium looks for them."""
-    if names := changers(wrapper.env, Change.REWARDS):
-        raise InputError(
-            f"{type(wrapper).__name__}: needs the task's own rewards, which {names[0]} changes; apply it first"
-        )
-    grid = wrapper.model.grid
-    worst = grid.steps * np.array([grid.penalty_per_step, grid.most_throughput_mwh, grid.most_reserve_mwh])
-    low = -np.append(worst * (1 + 1e-7), 1.0)  # MO-Gymnasium's vectors round rewards to float32
-    high = np.zeros(len(OBJECTIVES))
-    if changers(wrapper.env, Change.MAPPED_REWARDS):  # the first reward is then whatever that map gives
-        low[0], high[0] = -np.inf, np.inf
-    for holder in (wrapper, wrapper.unwrapped):
-        holder.reward_space = gym.spaces.Box(low, high, dtype=np.float64)
-        holder.reward_dim = len(OBJECTIVES)
+_UNCHANGED_REWARD = attrgetter("reward")
+_FLOAT32_MARGIN = 1 + 1e-7  # MO-Gymnasium's vector environments round the rewards to float32
 
 
 class ObjectivesWrapper(RewardWrapper):
@@ -58,39 +36,39 @@ class ObjectivesWrapper(RewardWrapper):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        super().__init__(env, _AS_IT_IS)
-        _declare_rewards(self)
+        super().__init__(env, _UNCHANGED_REWARD)
+        _declare_reward_space(self)
 
-    def _pay(self, step: Step) -> Any:
-        return _rewards(self.model, step)
+    def _new_reward(self, step: Step) -> Any:
+        return _reward_vectors(self.model, step)
 
 
 class VectorObjectivesWrapper(VectorRewardWrapper):
     """`ObjectivesWrapper` for a vector environment. Its rewards have the shape [environments, 4]."""
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
-        super().__init__(env, _AS_IT_IS)
-        _declare_rewards(self)
+        super().__init__(env, _UNCHANGED_REWARD)
+        _declare_reward_space(self)
 
-    def _pay(self, step: Step, stepped: NDArray[np.bool_]) -> Any:
-        return np.where(stepped[:, None], _rewards(self.model, step), 0.0)
+    def _new_rewards(self, step: Step, stepped: Flags) -> Any:
+        return np.where(stepped[:, None], _reward_vectors(self.model, step), 0.0)
 
 
-class _Costing:
+class _AddsCost:
     """What the two constraint wrappers share."""
 
     _changes = frozenset({Change.COST})
-    _is_first: bool  # a second one only writes the same cost again
+    _is_innermost: bool  # one around another of its kind only writes the same cost again
 
     def _refuse_another_cost(self, info: Info) -> None:
-        if self._is_first and "cost" in info:
+        if self._is_innermost and "cost" in info:
             raise InputError(
                 f'{type(self).__name__}: would overwrite the info["cost"] of a wrapper beneath it; give that one '
                 "another key, or apply it afterwards and add its cost to this one"
             )
 
 
-class ConstraintWrapper(_Costing, RewardWrapper):
+class ConstraintWrapper(_AddsCost, RewardWrapper):
     """Adds `info["cost"]` for safe RL. It is 1 in the step of a violation, and otherwise 0.
 
     A violation ends the day, so the expected sum of this cost over a day is the probability of failure. It is not the
@@ -100,8 +78,8 @@ class ConstraintWrapper(_Costing, RewardWrapper):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        super().__init__(env, _AS_IT_IS)
-        self._is_first = not changers(env, Change.COST)
+        super().__init__(env, _UNCHANGED_REWARD)
+        self._is_innermost = not changers(env, Change.COST)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin a day. `info["cost"]` is 0, so that the key is always there."""
@@ -109,23 +87,23 @@ class ConstraintWrapper(_Costing, RewardWrapper):
         self._refuse_another_cost(info)
         return obs, info | {"cost": 0.0}
 
-    def _pay(self, step: Step) -> Any:
+    def _new_reward(self, step: Step) -> Any:
         return step.reward
 
-    def _report(self, step: Step, info: Info) -> Info:
+    def _new_info(self, step: Step, info: Info) -> Info:
         self._refuse_another_cost(info)
         return info | {"cost": float(step.violation != 0)}
 
 
-class VectorConstraintWrapper(_Costing, VectorRewardWrapper):
+class VectorConstraintWrapper(_AddsCost, VectorRewardWrapper):
     """`ConstraintWrapper` for a vector environment.
 
     Under every autoreset mode, a violation's `info["cost"]` comes in the same step as its reward.
     """
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
-        super().__init__(env, _AS_IT_IS)
-        self._is_first = not changers(env, Change.COST)
+        super().__init__(env, _UNCHANGED_REWARD)
+        self._is_innermost = not changers(env, Change.COST)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Reset the environments. `info["cost"]` is all zeros, so that the key is always there."""
@@ -134,10 +112,39 @@ class VectorConstraintWrapper(_Costing, VectorRewardWrapper):
         self._refuse_another_cost(info)
         return obs, info | {"cost": np.zeros(self.num_envs), "_cost": which}
 
-    def _pay(self, step: Step, stepped: NDArray[np.bool_]) -> Any:
+    def _new_rewards(self, step: Step, stepped: Flags) -> Any:
         return step.reward
 
-    def _report(self, step: Step, stepped: NDArray[np.bool_], info: Info) -> Info:
+    def _new_info(self, step: Step, stepped: Flags, info: Info) -> Info:
         self._refuse_another_cost(info)
-        cost = 1.0 * (stepped & (step.violation != 0))
-        return with_step_entry(info, "cost", cost, np.ones_like(stepped))
+        failed = stepped & (step.violation != 0)
+        return with_step_entry(info, "cost", failed.astype(np.float64), np.ones_like(stepped))
+
+
+def _reward_vectors(model: Model, step: Step) -> Floats:
+    """Return the rewards of a step, or of a batch, with a last axis in the order of `OBJECTIVES`."""
+    failed = np.asarray(step.violation != 0)
+    energies = energies_mwh(model.grid, step.before.step, step.storage_mw, step.reserve_mw, failed)
+    task_reward = np.asarray(step.reward)
+    failure = failed.astype(np.float64)
+    return np.concatenate([task_reward[..., None], -energies, -failure[..., None]], axis=-1)
+
+
+def _declare_reward_space(wrapper: Any) -> None:
+    """Set `reward_space` and `reward_dim`, also beneath all wrappers, where MO-Gymnasium looks for them."""
+    in_the_way = changers(wrapper.env, Change.REWARDS)
+    if in_the_way:
+        raise InputError(
+            f"{type(wrapper).__name__}: needs the task's own rewards, which {in_the_way[0]} changes; apply it first"
+        )
+    grid = wrapper.model.grid
+    worst_step = np.array([grid.penalty_per_step, grid.most_throughput_mwh, grid.most_reserve_mwh])
+    worst_day = grid.steps * worst_step
+    low = np.append(-worst_day * _FLOAT32_MARGIN, -1.0)
+    high = np.zeros(len(OBJECTIVES))
+    if changers(wrapper.env, Change.MAPPED_REWARDS):  # the first reward is then whatever that map gives
+        low[0] = -np.inf
+        high[0] = np.inf
+    for holder in (wrapper, wrapper.unwrapped):
+        holder.reward_space = gym.spaces.Box(low, high, dtype=np.float64)
+        holder.reward_dim = len(OBJECTIVES)

@@ -1,4 +1,4 @@
-"""A user's own reward, as a function of the step."""
+"""The wrappers that replace the task's reward with a user's function of the step."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,16 +6,18 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
 
 from grid_env._util.arguments import finite_array
+from grid_env._util.array_types import Flags, Floats
 from grid_env._util.exceptions import InputError, shown
+from grid_env.model.model import Model
 from grid_env.model.state import State
-from grid_env.wrappers.bases import Layer, VectorLayer, require_info
+from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.infos import Info
-from grid_env.wrappers.layers import reset_mask
-from grid_env.wrappers.outcomes import Witness, state_vector, true_outcome
+from grid_env.wrappers.outcomes import TrueOutcome, Witness, state_vector, true_outcome
+from grid_env.wrappers.task_info import require_info
 
 
 @dataclass(frozen=True)
@@ -42,26 +44,12 @@ class Step:
     before: State
     after: State
     action: Any
-    storage_mw: NDArray[np.float64]
-    reserve_mw: NDArray[np.float64]
-    line_flow_mw: NDArray[np.float64]
-    soc: NDArray[np.float64]
+    storage_mw: Floats
+    reserve_mw: Floats
+    line_flow_mw: Floats
+    soc: Floats
     violation: Any
     terminated: Any
-
-
-def _require_function(reward: Any) -> Callable[[Step], Any]:
-    if not callable(reward):
-        raise InputError(f"reward: must be a function of a Step, got {shown(reward)}")
-    return reward
-
-
-def _checked(reward: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    values = finite_array("reward", reward)
-    if values.shape != shape:
-        wanted = f"a number for each of {shape[0]} environments" if shape else "one number"
-        raise InputError(f"reward: the function must return {wanted}, got shape {values.shape}")
-    return values
 
 
 class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
@@ -76,7 +64,7 @@ class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], reward: Callable[[Step], Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, reward=reward, _disable_deepcopy=True)
         Layer.__init__(self, env)
-        self._reward = _require_function(reward)
+        self._reward_function = _require_function(reward)
         require_info(self)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
@@ -89,17 +77,15 @@ class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
         """Take a step, and return it with the reward that your function gives."""
         obs, reward, terminated, truncated, info = self.env.step(action)
         outcome = true_outcome(self.model, self.env, info)
-        before = State(self.model.layout, self._state)
-        after = State(self.model.layout, outcome.pop("state"))
-        self._state = after.vector.copy()
-        fields = {key: value[()] for key, value in outcome.items()}  # a number where there is no axis
-        step = Step(reward, before, after, terminated=terminated, **fields)
-        return obs, self._pay(step), terminated, truncated, self._report(step, info)
+        step = _make_step(self.model, self._state, outcome, reward, terminated)
+        self._state = outcome.state.copy()
+        return obs, self._new_reward(step), terminated, truncated, self._new_info(step, info)
 
-    def _pay(self, step: Step) -> Any:
-        return float(_checked(self._reward(step), ()))
+    def _new_reward(self, step: Step) -> Any:
+        return float(_check_reward(self._reward_function(step), ()))
 
-    def _report(self, step: Step, info: Info) -> Info:
+    def _new_info(self, step: Step, info: Info) -> Info:
+        """Return the step's `info`, to which a subclass may add."""
         return info
 
 
@@ -114,7 +100,7 @@ class VectorRewardWrapper(VectorLayer):
 
     def __init__(self, env: gym.vector.VectorEnv, reward: Callable[[Step], Any]) -> None:
         super().__init__(env)
-        self._reward = _require_function(reward)
+        self._reward_function = _require_function(reward)
         require_info(self)
         self._witness = Witness(self.model, env)
 
@@ -130,14 +116,48 @@ class VectorRewardWrapper(VectorLayer):
         """Take a step, and return it with the rewards from one call of your function for all environments."""
         obs, reward, terminated, truncated, info = self.env.step(actions)
         stepped, began = self._boundaries.after_step(terminated | truncated)
-        before = State(self.model.layout, self._witness.states)
+        states_before = self._witness.states
         outcome = self._witness.after_step(info, began)
-        after = State(self.model.layout, outcome.pop("state"))
-        step = Step(reward, before, after, terminated=terminated, **outcome)
-        return obs, self._pay(step, stepped), terminated, truncated, self._report(step, stepped, info)
+        step = _make_step(self.model, states_before, outcome, reward, terminated)
+        new_rewards = self._new_rewards(step, stepped)
+        return obs, new_rewards, terminated, truncated, self._new_info(step, stepped, info)
 
-    def _pay(self, step: Step, stepped: NDArray[np.bool_]) -> Any:
-        return np.where(stepped, _checked(self._reward(step), stepped.shape), 0.0)
+    def _new_rewards(self, step: Step, stepped: Flags) -> Any:
+        """Return a reward for each environment. `stepped` says which of them took their action."""
+        rewards = _check_reward(self._reward_function(step), stepped.shape)
+        return np.where(stepped, rewards, 0.0)
 
-    def _report(self, step: Step, stepped: NDArray[np.bool_], info: Info) -> Info:
+    def _new_info(self, step: Step, stepped: Flags, info: Info) -> Info:
+        """Return the step's `info`, to which a subclass may add."""
         return info
+
+
+def _make_step(model: Model, before: Floats, outcome: TrueOutcome, reward: Any, terminated: Any) -> Step:
+    # Indexing with `()` turns an array without axes into a number, and leaves any other array whole.
+    return Step(
+        reward=reward,
+        before=State(model.layout, before),
+        after=State(model.layout, outcome.state),
+        action=outcome.action[()],
+        storage_mw=outcome.storage_mw,
+        reserve_mw=outcome.reserve_mw,
+        line_flow_mw=outcome.line_flow_mw,
+        soc=outcome.soc,
+        violation=outcome.violation[()],
+        terminated=terminated,
+    )
+
+
+def _require_function(reward: Any) -> Callable[[Step], Any]:
+    if not callable(reward):
+        raise InputError(f"reward: must be a function of a Step, got {shown(reward)}")
+    return reward
+
+
+def _check_reward(reward: Any, shape: tuple[int, ...]) -> Floats:
+    """Return what a user's function gave as an array, or raise an `InputError` unless it is finite and of `shape`."""
+    values = finite_array("reward", reward)
+    if values.shape != shape:
+        wanted = f"a number for each of {shape[0]} environments" if shape else "one number"
+        raise InputError(f"reward: the function must return {wanted}, got shape {values.shape}")
+    return values

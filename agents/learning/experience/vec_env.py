@@ -11,7 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from grid_env import GridBalanceVectorEnv
 from grid_env._util.exceptions import InputError, shown
-from grid_env.wrappers.layers import layers, refuse_whole_resets, restart_some
+from grid_env.wrappers.boundaries import refuse_whole_resets, restart_some
+from grid_env.wrappers.layers import layers
 
 _TASKS_OWN_NUMBERS = {"action", "applied_action", "violation", "outage_mw"}
 
