@@ -12,29 +12,25 @@ import typer
 from mkdocs.structure.files import File
 
 from experiments.cli import build_app
-from experiments.reproduce.baselines.page import markdown
+from experiments.reproduce.baselines.tables import markdown
 from experiments.reproduce.study import table
 from grid_env import TASKS, GridBalanceEnv, Model
 from grid_env.catalogue.tasks import CHALLENGES
 
 DOCS = Path(__file__).parent
-# Each reference page's packages, whose `__all__` it shows, and further names.
-PYTHON = {
-    "grid_env": (
-        ["grid_env", "grid_env.readers.history", "grid_env.importing"],
-        ["grid_env.envs.parallel_env.GridBalanceParallelEnv"],
-    ),
-    "agents": (["agents", "agents.learning"], []),
-    "experiments": (
-        [
-            "experiments.evaluation",
-            "experiments.trade_offs",
-            "experiments.forecasting",
-            "experiments.download",
-        ],
-        [],
-    ),
+# Each reference page's packages, whose `__all__` it shows.
+PUBLIC_PACKAGES = {
+    "grid_env": ["grid_env", "grid_env.readers.history", "grid_env.importing"],
+    "agents": ["agents", "agents.learning"],
+    "experiments": [
+        "experiments.evaluation",
+        "experiments.trade_offs",
+        "experiments.forecasting",
+        "experiments.download",
+    ],
 }
+# What a page shows after its packages.
+FURTHER_NAMES = {"grid_env": ["grid_env.envs.parallel_env.GridBalanceParallelEnv"]}
 
 # The public attributes of `Model`. They have no docstrings, so mkdocstrings passes over them.
 MODEL_ATTRIBUTES = {
@@ -64,55 +60,72 @@ MODEL_ATTRIBUTES = {
 
 def on_files(files: Any, config: Any) -> Any:
     """Add the generated pages."""
-    results = json.loads((DOCS / "figures" / "results.json").read_text("utf-8"))
     pages = {
-        "index.md": (DOCS.parent / "README.md")
-        .read_text("utf-8")
-        .replace("(docs/", "(")
-        .replace("data/README", "data"),
-        "data.md": (DOCS.parent / "data" / "README.md").read_text("utf-8").replace("../docs/", ""),
-        "reference/tasks.md": "\n\n".join(_tasks()),
-        "reference/commands.md": "\n".join(_commands()),
-        "reference/results.md": "# Results in full\n\n"
-        + markdown(results).replace("(images/", "(../images/"),
-        "reference/study.md": "\n".join(_study()),
-        **{f"reference/{name}.md": "\n\n".join(_python(name)) for name in PYTHON},
+        "index.md": _index_page(),
+        "data.md": _data_page(),
+        "reference/tasks.md": "\n\n".join(_tasks_page()),
+        "reference/commands.md": "\n".join(_commands_page()),
+        "reference/results.md": _results_page(),
+        "reference/study.md": "\n".join(_study_page()),
     }
-    for name, content in pages.items():
-        files.append(File.generated(config, name, content=content))
+    for name in PUBLIC_PACKAGES:
+        pages[f"reference/{name}.md"] = "\n\n".join(_python_page(name))
+    for path, content in pages.items():
+        files.append(File.generated(config, path, content=content))
     return files
 
 
 def on_page_markdown(text: str, **_: Any) -> str:
-    """The README is the built manual's first page."""
+    """Point links to the README at the built manual's first page."""
     return text.replace("(../README.md)", "(index.md)")
 
 
-def _python(name: str) -> Iterator[str]:
-    packages, more = PYTHON[name]
-    yield f"# {name}"
-    for package in map(importlib.import_module, packages):
-        yield f"## {package.__name__}\n\n{package.__doc__}"
-        for each in filter(callable, (getattr(package, name) for name in package.__all__)):
-            yield f"::: {each.__module__}.{each.__name__}"
-            if each is Model:
+def _index_page() -> str:
+    readme = (DOCS.parent / "README.md").read_text("utf-8")
+    return readme.replace("(docs/", "(").replace("data/README", "data")
+
+
+def _data_page() -> str:
+    readme = (DOCS.parent / "data" / "README.md").read_text("utf-8")
+    return readme.replace("../docs/", "")
+
+
+def _results_page() -> str:
+    tables = markdown(_stored_figures("results"))
+    return "# Results in full\n\n" + tables.replace("(images/", "(../images/")
+
+
+def _stored_figures(name: str) -> dict[str, Any]:
+    return json.loads((DOCS / "figures" / f"{name}.json").read_text("utf-8"))
+
+
+def _python_page(page: str) -> Iterator[str]:
+    yield f"# {page}"
+    for package_name in PUBLIC_PACKAGES[page]:
+        package = importlib.import_module(package_name)
+        yield f"## {package_name}\n\n{package.__doc__}"
+        for name in package.__all__:
+            member = getattr(package, name)
+            if callable(member):
+                yield f"::: {member.__module__}.{member.__name__}"
+            if member is Model:
                 yield from _model_attributes()
-    if more:
-        yield from ("## Keys and options", *(f"::: {each}" for each in more))
+    if page in FURTHER_NAMES:
+        yield "## Keys and options"
+        for name in FURTHER_NAMES[page]:
+            yield f"::: {name}"
 
 
 def _model_attributes() -> Iterator[str]:
-    if gone := [name for name in MODEL_ATTRIBUTES if not hasattr(Model, name)]:
-        raise AttributeError(f"the reference lists attributes that Model lacks: {gone}")
-    rows = (f"| `{name}` | {meaning} |" for name, meaning in MODEL_ATTRIBUTES.items())
+    missing = [name for name in MODEL_ATTRIBUTES if not hasattr(Model, name)]
+    if missing:
+        raise AttributeError(f"the reference lists attributes that Model lacks: {missing}")
+    rows = [_row(f"`{name}`", meaning) for name, meaning in MODEL_ATTRIBUTES.items()]
     yield "#### Attributes of Model"
     yield "\n".join(["| attribute | meaning |", "|---|---|", *rows])
 
 
-def _tasks() -> Iterator[str]:
-    sections = dict(
-        re.findall(r"## (\w+)\n(.*?)(?=\n## |\Z)", inspect.getdoc(GridBalanceEnv) or "", re.DOTALL)
-    )
+def _tasks_page() -> Iterator[str]:
     yield "# Tasks"
     yield (
         "Each task is a built-in scenario with a Gymnasium id. [The last section](#in-every-task) describes what they "
@@ -120,54 +133,69 @@ def _tasks() -> Iterator[str]:
     )
     for task, scenario in TASKS.items():
         yield f'## {task}\n\n`gym.make("grid_env:{task}")` plays the scenario `{scenario}`.'
-        yield "\n".join([*_task_facts(Model(scenario)), f"- **What makes it hard:** {CHALLENGES[task]}"])
+        model = Model(scenario)
+        facts = [
+            f"- **[Observation](#observations):** {_describe_observation(model)}",
+            f"- **[Action](#actions):** {_describe_action(model)}",
+            f"- **[Reward](#reward):** {_describe_reward(model)}",
+            f"- **[End](#end):** {_describe_end(model)}",
+            f"- **What makes it hard:** {CHALLENGES[task]}",
+        ]
+        yield "\n".join(facts)
+
     yield "## In every task"
-    yield from (
-        f"### {name}\n\n{sections[name]}" for name in ("Observations", "Actions", "Reward", "Start", "End")
-    )
+    docstring = inspect.getdoc(GridBalanceEnv) or ""
+    sections = dict(re.findall(r"## (\w+)\n(.*?)(?=\n## |\Z)", docstring, re.DOTALL))
+    for heading in ("Observations", "Actions", "Reward", "Start", "End"):
+        yield f"### {heading}\n\n{sections[heading]}"
 
 
-def _task_facts(model: Model) -> Iterator[str]:
-    grid, scenario = model.grid, model.scenario
+def _describe_observation(model: Model) -> str:
+    scenario = model.scenario
     counts = (
-        (grid.num_nodes, "node", "nodes"),
-        (grid.num_generators, "generator", "generators"),
-        (grid.num_batteries, "battery", "batteries"),
+        (len(scenario.nodes), "node", "nodes"),
+        (len(scenario.generators), "generator", "generators"),
+        (len(scenario.batteries), "battery", "batteries"),
         (len(scenario.wind_farms), "wind farm", "wind farms"),
         (len(scenario.solar_farms), "solar farm", "solar farms"),
     )
-    parts = _listed([f"{count} {one if count == 1 else many}" for count, one, many in counts if count])
-    outages = " It shows which generators and lines are out of service." if model.outages.names else ""
-    ahead = (
-        " It ends with the forecast and the planned generation of the next 12 hours." if scenario.year else ""
-    )
-    powers = _listed([f"±{power:g}" for power in grid.flexibility_up_mw])
-    energies = _listed([f"{energy:,g}" for energy in grid.capacity_mwh])
-    whose, hold = ("the", "The battery holds") if grid.num_batteries == 1 else ("each", "The batteries hold")
-    yield (
-        f"- **[Observation](#observations):** It has {model.observation_size} values, which give the time and the "
-        f"state of {parts}.{outages}{ahead}"
-    )
-    yield (
-        f"- **[Action](#actions):** The space is `{model.action_space()}`. An action sets {whose} battery's power to "
-        f"one of {model.levels} levels, within {powers} MW. {hold} {energies} MWh."
-    )
-    yield (
-        "- **[Reward](#reward):** It is minus the step's cost in Hz·h. A violation costs "
-        f"{grid.penalty_per_step:.4g} Hz·h for its own step, and the same for each later step of the day."
-    )
-    yield (
-        f"- **[End](#end):** The day ends after {model.steps} steps of {scenario.step_seconds:g} seconds. It fails "
-        f"earlier if a node's frequency deviates by more than {scenario.frequency_limit_hz:g} Hz, or a line's flow "
-        "passes its limit."
+    parts = [f"{count} {singular if count == 1 else plural}" for count, singular, plural in counts if count]
+    text = f"It has {model.observation_size} values, which give the time and the state of {_listed(parts)}."
+    if model.outages.names:
+        text += " It shows which generators and lines are out of service."
+    if scenario.year:
+        text += " It ends with the forecast and the planned generation of the next 12 hours."
+    return text
+
+
+def _describe_action(model: Model) -> str:
+    batteries = model.scenario.batteries
+    powers = _listed([f"±{battery.flexibility_up_mw:g}" for battery in batteries])
+    capacities = _listed([f"{battery.capacity_mwh:,g}" for battery in batteries])
+    which = "the" if len(batteries) == 1 else "each"
+    holds = "The battery holds" if len(batteries) == 1 else "The batteries hold"
+    return (
+        f"The space is `{model.action_space()}`. An action sets {which} battery's power to one of {model.levels} "
+        f"levels, within {powers} MW. {holds} {capacities} MWh."
     )
 
 
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def _describe_reward(model: Model) -> str:
+    return (
+        f"It is minus the step's cost in Hz·h. A violation costs {model.grid.penalty_per_step:.4g} Hz·h for its own "
+        "step, and the same for each later step of the day."
+    )
 
 
-def _commands() -> Iterator[str]:
+def _describe_end(model: Model) -> str:
+    scenario = model.scenario
+    return (
+        f"The day ends after {model.steps} steps of {scenario.step_seconds:g} seconds. It fails earlier if a node's "
+        f"frequency deviates by more than {scenario.frequency_limit_hz:g} Hz, or a line's flow passes its limit."
+    )
+
+
+def _commands_page() -> Iterator[str]:
     yield "# Commands"
     yield "\nIf an option or a file is wrong, a command prints one message with the cause, and exits with status 2."
     yield "If an option that takes one value is given twice, the last counts. That brings a warning, and so does an"
@@ -175,19 +203,47 @@ def _commands() -> Iterator[str]:
     commands: dict[str, Any] = typer.main.get_command(build_app()).commands
     for name, command in commands.items():
         yield f"\n## {name}\n\n{command.help}\n\n| option | default | meaning |\n|---|---|---|"
-        for each in command.params:
-            flags = [flag for flag in (*each.opts, *each.secondary_opts) if flag.startswith("-")]
-            spelling = " ".join([*flags, each.metavar or ""]).strip().replace("|", " or ")
-            shown = each.show_default if isinstance(each.show_default, str) else each.default
-            yield f"| `{spelling}` | {'' if shown is None or shown is False else shown} | {each.help or ''} |"
+        for option in command.params:
+            yield _row(f"`{_spelling(option)}`", _shown_default(option), option.help or "")
 
 
-def _study() -> Iterator[str]:
-    summary = json.loads((DOCS / "figures" / "study.json").read_text("utf-8"))
+def _spelling(option: Any) -> str:
+    words = [flag for flag in (*option.opts, *option.secondary_opts) if flag.startswith("-")]
+    if option.metavar:
+        words.append(option.metavar.replace("|", " or "))
+    return " ".join(words)
+
+
+def _shown_default(option: Any) -> str:
+    if isinstance(option.show_default, str):
+        return option.show_default
+    if option.default is None or option.default is False:
+        return ""
+    return str(option.default)
+
+
+def _study_page() -> Iterator[str]:
     yield "# The study in full\n\n[The paper's study](../study.md) has the method."
-    for grid, cells in table.by_grid(summary).items():
-        yield f"\n## {grid}\n\n| λ | horizon | {' | '.join(table.COLUMNS)} |\n{'|--:' * (2 + len(table.COLUMNS))}|"
+    header = ["λ", "horizon", *table.COLUMNS]
+    for grid, cells in table.by_grid(_stored_figures("study")).items():
+        yield f"\n## {grid}\n"
+        yield _row(*header)
+        yield "|--:" * len(header) + "|"
         for cell in cells:
-            entries = (table.entry(cell, title) for title in table.COLUMNS)
-            values = (f"{value} ({interval})" if interval else value for value, interval in entries)
-            yield f"| {cell['levels']} | {table.horizon(cell)} | {' | '.join(values)} |"
+            entries = [_study_entry(cell, title) for title in table.COLUMNS]
+            yield _row(str(cell["levels"]), table.horizon(cell), *entries)
+
+
+def _study_entry(cell: dict[str, Any], title: str) -> str:
+    value, interval = table.entry(cell, title)
+    return f"{value} ({interval})" if interval else value
+
+
+def _row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def _listed(items: list[str]) -> str:
+    """Return the items as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -17,7 +17,7 @@ from experiments.forecasting import backtest, prediction
 from experiments.play import worker
 from experiments.play.days import EvaluationDays
 from experiments.reproduce.baselines.measure import TaskRun
-from experiments.reproduce.baselines.scope import Plan
+from experiments.reproduce.baselines.scope import Scope
 from experiments.reproduce.baselines.store import Store
 from experiments.reproduce.study import run as study
 from experiments.reproduce.study.cells import play_cell
@@ -308,7 +308,7 @@ def test_the_results_of_the_third_release_keep_the_rules_days_and_train_again(tm
     monkeypatch.setattr("experiments.reproduce.baselines.store.library_versions", lambda: libraries)
     shutil.copytree(THIRD / "results", tmp_path / "out")
     task, executor = "GridBalanceScarce-v0", Stopping()
-    plan = Plan((task,), ("greedy", "ppo"), seeds=1, episodes=2, steps=2000)
+    plan = Scope((task,), ("greedy", "ppo"), seeds=1, episodes=2, steps=2000)
     run = TaskRun(task, plan, Runner(executor, Store(tmp_path / "out")), tmp_path / "out")
     with pytest.raises(KeyboardInterrupt):
         run.run({"chain": EvaluationDays.select(2, 0)})

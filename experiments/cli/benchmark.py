@@ -3,6 +3,7 @@
 import importlib
 import os
 import platform
+import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,7 @@ import typer
 
 from grid_env._util.arguments import one_of
 
+# Each part, with the module of the benchmark that has a function of the part's name.
 _PARTS = {
     "targets": "planning",
     "four-batteries": "planning",
@@ -46,17 +48,20 @@ def command(
 
     parts = [one_of("--only", part, list(_PARTS)) for part in only or _PARTS]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", "gymnasium"))
-    print(
-        f"{_processor()}, {os.cpu_count()} logical cores; Python {platform.python_version()}, {libraries}.\n"
-    )
+    machine = f"{_processor_name()}, {os.cpu_count()} logical cores"
+    print(f"{machine}; Python {platform.python_version()}, {libraries}.\n")
     print(HEADER)
     for part in parts:
         module = importlib.import_module(f"experiments.reproduce.benchmark.{_PARTS[part]}")
-        for row in getattr(module, part.replace("-", "_"))():
+        measure = getattr(module, part.replace("-", "_"))
+        for row in measure():
             print(row.markdown(), flush=True)
 
 
-def _processor() -> str:
-    details = Path("/proc/cpuinfo")
-    named = details.read_text().partition("model name")[2].partition("\n")[0] if details.exists() else ""
-    return named.strip(" \t:") or platform.processor() or platform.machine()
+def _processor_name() -> str:
+    details = Path("/proc/cpuinfo")  # on Linux, `platform` knows only the architecture
+    if details.exists():
+        model_name = re.search(r"model name\s*: (.+)", details.read_text())
+        if model_name:
+            return model_name[1].strip()
+    return platform.processor() or platform.machine()

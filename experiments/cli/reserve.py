@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
 _FILES = "Files of past forecasts and measurements, and of the forecast for the day."
+_DATE = "The day to size, such as 2025-03-01. It needs a forecast, but no measurements."
 _PERIOD = (
     "In place of --date, check the method on these past days, such as 2024-01-01/2024-12-31. Each is sized "
     "from what was known before it."
 )
+_TARGET = "The accepted probability that the reserve falls short on a day, in each direction."
 _ERRORS = "Whose forecast errors count: one or more of wind, solar and load, with commas between."
 _DECIDED = "Use only the measurements up to this time on the day before."
 _LARGEST = "The MW of the largest generator that may trip. The upward reserve is at least this."
@@ -28,42 +30,27 @@ _RESERVE_PRICE = (
     "battery."
 )
 _BATTERY_PRICE = "The price of one MWh of battery for the day."
+_WINDOW = "The most past days that the method's regressions are fitted to."
+_REFIT = "Fit the regressions again after this many days."
+_OUT = "Write the results and an HTML report into this folder."
 
 
 @with_read_options
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FILES)],
-    date: Annotated[
-        str | None,
-        typer.Option(
-            metavar="D", help="The day to size, such as 2025-03-01. It needs a forecast, but no measurements."
-        ),
-    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="D", help=_DATE)] = None,
     period: Annotated[str | None, typer.Option(metavar="FROM/TO", help=_PERIOD)] = None,
-    target: Annotated[
-        float,
-        typer.Option(
-            metavar="P",
-            help="The accepted probability that the reserve falls short on a day, in each direction.",
-        ),
-    ] = 0.01,
+    target: Annotated[float, typer.Option(metavar="P", help=_TARGET)] = 0.01,
     errors: Annotated[str, typer.Option(metavar="SERIES", help=_ERRORS)] = "wind",
     decided_at: Annotated[str, typer.Option(metavar="HH:MM", help=_DECIDED)] = "12:00",
     day_timezone: options.DayTimezone = None,
     largest_unit_mw: Annotated[float | None, typer.Option(metavar="X", help=_LARGEST)] = None,
     reserve_price: Annotated[float | None, typer.Option(metavar="X", help=_RESERVE_PRICE)] = None,
     battery_price: Annotated[float | None, typer.Option(metavar="X", help=_BATTERY_PRICE)] = None,
-    window_days: Annotated[
-        int, typer.Option(metavar="N", help="The most past days that the method's regressions are fitted to.")
-    ] = 730,
-    refit_days: Annotated[
-        int, typer.Option(metavar="N", help="Fit the regressions again after this many days.")
-    ] = 30,
+    window_days: Annotated[int, typer.Option(metavar="N", help=_WINDOW)] = 730,
+    refit_days: Annotated[int, typer.Option(metavar="N", help=_REFIT)] = 30,
     as_json: options.AsJson = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write the results and an HTML report into this folder."),
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
     *,
     read_options: "ReadOptions",
@@ -81,7 +68,7 @@ def command(
     """
     from experiments.fitting import account
     from experiments.forecasting import reserve
-    from experiments.forecasting.reserves.lines import describe_reserve
+    from experiments.forecasting.reserves.description import describe_reserve
     from grid_env.readers.history import read_series
 
     history = read_series(files, read_options, errors=errors, measured=False)
@@ -101,10 +88,17 @@ def command(
         out=out,
         overwrite=overwrite,
     )
-    written = [printable(f"Report: {out / 'report.html'}")] if out else []
+    report_lines = [printable(f"Report: {out / 'report.html'}")] if out else []
     if as_json:
-        spelled = {key: list(map(with_flags, summary[key])) for key in ("warnings", "notes")}
-        print(json.dumps(summary | spelled, indent=1))
-        say([*(f"Warning: {warning}" for warning in summary["warnings"]), *written], sys.stderr)
+        _print_json(summary)
+        warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
+        say(warnings + report_lines, sys.stderr)
     else:
-        say([*describe_reserve(summary), *written])
+        say([*describe_reserve(summary), *report_lines])
+
+
+def _print_json(summary: dict[str, Any]) -> None:
+    """Print the summary, with the options that its remarks name spelled as flags."""
+    warnings = [with_flags(warning) for warning in summary["warnings"]]
+    notes = [with_flags(note) for note in summary["notes"]]
+    print(json.dumps(summary | {"warnings": warnings, "notes": notes}, indent=1))

@@ -26,6 +26,7 @@ _SEEDS = (
     "the trees with a learned leaf, and maskable-ppo, dqn and sac on the congested tasks."
 )
 _MAX_SEEDS = 100
+_DEFAULT_OUT = Path("runs/results")
 
 
 @with_read_options
@@ -45,9 +46,7 @@ def command(
     history: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Play this file's measured days too.")
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path(
-        "runs/results"
-    ),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = _DEFAULT_OUT,
     page: Annotated[Path | None, typer.Option(metavar="FILE", help=_PAGE)] = None,
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
@@ -71,12 +70,12 @@ def command(
     from experiments.evaluation import open_executor
     from experiments.fitting import account
     from experiments.reproduce.baselines.run import make_results
-    from experiments.reproduce.baselines.scope import Plan
+    from experiments.reproduce.baselines.scope import ALL_AGENTS, SMALL_TASKS, Scope
     from grid_env.readers.history import read_history
 
-    plan = Plan(
-        tasks=_chosen("--task", task, Plan.tasks),
-        agents=_chosen("--agent", agent, Plan.agents),
+    scope = Scope(
+        tasks=_chosen("--task", task, SMALL_TASKS),
+        agents=_chosen("--agent", agent, ALL_AGENTS),
         seeds=whole_number("--seeds", seeds, 1, _MAX_SEEDS),
         episodes=episodes,
         steps=None if steps is None else whole_number("--steps", steps, 1, MAX_TRAINING_STEPS),
@@ -86,11 +85,12 @@ def command(
         say(account.describe_history(measured), sys.stderr)
     with open_executor(workers, scheduler) as executor:
         make_results(
-            plan, out, executor, history=measured, page=page, overwrite=overwrite, brief=brief, update=update
+            scope, out, executor, history=measured, page=page, overwrite=overwrite, brief=brief, update=update
         )
     print(printable(f"Results: {out / 'results.md'}"))
 
 
 def _chosen(option: str, names: list[str] | None, choices: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names in the order of `choices`, or all the choices if none is named."""
     wanted = [one_of(option, name, choices) for name in names or choices]
     return tuple(choice for choice in choices if choice in wanted)

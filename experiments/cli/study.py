@@ -14,8 +14,12 @@ from grid_env._util.exceptions import printable
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
 
-_FULL, _QUICK = (100, 25**6), (10, 20_000)  # days, and action sequences
+_FULL_DAYS = 100
+_FULL_SEQUENCES = 25**6  # the largest cell's
+_QUICK_DAYS = 10
+_QUICK_SEQUENCES = 20_000
 _LEAST_SEQUENCES = 625  # the larger of the two example cells
+_QUICK = "Simulate ten days for each combination, and leave out the largest trees."
 _SEQUENCES = (
     "Leave out the combinations in which the planner has more than this many sequences of actions to choose "
     "from. By default none is left out. With --quick the limit is 20,000."
@@ -28,12 +32,7 @@ _HISTORY = (
 
 @with_read_options
 def command(
-    quick: Annotated[
-        bool,
-        typer.Option(
-            "--quick", help="Simulate ten days for each combination, and leave out the largest trees."
-        ),
-    ] = False,
+    quick: Annotated[bool, typer.Option("--quick", help=_QUICK)] = False,
     episodes: Annotated[
         int | None,
         typer.Option(metavar="N", help="The number of days for each combination. By default 100."),
@@ -76,16 +75,18 @@ def command(
     from grid_env.readers.history import read_history
     from grid_env.uncertainty.chain import WindChain
 
-    usual_days, usual_limit = _QUICK if quick else _FULL
-    days = EvaluationDays.select(usual_days if episodes is None else episodes, seed)
-    limit = whole_number(
-        "--max-sequences", usual_limit if max_sequences is None else max_sequences, _LEAST_SEQUENCES
-    )
-    chain_15, warnings = None, list[str]()
+    if episodes is None:
+        episodes = _QUICK_DAYS if quick else _FULL_DAYS
+    if max_sequences is None:
+        max_sequences = _QUICK_SEQUENCES if quick else _FULL_SEQUENCES
+    days = EvaluationDays.select(episodes, seed)
+    limit = whole_number("--max-sequences", max_sequences, _LEAST_SEQUENCES)
+    chain_of_15_minutes = None
+    warnings: list[str] = []
     if history:
         measured, warnings = check_history(read_history(history, read_options), load=False)
-        chain_15 = WindChain.fit(measured, step_seconds=900)
-    # The limit only chooses among tasks, so a run that was stopped may go on under another.
+        chain_of_15_minutes = WindChain.fit(measured, step_seconds=900)
+    # The limit only chooses among the pieces of work, so a run that was stopped may go on under another.
     settings = {"`episodes`": len(days), "`seed`": days.seed}
     with open_checkpoint(out, "study", settings, FILES, overwrite) as saved:
         with (
@@ -96,7 +97,7 @@ def command(
             results = run_cells(Runner(executor, saved, bars), days, limit)
         summary = summarise(results) | {"warnings": warnings}
         with saved.publishing() as staging:
-            write_study(staging, results, summary, chain_15)
+            write_study(staging, results, summary, chain_of_15_minutes)
     print_study(summary)
     say([f"Warning: {warning}" for warning in warnings])
     print(printable(f"Report: {saved.out / 'report.html'}"))

@@ -212,7 +212,8 @@ def _report(
 
 
 def _draw_curve(policy: "Policy", path: Path) -> None:
-    from experiments.reproduce.baselines.curves import draw_curves, reference_costs
+    from experiments.reproduce.baselines.curves import draw_curves
+    from experiments.reproduce.baselines.reference_lines import reference_costs
 
     record = policy.record
     lines, left_out = reference_costs(policy.model, record.hyperparameters["validation_days"])

@@ -1,17 +1,17 @@
 """`reserve`, for a day or over a period."""
 
-import math
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from experiments.forecasting.reserves.days import Days
-from experiments.forecasting.reserves.one_day import size_day
-from experiments.forecasting.reserves.period import score_period
-from experiments.forecasting.reserves.request import Request
-from experiments.forecasting.reserves.sizing import LEAST_DAYS, WAYS
+from experiments.forecasting.reserves.battery import Prices
+from experiments.forecasting.reserves.local_days import LocalDays
+from experiments.forecasting.reserves.one_day import day_columns, summarise_day
+from experiments.forecasting.reserves.period import summarise_period
+from experiments.forecasting.reserves.request import ReserveRequest
+from experiments.forecasting.reserves.sizing import LEAST_DAYS
 from grid_env._util.arguments import real_number, whole_number
 from grid_env._util.clock import read_clock_time
 from grid_env._util.exceptions import InputError
@@ -24,7 +24,8 @@ from grid_env.readers.history.merge import check_measured
 from grid_env.replay.series import already_read
 
 FILES = ("days.csv", "report.html", "summary.json")
-_MAX_DAYS, _MAX_NUMBER = 36_500, 1e12
+_MAX_DAYS = 36_500
+_MAX_NUMBER = 1e12
 
 
 def reserve(
@@ -64,31 +65,29 @@ def reserve(
     """
     if (date is None) == (period is None):
         raise InputError("give either `date`, to size one day, or `period`, to size and score many")
-    prices = _read_prices(reserve_price, battery_price, date is not None)
-    dates = read_period(period) or (read_date("date", date),) * 2
-    first, last = np.array(dates, "datetime64[D]").astype(np.int64).tolist()
-    settings = (
-        real_number("target", target, 1e-6, 0.5),
-        read_zone(day_timezone),
-        read_clock_time("decided_at", "12:00" if decided_at is None else decided_at),
-        0.0 if largest_unit_mw is None else real_number("largest_unit_mw", largest_unit_mw, 0, _MAX_NUMBER),
-        whole_number("window_days", window_days, LEAST_DAYS, _MAX_DAYS),
-        whole_number("refit_days", refit_days, 1, _MAX_DAYS),
-    )
+    prices = _read_prices(reserve_price, battery_price, is_one_day=date is not None)
+    first_day, last_day = _read_day_numbers(date, period)
+    target = real_number("target", target, 1e-6, 0.5)
+    zone = read_zone(day_timezone)
+    decided_seconds = read_clock_time("decided_at", "12:00" if decided_at is None else decided_at)
+    if largest_unit_mw is None:
+        largest_unit_mw = 0.0
+    largest_unit_mw = real_number("largest_unit_mw", largest_unit_mw, 0, _MAX_NUMBER)
+    window_days = whole_number("window_days", window_days, LEAST_DAYS, _MAX_DAYS)
+    refit_days = whole_number("refit_days", refit_days, 1, _MAX_DAYS)
     if out is not None:
         check_free(Path(out), FILES, overwrite)
-    request = Request(_read(history, errors, read_options), *settings)
-    check_measured(request.history)
-    days = Days.of(request.history, request.zone, request.decided_seconds)
+    history = _read_history(history, errors, read_options)
+    check_measured(history)
+
+    request = ReserveRequest(history, target, zone, decided_seconds, largest_unit_mw, window_days, refit_days)
+    days = LocalDays.of(history, zone, decided_seconds)
     if date is None:
-        summary, columns = score_period(request, days, first, last)
+        summary, columns = summarise_period(request, days, first_day, last_day)
     else:
-        summary = size_day(request, days, first, prices)
-        columns = {key: [summary[key]] for key in ("date", "up_mw", "down_mw")}
-        needed = days.part(first, first + 1).needed_mw[0].clip(0)  # NaN until the whole day has been measured
-        for way, need in zip(WAYS, needed.tolist(), strict=True):
-            columns[f"needed_{way}_mw"] = [None if math.isnan(need) else need]
-    columns["day_timezone"] = [request.zone] * len(columns["date"])
+        summary = summarise_day(request, days, first_day, prices)
+        columns = day_columns(summary, days, first_day)
+    columns["day_timezone"] = [zone] * len(columns["date"])
     if out is None:
         return summary
     from experiments.forecasting.reserves.report import write_reserve  # it loads matplotlib
@@ -98,17 +97,27 @@ def reserve(
     return summary | {"out": str(out)}
 
 
-def _read_prices(reserve_price: Any, battery_price: Any, one_day: bool) -> tuple[float, float] | None:
+def _read_prices(reserve_price: Any, battery_price: Any, *, is_one_day: bool) -> Prices | None:
     if reserve_price is None and battery_price is None:
         return None
-    if reserve_price is None or battery_price is None or not one_day:
+    if reserve_price is None or battery_price is None or not is_one_day:
         raise InputError("the cheapest mix needs `reserve_price`, `battery_price` and one `date`")
-    return real_number("reserve_price", reserve_price, 0, _MAX_NUMBER), real_number(
-        "battery_price", battery_price, 0, _MAX_NUMBER
+    return Prices(
+        per_reserve_mw=real_number("reserve_price", reserve_price, 0, _MAX_NUMBER),
+        per_battery_mwh=real_number("battery_price", battery_price, 0, _MAX_NUMBER),
     )
 
 
-def _read(history: Any, errors: Any, read_options: Any) -> History:
+def _read_day_numbers(date: Any, period: Any) -> list[int]:
+    """Return the first and the last day that are asked for, as days since 1970."""
+    dates = read_period(period)
+    if not dates:
+        only_date = read_date("date", date)
+        dates = (only_date, only_date)
+    return np.array(dates, "datetime64[D]").astype(np.int64).tolist()
+
+
+def _read_history(history: Any, errors: Any, read_options: Any) -> History:
     if not isinstance(history, History):
         kinds = "wind" if errors is None else errors
         return read_series(history, ReadOptions.of(read_options), errors=kinds, measured=False)

@@ -1,4 +1,4 @@
-"""What `reserve` is asked, and what is said of every answer."""
+"""What `reserve` is asked, and the parts of a summary that are the same for a day and for a period."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from grid_env._util.exceptions import InputError
 from grid_env.history.dropped import cut_notes, describe_days
 from grid_env.history.local_clock import instant
 from grid_env.history.measured_days import GAP
-from grid_env.history.record import LOAD, History, Source
+from grid_env.history.record import LOAD, History
 from grid_env.history.suspects import check_history
 
 RESERVE_FORMAT = 1
@@ -23,12 +23,14 @@ LIMITS = (
     "much of that error, so this is not a forecast of the grid's real imbalance. Outages, ramp rates and swings "
     "within one measured interval are not counted."
 )
-_SHORT_DAYS_NEEDED, _SHORT_DAYS_AT_LEAST = 3, 0.1  # expected among the past days, at the target
+# How many of the past days the target must expect to fall short, for a size without a warning and for any size.
+_SHORT_DAYS_WANTED = 3
+_SHORT_DAYS_AT_LEAST = 0.1
 
 
 @dataclass(frozen=True)
-class Request:
-    """The arguments, checked."""
+class ReserveRequest:
+    """The checked arguments of `reserve`."""
 
     history: History
     target: float
@@ -40,16 +42,23 @@ class Request:
 
     @property
     def least_mw(self) -> Floats:
-        """[2]: a unit's loss is a shortfall, so the floor is upward."""
+        """The least reserve that is allowed in each direction. A unit's loss is a shortfall, so it binds upward."""
         return np.array([self.largest_unit_mw, 0.0])
 
-    def header(self) -> dict[str, Any]:
-        """How a summary begins."""
+    @property
+    def days_needed(self) -> int:
+        """The number of past days that supports the target."""
+        return math.ceil(round(_SHORT_DAYS_WANTED / self.target, 6))
+
+    def summary_header(self) -> dict[str, Any]:
+        """Return the entries with which every summary begins."""
+        # A plain load beside the wind is read, but has no error.
+        sources = [source for source in self.history.sources if source.quantity != LOAD]
         return {
             "format_version": RESERVE_FORMAT,
             "release": version("gridbalance"),
             "errors": list(dict.fromkeys(part.kind for part in self.history.parts)),
-            "columns": [{"file": each.path.name, "column": each.column} for each in self._sources()],
+            "columns": [{"file": source.path.name, "column": source.column} for source in sources],
             "target": self.target,
             "day_timezone": self.zone,
             "decided_at": clock_time(self.decided_seconds),
@@ -58,17 +67,15 @@ class Request:
             "refit_days": self.refit_days,
         }
 
-    def _sources(self) -> list[Source]:
-        """Those of the series that count. A plain load beside the wind is read, but has no error."""
-        return [source for source in self.history.sources if source.quantity != LOAD]
-
-    def suspects(self, first: int, last: int, known_seconds: int) -> list[str]:
-        """The input check, on all that these days rest on, with the actuals up to a time on the wall clock."""
-        start = (first - self.window_days - self.refit_days - 2) * DAY_SECONDS
-        used = self.history.between(
-            max(start, self.history.start_seconds), instant((last + 1) * DAY_SECONDS, self.zone)
-        )
-        return check_history(replace(known_by(used, instant(known_seconds, self.zone)), load_mw=None))[1]
+    def input_warnings(self, first_day: int, last_day: int, known_wall_seconds: int) -> list[str]:
+        """Return the input check's warnings on all that these days rest on, with the actuals up to a time."""
+        earliest_day = first_day - self.window_days - self.refit_days - 2
+        start_seconds = max(earliest_day * DAY_SECONDS, self.history.start_seconds)
+        end_seconds = instant((last_day + 1) * DAY_SECONDS, self.zone)
+        used = self.history.between(start_seconds, end_seconds)
+        known = known_by(used, instant(known_wall_seconds, self.zone))
+        _, warnings = check_history(replace(known, load_mw=None))
+        return warnings
 
     def dropped_notes(self, dropped: list[int]) -> list[str]:
         """Return the notes on the past days that a size cannot rest on."""
@@ -79,19 +86,20 @@ class Request:
             )
         return notes
 
-    @property
-    def days_needed(self) -> int:
-        """The past days that support the target."""
-        return math.ceil(round(_SHORT_DAYS_NEEDED / self.target, 6))
+    def short_history_warning(self, past_days: int, *, at_most: bool = False) -> str:
+        """Return the warning that so few days do not support the target, or refuse a target far beyond them.
 
-    def too_few(self, past_days: int) -> str:
-        """The warning for a target that so few days do not support. One far beyond them is refused."""
-        needs = f"needs about {self.days_needed:,} whole days of history, and has {past_days:,}"
-        wider = "; raise `window_days` too" * (self.days_needed > self.window_days)
+        With `at_most`, the warning is about several days, of which none has a longer past.
+        """
+        needs = f"needs about {self.days_needed:,} whole days of history"
+        window_advice = "; raise `window_days` too" if self.days_needed > self.window_days else ""
         if past_days * self.target < _SHORT_DAYS_AT_LEAST:
             raise InputError(
-                f"target: {self.target:g} {needs}. Give a larger target or a longer history{wider}"
+                f"target: {self.target:g} {needs}, and has {past_days:,}. "
+                f"Give a larger target or a longer history{window_advice}"
             )
+        has = "has at most" if at_most else "has"
         return (
-            f"A target of {self.target:g} {needs}, so the size is extrapolated. Give a longer history{wider}."
+            f"A target of {self.target:g} {needs}, and {has} {past_days:,}, so the size is extrapolated. "
+            f"Give a longer history{window_advice}."
         )

@@ -1,15 +1,17 @@
 """Making the results, from the first training to the page."""
 
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from experiments.play.days import EvaluationDays
-from experiments.reproduce.baselines.estimates import merged, summarise
-from experiments.reproduce.baselines.measure import TaskRun
-from experiments.reproduce.baselines.page import FILES, published, split_page, write_results
-from experiments.reproduce.baselines.scope import Plan
+from experiments.reproduce.baselines.estimates import Estimates, summarise
+from experiments.reproduce.baselines.measure import DaysByKind, TaskRun
+from experiments.reproduce.baselines.page import FILES, read_published, split_page, write_results
+from experiments.reproduce.baselines.scope import MEASURED, SAMPLED, Scope
 from experiments.reproduce.baselines.store import Store
+from experiments.reproduce.baselines.update import update_results
 from experiments.workers.progress import show_progress
 from experiments.workers.runner import Runner
 from grid_env import TASKS, InputError, Model
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def make_results(
-    plan: Plan,
+    plan: Scope,
     out: Path,
     executor: Executor,
     *,
@@ -29,10 +31,10 @@ def make_results(
     overwrite: bool = False,
     brief: bool = False,
     update: bool = False,
-) -> dict[str, Any]:
-    """Do whatever part of the plan `out` does not hold yet, and write the tables and figures.
+) -> Estimates:
+    """Do whatever part of `plan` the folder `out` does not hold yet, write the results, and return them.
 
-    With `update`, the rows of a brief page that the plan does not measure stay as they are.
+    With `update`, the rows of a brief page that are not measured again stay as they are.
     """
     for name in FILES:
         if (out / name).exists() and not overwrite:
@@ -41,24 +43,37 @@ def make_results(
                 "which replaces them and reuses the work that they came from"
             )
     if page:
-        split_page(page)
-    earlier = published(page) if update else None
-    winds = {task: _winds(task, plan, history) for task in plan.tasks}
+        split_page(page)  # refuses a page without its marks, before any work
+    earlier = read_published(page) if update else None
+    days = {task: _select_days(task, plan.episodes, history) for task in plan.tasks}
     store = Store(out)
     store.save("a test that the folder can be written", {})
+
+    results = {}
     with show_progress(store, True) as bars:
         runner = Runner(executor, store, bars)
-        results = {task: TaskRun(task, plan.on(task), runner, out).run(winds[task]) for task in plan.tasks}
-    found = (warning for each in winds.values() for days in each.values() for warning in days.warnings)
-    summary = summarise(results, winds[plan.tasks[0]]) | {"warnings": list(dict.fromkeys(found))}
-    summary = merged(earlier, summary) if earlier else summary
+        for task in plan.tasks:
+            results[task] = TaskRun(task, plan.on(task), runner, out).run(days[task])
+
+    summary = summarise(results, days[plan.tasks[0]])
+    summary["warnings"] = _distinct_warnings(days.values())
+    if earlier:
+        summary = update_results(earlier, summary)
     write_results(summary, out, page, brief or update)
     return summary
 
 
-def _winds(task: str, plan: Plan, history: "History | None") -> dict[str, EvaluationDays]:
-    winds = {"chain": EvaluationDays.select(plan.episodes, 0)}
+def _select_days(task: str, episodes: int, history: "History | None") -> DaysByKind:
+    days = {SAMPLED: EvaluationDays.select(episodes, 0)}
     if history is not None:
         measured = measured_days(Model(TASKS[task]), history)
-        winds["measured"] = EvaluationDays.select(plan.episodes, 0, measured)
-    return winds
+        days[MEASURED] = EvaluationDays.select(episodes, 0, measured)
+    return days
+
+
+def _distinct_warnings(days_of_tasks: Iterable[DaysByKind]) -> list[str]:
+    warnings: list[str] = []
+    for days_by_kind in days_of_tasks:
+        for days in days_by_kind.values():
+            warnings += days.warnings
+    return list(dict.fromkeys(warnings))

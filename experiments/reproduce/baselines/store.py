@@ -13,20 +13,21 @@ _FIRST_RELEASE = "0.1.0"  # its pieces are named after that, and tests hold its 
 
 
 class Store(Checkpoint):
-    """A piece's name holds all that it depends on, the code included, so any runs can share one folder."""
+    """Saved pieces of work. A name holds all that its piece depends on, so any runs can share one folder."""
 
     def __init__(self, out: Path) -> None:
         super().__init__(out)
         self.folder = out / "pieces"
 
     def path(self, name: str, suffix: str = ".npz") -> Path:
-        """Named after the code too, so that other code finds nothing."""
+        """Return a piece's file, which is named after the code too, so that other code finds nothing."""
         return super().path(f"{name} in {OWN_CODE} with {library_versions()}", suffix)
 
     def _read(self, name: str) -> dict[str, NDArray[Any]] | None:
         """Return a piece of today's code, or else one of an earlier release."""
         makers = [f"{code} with {library_versions()}" for code in (OWN_CODE, *RELEASED_CODE)]
         for maker in (*makers, _FIRST_RELEASE):
-            if (record := read_record(super().path(f"{name} in {maker}"))) is not None:
+            record = read_record(super().path(f"{name} in {maker}"))
+            if record is not None:
                 return record
         return None

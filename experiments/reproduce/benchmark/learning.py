@@ -13,17 +13,18 @@ _STEPS = 2**17
 
 
 def training() -> Iterator[Row]:
-    """`ppo` on our vector environment, against the same PPO on the library's own loop over single environments."""
+    """Time `ppo` on our vector environment against the same PPO on the library's loop over single environments."""
     model = Model("GridBalanceCongested-v0")
-    values = {"checkpoints": 1, "validation_days": 1}
-    settings = resolve_settings("ppo", model, _STEPS, values)
-    ours, theirs = race(
-        partial(train, "ppo", model, steps=_STEPS, hyperparameters=values),
+    least_validation = {"checkpoints": 1, "validation_days": 1}
+    settings = resolve_settings("ppo", model, _STEPS, least_validation)
+    our_seconds, their_seconds = race(
+        partial(train, "ppo", model, steps=_STEPS, hyperparameters=least_validation),
         partial(_train_on_single_environments, model, settings),
         rounds=1,
     )
     work = "a step of training PPO on `GridBalanceCongested-v0`"
-    yield Row.of_times(work, ours / _STEPS, "the same on `DummyVecEnv`", theirs / _STEPS, at_least=2)
+    rival = "the same on `DummyVecEnv`"
+    yield Row.of_times(work, our_seconds / _STEPS, rival, their_seconds / _STEPS, at_least=2)
 
 
 def _train_on_single_environments(model: Model, settings: Settings) -> None:

@@ -1,170 +1,201 @@
-"""The tree planner against the baseline and against Storm."""
+"""The tree planner against the baseline and against Storm, over whole days, and as its problem grows."""
 
-import shutil
 import statistics
-import subprocess
-import sys
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from agents import Greedy, TreePlanner
 from experiments.reporting.text import duration
-from experiments.reproduce.benchmark.baseline import Baseline
+from experiments.reproduce.benchmark.baseline import Baseline, count_two_step_tree
 from experiments.reproduce.benchmark.timing import Row, in_fresh_process, peak_megabytes, race, seconds
 from grid_env import GridBalanceEnv, Model, Scenario, State, load_scenario
-from grid_env._util.scratch import temporary_folder
 
 TWO_BATTERIES = "three-node-two-batteries"
-FIRST_RELEASE = "583610b"
-_FOUR_BATTERIES = f"""
-import statistics, timeit
-from agents import TreePlanner
-from grid_env import Model, load_scenario
-two = load_scenario("{TWO_BATTERIES}")
-model = Model(two.replace(batteries=[two.batteries[0].model_copy(update={{"node": node}}) for node in "1233"]))
-planner, state = TreePlanner(model, 2), model.initial_state()
-print(statistics.median(timeit.repeat(lambda: planner.plan(state), number=1, repeat=16)))
-"""
 
 
-def _first_decision(planner: TreePlanner, state: State) -> None:
+class _Target(NamedTuple):
+    """A search, and how many times faster than the baseline at horizon 3 it must be."""
+
+    scenario: str
+    search: str
+    horizon: int
+    speed_up: float
+
+
+_TARGETS = (
+    _Target("three-node", "exhaustive", horizon=3, speed_up=366),
+    _Target(TWO_BATTERIES, "pruned", horizon=3, speed_up=50_000),
+    _Target("three-node", "pruned", horizon=6, speed_up=10),
+)
+
+
+class _ScalingCase(NamedTuple):
+    name: str
+    scenario: Scenario
+    horizon: int = 3
+    whole_tree_fits: bool = True
+
+
+def targets() -> Iterator[Row]:
+    """Time the exhaustive and the pruned search against the baseline and against Storm."""
+    for target in _TARGETS:
+        model = Model(target.scenario)
+        baseline = Baseline(model)
+        planner = TreePlanner(model, target.horizon, search=target.search)
+        decide = partial(_plan_afresh, planner, model.initial_state())
+        our_seconds, sample_seconds = race(decide, baseline.sample, rounds=25)
+        call_seconds = baseline.seconds_per_call(sample_seconds)
+        yield Row(
+            work=f"{target.search}, {target.scenario}, horizon {target.horizon}",
+            measured=duration(our_seconds),
+            against=f"baseline at horizon 3: {baseline.states:,} × {duration(call_seconds)}",
+            ratio=baseline.whole_tree(sample_seconds) / our_seconds,
+            at_least=target.speed_up,
+        )
+        if target.scenario == TWO_BATTERIES:
+            yield _against_storm(model, our_seconds)
+
+
+def _plan_afresh(planner: TreePlanner, state: State) -> None:
     planner.reset()
     planner.plan(state)
 
 
-def targets() -> Iterator[Row]:
-    """The exhaustive and pruned searches against the baseline and against Storm."""
-    for scenario, search, horizon, target in (
-        ("three-node", "exhaustive", 3, 366),
-        (TWO_BATTERIES, "pruned", 3, 50_000),
-        ("three-node", "pruned", 6, 10),
-    ):
-        model = Model(scenario)
-        baseline = Baseline(model)
-        decide = partial(_first_decision, TreePlanner(model, horizon, search=search), model.initial_state())
-        ours, sample = race(decide, baseline.sample, rounds=25)
-        theirs = baseline.whole_tree(sample)
-        against = f"baseline at horizon 3: {baseline.states:,} × {duration(theirs / baseline.states)}"
-        yield Row(f"{search}, {scenario}, horizon {horizon}", duration(ours), against, theirs / ours, target)
-        if scenario == TWO_BATTERIES:
-            yield _against_storm(model, ours)
-
-
-def _against_storm(model: Model, ours: float) -> Row:
+def _against_storm(model: Model, our_seconds: float) -> Row:
     if not find_spec("stormpy"):
         return Row("the same against Storm", "not run: stormpy is not installed")
     from experiments.reproduce.benchmark.storm import StormProblem
 
     problem = StormProblem(TreePlanner(model, 3).build_tree(model.initial_state()))
-    (theirs,) = race(problem.build_and_solve, rounds=1)
-    return Row.of_times("the same", ours, "Storm, from ready arrays", theirs, at_least=1)
+    (storm_seconds,) = race(problem.build_and_solve, rounds=1)
+    return Row.of_times("the same", our_seconds, "Storm, from ready arrays", storm_seconds, at_least=1)
 
 
 def four_batteries() -> Iterator[Row]:
-    """625 actions at horizon 2, against the first release, which a clone of the repository can give."""
-    root, work = Path(__file__).parents[3], "pruned, four batteries, horizon 2"
-    with temporary_folder() as old:
-        archive = str(Path(old, "release.zip"))
-        try:
-            command = ["git", "archive", "-o", archive, FIRST_RELEASE]
-            subprocess.run(command, cwd=root, check=True, capture_output=True)
-        except (OSError, subprocess.CalledProcessError):
-            yield Row(work, "not run: needs a git clone")
-            return
-        shutil.unpack_archive(archive, old)
-        theirs, ours = (
-            float(subprocess.check_output([sys.executable, "-c", _FOUR_BATTERIES], cwd=folder))
-            for folder in (old, root)
-        )
-    yield Row.of_times(work, ours, f"commit {FIRST_RELEASE}", theirs, at_least=10)
-
-
-def _days(scenario: str, count: int) -> list[list[State]]:
-    """The states that greedy meets on the first days of the chain."""
-    env = GridBalanceEnv(scenario)
-    greedy, days = Greedy(env.model), []
-    for seed in range(count):
-        (obs, info), ended, states = env.reset(seed=seed), False, []
-        while not ended:
-            states.append(info["state"])
-            obs, _, ended, _, info = env.step(greedy.act(obs, info))
-        days.append(states)
-    return days
+    """Time the pruned search with 625 actions at horizon 2 against the baseline."""
+    two_batteries = load_scenario(TWO_BATTERIES)
+    batteries = [
+        two_batteries.batteries[0].model_copy(update={"node": node}) for node in ("1", "2", "3", "3")
+    ]
+    model = Model(two_batteries.replace(batteries=batteries))
+    # The whole tree is too large to hold, so the equations that are timed are those of its first step.
+    baseline = Baseline(model, horizon=1)
+    states = count_two_step_tree(model)
+    decide = partial(_plan_afresh, TreePlanner(model, 2), model.initial_state())
+    our_seconds, sample_seconds = race(decide, baseline.sample, rounds=25)
+    call_seconds = baseline.seconds_per_call(sample_seconds)
+    yield Row(
+        work="pruned, four batteries, horizon 2",
+        measured=duration(our_seconds),
+        against=f"baseline at horizon 2: {states:,} × {duration(call_seconds)}",
+        ratio=states * call_seconds / our_seconds,
+    )
 
 
 def whole_days() -> Iterator[Row]:
-    """The planner's time over every decision of some days."""
-    for scenario, horizon, count in (("three-node", 3, 20), ("three-node", 6, 5), (TWO_BATTERIES, 3, 5)):
-        planner, days = TreePlanner(Model(scenario), horizon), _days(scenario, count)
-        planner.plan(days[0][0])
-        times = [
-            seconds(partial(planner.act, np.zeros(0, np.float32), {"state": state}))
-            for day in days
-            for state in day
-        ]
-        measured = f"mean {duration(statistics.mean(times))}, slowest {duration(max(times))}"
-        yield Row(f"`act`, {scenario}, horizon {horizon}: every decision of {count} days", measured)
+    """Time the planner over every decision of some days."""
+    yield _every_decision("three-node", horizon=3, num_days=20)
+    yield _every_decision("three-node", horizon=6, num_days=5)
+    yield _every_decision(TWO_BATTERIES, horizon=3, num_days=5)
+    yield _keeping_the_subtree()
 
-    planner, (day,) = TreePlanner(Model(), 3, search="exhaustive"), _days("three-node", 1)
-    reused, fresh = race(
-        lambda: [planner.plan(state).action for state in day],
-        partial(_each_afresh, planner, day),
-        rounds=3,
+
+def _every_decision(scenario: str, horizon: int, num_days: int) -> Row:
+    planner = TreePlanner(Model(scenario), horizon)
+    states = _states_under_greedy(scenario, num_days)
+    planner.plan(states[0])  # compiles
+    unused_observation = np.zeros(0, np.float32)
+    times = [seconds(partial(planner.act, unused_observation, {"state": state})) for state in states]
+    return Row(
+        work=f"`act`, {scenario}, horizon {horizon}: every decision of {num_days} days",
+        measured=f"mean {duration(statistics.mean(times))}, slowest {duration(max(times))}",
     )
+
+
+def _keeping_the_subtree() -> Row:
+    planner = TreePlanner(Model(), 3, search="exhaustive")
+    states = _states_under_greedy("three-node", num_days=1)
+
+    def keeping() -> None:
+        for state in states:
+            planner.plan(state)
+
+    def afresh() -> None:
+        for state in states:
+            _plan_afresh(planner, state)
+
+    keeping_seconds, afresh_seconds = race(keeping, afresh, rounds=3)
     work = "exhaustive, horizon 3, keeping the subtree"
-    yield Row.of_times(work, reused / len(day), "built afresh", fresh / len(day))
+    return Row.of_times(work, keeping_seconds / len(states), "built afresh", afresh_seconds / len(states))
 
 
-def _each_afresh(planner: TreePlanner, states: list[State]) -> None:
-    for state in states:
-        _first_decision(planner, state)
+def _states_under_greedy(scenario: str, num_days: int) -> list[State]:
+    """Return the states in which `greedy` decides on the first seeded days, one day after another."""
+    env = GridBalanceEnv(scenario)
+    greedy = Greedy(env.model)
+    states = []
+    for seed in range(num_days):
+        obs, info = env.reset(seed=seed)
+        terminated = False
+        while not terminated:
+            states.append(info["state"])
+            obs, _, terminated, _, info = env.step(greedy.act(obs, info))
+    return states
 
 
 def scaling() -> Iterator[Row]:
-    """How time and memory grow with the horizon, the levels, the batteries and the nodes."""
-    three, two = load_scenario("three-node"), load_scenario(TWO_BATTERIES)
-    third = two.batteries[0].model_copy(update={"node": "2"})
-    cases = [(f"horizon {horizon}", three, horizon, horizon <= 5) for horizon in (1, 2, 3, 4, 5, 6, 8)]
-    cases += [(f"λ = {levels}", three.replace(levels=levels), 3, True) for levels in (3, 13, 25)]
-    cases += [
-        ("2 batteries", two, 3, True),
-        ("3 batteries", two.replace(batteries=(*two.batteries, third)), 3, False),
-    ]
-    cases += [("1 node", load_scenario("one-node"), 3, True)]
-    cases += [(f"{nodes} nodes", _ring(three, nodes), 3, True) for nodes in (30, 300)]
-    for name, scenario, horizon, fits in cases:
-        pruned = in_fresh_process(_time_and_memory, scenario, horizon, "pruned")
-        whole = (
-            in_fresh_process(_time_and_memory, scenario, horizon, "exhaustive")
-            if fits
-            else "beyond its budget"
-        )
-        yield Row(f"pruned, {name}", pruned, f"exhaustive: {whole}")
+    """Measure how time and memory grow with the horizon, the levels, the batteries and the nodes."""
+    for case in _scaling_cases():
+        pruned = in_fresh_process(_time_and_memory, case.scenario, case.horizon, "pruned")
+        exhaustive = "beyond its budget"
+        if case.whole_tree_fits:
+            exhaustive = in_fresh_process(_time_and_memory, case.scenario, case.horizon, "exhaustive")
+        yield Row(f"pruned, {case.name}", pruned, f"exhaustive: {exhaustive}")
 
 
-def _ring(three: Scenario, count: int) -> Scenario:
-    """Three-node spread over a ring of more nodes, with the same total inertia and damping."""
-    node, line, share = three.nodes[0], three.lines[0], 3 / count
-    nodes = [
-        dict(node)
-        | {"name": str(index + 1)}
-        | {key: getattr(node, key) * share for key in ("inertia_mw_s_per_hz", "damping_mw_per_hz")}
-        for index in range(count)
-    ]
-    ends = [(str(index + 1), str((index + 1) % count + 1)) for index in range(count)]
-    return three.replace(
-        nodes=nodes, lines=[{"nodes": pair, "susceptance_mw": line.susceptance_mw / share} for pair in ends]
-    )
+def _scaling_cases() -> Iterator[_ScalingCase]:
+    three_node = load_scenario("three-node")
+    for horizon in (1, 2, 3, 4, 5, 6, 8):
+        yield _ScalingCase(f"horizon {horizon}", three_node, horizon, whole_tree_fits=horizon <= 5)
+    for levels in (3, 13, 25):
+        yield _ScalingCase(f"λ = {levels}", three_node.replace(levels=levels))
+
+    two_batteries = load_scenario(TWO_BATTERIES)
+    third_battery = two_batteries.batteries[0].model_copy(update={"node": "2"})
+    three_batteries = two_batteries.replace(batteries=(*two_batteries.batteries, third_battery))
+    yield _ScalingCase("2 batteries", two_batteries)
+    yield _ScalingCase("3 batteries", three_batteries, whole_tree_fits=False)
+
+    yield _ScalingCase("1 node", load_scenario("one-node"))
+    for num_nodes in (30, 300):
+        yield _ScalingCase(f"{num_nodes} nodes", _ring(three_node, num_nodes))
+
+
+def _ring(three_node: Scenario, num_nodes: int) -> Scenario:
+    """Return three-node spread over a ring of more nodes, with the same total inertia and damping."""
+    share = 3 / num_nodes
+    node = three_node.nodes[0]
+    smaller_node = dict(node) | {
+        "inertia_mw_s_per_hz": node.inertia_mw_s_per_hz * share,
+        "damping_mw_per_hz": node.damping_mw_per_hz * share,
+    }
+    names = [str(number) for number in range(1, num_nodes + 1)]
+    nodes = [smaller_node | {"name": name} for name in names]
+    susceptance_mw = three_node.lines[0].susceptance_mw / share
+    lines = [{"nodes": pair, "susceptance_mw": susceptance_mw} for pair in pairwise([*names, names[0]])]
+    return three_node.replace(nodes=nodes, lines=lines)
 
 
 def _time_and_memory(scenario: Scenario, horizon: int, search: str) -> str:
     model = Model(scenario)
     state = model.initial_state()
-    TreePlanner(model, 1, search=search).plan(state)
-    before = peak_megabytes()
-    (taken,) = race(partial(_first_decision, TreePlanner(model, horizon, search=search), state), rounds=3)
-    return f"{duration(taken)}, {peak_megabytes() - before:,.0f} MB"
+    TreePlanner(model, 1, search=search).plan(state)  # loads the kernels, which are not to be counted
+    megabytes_before = peak_megabytes()
+    planner = TreePlanner(model, horizon, search=search)
+    (decision_seconds,) = race(partial(_plan_afresh, planner, state), rounds=3)
+    return f"{duration(decision_seconds)}, {peak_megabytes() - megabytes_before:,.0f} MB"

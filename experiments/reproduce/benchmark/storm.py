@@ -1,4 +1,4 @@
-"""A tree MDP as arrays that Storm can build its model from. Only the benchmark imports stormpy."""
+"""A tree MDP as lists that Storm can build its model from. Only the benchmark imports stormpy."""
 
 import numpy as np
 import stormpy
@@ -8,44 +8,70 @@ from agents.tree.mdp import TreeMdp
 
 
 class StormProblem:
-    """Everything is prepared here, so that only Storm's own work is timed. Eliminated actions are left out,
-    and a state without a choice absorbs at no cost, which is right for a tree that has no doomed state."""
+    """A tree's sparse transition matrix, with a row for each choice and a group of rows for each state.
+
+    Everything is prepared here, so that only Storm's own work is timed. Eliminated actions are left out. A state
+    without a choice is an end, and absorbs at no cost, which is right for a tree that has no doomed state.
+    """
 
     def __init__(self, tree: TreeMdp) -> None:
-        owners, sizes, rewards, first, below = [], [], [], 0, 1
+        self.states = tree.num_states  # they are numbered layer by layer, from the root
+        # Each list has an array for each layer, and later one for the ends.
+        choice_states = []
+        successor_counts = []
+        choice_costs = []
+        first_parent = 0
+        first_child = 1
         for layer in tree.layers:
-            kept = np.diff(layer.state_start) > 0
-            owners.append(
-                first + np.repeat(np.arange(len(layer.choice_start) - 1), np.diff(layer.choice_start))[kept]
+            counts = np.diff(layer.state_start)
+            is_kept = counts > 0
+            choices_per_parent = np.diff(layer.choice_start)
+            parents = first_parent + np.arange(len(choices_per_parent))
+            choice_states.append(np.repeat(parents, choices_per_parent)[is_kept])
+            successor_counts.append(counts[is_kept])
+            choice_costs.append(
+                np.add.reduceat(layer.probability * layer.cost, layer.state_start[:-1][is_kept])
             )
-            sizes.append(np.diff(layer.state_start)[kept])
-            rewards.append(np.add.reduceat(layer.probability * layer.cost, layer.state_start[:-1][kept]))
-            first, below = below, below + len(layer.cost)
-        self.states, owner = tree.num_states, np.concatenate(owners)
-        ends = np.setdiff1d(np.arange(self.states), owner)
-        order = np.argsort(np.r_[owner, ends], kind="stable")
-        rows = np.repeat(np.argsort(order), np.concatenate([*sizes, np.ones(len(ends), np.int64)]))
-        entries = np.argsort(rows, kind="stable")
-        self.rows = rows[entries].tolist()
-        self.columns = np.r_[np.arange(1, self.states), ends][entries].tolist()
-        chances = np.concatenate([*(layer.probability for layer in tree.layers), np.ones(len(ends))])
-        self.chances = chances[entries].tolist()
-        self.groups = np.searchsorted(np.r_[owner, ends][order], np.arange(self.states)).tolist()
-        self.rewards = np.concatenate([*rewards, np.zeros(len(ends))])[order].tolist()
-        self.ends = ends.tolist()
+            first_parent = first_child
+            first_child += len(layer.cost)
+        successors = [np.arange(1, self.states)]
+        probabilities = [layer.probability for layer in tree.layers]
+
+        # Each end gets one choice, which leads back to it.
+        ends = np.setdiff1d(np.arange(self.states), np.concatenate(choice_states))
+        choice_states.append(ends)
+        successor_counts.append(np.ones(len(ends), np.int64))
+        choice_costs.append(np.zeros(len(ends)))
+        successors.append(ends)
+        probabilities.append(np.ones(len(ends)))
+
+        # Storm wants the rows in the order of their states, and the entries in the order of their rows.
+        state_of_choice = np.concatenate(choice_states)
+        choice_order = np.argsort(state_of_choice, kind="stable")
+        row_of_choice = np.argsort(choice_order)
+        row_of_entry = np.repeat(row_of_choice, np.concatenate(successor_counts))
+        entry_order = np.argsort(row_of_entry, kind="stable")
+        self._rows = row_of_entry[entry_order].tolist()
+        self._columns = np.concatenate(successors)[entry_order].tolist()
+        self._probabilities = np.concatenate(probabilities)[entry_order].tolist()
+        self._first_rows = np.searchsorted(state_of_choice[choice_order], np.arange(self.states)).tolist()
+        self._row_costs = np.concatenate(choice_costs)[choice_order].tolist()
+        self._ends = ends.tolist()
 
     def build_and_solve(self) -> float:
-        """The part that is timed: Storm's matrix from ready lists, and its check."""
+        """Build Storm's model from the lists, and return the root's least expected cost. This part is timed."""
+        num_rows = len(self._row_costs)
+        num_entries = len(self._rows)
         builder = datastructures.SparseMatrixBuilder[float](
-            len(self.rewards), self.states, len(self.rows), True, True, self.states
+            num_rows, self.states, num_entries, True, True, self.states
         )
-        builder.add_next_values(self.rows, self.columns, self.chances, self.groups)
+        builder.add_next_values(self._rows, self._columns, self._probabilities, self._first_rows)
         labels = models.StateLabeling(self.states)
-        for label, states in (("init", [0]), ("end", self.ends)):
+        for label, states in (("init", [0]), ("end", self._ends)):
             labels.add_label(label)
             labels.set_states(label, datastructures.BitVector(self.states, states))
-        rewards = {"cost": models.SparseRewardModel[float](optional_state_action_reward_vector=self.rewards)}
-        mdp = models.SparseMdp[float](models.SparseModelComponents[float](builder.build(), labels, rewards))
-        return float(
-            stormpy.model_checking(mdp, stormpy.parse_property('R{"cost"}min=? [F "end"]')).get_value(0)
-        )
+        costs = models.SparseRewardModel[float](optional_state_action_reward_vector=self._row_costs)
+        components = models.SparseModelComponents[float](builder.build(), labels, {"cost": costs})
+        least_cost = stormpy.parse_property('R{"cost"}min=? [F "end"]')
+        result = stormpy.model_checking(models.SparseMdp[float](components), least_cost)
+        return float(result.get_value(0))

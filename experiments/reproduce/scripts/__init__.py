@@ -1,1 +1,4 @@
-"""Scripts that the maintainers run with `python -m`, to make shipped files and some of the manual's figures."""
+"""Scripts that the maintainers run with `python -m`. Each stands alone, and says at its top how it is run.
+
+`policies` and `fit_rts` make shipped files again. `checks`, `tuning` and `variants` print figures of the manual.
+"""

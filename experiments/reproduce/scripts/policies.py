@@ -12,17 +12,25 @@ from grid_env import TASKS, Model
 
 
 def main(*only: str) -> None:
-    """Train each policy with seed 0 and the shipped hyperparameters, and write it into the package."""
-    if unknown := set(only) - {*SHIPPED, *TASKS}:
+    """Train each policy with seed 0 and the shipped hyperparameters, and write it into the package.
+
+    `only` may name learners and tasks. Where it names none of a kind, all are taken.
+    """
+    unknown = set(only) - {*SHIPPED, *TASKS}
+    if unknown:
         sys.exit(f"{min(unknown)}: is none of {', '.join([*SHIPPED, *TASKS])}")
-    for algorithm in [name for name in SHIPPED if name in only] or SHIPPED:
-        for task in SHIPPED[algorithm]:
-            if task in only or not TASKS.keys() & set(only):
-                path = shipped_file(algorithm, TASKS[task])
-                policy = train(
-                    algorithm, Model(task), checkpoint_dir="runs", save=partial(Policy.save, path=path)
-                )
-                print(f"{path}: {policy.record.cpu_seconds:.0f} s", flush=True)
+    learners = [learner for learner in SHIPPED if learner in only] or list(SHIPPED)
+    tasks = [task for task in TASKS if task in only] or list(TASKS)
+    for learner in learners:
+        for task in SHIPPED[learner]:
+            if task in tasks:
+                _train_and_ship(learner, task)
+
+
+def _train_and_ship(learner: str, task: str) -> None:
+    path = shipped_file(learner, TASKS[task])
+    policy = train(learner, Model(task), checkpoint_dir="runs", save=partial(Policy.save, path=path))
+    print(f"{path}: {policy.record.cpu_seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Every learner gets the same candidates, each trained once with the learner's oth
 A candidate is scored on validation days other than those that chose its checkpoint. A stopped search resumes.
 """
 
+import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -17,19 +18,22 @@ from experiments.workers.checkpoint import model_digest
 from experiments.workers.methods import TRAINING
 from grid_env import Model
 
-CANDIDATES: dict[str, list[dict[str, Any]]] = {
-    "three-node": [{"gamma": gamma} for gamma in (0.7, 0.9, 0.97)],
-    "three-node-scarce": [
-        {"steps": steps, "gamma": gamma} for steps in (600_000, 2_400_000) for gamma in (0.9, 0.97, 0.99)
-    ],
-    "three-node-two-batteries": [
-        {"steps": steps, "gamma": gamma} for steps in (600_000, 2_400_000) for gamma in (0.7, 0.9, 0.97)
-    ],
-    "three-node-congested": [
-        {"steps": steps, "learning_rate": rate, "gamma": gamma}
-        for steps, rate in ((1_200_000, 0.01), (4_800_000, 0.01), (4_800_000, 0.002))
-        for gamma in (0.97, 0.99, 0.997)
-    ],
+
+def _with_discounts(discounts: Sequence[float], *settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return each of the settings with each of the discounts."""
+    return [values | {"gamma": gamma} for values, gamma in itertools.product(settings, discounts)]
+
+
+CANDIDATES = {
+    "three-node": _with_discounts((0.7, 0.9, 0.97), {}),
+    "three-node-scarce": _with_discounts((0.9, 0.97, 0.99), {"steps": 600_000}, {"steps": 2_400_000}),
+    "three-node-two-batteries": _with_discounts((0.7, 0.9, 0.97), {"steps": 600_000}, {"steps": 2_400_000}),
+    "three-node-congested": _with_discounts(
+        (0.97, 0.99, 0.997),
+        {"steps": 1_200_000, "learning_rate": 0.01},
+        {"steps": 4_800_000, "learning_rate": 0.01},
+        {"steps": 4_800_000, "learning_rate": 0.002},
+    ),
 }
 SCORING_DAYS = 3000
 _FIRST_SCORING_DAY = 100_000  # beyond the most that can choose a checkpoint
@@ -43,11 +47,12 @@ def search(
     candidates: Sequence[dict[str, Any]],
     days: int = SCORING_DAYS,
 ) -> Iterator[float]:
-    """Each candidate's mean cost in Hz·h."""
+    """Yield each candidate's mean cost in Hz·h. One that `store` holds is not trained again."""
     for candidate in candidates:
         settings = load_settings(algorithm, model.scenario.name, candidate)
         name = f"trial of {algorithm} {settings!r} on {days} days of {model_digest(model)} {model!r}"
-        if (saved := store.load(name, [TRAINING])) is None:
+        saved = store.load(name, [TRAINING])
+        if saved is None:
             policy = train(algorithm, model, seed=_SEED, hyperparameters=candidate)
             saved = {"cost": validation_costs(make_days(policy.model, days), policy, _FIRST_SCORING_DAY)}
             store.save(name, saved, [TRAINING])

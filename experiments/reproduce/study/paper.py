@@ -3,7 +3,9 @@
 Each table is by (grid, levels, horizon in steps). A pair is a mean and the half-width of its 95% interval.
 """
 
-ONE_NODE, THREE_NODE, TWO_BATTERIES = "one-node", "three-node", "three-node-two-batteries"
+ONE_NODE = "one-node"
+THREE_NODE = "three-node"
+TWO_BATTERIES = "three-node-two-batteries"
 
 FAILURE_RATE = 0.042  # over all of its cases together
 

@@ -1,4 +1,4 @@
-"""The files of the study."""
+"""The files that the study writes."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,7 +31,7 @@ def write_study(
     out: Path, results: StudyResults, summary: dict[str, Any], chain_15: WindChain | None
 ) -> None:
     """Write the figures, the report, the days and the summary into a staging folder."""
-    images = _draw(results, summary, chain_15)
+    images = _draw_images(results, summary, chain_15)
     for name, image in images.items():
         (out / f"{name}.png").write_bytes(image)
     figures = {FIGURES[name]: data_url(image) for name, image in images.items()}
@@ -40,20 +40,22 @@ def write_study(
     write_json(out / "summary.json", summary)
 
 
-def _draw(results: StudyResults, summary: dict[str, Any], chain_15: WindChain | None) -> dict[str, bytes]:
+def _draw_images(
+    results: StudyResults, summary: dict[str, Any], chain_15: WindChain | None
+) -> dict[str, bytes]:
     model = Model(THREE_NODE)
     examples = {f"λ = {cell.levels}, horizon 600 s": trace for cell, trace in results.examples.items()}
     with figure_style():
-        figures = (
-            input_figures.draw_transitions(model.scenario.wind_farms[0].chain, chain_15),
-            input_figures.draw_day_ahead(model),
-            result_figures.draw_j(summary),
-            result_figures.draw_tree_sizes(summary),
-            result_figures.draw_run_times(summary),
-            result_figures.draw_failures(summary),
-            draw_day(model, examples),
-        )
-        return {name: png(figure, dpi=110) for name, figure in zip(FIGURES, figures, strict=True)}
+        figures = {
+            "transitions": input_figures.draw_transitions(model.scenario.wind_farms[0].chain, chain_15),
+            "day-ahead": input_figures.draw_day_ahead(model),
+            "j": result_figures.draw_j(summary),
+            "tree-sizes": result_figures.draw_tree_sizes(summary),
+            "run-times": result_figures.draw_run_times(summary),
+            "failures": result_figures.draw_failures(summary),
+            "example-days": draw_day(model, examples),
+        }
+        return {name: png(figure, dpi=110) for name, figure in figures.items()}
 
 
 def _episode_rows(results: StudyResults) -> Iterator[tuple[Any, ...]]:

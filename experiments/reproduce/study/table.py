@@ -1,7 +1,8 @@
-"""The study's table, as the cells that the terminal and the report share."""
+"""The study's table and its findings, for the terminal, the report and the manual alike."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.table import Table
@@ -16,20 +17,29 @@ def _count(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
 
 
-# Title: whether the value is the paper's, its key, and its form.
-COLUMNS: dict[str, tuple[bool, str, Callable[[float], str]]] = {
-    "J": (False, "mean_j", text.cost),
-    "paper's J": (True, "mean_j", text.cost),
-    "failed": (False, "failure_rate", text.percent),
-    "cost": (False, "mean_cost", text.cost),
-    "cost above horizon 300 s": (False, "cost_above_horizon_1", text.signed_cost),
-    "states": (False, "states", _count),
-    "paper's states": (True, "states", _count),
-    "actions": (False, "actions", _count),
-    "paper's actions": (True, "actions", _count),
-    "time, whole tree": (False, "seconds_per_whole_tree", text.duration),
-    "time, pruned": (False, "seconds_per_decision", text.duration),
-    "paper's time": (True, "seconds_per_decision", text.duration),
+class Column(NamedTuple):
+    """Where a column's values are in a cell's summary, and how they are written."""
+
+    is_papers: bool
+    key: str
+    form: Callable[[float], str]
+
+
+_ours = partial(Column, False)
+_papers = partial(Column, True)
+COLUMNS = {
+    "J": _ours("mean_j", text.cost),
+    "paper's J": _papers("mean_j", text.cost),
+    "failed": _ours("failure_rate", text.percent),
+    "cost": _ours("mean_cost", text.cost),
+    "cost above horizon 300 s": _ours("cost_above_horizon_1", text.signed_cost),
+    "states": _ours("states", _count),
+    "paper's states": _papers("states", _count),
+    "actions": _ours("actions", _count),
+    "paper's actions": _papers("actions", _count),
+    "time, whole tree": _ours("seconds_per_whole_tree", text.duration),
+    "time, pruned": _ours("seconds_per_decision", text.duration),
+    "paper's time": _papers("seconds_per_decision", text.duration),
 }
 _IN_TERMINAL = ("J", "paper's J", "failed", "cost", "states", "paper's states", "time, pruned")
 
@@ -42,53 +52,62 @@ _LEGEND = (
 
 
 def entry(cell: dict[str, Any], title: str) -> tuple[str, str]:
-    published, key, form = COLUMNS[title]
-    values = cell["paper"] if published else cell
-    return text.estimate(values.get(key), values.get(f"{key}_interval"), form)
+    """Return a cell's value in one column and its interval, both as text."""
+    column = COLUMNS[title]
+    figures = cell["paper"] if column.is_papers else cell
+    return text.estimate(figures.get(column.key), figures.get(f"{column.key}_interval"), column.form)
 
 
 def by_grid(summary: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
-    return {grid: [cell for cell in summary["cells"] if cell["grid"] == grid] for grid in GRIDS}
+    """Return the cells of each grid."""
+    cells: dict[str, list[dict[str, Any]]] = {grid: [] for grid in GRIDS}
+    for cell in summary["cells"]:
+        cells[cell["grid"]].append(cell)
+    return cells
 
 
 def horizon(cell: dict[str, Any]) -> str:
+    """Return a cell's horizon in seconds, as text."""
     return f"{cell['horizon'] * STEP_SECONDS} s"
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
-    """Where the study agrees with the paper, in sentences."""
+    """Return the sentences that say how the study agrees with the paper, and what it left out."""
     rate, interval = text.estimate(summary["failure_rate"], summary["failure_rate_interval"], text.percent)
+    in_brackets = f" (95% confidence interval: {interval})" if interval else ""
     lines = [
-        f"Over all combinations, {rate} of the simulated days failed"
-        f"{f' (95% confidence interval: {interval})' if interval else ''}. "
+        f"Over all combinations, {rate} of the simulated days failed{in_brackets}. "
         f"In the paper, {text.percent(summary['paper_failure_rate'])} did.",
         "The data scale, the battery's capacity and the damping were chosen to bring J and the failure rate "
         "near the paper's, so agreement on those two is a calibration and not a confirmation. The sizes of "
         "the trees were not fitted.",
     ]
-    return lines + [
-        f"Left out: {cell['grid']}, λ = {cell['levels']}, horizon {horizon(cell)}: {cell['left_out']}."
-        for cell in summary["cells"]
-        if cell["left_out"]
-    ]
+    for cell in summary["cells"]:
+        if cell["left_out"]:
+            name = f"{cell['grid']}, λ = {cell['levels']}, horizon {horizon(cell)}"
+            lines.append(f"Left out: {name}: {cell['left_out']}.")
+    return lines
 
 
 def print_study(summary: dict[str, Any]) -> None:
-    """A table for each grid, then the findings."""
+    """Print a table for each grid, and then the findings."""
     console = plain_console()
-    console.print(
-        f"{summary['episodes']:,} sampled days for each combination, seed {summary['seed']}", style="bold"
-    )
+    heading = f"{summary['episodes']:,} sampled days for each combination, seed {summary['seed']}"
+    console.print(heading, style="bold")
     for grid, cells in by_grid(summary).items():
-        view = Table(title=grid, title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
-        for title in ("λ", "horizon", *_IN_TERMINAL):
-            view.add_column(title.replace(" ", "\n"), justify="right")
-        for cell in cells:
-            values = [entry(cell, title)[0] for title in _IN_TERMINAL]
-            view.add_row(
-                str(cell["levels"]), horizon(cell), "left out" if cell["left_out"] else values[0], *values[1:]
-            )
-        console.print(view)
+        console.print(_terminal_table(grid, cells))
     console.print(_LEGEND, style="dim")
     for line in findings(summary):
         console.print(line)
+
+
+def _terminal_table(grid: str, cells: list[dict[str, Any]]) -> Table:
+    table = Table(title=grid, title_justify="left", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
+    for title in ("λ", "horizon", *_IN_TERMINAL):
+        table.add_column(title.replace(" ", "\n"), justify="right")
+    for cell in cells:
+        values = [entry(cell, title)[0] for title in _IN_TERMINAL]
+        if cell["left_out"]:
+            values[0] = "left out"
+        table.add_row(str(cell["levels"]), horizon(cell), *values)
+    return table

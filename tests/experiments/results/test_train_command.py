@@ -9,7 +9,7 @@ import agents
 from agents.learning import Policy
 from agents.learning.experience.days import make_days, validation_costs
 from agents.learning.training.checkpointing import Checkpoints
-from experiments.reproduce.baselines.curves import reference_costs
+from experiments.reproduce.baselines.reference_lines import reference_costs
 from grid_env import InputError, Model
 
 
