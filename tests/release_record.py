@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -46,9 +47,14 @@ def members(kind):
     names = set()
     for each in kind.__mro__:
         if each.__module__.partition(".")[0] in PACKAGES:
-            names |= {*vars(each), *vars(each).get("__annotations__", ())}
-            names |= set(re.findall(r"self\.(\w+)(?=[\w., ]*(?:: [^=\n]+)? = )", inspect.getsource(each)))
+            names |= _own_members(each)
     return sorted(name for name in names if not name.startswith(("_", "model_config", "model_post_init")))
+
+
+@cache  # to find a class's source, Python parses its whole file
+def _own_members(kind):
+    assigned = re.findall(r"self\.(\w+)(?=[\w., ]*(?:: [^=\n]+)? = )", inspect.getsource(kind))
+    return {*vars(kind), *vars(kind).get("__annotations__", ()), *assigned}
 
 
 def flags():

@@ -1,11 +1,16 @@
-"""The names and flags that each release offered still work."""
+"""The names, flags and scripts that each release offered still work."""
 
+import importlib
 import pkgutil
+import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from grid_env._old_names.finder import LOST_NAMES, SUCCESSORS
 from tests import release_record
 from tests.release_record import FIRST, SECOND, THIRD, recorded
 
@@ -17,7 +22,14 @@ KERNELS_OWN = {
     "grid_env.kernel.days:Days",
     "grid_env.kernel.observation:Scaling",
 }
-
+# The scripts that the last release's manual ran with `python -m`, each with its arguments and the first work it does.
+RELEASED_SCRIPTS = {
+    "experiments.results.checks": (["pool", "backtest"], "pandas.read_csv"),
+    "experiments.results.tuning": ([], "agents.learning.train"),
+    "experiments.results.variants": ([], "agents.TradeOff"),
+    "experiments.results.policies": (["ppo"], "agents.learning.train"),
+    "experiments.fitting.rts": ([".", "out"], "pandas.read_csv"),
+}
 
 each_release = pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=lambda folder: folder.name)
 
@@ -87,3 +99,42 @@ def test_old_paths_work_as_a_programs_first_import():
         "assert rare_jump_mw(model.grid, [visits]) == model.plant.wind.rare_jump_mw(model.day_ahead, 0.001) > 0"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_every_successor_in_the_tables_exists():
+    for module in SUCCESSORS.values():
+        assert importlib.import_module(module).__name__ == module
+    for names in LOST_NAMES.values():
+        for target in names.values():
+            pkgutil.resolve_name(target)  # raises for what does not exist
+
+
+class WorkBegan(Exception):
+    pass
+
+
+@pytest.mark.parametrize("script", RELEASED_SCRIPTS)
+@pytest.mark.parametrize("path", ["old", "new"])
+def test_a_script_runs_as_the_main_program_under_its_old_path_and_its_new(
+    script, path, tmp_path, monkeypatch
+):
+    def begin(*_, **__):
+        raise WorkBegan
+
+    arguments, first_work = RELEASED_SCRIPTS[script]
+    monkeypatch.setattr(first_work, begin)
+    monkeypatch.setattr(sys, "argv", ["", *arguments])
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "DAY_AHEAD_wind.csv").touch()
+    for name in (script, SUCCESSORS[script]):  # a new program has imported neither
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    with pytest.raises(WorkBegan):
+        runpy.run_module(script if path == "old" else SUCCESSORS[script], run_name="__main__", alter_sys=True)
+
+
+def test_those_scripts_are_the_ones_that_the_manual_and_the_makefile_run():
+    root = Path(__file__).parents[1]
+    files = [root / "Makefile", root / "README.md", root / "data" / "README.md", *root.glob("docs/*.md")]
+    text = "\n".join(file.read_text() for file in files)
+    named = set(re.findall(r"python -m (experiments\.[\w.]+)", text))
+    assert named == {SUCCESSORS[script] for script in RELEASED_SCRIPTS}
