@@ -21,7 +21,8 @@ def days_with_a_gap(history: History, first_day: int, end_day: int) -> list[int]
 
 def describe_days(days: Sequence[int]) -> str:
     """Return the first and the last of some rising days, for a message."""
-    first, last = (np.datetime64(int(day), "D") for day in (days[0], days[-1]))
+    first = np.datetime64(int(days[0]), "D")
+    last = np.datetime64(int(days[-1]), "D")
     return f"on {first}" if first == last else f"first {first} and last {last}"
 
 

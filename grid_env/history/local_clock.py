@@ -14,7 +14,7 @@ from grid_env.history.record import History
 
 
 def read_zone(name: Any) -> str:
-    """The zone that `day_timezone` names. None stands for UTC."""
+    """Return the zone that `day_timezone` names. None stands for UTC."""
     if name is None:
         return "UTC"
     if not isinstance(name, str | ZoneInfo):
@@ -23,42 +23,43 @@ def read_zone(name: Any) -> str:
 
 
 def on_local_clock(history: History, zone: str) -> History:
-    """The same values under the times that the zone's wall clocks show.
+    """Return the same values under the times that the zone's wall clocks show.
 
     The hour that the clocks skip and the hour that they repeat become gaps, so nothing is interpolated across a change.
     """
     if zone == history.clock:
         return history
 
-    def moved(values: Any) -> Any:
+    def moved(values: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         wall = values.index.tz_convert(zone).tz_localize(None).tz_localize("UTC")
         if np.any(np.diff(wall.as_unit("s").asi8) % history.interval_seconds):
             raise InputError(
                 f"day_timezone: the rows of {history.name} are {spell_duration(history.interval_seconds)} apart, and "
                 f"cannot follow the changes of the clock in {zone}; give a zone without them, such as Etc/GMT-1"
             )
-        once = values.set_axis(wall)[~wall.duplicated(keep=False)]
-        step = f"{history.interval_seconds}s"
-        return once.reindex(pd.date_range(wall.min(), wall.max(), freq=step, name=wall.name))
+        shown_once = values.set_axis(wall)[~wall.duplicated(keep=False)]
+        every_row = pd.date_range(wall.min(), wall.max(), freq=f"{history.interval_seconds}s", name=wall.name)
+        return shown_once.reindex(every_row)
 
     load = None if history.load_mw is None else moved(history.load_mw)
     return replace(history.with_tables(moved), load_mw=load, clock=zone)
 
 
 def wall_seconds(seconds: int, zone: str) -> int:
-    """What a zone's clocks show at an instant. Both count from 1970."""
+    """Return what a zone's clocks show at an instant. Both are in seconds since 1970."""
     return int(datetime.fromtimestamp(seconds, ZoneInfo(zone)).replace(tzinfo=UTC).timestamp())
 
 
 def instant(wall: int, zone: str) -> int:
-    """The reverse. Of a time that the clocks show twice, it is the first."""
+    """Return the first instant at which a zone's clocks show a time. Both are in seconds since 1970."""
     return int(datetime.fromtimestamp(wall, UTC).replace(tzinfo=ZoneInfo(zone)).timestamp())
 
 
 def hours_in_day(day: int, zone: str) -> float:
-    """How long a day, counted from 1970, lasts in a zone: 24 hours, but for the changes of the clock."""
+    """Return how long a day, counted from 1970, lasts in a zone: 24 hours, but for the changes of the clock."""
     if zone == "UTC":
         return 24
-    quarters = pd.to_datetime(np.arange(-96, 192) * 900 + day * DAY_SECONDS, unit="s", utc=True)
+    seconds = np.arange((day - 1) * DAY_SECONDS, (day + 2) * DAY_SECONDS, 900)
+    quarters = pd.to_datetime(seconds, unit="s", utc=True)  # of an hour, from the day before to the day after
     wall = quarters.tz_convert(zone).tz_localize(None).as_unit("s").asi8
     return np.count_nonzero(wall // DAY_SECONDS == day) / 4

@@ -1,5 +1,6 @@
 """A measured history, and the record of where each part of it came from."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -8,20 +9,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.clock import DAY_SECONDS
 from grid_env._util.exceptions import InputError, shown
 
-FORECAST, ACTUAL, LOAD = "wind_forecast_mw", "wind_actual_mw", "load_mw"
+# The three quantities, by the names of their columns.
+FORECAST = "wind_forecast_mw"
+ACTUAL = "wind_actual_mw"
+LOAD = "load_mw"
 LABELS = {FORECAST: "forecast", ACTUAL: "actual", LOAD: "load"}
 KINDS = ("wind", "solar", "load")  # of series whose error can count
+_MOST_FILES_NAMED = 4
 
 
 def read_kinds(errors: Any) -> tuple[str, ...]:
-    """The kinds that `errors` names, as a sequence or as text such as "wind,solar", in the order of KINDS."""
+    """Return the kinds that `errors` names, as a sequence or as text such as "wind,solar", in the order of KINDS."""
     given = errors if isinstance(errors, list | tuple | set | frozenset) else [errors]
-    named = [name.strip().lower() for each in given for name in str(each).split(",") if name.strip()]
+    listing = ",".join(map(str, given))
+    named = [name.strip().lower() for name in listing.split(",") if name.strip()]
     for name in named or [""]:
         if name not in KINDS:
             raise InputError(f"errors: must be one or more of {', '.join(KINDS)}, got {shown(name)}")
@@ -29,9 +35,12 @@ def read_kinds(errors: Any) -> tuple[str, ...]:
 
 
 def name_files(paths: Sequence[Path]) -> str:
-    """The first few distinct paths, for a message."""
+    """Return the first few distinct paths, for a message."""
     names = list(dict.fromkeys(map(str, paths)))
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+    listing = ", ".join(names[:_MOST_FILES_NAMED])
+    if len(names) > _MOST_FILES_NAMED:
+        return f"{listing} and {len(names) - _MOST_FILES_NAMED} more"
+    return listing
 
 
 @dataclass(frozen=True)
@@ -46,9 +55,9 @@ class Source:
     unit: str  # the file's, in words
     zone: tzinfo
     zone_reason: str
-    start_seconds: NDArray[np.int64]  # [values], since 1970, rising
-    length_seconds: NDArray[np.int64]  # [values]
-    values_mw: NDArray[np.float64]  # [values]
+    start_seconds: Ints  # [values], since 1970, rising
+    length_seconds: Ints  # [values]
+    values_mw: Floats  # [values]
     notes: tuple[str, ...] = ()
     area: str = ""  # where the file says whose it is
     unread: tuple[str, ...] = ()  # the table's other columns
@@ -56,11 +65,17 @@ class Source:
     heading: str = ""  # the column's name, after the name above it if there is one
     named: bool = False  # an option chose the column
     kind: str = "wind"  # of the series for which it was read
+    guessed_encoding: str = ""  # of a text file that does not show its own
 
     @property
     def span(self) -> tuple[int, int]:
         """The start of the first interval and the end of the last."""
         return int(self.start_seconds[0]), int(self.start_seconds[-1] + self.length_seconds[-1])
+
+
+def name_sources(sources: Sequence[Source]) -> str:
+    """Return the first few files of some sources, for a message."""
+    return name_files([source.path for source in sources])
 
 
 @dataclass(frozen=True)
@@ -77,15 +92,15 @@ class Series:
         return -1 if self.kind == "load" else 1
 
     @property
-    def surplus_mw(self) -> NDArray[np.float64]:
+    def surplus_mw(self) -> Floats:
         """Actual minus forecast for wind and solar, and forecast minus actual for load."""
         return self.sign * (self.table[ACTUAL] - self.table[FORECAST]).to_numpy(dtype=np.float64)
 
 
 def total_wind(series: Sequence[Series]) -> pd.DataFrame:
-    """The sum of the farms among some series, with a gap where any has one. Zeros if there is no farm."""
-    nothing = pd.DataFrame(0.0, series[0].table.index, [FORECAST, ACTUAL])
-    return sum((each.table for each in series if each.kind == "wind"), nothing)
+    """Return the sum of the farms among some series, with a gap where any has one. Without a farm it is zero."""
+    zeros = pd.DataFrame(0.0, series[0].table.index, [FORECAST, ACTUAL])
+    return sum((part.table for part in series if part.kind == "wind"), start=zeros)
 
 
 @dataclass(frozen=True)
@@ -108,10 +123,10 @@ class History:
     @property
     def name(self) -> str:
         """The names of its files, for use in messages."""
-        return name_files([source.path for source in self.sources]) or "history"
+        return name_sources(self.sources) or "history"
 
     @property
-    def error_mw(self) -> NDArray[np.float64]:
+    def error_mw(self) -> Floats:
         """The wind's forecast error, which is actual minus forecast."""
         return (self.table[ACTUAL] - self.table[FORECAST]).to_numpy(dtype=np.float64)
 
@@ -121,12 +136,12 @@ class History:
         return self.series or (Series("wind", "wind", self.table),)
 
     @property
-    def surplus_mw(self) -> NDArray[np.float64]:
-        """[rows, parts]: each part's surplus of power against its forecast. A shortfall is negative."""
+    def surplus_mw(self) -> Floats:
+        """Each part's surplus of power against its forecast, as [rows, parts]. A shortfall is negative."""
         return np.column_stack([part.surplus_mw for part in self.parts])
 
     @property
-    def gaps(self) -> NDArray[np.bool_]:
+    def gaps(self) -> Flags:
         """The rows in which any part lacks a value."""
         return np.isnan(self.surplus_mw.sum(axis=1))
 
@@ -143,57 +158,66 @@ class History:
     @property
     def first_midnight(self) -> int:
         """The first day that begins within the history, in days since 1970."""
-        return -(-self.start_seconds // DAY_SECONDS)
+        return math.ceil(self.start_seconds / DAY_SECONDS)
 
     def with_tables(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> "History":
-        """A copy in which `change` has been applied to the table, and to that of every series."""
-        series = tuple(replace(each, table=change(each.table)) for each in self.series)
+        """Return a copy in which `change` has been applied to the table, and to that of every series."""
+        series = tuple(replace(part, table=change(part.table)) for part in self.series)
         return replace(self, table=change(self.table), series=series)
 
     def only(self, kinds: Sequence[str]) -> "History":
-        """A copy with only the series of these kinds. A kind that the history lacks is an error."""
-        for kind in (kind for kind in kinds if all(part.kind != kind for part in self.parts)):
-            raise InputError(f"errors: {self.name} was read without the forecast and the actual of {kind}")
+        """Return a copy with only the series of these kinds. A kind that the history lacks is an error."""
+        held_kinds = {part.kind for part in self.parts}
+        for kind in kinds:
+            if kind not in held_kinds:
+                raise InputError(
+                    f"errors: {self.name} was read without the forecast and the actual of {kind}"
+                )
         kept = tuple(part for part in self.parts if part.kind in kinds)
-        is_plain = [part.kind for part in kept] == ["wind"]
-        return replace(self, table=total_wind(kept), series=() if is_plain else kept)
+        is_wind_alone = [part.kind for part in kept] == ["wind"]
+        return replace(self, table=total_wind(kept), series=() if is_wind_alone else kept)
 
     def between(self, start_seconds: int, end_seconds: int) -> "History":
-        """The rows that begin from one time up to, but not including, another. Both are seconds since 1970."""
-        start, end = (pd.Timestamp(seconds, unit="s", tz="UTC") for seconds in (start_seconds, end_seconds))
+        """Return the rows that begin from one time up to, but not including, another. Both are seconds since 1970."""
+        start = pd.Timestamp(start_seconds, unit="s", tz="UTC")
+        end = pd.Timestamp(end_seconds, unit="s", tz="UTC")
 
         def cut(values: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
             return values[(values.index >= start) & (values.index < end)]
 
         load = None if self.load_mw is None else cut(self.load_mw)
-        return replace(self.with_tables(cut), load_mw=load if load is not None and len(load) else None)
+        if load is not None and load.empty:
+            load = None
+        return replace(self.with_tables(cut), load_mw=load)
 
     def scaled(self, factor: float) -> "History":
-        """A copy with every value multiplied by `factor`."""
+        """Return a copy with every value multiplied by `factor`."""
         load = None if self.load_mw is None else self.load_mw * factor
         return replace(self.with_tables(lambda table: table * factor), load_mw=load)
 
-    def error_at(self, seconds: NDArray[np.float64], *, hold: bool = False) -> NDArray[np.float64]:
-        """The forecast error at these seconds after the first row, interpolated linearly. NaN in a gap or outside.
+    def error_at(self, seconds: Floats, *, hold: bool = False) -> Floats:
+        """Return the forecast error at these seconds after the first row, interpolated linearly.
 
-        With `hold`, the last value before a gap or the end lasts to the end of its own interval.
+        It is NaN in a gap or outside the history. With `hold`, the last value before a gap or the end lasts to the end
+        of its own interval.
         """
-        return self._at(self.error_mw, seconds, hold)
+        return self._interpolate(self.error_mw, seconds, hold)
 
-    def surplus_at(self, seconds: NDArray[np.float64], *, hold: bool = False) -> NDArray[np.float64]:
-        """Like `error_at`, for `surplus_mw`. The parts are a last axis."""
-        return np.stack([self._at(part.surplus_mw, seconds, hold) for part in self.parts], axis=-1)
+    def surplus_at(self, seconds: Floats, *, hold: bool = False) -> Floats:
+        """Return `surplus_mw` at these seconds, as `error_at` does the error. The parts are a last axis."""
+        return np.stack([self._interpolate(part.surplus_mw, seconds, hold) for part in self.parts], axis=-1)
 
-    def _at(
-        self, by_row: NDArray[np.float64], seconds: NDArray[np.float64], hold: bool
-    ) -> NDArray[np.float64]:
-        error = np.concatenate([[np.nan], by_row, [np.nan, np.nan]])
-        position = np.clip(seconds / self.interval_seconds, -1, len(error) - 3 + 0.5)
-        row = np.floor(position).astype(np.int64)
+    def _interpolate(self, by_row: Floats, seconds: Floats, hold: bool) -> Floats:
+        padded = np.concatenate([[np.nan], by_row, [np.nan, np.nan]])  # so that a time outside is in a gap
+        row = np.floor(np.clip(seconds / self.interval_seconds, -1, len(by_row))).astype(np.int64)
         elapsed = seconds - row * self.interval_seconds
-        left, right = error[row + 1], error[row + 2]
-        values = np.where(elapsed == 0, left, (right - left) / self.interval_seconds * elapsed + left)
-        if hold:
-            held = np.where(np.isnan(left) & (elapsed == 0), error[row], left)
-            values = np.where(np.isnan(values), held, values)
-        return values
+        previous = padded[row]
+        current = padded[row + 1]
+        following = padded[row + 2]
+        slope = (following - current) / self.interval_seconds
+        values = np.where(elapsed == 0, current, slope * elapsed + current)
+        if not hold:
+            return values
+        gap_begins = np.isnan(current) & (elapsed == 0)
+        held = np.where(gap_begins, previous, current)
+        return np.where(np.isnan(values), held, values)

@@ -5,15 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from grid_env._util.array_types import Flags
+from grid_env._util.array_types import Flags, Ints
 
 _SHORT_GAP_SECONDS = 2 * 3600  # the weather hardly changes within it
 
 
-def runs(flags: Flags) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def runs(flags: Flags) -> tuple[Ints, Ints]:
     """Return the first row and the length of each run of True."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2] - edges[::2]
+    starts = edges[::2]
+    ends = edges[1::2]
+    return starts, ends - starts
 
 
 def whole_runs(flags: Flags, wanted: Flags) -> Flags:

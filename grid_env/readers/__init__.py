@@ -1,1 +1,1 @@
-"""Other people's files: measured wind, and MATPOWER cases."""
+"""Readers of other people's files: measured series, MATPOWER cases, and tables of daily reserves."""

@@ -10,8 +10,8 @@ import pandas as pd
 
 from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.clock import DAY_SECONDS
+from grid_env.history.faults import impossible_above
 from grid_env.history.record import ACTUAL, FORECAST, History
-from grid_env.history.suspects import impossible_above
 
 HOURS = 24
 # Upward reserve covers a shortfall of power against the forecast, and downward reserve a surplus.

@@ -1,6 +1,5 @@
 """What a user can tell the reader where the files leave something open."""
 
-import codecs
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from grid_env._util.clock import zone_name
 from grid_env._util.exceptions import InputError
+from grid_env.readers.encoding import check_encoding
 
 Wind = Literal["onshore", "offshore", "total"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -15,6 +15,18 @@ Decimal = Literal["point", "comma"]
 Overlap = Literal["refuse", "first", "last"]
 Kind = Literal["wind", "solar", "load"]
 Unit = Literal["kW", "MW", "GW", "kWh", "MWh", "GWh"]
+
+EVERY = "*"  # as an area, a farm or a value of `where`
+
+_CHOICES = {
+    "wind": Wind,
+    "date_order": DateOrder,
+    "decimal": Decimal,
+    "unit": Unit,
+    "overlap": Overlap,
+    "errors_of": Kind,
+}
+_LISTS_OF_TEXT = ("time_column", "forecast_column", "actual_column", "load_column", "where", "beside")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,71 +56,85 @@ class ReadOptions:
     farm: str | None = None  # only the columns whose names hold this; with *, every farm as a part of its own
     errors_of: Kind = "wind"  # whose forecast and measurement are read
     among_others: bool = False  # a file may be of another series, and is then passed over
-    beside: tuple[
-        str, ...
-    ] = ()  # the other series and farms that are read, to which a named column may belong
+    beside: tuple[str, ...] = ()  # the other series and farms being read, to which a named column may belong
 
     def __post_init__(self) -> None:
-        choices = {
-            "wind": Wind,
-            "date_order": DateOrder,
-            "decimal": Decimal,
-            "unit": Unit,
-            "overlap": Overlap,
-            "errors_of": Kind,
-        }
-        for name, kind in choices.items():
-            if (value := getattr(self, name)) not in (None, *get_args(kind)):
-                raise InputError(f"{name}: is {value!r}, and must be one of {', '.join(get_args(kind))}")
-        if isinstance(where := self.where, dict):
-            pairs = (f"{column}={value}" for column, values in where.items() for value in _several(values))
-            object.__setattr__(self, "where", tuple(pairs))
-        for name in ("time_column", "forecast_column", "actual_column", "load_column", "where", "beside"):
-            object.__setattr__(self, name, tuple(map(str, _several(getattr(self, name)))))
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if value not in (None, *get_args(choices)):
+                raise InputError(f"{name}: is {value!r}, and must be one of {', '.join(get_args(choices))}")
+        if isinstance(self.where, dict):
+            self._set("where", _as_conditions(self.where))
+        for name in _LISTS_OF_TEXT:
+            self._set(name, tuple(map(str, _as_tuple(getattr(self, name)))))
         if isinstance(self.sheet, list):
-            object.__setattr__(self, "sheet", tuple(self.sheet))
+            self._set("sheet", tuple(self.sheet))
         for condition in self.where:
             if "=" not in condition[1:]:
                 raise InputError(f"where: must be COLUMN=VALUE, such as Region=North, got {condition[:60]!r}")
         for name in ("forecast_file", "actual_file"):
-            files = getattr(self, name)
-            files = (files,) if hasattr(files, "ndim") else _several(files)
-            if not all(isinstance(file, str | os.PathLike) for file in files):
-                raise InputError(
-                    f"{name}: must be a path, or a DataFrame's place in the history, as in `{name}=DataFrame 1`"
-                )
-            object.__setattr__(self, name, tuple(map(Path, files)))
+            self._set(name, _as_paths(name, getattr(self, name)))
         if self.timezone is not None:
-            object.__setattr__(self, "timezone", zone_name(self.timezone, "timezone"))
+            self._set("timezone", zone_name(self.timezone, "timezone"))
         if self.encoding is not None:
-            try:
-                "a".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, ValueError):
-                raise InputError(f"encoding: {self.encoding!r} is not an encoding such as cp1252") from None
+            check_encoding(self.encoding)
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)  # the class is frozen
 
     @classmethod
     def of(cls, given: Any) -> "ReadOptions":
-        """The options from a `ReadOptions`, from a dict of its fields, or the defaults for None."""
+        """Return the options from a `ReadOptions` or from a dict of its fields, or the defaults for None."""
         if isinstance(given, cls):
             return given
-        if not isinstance(given := given or {}, dict) or given.keys() - cls.__dataclass_fields__.keys():
-            raise InputError(
-                f"read_options: must be a dict with any of {', '.join(cls.__dataclass_fields__)}"
-            )
+        given = given or {}
+        known = cls.__dataclass_fields__.keys()
+        if not isinstance(given, dict) or given.keys() - known:
+            raise InputError(f"read_options: must be a dict with any of {', '.join(known)}")
         return cls(**given)
 
     @property
     def sheets(self) -> list[str]:
         """The sheets that are asked for, in lower case."""
-        return [str(name).casefold() for name in _several(self.sheet)]
+        return [str(name).casefold() for name in _as_tuple(self.sheet)]
 
     def conditions(self) -> dict[str, list[str]]:
-        """The values of `where`, by column."""
-        found: dict[str, list[str]] = {}
-        for column, _, value in (condition.partition("=") for condition in self.where):
-            found.setdefault(column.strip(), []).append(value.strip())
-        return found
+        """Return the values of `where`, by column."""
+        by_column: dict[str, list[str]] = {}
+        for condition in self.where:
+            column, _, value = condition.partition("=")
+            by_column.setdefault(column.strip(), []).append(value.strip())
+        return by_column
 
 
-def _several(value: Any) -> tuple:
-    return (value,) if isinstance(value, str | int | Path) else tuple(value or ())
+def named_load_columns(options: ReadOptions) -> tuple[str, ...]:
+    """Return the names in `load_column`, without the word "none" that turns the load off."""
+    return tuple(name for name in options.load_column if name.lower() != "none")
+
+
+def single_farm(options: ReadOptions) -> str | None:
+    """Return the farm whose columns are read, or None if the options do not single one out."""
+    return None if options.farm in ("", EVERY) else options.farm
+
+
+def _as_tuple(value: Any) -> tuple:
+    if isinstance(value, str | int | Path):
+        return (value,)
+    return tuple(value or ())
+
+
+def _as_conditions(values_by_column: dict[str, Any]) -> list[str]:
+    conditions = []
+    for column, values in values_by_column.items():
+        conditions += [f"{column}={value}" for value in _as_tuple(values)]
+    return conditions
+
+
+def _as_paths(option: str, given: Any) -> tuple[Path, ...]:
+    is_array = hasattr(given, "ndim")
+    files = (given,) if is_array else _as_tuple(given)
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError(
+            f"{option}: must be a path, or a DataFrame's place in the history, as in `{option}=DataFrame 1`"
+        )
+    return tuple(map(Path, files))

@@ -1,28 +1,52 @@
-"""The one reader of measured wind. Its stages are container, table, columns, time and unit; then all is merged."""
+"""Reading any number of files into one history. The package's docstring lists the stages."""
 
 import os
 from collections.abc import Iterable, Sequence
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from grid_env._util.exceptions import InputError, shown
 from grid_env.history.record import History, Source, name_files
-from grid_env.readers.history.areas import check_asked_area, check_same_area
-from grid_env.readers.history.categories import EVERY
-from grid_env.readers.history.columns import OtherSeriesError
-from grid_env.readers.history.containers import Part, frame_sheet, open_parts
+from grid_env.readers.history.columns.areas import check_asked_area, check_same_area
+from grid_env.readers.history.columns.choosing import OtherSeriesError
+from grid_env.readers.history.columns.pairing import check_pairs
+from grid_env.readers.history.files.containers import Member, open_members
+from grid_env.readers.history.files.frames import frame_sheet
+from grid_env.readers.history.files.sheets import NoTableError
 from grid_env.readers.history.merge import merge_sources
-from grid_env.readers.history.options import ReadOptions
-from grid_env.readers.history.pairing import check_pairs
-from grid_env.readers.history.sheets import NoTableError
-from grid_env.readers.history.sources import Plan, plan_parts, read_sources
-from grid_env.readers.history.wording import listed
+from grid_env.readers.history.options import EVERY, ReadOptions, named_load_columns, single_farm
+from grid_env.readers.history.sources.planning import plan_members
+from grid_env.readers.history.sources.reading import read_sources
+from grid_env.readers.history.tables.column import Column
+from grid_env.readers.history.wording import listed, with_encoding_advice
 
 _DEFAULTS = ReadOptions()
 Given: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+
+
+class _Input(NamedTuple):
+    """A file, or a DataFrame under a made-up path that labels it in messages."""
+
+    path: Path
+    frame: pd.DataFrame | None = None
+
+    def open(self, options: ReadOptions) -> list[Member]:
+        if self.frame is None:
+            return open_members(self.path, options)
+        return [Member(self.path, [frame_sheet(self.frame)])]
+
+
+@dataclass
+class _Findings:
+    """What the inputs have yielded so far. Their tables are not kept, as each holds its whole file."""
+
+    sources: list[Source] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    sheet_names: set[str] = field(default_factory=set)
+    guessed_encodings: list[str] = field(default_factory=list)
 
 
 def read_history(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> History:
@@ -39,32 +63,23 @@ def read_forecast(paths: Given | Sequence[Given], options: ReadOptions = _DEFAUL
 
 
 def read_files(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> list[Source]:
-    """Each file's quantities, not yet merged."""
-    files = _gathered(paths, options)
-    sources: list[Source] = []
-    found: list[tuple[Any, str]] = []
-    for path, parts in files:
+    """Return each file's quantities, not yet merged."""
+    inputs = _distinct_inputs(paths, options)
+    findings = _Findings()
+    for given in inputs:
         try:
-            for plan in plan_parts(parts(), options):
-                path = plan.path
-                found.append((_columns(plan), plan.table.sheet.name))
-                sources += read_sources(plan, options)
-        except InputError as error:
-            of_another_farm = options.farm not in (None, "", EVERY) and len(files) > 1
-            is_aside = options.among_others and (
-                options.errors_of != "wind" or isinstance(error, OtherSeriesError)
-            )
-            if not (isinstance(error, NoTableError) and (of_another_farm or is_aside)):
-                raise type(error)(f"{path}: {error}") from None
-    labels = name_files([path for path, _ in files])
-    _check_names_were_found(labels, [column for columns, _ in found for column in columns], options)
-    if any(sheets := {name.casefold() for _, name in found}) and len(options.sheets) > 1:
-        for name in sorted(set(options.sheets) - sheets):
-            raise InputError(f"sheet: there is no sheet {name!r} in {labels}")
+            _read_input(given, options, findings)
+        except NoTableError as error:
+            if not _may_be_passed_over(error, len(inputs), options):
+                raise
+
+    files = name_files([given.path for given in inputs])
+    _check_columns_were_found(files, findings, options)
+    _check_sheets_were_found(files, findings.sheet_names, options)
+    sources = findings.sources
     if not sources:
-        raise OtherSeriesError(
-            f"{labels}: found no {options.errors_of} forecast and no measured {options.errors_of}"
-        )
+        kind = options.errors_of
+        raise OtherSeriesError(f"{files}: found no {kind} forecast and no measured {kind}")
     if options.area and options.area != EVERY:
         check_asked_area(sources, options.area)
     check_pairs(sources, options)
@@ -73,49 +88,72 @@ def read_files(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS)
     return sources
 
 
-def _gathered(paths: Given | Sequence[Given], options: ReadOptions) -> list[tuple[Path, Any]]:
-    """Each distinct input's label, and the function that opens it."""
-    files: dict[Path, tuple[Path, Any]] = {}
-
-    def add(path: Path, parts: Any) -> None:
-        files.setdefault(Path(os.path.realpath(path)), (path, parts))
-
+def _distinct_inputs(paths: Given | Sequence[Given], options: ReadOptions) -> list[_Input]:
+    """Return each input once, with the files that `forecast_file` and `actual_file` add."""
     if isinstance(paths, str | os.PathLike | pd.DataFrame | pd.Series) or not isinstance(paths, Iterable):
         paths = [paths]
-    for number, each in enumerate(paths, 1):
-        if isinstance(each, pd.DataFrame | pd.Series):
-            add(label := Path(f"DataFrame {number}"), partial(_frame_parts, label, pd.DataFrame(each)))
-        elif isinstance(each, str | os.PathLike):
-            add(Path(each), partial(open_parts, Path(each), options))
+    inputs: dict[Path, _Input] = {}
+    for number, given in enumerate(paths, 1):
+        if isinstance(given, pd.DataFrame | pd.Series):
+            new = _Input(Path(f"DataFrame {number}"), pd.DataFrame(given))
+        elif isinstance(given, str | os.PathLike):
+            new = _Input(Path(given))
         else:
-            raise InputError(f"history: must be a path, a DataFrame or several, got {shown(each)}")
+            raise InputError(f"history: must be a path, a DataFrame or several, got {shown(given)}")
+        inputs.setdefault(Path(os.path.realpath(new.path)), new)
     for path in (*options.forecast_file, *options.actual_file):
-        if not files.keys() & Path(os.path.realpath(path)).parents:  # else it is a member of an archive
-            add(path, partial(open_parts, path, options))
-    if not files:
+        real_path = Path(os.path.realpath(path))
+        is_in_an_archive = any(parent in inputs for parent in real_path.parents)
+        if not is_in_an_archive:
+            inputs.setdefault(real_path, _Input(path))
+    if not inputs:
         raise InputError("no file of wind data was given")
-    return list(files.values())
+    return list(inputs.values())
 
 
-def _frame_parts(label: Path, frame: pd.DataFrame) -> list[Part]:
-    return [(label, [frame_sheet(frame)])]
+def _read_input(given: _Input, options: ReadOptions, findings: _Findings) -> None:
+    """Add what one input holds to the findings. A refusal names the file, or the member of its archive."""
+    path = given.path
+    guessed_encodings = []
+    try:
+        members = given.open(options)
+        for member in members:
+            guessed_encodings += [sheet.guessed_encoding for sheet in member.sheets]
+        findings.guessed_encodings += guessed_encodings
+        for plan in plan_members(members, options):
+            path = plan.path
+            findings.columns += [*plan.table.columns, *(choice.column for choice in plan.choices)]
+            findings.sheet_names.add(plan.table.sheet.name.casefold())
+            findings.sources += read_sources(plan, options)
+    except InputError as error:
+        raise type(error)(f"{path}: {with_encoding_advice(str(error), guessed_encodings)}") from None
 
 
-def _columns(plan: Plan) -> list[Any]:
-    return [*plan.table.columns, *(choice.column for choice in plan.choices)]
+def _may_be_passed_over(error: NoTableError, input_count: int, options: ReadOptions) -> bool:
+    """Return whether a file with nothing to read may be that of another farm or another series."""
+    if single_farm(options) and input_count > 1:
+        return True
+    return options.among_others and (options.errors_of != "wind" or isinstance(error, OtherSeriesError))
 
 
-def _check_names_were_found(files: str, columns: list[Any], options: ReadOptions) -> None:
-    """A name need not be in every file, but one that is in none is a typing mistake."""
-    wanted = {
+def _check_columns_were_found(files: str, findings: _Findings, options: ReadOptions) -> None:
+    """Refuse the name of a column that is in no file, as it is a typing mistake. It need not be in every file."""
+    wanted: dict[str, Iterable[str]] = {
         "time_column": options.time_column,
         "forecast_column": options.forecast_column,
         "actual_column": options.actual_column,
-        "load_column": [name for name in options.load_column if name.lower() != "none"],
-        "where": list(options.conditions()),
+        "load_column": named_load_columns(options),
+        "where": options.conditions().keys(),
     }
-    for option, names in wanted.items():
-        for name in names:
-            if not any(column.is_called(name) for column in columns):
-                known = listed(dict.fromkeys(column.name for column in columns if column.name), 20)
-                raise InputError(f"{option}: there is no column {name!r} in {files}, only {known}")
+    for option, wanted_names in wanted.items():
+        for name in wanted_names:
+            if not any(column.is_called(name) for column in findings.columns):
+                known = dict.fromkeys(column.name for column in findings.columns if column.name)
+                message = f"{option}: there is no column {name!r} in {files}, only {listed(known, 20)}"
+                raise InputError(with_encoding_advice(message, findings.guessed_encodings))
+
+
+def _check_sheets_were_found(files: str, sheet_names: set[str], options: ReadOptions) -> None:
+    missing = set(options.sheets) - sheet_names
+    if missing and len(options.sheets) > 1 and any(sheet_names):
+        raise InputError(f"sheet: there is no sheet {min(missing)!r} in {files}")

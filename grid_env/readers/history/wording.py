@@ -34,5 +34,14 @@ def example_of(values: Iterable[str]) -> str:
     return next(filter(can_be_advised, values), "VALUE")
 
 
+def with_encoding_advice(message: str, guessed_encodings: Iterable[str]) -> str:
+    """Return a refusal, with the way out if it quotes text that a wrong guess of the encoding may have garbled."""
+    guess = next(filter(None, guessed_encodings), None)
+    has_odd_letters = not message.isascii() or "\\x" in message  # a quote spells out what cannot be printed
+    if guess is None or not has_odd_letters:
+        return message
+    return f"{message}. The text was taken for {guess}; if it looks garbled, give its `encoding`"
+
+
 def _shortened(value: str) -> str:
     return value if len(value) <= _LONGEST_NAME else value[:_LONGEST_NAME] + "..."
