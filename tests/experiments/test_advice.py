@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from grid_env import save_scenario
-from tests.experiments.matpower.cases import write
+from tests.grid_env.readers.matpower.cases import write
 from tests.short_days import short_day
 
 QUICK = ("--episodes", 2, "--workers", 0, "--no-gap", "--no-lower-bound")

@@ -10,7 +10,7 @@ from experiments.forecasting import reserve, risk
 from grid_env import Model, ScenarioError, load_scenario, save_scenario
 from grid_env.replay.days import measured_days
 from grid_env.scenario.daily_reserve import DailyReserve
-from tests.experiments.history.layouts import write_workbook
+from tests.grid_env.readers.history.layouts import write_workbook
 from tests.made_up_wind import made_up_table
 
 SIZES = DailyReserve(date=("2020-03-12", "2020-03-13"), up_mw=(1431.4, 2676), down_mw=(2179.125, 0))

@@ -9,8 +9,8 @@ from grid_env.dispatch.planning import plan_day
 from grid_env.readers.history import read_history
 from grid_env.scenario.profile import Profile
 from grid_env.uncertainty.chain import WindChain
-from tests.experiments.history import layouts
-from tests.experiments.history.layouts import assert_reads_as, truth, write
+from tests.grid_env.readers.history import layouts
+from tests.grid_env.readers.history.layouts import assert_reads_as, truth, write
 
 DATA = truth(days=3)
 

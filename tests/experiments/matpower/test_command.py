@@ -4,7 +4,7 @@ import pytest
 
 from grid_env import Model, Profile, WindChain, load_scenario
 from grid_env.importing import import_grid
-from tests.experiments.matpower.cases import edited, pglib, write
+from tests.grid_env.readers.matpower.cases import edited, pglib, write
 
 CHAIN = WindChain(step_seconds=900, error_mw=(-4, 0, 4), counts=((8, 2, 0), (2, 16, 2), (0, 2, 8)))
 

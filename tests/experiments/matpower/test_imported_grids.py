@@ -10,7 +10,7 @@ from agents.learning import train
 from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, Model
 from grid_env.importing import import_grid
 from grid_env.readers.matpower.case import read_case
-from tests.experiments.matpower.cases import edited, pglib, raw_table, write
+from tests.grid_env.readers.matpower.cases import edited, pglib, raw_table, write
 
 CASES = ["14_ieee", "39_epri", "118_ieee"]
 

@@ -106,7 +106,6 @@ def test_cutting_scaling_and_the_local_clock_carry_the_series():
     ],
 )
 def test_each_series_is_checked_by_its_own_rules(column, time, value, words):
-    assert find_suspects(read_series(TABLE, errors=KINDS)) == []
     table = TABLE.copy()
     table.loc[time, column] = value
     history = read_series(table, errors=KINDS)
@@ -114,6 +113,10 @@ def test_each_series_is_checked_by_its_own_rules(column, time, value, words):
     assert words in " ".join(warnings) and without_suspects(history).gaps.any()
     assert checked.gaps.sum() == (value == 1e7)
     assert checked.table.equals(checked.series[0].table)
+
+
+def test_sound_series_are_not_suspect():
+    assert find_suspects(read_series(TABLE, errors=KINDS)) == []
 
 
 def test_a_solar_forecast_that_is_zero_throughout_is_no_long_night():

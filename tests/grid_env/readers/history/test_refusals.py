@@ -12,9 +12,11 @@ from hypothesis import strategies as st
 import grid_env.readers.history
 from experiments.cli import history_options
 from grid_env._util.exceptions import BudgetError, InputError
-from grid_env.readers.history import ReadOptions, merge, read_history, sheets
-from tests.experiments.history import layouts
-from tests.experiments.history.layouts import (
+from grid_env.readers.history import ReadOptions, read_history
+from grid_env.readers.history.files import sheets
+from grid_env.readers.history.merge.timeline import MAX_ROWS
+from tests.grid_env.readers.history import layouts
+from tests.grid_env.readers.history.layouts import (
     AUTUMN,
     BERLIN,
     SPRING,
@@ -77,7 +79,7 @@ def test_messages_recommend_only_options_that_every_command_has():
         "among_others",
         "beside",
     }
-    for path in Path(grid_env.readers.history.__file__).parent.glob("*.py"):
+    for path in Path(grid_env.readers.history.__file__).parent.rglob("*.py"):
         code = re.sub(r'""".*?"""|# [^\n]*', "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
         own = {"errors", "farm"} if path.name in ("series.py", "pairing.py") else set()  # choices of a series
         assert set(re.findall(r"`([a-z][a-z_]+)[`=]", code)) <= declared | own, path
@@ -167,7 +169,7 @@ def test_size_limits(tmp_path, monkeypatch):
         file.truncate(sheets.MAX_FILE_BYTES + 1)
     with pytest.raises(BudgetError, match=r"huge\.csv.*200 MB"):
         read_history([tmp_path / "huge.csv"])
-    with pytest.raises(BudgetError, match=f"2199-02-01.*{merge.MAX_ROWS:,} rows"):
+    with pytest.raises(BudgetError, match=f"2199-02-01.*{MAX_ROWS:,} rows"):
         read_history([write(tmp_path / "a.csv", [*LINES, "2199-02-01 12:00,1,2"])], LOCAL)
     monkeypatch.setattr(sheets, "MAX_FILE_BYTES", 100_000)
     (tmp_path / "a.gz").write_bytes(gzip.compress(b"0" * 200_000))

@@ -5,8 +5,16 @@ import pytest
 
 from grid_env._util.exceptions import InputError
 from grid_env.readers.history import ReadOptions, read_history
-from tests.experiments.history import layouts
-from tests.experiments.history.layouts import AUTUMN, SPRING, WINTER, assert_reads_as, smard, truth, write
+from tests.grid_env.readers.history import layouts
+from tests.grid_env.readers.history.layouts import (
+    AUTUMN,
+    SPRING,
+    WINTER,
+    assert_reads_as,
+    smard,
+    truth,
+    write,
+)
 
 
 def smard_files(style):

@@ -7,7 +7,7 @@ import pytest
 from experiments.forecasting import reserve
 from grid_env import InputError
 from grid_env.readers.history import ReadOptions, read_history, read_series
-from tests.experiments.history.layouts import write
+from tests.grid_env.readers.history.layouts import write
 from tests.made_up_wind import made_up_table
 
 REST = list(range(4, 25))

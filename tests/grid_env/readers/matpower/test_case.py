@@ -8,7 +8,7 @@ from grid_env import BudgetError, InputError
 from grid_env.importing import import_grid
 from grid_env.readers.matpower import source
 from grid_env.readers.matpower.case import read_case
-from tests.experiments.matpower.cases import SMALL, edited, write
+from tests.grid_env.readers.matpower.cases import SMALL, edited, write
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 
 from grid_env._util.exceptions import InputError
 from grid_env.readers.history import ReadOptions, read_history
-from tests.experiments.history.layouts import (
+from tests.grid_env.readers.history.layouts import (
     AUTUMN,
     BERLIN,
     assert_reads_as,

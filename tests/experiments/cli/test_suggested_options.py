@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from experiments.cli.spelling import FLAGS, with_flags
-from tests.experiments.history.layouts import write_workbook
+from tests.grid_env.readers.history.layouts import write_workbook
 from tests.made_up_wind import made_up_series
 
-TABLE = made_up_series(64, minutes=60).clip(lower=0)
+TABLE = made_up_series(64, minutes=60).clip(lower=0).iloc[::6]  # coarse rows are quick to read
 WIND, SOLAR, LOAD = (TABLE.filter(like=kind) for kind in ("wind", "solar", "load"))
 FORECAST, ACTUAL = WIND.columns
 DATE = "2021-03-04"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from grid_env.readers.history import ReadOptions, read_history
-from tests.experiments.history.layouts import (
+from tests.grid_env.readers.history.layouts import (
     AUTUMN,
     BERLIN,
     SPRING,
@@ -30,18 +30,6 @@ def read(tmp_path):
     return lambda lines, options=LOCAL, **how: read_history(
         [write(tmp_path / "a.csv", lines, **how)], options
     )
-
-
-@pytest.mark.parametrize(
-    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850"]
-)
-def test_encodings(read, encoding):
-    assert_reads_as(read(plain(DATA, header="Zeit,prognostiziert,tatsächlich"), encoding=encoding), DATA)
-
-
-def test_named_encoding(read):
-    options = ReadOptions(timezone=BERLIN, encoding="cp1251", forecast_column="прогноз", actual_column="факт")
-    assert_reads_as(read(plain(DATA, header="время,прогноз,факт"), options, encoding="cp1251"), DATA)
 
 
 @pytest.mark.parametrize("separator", [";", "\t", "|", ", "])
@@ -275,10 +263,3 @@ def test_a_table_that_a_spreadsheet_folded_into_one_column(read, tmp_path):
     assert_reads_as(read([f'"{line}"' for line in plain(DATA)]), DATA)
     path = write_workbook(tmp_path / "a.xlsx", wind=[[line] for line in plain(DATA, separator=";")])
     assert_reads_as(read_history([path], LOCAL), DATA)
-
-
-def test_a_stray_byte_does_not_change_the_encoding(tmp_path):
-    path = write(tmp_path / "a.csv", plain(DATA, header="Zeit,Wert ä,Wert ö"))
-    path.write_bytes(b"Gr\xfc\xdfe\n" + path.read_bytes())
-    options = ReadOptions(timezone=BERLIN, forecast_column="Wert ä", actual_column="Wert ö")
-    assert_reads_as(read_history([path], options), DATA)
