@@ -90,7 +90,7 @@ def importers(prefix):
 
 def test_the_readers_lie_at_the_edge_and_nothing_imports_the_command_line():
     inner = {name.split(".")[1] for name in importers("grid_env.readers") if name.startswith("grid_env")}
-    assert inner == {"importing", "replay", "scenario", "catalogue"}
+    assert inner - {"_old_names"} == {"importing", "replay", "scenario", "catalogue"}
     in_scenario = {name for name in importers("grid_env.readers") if name.startswith("grid_env.scenario")}
     assert in_scenario == {"grid_env.scenario.daily_reserve"}
     assert importers("experiments.cli") == {"experiments.__main__"}
