@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from agents.core.contract import Info, Observation
 from agents.core.estimates import for_each_state
 from agents.core.shortcuts import declared
-from agents.learning.networks.actors import assemble, fit_together
-from agents.learning.networks.archive import holds_sb3, pack_parts, read_file, unpack_parts
+from agents.learning.networks.actors import assemble, fit_together, num_appended_inputs, sees_last_step
+from agents.learning.networks.archive import holds_sb3, pack_policy, read_file, unpack_policy
 from agents.learning.networks.signature import OBSERVATION_SIZE, check_fit
 from agents.learning.settings import PpoSettings
 from agents.shield.guard import Shield
-from grid_env import Model
+from grid_env import InputError, Model
 from grid_env._util.arguments import blamed_on
-from grid_env._util.exceptions import InputError
 from grid_env._util.files import write_bytes
 
 
@@ -55,43 +54,46 @@ class Policy:
         return policy
 
     def _load(self, model: Model, content: bytes, source: object, strict: bool) -> None:
-        record, parts = unpack_parts(content, source)
+        record, networks = unpack_policy(content, source)
         if record.head in ("clip", "tanh") and model.mask_size:
             model = model.with_actions("continuous")
-        ramps = sum(len(biases) for _, biases in parts.get("ramps", ()))
-        observed = len(parts["acting"][0][0]) - 2 * record.harmonics - ramps
-        trained = record.signature | {OBSERVATION_SIZE: observed}
+        num_inputs = len(networks["acting"][0].weights)
+        observation_size = num_inputs - num_appended_inputs(networks, record.harmonics)
+        trained_on = record.signature | {OBSERVATION_SIZE: observation_size}
         with blamed_on(source):
-            self.notes = check_fit(trained, record.scenario, model, strict)
-        if not fit_together(model, parts, record.head, record.harmonics):
+            self.notes = check_fit(trained_on, record.scenario, model, strict)
+        if not fit_together(model, networks, record.head, record.harmonics):
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
-        self.model, self.record, self.action_grid = model, record, model.action_grid
-        self._content, self._parts = content, parts
-        form = record.activation, record.head, record.harmonics, record.value_unit
-        self._actor, self._valuer = assemble(model, parts, *form)
+        self.model = model
+        self.record = record
+        self.action_grid = model.action_grid
+        self._content = content
+        self._networks = networks
+        self._actor, self._valuer = assemble(
+            model, networks, record.activation, record.head, record.harmonics, record.value_unit
+        )
+        # A network that chose among masked actions never scored what its shield forbade, so it keeps that shield.
         self._shield: Shield | None = None
         if record.shield is not None and record.head in ("masked", "step"):
-            horizon, margin = record.shield.get("horizon"), record.shield.get("margin", 0.0)
-            self._shield = Shield(model, horizon=horizon, margin=margin)
+            margin = record.shield.get("margin", 0.0)
+            self._shield = Shield(model, horizon=record.shield.get("horizon"), margin=margin)
 
     @declared
     def reads_frequency(self) -> bool:
         """False if the networks give no weight to the frequencies and angles, and the grid has one generator."""
-        echo = slice(self.model.layout.frequency.start, self.model.layout.angle.stop)
-        firsts = (self._parts[name][0][0] for name in self._parts.keys() & {"acting", "ramps", "values"})
-        return any(weights[echo].any() for weights in firsts) or self.model.grid.num_generators > 1
+        return sees_last_step(self.model, self._networks)
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         """Return an action for each of a batch of observations."""
-        return self._actor.act_batch(obs, self._narrowed(info, self._shield) if self._shield else info)
-
-    def _narrowed(self, info: Info, shield: Shield) -> Info:
-        """MaskablePPO never scored what its shield masked in training, so it needs the same masks now."""
-        if "state" not in info:
-            raise InputError('info: needs "state", since this policy was trained on the masks of a shield')
-        given = self.model.mask_of(info)
-        both = shield.narrow(info).reshape(given.shape) & given
-        return {"action_mask": np.where(both.any(axis=-1, keepdims=True), both, given)}
+        if self._shield:
+            if "state" not in info:
+                raise InputError(
+                    'info: needs "state", since this policy was trained on the masks of a shield'
+                )
+            allowed = self.model.mask_of(info)
+            safe = allowed & self._shield.narrow(info).reshape(allowed.shape)
+            info = {"action_mask": np.where(safe.any(axis=-1, keepdims=True), safe, allowed)}
+        return self._actor.act_batch(obs, info)
 
     def act(self, obs: Observation, info: Info) -> Any:
         """Return the action for one observation."""
@@ -123,13 +125,13 @@ class Policy:
         task's own observations, values the task's own rewards, and goes on learning at the training's last rate.
         """
         content = self._content
+        record = self.record
         if Path(path).suffix.lower() == ".npz":
-            content = pack_parts(b"", self.record, self._parts)
-        elif "critic" in self._parts and not holds_sb3(content):
+            content = pack_policy(b"", record, self._networks)
+        elif "critic" in self._networks and not holds_sb3(content):
             from agents.learning.algorithms.sb3_models import ppo_archive
 
-            record = self.record
             settings = PpoSettings.model_validate(record.hyperparameters)
-            archive = ppo_archive(record.algorithm, self.model, settings, self._parts, record.chosen_steps)
-            content = pack_parts(archive, record, self._parts)
+            archive = ppo_archive(record.algorithm, self.model, settings, self._networks, record.chosen_steps)
+            content = pack_policy(archive, record, self._networks)
         write_bytes(path, content)

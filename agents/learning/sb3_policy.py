@@ -37,29 +37,32 @@ class SB3Policy:
     """
 
     def __init__(self, model: Model, *, path: Any, vecnormalize: Any = None) -> None:
-        self.notes: list[str] = []  # what a reader of its figures should know
+        self.notes: list[str] = []
         if isinstance(path, str | os.PathLike):
             self._policy, was_normalised = _load_policy(Path(path))
+            if was_normalised and vecnormalize is None:
+                self.notes.append(
+                    "was trained behind VecNormalize and is played without it. If that scaled the observations, "
+                    "these figures do not show how well it plays: add vecnormalize=FILE."
+                )
         else:
-            self._policy, own = parts_of(path)
-            vecnormalize, was_normalised = own if vecnormalize is None else vecnormalize, False
-        self.observation_space, self.action_space = self._policy.observation_space, self._policy.action_space
-        self._normalise = _load_normaliser(vecnormalize, self.observation_space)
-        if was_normalised and vecnormalize is None:
-            self.notes.append(
-                "was trained behind VecNormalize and is played without it. If that scaled the observations, these "
-                "figures do not show how well it plays: add vecnormalize=FILE."
-            )
+            self._policy, attached = parts_of(path)
+            vecnormalize = attached if vecnormalize is None else vecnormalize
+        self.observation_space = self._policy.observation_space
+        self.action_space = self._policy.action_space
+        self._normaliser = _load_normaliser(vecnormalize, self.observation_space)
+
         made_for = getattr(self.observation_space, "made_for", {})
-        if (scenario := made_for.get("scenario", model.scenario.name)) != model.scenario.name:
-            self.notes.append(f"was trained on {scenario}, and is played on {model.scenario.name}.")
-        continuous = isinstance(self.action_space, spaces.Box)
-        discrete = model.action_grid if model.mask_size else "fixed"
-        self.action_grid = made_for.get("action_grid", "continuous" if continuous else discrete)
+        trained_on = made_for.get("scenario", model.scenario.name)
+        if trained_on != model.scenario.name:
+            self.notes.append(f"was trained on {trained_on}, and is played on {model.scenario.name}.")
+        discrete_grid = model.action_grid if model.mask_size else "fixed"
+        likely_grid = "continuous" if isinstance(self.action_space, spaces.Box) else discrete_grid
+        self.action_grid = made_for.get("action_grid", likely_grid)
         self.model = model.with_actions(self.action_grid)
         self._inputs = Inputs.of_space(self.observation_space)
-        self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
-        self.memoryless = None if not hasattr(self._policy, "lstm_actor") else False
+        self._takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
+        self.memoryless = False if hasattr(self._policy, "lstm_actor") else None
         self._memory: Any = None
 
     def meet(self, observation_space: Any, action_space: Any) -> None:
@@ -68,21 +71,25 @@ class SB3Policy:
         If the environment does not scale the observations as `LearningWrapper` did in training, the policy will scale
         them itself.
         """
-        wanted, given = Inputs.of_space(self.observation_space), Inputs.of_space(observation_space)
-        self._inputs = wanted if given is None else None
+        trained_inputs = Inputs.of_space(self.observation_space)
+        given_inputs = Inputs.of_space(observation_space)
+        self._inputs = trained_inputs if given_inputs is None else None
         if self._inputs and observation_space.shape == (len(self._inputs.gain),):
-            observation_space, given = self._inputs.space(observation_space), wanted
-        for kind, trained, here in (
-            ("actions", self.action_space, action_space),
-            ("observations", self.observation_space, observation_space),
-        ):
-            if trained != here or (kind == "observations" and wanted != given):
-                before, now = describe_space(trained), describe_space(here)
-                raise InputError(
-                    f"this policy was trained with the {kind} {before}, and on {self.model.scenario.name} they are "
-                    f"{'scaled otherwise' if now == before else now}; play it on the task, and behind the wrappers, "
-                    "that it was trained with"
-                )
+            observation_space = self._inputs.space(observation_space)
+            given_inputs = trained_inputs
+        if self.action_space != action_space:
+            raise self._misfit("actions", self.action_space, action_space)
+        if self.observation_space != observation_space or trained_inputs != given_inputs:
+            raise self._misfit("observations", self.observation_space, observation_space)
+
+    def _misfit(self, kind: str, trained_space: Any, given_space: Any) -> InputError:
+        trained = describe_space(trained_space)
+        given = describe_space(given_space)
+        return InputError(
+            f"this policy was trained with the {kind} {trained}, and on {self.model.scenario.name} they are "
+            f"{'scaled otherwise' if given == trained else given}; play it on the task, and behind the wrappers, "
+            "that it was trained with"
+        )
 
     def reset(self, seed: int | None = None) -> None:
         """Clear the hidden state of a recurrent policy. The seed is not used."""
@@ -103,29 +110,31 @@ class SB3Policy:
     @declared
     def reads_frequency(self) -> bool:
         """False if the policy was trained behind a `LearningWrapper` that hid the frequencies and angles."""
-        inputs, layout = Inputs.of_space(self.observation_space), self.model.layout
-        return inputs is None or inputs.reads(slice(layout.frequency.start, layout.angle.stop))
+        inputs = Inputs.of_space(self.observation_space)
+        return inputs is None or inputs.reads(self.model.task.parts.span("frequency", "angle"))
 
     def _predict(self, obs: Any, info: Info, memory: Any) -> tuple[Any, Any]:
-        obs = self._inputs(obs) if self._inputs else obs
-        masks = {"action_masks": self.model.mask_of(info)} if self._masked else {}
-        return self._policy.predict(self._normalise(obs), memory, deterministic=True, **masks)
+        if self._inputs:
+            obs = self._inputs(obs)
+        if self._normaliser is not None:
+            obs = self._normaliser.normalize_obs(obs)
+        masks = {"action_masks": self.model.mask_of(info)} if self._takes_masks else {}
+        return self._policy.predict(obs, memory, deterministic=True, **masks)
 
 
 def describe_space(space: Any) -> str:
-    """A space in a few words."""
+    """Return a few words that name a space in a message."""
     return f"Box{space.shape}" if isinstance(space, spaces.Box) else shown(space)
 
 
 def is_sb3(candidate: Any) -> bool:
-    """Whether this is a model or a policy of Stable-Baselines3, found without importing that."""
-    return any(
-        kind.__module__.startswith("stable_baselines3.") for kind in type(candidate).__mro__
-    ) and hasattr(candidate, "predict")
+    """Return whether this is a model or a policy of Stable-Baselines3, without importing that library."""
+    modules = (base.__module__ for base in type(candidate).__mro__)
+    return any(name.startswith("stable_baselines3.") for name in modules) and hasattr(candidate, "predict")
 
 
 def parts_of(learner: Any) -> tuple[Any, Any]:
-    """A model's policy and its `VecNormalize`, if any: all that acting needs, and all that can be pickled."""
+    """Return a model's policy, and its `VecNormalize` or None. Acting needs no more, and no more can be pickled."""
     if not is_sb3(learner):
         raise InputError(f"path: must be a Stable-Baselines3 model or its file, got {shown(learner)}")
     if hasattr(learner, "get_vec_normalize_env"):
@@ -134,7 +143,7 @@ def parts_of(learner: Any) -> tuple[Any, Any]:
 
 
 def _load_policy(path: Path) -> tuple[Any, bool]:
-    """The policy alone, which needs no word on the algorithm, and whether training went through `VecNormalize`."""
+    """Return the policy in a model's file, whatever its algorithm, and whether it was trained behind `VecNormalize`."""
     from stable_baselines3.common.save_util import load_from_zip_file
 
     content = read_file(path)
@@ -142,27 +151,30 @@ def _load_policy(path: Path) -> tuple[Any, bool]:
         check_members(zipfile.ZipFile(io.BytesIO(content)), path)
         data, parameters, _ = load_from_zip_file(io.BytesIO(content), device="cpu")
         assert data is not None, "it holds no data"
-        kind, options = data["policy_class"], dict(data["policy_kwargs"])
-        accepted = inspect.signature(kind).parameters
-        options |= {"lr_schedule": lambda _: 0.0} if "lr_schedule" in accepted else {}
-        options |= {"use_sde": True} if data.get("use_sde") else {}
-        policy = kind(data["observation_space"], data["action_space"], **options)
+        policy_class = data["policy_class"]
+        options = dict(data["policy_kwargs"])
+        if "lr_schedule" in inspect.signature(policy_class).parameters:
+            options["lr_schedule"] = lambda _: 0.0
+        if data.get("use_sde"):
+            options["use_sde"] = True
+        policy = policy_class(data["observation_space"], data["action_space"], **options)
         policy.load_state_dict(parameters["policy"])
     except InputError:
         raise
     except Exception as error:  # unpickling can raise anything
-        raise InputError(
-            f"{path}: is not a Stable-Baselines3 model that loads here: {shown(error, 200)}"
-        ) from None
+        cause = shown(error, 200)
+        raise InputError(f"{path}: is not a Stable-Baselines3 model that loads here: {cause}") from None
     # A replay learner keeps this with or without VecNormalize.
     return policy, data.get("_last_original_obs") is not None and "buffer_size" not in data
 
 
-def _load_normaliser(given: Any, space: Any) -> Callable[[Any], Any]:
+def _load_normaliser(given: Any, space: Any) -> Any:
+    """Return the checked `VecNormalize` that is given or that a file holds, or None without either."""
     if given is None:
-        return _as_it_is
-    source = given if isinstance(given, str | os.PathLike) else "vecnormalize"
-    if source is given:
+        return None
+    source: object = "vecnormalize"
+    if isinstance(given, str | os.PathLike):
+        source = given
         content = read_file(Path(given))
         try:
             given = pickle.loads(content)
@@ -175,8 +187,4 @@ def _load_normaliser(given: Any, space: Any) -> Callable[[Any], Any]:
             f"{source}: is for observations of shape {given.observation_space.shape}, "
             f"and the policy's have {space.shape}"
         )
-    return given.normalize_obs
-
-
-def _as_it_is(obs: Any) -> Any:
-    return obs
+    return given

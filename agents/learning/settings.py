@@ -1,7 +1,7 @@
 """The learners and their hyperparameters."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from grid_env._util.arguments import one_of
 from grid_env._util.exceptions import InputError
 from grid_env._util.files import check_format_version, describe_problems, read_toml
+from grid_env._util.unused_settings import warn_unused
 from grid_env.wrappers.aids import OPTION_NAMES, LearningOptions, tuned_options
 
 HYPERPARAMETERS_FORMAT = 1
@@ -126,13 +127,13 @@ class Settings(BaseModel):
 
 
 class HidingSettings(Settings):
-    """Of the learners that can leave out parts of the observation."""
+    """The settings of the learners that can leave out parts of the observation."""
 
     hide: tuple[Literal["frequency", "angle", "dispatch", "outages"], ...] = ()
 
 
 class PpoSettings(HidingSettings):
-    """Of both `ppo` and `maskable-ppo`."""
+    """The settings of `ppo` and `maskable-ppo`."""
 
     n_steps: Annotated[int, Field(strict=True, ge=2, le=10**6)]
     n_epochs: _Count
@@ -148,7 +149,7 @@ class PpoSettings(HidingSettings):
 
 
 class ReplaySettings(Settings):
-    """Of the learners that keep a buffer of past steps."""
+    """The settings of the learners that keep a buffer of past steps."""
 
     n_steps: Annotated[int, Field(strict=True, ge=1, le=100)]
     buffer_size: _Count
@@ -157,19 +158,15 @@ class ReplaySettings(Settings):
 
 
 class DqnSettings(ReplaySettings):
-    """A replay learner's, with how long it goes on exploring."""
-
     exploration_final_eps: _Fraction
 
 
 class SacSettings(ReplaySettings):
-    """A replay learner's, with the weight of entropy."""
-
     ent_coef: _Weight
 
 
 class ChargeSettings(HidingSettings):
-    """Of the learners that learn the task's own cost as a curve over the charge."""
+    """The settings of the learners that learn the task's own cost as a curve over the charge."""
 
     gamma: Annotated[float, Field(ge=1, le=1)] = 1.0
     reward_scale: Annotated[float, Field(ge=1, le=1)] = 1.0
@@ -177,8 +174,6 @@ class ChargeSettings(HidingSettings):
 
 
 class PostDecisionSettings(ChargeSettings):
-    """Of `post-decision`."""
-
     n_steps: Annotated[int, Field(strict=True, ge=1, le=10**6)]
     trace_decay: _Fraction
     valued_share: _Fraction
@@ -187,8 +182,6 @@ class PostDecisionSettings(ChargeSettings):
 
 
 class DistilledSettings(ChargeSettings):
-    """Of `distilled`."""
-
     n_epochs: _Count
     copies: Annotated[int, Field(strict=True, ge=1, le=1000)]
     teacher_days: Annotated[int, Field(strict=True, ge=1, le=10**6)]
@@ -210,7 +203,7 @@ ALGORITHMS = LEARNERS[:4]  # the general ones, whose policies Stable-Baselines3 
 
 
 def usual_suffix(algorithm: str) -> str:
-    """Of a policy file that is given no name."""
+    """Return the suffix of a policy file for which the user gives no name."""
     return ".zip" if algorithm in ALGORITHMS else ".npz"
 
 
@@ -233,11 +226,8 @@ def load_settings(algorithm: str, scenario: str, hyperparameters: Hyperparameter
 def _shipped_values(algorithm: str, scenario: str) -> dict[str, Any]:
     if _SETTINGS[algorithm] is not PpoSettings:
         return given_values(algorithm, scenario, DEFAULTS_FILE)
-    aids = {
-        name: value
-        for name, value in asdict(tuned_options(scenario)).items()
-        if name in PpoSettings.model_fields
-    }
+    tuned = asdict(tuned_options(scenario))
+    aids = {name: value for name, value in tuned.items() if name in PpoSettings.model_fields}
     return aids | given_values("ppo", scenario, DEFAULTS_FILE)
 
 
@@ -247,22 +237,22 @@ def given_values(algorithm: str, scenario: str, hyperparameters: Hyperparameters
         return dict(hyperparameters or {})
     if not isinstance(hyperparameters, str | os.PathLike):
         raise InputError(f"hyperparameters: must be a TOML file or a dict, got {hyperparameters!r}")
-    values = _read_file(Path(hyperparameters), algorithm, scenario)
-    if values is None:
-        raise InputError(f"{hyperparameters}: has no table [{algorithm}], so it would change nothing")
-    return values
-
-
-def _read_file(path: Path, algorithm: str, scenario: str) -> dict[str, Any] | None:
-    """The table `[algorithm]` under `[algorithm.scenarios.NAME]`, or None if the file has neither."""
+    path = Path(hyperparameters)
     tables = read_toml(path)
     check_format_version(tables.pop("format_version", 1), path, HYPERPARAMETERS_FORMAT)
     for name, table in tables.items():
         if name not in LEARNERS or not isinstance(table, dict):
             raise InputError(f"{path}: {name}: expected only the tables {', '.join(LEARNERS)}")
     if algorithm not in tables:
-        return None
+        raise InputError(f"{hyperparameters}: has no table [{algorithm}], so it would change nothing")
     scenarios = tables[algorithm].pop("scenarios", {})
-    if not isinstance(scenarios, dict) or not all(isinstance(each, dict) for each in scenarios.values()):
+    if not isinstance(scenarios, dict) or not all(isinstance(table, dict) for table in scenarios.values()):
         raise InputError(f"{path}: {algorithm}.scenarios: must hold a table for each scenario's name")
     return tables[algorithm] | scenarios.get(scenario, {})
+
+
+def warn_of_idle_hyperparameters(given: Collection[str], reasons: Mapping[str, str]) -> None:
+    """Warn of each hyperparameter that a user has set to no effect, because it is retired or for one of `reasons`."""
+    idle = {"critic_lambda": "Stable-Baselines3's PPO has no such setting", **reasons}
+    for name in sorted(idle.keys() & set(given)):
+        warn_unused(f"the hyperparameter {name} has no effect: {idle[name]}")

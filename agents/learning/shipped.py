@@ -15,7 +15,7 @@ SHIPPED = {
 
 
 def shipped_file(algorithm: str, scenario: str) -> Path:
-    """Where the policy for the scenario of this name lies."""
+    """Return the path of a learner's policy for the scenario of this name."""
     return FOLDER / f"{scenario}-{algorithm}.npz"
 
 
@@ -27,11 +27,10 @@ def pretrained(algorithm: str, model: Model, *, strict: bool = True) -> Policy:
     and action grid. `strict` is that of `Policy`.
     """
     if not isinstance(algorithm, str) or algorithm not in SHIPPED:
-        raise InputError(
-            f"pretrained: policies are shipped for {', '.join(SHIPPED)}, and not for {algorithm}"
-        )
-    if (name := model.scenario.name) not in map(TASKS.get, SHIPPED[algorithm]):
-        raise InputError(
-            f"pretrained: no policy of {algorithm} is shipped for {name}, only for {', '.join(SHIPPED[algorithm])}"
-        )
+        learners = ", ".join(SHIPPED)
+        raise InputError(f"pretrained: policies are shipped for {learners}, and not for {algorithm}")
+    name = model.scenario.name
+    if name not in [TASKS[task] for task in SHIPPED[algorithm]]:
+        tasks = ", ".join(SHIPPED[algorithm])
+        raise InputError(f"pretrained: no policy of {algorithm} is shipped for {name}, only for {tasks}")
     return Policy(model, path=shipped_file(algorithm, name), strict=strict)

@@ -3,15 +3,15 @@
 import itertools
 import math
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gymnasium.vector import VectorEnv
 
-from agents.learning.experience.days import Shield
-from agents.learning.networks.archive import POLICY_FORMAT, Record, pack_parts
-from agents.learning.networks.charge_values import energy_moves_mwh
+from agents.learning.experience.days import ShieldOptions
+from agents.learning.networks.archive import POLICY_FORMAT, Record, pack_policy
+from agents.learning.networks.charge_values import soc_moves
 from agents.learning.networks.signature import signature
 from agents.learning.policy import Policy
 from agents.learning.settings import (
@@ -25,23 +25,29 @@ from agents.learning.settings import (
     Settings,
     given_values,
     load_settings,
+    warn_of_idle_hyperparameters,
     whole_batch_size,
 )
 from agents.learning.training.checkpointing import Checkpoints, checkpoint_file
-from grid_env import Model
+from grid_env import BudgetError, InputError, Model
 from grid_env._util.arguments import whole_number
-from grid_env._util.exceptions import BudgetError, InputError
-from grid_env._util.unused_settings import warn_unused
+from grid_env.model.features import ANY_FEATURE, Feature, require_support
 from grid_env.wrappers.aids import OPTION_NAMES, idle_aids
 
 MAX_TRAINING_VALUES = 500_000_000
 _EARLIER_DEFAULTS_FILE = Path(__file__).with_name("earlier-defaults.toml")
 _LEAST_ROLLOUTS = 8
+_USUAL_ROLLOUT_STEPS = 32  # stands in for `n_steps` where a learner has no rollouts
 _LEAST_LABELS_PER_ROUND = 2000
 _LEAST_LABELS_PER_DAY = 200
 _LEAST_STEPS_PER_CHECKPOINT = 20_000
-_ONLY_OF_TRAIN = {"steps", "num_envs", "checkpoints", "validation_days", "wind_baseline", *OPTION_NAMES} - {
-    "gamma"
+# These learners leave the physics to the environment or the teacher, so only the form of the actions limits them.
+_SUPPORTED = {
+    "ppo": ANY_FEATURE,
+    "maskable-ppo": ANY_FEATURE - {Feature.CONTINUOUS_CONTROLS},
+    "dqn": ANY_FEATURE - {Feature.CONTINUOUS_CONTROLS, Feature.SEPARATE_CONTROLS},
+    "sac": ANY_FEATURE,
+    "distilled": ANY_FEATURE - {Feature.CONTINUOUS_CONTROLS},
 }
 
 
@@ -51,7 +57,7 @@ def train(
     *,
     seed: int = 0,
     steps: int | None = None,
-    shield: Shield = None,
+    shield: ShieldOptions = None,
     progress: Callable[[int, int], object] | None = None,
     hyperparameters: Hyperparameters = None,
     tensorboard: str | os.PathLike[str] | None = None,
@@ -84,18 +90,18 @@ def train(
 
     file = None
     if checkpoint_dir:
-        # A training that an earlier release began goes on with the defaults that it began with.
+        # A checkpoint of format 1 goes on with the defaults that its training began with.
         earlier_defaults = given_values(algorithm, model.scenario.name, _EARLIER_DEFAULTS_FILE)
         earlier = resolve_settings(algorithm, model, steps, earlier_defaults | given)
-        if checkpoint_file(checkpoint_dir, algorithm, model, earlier, seed, shield).is_file():
+        if checkpoint_file(Path(checkpoint_dir), algorithm, model, earlier, seed, shield).is_file():
             settings = earlier
-        file = checkpoint_file(checkpoint_dir, algorithm, model, settings, seed, shield)
+        file = checkpoint_file(Path(checkpoint_dir), algorithm, model, settings, seed, shield)
     checkpoints = Checkpoints(file)
 
     from agents.learning.training.loop import run_training  # here, so that only a training loads torch
 
     learner = run_training(algorithm, model, settings, seed, shield, checkpoints, progress, tensorboard)
-    parts = checkpoints.best
+    networks = checkpoints.best
     record = Record(
         format_version=POLICY_FORMAT,
         algorithm=algorithm,
@@ -110,13 +116,13 @@ def train(
         activation=settings.activation,
         harmonics=settings.harmonics,
         head=learner.head,
-        num_layers=len(parts["acting"]),
-        other_layers={name: len(layers) for name, layers in parts.items() if name != "acting"},  # type: ignore[misc]
+        num_layers=len(networks["acting"]),
+        other_layers={name: len(layers) for name, layers in networks.items() if name != "acting"},  # type: ignore[misc]
         teacher=learner.teacher,
         value_unit=learner.value_unit,
         signature=signature(model),
     )
-    policy = Policy._from_archive(model, pack_parts(learner.sb3_archive(), record, parts))
+    policy = Policy._from_archive(model, pack_policy(learner.sb3_archive(), record, networks))
     if save:
         save(policy)
     checkpoints.remove()
@@ -149,7 +155,8 @@ def train_ppo(
     """
     settings = load_settings("ppo", "", hyperparameters)
     assert isinstance(settings, PpoSettings)
-    reasons = dict.fromkeys(_ONLY_OF_TRAIN, "train_ppo takes the environments as they are")
+    unused = {"steps", "num_envs", "checkpoints", "validation_days", "wind_baseline", *OPTION_NAMES}
+    reasons = dict.fromkeys(unused - {"gamma"}, "train_ppo takes the environments as they are")
     warn_of_idle_hyperparameters(given_values("ppo", "", hyperparameters), reasons)
 
     def updated(learner: Any, steps_done: int) -> None:
@@ -163,28 +170,23 @@ def train_ppo(
     return run_ppo(envs, settings, steps, seed, masked, updated)
 
 
-def warn_of_idle_hyperparameters(given: Collection[str], reasons: Mapping[str, str]) -> None:
-    """Warn of each hyperparameter that a user has set to no effect, because it is retired or for one of `reasons`."""
-    idle = {"critic_lambda": "Stable-Baselines3's PPO has no such setting", **reasons}
-    for name in sorted(idle.keys() & set(given)):
-        warn_unused(f"the hyperparameter {name} has no effect: {idle[name]}")
-
-
 def resolve_settings(
     algorithm: str, model: Model, steps: int | None = None, hyperparameters: Hyperparameters = None
 ) -> Settings:
-    """The settings as training uses them. A short training gets fewer environments and checkpoints."""
+    """Return the settings as training uses them. A short training gets fewer environments and checkpoints."""
     settings = load_settings(algorithm, model.scenario.name, hyperparameters)
     steps = settings.steps if steps is None else whole_number("steps", steps, 1, MAX_TRAINING_STEPS)
-    length = settings.n_steps if isinstance(settings, PpoSettings | PostDecisionSettings) else 32
-    num_envs = max(1, min(settings.num_envs, steps // (_LEAST_ROLLOUTS * length)))
+    rollout_steps = _USUAL_ROLLOUT_STEPS
+    if isinstance(settings, PpoSettings | PostDecisionSettings):
+        rollout_steps = settings.n_steps
+    num_envs = max(1, min(settings.num_envs, steps // (_LEAST_ROLLOUTS * rollout_steps)))
     changes = {
         "steps": steps,
         "num_envs": num_envs,
         "checkpoints": max(1, min(settings.checkpoints, steps // _LEAST_STEPS_PER_CHECKPOINT)),
     }
     if isinstance(settings, PpoSettings):
-        changes["batch_size"] = whole_batch_size(settings.batch_size, num_envs * length)
+        changes["batch_size"] = whole_batch_size(settings.batch_size, num_envs * rollout_steps)
     elif isinstance(settings, DistilledSettings):
         # A short training solves fewer days, and still has its rounds.
         changes["checkpoints"] = min(settings.checkpoints, max(1, steps // _LEAST_LABELS_PER_ROUND))
@@ -195,7 +197,8 @@ def resolve_settings(
     return settings.model_copy(update=changes)
 
 
-def _training_model(algorithm: str, model: Model, shield: Shield) -> Model:
+def _training_model(algorithm: str, model: Model, shield: ShieldOptions) -> Model:
+    """Return the model that a learner trains on, or refuse a model or a shield that does not suit it."""
     if shield is not None:
         if not isinstance(shield, Mapping) or not set(shield) <= {"horizon", "margin"}:
             raise InputError(f"shield: must be None or a dict with any of horizon and margin, got {shield!r}")
@@ -204,29 +207,29 @@ def _training_model(algorithm: str, model: Model, shield: Shield) -> Model:
         model.require_levels("the shield")
     if not model.num_controls:
         raise InputError(f"{model.scenario.name}: has no battery and one generator, so nothing to learn")
-    if algorithm == "dqn":
-        model.require_levels(algorithm)
-    if algorithm in ("maskable-ppo", "distilled"):
-        model.require_masks(algorithm)
     if algorithm == "post-decision":
-        energy_moves_mwh(model)
+        soc_moves(model)  # it works out physics of its own, and refuses what that leaves out
+    else:
+        require_support(model.task, algorithm, _SUPPORTED[algorithm])
     return model.with_actions("continuous") if algorithm == "sac" else model
 
 
 def _check_memory(model: Model, settings: Settings) -> None:
-    inputs, outputs = model.observation_size, model.mask_size or model.num_controls
-    inputs += 2 * settings.harmonics + settings.ramps * (1 + model.grid.num_batteries)
+    """Refuse a training whose batches, networks or buffers would be too large, and name what to lower."""
+    num_ramps = settings.ramps * (1 + len(model.scenario.batteries))
+    inputs = model.observation_size + 2 * settings.harmonics + num_ramps
+    outputs = model.mask_size or model.num_controls
     widths = (inputs, *settings.hidden, outputs)
     sizes = {
         "batch_size, hidden or levels": 4 * settings.batch_size * sum(widths),
         "hidden or levels": 8 * sum(map(math.prod, itertools.pairwise(widths))),
     }
     if isinstance(settings, PpoSettings | PostDecisionSettings):
-        outputs += getattr(settings, "charges", 0)
-        sizes["num_envs, n_steps or levels"] = settings.num_envs * settings.n_steps * (inputs + outputs)
+        per_step = inputs + outputs + getattr(settings, "charges", 0)
+        sizes["num_envs, n_steps or levels"] = settings.num_envs * settings.n_steps * per_step
     elif isinstance(settings, DistilledSettings):
-        label = model.observation_size + outputs + settings.charges // settings.copies
-        sizes["steps or levels"] = settings.steps * label
+        per_label = model.observation_size + outputs + settings.charges // settings.copies
+        sizes["steps or levels"] = settings.steps * per_label
     elif isinstance(settings, ReplaySettings):
         sizes["buffer_size"] = 2 * settings.buffer_size * inputs
     for remedy, values in sizes.items():

@@ -1,14 +1,15 @@
 """The wrappers that stand between the task and a learner, for `train` and for any library."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
+from grid_env._util.array_types import Flags
 from grid_env._util.exceptions import InputError
 from grid_env.model.model import Model
 from grid_env.wrappers.aids import (
@@ -40,10 +41,11 @@ from grid_env.wrappers.task_info import task_keys
 # Each distinct start costs a reset of its own, so episodes that begin in the same step share some.
 _STARTS_OF_SHORT_EPISODES = 8
 _EPISODES_PER_LONG_START = 8
+_UNLIMITED = -1  # as an episode's steps left. Counting down from it never reaches zero
 
 
-class _Aided:
-    """What the two wrappers share."""
+class _LearningAids:
+    """The options, inputs, rewards and starts, which both wrappers have."""
 
     _changes = frozenset({Change.REWARDS})
 
@@ -58,35 +60,37 @@ class _Aided:
         tuned = suitable_aids(model, tuned_options(model.scenario.name))
         return cls(env, **tuned | changes)  # type: ignore[call-arg]
 
-    def _equip(self, env: Any, model: Model, space: Any, keywords: dict[str, Any]) -> None:
+    def _set_up_aids(self, env: Any, model: Model, space: Any, keywords: dict[str, Any]) -> None:
+        """Check the keywords and the observation space beneath, and make the aids."""
         wrapper = type(self).__name__
         if unknown := keywords.keys() - set(OPTION_NAMES):
-            raise InputError(
-                f"{min(unknown)}: unknown option of {wrapper}; there are {', '.join(OPTION_NAMES)}"
-            )
-        is_second = Inputs.of_space(space) or any(isinstance(layer, _Aided) for layer in layers(env))
+            known = ", ".join(OPTION_NAMES)
+            raise InputError(f"{min(unknown)}: unknown option of {wrapper}; there are {known}")
+        is_second = Inputs.of_space(space) or any(isinstance(layer, _LearningAids) for layer in layers(env))
         if is_second or space.shape != model.observation_space().shape:
             raise InputError(f"{wrapper}: needs the task's own observations; apply it once, and first")
-        self.options = options = LearningOptions(**keywords)
-        for aid, reason in idle_aids(model, options).items():
-            raise InputError(f"{aid}: {reason}")
+        options = LearningOptions(**keywords)
+        if reasons := idle_aids(model, options):
+            first_aid = next(iter(reasons))
+            raise InputError(f"{first_aid}: {reasons[first_aid]}")
+        self.options = options
         self.inputs = Inputs.for_model(model, options)
         self.rewards = Rewards(model, options.gamma, options.reward_scale)
         self.starts = Starts(model, options)
-        self._limit = options.exploring_steps or model.steps + 1
+        self._exploring_steps = options.exploring_steps or _UNLIMITED
         self._scale_reward_space(env)
 
     def _scale_reward_space(self, env: Any) -> None:
         """Declare the space of the scaled objectives, also beneath all wrappers, where MO-Gymnasium looks for it."""
-        unscaled = next(
-            (vars(layer)["reward_space"] for layer in layers(env) if "reward_space" in vars(layer)), None
-        )
-        if unscaled is not None:
-            self.reward_space = env.unwrapped.reward_space = self.rewards.space(unscaled)
-            self.reward_dim = len(unscaled.low)
+        for layer in layers(env):
+            if "reward_space" in vars(layer):
+                self.reward_space = self.rewards.space(layer.reward_space)
+                self.reward_dim = len(self.reward_space.low)
+                env.unwrapped.reward_space = self.reward_space
+                return
 
 
-class LearningWrapper(_Aided, Layer, gym.utils.RecordConstructorArgs):
+class LearningWrapper(_LearningAids, Layer, gym.utils.RecordConstructorArgs):
     """Prepares a task for training: it scales the observations and rewards, and varies where episodes start.
 
     A reset with a seed or with options starts an ordinary episode of the task. A reset with neither, as RL libraries
@@ -100,10 +104,10 @@ class LearningWrapper(_Aided, Layer, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
         Layer.__init__(self, env)
-        self._equip(env, self.model, env.observation_space, options)
+        self._set_up_aids(env, self.model, env.observation_space, options)
         gym.utils.RecordConstructorArgs.__init__(self, **options)
         self.observation_space = self.inputs.space(env.observation_space)
-        self._steps_left = -1
+        self._steps_left = _UNLIMITED
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin an episode. Without a seed or options, it may be a short one from a random start."""
@@ -111,7 +115,7 @@ class LearningWrapper(_Aided, Layer, gym.utils.RecordConstructorArgs):
         obs, info = self.env.reset(seed=seed, options=start or options)
         if seed is not None:
             self.starts.seed(int(seed))
-        self._steps_left = self._limit if start else -1
+        self._steps_left = self._exploring_steps if start else _UNLIMITED
         return self.inputs(obs), info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -123,10 +127,12 @@ class LearningWrapper(_Aided, Layer, gym.utils.RecordConstructorArgs):
         self._steps_left -= 1
         truncated = truncated or (self._steps_left == 0 and not terminated)
         scaled = self.rewards(reward, penalised_steps(self.env, terminated))
-        return self.inputs(obs), scaled if scaled.ndim else float(scaled), terminated, truncated, info
+        if scaled.ndim:  # the vector of the objectives
+            return self.inputs(obs), scaled, terminated, truncated, info
+        return self.inputs(obs), float(scaled), terminated, truncated, info
 
 
-class VectorLearningWrapper(_Aided, VectorLayer):
+class VectorLearningWrapper(_LearningAids, VectorLayer):
     """`LearningWrapper` for a vector environment, under any autoreset mode.
 
     Episodes that begin in the same step may share their starting time, state of charge and first forecast error. Their
@@ -135,32 +141,32 @@ class VectorLearningWrapper(_Aided, VectorLayer):
 
     def __init__(self, env: gym.vector.VectorEnv, **options: Any) -> None:
         VectorLayer.__init__(self, env)
-        self._equip(env, self.model, env.single_observation_space, options)
+        self._set_up_aids(env, self.model, env.single_observation_space, options)
         refuse_whole_resets(env, self)
         self.single_observation_space = self.inputs.space(env.single_observation_space)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
-        self._steps_left = np.full(env.num_envs, -1)
+        self._steps_left = np.full(env.num_envs, _UNLIMITED)
         self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
-        self._begun = False
+        self._was_reset = False
         self._task_keys = task_keys(env)
         self._beneath = [layer._boundaries for layer in layers(env) if isinstance(layer, VectorLayer)]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin the episodes. Without a seed or options, they may be short ones from random starts."""
         which = reset_mask(self, options)
-        seeds = [each for each in np.ravel(np.array(seed, object)) if each is not None]
+        seeds = [value for value in np.ravel(np.array(seed, object)) if value is not None]
         has_options = bool((options or {}).keys() - {"reset_mask"})
         if seeds or has_options or not which.any():
             obs, info = self.env.reset(seed=seed, options=options)
-            self._steps_left[which] = -1
+            self._steps_left[which] = _UNLIMITED
             self._cut[which] = False
             if seeds:
                 self.starts.seed(int(seeds[0]))
         else:
-            if not self._begun:  # a synchronous vector environment takes no partial reset as its first
+            if not self._was_reset:  # a synchronous vector environment takes no partial reset as its first
                 self.env.reset(options=options)
-            obs, info, _ = self._explore(which, None, must=which)
-        self._begun = True
+            obs, info, _ = self._draw_starts(which, None, needs_reset=which)
+        self._was_reset = True
         self._boundaries.after_reset(which)
         return self.inputs(obs), info
 
@@ -185,7 +191,7 @@ class VectorLearningWrapper(_Aided, VectorLayer):
                 obs, info = self._begin_in_place_of_step(began, obs, info)
         return self.inputs(obs), reward, terminated, truncated, info
 
-    def _count_down(self, ended: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def _count_down(self, ended: Flags) -> Flags:
         """Count a step of the running episodes, cut those that have none left, and return which are truncated."""
         running = self._boundaries.running
         self._steps_left -= running
@@ -194,60 +200,67 @@ class VectorLearningWrapper(_Aided, VectorLayer):
             return self._cut
         return self._cut & running
 
-    def _explore(
-        self, which: NDArray[np.bool_], obs: Any, must: NDArray[np.bool_]
-    ) -> tuple[Any, Info, NDArray[np.bool_]]:
-        """Begin these episodes at drawn starts. Those not in `must` have just begun a day of the task's own.
+    def _draw_starts(self, which: Flags, obs: Any, needs_reset: Flags) -> tuple[Any, Info, Flags]:
+        """Begin these episodes at drawn starts. Return all observations, the resets' `info`, and which had a reset.
 
-        Returns all observations, the `info` of the resets, and which environments had one.
+        An episode outside `needs_reset` has just begun a day of the task's own, and keeps it if that is what it draws.
         """
-        numbers = np.flatnonzero(which)
-        if self.options.exploring_steps is None:
-            groups = math.ceil(len(numbers) / _EPISODES_PER_LONG_START)
-        else:
-            groups = _STARTS_OF_SHORT_EPISODES
-        obs = None if obs is None else obs.copy()
-        fresh: Info = {}
-        restarted = np.zeros(self.num_envs, np.bool_)
-        for first in range(min(groups, len(numbers))):
+        if obs is not None:
+            obs = obs.copy()
+        reset_info: Info = {}
+        was_reset = np.zeros(self.num_envs, np.bool_)
+        for group in self._groups_sharing_a_start(which):
             start = self.starts.draw()
-            group = np.zeros(self.num_envs, np.bool_)
-            group[numbers[first::groups]] = True
-            self._steps_left[group] = self._limit if start else -1
+            self._steps_left[group] = self._exploring_steps if start else _UNLIMITED
             self._cut[group] = False
-            if not start:
-                group &= must
-            if group.any():
-                first_obs, info = restart_some(self.env, group, start)
-                if obs is None:
-                    obs = first_obs.copy()
-                obs[group] = first_obs[group]  # in MO-Gymnasium's vector, the other rows are out of date
-                fresh = with_rows(fresh, info, group)
-                restarted |= group
-        return obs, fresh, restarted
+            to_reset = group if start else group & needs_reset
+            if not to_reset.any():
+                continue
+            first_obs, info = restart_some(self.env, to_reset, start)
+            if obs is None:
+                obs = first_obs.copy()
+            obs[to_reset] = first_obs[to_reset]  # in MO-Gymnasium's vector, the other rows are out of date
+            reset_info = with_rows(reset_info, info, to_reset)
+            was_reset |= to_reset
+        return obs, reset_info, was_reset
 
-    def _begin_in_place_of_step(self, began: NDArray[np.bool_], obs: Any, info: Info) -> tuple[Any, Info]:
+    def _groups_sharing_a_start(self, which: Flags) -> Iterator[Flags]:
+        """Deal these environments out into groups, and yield which are in each."""
+        indices = np.flatnonzero(which)
+        if self.options.exploring_steps is None:
+            num_groups = math.ceil(len(indices) / _EPISODES_PER_LONG_START)
+        else:
+            num_groups = min(_STARTS_OF_SHORT_EPISODES, len(indices))
+        for first in range(num_groups):
+            group = np.zeros(self.num_envs, np.bool_)
+            group[indices[first::num_groups]] = True
+            yield group
+
+    def _begin_in_place_of_step(self, began: Flags, obs: Any, info: Info) -> tuple[Any, Info]:
         """Begin the episodes that ended in the step before. Nothing is told of the steps that did not count."""
         cut = self._cut & began
         info = without_rows(info, cut)
-        obs, fresh, restarted = self._explore(began, obs, must=cut)
-        return obs, with_rows(info, fresh, restarted)
+        obs, reset_info, was_reset = self._draw_starts(began, obs, needs_reset=cut)
+        return obs, with_rows(info, reset_info, was_reset)
 
-    def _begin_within_step(self, ended: NDArray[np.bool_], obs: Any, info: Info) -> tuple[Any, Info]:
+    def _begin_within_step(self, ended: Flags, obs: Any, info: Info) -> tuple[Any, Info]:
         """Begin new episodes after those that `ended`, and keep their last step in `final_obs` and `final_info`."""
         cut = self._cut.copy()
         final_obs = info.get("final_obs", np.full(self.num_envs, None))
         for index in np.flatnonzero(ended):
             final_obs[index] = self.inputs(obs[index] if cut[index] else final_obs[index])
-        final = info.get("final_info", {})
+        final_info = info.get("final_info", {})
         info = with_own_flags(without(info, FINAL_KEYS))
-        obs, fresh, restarted = self._explore(ended, obs, must=cut)
+        obs, reset_info, was_reset = self._draw_starts(ended, obs, needs_reset=cut)
 
-        overwritten = only(info, fresh.keys() - final.keys())  # of a vector wrapper that ignores `final_info`
-        final = with_rows(final, overwritten, restarted)
-        final = with_rows(final, info, cut)
+        # A vector wrapper beneath may ignore `final_info`, and the resets would overwrite its entries.
+        overwritten = only(info, reset_info.keys() - final_info.keys())
+        final_info = with_rows(final_info, overwritten, was_reset)
+        final_info = with_rows(final_info, info, cut)
 
+        # The task's entries describe the new episodes, and those that come with the reward still describe the step.
         info |= without_rows(only(info, self._task_keys), cut)
-        info = with_rows(info, without(fresh, info.keys() & STEP_KEYS), restarted)
-        info.update(final_obs=final_obs, _final_obs=ended.copy(), final_info=final, _final_info=ended.copy())
+        info = with_rows(info, without(reset_info, info.keys() & STEP_KEYS), was_reset)
+        info.update(final_obs=final_obs, _final_obs=ended.copy())
+        info.update(final_info=final_info, _final_info=ended.copy())
         return obs, info

@@ -206,7 +206,7 @@ def test_a_policy_trains_on_new_days_and_can_be_kept_from_the_forecast(short):
     settings = {"validation_days": 8, "forecast_gain": 0.0}
     policy = train("ppo", short, steps=256, shield={"horizon": 1}, hyperparameters=settings)
     for part in ("acting", "ramps"):  # all that reads the observation
-        weights = policy._parts[part][0][0][: short.observation_size]
+        weights = policy._networks[part][0][0][: short.observation_size]
         assert not weights[-16:].any() and weights[:-16].any()
 
 

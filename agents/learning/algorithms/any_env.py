@@ -13,13 +13,13 @@ from sb3_contrib.common.maskable.distributions import make_masked_proba_distribu
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from agents.learning.algorithms.library import AfterUpdates
-from agents.learning.algorithms.sb3_models import common_arguments, networks_of
-from agents.learning.algorithms.torch_settings import own_torch_settings, require_finite
+from agents.learning.algorithms.callbacks import BetweenRollouts
+from agents.learning.algorithms.sb3_models import common_arguments, layers_of
+from agents.learning.algorithms.torch_layers import copy_layers
+from agents.learning.algorithms.torch_settings import own_torch_settings
 from agents.learning.experience.days import training_seed
-from agents.learning.experience.vec_env import GymnasiumVecEnv, as_own_actions
-from agents.learning.networks.network import Layer
-from agents.learning.networks.torch_layers import copy_layers
+from agents.learning.experience.vec_env import GymnasiumVecEnv, unflatten_actions
+from agents.learning.networks.perceptron import Layers
 from agents.learning.settings import MAX_SEED, MAX_TRAINING_STEPS, PpoSettings, whole_batch_size
 from grid_env import InputError
 from grid_env._util.arguments import whole_number
@@ -29,7 +29,7 @@ class _Acting:
     """Adds `act` to a model of the library."""
 
     policy: Any
-    own_action_space: Any  # the environments' own, of which the model's is a flat form
+    envs_action_space: Any  # of which the model's is a flat form
 
     @torch.no_grad()
     def act(self, obs: Any, masks: Any = None) -> NDArray[Any]:
@@ -43,11 +43,11 @@ class _Acting:
             distribution = make_masked_proba_distribution(policy.action_space).proba_distribution(logits)
             distribution.apply_masking(np.array(masks, np.bool_))
             actions = distribution.mode().numpy()
-        return as_own_actions(self.own_action_space, actions)
+        return unflatten_actions(self.envs_action_space, actions)
 
-    def acting_layers(self) -> tuple[Layer, ...]:
+    def acting_layers(self) -> Layers:
         """Return a copy of the layers that choose the action."""
-        return copy_layers(networks_of(self)["acting"])  # type: ignore[arg-type]
+        return copy_layers(layers_of(self)["acting"])  # type: ignore[arg-type]
 
 
 class Ppo(_Acting, PPO):
@@ -72,18 +72,17 @@ def run_ppo(
     env = GymnasiumVecEnv(envs)
     if masked and isinstance(env.action_space, spaces.Box):
         raise InputError("masked: needs discrete actions, and these environments have continuous ones")
-    arguments = common_arguments(settings)
-    arguments["batch_size"] = whole_batch_size(settings.batch_size, envs.num_envs * settings.n_steps)
+    batch_size = whole_batch_size(settings.batch_size, envs.num_envs * settings.n_steps)
+    settings = settings.model_copy(update={"steps": steps, "batch_size": batch_size})
+    ppo_class = MaskablePpo if masked else Ppo
 
-    def updated(steps_done: int) -> None:
-        require_finite(learner.policy, steps_done)
-        learner.ent_coef = settings.entropy_weight(steps_done / steps)
+    def report(steps_done: int) -> None:
         if after_update:
             after_update(learner, min(steps_done, steps))
 
     with own_torch_settings(seed):
-        learner = (MaskablePpo if masked else Ppo)(env=env, **arguments)
-        learner.own_action_space = envs.single_action_space
+        learner = ppo_class(env=env, **common_arguments(settings))
+        learner.envs_action_space = envs.single_action_space
         learner.set_logger(Logger(None, []))  # its default would leave a folder among the temporary files
         envs.reset(seed=training_seed(seed))
-        return learner.learn(steps, AfterUpdates(updated))
+        return learner.learn(steps, BetweenRollouts(settings, report))

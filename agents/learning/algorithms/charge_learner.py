@@ -8,13 +8,13 @@ from stable_baselines3.common.torch_layers import create_mlp
 
 from agents.learning.algorithms.learner import Arrays, Learner, pack_tensors, unpack_tensors
 from agents.learning.algorithms.sb3_models import ACTIVATIONS
-from agents.learning.networks.charge_values import MOST_OUTPUT, differences_of
-from agents.learning.networks.torch_layers import linear_layers
+from agents.learning.algorithms.torch_layers import linear_layers
+from agents.learning.networks.charge_values import MAX_OUTPUT, differences_of
 from agents.learning.settings import ChargeSettings
 from grid_env import VectorLearningWrapper
 from grid_env.wrappers.aids import typical_step_cost
 
-_LEAST_LOGIT = -30.0  # below the largest. Smaller chances would be subnormal numbers, which are slow
+_LEAST_LOGIT = -30.0  # below the largest. Smaller probabilities would be subnormal numbers, which are slow
 
 
 class ChargeLearner(Learner):
@@ -26,19 +26,17 @@ class ChargeLearner(Learner):
         self._model = envs.model
         self._acting = _network(envs.inputs.size, acting_outputs, settings, last_gain=0.1)
         self._values = _network(envs.inputs.size, settings.charges, settings, last_gain=0.01)
-        self.networks = {"acting": linear_layers(self._acting), "values": linear_layers(self._values)}
+        self.layers = {"acting": linear_layers(self._acting), "values": linear_layers(self._values)}
         self._acting_optimiser = torch.optim.Adam(self._acting.parameters(), fused=True)
         self._values_optimiser = torch.optim.Adam(self._values.parameters(), fused=True)
-
-    def _trained(self) -> list[Any]:
-        return [self._acting, self._values, self._acting_optimiser, self._values_optimiser]
+        self._saved: list[Any] = [self._acting, self._values, self._acting_optimiser, self._values_optimiser]
 
     def state(self) -> Arrays:
-        return {"tensors": pack_tensors([each.state_dict() for each in self._trained()])}
+        return {"tensors": pack_tensors([holder.state_dict() for holder in self._saved])}
 
     def restore(self, state: Arrays) -> None:
-        for each, saved in zip(self._trained(), unpack_tensors(state["tensors"]), strict=True):
-            each.load_state_dict(saved)
+        for holder, tensors in zip(self._saved, unpack_tensors(state["tensors"]), strict=True):
+            holder.load_state_dict(tensors)
 
 
 def _network(inputs: int, outputs: int, settings: ChargeSettings, last_gain: float) -> torch.nn.Sequential:
@@ -66,7 +64,7 @@ def curve_loss(outputs: torch.Tensor, curves: NDArray[Any]) -> torch.Tensor:
     It is the squared error of the differences between neighbouring points, relative to the size of the prediction. That
     size takes no gradient, so the loss is least where the predicted curves are the targets' mean.
     """
-    outputs = outputs.clamp(-MOST_OUTPUT, MOST_OUTPUT)
+    outputs = outputs.clamp(-MAX_OUTPUT, MAX_OUTPUT)
     rising = outputs.exp()
     falling = rising.reciprocal()
     predicted = (rising - falling) / 2  # sinh, which is slower
@@ -75,7 +73,7 @@ def curve_loss(outputs: torch.Tensor, curves: NDArray[Any]) -> torch.Tensor:
     return errors.square().sum(dim=1).mean() / 2
 
 
-def log_chances(logits: torch.Tensor, allowed: torch.Tensor) -> torch.Tensor:
+def masked_log_softmax(logits: torch.Tensor, allowed: torch.Tensor) -> torch.Tensor:
     """Return the logarithm of the softmax along the first axis, in which what is not allowed has almost no chance.
 
     Actions lie along that axis because a softmax over a few long rows is several times quicker than over many short.

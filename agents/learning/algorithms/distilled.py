@@ -8,39 +8,40 @@ from collections.abc import Iterator
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from stable_baselines3.common.logger import Logger
 
-from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, log_chances
+from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, masked_log_softmax
 from agents.learning.algorithms.learner import Arrays, Report
 from agents.learning.algorithms.teacher import Labels, Teacher
-from agents.learning.experience.days import Shield, training_days
+from agents.learning.experience.days import ShieldOptions, training_days
 from agents.learning.settings import DistilledSettings
 from agents.rules.baselines import Greedy
 from grid_env import Model
+from grid_env._util.array_types import Flags, Floats, Ints, Singles
 
 _CURVE_BATCH_SHARE = 4  # a batch of curves is this many times smaller than one of regrets
-_LEAST_DOUBT = 1e-4
-_RANKINGS = 3  # of all labels, in a round
+_LOG_FLOOR = 1e-4  # keeps log(1 − probability) finite
+_RANKINGS = 3  # so often in a round, all labels are weighed by how wrong the network is on them
 
 
 class Distiller(ChargeLearner):
-    """Its steps are labelled states, and each checkpoint ends a round."""
+    """The learner of `distilled`. Its steps are labelled states, and each checkpoint ends a round."""
 
     head = "masked"
 
-    def __init__(self, model: Model, settings: DistilledSettings, shield: Shield) -> None:
+    def __init__(self, model: Model, settings: DistilledSettings, shield: ShieldOptions) -> None:
         self._settings = settings
         self._teacher = Teacher(model, settings)
         self.teacher = self._teacher.name
         super().__init__(training_days(model, settings, shield, info="full"), settings, model.mask_size)
         self.labels: Labels | None = None
         # The value network gives the values of all charges at once, so it is not shown the charge.
-        self.ignores_charge = torch.from_numpy(~self.envs.inputs.depending_on(model.layout.energy))
+        shows_charge = self.envs.inputs.depending_on(model.task.parts.observed("energy"))
+        self.ignores_charge = torch.from_numpy(~shows_charge)
         with torch.no_grad():
-            self.networks["values"][0].weight[:, ~self.ignores_charge] = 0.0
+            self.layers["values"][0].weight[:, ~self.ignores_charge] = 0.0
         if not self._teacher.has_curves:
-            del self.networks["values"]
+            del self.layers["values"]
 
     def state(self) -> Arrays:
         assert self.labels is not None
@@ -73,19 +74,18 @@ class Distiller(ChargeLearner):
         count = 1 if self._model.source.plan_repeats else min(days_per_round, settings.num_envs)
         days = [self._teacher.day(round_number * days_per_round + place) for place in range(count)]
         vectors, places = self._visit(days, wanted, by_rule=round_number == 0)
-        parts = [] if self.labels is None else [self.labels]
+        batches = [] if self.labels is None else [self.labels]
         for place in np.unique(places):
-            parts.append(self._teacher.label(days[place], vectors[places == place], self._generator))
-        self.labels = Labels.joined(parts)
+            batches.append(self._teacher.label(days[place], vectors[places == place], self._generator))
+        self.labels = Labels.joined(batches)
         return self.labels
 
-    def _visit(
-        self, days: list[Model], wanted: int, by_rule: bool
-    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    def _visit(self, days: list[Model], wanted: int, by_rule: bool) -> tuple[Floats, Ints]:
         """Return states that the network meets, or else the greedy rule, and the place of each one's day in `days`."""
         places = np.arange(self.envs.num_envs) % len(days)
         share_kept = min(2 * wanted / (self.envs.num_envs * self._model.steps), 1.0)
-        met_vectors, met_places = [], []
+        met_vectors = []
+        met_places = []
         count = 0
         while count < wanted:
             for vectors, running in self._play([days[place] for place in places], by_rule):
@@ -96,9 +96,7 @@ class Distiller(ChargeLearner):
         chosen = np.sort(self._generator.choice(count, wanted, replace=False))
         return np.concatenate(met_vectors)[chosen], np.concatenate(met_places)[chosen]
 
-    def _play(
-        self, days: list[Model], by_rule: bool
-    ) -> Iterator[tuple[NDArray[np.float64], NDArray[np.bool_]]]:
+    def _play(self, days: list[Model], by_rule: bool) -> Iterator[tuple[Floats, Flags]]:
         """Play one episode in each environment. Yield the state vectors before each step, and which episodes go on."""
         for index, day in enumerate(days):
             start = self.envs.starts.draw(day)
@@ -111,26 +109,25 @@ class Distiller(ChargeLearner):
             inputs, _, ended, _, info = self.envs.step(actions)
 
     @torch.no_grad()
-    def _act(self, inputs: NDArray[np.float32]) -> NDArray[np.int64]:
+    def _act(self, inputs: Singles) -> Ints:
         scores = np.where(self.envs.action_masks(), self._acting(torch.from_numpy(inputs)).numpy(), -np.inf)
         actions = scores.reshape(len(inputs), -1, self._teacher.choices).argmax(axis=2)
         return actions if self._model.per_device else actions[:, 0]
 
-    def _draw_batches(self, labels: Labels, count: int) -> NDArray[np.int64]:
+    def _draw_batches(self, labels: Labels, count: int) -> Ints:
         """Return batches of rows. A share of each is drawn evenly, and the rest by how wrong the network is there."""
         settings = self._settings
         rows = np.arange(len(labels.regrets))
-        parts = np.array_split(rows, math.ceil(len(rows) / settings.batch_size))
-        wrongness = np.sqrt(
-            np.concatenate([self._gradient_sizes(labels, part) for part in parts]), dtype=np.float64
-        )
-        if not 0 < wrongness.sum() < np.inf:
-            wrongness[:] = 1.0
-        chances = settings.hard_share * wrongness / wrongness.sum() + (1 - settings.hard_share) / len(rows)
+        chunks = np.array_split(rows, math.ceil(len(rows) / settings.batch_size))
+        gradient_sizes = np.concatenate([self._gradient_sizes(labels, chunk) for chunk in chunks])
+        priorities = np.sqrt(gradient_sizes, dtype=np.float64)
+        if not 0 < priorities.sum() < np.inf:
+            priorities[:] = 1.0
+        chances = settings.hard_share * priorities / priorities.sum() + (1 - settings.hard_share) / len(rows)
         drawn = np.repeat(rows, self._generator.multinomial(count * settings.batch_size, chances))
         return self._generator.permutation(drawn).reshape(count, -1)
 
-    def _gradient_sizes(self, labels: Labels, rows: NDArray[np.int64]) -> NDArray[np.float32]:
+    def _gradient_sizes(self, labels: Labels, rows: Ints) -> Singles:
         """Return how steep each label's loss is in the network's outputs."""
         with torch.no_grad():
             logits = self._acting(self._inputs(labels.observations[rows]))
@@ -138,42 +135,30 @@ class Distiller(ChargeLearner):
         (gradient,) = torch.autograd.grad(loss * len(rows), logits)
         return gradient.abs().sum(dim=1).numpy()
 
-    def _update(self, labels: Labels, rows: NDArray[np.int64], learning_rate: float) -> None:
+    def _update(self, labels: Labels, rows: Ints, learning_rate: float) -> None:
         logits = self._acting(self._inputs(labels.observations[rows]))
         descend(self._acting_optimiser, self._loss(logits, labels.regrets[rows]), learning_rate)
         if self._teacher.has_curves:
             rows = self._generator.integers(len(labels.curves), size=len(rows) // _CURVE_BATCH_SHARE + 1)
             inputs = self._inputs(labels.curve_observations[rows]) * self.ignores_charge
-            descend(
-                self._values_optimiser, curve_loss(self._values(inputs), labels.curves[rows]), learning_rate
-            )
+            loss = curve_loss(self._values(inputs), labels.curves[rows])
+            descend(self._values_optimiser, loss, learning_rate)
 
-    def _inputs(self, observations: NDArray[np.float32]) -> torch.Tensor:
+    def _inputs(self, observations: Singles) -> torch.Tensor:
         return torch.from_numpy(self.envs.inputs(observations))
 
-    def _loss(self, logits: torch.Tensor, regrets: NDArray[np.float32]) -> torch.Tensor:
-        """Return the mean loss of a batch. Where each device has a level of its own, their losses add up."""
+    def _loss(self, logits: torch.Tensor, batch_regrets: Singles) -> torch.Tensor:
+        """Return a batch's mean of −Σ regret × log(1 − probability) + `imitation` × cross-entropy to the best action.
+
+        The first part is the expected regret while mistakes are unlikely. Unlike that, it goes on teaching a policy
+        that is sure of a wrong action. Where each device has a level of its own, their losses add up.
+        """
         choices = self._teacher.choices
-        losses = regret_losses(
-            logits.reshape(-1, choices).T.contiguous(),
-            torch.from_numpy(regrets.reshape(-1, choices).T.copy()),
-            self._settings.temperature,
-            self._settings.imitation,
-        )
-        return losses.sum() / len(regrets)
-
-
-def regret_losses(
-    logits: torch.Tensor, regrets: torch.Tensor, temperature: float, imitation: float
-) -> torch.Tensor:
-    """Return −Σ regret × log(1 − chance), plus `imitation` times the cross-entropy to the softened best action.
-
-    Both arguments are [actions, choices made]. The first part is the policy's expected regret while mistakes are
-    unlikely. Unlike that, it goes on teaching a policy that is sure of a wrong action.
-    """
-    allowed = regrets.isfinite()
-    regrets = regrets.where(allowed, 0.0)
-    log_policy = log_chances(logits, allowed)
-    softened_best = log_chances(-regrets / temperature, allowed).exp()
-    regret_part = -regrets * (1 + _LEAST_DOUBT - log_policy.exp()).log()
-    return (regret_part - imitation * softened_best * log_policy).sum(dim=0)
+        regrets = torch.from_numpy(batch_regrets.reshape(-1, choices).T.copy())  # [options, choices made]
+        allowed = regrets.isfinite()
+        regrets = regrets.where(allowed, 0.0)
+        log_policy = masked_log_softmax(logits.reshape(-1, choices).T.contiguous(), allowed)
+        softened_best = masked_log_softmax(-regrets / self._settings.temperature, allowed).exp()
+        regret_part = -regrets * (1 + _LOG_FLOOR - log_policy.exp()).log()
+        losses = (regret_part - self._settings.imitation * softened_best * log_policy).sum(dim=0)
+        return losses.sum() / len(batch_regrets)

@@ -10,20 +10,20 @@ import torch
 from numpy.typing import NDArray
 from stable_baselines3.common.logger import Logger
 
+from agents.learning.algorithms.torch_layers import copy_layers
 from agents.learning.networks.folding import fold
-from agents.learning.networks.network import Head, Parts
-from agents.learning.networks.torch_layers import copy_layers
+from agents.learning.networks.perceptron import Head, Networks
 from grid_env import VectorLearningWrapper
 
 Arrays = dict[str, NDArray[Any]]
-Report = Callable[[int], None]
+Report = Callable[[int], object]  # is told the steps done so far
 
 
 class Learner(ABC):
     """An algorithm's networks, with the environments that they learn from."""
 
     envs: VectorLearningWrapper
-    networks: dict[str, list[torch.nn.Linear]]  # the layers of each network, by its name in a policy file
+    layers: dict[str, list[torch.nn.Linear]]  # of each network, by its name in a policy file
     head: Head
     teacher: str | None = None
     value_unit = 1.0  # in Hz·h
@@ -40,15 +40,15 @@ class Learner(ABC):
     def restore(self, state: Arrays) -> None:
         """Go back to a state that `state` returned."""
 
-    def parts(self) -> Parts:
+    def networks(self) -> Networks:
         """Return a copy of its networks, as a policy file holds them."""
-        return fold(self.envs.inputs, {name: copy_layers(layers) for name, layers in self.networks.items()})
+        return fold(self.envs.inputs, {name: copy_layers(layers) for name, layers in self.layers.items()})
 
-    def note_best(self) -> None:  # noqa: B027 (most learners need nothing but their `parts`)
+    def note_best(self) -> None:  # noqa: B027 (most learners need nothing but their `networks`)
         """Remember that the present networks have done best on the validation days."""
 
     def sb3_archive(self) -> bytes:
-        """Return Stable-Baselines3's archive of the best networks, where it cannot be made later from their `parts`."""
+        """Return Stable-Baselines3's archive of the best networks, where it cannot be made later from `networks`."""
         return b""
 
 

@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from stable_baselines3.common.logger import Logger
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from agents.learning.algorithms.backup_kernel import Singles, back_up
-from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, log_chances
+from agents.learning.algorithms.backup_kernel import back_up
+from agents.learning.algorithms.charge_learner import ChargeLearner, curve_loss, descend, masked_log_softmax
 from agents.learning.algorithms.learner import Report
-from agents.learning.experience.days import Shield, training_days
-from agents.learning.networks.charge_values import curves_of, energy_moves_mwh, step_costs, steps_of
+from agents.learning.experience.days import ShieldOptions, training_days
+from agents.learning.networks.charge_values import curves_of, soc_moves, step_costs, steps_of
 from agents.learning.settings import PostDecisionSettings
 from grid_env import InputError, Model
+from grid_env._util.array_types import Flags, Ints, Singles
+from grid_env.wrappers.aids import worst_step_cost
 
 _FIRST_RISK_LOGIT = -4.0
 _MOST_CELLS_BETWEEN = 16
@@ -32,7 +33,7 @@ class _Rollout(NamedTuple):
     inputs: Singles
     costs: Singles  # each action's expected cost in the step
     survival: Singles  # each action's chance that the day goes on after the step
-    running: NDArray[np.bool_]  # False where the step only begins a new episode
+    running: Flags  # False where the step only begins a new episode
 
 
 class PostDecisionLearner(ChargeLearner):
@@ -40,23 +41,23 @@ class PostDecisionLearner(ChargeLearner):
 
     head = "step"
 
-    def __init__(self, model: Model, settings: PostDecisionSettings, shield: Shield) -> None:
+    def __init__(self, model: Model, settings: PostDecisionSettings, shield: ShieldOptions) -> None:
         # Undiscounted, this scale gives a typical step a reward of −1.
         envs = training_days(model, settings, shield, "NextStep", charge_gain=0.0, reward_scale=model.steps)
-        if envs.inputs.reads(model.layout.frequency):
+        if envs.inputs.reads(model.task.parts.observed("frequency")):
             raise InputError(
                 f"post-decision needs a frequency that settles within a step, and that of {model.scenario.name} "
                 "does not; use ppo"
             )
         # The acting network gives each action's cost, and then the logit of each one's risk.
         super().__init__(envs, settings, acting_outputs=2 * model.num_actions)
-        torch.nn.init.constant_(self.networks["acting"][-1].bias[model.num_actions :], _FIRST_RISK_LOGIT)
+        torch.nn.init.constant_(self.layers["acting"][-1].bias[model.num_actions :], _FIRST_RISK_LOGIT)
         self._settings = settings
-        self._worst_cost = float(model.grid.penalty_per_step / self.value_unit)
+        self._worst_cost = worst_step_cost(model) / self.value_unit
         self._valued = slice(max(1, round(settings.valued_share * settings.num_envs)))
 
         # The backup works on cells between the curve's points, so fine that the smallest action moves about one.
-        moves = energy_moves_mwh(model) / model.grid.capacity_mwh[0] * (settings.charges - 1)
+        moves = soc_moves(model) * (settings.charges - 1)
         smallest_move = np.abs(moves[moves != 0]).min(initial=1)
         cells_between = int(np.clip(np.rint(1 / smallest_move), 1, _MOST_CELLS_BETWEEN))
         self._moves = (moves * cells_between).round(6)
@@ -88,6 +89,7 @@ class PostDecisionLearner(ChargeLearner):
         return _Rollout(*(np.array(field) for field in zip(*times, strict=True)))
 
     def _note_time(self, outputs: Singles) -> _Rollout:
+        """Return what the values are learned from at this time, given the acting network's outputs."""
         inputs = self._inputs[self._valued]
         steps = steps_of(self._model, inputs)
         costs, survival = step_costs(self._model, outputs[:, self._valued], steps, self.value_unit)
@@ -102,7 +104,7 @@ class PostDecisionLearner(ChargeLearner):
         running = self._running
         self._inputs, rewards, ended, _, _ = self.envs.step(actions)
         self._running = ~ended
-        failed = ended & ~is_last_step  # in the last step, a violation is only a high cost
+        failed = torch.from_numpy(ended & ~is_last_step)  # in the last step, a violation is only a high cost
 
         taken = torch.from_numpy(actions)[None]
         cost = costs.gather(0, taken)[0]
@@ -110,16 +112,14 @@ class PostDecisionLearner(ChargeLearner):
         # Low costs decide a choice, so they weigh more.
         cost_losses = errors.square() / 2 / cost.detach().clamp(min=1)
         risk_logit = risk_logits.gather(0, taken)[0]
-        risk_losses = binary_cross_entropy_with_logits(
-            risk_logit, torch.from_numpy(failed).float(), reduction="none"
-        )
-        losses = cost_losses.where(torch.from_numpy(~failed), 0.0) + self._settings.risk_weight * risk_losses
+        risk_losses = binary_cross_entropy_with_logits(risk_logit, failed.float(), reduction="none")
+        losses = cost_losses.where(~failed, 0.0) + self._settings.risk_weight * risk_losses
         descend(self._acting_optimiser, losses.where(torch.from_numpy(running), 0.0).mean(), learning_rate)
 
-    def _explore(self, costs: torch.Tensor, risks: torch.Tensor) -> NDArray[np.int64]:
+    def _explore(self, costs: torch.Tensor, risks: torch.Tensor) -> Ints:
         """Draw an allowed action for each environment, with a preference for safe and cheap ones."""
         dislike = self._settings.caution * risks + costs * (_THRIFT / self._worst_cost)
-        logits = log_chances(-dislike, torch.from_numpy(self.envs.action_masks()).T).numpy()
+        logits = masked_log_softmax(-dislike, torch.from_numpy(self.envs.action_masks()).T).numpy()
         return (logits + self._generator.gumbel(size=logits.shape)).argmax(axis=0)
 
     def _learn_values(self, rollout: _Rollout, learning_rate: float) -> None:

@@ -14,11 +14,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from agents.learning.algorithms.torch_layers import linear_layers, set_layers
 from agents.learning.algorithms.torch_settings import short_seed
 from agents.learning.experience.vec_env import SB3VecEnv
 from agents.learning.networks.folding import unfold
-from agents.learning.networks.network import Head, Parts
-from agents.learning.networks.torch_layers import linear_layers, set_layers
+from agents.learning.networks.perceptron import Head, Networks
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
 from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
 from grid_env.wrappers.aids import RAMP_LIMIT, WAVE_GAIN, Inputs, Rewards
@@ -27,6 +27,7 @@ ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _WARM_UP = 0.02  # the share of the steps that a replay learner spends on random actions
 _EXPLORATION = 0.3  # the share of the steps over which DQN's random actions thin out
+_Matrix = list[list[float]]
 
 
 class Features(BaseFeaturesExtractor):
@@ -37,13 +38,10 @@ class Features(BaseFeaturesExtractor):
     ramps: torch.Tensor | None  # a row of weights for each observed value, and then the row of biases
 
     def __init__(
-        self,
-        observation_space: spaces.Box,
-        gain: list[float],
-        harmonics: int,
-        ramps: list[list[float]] | None = None,
+        self, observation_space: spaces.Box, gain: list[float], harmonics: int, ramps: _Matrix | None = None
     ) -> None:
-        super().__init__(observation_space, len(gain) + 2 * harmonics + len(ramps[0] if ramps else ()))
+        num_ramps = len(ramps[0]) if ramps else 0
+        super().__init__(observation_space, len(gain) + 2 * harmonics + num_ramps)
         self.register_buffer("gain", torch.tensor(gain))
         self.register_buffer("rates", torch.pi * torch.arange(1, harmonics + 1))
         self.register_buffer("ramps", torch.tensor(ramps) if ramps else None)
@@ -51,10 +49,10 @@ class Features(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         """Return what `Inputs` gives for the same observations, with zeros for the hidden values."""
         phases = observations[:, :1] * self.rates
-        parts = [observations * self.gain, WAVE_GAIN * phases.sin(), WAVE_GAIN * phases.cos()]
+        columns = [observations * self.gain, WAVE_GAIN * phases.sin(), WAVE_GAIN * phases.cos()]
         if self.ramps is not None:
-            parts.append((observations @ self.ramps[:-1] + self.ramps[-1]).clamp(-RAMP_LIMIT, RAMP_LIMIT))
-        return torch.cat(parts, 1)
+            columns.append((observations @ self.ramps[:-1] + self.ramps[-1]).clamp(-RAMP_LIMIT, RAMP_LIMIT))
+        return torch.cat(columns, 1)
 
 
 def build_learner(
@@ -110,7 +108,7 @@ def head_of(learner: BaseAlgorithm, model: Model) -> Head:
     return "nearest" if model.mask_size else "clip"
 
 
-def networks_of(learner: BaseAlgorithm) -> dict[str, list[torch.nn.Linear]]:
+def layers_of(learner: BaseAlgorithm) -> dict[str, list[torch.nn.Linear]]:
     """Return the layers that a policy file holds: those that choose the action, and those of PPO's critic."""
     policy: Any = learner.policy
     if isinstance(learner, DQN):
@@ -123,17 +121,16 @@ def networks_of(learner: BaseAlgorithm) -> dict[str, list[torch.nn.Linear]]:
     }
 
 
-def ppo_archive(algorithm: str, model: Model, settings: Settings, parts: Parts, steps: int) -> bytes:
+def ppo_archive(algorithm: str, model: Model, settings: PpoSettings, networks: Networks, steps: int) -> bytes:
     """Return a policy file's networks, which were trained for so many steps, as a `PPO` or `MaskablePPO` archive."""
-    assert isinstance(settings, PpoSettings)
     inputs = Inputs.for_model(model, replace(settings.aids(), ramps=0, line_ramps=False))
-    if "ramps" in parts:  # the file's own, which need not be this scenario's
-        inputs = replace(inputs, ramps=tuple(np.vstack(parts["ramps"][0]).T.tolist()))
+    if "ramps" in networks:  # the file's own, which need not be this scenario's
+        inputs = replace(inputs, ramps=tuple(np.vstack(networks["ramps"][0]).T.tolist()))
     learner: Any = _model_of_plain_task(algorithm, model, settings, inputs)
-    for name, layers in networks_of(learner).items():
-        set_layers(layers, unfold(inputs, parts[name]))
-    if "spread" in parts:
-        learner.policy.log_std.data.copy_(torch.tensor(parts["spread"][0][1]))
+    for name, layers in layers_of(learner).items():
+        set_layers(layers, unfold(inputs, networks[name]))
+    if "spread" in networks:
+        learner.policy.log_std.data.copy_(torch.tensor(networks["spread"][0].biases))
     learner.ent_coef = settings.entropy_weight(1.0)
     learner.num_timesteps = steps
     reward_gain = Rewards(model, settings.gamma, settings.reward_scale).gain
@@ -163,16 +160,9 @@ def _model_of_plain_task(algorithm: str, model: Model, settings: Settings, input
     if inputs.ramps:
         features["ramps"] = np.vstack(inputs.ramp_layer).tolist()
     env = SB3VecEnv(GridBalanceVectorEnv(settings.num_envs, model.scenario, None, model.action_grid))
+    extractor = {"features_extractor_class": Features, "features_extractor_kwargs": features}
     with torch.random.fork_rng(devices=[]):
-        learner = build_learner(
-            algorithm,
-            model,
-            env,
-            settings,
-            None,
-            features_extractor_class=Features,
-            features_extractor_kwargs=features,
-        )
+        learner = build_learner(algorithm, model, env, settings, None, **extractor)
     learner.learning_rate = settings.learning_rate_at(1.0)
     return learner
 

@@ -9,8 +9,6 @@ import torch
 from stable_baselines3.common.utils import set_random_seed
 from threadpoolctl import threadpool_limits
 
-from grid_env._util.exceptions import InputError
-
 
 @contextmanager
 def own_torch_settings(seed: int) -> Iterator[None]:
@@ -20,7 +18,7 @@ def own_torch_settings(seed: int) -> Iterator[None]:
     """
     distribution = torch.distributions.Distribution
     threads = torch.get_num_threads()
-    checks = distribution._validate_args
+    validates = distribution._validate_args
     python_state = random.getstate()
     numpy_state = np.random.get_state()
     torch.set_num_threads(1)
@@ -31,7 +29,7 @@ def own_torch_settings(seed: int) -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(threads)
-        distribution.set_default_validate_args(checks)
+        distribution.set_default_validate_args(validates)
         random.setstate(python_state)
         np.random.set_state(numpy_state)
 
@@ -39,11 +37,3 @@ def own_torch_settings(seed: int) -> Iterator[None]:
 def short_seed(seed: int) -> int:
     """Return a seed of 32 bits, which is all that NumPy's global generator takes."""
     return int(np.random.SeedSequence(seed).generate_state(1)[0])
-
-
-def require_finite(network: torch.nn.Module, steps: int) -> None:
-    """Stop a training whose weights have overflowed."""
-    if not all(parameter.isfinite().all() for parameter in network.parameters()):
-        raise InputError(
-            f"training diverged within {steps:,} steps; lower learning_rate, or the size of the rewards"
-        )

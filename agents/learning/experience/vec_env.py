@@ -2,19 +2,19 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.wrappers.vector import DictInfoToList, NormalizeObservation
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from grid_env import GridBalanceVectorEnv
+from grid_env._util.array_types import Flags, Singles
 from grid_env._util.exceptions import InputError, shown
 from grid_env.wrappers.boundaries import refuse_whole_resets, restart_some
 from grid_env.wrappers.layers import layers
-
-_TASKS_OWN_NUMBERS = {"action", "applied_action", "violation", "outage_mw"}
+from grid_env.wrappers.task_info import task_keys
 
 
 class GymnasiumVecEnv(VecEnv):
@@ -26,25 +26,27 @@ class GymnasiumVecEnv(VecEnv):
 
     def __init__(self, envs: VectorEnv) -> None:
         if not isinstance(envs, VectorEnv) or not isinstance(envs.single_observation_space, spaces.Box):
-            raise InputError(
-                f"envs: must be a vector environment whose observations are a Box, got {shown(envs)}"
-            )
-        if isinstance(envs, gym.wrappers.vector.DictInfoToList):
+            got = shown(envs)
+            raise InputError(f"envs: must be a vector environment whose observations are a Box, got {got}")
+        if isinstance(envs, DictInfoToList):
             envs = envs.env
         self.envs = envs
         self.batch_info: dict[str, Any] = {}
+        self._is_our_task = isinstance(envs.unwrapped, GridBalanceVectorEnv)
+        self._task_keys = task_keys(envs) if self._is_our_task else frozenset()
         self._mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
-        if self._mode is AutoresetMode.NEXT_STEP and _takes_partial_resets(envs):
+        normalises = any(isinstance(layer, NormalizeObservation) for layer in layers(envs))
+        if self._mode is AutoresetMode.NEXT_STEP and self._is_our_task and not normalises:
             # The adapter resets each ended episode itself, so none is left for the next step.
             self._mode = AutoresetMode.DISABLED
         self._masks: Any = None  # from the last info, where a wrapper may have narrowed them
         self._returns = np.zeros(envs.num_envs)
         self._lengths = np.zeros(envs.num_envs, np.int64)
-        self._only_resetting = np.zeros(envs.num_envs, np.bool_)
+        self._only_resetting = np.zeros(envs.num_envs, np.bool_)  # in the coming step
         observation_space = _flat_observation_space(envs.single_observation_space)
         super().__init__(envs.num_envs, observation_space, _flat_action_space(envs.single_action_space))
 
-    def reset(self) -> NDArray[np.float32]:
+    def reset(self) -> Singles:
         """Reset all environments with any seeds and options that were set for them, and return the observations."""
         is_seeded = any(seed is not None for seed in self._seeds)
         observations, self.batch_info = self.envs.reset(seed=self._seeds if is_seeded else None)  # type: ignore[arg-type]
@@ -64,7 +66,7 @@ class GymnasiumVecEnv(VecEnv):
 
     def step_async(self, actions: NDArray[Any]) -> None:
         """Store the actions. The step itself is taken in `step_wait`."""
-        self._actions = as_own_actions(self.envs.single_action_space, actions)
+        self._actions = unflatten_actions(self.envs.single_action_space, actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step all environments, reset those that end, and return the observations, rewards, dones and infos."""
@@ -77,6 +79,7 @@ class GymnasiumVecEnv(VecEnv):
         self._note_masks(self.batch_info)
         observations = self._rows(observations)
         ended = terminated | truncated
+
         infos = self._wrappers_entries()
         self._returns += rewards
         self._lengths += ~self._only_resetting
@@ -87,6 +90,7 @@ class GymnasiumVecEnv(VecEnv):
         for index in np.flatnonzero(self._only_resetting).tolist():
             infos[index] = {"terminal_observation": self._observations[index], "TimeLimit.truncated": True}
         dones = ended | self._only_resetting
+
         if self._mode is AutoresetMode.NEXT_STEP:
             self._only_resetting = ended
         elif self._mode is AutoresetMode.DISABLED and ended.any():
@@ -97,7 +101,7 @@ class GymnasiumVecEnv(VecEnv):
     def _wrappers_entries(self) -> list[dict[str, Any]]:
         """Return a dict for each environment, with the numbers that wrappers have put into `info`, such as `cost`."""
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for key in self.batch_info.keys() - _TASKS_OWN_NUMBERS:
+        for key in self.batch_info.keys() - self._task_keys:
             values = self.batch_info[key]
             is_number = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf"
             if is_number and not key.startswith("_"):
@@ -105,15 +109,12 @@ class GymnasiumVecEnv(VecEnv):
                     info[key] = value
         return infos
 
-    def _ending(self, index: int, observations: NDArray[np.float32], terminated: bool) -> dict[str, Any]:
+    def _ending(self, index: int, observations: Singles, terminated: bool) -> dict[str, Any]:
         """Return what the library expects to hear of an episode that has ended."""
-        last = (
-            self.batch_info["final_obs"][index]
-            if self._mode is AutoresetMode.SAME_STEP
-            else observations[index]
-        )
+        if self._mode is AutoresetMode.SAME_STEP:
+            observations = self.batch_info["final_obs"]
         ending = {
-            "terminal_observation": np.array(last, np.float32).ravel(),
+            "terminal_observation": np.array(observations[index], np.float32).ravel(),
             "TimeLimit.truncated": not terminated,
             "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
         }
@@ -121,24 +122,22 @@ class GymnasiumVecEnv(VecEnv):
             ending["violation"] = self.batch_info["violation"][index]
         return ending
 
-    def _rows(self, observations: Any) -> NDArray[np.float32]:
+    def _rows(self, observations: Any) -> Singles:
         return np.array(observations, np.float32).reshape(self.num_envs, -1)
 
-    def _restart(self, which: NDArray[np.bool_], options: dict[str, Any], seed: Any = None) -> Any:
+    def _restart(self, which: Flags, options: dict[str, Any], seed: Any = None) -> Any:
         observations, info = restart_some(self.envs, which, options, seed)
         self._note_masks(info)
         return observations
 
     def _note_masks(self, info: Any) -> None:
         if not isinstance(info, dict):
-            raise InputError(
-                "envs: give a list for info; make DictInfoToList the outermost wrapper, or leave it out"
-            )
-        self._masks = (
-            info.get("action_mask") if isinstance(self.envs.unwrapped, GridBalanceVectorEnv) else None
-        )
+            advice = "make DictInfoToList the outermost wrapper, or leave it out"
+            raise InputError(f"envs: give a list for info; {advice}")
+        if self._is_our_task:
+            self._masks = info.get("action_mask")
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
         """Return a boolean array [environments, mask size] that is True for each action that is allowed now."""
         if self._masks is not None:
             return np.array(self._masks, np.bool_)
@@ -148,9 +147,8 @@ class GymnasiumVecEnv(VecEnv):
         try:
             return np.array(self.envs.unwrapped.call("action_masks"), np.bool_)  # type: ignore[attr-defined]
         except AttributeError:
-            raise InputError(
-                "masked: needs environments with a method action_masks, and these have none"
-            ) from None
+            message = "masked: needs environments with a method action_masks, and these have none"
+            raise InputError(message) from None
 
     def has_attr(self, attr_name: str) -> bool:
         """Return whether the environments have an attribute. MaskablePPO asks this of `action_masks`."""
@@ -180,9 +178,7 @@ class GymnasiumVecEnv(VecEnv):
         masks = self.action_masks()
         return list(masks if indices is None else masks[list(self._get_indices(indices))])
 
-    def env_is_wrapped(
-        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
-    ) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """Return True for each environment if `wrapper_class` is `Monitor`, and otherwise False.
 
         The adapter reports each episode's return and length as `Monitor` would.
@@ -213,11 +209,6 @@ class SB3VecEnv(GymnasiumVecEnv):
         super().__init__(envs)
 
 
-def _takes_partial_resets(envs: VectorEnv) -> bool:
-    normalises = any(isinstance(layer, gym.wrappers.vector.NormalizeObservation) for layer in layers(envs))
-    return isinstance(envs.unwrapped, GridBalanceVectorEnv) and not normalises
-
-
 def _flat_observation_space(space: Any) -> spaces.Box:
     if len(space.shape) == 1 and space.dtype == np.float32:
         return space  # itself, since a task's space says what it was made for
@@ -236,7 +227,7 @@ def _flat_action_space(space: Any) -> Any:
     raise InputError(f"envs: needs a Discrete, MultiDiscrete or Box action space, got {shown(space)}")
 
 
-def as_own_actions(space: Any, actions: NDArray[Any]) -> NDArray[Any]:
+def unflatten_actions(space: Any, actions: NDArray[Any]) -> NDArray[Any]:
     """Return a batch of the library's actions as environments with this action space take them."""
     shaped = np.reshape(actions, (-1, *space.shape))
     return shaped if isinstance(space, spaces.Box) else shaped + space.start

@@ -1,34 +1,51 @@
 """What a policy's networks do together."""
 
+from dataclasses import replace
+
 from agents.learning.networks.charge_values import ChargeValues, PostDecision
-from agents.learning.networks.network import Activation, Head, Network, Parts
+from agents.learning.networks.perceptron import Activation, Head, Networks, Perceptron
 from grid_env import Model
 
 
 def assemble(
-    model: Model, parts: Parts, activation: Activation, head: Head, harmonics: int, unit: float
-) -> tuple[Network | PostDecision, ChargeValues | PostDecision | None]:
+    model: Model, networks: Networks, activation: Activation, head: Head, harmonics: int, value_unit: float
+) -> tuple[Perceptron | PostDecision, ChargeValues | PostDecision | None]:
     """Return what acts, and what values states if the policy has learned that."""
-    acting = Network.of(model, parts, activation, head, harmonics)
-    if "values" not in parts:
+    acting = Perceptron.of(model, networks, activation, head, harmonics)
+    if "values" not in networks:
         return acting, None
-    values = ChargeValues(Network.of(model, parts, activation, head, harmonics, "values"), unit)
+    values = ChargeValues(replace(acting, layers=networks["values"]), value_unit)
     if head != "step":
         return acting, values
-    both = PostDecision(acting, values)
-    return both, both
+    post_decision = PostDecision(acting, values)
+    return post_decision, post_decision
 
 
-def fit_together(model: Model, parts: Parts, head: Head, harmonics: int) -> bool:
-    """Whether each network leads from this model's observation to what is asked of it."""
-    ramps = parts.get("ramps", ())
-    inputs = model.observation_size + 2 * harmonics + sum(len(biases) for _, biases in ramps)
-    for name in parts.keys() - {"spread"}:
-        given = [
-            model.observation_size if name == "ramps" else inputs,
-            *(len(biases) for _, biases in parts[name]),
-        ]
-        if given[:-1] != [len(weights) for weights, _ in parts[name]] or (name == "values" and given[-1] < 2):
-            return False
-    outputs = (model.mask_size or model.num_controls) * (2 if head == "step" else 1)
-    return len(parts["acting"][-1][1]) == outputs and len(ramps) < 2 and (head != "step" or "values" in parts)
+def num_appended_inputs(networks: Networks, harmonics: int) -> int:
+    """Return how many sines, cosines and ramps follow the observation among the networks' inputs."""
+    return 2 * harmonics + sum(len(layer.biases) for layer in networks.get("ramps", ()))
+
+
+def fit_together(model: Model, networks: Networks, head: Head, harmonics: int) -> bool:
+    """Return whether each network leads from this model's observation to what is asked of it."""
+    num_inputs = model.observation_size + num_appended_inputs(networks, harmonics)
+    widths = {}  # of each network's last layer
+    for name in networks.keys() - {"spread"}:
+        widths[name] = model.observation_size if name == "ramps" else num_inputs
+        for layer in networks[name]:
+            if len(layer.weights) != widths[name]:
+                return False
+            widths[name] = len(layer.biases)
+    if len(networks.get("ramps", ())) > 1 or widths.get("values") == 1:  # a curve needs two points
+        return False
+    num_outputs = model.mask_size or model.num_controls
+    if head == "step":
+        return widths["acting"] == 2 * num_outputs and "values" in networks
+    return widths["acting"] == num_outputs
+
+
+def sees_last_step(model: Model, networks: Networks) -> bool:
+    """Return whether a choice can depend on the frequencies, the angles, or the dispatch of several generators."""
+    columns = model.task.parts.span("frequency", "angle")
+    first_layers = [networks[name][0] for name in ("acting", "ramps", "values") if name in networks]
+    return len(model.scenario.generators) > 1 or any(layer.weights[columns].any() for layer in first_layers)

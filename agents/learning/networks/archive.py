@@ -9,22 +9,23 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from agents.learning.networks.network import Activation, Head, Layer, Parts
+from agents.learning.networks.perceptron import Activation, DenseLayer, Head, Networks
 from agents.learning.networks.signature import Signature
+from grid_env._util.array_types import Floats
 from grid_env._util.exceptions import InputError
 from grid_env._util.files import check_format_version, describe_problems
 
 POLICY_FORMAT = 2
 MAX_POLICY_BYTES = 2_000_000_000
 _RECORD = "gridbalance.json"
-_LAYER = "gridbalance/{}{}-{}.npy"
+
+_LayerCount = Annotated[int, Field(ge=1, le=100)]
 
 
 class Record(BaseModel):
-    """How a policy came about."""
+    """How a policy was trained, and the form of its networks."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -40,43 +41,48 @@ class Record(BaseModel):
     activation: Activation
     head: Head
     harmonics: int = Field(ge=0)
-    num_layers: int = Field(ge=1, le=100)
+    num_layers: _LayerCount  # of the acting network
     signature: Signature = Field(repr=False)
     curve_seconds: list[float] = []  # the CPU time at each point of the curve
     teacher: str | None = None
     value_unit: float = Field(1.0, gt=0, allow_inf_nan=False)  # in Hz·h
-    other_layers: dict[
-        Literal["ramps", "values", "critic", "spread"], Annotated[int, Field(ge=1, le=100)]
-    ] = {}
+    other_layers: dict[Literal["ramps", "values", "critic", "spread"], _LayerCount] = {}
 
 
-def pack_parts(sb3_archive: bytes, record: Record, parts: Parts) -> bytes:
-    """A policy file's bytes: the record and the layers, added to Stable-Baselines3's archive unless that is empty."""
+def pack_policy(sb3_archive: bytes, record: Record, networks: Networks) -> bytes:
+    """Return a policy file's bytes: the record and the networks, added to `sb3_archive`, which may be empty."""
     buffer = io.BytesIO(sb3_archive)
     with zipfile.ZipFile(buffer, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(_RECORD, record.model_dump_json(indent=1))
-        for name, layers in parts.items():
+        for name, layers in networks.items():
             for index, layer in enumerate(layers):
-                for member, array in zip(_members(name, index), layer, strict=True):
+                for member, array in zip(_member_names(name, index), layer, strict=True):
+                    single = array.astype(np.float32)
                     with archive.open(member, "w") as file:
-                        short = array.astype(np.float32)
-                        np.save(file, short if np.array_equal(short, array) else array)
+                        np.save(file, single if np.array_equal(single, array) else array)
     return buffer.getvalue()
 
 
-def _members(name: str, index: int) -> list[str]:
-    return [
-        _LAYER.format("" if name == "acting" else f"{name}-", part, index) for part in ("weights", "biases")
-    ]
-
-
-def holds_sb3(content: bytes) -> bool:
-    """Whether Stable-Baselines3's own parts are in this policy file."""
-    return "policy.pth" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+def unpack_policy(content: bytes, source: object) -> tuple[Record, Networks]:
+    """Check a policy file's bytes, and return its record and its networks. No pickle is loaded."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_members(archive, source)
+            record = _read_record(archive, source)
+            networks = {}
+            for name, count in [("acting", record.num_layers), *record.other_layers.items()]:
+                networks[name] = tuple(_read_layer(archive, name, index) for index in range(count))
+            return record, networks
+    except InputError:
+        raise
+    except ValidationError as error:
+        raise InputError(f"{source}: is damaged: {describe_problems(error)}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{source}: is damaged, or is not a policy file: {error}") from None
 
 
 def read_file(path: Path) -> bytes:
-    """A policy's bytes, if it is a regular file within the limit."""
+    """Return a policy's bytes. Anything but a regular file within the limit on size is refused."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a file; give the .npz or .zip of a policy")
@@ -86,25 +92,6 @@ def read_file(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def unpack_parts(content: bytes, source: object) -> tuple[Record, Parts]:
-    """The record and the layers, checked. No pickle is loaded."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_members(archive, source)
-            record = _read_record(archive, source)
-            counts = ("acting", record.num_layers), *record.other_layers.items()
-            return record, {
-                name: tuple(_read_layer(archive, name, index) for index in range(count))
-                for name, count in counts
-            }
-    except InputError:
-        raise
-    except ValidationError as error:
-        raise InputError(f"{source}: is damaged: {describe_problems(error)}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{source}: is damaged, or is not a policy file: {error}") from None
-
-
 def check_members(archive: zipfile.ZipFile, source: object) -> None:
     """Refuse an archive that unpacks to too much. One that fails a checksum raises `BadZipFile`."""
     _check_size(sum(member.file_size for member in archive.infolist()), source)
@@ -112,12 +99,22 @@ def check_members(archive: zipfile.ZipFile, source: object) -> None:
         raise zipfile.BadZipFile(f"{damaged} fails its checksum")
 
 
+def holds_sb3(content: bytes) -> bool:
+    """Return whether Stable-Baselines3's own archive is part of this policy file."""
+    return "policy.pth" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+
+
 def is_ours(content: bytes) -> bool:
-    """Whether `train` wrote this archive."""
+    """Return whether `train` wrote this archive."""
     try:
         return _RECORD in zipfile.ZipFile(io.BytesIO(content)).namelist()
     except (zipfile.BadZipFile, OSError, ValueError):
         return False
+
+
+def _member_names(network: str, index: int) -> list[str]:
+    prefix = "" if network == "acting" else f"{network}-"
+    return [f"gridbalance/{prefix}{field}-{index}.npy" for field in ("weights", "biases")]
 
 
 def _check_size(size: int, source: object) -> None:
@@ -126,31 +123,35 @@ def _check_size(size: int, source: object) -> None:
 
 
 def _read_record(archive: zipfile.ZipFile, source: object) -> Record:
-    if _RECORD not in archive.namelist():
-        raise InputError(
-            f"{source}: was not written by `gridbalance train`; play a Stable-Baselines3 model as sb3:path={source}"
-            if {"data", "policy.pth"} <= set(archive.namelist())
-            else f"{source}: is damaged, or is not a policy file: it does not say what it was trained on"
-        )
+    members = set(archive.namelist())
+    if _RECORD not in members:
+        if {"data", "policy.pth"} <= members:
+            cause = (
+                f"was not written by `gridbalance train`; play a Stable-Baselines3 model as sb3:path={source}"
+            )
+        else:
+            cause = "is damaged, or is not a policy file: it does not say what it was trained on"
+        raise InputError(f"{source}: {cause}")
     fields = json.loads(archive.read(_RECORD))
-    check_format_version(
-        fields.get("format_version") if isinstance(fields, dict) else None, source, POLICY_FORMAT
-    )
+    version = fields.get("format_version") if isinstance(fields, dict) else None
+    check_format_version(version, source, POLICY_FORMAT)
     return Record.model_validate(fields)
 
 
-def _read_layer(archive: zipfile.ZipFile, name: str, index: int) -> Layer:
-    weights, biases = (_read_array(archive.read(member)) for member in _members(name, index))
+def _read_layer(archive: zipfile.ZipFile, network: str, index: int) -> DenseLayer:
+    weights, biases = (_read_array(archive.read(member)) for member in _member_names(network, index))
     if weights.ndim != 2 or biases.shape != weights.shape[1:] or not np.isfinite(weights + biases).all():
         raise ValueError(f"layer {index} is not a finite matrix with a bias for each column")
-    return weights, biases
+    return DenseLayer(weights, biases)
 
 
-def _read_array(content: bytes) -> NDArray[np.float64]:
-    """The header is held against the size first, since NumPy sets aside whatever memory it claims."""
-    file, npy = io.BytesIO(content), np.lib.format
-    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+def _read_array(content: bytes) -> Floats:
+    """Return the array of a `.npy` file. Its header is checked first, as NumPy sets aside whatever that claims."""
+    file = io.BytesIO(content)
+    if np.lib.format.read_magic(file) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.kind != "f" or 0 in shape or math.prod(shape) * dtype.itemsize != len(content) - file.tell():
         raise ValueError(f"an array claims to be {dtype} of shape {shape}, and has {len(content):,} bytes")
     return np.load(io.BytesIO(content), allow_pickle=False).astype(np.float64)

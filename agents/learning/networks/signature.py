@@ -4,6 +4,7 @@ That is the grid, the devices, and the meaning of actions and observations. It i
 at midnight, the day's load, forecast and plan, or the odds of the wind: a policy may be tried on other days.
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -32,9 +33,8 @@ _FIELDS = {
 
 
 def signature(model: Model) -> Signature:
-    """Plain values by name, the weightiest first. A node is known by its place in the list."""
+    """Return plain values by name, the most important first. A node is known by its place in the list."""
     scenario = model.scenario
-    places = {node.name: place for place, node in enumerate(scenario.nodes)}
     facts: Signature = {f"the number of {kind}": len(getattr(scenario, kind)) for kind in _FIELDS}
     facts["action_grid"] = model.action_grid
     facts["levels"] = model.levels if model.mask_size else None
@@ -43,23 +43,24 @@ def signature(model: Model) -> Signature:
     facts["whether each device has a level of its own"] = model.per_device
     for field in ("steps", "step_seconds", "frequency_limit_hz"):
         facts[field] = getattr(scenario, field)
+    places = {node.name: place for place, node in enumerate(scenario.nodes)}
     for kind, fields in _FIELDS.items():
-        for index, part in enumerate(getattr(scenario, kind)):
-            for field in fields:
-                name, value = f"{kind}[{index}].{field}", getattr(part, field)
-                if field == "node":
-                    name, value = f"the place of {name}", places[value]
-                elif field == "nodes":
-                    name, value = f"the place of {name}", [places[end] for end in value]
-                facts[name] = value
+        for (index, component), field in itertools.product(enumerate(getattr(scenario, kind)), fields):
+            name = f"{kind}[{index}].{field}"
+            if field == "node":
+                facts[f"the place of {name}"] = places[component.node]
+            elif field == "nodes":
+                facts[f"the place of {name}"] = [places[end] for end in component.nodes]
+            else:
+                facts[name] = getattr(component, field)
     facts[OBSERVATION_SIZE] = model.observation_size
-    for index, gain in enumerate(model.scaling.gain[model.layout.error]):
+    for index, gain in enumerate(model.scaling.gain[model.task.parts.observed("wind_error")]):
         facts[f"the scale in MW of the observed error of wind_farms[{index}]"] = 1 / float(gain)
     return facts
 
 
 def differences(trained: Signature, model: Model) -> list[str]:
-    """Each way in which `model` is not what a policy was trained on."""
+    """Return each way in which `model` is not what a policy was trained on."""
     here = signature(model)
     return [
         f"{name} is {here[name]} here and was {value} in training"
@@ -87,8 +88,8 @@ def check_fit(trained: Signature, scenario: str, model: Model, strict: bool) -> 
 
 
 def _listed(found: list[str]) -> str:
-    more = [f"and {len(found) - _MOST_NAMED} more"] if len(found) > _MOST_NAMED else []
-    return "; ".join([*found[:_MOST_NAMED], *more])
+    named = "; ".join(found[:_MOST_NAMED])
+    return f"{named}; and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else named
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -1,7 +1,6 @@
 """A training's checkpoints: the costs on the validation days so far, the best networks, and the file to go on from."""
 
 import hashlib
-import os
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -10,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learning.experience.days import Shield
-from agents.learning.networks.network import Parts
+from agents.learning.experience.days import ShieldOptions
+from agents.learning.networks.perceptron import DenseLayer, Networks
 from agents.learning.settings import Settings
-from grid_env import Model
-from grid_env._util.exceptions import InputError
+from grid_env import InputError, Model
 from grid_env._util.files import check_format_version
 from grid_env._util.sealed import read_record, write_record
 
@@ -30,16 +28,12 @@ class Point(NamedTuple):
 
 
 def checkpoint_file(
-    folder: str | os.PathLike[str],
-    algorithm: str,
-    model: Model,
-    settings: Settings,
-    seed: int,
-    shield: Shield,
+    folder: Path, algorithm: str, model: Model, settings: Settings, seed: int, shield: ShieldOptions
 ) -> Path:
     """Return a file that is named after all that the training depends on, so that no other training takes it up."""
-    name = hashlib.sha256(repr((model.key, settings.model_dump(), seed, shield)).encode()).hexdigest()[:16]
-    return Path(folder, f"{algorithm}-{name}.checkpoint.npz")
+    training = repr((model.key, settings.model_dump(), seed, shield))
+    digest = hashlib.sha256(training.encode()).hexdigest()[:16]
+    return folder / f"{algorithm}-{digest}.checkpoint.npz"
 
 
 class Checkpoints:
@@ -50,7 +44,7 @@ class Checkpoints:
         self._can_write = True
         self.format_version = CHECKPOINT_FORMAT  # of the file that was loaded
         self.curve: list[Point] = []
-        self.best: Parts = {}
+        self.best: Networks = {}
 
     @property
     def last(self) -> Point:
@@ -62,12 +56,12 @@ class Checkpoints:
         """The checkpoint that cost least, and the latest among equals."""
         return min(reversed(self.curve), key=lambda point: point.cost)
 
-    def add(self, point: Point, parts: Parts) -> bool:
+    def add(self, point: Point, networks: Networks) -> bool:
         """Add a checkpoint with its networks, and return whether it is the best so far."""
         self.curve.append(point)
         is_best = self.chosen is point
         if is_best:
-            self.best = parts
+            self.best = networks
         return is_best
 
     def save(self, learner: Any) -> None:
@@ -92,20 +86,19 @@ class Checkpoints:
             return None
         arrays = read_record(self._file)
         if arrays is None or not {"format_version", "curve"} <= arrays.keys():
-            warnings.warn(
-                f"{self._file}: this checkpoint cannot be read, so training starts again", stacklevel=2
-            )
+            message = f"{self._file}: this checkpoint cannot be read, so training starts again"
+            warnings.warn(message, stacklevel=2)
             return None
         self.format_version = int(arrays.pop("format_version"))
         check_format_version(self.format_version, self._file, CHECKPOINT_FORMAT)
-        self.curve = [
-            Point(int(steps), cost, seconds) for steps, cost, seconds in arrays.pop("curve").tolist()
-        ]
+        points = arrays.pop("curve").tolist()
+        self.curve = [Point(int(steps), cost, cpu_seconds) for steps, cost, cpu_seconds in points]
         state = {}
         for key, array in arrays.items():
             kind, name, *_ = key.split("/")
             if kind == "best":
-                self.best[name] = (*self.best.get(name, ()), (array[:-1], array[-1]))
+                layer = DenseLayer(weights=array[:-1], biases=array[-1])
+                self.best[name] = (*self.best.get(name, ()), layer)
             else:
                 state[name] = array
         return state

@@ -4,8 +4,8 @@ import importlib.util
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import closing
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
@@ -14,8 +14,9 @@ from agents.learning.algorithms.learner import Learner
 from agents.learning.algorithms.library import PpoLearner, ReplayLearner
 from agents.learning.algorithms.migration import restore_version_1
 from agents.learning.algorithms.post_decision import PostDecisionLearner
-from agents.learning.algorithms.torch_settings import own_torch_settings, require_finite
-from agents.learning.experience.days import Shield, make_days, training_seed, validation_costs
+from agents.learning.algorithms.torch_layers import require_finite
+from agents.learning.algorithms.torch_settings import own_torch_settings
+from agents.learning.experience.days import ShieldOptions, make_days, training_seed, validation_costs
 from agents.learning.networks.actors import assemble
 from agents.learning.settings import DistilledSettings, PostDecisionSettings, PpoSettings, Settings
 from agents.learning.training.checkpointing import Checkpoints, Point
@@ -29,7 +30,7 @@ def run_training(
     model: Model,
     settings: Settings,
     seed: int,
-    shield: Shield,
+    shield: ShieldOptions,
     checkpoints: Checkpoints,
     progress: Progress,
     tensorboard: str | os.PathLike[str] | None,
@@ -43,7 +44,7 @@ def run_training(
         if progress:
             progress(min(steps_done, settings.steps), settings.steps)
 
-    with own_torch_settings(seed), _open_logger(tensorboard) as logger:
+    with own_torch_settings(seed), closing(_open_logger(tensorboard)) as logger:
         started = time.process_time()
         validation_days = make_days(model, settings.validation_days, shield)
         learner = _make_learner(algorithm, model, settings, shield)
@@ -52,7 +53,7 @@ def run_training(
             restore_version_1(learner, state)
         elif state:
             learner.restore(state)
-        started -= checkpoints.last.cpu_seconds
+        started -= checkpoints.last.cpu_seconds  # the time before an interruption counts too
         steps = checkpoints.last.steps
         report(steps)
 
@@ -60,24 +61,23 @@ def run_training(
             stage = len(checkpoints.curve)
             until = max(math.ceil(settings.steps * (stage + 1) / settings.checkpoints), steps + 1)
             steps = learner.learn(steps, until, training_seed(seed, stage), report, logger)
-            for layers in learner.networks.values():
-                for layer in layers:
-                    require_finite(layer, steps)
+            for layers in learner.layers.values():
+                require_finite(layers, steps)
 
-            parts = learner.parts()
+            networks = learner.networks()
             actor, _ = assemble(
-                model, parts, settings.activation, learner.head, settings.harmonics, learner.value_unit
+                model, networks, settings.activation, learner.head, settings.harmonics, learner.value_unit
             )
             cost = float(validation_costs(validation_days, actor).mean())
             logger.record("validation/cost", cost)
             logger.dump(steps)
-            if checkpoints.add(Point(steps, cost, time.process_time() - started), parts):
+            if checkpoints.add(Point(steps, cost, time.process_time() - started), networks):
                 learner.note_best()
             checkpoints.save(learner)
     return learner
 
 
-def _make_learner(algorithm: str, model: Model, settings: Settings, shield: Shield) -> Learner:
+def _make_learner(algorithm: str, model: Model, settings: Settings, shield: ShieldOptions) -> Learner:
     if isinstance(settings, DistilledSettings):
         return Distiller(model, settings, shield)
     if isinstance(settings, PostDecisionSettings):
@@ -87,18 +87,13 @@ def _make_learner(algorithm: str, model: Model, settings: Settings, shield: Shie
     return ReplayLearner(algorithm, model, settings, shield)
 
 
-@contextmanager
-def _open_logger(tensorboard: str | os.PathLike[str] | None) -> Iterator[Logger]:
-    """Yield a logger that writes TensorBoard's files into a folder, or without a folder one that writes nothing."""
-    if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
+def _open_logger(tensorboard: str | os.PathLike[str] | None) -> Logger:
+    """Return a logger that writes TensorBoard's files into a folder, or without a folder one that writes nothing."""
+    if tensorboard is None:
+        return Logger(None, [])
+    if importlib.util.find_spec("tensorboard") is None:
         raise InputError("tensorboard: is not installed; install gridbalance[tensorboard]")
     try:
-        logger = Logger(
-            None, [] if tensorboard is None else [TensorBoardOutputFormat(os.fspath(tensorboard))]
-        )
+        return Logger(None, [TensorBoardOutputFormat(os.fspath(tensorboard))])
     except OSError as error:
         raise InputError(f"{tensorboard}: cannot be written: {error.strerror}") from None
-    try:
-        yield logger
-    finally:
-        logger.close()

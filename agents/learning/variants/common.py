@@ -8,17 +8,17 @@ from gymnasium.vector import VectorWrapper
 from numpy.typing import NDArray
 
 from agents.core.contract import Info, Observation
+from agents.learning.networks.actors import sees_last_step
 from agents.learning.networks.folding import fold
-from agents.learning.networks.network import Layer, Network
-from agents.learning.settings import PpoSettings, load_settings
-from agents.learning.trainer import warn_of_idle_hyperparameters
+from agents.learning.networks.perceptron import DenseLayer, Layers, Perceptron
+from agents.learning.settings import PpoSettings, load_settings, warn_of_idle_hyperparameters
 from grid_env import Model, VectorLearningWrapper
 from grid_env._util.exceptions import InputError, shown
 from grid_env.model.objectives import energies_mwh
 from grid_env.wrappers.aids import Inputs, idle_aids, worst_step_cost
 
 _ONLY_OF_TRAIN = ("steps", "checkpoints", "validation_days", "wind_baseline")
-# Over those of `ppo`. Rationing a battery pays only hours later, so the discount is long.
+# These replace the defaults of `ppo`. Rationing a battery pays only hours later, so the discount is long.
 _DEFAULTS = {
     "num_envs": 1024,
     "hidden": [48, 48],
@@ -35,13 +35,13 @@ _DEFAULTS = {
 
 
 def variant_settings(
-    model: Model, hyperparameters: Mapping[str, Any] | None, own: Mapping[str, Any] | None = None
+    model: Model, hyperparameters: Mapping[str, Any] | None, defaults: Mapping[str, Any] | None = None
 ) -> PpoSettings:
-    """Return the user's values, over the variant's `own` defaults, over those that all variants share."""
+    """Return the user's values, over one variant's `defaults`, over those that all variants share."""
     model.require_masks("this learner")
     if not isinstance(hyperparameters, Mapping | None):
         raise InputError(f"hyperparameters: must be a dict, got {shown(hyperparameters)}")
-    settings = load_settings("ppo", "", {**_DEFAULTS, **(own or {}), **(hyperparameters or {})})
+    settings = load_settings("ppo", "", {**_DEFAULTS, **(defaults or {}), **(hyperparameters or {})})
     assert isinstance(settings, PpoSettings)
     reasons = dict.fromkeys(_ONLY_OF_TRAIN, "the variants of PPO do not take it as a hyperparameter")
     warn_of_idle_hyperparameters(hyperparameters or {}, reasons | idle_aids(model, settings.aids()))
@@ -58,7 +58,7 @@ class PricedDays(VectorWrapper):
         self._objective = objective
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """A violation's charge for the rest of the day is discounted as its cost is, so failing early never pays."""
+        """Take a step. A violation's price for the rest of the day is discounted like its cost, so it never pays."""
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         model = self.days.model
         failed = info["violation"] != 0
@@ -73,22 +73,16 @@ class PricedDays(VectorWrapper):
 
 
 class NetworkAgent:
-    """A trained network as an agent of the task. `further` are the constant inputs that follow the wrapper's."""
+    """A trained network as an agent of the task. `constants` are the inputs that follow the wrapper's."""
 
     def __init__(
-        self,
-        model: Model,
-        layers: tuple[Layer, ...],
-        settings: PpoSettings,
-        inputs: Inputs,
-        further: tuple[float, ...] = (),
+        self, model: Model, layers: Layers, settings: PpoSettings, inputs: Inputs, *constants: float
     ) -> None:
-        (weights, biases), *later_layers = layers
-        first_layer = weights[: inputs.size], biases + np.array(further) @ weights[inputs.size :]
-        parts = fold(inputs, {"acting": (first_layer, *later_layers)})
-        self._network = Network.of(model, parts, settings.activation, "masked", inputs.harmonics)
-        echo = slice(model.layout.frequency.start, model.layout.angle.stop)
-        self.reads_frequency = inputs.reads(echo) or model.grid.num_generators > 1
+        first, *later_layers = layers
+        biases = first.biases + np.array(constants) @ first.weights[inputs.size :]
+        networks = fold(inputs, {"acting": (DenseLayer(first.weights[: inputs.size], biases), *later_layers)})
+        self._network = Perceptron.of(model, networks, settings.activation, "masked", inputs.harmonics)
+        self.reads_frequency = sees_last_step(model, networks)
 
     def act(self, obs: Observation, info: Info) -> Any:
         """Return its likeliest allowed action."""

@@ -12,10 +12,9 @@ from grid_env._util.arguments import real_number, whole_number
 from grid_env.wrappers.aids import worst_step_cost
 
 _ROUNDS = 20
-_QUIETER = {"reward_scale": 0.3, "gae_lambda": 0.2, "exploring_starts": 0.9}  # the multiplier adds much noise
+_DEFAULTS = {"reward_scale": 0.3, "gae_lambda": 0.2, "exploring_starts": 0.9}  # to damp the added noise
 _PACE = 0.2  # the multiplier's change for a miss of one limit, as a share of a whole day's penalty
-# In limits. An untrained policy fails always, and would drive the multiplier far too high.
-_LARGEST_MISS = 2.0
+_LARGEST_MISS = 2.0  # in limits. An untrained policy always fails, and would drive the multiplier too high
 
 
 class Round(NamedTuple):
@@ -28,11 +27,7 @@ class Round(NamedTuple):
 
 
 class Constrained(NamedTuple):
-    """What `train_lagrange` returns.
-
-    `agent` is the cheapest of the `rounds` that kept the limit on the validation days. If none did, it is the safest,
-    and `kept_limit` is False. Either way, `verify` it: those days are a sample.
-    """
+    """The result of `train_lagrange`, which explains the fields."""
 
     agent: NetworkAgent
     kept_limit: bool
@@ -65,20 +60,21 @@ def train_lagrange(
     from agents.learning.algorithms.any_env import run_ppo  # here, so that only a training loads torch
 
     limit = real_number("max_failure", max_failure, 1e-6, 1)
-    settings = variant_settings(model, hyperparameters, _QUIETER)
+    settings = variant_settings(model, hyperparameters, _DEFAULTS)
     validation = make_days(model, whole_number("validation_days", validation_days, 1, 100_000))
     envs = PricedDays(training_days(model, settings, info="numeric"), "failure", 0.0)
     rounds: list[Round] = []
     pace = _PACE * worst_step_cost(model) * model.steps
 
-    def adjust(learner: Any, steps_done: int) -> None:
+    def adjust_multiplier(learner: Any, steps_done: int) -> None:
         if steps_done * _ROUNDS // steps > len(rounds):
             agent = NetworkAgent(model, learner.acting_layers(), settings, envs.days.inputs)
             costs, info = play_validation_days(validation, agent)
-            rate = float(info["violation"].astype(np.bool_).mean())
-            rounds.append(Round(envs.price, float(costs.mean()), rate, agent))
-            envs.price = max(envs.price + pace * min(rate / limit - 1, _LARGEST_MISS), 0.0)
+            failure_rate = float(info["violation"].astype(np.bool_).mean())
+            rounds.append(Round(envs.price, float(costs.mean()), failure_rate, agent))
+            miss = min(failure_rate / limit - 1, _LARGEST_MISS)
+            envs.price = max(envs.price + pace * miss, 0.0)
 
-    run_ppo(envs, settings, steps, seed, masked=True, after_update=adjust)
-    best = min(rounds, key=lambda each: (max(each.failure_rate, limit), each.cost))
+    run_ppo(envs, settings, steps, seed, masked=True, after_update=adjust_multiplier)
+    best = min(rounds, key=lambda result: (max(result.failure_rate, limit), result.cost))
     return Constrained(best.agent, best.failure_rate <= limit, rounds)

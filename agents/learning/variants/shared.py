@@ -10,71 +10,75 @@ from numpy.typing import NDArray
 
 from agents.core.contract import Info, Observation
 from agents.learning.experience.days import training_days
-from agents.learning.networks.network import Network
-from agents.learning.trainer import warn_of_idle_hyperparameters
+from agents.learning.networks.perceptron import Perceptron
+from agents.learning.settings import warn_of_idle_hyperparameters
 from agents.learning.variants.common import variant_settings
 from grid_env import LocalViews, Model, VectorLearningWrapper
+from grid_env._util.array_types import Flags, Singles
 
-# On time, charge, last power, frequency and error, so that each is of order one.
-_GAINS = (1.0, 2.0, 2.0, 5.0, 4.0)
+_GAINS = (1.0, 2.0, 2.0, 5.0, 4.0)  # on time, charge, last power, frequency and error, to make each about one
 _INPUT_AIDS = ("charge_gain", "error_gain", "forecast_gain", "harmonics", "ramps", "line_ramps", "hide")
 
 
-def _rows(views: LocalViews, obs: Observation, info: Info) -> NDArray[np.float32]:
-    """[states × agents, inputs]: each agent's own observation, and which agent it is."""
-    seen = views.observe(obs, info)
-    seen[..., : len(_GAINS)] *= _GAINS
-    who = np.broadcast_to(np.eye(len(views.names), dtype=np.float32), (*seen.shape[:-1], len(views.names)))
-    return np.concatenate([seen, who], axis=-1).reshape(-1, seen.shape[-1] + len(views.names))
+def _member_inputs(views: LocalViews, obs: Observation, info: Info) -> Singles:
+    """Return a row for each member in each state: its local observation, and then which member it is."""
+    local = views.observe(obs, info)
+    local[..., : len(_GAINS)] *= _GAINS
+    team_size = len(views.names)
+    one_hot = np.broadcast_to(np.eye(team_size, dtype=np.float32), (*local.shape[:-1], team_size))
+    return np.concatenate([local, one_hot], axis=-1).reshape(-1, local.shape[-1] + team_size)
 
 
-def _masks(views: LocalViews, info: Info) -> NDArray[np.bool_]:
+def _member_masks(views: LocalViews, info: Info) -> Flags:
     return views.masks(views.model.mask_of(info)).reshape(-1, views.model.levels) != 0
 
 
-class _AgentsAsEnvs(VectorWrapper):
-    """Each agent of each environment counts as an environment of its own, and gets the team's reward."""
+class _MembersAsEnvs(VectorWrapper):
+    """Each member of each environment's team counts as an environment of its own, and gets the team's reward."""
 
     num_envs = 0  # a plain attribute, in place of the wrapper's property
 
     def __init__(self, days: VectorLearningWrapper, views: LocalViews) -> None:
         super().__init__(days)
-        self._views, self.num_envs = views, days.num_envs * len(views.names)
-        size = sum(views.observation_space().shape) + len(views.names)
+        self._views = views
+        self._team_size = len(views.names)
+        self.num_envs = days.num_envs * self._team_size
+        size = sum(views.observation_space().shape) + self._team_size
         self.single_observation_space = spaces.Box(-np.inf, np.inf, (size,), np.float32)
         self.single_action_space = views.action_space()
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         if options and "reset_mask" in options:
-            options = options | {"reset_mask": options["reset_mask"][:: len(self._views.names)]}
+            options = options | {"reset_mask": options["reset_mask"][:: self._team_size]}
         obs, self._info = self.env.reset(seed=seed, options=options)
-        return _rows(self._views, obs, self._info), {}
+        return _member_inputs(self._views, obs, self._info), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        count = len(self._views.names)
-        obs, *shared, self._info = self.env.step(self._views.joined(actions.reshape(-1, count)))
-        rewards, terminated, truncated = (np.repeat(each, count) for each in shared)
-        return _rows(self._views, obs, self._info), rewards, terminated, truncated, {}
+        joint_actions = self._views.joined(actions.reshape(-1, self._team_size))
+        obs, *of_teams, self._info = self.env.step(joint_actions)
+        rewards, terminated, truncated = (np.repeat(values, self._team_size) for values in of_teams)
+        return _member_inputs(self._views, obs, self._info), rewards, terminated, truncated, {}
 
-    def action_masks(self) -> NDArray[np.bool_]:
-        return _masks(self._views, self._info)
+    def action_masks(self) -> Flags:
+        return _member_masks(self._views, self._info)
 
 
 class SharedTeam:
     """A team whose members share one network, as one agent of the task. Each decides from its local observation."""
 
-    def __init__(self, views: LocalViews, network: Network) -> None:
-        self._views, self._network = views, network
+    def __init__(self, views: LocalViews, network: Perceptron) -> None:
+        self._views = views
+        self._network = network
 
     def act(self, obs: Observation, info: Info) -> Any:
-        """Each member's likeliest allowed level, joined into one action."""
+        """Return each member's likeliest allowed level, joined into one action."""
         return self._views.model.actions.first(self.act_batch(obs, info))
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
-        """The same for a batch."""
-        views = self._views
-        scores = np.where(_masks(views, info), self._network.outputs(_rows(views, obs, info)), -np.inf)
-        return views.joined(scores.argmax(axis=1).reshape(-1, len(views.names)))
+        """Return the team's action for each of a batch of observations."""
+        scores = self._network.outputs(_member_inputs(self._views, obs, info))
+        levels = np.where(_member_masks(self._views, info), scores, -np.inf).argmax(axis=1)
+        return self._views.joined(levels.reshape(-1, len(self._views.names)))
 
 
 def train_shared(
@@ -92,6 +96,6 @@ def train_shared(
     reasons = dict.fromkeys(_INPUT_AIDS, "each agent sees only its local observation")
     warn_of_idle_hyperparameters(hyperparameters or {}, reasons)
     views = LocalViews(model)
-    envs = _AgentsAsEnvs(training_days(model, settings, info="numeric"), views)
+    envs = _MembersAsEnvs(training_days(model, settings, info="numeric"), views)
     layers = run_ppo(envs, settings, steps, seed, masked=True).acting_layers()
-    return SharedTeam(views, Network(model, layers, settings.activation, "masked"))
+    return SharedTeam(views, Perceptron(model, layers, settings.activation, "masked"))

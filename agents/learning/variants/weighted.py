@@ -35,12 +35,12 @@ def train_weighted(
 
     objective = one_of("objective", objective, OBJECTIVES[1:])
     settings = variant_settings(model, hyperparameters)
-    most = real_number("most_weight", most_weight, 1e-12, MAX_WEIGHT)
+    most_weight = real_number("most_weight", most_weight, 1e-12, MAX_WEIGHT)
     days = training_days(model, settings, info="numeric")
-    weights = np.linspace(0, most, settings.num_envs)
+    weights = np.linspace(0, most_weight, settings.num_envs)
 
     def as_input(weight: Any) -> Any:
-        return 4 * weight / most - 2
+        return 4 * weight / most_weight - 2  # from −2 to 2
 
     column = as_input(weights)[:, None].astype(np.float32)
     envs = TransformObservation(
@@ -51,7 +51,7 @@ def train_weighted(
     layers = run_ppo(envs, settings, steps, seed, masked=True).acting_layers()
 
     def agent_for(weight: float) -> NetworkAgent:
-        weight = real_number("weight", weight, 0, most)
-        return NetworkAgent(model, layers, settings, days.inputs, (as_input(weight),))
+        weight = real_number("weight", weight, 0, most_weight)
+        return NetworkAgent(model, layers, settings, days.inputs, as_input(weight))
 
     return agent_for

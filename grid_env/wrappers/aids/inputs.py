@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
+from grid_env._util.array_types import Flags, Floats, Ints, Singles
 from grid_env.model.model import Model
 from grid_env.wrappers.aids.options import LearningOptions
-from grid_env.wrappers.aids.parts import columns_of, plan_ahead
 from grid_env.wrappers.aids.ramps import RAMP_LIMIT, charge_ramps, error_ramps, line_ramps
 
 WAVE_GAIN = 0.3  # so that the many waves together weigh about as much as one observed value
-_FORGOTTEN = 0.01  # the share of a frequency deviation that may outlast a step and still be ignored
+_NEGLIGIBLE_SHARE = 0.01  # of a frequency deviation, which may outlast a step and still be ignored
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The observation times a gain and less its hidden parts, then sines and cosines of the time of day, then ramps.
+    """Turns the task's observations into a network's inputs.
 
-    The fields are plain numbers, because they are saved with the observation space of a trained model.
+    First come the observed values that are not hidden, each times its gain. Sines and cosines of the time of day
+    follow, and then the ramps. The fields are plain numbers, because they are saved with a model's observation space.
     """
 
     gain: tuple[float, ...]  # for each observed value
@@ -32,25 +32,24 @@ class Inputs:
     @classmethod
     def for_model(cls, model: Model, options: LearningOptions) -> "Inputs":
         """Return the inputs that these options ask for."""
+        parts = model.task.parts
         gain = np.ones(model.observation_size)
-        gain[model.layout.energy] = options.charge_gain
-        gain[model.layout.error] = options.error_gain
-        gain[plan_ahead(model)] = options.forecast_gain
-        if _frequency_settles_within_a_step(model):  # then it only echoes the last action
-            gain[model.layout.frequency] = 0.0
-            gain[model.layout.angle] = 0.0
-        hidden = {column for part in options.hide for column in columns_of(model, part)}
+        gain[parts.observed("energy")] = options.charge_gain
+        gain[parts.observed("wind_error")] = options.error_gain
+        gain[parts.observed("day")] = options.forecast_gain
+        if _frequency_settles_within_a_step(model):  # then they only reflect the last action
+            gain[parts.span("frequency", "angle")] = 0.0
 
-        ramps: list[NDArray[np.float64]] = []
-        if options.error_gain:
-            ramps.extend(error_ramps(model, options.ramps))
-        if options.charge_gain:
-            for battery in range(model.grid.num_batteries):
-                ramps.extend(charge_ramps(model, battery, options.ramps))
-        if options.line_ramps:
-            ramps.extend(line_ramps(model))
-        rounded = tuple(tuple(ramp.astype(np.float32).tolist()) for ramp in ramps)
-        return cls(tuple(gain.tolist()), int(options.harmonics), tuple(sorted(hidden)), rounded)
+        is_hidden = np.zeros(model.observation_size, np.bool_)
+        for name in options.hide:
+            is_hidden[parts.observed(name)] = True
+
+        return cls(
+            gain=tuple(gain.tolist()),
+            harmonics=int(options.harmonics),
+            hidden=tuple(np.flatnonzero(is_hidden).tolist()),
+            ramps=tuple(tuple(ramp.astype(np.float32).tolist()) for ramp in _ramps(model, options)),
+        )
 
     @classmethod
     def of_space(cls, space: Any) -> "Inputs | None":
@@ -59,12 +58,12 @@ class Inputs:
         return None if fields is None else cls(*fields)
 
     @cached_property
-    def shown(self) -> NDArray[np.int64]:
+    def shown(self) -> Ints:
         """The observation's columns that are not left out."""
         return np.delete(np.arange(len(self.gain)), self.hidden)
 
     @cached_property
-    def ramp_layer(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def ramp_layer(self) -> tuple[Singles, Singles]:
         """The ramps' weights, as [observed values, ramps], and their biases."""
         rows = np.array(self.ramps, np.float32).reshape(-1, len(self.gain) + 1)
         return rows[:, :-1].T.copy(), rows[:, -1].copy()
@@ -74,29 +73,29 @@ class Inputs:
         """The number of inputs."""
         return len(self.shown) + 2 * self.harmonics + len(self.ramps)
 
-    def reads(self, part: slice) -> bool:
+    def reads(self, columns: slice) -> bool:
         """Return whether any of these columns of the observation is shown with a gain above zero."""
-        columns = range(part.start, part.stop)
-        return any(self.gain[column] for column in columns if column not in self.hidden)
+        shown = set(range(columns.start, columns.stop)) - set(self.hidden)
+        return any(self.gain[column] for column in shown)
 
-    def depending_on(self, part: slice) -> NDArray[np.bool_]:
+    def depending_on(self, columns: slice) -> Flags:
         """Return for each input whether it changes as these columns of the observation go from −1 to 1."""
         raised = np.zeros(len(self.gain), np.float32)
-        raised[part] = 1.0
+        raised[columns] = 1.0
         return self(raised) != self(-raised)
 
-    def __call__(self, obs: NDArray[np.float32]) -> NDArray[np.float32]:
+    def __call__(self, obs: Singles) -> Singles:
         """Return the inputs for one observation or a batch."""
         scaled = obs * np.array(self.gain, np.float32)
-        parts = [scaled[..., self.shown] if self.hidden else scaled]
+        inputs = [scaled[..., self.shown] if self.hidden else scaled]
         if self.harmonics:
             rates = (np.pi * np.arange(1, self.harmonics + 1)).astype(np.float32)
             phases = obs[..., :1] * rates
-            parts += [WAVE_GAIN * np.sin(phases), WAVE_GAIN * np.cos(phases)]
+            inputs += [WAVE_GAIN * np.sin(phases), WAVE_GAIN * np.cos(phases)]
         if self.ramps:
             weights, biases = self.ramp_layer
-            parts.append((obs @ weights + biases).clip(-RAMP_LIMIT, RAMP_LIMIT))
-        return np.concatenate(parts, axis=-1)
+            inputs.append((obs @ weights + biases).clip(-RAMP_LIMIT, RAMP_LIMIT))
+        return np.concatenate(inputs, axis=-1)
 
     def space(self, observed: Any) -> spaces.Box:
         """Return the space of these inputs. It names them, so that a policy saved with it can be given them again."""
@@ -110,8 +109,21 @@ class Inputs:
         return space
 
 
+def _ramps(model: Model, options: LearningOptions) -> list[Floats]:
+    """Return the ramps that the options ask for. A quantity that a gain of zero hides has none."""
+    ramps: list[Floats] = []
+    if options.error_gain:
+        ramps.extend(error_ramps(model, options.ramps))
+    if options.charge_gain:
+        for battery in range(len(model.scenario.batteries)):
+            ramps.extend(charge_ramps(model, battery, options.ramps))
+    if options.line_ramps:
+        ramps.extend(line_ramps(model))
+    return ramps
+
+
 def _frequency_settles_within_a_step(model: Model) -> bool:
     nodes = model.scenario.nodes
     inertia = sum(node.inertia_mw_s_per_hz for node in nodes)
     damping = sum(node.damping_mw_per_hz for node in nodes) * model.scenario.step_seconds
-    return inertia < _FORGOTTEN * (inertia + damping)
+    return inertia < _NEGLIGIBLE_SHARE * (inertia + damping)

@@ -89,8 +89,8 @@ class LearningOptions:
 OPTION_NAMES = tuple(field.name for field in fields(LearningOptions))
 
 _PLAIN = LearningOptions(error_gain=3.0, exploring_starts=0.5, exploring_steps=None, even_errors=False)
-_THRIFTY = replace(_PLAIN, gamma=0.97, ramps=12, wide_errors=0.5)  # where the charge must be rationed
-_CONGESTED = replace(_THRIFTY, reward_scale=0.3, charge_gain=2.0, error_gain=2.0, exploring_starts=0.6)
+_RATIONED = replace(_PLAIN, gamma=0.97, ramps=12, wide_errors=0.5)  # where the charge must last for hours
+_CONGESTED = replace(_RATIONED, reward_scale=0.3, charge_gain=2.0, error_gain=2.0, exploring_starts=0.6)
 _LARGE = replace(
     _PLAIN,
     gamma=0.97,
@@ -101,9 +101,9 @@ _LARGE = replace(
     exploring_starts=1.0,
 )
 _TUNED = {
-    "three-node-scarce": replace(_THRIFTY, gamma=0.99),
-    "three-node-two-batteries": _THRIFTY,
-    "three-node-year": _THRIFTY,
+    "three-node-scarce": replace(_RATIONED, gamma=0.99),
+    "three-node-two-batteries": _RATIONED,
+    "three-node-year": _RATIONED,
     "three-node-congested": replace(_CONGESTED, gamma=0.997, harmonics=12),
     "three-node-year-congested": replace(_CONGESTED, gamma=0.995, ramps=6, line_ramps=True),
     "rts-gmlc": _LARGE,

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import InputError
 from grid_env._util.seeds import agents_own_wind
 from grid_env.envs.vector_env import GridBalanceVectorEnv
@@ -51,15 +52,13 @@ class Rewards:
     def __init__(self, model: Model, gamma: float, reward_scale: float) -> None:
         discounts = float(gamma) ** np.arange(model.steps)
         self.gain = np.float32(reward_scale / (typical_step_cost(model) * discounts.sum()))
-        # By the number of steps, from none to a whole day.
+        # The mean discount over the next k steps, for each k from none to a whole day.
         self._mean_discount = np.append(1.0, discounts.cumsum() / np.arange(1, model.steps + 1))
         # What a violation is charged for each step, in the order of the objectives. The failure itself counts once.
-        grid = model.grid
-        self._charges = np.array(
-            [worst_step_cost(model), grid.most_throughput_mwh, grid.most_reserve_mwh, 0.0]
-        )
+        most_energies_mwh = model.grid.most_throughput_mwh, model.grid.most_reserve_mwh
+        self._step_penalties = np.array([worst_step_cost(model), *most_energies_mwh, 0.0])
 
-    def __call__(self, reward: Any, penalised_steps: Any = 0) -> NDArray[np.float64]:
+    def __call__(self, reward: Any, penalised_steps: Any = 0) -> Floats:
         """Return the scaled reward of one step or a batch, which may be the vector of the objectives.
 
         `penalised_steps` says for how many steps each violation was charged, and is 0 where there was none.
@@ -68,19 +67,19 @@ class Rewards:
             reward = self._discount_penalty(np.asarray(reward), np.asarray(penalised_steps, np.int64))
         return (np.asarray(reward, np.float32) * self.gain).astype(np.float64)
 
-    def _discount_penalty(self, reward: NDArray[Any], steps: NDArray[np.int64]) -> NDArray[np.float64]:
+    def _discount_penalty(self, reward: NDArray[Any], steps: Ints) -> Floats:
         """Discount as much of the loss as the task's own penalty, and leave whatever a wrapper has added to it."""
         if reward.shape == steps.shape:
-            charges = self._charges[0]
-        elif reward.shape == (*steps.shape, len(self._charges)):
-            charges = self._charges
+            step_penalties = self._step_penalties[0]
+        elif reward.shape == (*steps.shape, len(self._step_penalties)):
+            step_penalties = self._step_penalties
             steps = steps[..., None]
         else:
             raise InputError(
                 f"the learning wrapper takes one reward for each environment, or the four of ObjectivesWrapper, and "
                 f"got rewards of shape {reward.shape}; apply it before the wrapper that makes those"
             )
-        penalty = np.clip(-reward, 0, steps * charges)
+        penalty = np.clip(-reward, 0, steps * step_penalties)
         return (reward + penalty) - penalty * self._mean_discount[steps]
 
     def space(self, unscaled: spaces.Box) -> spaces.Box:

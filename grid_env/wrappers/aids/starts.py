@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.seeds import agents_own_wind
 from grid_env.model.model import Model
 from grid_env.wrappers.aids.options import SAMPLE_SEED, LearningOptions
 
-_MOST_ENLARGED = 2.5  # the largest factor on a sampled error
+_MAX_ERROR_FACTOR = 2.5  # by which a sampled error is enlarged
 _POOL_DAYS = 512
 
 
@@ -19,7 +19,7 @@ class Starts:
     def __init__(self, model: Model, options: LearningOptions) -> None:
         self._model = model
         self._options = options
-        self._steps = _feasible_steps(model)
+        self._feasible_steps = _feasible_steps(model)
         self._generator = np.random.default_rng()
         self._first_seed = 0
         self._pool: dict[int, Model] = {}
@@ -36,10 +36,12 @@ class Starts:
         return {} if day is None else {"day": day}
 
     def explore(self, day: Model | None = None) -> dict[str, Any]:
-        """Return a start at any time and state of charge, which in the share `wide_errors` has an enlarged error."""
-        step = int(self._generator.choice(self._steps if day is None else _feasible_steps(day)))
+        """Return a start at any time and state of charge, and in the share `wide_errors` with an enlarged error."""
+        steps = self._feasible_steps if day is None else _feasible_steps(day)
+        step = int(self._generator.choice(steps))
         seed = self._first_seed + int(self._generator.integers(2**31, 2**32))
-        soc = self._generator.random((1, self._model.grid.num_batteries))  # one row, for all environments
+        num_batteries = len(self._model.scenario.batteries)
+        soc = self._generator.random((1, num_batteries))  # one row, for all environments
         start: dict[str, Any] = {"step": step, "soc": soc}
         if day is not None:
             start["day"] = day
@@ -50,16 +52,16 @@ class Starts:
             start["wind_error_mw"] = self._enlarged_errors_mw(day or self._model, seed)[None]
         return start
 
-    def _enlarged_errors_mw(self, model: Model, seed: int) -> NDArray[np.float64]:
+    def _enlarged_errors_mw(self, model: Model, seed: int) -> Floats:
         """Return a first error for each wind farm that is wider than the wind model's.
 
         Large errors are rare and cost the most. Met at their own rate, they come too late: by then a learner has
         stopped trying the strongest actions.
         """
         if self._options.even_errors:
-            reach_mw = 1 / model.scaling.gain[model.layout.error]
+            reach_mw = 1 / model.scaling.gain[model.task.parts.observed("wind_error")]
             return self._generator.uniform(-reach_mw, reach_mw)
-        return model.sample_wind(seed)[-1] * self._generator.uniform(1, _MOST_ENLARGED)
+        return model.sample_wind(seed)[-1] * self._generator.uniform(1, _MAX_ERROR_FACTOR)
 
     def _from_pool(self, number: int) -> Model:
         """Return a day that is planned only once, since planning can cost more than a short episode."""
@@ -69,6 +71,6 @@ class Starts:
         return self._pool[number]
 
 
-def _feasible_steps(model: Model) -> NDArray[np.int64]:
+def _feasible_steps(model: Model) -> Ints:
     """Return the steps at which an episode can begin, because the lines can carry the plan."""
     return np.flatnonzero(np.isfinite(model.planned_angle_rad[:-1, 0]))
