@@ -17,7 +17,7 @@ def short_model():
 @pytest.fixture(scope="session")
 def quick():
     return {
-        "steps": 512,
+        "steps": 128,
         "hyperparameters": {"validation_days": 8, "batch_size": 64, "harmonics": 2, "ramps": 3},
     }
 

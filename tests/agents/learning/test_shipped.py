@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -85,6 +86,8 @@ def test_one_command_makes_a_policy_again(tmp_path, monkeypatch):
     save_scenario(load_scenario("three-node").replace(steps=12), "short.toml")
     monkeypatch.setattr("agents.learning.shipped.FOLDER", tmp_path)
     monkeypatch.setattr(policies, "Model", lambda task: Model("short.toml"))
+    briefly = partial(policies.train, steps=32, hyperparameters={"validation_days": 2})
+    monkeypatch.setattr(policies, "train", briefly)
     policies.main("ppo", "GridBalance-v0")
     assert [path.name for path in tmp_path.glob("*.npz")] == ["three-node-ppo.npz"]
     assert pretrained("ppo", Model("short.toml")).record.seed == 0

@@ -1,3 +1,5 @@
+"""The adapter from our vector environments to Stable-Baselines3's."""
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,7 +12,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from agents.learning import SB3VecEnv
-from grid_env import GridBalanceEnv, InputError, VectorConstraintWrapper, VectorLearningWrapper
+from grid_env import GridBalanceEnv, InputError, Outage, VectorConstraintWrapper, VectorLearningWrapper
+from tests.agents.learning.helpers import changed
+
+RARE_OUTAGE = Outage(hours_to_failure=1e5, hours_to_repair=1.0)
 
 
 def adapter(scenario, count=4, **options):
@@ -134,3 +139,11 @@ def test_a_safe_learner_sees_each_steps_cost(short_model):
     env.set_options([{"wind_error_mw": [[0.0], [0.0], [9.0]]}, {"wind_error_mw": [[0.0], [0.0], [0.0]]}])
     env.reset()
     assert [[info["cost"] for info in env.step(np.array([2, 2]))[3]] for _ in range(2)] == [[0, 0], [1, 0]]
+
+
+@pytest.mark.parametrize("info", ["numeric", "full"])
+def test_none_of_the_tasks_own_entries_is_copied_for_each_environment(short_model, info):
+    env = adapter(changed(short_model, "lines", name="first", outage=RARE_OUTAGE).scenario, info=info)
+    env.seed(0)
+    env.reset()
+    assert env.step(np.full(4, 2))[3] == [{}] * 4 and "lines_out" in env.batch_info

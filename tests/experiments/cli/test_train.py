@@ -10,12 +10,21 @@ from agents.learning import Policy
 from agents.learning.experience.days import make_days, validation_costs
 from agents.learning.training.checkpointing import Checkpoints
 from experiments.reproduce.baselines.reference_lines import reference_costs
-from grid_env import InputError, Model
+from grid_env import InputError, Model, load_scenario, save_scenario
+
+
+@pytest.fixture
+def short_scenario(tmp_path, monkeypatch):
+    """A file with one hour of three-node, in the working folder."""
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "short.toml"
+    save_scenario(load_scenario("three-node").replace(steps=12, name="$short^ [/day]"), path)
+    return str(path)
 
 
 @pytest.fixture
 def train(cli, short_scenario):
-    Path("mine.toml").write_text("[ppo]\nvalidation_days = 4\ngamma = 0.25\n")
+    Path("mine.toml").write_text("[ppo]\nvalidation_days = 4\nn_steps = 64\ngamma = 0.25\n")
     common = "--scenario", short_scenario, "--steps", 128, "--hyperparameters", "mine.toml"
     return lambda *arguments: cli("train", "ppo", *common, *arguments)
 

@@ -9,6 +9,7 @@ from agents.learning.experience.days import training_days
 from agents.learning.variants.common import PricedDays, variant_settings
 from experiments.evaluation import evaluate
 from grid_env import InputError, Model
+from tests.agents.learning.helpers import random_states
 
 SMALL = {"num_envs": 256, "batch_size": 512, "gamma": 0.9, "ent_coef": 0.2}
 
@@ -29,6 +30,7 @@ def test_undiscounted_priced_rewards_are_the_weighted_objectives(objective):
     assert failed > 0
 
 
+@pytest.mark.slow
 def test_a_heavier_weight_gives_less_throughput():
     model = Model("GridBalance-v0")
     agent_for = train_weighted(model, "throughput", 0.3, steps=600_000, hyperparameters=SMALL)
@@ -37,6 +39,12 @@ def test_a_heavier_weight_gives_less_throughput():
     )
     assert dear["throughput_mwh"].mean() < free["throughput_mwh"].mean() / 2
     assert free["cost"].mean() < 0.8 * idle["cost"].mean()
+
+
+def test_each_weight_within_the_range_has_an_agent_of_its_own(short_model):
+    agent_for = train_weighted(short_model, "throughput", 0.3, steps=256, hyperparameters={"num_envs": 16})
+    obs, info = random_states(short_model)
+    assert (agent_for(0).act_batch(obs, info) != agent_for(0.3).act_batch(obs, info)).any()
     with pytest.raises(InputError, match="weight"):
         agent_for(0.6)
 
@@ -52,11 +60,22 @@ def test_the_multiplier_rises_only_while_the_limit_is_missed():
     assert kept.agent is min(kept.rounds, key=lambda each: each.cost).agent
 
 
-def test_a_shared_team_learns_and_each_member_sees_only_its_own_battery():
+@pytest.mark.slow
+def test_a_shared_team_learns():
     model = Model("GridBalanceTwoBatteries-v0")
     team = train_shared(model, steps=300_000, hyperparameters=SMALL)
     ours, idle = (evaluate(agent, model, episodes=30, gap=False)["cost"].mean() for agent in (team, "idle"))
     assert ours < 0.8 * idle
+    assert_each_member_sees_only_its_own_battery(team, model)
+
+
+def test_each_member_of_a_shared_team_sees_only_its_own_battery():
+    model = Model("GridBalanceTwoBatteries-v0")
+    team = train_shared(model, steps=512, hyperparameters={"num_envs": 16})
+    assert_each_member_sees_only_its_own_battery(team, model)
+
+
+def assert_each_member_sees_only_its_own_battery(team, model):
     envs, views = grid_env.GridBalanceVectorEnv(9, model.scenario), grid_env.LocalViews(model)
     socs = np.c_[np.full(9, 0.5), np.linspace(0, 1, 9)]
     actions = team.act_batch(*envs.reset(seed=0, options={"soc": socs, "wind_error_mw": [[1.0]]}))

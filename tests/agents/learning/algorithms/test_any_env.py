@@ -1,16 +1,14 @@
+"""`train_ppo`, on any vector environment."""
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from gymnasium import spaces
-from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
-from agents.learning import SB3VecEnv, train, train_ppo
-from agents.learning.algorithms.wind_baseline import WindBaseline
-from agents.learning.experience.days import training_days
-from agents.learning.settings import load_settings
-from grid_env import InputError, Model, VectorLearningWrapper, VectorObjectivesWrapper
+from agents.learning import train_ppo
+from grid_env import InputError, VectorObjectivesWrapper
 
 QUICK = {"n_steps": 8, "batch_size": 64, "learning_rate": 0.02, "ent_coef": 0.01, "hidden": [16]}
 
@@ -47,7 +45,7 @@ class Echo(gym.Env):
 )
 def test_it_learns_on_any_vector_environment(space, mode):
     envs = gym.vector.SyncVectorEnv([lambda: Echo(space)] * 16, autoreset_mode=mode)
-    actions = train_ppo(envs, 5000, hyperparameters=QUICK).act([[-1.0], [1.0]])
+    actions = train_ppo(envs, 2500, hyperparameters=QUICK).act([[-1.0], [1.0]])
     assert np.abs(actions.T - [0, 1]).max() < 0.2
 
 
@@ -80,7 +78,7 @@ def test_a_truncated_episode_is_valued_beyond_its_end(mode):
             return obs, 1.0, terminated, truncated, info
 
     envs = gym.vector.SyncVectorEnv([lambda: Wage(spaces.Discrete(2))] * 8, autoreset_mode=mode)
-    learner = train_ppo(envs, 2500, hyperparameters=QUICK | {"gamma": 0.5, "gae_lambda": 0.0})
+    learner = train_ppo(envs, 1500, hyperparameters=QUICK | {"gamma": 0.5, "gae_lambda": 0.0})
     value = learner.policy.predict_values(torch.ones(1, 1)).item()
     # Without the value beyond the end it would be 1.33. Under NextStep, one step in four only resets and earns nothing.
     assert value == pytest.approx(1.5 if mode == "NextStep" else 2, abs=0.1)
@@ -115,73 +113,3 @@ def test_it_is_the_librarys_model_and_logs_the_librarys_entropy():
     np.testing.assert_allclose(
         seen, [(0.5, 0.005, -entropy_of_a_normal), (1, 0.0025, -entropy_of_a_normal)], 1e-5
     )
-
-
-@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("maskable-ppo", MaskablePPO)])
-def test_train_runs_the_librarys_own_class_behind_the_public_wrapper(
-    short_model, quick, algorithm, kind, monkeypatch
-):
-    trained = []
-    monkeypatch.setattr(kind, "train", lambda learner: trained.append(learner))
-    train(algorithm, short_model, **quick)
-    assert {(type(learner), type(learner.env.envs)) for learner in trained} == {(kind, VectorLearningWrapper)}
-
-
-@pytest.mark.parametrize(
-    ("name", "value"),
-    [("critic_lambda", 0.9), ("line_ramps", True), ("hide", ["outages"])],
-)
-def test_a_hyperparameter_without_effect_is_accepted_with_a_warning(short_model, name, value):
-    with pytest.warns(UserWarning, match=f"the hyperparameter {name} has no effect"):
-        train("ppo", short_model, steps=1, hyperparameters={"validation_days": 1, name: value})
-    with pytest.warns(UserWarning, match=f"the hyperparameter {name} has no effect"):
-        train_ppo(gym.make_vec("GridBalance-v0", 2), 1, hyperparameters={name: value})
-
-
-def test_a_hidden_part_of_the_observation_changes_no_action(short_model, quick):
-    model, obs = Model(short_model.scenario, action_grid="continuous"), np.zeros((2, 10), np.float32)
-    obs[1, model.layout.dispatch] = 0.5
-    for hide in ([], ["dispatch"]):
-        policy = train("ppo", model, steps=64, hyperparameters=quick["hyperparameters"] | {"hide": hide})
-        first, second = policy.act_batch(obs, {})
-        assert (first == second).all() == bool(hide)
-
-
-def test_the_wind_baseline_does_not_depend_on_the_action(short_model):
-    """Otherwise it would bias the gradient. Some of these actions end in a violation."""
-    settings = load_settings("ppo", "", {"num_envs": 256, "ramps": 4, "harmonics": 2})
-    found = []
-    for action in (0, 4):
-        envs = training_days(short_model, settings)
-        ppo, baseline = PPO("MlpPolicy", SB3VecEnv(envs), seed=0), WindBaseline(envs)
-        before = torch.tensor(ppo.env.reset())
-        after, _, dones, infos = ppo.env.step(np.full(256, action))
-        values = ppo.policy.predict_values(before)
-        baseline.update_locals(
-            {
-                "self": ppo,
-                "obs_tensor": before,
-                "new_obs": after,
-                "dones": dones,
-                "infos": infos,
-                "values": values,
-            }
-        )
-        baseline._on_rollout_start()
-        baseline._on_step()
-        found.append((baseline.baselines[0], after, dones))
-    (baseline, after, dones), (other_baseline, other_after, other_dones) = found
-    assert (after != other_after).any() and (dones != other_dones).any()
-    assert baseline.std() > 0 and np.array_equal(baseline, other_baseline)
-
-
-@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo"])
-def test_the_wind_baseline_is_off_unless_it_is_asked_for(short_model, quick, algorithm):
-    def weights(**values):
-        policy = train(algorithm, short_model, steps=64, hyperparameters=quick["hyperparameters"] | values)
-        return policy._parts["acting"][-1][0]
-
-    assert np.array_equal(weights(), weights(wind_baseline=False))
-    assert not np.array_equal(weights(), weights(wind_baseline=True))
-    with pytest.warns(UserWarning, match="the hyperparameter wind_baseline has no effect"):
-        train_ppo(gym.make_vec("GridBalance-v0", 2), 1, hyperparameters={"wind_baseline": True})

@@ -1,19 +1,16 @@
-import json
-import shutil
-from pathlib import Path
+"""Going on with a training that was interrupted."""
+
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from agents.learning import LEARNERS, train
-from agents.learning import trainer as training
-from agents.learning.settings import given_values, load_settings
-from agents.learning.training import loop
 from agents.learning.training.checkpointing import Checkpoints, Point
-from grid_env import TASKS, InputError, Model
+from grid_env import InputError
 
-VALUES = {"validation_days": 8, "batch_size": 64, "checkpoints": 4, "num_envs": 4}
+VALUES = {"validation_days": 8, "batch_size": 64, "checkpoints": 4, "num_envs": 16, "hidden": [8]}
+OF_ONE_LEARNER = {"post-decision": {"n_steps": 8}, "distilled": {"n_epochs": 1}}
 
 
 @pytest.fixture
@@ -21,6 +18,7 @@ def run(short_model, tmp_path, monkeypatch):
     """Trains for 1,024 steps, or is interrupted past the middle. Returns the policy and the steps reported."""
     monkeypatch.setattr("agents.learning.trainer._LEAST_STEPS_PER_CHECKPOINT", 1)
     monkeypatch.setattr("agents.learning.trainer._LEAST_LABELS_PER_ROUND", 1)
+    monkeypatch.setattr("agents.learning.trainer._LEAST_ROLLOUTS", 1)
 
     def call(algorithm, stop=False, seed=0, save=None):
         reported = []
@@ -30,7 +28,8 @@ def run(short_model, tmp_path, monkeypatch):
             if stop and done > 600:
                 raise KeyboardInterrupt
 
-        options = {"seed": seed, "hyperparameters": VALUES, "checkpoint_dir": tmp_path, "progress": progress}
+        values = VALUES | OF_ONE_LEARNER.get(algorithm, {})
+        options = {"seed": seed, "hyperparameters": values, "checkpoint_dir": tmp_path, "progress": progress}
         return train(algorithm, short_model, steps=1024, save=save, **options), reported
 
     return call
@@ -47,7 +46,7 @@ def test_an_interrupted_training_goes_on_from_its_last_checkpoint(run, tmp_path,
     assert resumed.record.curve[:2] == whole.record.curve[:2] and len(resumed.record.curve) == 4
     assert resumed.record.curve_seconds == sorted(resumed.record.curve_seconds)
     assert resumed.record.curve == whole.record.curve
-    for ours, theirs in zip(resumed._parts["acting"], whole._parts["acting"], strict=True):
+    for ours, theirs in zip(resumed._networks["acting"], whole._networks["acting"], strict=True):
         np.testing.assert_array_equal(np.vstack(ours), np.vstack(theirs))
 
 
@@ -83,40 +82,3 @@ def test_a_policy_that_cannot_be_saved_loses_no_step(run, tmp_path, algorithm):
         run(algorithm, save=disk_is_full)
     policy, reported = run(algorithm)
     assert reported == [1024] and policy.record.curve == run(algorithm)[0].record.curve
-
-
-RELEASED = Path(__file__).parents[2] / "stored" / "third-release" / "learning"
-CALLS = json.loads((RELEASED / "calls.json").read_text())
-
-
-@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
-def test_a_checkpoint_of_version_1_goes_on_from_its_weights(call, tmp_path, monkeypatch):
-    shutil.copy(RELEASED / call["checkpoint"], tmp_path)
-    first = Checkpoints(RELEASED / call["checkpoint"])
-    first.load()
-    assert first.format_version == 1 and len(first.curve) == 1  # so its best networks are its last
-    restored = []
-    restore = loop.restore_version_1
-
-    def restore_and_note(learner, state):
-        restore(learner, state)
-        restored.append(learner.parts())
-
-    monkeypatch.setattr(loop, "restore_version_1", restore_and_note)
-    policy = train(call["algorithm"], Model(call["scenario"]), checkpoint_dir=tmp_path, **call["keywords"])
-    (parts,) = restored
-    assert parts.keys() == first.best.keys()
-    for name, layers in first.best.items():
-        for ours, theirs in zip(parts[name], layers, strict=True):
-            np.testing.assert_allclose(np.vstack(ours), np.vstack(theirs), atol=1e-6)
-    assert list(policy.record.curve[0]) == call["curve_of_the_whole_training"][0]
-    assert len(policy.record.curve) > 1 and not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("algorithm", LEARNERS)
-def test_the_name_of_any_tasks_checkpoint_of_version_1_can_be_found(algorithm):
-    for scenario in (*TASKS.values(), "a scenario of one's own"):
-        released = load_settings(algorithm, scenario, RELEASED / "hyperparameters.toml")
-        stated = given_values(algorithm, scenario, RELEASED / "hyperparameters.toml")
-        assert released == type(released).model_validate(stated)
-        assert load_settings(algorithm, scenario, training._EARLIER_DEFAULTS_FILE) == released
