@@ -6,7 +6,7 @@ import pytest
 from agents.learning import ALGORITHMS, train, train_ppo
 from agents.learning.settings import load_settings
 from agents.learning.trainer import resolve_settings
-from grid_env import TASKS, InputError, LearningWrapper, Model
+from grid_env import TASKS, InputError, LearningWrapper, Model, load_scenario
 
 
 def test_a_users_file_overrides_the_shipped_values(tmp_path):
@@ -44,11 +44,14 @@ def test_the_shipped_values_are_used_as_written(scenario):
 
 
 @pytest.mark.parametrize("task", [task for task in TASKS if task != "GridBalanceRTS-v0"])
-def test_for_task_has_the_aids_of_the_built_in_ppo(task, monkeypatch):
-    monkeypatch.setattr(
-        "grid_env.wrappers.aids.rewards.typical_step_cost", lambda model: 1.0
-    )  # plans 32 days
-    assert LearningWrapper.for_task(gym.make(task)).options == load_settings("ppo", TASKS[task]).aids()
+def test_for_task_has_the_aids_of_the_built_in_ppo(task):
+    scenario = load_scenario(task)
+    if scenario.pooled_days:  # planning the whole pool would take long
+        scenario = scenario.replace(pooled_days=2)
+    assert (
+        LearningWrapper.for_task(gym.make(task, scenario=scenario)).options
+        == load_settings("ppo", TASKS[task]).aids()
+    )
 
 
 @pytest.mark.parametrize(

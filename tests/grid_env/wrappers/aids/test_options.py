@@ -20,18 +20,18 @@ def test_wide_errors_is_the_share_of_starts_with_an_enlarged_error(share, widene
 
 
 @pytest.mark.parametrize("task", [task for task in TASKS if task != "GridBalanceRTS-v0"])
-def test_for_task_gives_both_forms_the_same_inputs_and_the_tasks_own_seeded_day(task, monkeypatch):
-    monkeypatch.setattr(
-        "grid_env.wrappers.aids.rewards.typical_step_cost", lambda model: 1.0
-    )  # plans 32 days
+def test_for_task_gives_both_forms_the_same_inputs_and_the_tasks_own_seeded_day(task):
+    scenario = load_scenario(task)
+    if scenario.pooled_days:  # planning the whole pool would take long
+        scenario = scenario.replace(pooled_days=2)
     single, envs = (
-        LearningWrapper.for_task(gym.make(task)),
-        VectorLearningWrapper.for_task(gym.make_vec(task, 2)),
+        LearningWrapper.for_task(gym.make(task, scenario=scenario)),
+        VectorLearningWrapper.for_task(gym.make_vec(task, 2, scenario=scenario)),
     )
     obs = single.reset(seed=3)[0]
     assert single.observation_space.contains(obs) and single.options == envs.options
     np.testing.assert_allclose(envs.reset(seed=3)[0][0], obs, atol=1e-5)
-    np.testing.assert_array_equal(single.inputs(gym.make(task).reset(seed=3)[0]), obs)
+    np.testing.assert_array_equal(single.inputs(gym.make(task, scenario=scenario).reset(seed=3)[0]), obs)
 
 
 def test_for_task_takes_changes_and_leaves_out_what_a_changed_scenario_cannot_use():
