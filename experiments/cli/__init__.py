@@ -44,7 +44,7 @@ reserve or fit. `gridbalance COMMAND --help` explains each, with an example.
 
 
 def build_app() -> typer.Typer:
-    """Every subcommand under one application. Their heavy imports wait until they run."""
+    """Return the application with every subcommand. Their heavy imports wait until they run."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback(help=_HELP)(lambda: None)
     for name in _COMMANDS:
@@ -58,7 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
     tolerate_any_encoding()
     app: Any = typer.main.get_command(build_app())
     note_flags(app.commands)
-    command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
+    words = sys.argv[1:] if arguments is None else arguments
+    command = words[0] if words else ""
     flags = FLAGS.get(command, ())
     try:
         with reporting_full_disk(), printing_warnings(flags):

@@ -1,11 +1,11 @@
-"""Checks that several commands make of their options."""
+"""How several commands report a mistake in an option, and an agent's failure."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import typer
 
-from experiments.cli.spelling import with_flags
+from experiments.cli.spelling import as_flag, with_flags
 from grid_env import InputError
 from grid_env._util.exceptions import printable
 
@@ -16,12 +16,13 @@ def named_as_flags(*names: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(with_flags(str(error), [f"--{name.replace('_', '-')}" for name in names])) from None
+        message = with_flags(str(error), [as_flag(name) for name in names])
+        raise type(error)(message) from None
 
 
 @contextmanager
 def agent_failures(prefix: str = "") -> Iterator[None]:
-    """An exception in an agent ends the command with its message and traceback, and exit status 1."""
+    """End the command on an exception in an agent, with its message and traceback, and exit status 1."""
     from experiments.workers.failures import AgentError
 
     try:

@@ -39,8 +39,10 @@ _FORESIGHT = (
     "Compute the least cost of each day for someone who knows its wind in advance. It is on by default if "
     "you name no agent and the grid has at most one battery control."
 )
-
 _GAP = "Measure how much more each agent costs than the optimal policy, where that can be computed."
+_SEED = "The random seed of the sampled days, and of any training."
+_OUT = "The folder for the results. By default a new runs/compare-N."
+_OUTAGES = "With --no-outages no generator or line trips. The weather stays the same."
 
 
 @with_read_options
@@ -50,16 +52,11 @@ def command(
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
     episodes: Annotated[int | None, typer.Option(metavar="N", help=_EPISODES)] = None,
-    seed: Annotated[
-        int, typer.Option(metavar="N", help="The random seed of the sampled days, and of any training.")
-    ] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help=_SEED)] = 0,
     history: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_HISTORY)] = None,
     foresight: Annotated[bool | None, options.switch(_FORESIGHT, show_default=False)] = None,
     gap: Annotated[bool, options.switch(_GAP)] = True,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The folder for the results. By default a new runs/compare-N."),
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -67,9 +64,7 @@ def command(
     period: options.Period = None,
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     line_limits: options.LineLimits = True,
-    outages: Annotated[
-        bool, options.switch("With --no-outages no generator or line trips. The weather stays the same.")
-    ] = True,
+    outages: Annotated[bool, options.switch(_OUTAGES)] = True,
     lower_bound: Annotated[bool | None, options.switch(_BOUND, show_default=False)] = None,
     threads: options.Threads = None,
     errors: options.Errors = None,
@@ -92,8 +87,10 @@ def command(
 
     model = options.load_model(scenario, levels, action_grid, line_limits, outages)
     scale = options.read_scale(data_scale)
-    measured = _measured_days(history, read_options, model, period, scale, errors) if history else None
-    if errors and not history:
+    measured = None
+    if history:
+        measured = _measured_days(history, read_options, model, period, scale, errors)
+    elif errors:
         raise InputError("errors: applies to a history; give `history` too")
     with options.using_threads(threads, workers), open_executor(workers, scheduler) as executor:
         summary = compare(
@@ -111,13 +108,14 @@ def command(
             wrappers=wrapper,
             period=period,
             lower_bound=lower_bound,
-            data_scale=None if history else scale,
+            data_scale=None if history else scale,  # measured days already have theirs
         )
     print_summary(summary, with_flags)
     if summary["out"]:
         print(printable(f"Report: {Path(summary['out'], 'report.html')}"))
     if summary["errors"]:
-        raise typer.Exit(1 if any(error["traceback"] for error in summary["errors"]) else 2)
+        an_agent_crashed = any(error["traceback"] for error in summary["errors"])
+        raise typer.Exit(1 if an_agent_crashed else 2)
 
 
 def _measured_days(
@@ -128,6 +126,7 @@ def _measured_days(
     scale: float | None,
     errors: str | None,
 ) -> "MeasuredDays":
+    """Read the history, say on the error stream what it holds, and return its whole days."""
     from experiments.fitting import account
     from grid_env.replay.days import measured_days, reads_load
     from grid_env.replay.series import history_for
@@ -135,11 +134,9 @@ def _measured_days(
     history = history_for(model, files, read_options, errors)
     days = measured_days(model, history, period, scale)
     skipped = f"; {days.skipped:,} more have a gap and are left out" if days.skipped else ""
-    say(
-        [
-            *account.describe_history(history, load=reads_load(model)),
-            f"It holds {len(days.dates):,} whole UTC days{skipped}.\n",
-        ],
-        sys.stderr,
-    )
+    lines = [
+        *account.describe_history(history, load=reads_load(model)),
+        f"It holds {len(days.dates):,} whole UTC days{skipped}.\n",
+    ]
+    say(lines, sys.stderr)
     return days

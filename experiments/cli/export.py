@@ -46,7 +46,9 @@ def command(
     check_file(out, overwrite, [Path(scenario)])
     tree = planner.build_tree(state)
     write_drn(tree, out)
+    least_cost = tree.solve().expected_cost
+    least_risk = tree.solve(safety=True).failure_probability
     size = f"{tree.num_states:,} states and {tree.num_actions:,} actions"
     print(printable(f"Wrote {out}: a tree of {size}. Storm should find"))
-    print(f'  R{{"cost"}}min=? [F "goal" | "violation"]  = {tree.solve().expected_cost:.12g}')
-    print(f'  Pmin=? [F "violation"]                   = {tree.solve(safety=True).failure_probability:.12g}')
+    print(f'  R{{"cost"}}min=? [F "goal" | "violation"]  = {least_cost:.12g}')
+    print(f'  Pmin=? [F "violation"]                   = {least_risk:.12g}')

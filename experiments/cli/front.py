@@ -8,6 +8,12 @@ import typer
 
 from experiments.cli import checks, options
 
+_OBJECTIVE = (
+    "What to trade against the cost. throughput: the energy through the batteries, which wears them. reserve: the "
+    "energy by which the generators depart from their plan. failure: the probability that the day fails."
+)
+_SOLVES = "The most points of the front to compute. Each is one optimisation of the whole day."
+_OUT = "The folder for the results. By default a new runs/front-N."
 _AGENTS = "An agent to compare with the front. `gridbalance compare --help` lists the names. Repeat for more."
 _EPISODES = (
     "How many days to simulate for an agent whose results cannot be computed exactly, such as search or mpc."
@@ -15,32 +21,15 @@ _EPISODES = (
 
 
 def command(
-    objective: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="What to trade against the cost. throughput: the energy through the batteries, which wears "
-            "them. reserve: the energy by which the generators depart from their plan. failure: the "
-            "probability that the day fails.",
-        ),
-    ] = "throughput",
+    objective: Annotated[str, typer.Option(metavar="NAME", help=_OBJECTIVE)] = "throughput",
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENTS)] = None,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
-    solves: Annotated[
-        int,
-        typer.Option(
-            metavar="N",
-            help="The most points of the front to compute. Each is one optimisation of the whole day.",
-        ),
-    ] = 40,
+    solves: Annotated[int, typer.Option(metavar="N", help=_SOLVES)] = 40,
     episodes: Annotated[int, typer.Option(metavar="N", help=_EPISODES)] = 1000,
     as_json: options.AsJson = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The folder for the results. By default a new runs/front-N."),
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
     threads: options.Threads = None,
 ) -> None:

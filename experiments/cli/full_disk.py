@@ -27,8 +27,9 @@ def reporting_full_disk() -> Iterator[None]:
 
 
 def _drop_unwritten_output() -> None:
-    """Python would try to write it once more as it ends, and complain."""
+    """Discard output that cannot be written. Python would try once more as it ends, and complain."""
     try:
         sys.stdout.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())

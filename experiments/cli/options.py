@@ -1,5 +1,6 @@
 """Options that several commands share. Use one as a parameter's annotation: `levels: Levels = None`."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ DEFAULT_SCENARIO = "three-node"
 
 
 def switch(text: str, show_default: bool = True) -> Any:
-    """An option with a --no- form. Those are listed apart, since their second column would narrow all other help."""
+    """Return an option with a --no- form. Those are listed apart, as their second column would narrow all help."""
     return typer.Option(help=text, show_default=show_default, rich_help_panel="Switches")
 
 
@@ -130,7 +131,7 @@ def load_model(
     line_limits: bool = True,
     outages: bool = True,
 ) -> Model:
-    """The model that --scenario, --levels and --action-grid name."""
+    """Return the model that --scenario, --levels and --action-grid name."""
     with named_as_flags("scenario", "levels", "action_grid"):
         return Model(scenario, levels, action_grid, line_limits=line_limits, outages=outages)
 
@@ -138,26 +139,32 @@ def load_model(
 @contextmanager
 def using_threads(threads: int | None, workers: int | None = None) -> Iterator[None]:
     """Make --threads the default here and in the workers that are started, within each one's share of the cores."""
+    if threads is None:
+        yield
+        return
+    threads = whole_number("--threads", threads, 1)
+    processes = max(workers or 1, 1)
+    cores_per_process = max(usable_cores() // processes, 1)
     before = os.environ.get(THREADS_VARIABLE)
-    if threads is not None:
-        share = max(usable_cores() // max(workers or 1, 1), 1)
-        os.environ[THREADS_VARIABLE] = str(min(whole_number("--threads", threads, 1), share))
+    os.environ[THREADS_VARIABLE] = str(min(threads, cores_per_process))
     try:
         yield
     finally:
-        os.environ.pop(THREADS_VARIABLE, None)
-        os.environ.update({} if before is None else {THREADS_VARIABLE: before})
+        if before is None:
+            os.environ.pop(THREADS_VARIABLE, None)
+        else:
+            os.environ[THREADS_VARIABLE] = before
 
 
 def read_scale(text: str | float | None) -> float | None:
-    """The value of --data-scale: a number, or a fraction such as 1/1500."""
+    """Return the value of --data-scale: a number, or a fraction such as 1/1500."""
     if text is None:
         return None
-    above, slash, below = str(text).partition("/")
+    numerator, slash, denominator = str(text).partition("/")
     try:
-        scale = float(above) / (float(below) if slash else 1.0)
+        scale = float(numerator) / float(denominator) if slash else float(numerator)
     except (ValueError, ZeroDivisionError):
-        scale = 0.0
+        scale = math.nan
     if not 1e-12 <= scale <= 1e12:
         raise InputError(
             f"--data-scale: is {shown(text, form=str)}, and must be a positive number such as 1/1500"
@@ -166,5 +173,7 @@ def read_scale(text: str | float | None) -> float | None:
 
 
 def one_or_each(values: list[float] | None) -> list[float] | float | None:
-    """A repeatable option's one value, which stands for all devices, or its several."""
-    return values[0] if values and len(values) == 1 else values or None
+    """Return a repeatable option's one value, which stands for all devices, or its several, or None without any."""
+    if not values:
+        return None
+    return values[0] if len(values) == 1 else values

@@ -1,13 +1,15 @@
 """`gridbalance record`: an agent's days as a Minari data set."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from experiments.cli import checks, options
 from grid_env._util.exceptions import printable
 
+_EPISODES = "The number of days (episodes) to record."
+_SEED = "The random seed of the days. With any seed, they differ from those of compare."
 _LABELS = "Add the exact value (Q) of every action to each step's info, where the optimum can be computed."
 
 
@@ -15,15 +17,8 @@ def command(
     agent: options.Agent,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The data set's folder.")],
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
-    episodes: Annotated[
-        int, typer.Option(metavar="N", help="The number of days (episodes) to record.")
-    ] = 100,
-    seed: Annotated[
-        int,
-        typer.Option(
-            metavar="N", help="The random seed of the days. With any seed, they differ from those of compare."
-        ),
-    ] = 0,
+    episodes: Annotated[int, typer.Option(metavar="N", help=_EPISODES)] = 100,
+    seed: Annotated[int, typer.Option(metavar="N", help=_SEED)] = 0,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
     labels: Annotated[bool, options.switch(_LABELS)] = True,
@@ -39,12 +34,10 @@ def command(
         gridbalance record --agent greedy --out datasets/greedy-v0
     """
     from experiments.evaluation import record
-    from experiments.evaluation.minari_store import place_in_store
-    from experiments.workers.progress import Bars
+    from experiments.workers.progress import Bars, progress_bar
 
     model = options.load_model(scenario, levels, action_grid)
     with checks.agent_failures(f"{agent} failed: "), Bars() as bars:
-        bar = bars.add_task("recording", total=None)
         dataset = record(
             agent,
             model,
@@ -53,18 +46,26 @@ def command(
             seed=seed,
             labels=labels,
             overwrite=overwrite,
-            progress=lambda done, total: bars.update(bar, completed=done, total=total),
+            progress=progress_bar(bars, "recording"),
         )
-    labelled = dataset.storage.metadata["has_action_values"]
-    note = (
-        ", with exact action values"
-        if labelled
-        else ", without action values, since the optimum cannot be computed here" * labels
-    )
-    days = f"{dataset.total_episodes:,} day{'s' * (dataset.total_episodes > 1)}"
-    print(f"Recorded {days} of {dataset.total_steps:,} steps in all{note}.")
+    print(_what_was_recorded(dataset, labels))
+    print(printable(f"Load them with: {_loading_call(dataset, out)}"))
+
+
+def _what_was_recorded(dataset: Any, wanted_labels: bool) -> str:
+    days = "days" if dataset.total_episodes > 1 else "day"
+    line = f"Recorded {dataset.total_episodes:,} {days} of {dataset.total_steps:,} steps in all"
+    if dataset.storage.metadata["has_action_values"]:
+        return f"{line}, with exact action values."
+    if wanted_labels:
+        return f"{line}, without action values, since the optimum cannot be computed here."
+    return f"{line}."
+
+
+def _loading_call(dataset: Any, out: Path) -> str:
+    """Return the Python call that loads the data set."""
+    from experiments.evaluation.minari_store import place_in_store
+
     if place_in_store(out) is None:
-        call = f"minari.MinariDataset({str(out / 'data')!r})"
-    else:
-        call = f"minari.load_dataset({dataset.id!r})"
-    print(printable(f"Load them with: {call}"))
+        return f"minari.MinariDataset({str(out / 'data')!r})"
+    return f"minari.load_dataset({dataset.id!r})"

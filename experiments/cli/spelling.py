@@ -11,34 +11,43 @@ from typing import Any
 from grid_env._util.exceptions import PARAMETER, printable
 
 FLAGS: dict[str, set[str]] = {}  # each command's, filled in as the application is built
+_LEADING_NAME = r"^(?P<name>\w+)(?=: )"
 
 
 def note_flags(commands: dict[str, Any]) -> None:
     """Remember the long options of each command."""
     for name, command in commands.items():
-        FLAGS[name] = {
-            flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")
-        }
+        FLAGS[name] = set()
+        for parameter in command.params:
+            FLAGS[name].update(flag for flag in parameter.opts if flag.startswith("--"))
 
 
-def with_flags(text: str, own: Collection[str] = ()) -> str:
+def as_flag(parameter: str) -> str:
+    """Return the flag that stands for a parameter."""
+    return "--" + parameter.replace("_", "-")
+
+
+def with_flags(text: str, command_flags: Collection[str] = ()) -> str:
     """Return `text` for the terminal, with parameters as flags whose values are quoted for a shell.
 
-    A leading name is translated only if it is among the running command's flags, `own`.
+    A leading name is translated only if it is among the running command's flags.
     """
+    all_flags = set().union(*FLAGS.values())
+    text = printable(text)
+    text = re.sub(_LEADING_NAME, lambda match: _spelled(match, command_flags), text)
+    return re.sub(PARAMETER, lambda match: _spelled(match, all_flags), text)
 
-    def spell(match: re.Match[str], known: Collection[str]) -> str:
-        flag, value = "--" + match["name"].replace("_", "-"), match.groupdict().get("value")
-        if flag not in known:
-            return match[0]
-        if value is None:
-            return flag
-        return f"{flag} {shlex.quote(value)}"
 
-    text = re.sub(r"^(?P<name>\w+)(?=: )", lambda match: spell(match, own), printable(text))
-    return re.sub(PARAMETER, lambda match: spell(match, set().union(*FLAGS.values())), text)
+def _spelled(parameter: re.Match[str], flags: Collection[str]) -> str:
+    """Return a parameter as its flag with any value, or unchanged if that is not among `flags`."""
+    flag = as_flag(parameter["name"])
+    if flag not in flags:
+        return parameter[0]
+    value = parameter.groupdict().get("value")
+    return flag if value is None else f"{flag} {shlex.quote(value)}"
 
 
 def say(lines: Iterable[str], file: Any = None) -> None:
     """Print lines of our own, which may hold a user's names and line breaks of ours."""
-    print(*map(with_flags, "\n".join(lines).split("\n")), sep="\n", file=file, flush=True)
+    for line in "\n".join(lines).split("\n"):
+        print(with_flags(line), file=file, flush=True)

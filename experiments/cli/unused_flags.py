@@ -19,16 +19,16 @@ class WarningCommand(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Parse the arguments as usual, and then warn."""
-        _, _, in_order = self.make_parser(ctx).parse_args(args=list(args))
-        left = super().parse_args(ctx, args)
-        counts = Counter(each for each in in_order if each.param_type_name == "option")
+        _, _, parameters_given = self.make_parser(ctx).parse_args(args=list(args))
+        unparsed = super().parse_args(ctx, args)
+        counts = Counter(parameter for parameter in parameters_given if parameter.param_type_name == "option")
         for message in _repeated(counts, ctx.params):
             warn_unused(message)
         given = {option.name for option in counts}
         for name, reason in _idle(str(self.name), given, ctx.params):
             if name in given:
                 warn_unused(f"`{name}`: has no effect {reason}")
-        return left
+        return unparsed
 
 
 def _repeated(counts: Mapping[Any, int], values: Mapping[str, Any]) -> Iterator[str]:

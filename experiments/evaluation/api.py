@@ -1,4 +1,4 @@
-"""Evaluation from Python."""
+"""`compare` and `evaluate`: from a caller's arguments to the pipeline of `experiments.play`, and back to results."""
 
 import os
 import warnings
@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from experiments.play import lineup
-from experiments.play.comparison import OPTIMAL, Comparison, Request
+from experiments.play.comparison import OPTIMAL, Comparison, ComparisonRequest
 from experiments.play.days import EvaluationDays
 from experiments.play.naming.agent_objects import Wrappers, agent_spec, wrapper_specs
 from experiments.play.naming.agent_specs import FORESIGHT, parse_agent
-from experiments.play.playing import Record
 from experiments.play.stages import GAP, Entrant, Pipeline
 from experiments.workers.checkpoint import model_digest, open_checkpoint
 from experiments.workers.executors import InProcess
 from experiments.workers.failures import AgentError
 from experiments.workers.progress import show_progress
-from experiments.workers.runner import Runner
+from experiments.workers.runner import Record, Runner
 from grid_env import InputError, Model
 from grid_env.catalogue.scenario_files import ScenarioLike
 from grid_env.envs.history_option import read_measured
@@ -28,7 +27,8 @@ from grid_env.model.sizes import level_warnings
 if TYPE_CHECKING:
     from grid_env.replay.days import HistoryLike
 
-_FILES = ("unfinished.csv", "episodes.csv", "report.html", "summary.json")
+_RESULT_FILES = ("unfinished.csv", "episodes.csv", "report.html", "summary.json")
+_INTERNAL_COLUMNS = ("actions", "gap_cells")
 
 
 def evaluate(
@@ -63,15 +63,17 @@ def evaluate(
 
     If the agent raises an exception, this raises `AgentError`, whose `days` holds the days that were finished.
     """
-    model, runner = as_model(model), Runner(executor or InProcess())
+    model = as_model(model)
     spec = agent_spec(agent)
     spec = replace(spec, wrappers=spec.wrappers + wrapper_specs(wrappers))
     days = _select_days(model, episodes, seed, history, period, data_scale, read_options)
     for warning in (*days.warnings, *days.notes, *level_warnings(model)):
         warnings.warn(warning, stacklevel=2)
-    entrant = Entrant(pipeline := Pipeline(model, runner), spec, days)
-    optimal = _partner(pipeline, days, gap)
-    pipeline.play([entrant, *filter(None, [optimal])], judged=optimal is not None)
+
+    pipeline = Pipeline(model, Runner(executor or InProcess()))
+    entrant = Entrant(pipeline, spec, days)
+    optimal = _enter_optimal_policy(pipeline, days, gap)
+    pipeline.play([entrant, optimal] if optimal else [entrant], judged=optimal is not None)
     try:
         pipeline.finish()
     except (InputError, AgentError) as error:
@@ -79,40 +81,8 @@ def evaluate(
         raise
     for note in entrant.notes:
         warnings.warn(f"{spec.text} {note}", stacklevel=2)
-    played = entrant.days()
-    if optimal:
-        played |= _gap(pipeline, days, entrant, optimal)
-    return {key: values for key, values in played.items() if key not in ("actions", "gap_cells")}
-
-
-def _partner(pipeline: Pipeline, days: EvaluationDays, gap: bool | None) -> Entrant | None:
-    """The optimal policy, which plays the same days where there is to be a gap."""
-    if gap and days.measured:
-        raise InputError("gap: measured days have no optimum")
-    if gap is False or days.measured:
-        return None
-    partner = Entrant(pipeline, replace(parse_agent(OPTIMAL), text=GAP), days)
-    pipeline.runner.run([partner.check])
-    if partner.ok:
-        return partner
-    failure = pipeline.runner.failures.pop(GAP)
-    if not failure.refused:
-        raise failure
-    if gap:
-        raise InputError(f"gap: {failure.message}")
-    return None
-
-
-def _gap(pipeline: Pipeline, days: EvaluationDays, entrant: Entrant, optimal: Entrant) -> Record:
-    from experiments.evaluation.summary import paired_differences
-
-    ours, best = entrant.days(), optimal.days()
-    judged = {"agent": ours} if entrant.action_grid == optimal.action_grid else {}
-    optimum = pipeline.judge(days, judged | {GAP: best}, GAP)
-    pipeline.finish()
-    if not optimum["expected_cost"] > 0:
-        return ours
-    return ours | {"gap": paired_differences(ours, best)[1] / optimum["expected_cost"]}
+    played = _days_with_gap(pipeline, days, entrant, optimal) if optimal else entrant.days()
+    return {key: values for key, values in played.items() if key not in _INTERNAL_COLUMNS}
 
 
 def compare(
@@ -170,33 +140,30 @@ def compare(
     name that a spreadsheet would run as a formula gets a leading `'`.
     """
     model = as_model(model)
-    if agents is not None and not isinstance(agents, Mapping):
-        agents = list(agents) if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
     days = _select_days(model, episodes, seed, history, period, data_scale, read_options)
-    gap = gap and days.reserve_mw is None  # no one optimum stands for days with reserves of their own
-    request = replace(_request(agents, model, days, foresight, gap), lower_bound=lower_bound)
-    if behind := wrapper_specs(wrappers):
-        request = replace(request, specs=[replace(spec, wrappers=behind) for spec in request.specs])
-    files = [*lineup.policy_files(request.specs).values(), *_FILES]
-    with open_checkpoint(
-        None if out is None else Path(out), "compare", _settings(request), files, overwrite
-    ) as saved:
-        with show_progress(saved, progress) as bars:
-            results = Comparison(request, Runner(executor or InProcess(), saved, bars)).run()
+    request = _request(_listed(agents), model, days, foresight=foresight, gap=gap, lower_bound=lower_bound)
+    request = _with_wrappers(request, wrappers)
+    folder = None if out is None else Path(out)
+    files = [*lineup.policy_files(request.specs).values(), *_RESULT_FILES]
+    with open_checkpoint(folder, "compare", _settings(request), files, overwrite) as checkpoint:
+        with show_progress(checkpoint, progress) as bars:
+            runner = Runner(executor or InProcess(), checkpoint, bars)
+            results = Comparison(request, runner).run()
         # Imported late, so that workers, which import this package, load neither SciPy's statistics nor matplotlib.
         from experiments.evaluation.report.outputs import publish_comparison
         from experiments.evaluation.summary import summarise
 
         summary = summarise(results)
-        saved.keep = bool(results.unfinished)
-        publish_comparison(saved, results, summary, request.specs)
-    return summary | {"out": str(saved.out) if results.agents else None}
+        checkpoint.keep = bool(results.unfinished)
+        publish_comparison(checkpoint, results, summary, request.specs)
+    return summary | {"out": str(checkpoint.out) if results.agents else None}
 
 
 def as_model(model: Any) -> Model:
-    """An environment stands for its model. Its wrappers do not come along."""
-    found = getattr(getattr(model, "unwrapped", None), "model", model)
-    return found if isinstance(found, Model) else Model(found)
+    """Return the model of a scenario, a task's id or an environment, whose wrappers do not come along."""
+    if hasattr(model, "unwrapped"):
+        model = getattr(model.unwrapped, "model", model)
+    return model if isinstance(model, Model) else Model(model)
 
 
 def _select_days(
@@ -208,46 +175,83 @@ def _select_days(
     data_scale: float | None,
     read_options: Any,
 ) -> EvaluationDays:
-    if history is None:
-        read_measured(model, history, period, data_scale, read_options)  # objects to the other three
-        days = EvaluationDays.select(lineup.default_episodes(model) if episodes is None else episodes, seed)
-        undated = (
+    """Return the measured days of a history, or sampled days without one."""
+    if history is not None:
+        from grid_env.replay.days import measured_days  # here, so that only a history loads pandas
+
+        measured = measured_days(model, history, period, data_scale, read_options)
+        return EvaluationDays.select(episodes, seed, measured)
+    read_measured(model, None, period, data_scale, read_options)  # refuses those three without a history
+    if episodes is None:
+        episodes = lineup.default_episodes(model)
+    days = EvaluationDays.select(episodes, seed)
+    if model.scenario.daily_reserve:
+        warning = (
             "Sampled days have no date, so they use the generators' own reserve, and not the scenario's "
             "daily_reserve."
         )
-        return replace(days, warnings=(undated,)) if model.scenario.daily_reserve else days
-    from grid_env.replay.days import measured_days
+        return replace(days, warnings=(warning,))
+    return days
 
-    return EvaluationDays.select(
-        episodes, seed, measured_days(model, history, period, data_scale, read_options)
-    )
+
+def _listed(agents: Any) -> Sequence[Any] | Mapping[str, Any]:
+    """Return the agents as a list or a mapping, which is empty for the defaults."""
+    if agents is None:
+        return []
+    if isinstance(agents, Mapping):
+        return agents
+    is_one_agent = isinstance(agents, str) or not isinstance(agents, Iterable)
+    return [agents] if is_one_agent else list(agents)
 
 
 def _request(
-    agents: Sequence[Any] | Mapping[str, Any] | None,
+    agents: Sequence[Any] | Mapping[str, Any],
     model: Model,
     days: EvaluationDays,
+    *,
     foresight: bool | None,
     gap: bool,
-) -> Request:
+    lower_bound: bool | None,
+) -> ComparisonRequest:
+    """Return what to compare, with the defaults filled in."""
     left_out: dict[str, str] = {}
+    optional: set[str] = set()
     if agents:
-        specs, optional = lineup.named_agents(agents), set[str]()
-        named = FORESIGHT in (agents.values() if isinstance(agents, Mapping) else agents)
-        if named and foresight is False:
+        specs = lineup.named_agents(agents)
+        names_foresight = FORESIGHT in (agents.values() if isinstance(agents, Mapping) else agents)
+        if names_foresight and foresight is False:
             raise InputError("foresight: is switched off, and yet named among the agents")
-        foresight = foresight or named
+        foresight = foresight or names_foresight
     else:
         specs, left_out = lineup.default_agents(model, len(days))
-        optional = {spec.text for spec in specs}
-        if foresight is None:  # with a second battery it takes longer than all the agents together
-            foresight, optional = len(set(model.scenario.battery_groups())) < 2, optional | {FORESIGHT}
-    return Request(model, days, specs, foresight, gap and not days.measured, frozenset(optional), left_out)
+        optional.update(spec.text for spec in specs)
+        if foresight is None:
+            # With a second battery control it takes longer than all the agents together.
+            foresight = len(set(model.scenario.battery_groups())) < 2
+            optional.add(FORESIGHT)
+    return ComparisonRequest(
+        model=model,
+        days=days,
+        specs=specs,
+        foresight=foresight,
+        gap=gap and not days.measured,
+        optional=frozenset(optional),
+        left_out=left_out,
+        lower_bound=lower_bound,
+    )
 
 
-def _settings(request: Request) -> dict[str, Any]:
-    """All that the saved tasks depend on, under the names by which a change is reported."""
-    return {
+def _with_wrappers(request: ComparisonRequest, wrappers: Wrappers) -> ComparisonRequest:
+    """Return a request in which every agent plays inside these wrappers."""
+    around = wrapper_specs(wrappers)
+    if not around:
+        return request
+    return replace(request, specs=[replace(spec, wrappers=around) for spec in request.specs])
+
+
+def _settings(request: ComparisonRequest) -> dict[str, Any]:
+    """Return all that the saved work depends on, under the names by which a change is reported."""
+    settings = {
         "`scenario`": model_digest(request.model),
         "`levels`": request.model.levels,
         "`action_grid`": request.model.action_grid,
@@ -256,6 +260,43 @@ def _settings(request: Request) -> dict[str, Any]:
         "`seed`": request.days.seed,
         "`foresight`": request.foresight,
         "`gap`": request.gap,
-        **{f"`agent={spec.text}`": spec.digest() for spec in request.specs},
-        **{f"`wrapper={each.text}`": place for place, each in enumerate(request.specs[0].wrappers)},
     }
+    for spec in request.specs:
+        settings[f"`agent={spec.text}`"] = spec.digest()
+    for place, wrapper in enumerate(request.specs[0].wrappers):
+        settings[f"`wrapper={wrapper.text}`"] = place
+    return settings
+
+
+def _enter_optimal_policy(pipeline: Pipeline, days: EvaluationDays, gap: bool | None) -> Entrant | None:
+    """Return the optimal policy, to play the same days, or None where there is to be no gap."""
+    if gap and days.measured:
+        raise InputError("gap: measured days have no optimum")
+    if gap is False or days.measured:
+        return None
+    optimal = Entrant(pipeline, replace(parse_agent(OPTIMAL), text=GAP), days)
+    pipeline.runner.run([optimal.check])
+    if optimal.ok:
+        return optimal
+    failure = pipeline.runner.failures.pop(GAP)
+    if not failure.refused:
+        raise failure
+    if gap:
+        raise InputError(f"gap: {failure.message}")
+    return None
+
+
+def _days_with_gap(pipeline: Pipeline, days: EvaluationDays, entrant: Entrant, optimal: Entrant) -> Record:
+    """Return an agent's days, with each one's `gap` unless the optimum costs nothing."""
+    from experiments.evaluation.summary import paired_differences  # late, as in `compare`
+
+    agent_days = entrant.days()
+    optimal_days = optimal.days()
+    judged = {"agent": agent_days} if entrant.action_grid == optimal.action_grid else {}
+    judged[GAP] = optimal_days
+    optimum = pipeline.judge(days, judged, GAP)
+    pipeline.finish()
+    if optimum["expected_cost"] > 0:
+        _, differences = paired_differences(agent_days, optimal_days)
+        agent_days["gap"] = differences / optimum["expected_cost"]
+    return agent_days

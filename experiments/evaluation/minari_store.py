@@ -23,7 +23,8 @@ def store_folder() -> Path:
 def place_in_store(out: Path) -> Path | None:
     """Return a folder's path below Minari's store, or None if Minari does not look there."""
     for absolute in (os.path.abspath, os.path.realpath):
-        folder, store = Path(absolute(out)), Path(absolute(store_folder()))
+        folder = Path(absolute(out))
+        store = Path(absolute(store_folder()))
         if folder.is_relative_to(store):
             place = folder.relative_to(store)
             is_hidden = any(part.startswith(".") for part in place.parts)
@@ -47,6 +48,7 @@ def dataset_id(out: Path) -> str:
 
 
 def _fault_of(place: Path) -> str | None:
+    """Return why no data set can lie at this path below the store, or None if one can."""
     from minari.dataset.minari_dataset import parse_dataset_id
 
     store = store_folder()
@@ -65,6 +67,7 @@ def _fault_of(place: Path) -> str | None:
 
 
 def _free_folder(name: str) -> Path:
+    """Return the store's folder for this name, or for its first later version that is not taken."""
     stem, _, version = name.rpartition("-v")
     number = int(version)
     while (store_folder() / f"{stem}-v{number}").exists():
@@ -96,13 +99,15 @@ def add_episode(storage: Any, episode: Any) -> None:
         episode.rewards,
         episode.terminations,
         episode.truncations,
+        *episode.infos.values(),
     ]
-    arrays += episode.infos.values()
-    room = _EPISODE_SLACK_BYTES + sum(2 * np.asarray(array).nbytes + _ARRAY_SLACK_BYTES for array in arrays)
+    room_bytes = _EPISODE_SLACK_BYTES
+    for array in arrays:
+        room_bytes += 2 * np.asarray(array).nbytes + _ARRAY_SLACK_BYTES
     with (storage.data_path / "main_data.hdf5").open("ab") as file:
         if file.tell() == 0:
             file.write(_empty_hdf5())
-        file.write(bytes(room))
+        file.write(bytes(room_bytes))
     storage.update_episodes([episode])
 
 

@@ -1,26 +1,27 @@
 """An agent's days as a Minari data set."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agents import Optimal, ReductionError
+from agents import Optimal
 from agents.learning import train
 from agents.learning.settings import MAX_SEED
 from experiments.evaluation.minari_store import add_episode, dataset_id, register_namespace
-from experiments.play import worker
 from experiments.play.days import MAX_EPISODES, EvaluationDays
+from experiments.play.job import Job
 from experiments.play.naming.agent_objects import agent_spec
 from experiments.play.naming.agent_specs import AgentSpec
-from experiments.play.playing import Player, Record
+from experiments.play.players import with_player
+from experiments.play.worker import check_agent
 from experiments.workers.failures import AgentError
-from grid_env import BudgetError, GridBalanceEnv, InputError, Model, State
+from grid_env import BudgetError, GridBalanceEnv, InputError, Model
 from grid_env._util.arguments import whole_number
 from grid_env._util.folders import check_free, replacing
 from grid_env.catalogue.scenario_files import ScenarioLike
@@ -29,20 +30,8 @@ from grid_env.envs.recorded_env import recorded_spec
 RECORDING_FORMAT = 1
 MAX_VALUES = 2_000_000_000
 _FILES = ("data/main_data.hdf5", "data/metadata.json")
-_FIRST_SEED = (
-    2**39
-)  # of `EvaluationDays`: these days lie beyond the validation days, and before the training days
-
-
-class _Applied:
-    """Takes the place of `Advantages` in a player, to hear which actions were applied."""
-
-    def __init__(self) -> None:
-        self.actions: list[Any] = []
-
-    def of(self, states: State, applied: Any) -> Any:
-        self.actions.extend(np.array(applied))
-        return np.zeros(len(applied))
+# A seed of `EvaluationDays` whose days lie beyond the validation days, and before the training days.
+_FIRST_SEED = 2**39
 
 
 def record(
@@ -70,36 +59,55 @@ def record(
         raise InputError("recording needs Minari; install gridbalance[minari]")
     import minari
 
-    episodes, seed = (
-        whole_number("episodes", episodes, 1, MAX_EPISODES),
-        whole_number("seed", seed, 0, MAX_SEED),
-    )
-    model, out, spec = model if isinstance(model, Model) else Model(model), Path(out), agent_spec(agent)
-    each = (
-        model.observation_size
-        + model.state_size
-        + 2 * model.mask_size
-        + model.grid.state_size
-        + model.grid.num_lines
-    )
-    if (values := episodes * model.steps * each) > MAX_VALUES:
-        raise BudgetError(
-            f"episodes: {episodes:,} days hold about {values:,} values, beyond the limit of {MAX_VALUES:,}"
-        )
+    episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    if not isinstance(model, Model):
+        model = Model(model)
+    out = Path(out)
+    spec = agent_spec(agent)
+    _require_within_limit(model, episodes)
     name = dataset_id(out)
     check_free(out, _FILES, overwrite)
     with replacing(out, _FILES) as staging:
         if spec.needs_training:
-            train(spec.name, model, shield=spec.shield, **spec.options).save(path := staging / "policy.npz")
-            spec = spec.with_policy(path, path.read_bytes())
-            path.unlink()
+            spec = _trained(spec, model, staging)
         days = EvaluationDays(_FIRST_SEED + seed, range(episodes))
-        _write(staging.absolute() / "data", name, model, spec, days, labels, progress)
+        try:
+            _write_days(staging.absolute() / "data", name, model, spec, days, labels, progress)
+        except AgentError as failure:
+            if failure.refused:
+                raise InputError(f"{spec.text}: {failure.message}") from None
+            raise
     register_namespace(out)
     return minari.MinariDataset(out.absolute() / "data")  # Minari needs absolute paths
 
 
-def _write(
+def _require_within_limit(model: Model, episodes: int) -> None:
+    """Refuse a recording that would hold too many values."""
+    values_per_step = (
+        model.observation_size
+        + model.state_size  # the state's vector
+        + model.task.parts.span("step", "outages").stop  # its parts once more, under their own keys
+        + 2 * model.mask_size  # the mask and the labels
+        + len(model.scenario.lines)  # the flows
+    )
+    values = episodes * model.steps * values_per_step
+    if values > MAX_VALUES:
+        raise BudgetError(
+            f"episodes: {episodes:,} days hold about {values:,} values, beyond the limit of {MAX_VALUES:,}"
+        )
+
+
+def _trained(spec: AgentSpec, model: Model, folder: Path) -> AgentSpec:
+    """Return a learner with its trained policy, whose file does not stay in the folder."""
+    path = folder / "policy.npz"
+    train(spec.name, model, shield=spec.shield, **spec.options).save(path)
+    trained = spec.with_policy(path, path.read_bytes())
+    path.unlink()
+    return trained
+
+
+def _write_days(
     folder: Path,
     name: str,
     model: Model,
@@ -111,67 +119,64 @@ def _write(
     import minari
     from minari.dataset.minari_storage import MinariStorage
 
-    job = replace(worker.Job.of(model, spec, here=True), one_by_one=True)
-    try:
-        model = model.with_actions(str(worker.check_agent(job)["action_grid"]))
-        env = GridBalanceEnv(model.scenario, None, model.action_grid, info="numeric")
-        optimal = _optimum(model) if labels else None
-        storage = MinariStorage.new(folder, env.observation_space, env.action_space, recorded_spec(model))
-        storage.update_metadata(
-            {
-                "dataset_id": name,
-                "minari_version": minari.__version__,
-                "algorithm_name": spec.text,
-                "description": f"{len(days):,} days of {spec.text} on {model.scenario.name}, by gridbalance.",
-                "gridbalance_format_version": RECORDING_FORMAT,
-                "has_action_values": optimal is not None,
-            }
-        )
-        for done, episode in enumerate(_episodes(job, env, days, optimal), 1):
-            add_episode(storage, episode)
-            if progress:
-                progress(done, len(days))
-    except AgentError as failure:
-        if failure.refused:
-            raise InputError(f"{spec.text}: {failure.message}") from None
-        raise
+    job = replace(Job.of(model, spec, here=True), one_by_one=True)
+    model = model.with_actions(str(check_agent(job)["action_grid"]))
+    env = GridBalanceEnv(model.scenario, None, model.action_grid, info="numeric")
+    optimal = _optimal_policy(model) if labels else None
+    storage = MinariStorage.new(folder, env.observation_space, env.action_space, recorded_spec(model))
+    storage.update_metadata(
+        {
+            "dataset_id": name,
+            "minari_version": minari.__version__,
+            "algorithm_name": spec.text,
+            "description": f"{len(days):,} days of {spec.text} on {model.scenario.name}, by gridbalance.",
+            "gridbalance_format_version": RECORDING_FORMAT,
+            "has_action_values": optimal is not None,
+        }
+    )
+    for done, day in enumerate(days.chunks(1), 1):
+        (seed,) = day.reset_seeds()
+        add_episode(storage, _episode(env, seed, _applied_actions(job, day), optimal))
+        if progress:
+            progress(done, len(days))
 
 
-def _episodes(
-    job: worker.Job,
-    env: GridBalanceEnv,
-    days: EvaluationDays,
-    optimal: Optimal | None,
-) -> Iterator[Any]:
-    """The agent plays as it does in `compare`. Its actions are then played again, with the infos that Minari takes."""
+def _applied_actions(job: Job, day: EvaluationDays) -> NDArray[Any]:
+    """Let the agent play a day as it does in `compare`, and return the actions that were applied."""
+    played = with_player(job, lambda player: {"actions": player.applied_actions(day)})
+    return played["actions"]
+
+
+def _episode(env: GridBalanceEnv, seed: int, actions: NDArray[Any], optimal: Optimal | None) -> Any:
+    """Play a day's actions again, with the infos that Minari takes, and return Minari's `EpisodeBuffer`."""
     from minari.data_collector import EpisodeBuffer
 
-    for day, seed in zip(days.chunks(1), days.reset_seeds(), strict=True):
-        actions = worker.with_player(job, partial(_applied_actions, day))["actions"]
-        obs, info = env.reset(seed=seed)
-        observations, rewards, ended, truncated, infos = zip(*map(env.step, actions), strict=True)
-        columns = {key: np.array([each[key] for each in (info, *infos)]) for key in info}
-        if optimal:
-            values = optimal.action_values(columns["state"][:-1])
-            columns["action_values"] = np.vstack([values, np.zeros(values.shape[1])])
-        yield EpisodeBuffer(
-            seed=seed,
-            observations=np.array([obs, *observations]),
-            actions=actions.astype(env.action_space.dtype),
-            rewards=list(rewards),
-            terminations=list(ended),
-            truncations=list(truncated),
-            infos=columns,
-        )
+    first_obs, first_info = env.reset(seed=seed)
+    steps = [env.step(action) for action in actions]
+    observations, rewards, terminations, truncations, infos = zip(*steps, strict=True)
+    columns = {}
+    for key in first_info:
+        columns[key] = np.array([info[key] for info in (first_info, *infos)])
+    if optimal:
+        action_values = optimal.action_values(columns["state"][:-1])
+        after_the_end = np.zeros(action_values.shape[1])
+        columns["action_values"] = np.vstack([action_values, after_the_end])
+    return EpisodeBuffer(
+        seed=seed,
+        observations=np.array([first_obs, *observations]),
+        actions=actions.astype(env.action_space.dtype),
+        rewards=list(rewards),
+        terminations=list(terminations),
+        truncations=list(truncations),
+        infos=columns,
+    )
 
 
-def _applied_actions(day: EvaluationDays, player: Player) -> Record:
-    player.play(day, advantages=(applied := _Applied()))  # type: ignore[arg-type]
-    return {"actions": np.array(applied.actions)}
-
-
-def _optimum(model: Model) -> Optimal | None:
+def _optimal_policy(model: Model) -> Optimal | None:
+    """Return the optimal policy, or None if the actions cannot be listed or the optimum refuses the model."""
+    if not model.num_actions:
+        return None
     try:
-        return Optimal(model) if model.num_actions else None
-    except (ReductionError, BudgetError):
+        return Optimal(model)
+    except InputError:
         return None

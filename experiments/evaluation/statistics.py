@@ -10,7 +10,7 @@ from scipy import stats
 Interval = list[float] | None
 
 MAX_BOOTSTRAP_DAYS = 10_000
-_FEW_GAINS = 0.1
+_MOST_GAINS = 0.1  # as a share of their sum, in values that still count as losses
 METHOD = (
     "All intervals are 95% confidence intervals. For a mean, each end is the wider of Student's t interval "
     "and the bias-corrected (BCa) bootstrap, which allows for the skew that failed days give to costs. "
@@ -21,45 +21,60 @@ METHOD = (
 
 
 def mean_interval(values: NDArray[Any], *, floor: float = -np.inf) -> Interval:
-    """None for fewer than two values. `floor` is the least that the mean can be."""
+    """Return the interval of a mean, or None for fewer than two values. `floor` is the least that the mean can be."""
     if len(values) < 2:
         return None
-    mean, error = float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
-    ends = mean + np.array([-1, 1]) * stats.t.ppf(0.975, len(values) - 1) * error
-    if error > 0 and len(values) <= MAX_BOOTSTRAP_DAYS:
-        with warnings.catch_warnings(action="ignore"):  # on nearly equal values BCa gives NaN, and t stands
-            low, high = stats.bootstrap(
-                (values,), np.mean, n_resamples=1999, batch=200, random_state=np.random.default_rng(0)
-            ).confidence_interval
-        ends = np.array([np.fmin(ends[0], low), np.fmax(ends[1], high)])
-    return np.maximum(ends, floor).tolist()
+    mean = float(values.mean())
+    standard_error = float(values.std(ddof=1) / np.sqrt(len(values)))
+    reach = _t_quantile(values) * standard_error
+    low = mean - reach
+    high = mean + reach
+    if standard_error > 0 and len(values) <= MAX_BOOTSTRAP_DAYS:
+        bootstrap = _bootstrap_interval(values)
+        low = np.fmin(low, bootstrap.low)
+        high = np.fmax(high, bootstrap.high)
+    return np.maximum([low, high], floor).tolist()
+
+
+def _t_quantile(values: NDArray[Any]) -> float:
+    """Return how many standard errors Student's interval for the mean of these values reaches either way."""
+    return stats.t.ppf(0.975, len(values) - 1)
+
+
+def _bootstrap_interval(values: NDArray[Any]) -> Any:
+    """Return the BCa interval of the mean. On nearly equal values its ends are NaN."""
+    generator = np.random.default_rng(0)
+    with warnings.catch_warnings(action="ignore"):
+        result = stats.bootstrap((values,), np.mean, n_resamples=1999, batch=200, random_state=generator)
+    return result.confidence_interval
 
 
 def mean_estimate(name: str, values: NDArray[Any], *, floor: float = -np.inf) -> dict[str, Any]:
-    """The mean as a summary holds it, under `name` and `name_interval`. Both are None without values."""
+    """Return the mean and its interval as `name` and `name_interval`. Both are None without values."""
     mean = float(values.mean()) if len(values) else None
     return {name: mean, f"{name}_interval": mean_interval(values, floor=floor)}
 
 
 def rate_interval(events: int, trials: int) -> Interval:
-    """Clopper and Pearson's, which holds with few events or none."""
+    """Return Clopper and Pearson's interval of a rate, which holds with few events or none."""
     return [float(end) for end in stats.binomtest(events, trials).proportion_ci()]
 
 
 def ratio_interval(totals: NDArray[Any], counts: NDArray[Any]) -> Interval:
-    """For Σ totals / Σ counts over days, such as time per decision, linearised about the estimate."""
+    """Return the interval of Σ totals / Σ counts over days, such as time per decision, by linearising it."""
     ratio = totals.sum() / counts.sum()
     return mean_interval(ratio + (totals - ratio * counts) / counts.mean(), floor=0)
 
 
 def gap_interval(values: NDArray[Any]) -> Interval:
-    """For the mean of days' losses, which are near zero on most days and large on a few.
+    """Return the interval of the mean of days' losses, which are near zero on most days and large on a few.
 
     Such a mean is nearly gamma-distributed, so its cube root is nearly normal (Wilson and Hilferty), and Student's
     interval is taken on that scale. Values that are not losses, as of an agent with finer actions, get `mean_interval`.
     """
     mean = float(values.mean())
-    if len(values) < 2 or mean <= 0 or -values[values < 0].sum() > _FEW_GAINS * values.sum():
+    gains = -values[values < 0].sum()
+    if len(values) < 2 or mean <= 0 or gains > _MOST_GAINS * values.sum():
         return mean_interval(values)
-    reach = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values) / (3 * mean)
+    reach = _t_quantile(values) * stats.sem(values) / (3 * mean)  # as a share of the cube root
     return [float(mean * max(1 - reach, 0) ** 3), float(mean * (1 + reach) ** 3)]

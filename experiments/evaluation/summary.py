@@ -5,10 +5,10 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents import LowerBound
 from experiments.evaluation.breakdown import split_gap
+from experiments.evaluation.notes import notes_on
 from experiments.evaluation.statistics import (
     METHOD,
     Interval,
@@ -19,61 +19,26 @@ from experiments.evaluation.statistics import (
     ratio_interval,
 )
 from experiments.play.comparison import AgentResult, Results
-from experiments.play.playing import Record
-from grid_env import Scenario
+from experiments.play.scorekeeper import NO_ACTION
+from experiments.reporting.files import Summary
+from experiments.workers.runner import Record
+from grid_env._util.array_types import Floats
 from grid_env.model.model import VIOLATIONS
-from grid_env.model.sizes import describe_scale, level_warnings
+from grid_env.model.sizes import level_warnings
 
 SUMMARY_FORMAT = 1
 GAP_INTERVALS: dict[str, Any] = {"paired": mean_interval, "advantages": gap_interval}  # by estimator
-_FEW_FAILURES = 10
 _TIME_BLOCKS = 8
-_ALIKE = 0.99  # the share of steps from which two agents count as acting alike
-_WINDS = {
-    "chain": "the paper's Markov chain, which is optimistic",
-    "conditional": "the conditional wind model",
-    "joint": "the model of the farms' correlated errors",
-    "series": "the model of several series",
-    "own": "the scenario's own wind model",
-}
+_ALIKE_SHARE = 0.99  # of steps with the same action, from which two agents count as acting alike
 _GAP_AT_NO_COST = -1.0
-_TELLING_TASK = "GridBalanceCongested-v0"
+_NO_VALUES = np.empty(0)
 
 
-def summarise_days(days: Record) -> dict[str, Any]:
-    """Cost over all days, failed ones included, and J over the completed ones, as in the paper."""
-    count, completed = len(days["cost"]), days["j"][days["violation"] == 0]
-    causes = np.bincount(days["violation"], minlength=len(VIOLATIONS))
-    return {
-        "episodes": count,
-        **mean_estimate("mean_cost", days["cost"], floor=0),
-        **mean_estimate("mean_j", completed, floor=0),
-        # Days that an earlier release saved have neither.
-        **mean_estimate("mean_throughput_mwh", days.get("throughput_mwh", np.empty(0)), floor=0),
-        **mean_estimate("mean_reserve_mwh", days.get("reserve_mwh", np.empty(0)), floor=0),
-        "failure_rate": (count - len(completed)) / count,
-        "failure_rate_interval": rate_interval(count - len(completed), count),
-        "failures": dict(zip(VIOLATIONS[1:], causes[1:].tolist(), strict=True)),
-        "seconds_per_decision": float(days["seconds"].sum() / days["steps"].sum()),
-        "seconds_per_decision_interval": _time_interval(days),
-    }
-
-
-def _time_interval(days: Record) -> Interval:
-    """Days in one batch share their timings, and a machine's speed drifts, so the unit is a block of days."""
-    starts = np.unique(np.arange(_TIME_BLOCKS) * len(days["steps"]) // _TIME_BLOCKS)
-    return ratio_interval(*(np.add.reduceat(days[key], starts) for key in ("seconds", "steps")))
-
-
-def summarise(results: Results) -> dict[str, Any]:
-    """Each agent's figures with their intervals, and the notes that a reader needs."""
-    model, days = results.model, results.days
+def summarise(results: Results) -> Summary:
+    """Return each agent's figures with their intervals, and the notes that a reader needs."""
+    model = results.model
+    days = results.days
     best = min(results.agents, key=lambda agent: agent.days["cost"].mean(), default=None)
-    warnings = [*days.warnings, *level_warnings(model)]
-    if days.reserve_mw is not None and results.policies:
-        warnings.append(
-            "The learners were trained with the generators' own reserve, and not the daily_reserve."
-        )
     summary = {
         "format_version": SUMMARY_FORMAT,
         "release": version("gridbalance"),
@@ -86,68 +51,53 @@ def summarise(results: Results) -> dict[str, Any]:
         "episodes": len(days),
         "seed": days.seed,
         "dates": [days.dates[0], days.dates[-1]] if days.dates else None,
-        "best": best and best.spec.text,
-        "agents": [_agent(agent, best or agent, results) for agent in results.agents],
+        "best": best.spec.text if best else None,
+        "agents": [_agent_row(agent, best, results) for agent in results.agents] if best else [],
         "optimum": _optimum(results.optimum) if results.optimum else None,
         "foresight": _foresight(results.foresight) if results.foresight else None,
         "lower_bound": _lower_bound(results.lower_bound) if results.lower_bound else None,
         "line_limits": model.scenario.line_limits,
         "wrappers": [wrapper.text for wrapper in best.spec.wrappers] if best else [],
-        "alike": _alike(results.agents),
+        "alike": _alike_groups(results.agents),
         "example_day": results.example_day,
         "left_out": [{"name": name, "reason": reason} for name, reason in results.left_out.items()],
-        "errors": [
-            {
-                "agent": name,
-                "message": failure.message,
-                "traceback": failure.traceback,
-                "days_played": len(results.unfinished.get(name, {}).get("cost", ())),
-                "days_file": None,
-            }
-            for name, failure in results.failures.items()
-        ],
+        "errors": [_error_row(name, results) for name in results.failures],
         "intervals": METHOD,
         "data_scale": days.data_scale,
-        "warnings": warnings,
+        "warnings": _warnings(results),
     }
-    return summary | {
-        "notes": [
-            *(f"Warning: {warning}" for warning in warnings),
-            *(f"{agent.spec.text} {note}" for agent in results.agents for note in agent.notes),
-            *results.notes,
-            *days.notes,
-            *([describe_scale(model.scenario, days.data_scale, days.reserve_mw)] if days.data_scale else []),
-            *_notes(summary, model.scenario),
-        ]
+    return summary | {"notes": notes_on(results, summary)}
+
+
+def summarise_days(days: Record) -> dict[str, Any]:
+    """Return one agent's means and rates. The cost is over all days, and J over the completed ones, as in the paper."""
+    count = len(days["cost"])
+    completed_j = days["j"][days["violation"] == 0]
+    failed = count - len(completed_j)
+    days_by_cause = np.bincount(days["violation"], minlength=len(VIOLATIONS))
+    return {
+        "episodes": count,
+        **mean_estimate("mean_cost", days["cost"], floor=0),
+        **mean_estimate("mean_j", completed_j, floor=0),
+        # Days that an earlier release saved have neither.
+        **mean_estimate("mean_throughput_mwh", days.get("throughput_mwh", _NO_VALUES), floor=0),
+        **mean_estimate("mean_reserve_mwh", days.get("reserve_mwh", _NO_VALUES), floor=0),
+        "failure_rate": failed / count,
+        "failure_rate_interval": rate_interval(failed, count),
+        "failures": dict(zip(VIOLATIONS[1:], days_by_cause[1:].tolist(), strict=True)),
+        "seconds_per_decision": float(days["seconds"].sum() / days["steps"].sum()),
+        "seconds_per_decision_interval": _time_interval(days),
     }
 
 
-def _agent(agent: AgentResult, best: AgentResult, results: Results) -> dict[str, Any]:
-    days, difference = agent.days, agent.days["cost"] - best.days["cost"]
-    row = {"agent": agent.spec.text, **summarise_days(days)} | {
-        **mean_estimate("difference_from_best", difference),
-        "gap_to_optimum": None,
-        "gap_to_optimum_interval": None,
-        "gap_estimator": None,
-        "gap_breakdown": None,
-        "action_grid": agent.action_grid,
-        "batched": agent.batched,
-        "seconds_per_single_decision": float(agent.trace["seconds"].mean()) if agent.trace else None,
-        "shield": None,
-        "policy": results.policies[agent.spec.text].file if agent.spec.text in results.policies else None,
-    }
-    if results.optimum and results.optimum["expected_cost"] > 0:
-        estimator, differences = paired_differences(days, results.optimum)
-        gaps = differences / results.optimum["expected_cost"]
-        row |= {"gap_to_optimum": float(gaps.mean()), "gap_estimator": estimator}
-        row["gap_to_optimum_interval"] = possible_gaps(GAP_INTERVALS[estimator](gaps), float(gaps.mean()))
-        row["gap_breakdown"] = split_gap(results.model, days, results.optimum)
-    if agent.spec.shield:
-        row["shield"] = agent.spec.shield | {
-            "step_rate": float(days["shield_steps"].sum() / days["steps"].sum()),
-            "day_rate": float(np.mean(days["shield_steps"] > 0)),
-        }
-    return row
+def paired_differences(days: Record, optimal: Record) -> tuple[str, Floats]:
+    """Return the name of an estimator, and by it each day's cost above the optimal policy's.
+
+    The estimator is `advantages` where both records have them, and otherwise `paired`.
+    """
+    if "adjusted_cost" in days and "adjusted_cost" in optimal:
+        return "advantages", days["adjusted_cost"] - optimal["adjusted_cost"]
+    return "paired", days["cost"] - optimal["cost"]
 
 
 def possible_gaps(interval: Interval, estimate: float) -> Interval:
@@ -158,122 +108,129 @@ def possible_gaps(interval: Interval, estimate: float) -> Interval:
     return [max(end, least) for end in interval]
 
 
-def paired_differences(days: Record, optimal: Record) -> tuple[str, NDArray[np.float64]]:
-    """Each day's cost above the optimal policy's, and its estimator: `advantages` where both have them, or `paired`."""
-    if "adjusted_cost" in days and "adjusted_cost" in optimal:
-        return "advantages", days["adjusted_cost"] - optimal["adjusted_cost"]
-    return "paired", days["cost"] - optimal["cost"]
+def _time_interval(days: Record) -> Interval:
+    """Return the interval of the time per decision.
+
+    Days in one batch share their timings, and a machine's speed drifts, so the unit is a block of days.
+    """
+    block_starts = np.unique(np.arange(_TIME_BLOCKS) * len(days["steps"]) // _TIME_BLOCKS)
+    seconds = np.add.reduceat(days["seconds"], block_starts)
+    steps = np.add.reduceat(days["steps"], block_starts)
+    return ratio_interval(seconds, steps)
 
 
-def _alike(agents: list[AgentResult]) -> list[dict[str, Any]]:
-    """Groups in which every two agents applied the same action on nearly all steps of the first days."""
-    agents = [agent for agent in agents if "actions" in agent.days]
-    share = np.eye(len(agents))
-    for (i, first), (j, second) in itertools.combinations(enumerate(agents), 2):
-        ours, theirs = first.days["actions"], second.days["actions"]
-        if first.action_grid == second.action_grid:
-            share[i, j] = share[j, i] = np.mean((ours == theirs)[(ours >= 0) | (theirs >= 0)])
-    groups: list[list[int]] = []
-    for index in range(len(agents)):
-        fitting = next((group for group in groups if share[index, group].min() >= _ALIKE), None)
-        groups.append([index]) if fitting is None else fitting.append(index)
-    return [
-        {
-            "agents": [agents[index].spec.text for index in group],
-            "share": float(share[np.ix_(group, group)].min()),
-        }
-        for group in groups
-        if len(group) > 1
-    ]
+def _warnings(results: Results) -> list[str]:
+    warnings = [*results.days.warnings, *level_warnings(results.model)]
+    if results.days.reserve_mw is not None and results.policies:
+        warnings.append(
+            "The learners were trained with the generators' own reserve, and not the daily_reserve."
+        )
+    return warnings
 
 
-def _optimum(optimum: Record) -> dict[str, Any]:
-    values = {key: value.item() for key, value in optimum.items() if not value.ndim}
-    return values | {"mean_cost_on_these_days": float(optimum["cost"].mean())}
-
-
-def _foresight(bound: Record) -> dict[str, Any]:
-    return mean_estimate("mean_cost", bound["cost"], floor=0) | {"description": str(bound["description"][0])}
-
-
-def _lower_bound(bound: Record) -> dict[str, Any]:
-    known = bound["surprise"] if np.isfinite(bound["surprise"]).all() else np.empty(0)
+def _agent_row(agent: AgentResult, best: AgentResult, results: Results) -> dict[str, Any]:
+    policy = results.policies.get(agent.spec.text)
     return {
-        **mean_estimate("mean_cost", bound["cost"], floor=0),
-        **mean_estimate("expected_cost", known, floor=0),
-        "description": LowerBound.description,
+        "agent": agent.spec.text,
+        **summarise_days(agent.days),
+        **mean_estimate("difference_from_best", agent.days["cost"] - best.days["cost"]),
+        **_gap(agent.days, results),
+        "action_grid": agent.action_grid,
+        "batched": agent.batched,
+        "seconds_per_single_decision": float(agent.trace["seconds"].mean()) if agent.trace else None,
+        "shield": _shield(agent),
+        "policy": policy.file if policy else None,
     }
 
 
-def _rests_on_few_days(row: dict[str, Any]) -> bool:
-    """An interval that reaches so far above the gap means that about four days or fewer make it up."""
-    gap, interval = row["gap_to_optimum"], row["gap_to_optimum_interval"]
-    return bool(interval) and 0 < 2.3 * gap < interval[1]
+def _gap(days: Record, results: Results) -> dict[str, Any]:
+    """Return an agent's entries on its gap. They are None without an optimum whose cost is above zero."""
+    optimum = results.optimum
+    if not (optimum and optimum["expected_cost"] > 0):
+        return dict.fromkeys(("gap_to_optimum", "gap_to_optimum_interval", "gap_estimator", "gap_breakdown"))
+    estimator, differences = paired_differences(days, optimum)
+    gaps = differences / optimum["expected_cost"]
+    mean_gap = float(gaps.mean())
+    return {
+        "gap_to_optimum": mean_gap,
+        "gap_to_optimum_interval": possible_gaps(GAP_INTERVALS[estimator](gaps), mean_gap),
+        "gap_estimator": estimator,
+        "gap_breakdown": split_gap(results.model, days, optimum),
+    }
 
 
-def _note_on_errors(scenario: Scenario, measured: bool) -> str:
-    """Return which model the forecast errors come from, or which one the agents assume on measured days."""
-    label = "series" if scenario.series_errors else scenario.error_model.label
-    wind = _WINDS.get(label, _WINDS["own"])
-    if measured:
-        return (
-            f"These days are measured, but the planners and learners still assume {wind}. No optimum is known "
-            "for measured days. The confidence intervals treat the days as independent, and are somewhat too "
-            "narrow, since weather lasts for several days."
-        )
-    if not scenario.wind_farms:
-        return "The grid has no wind farm, and so no forecast errors."
-    note = f"The forecast errors are sampled from {wind}"
-    if label == "chain":
-        note += ": measured days fail more often"
-    if label == "joint":
-        return f"{note}."
-    return f"{note}. Replay measured days with `history`."
+def _shield(agent: AgentResult) -> dict[str, Any] | None:
+    """Return the shield's options and how often it stepped in, or None for an agent without one."""
+    if not agent.spec.shield:
+        return None
+    shield_steps = agent.days["shield_steps"]
+    return agent.spec.shield | {
+        "step_rate": float(shield_steps.sum() / agent.days["steps"].sum()),
+        "day_rate": float(np.mean(shield_steps > 0)),
+    }
 
 
-def _notes(summary: dict[str, Any], scenario: Scenario) -> list[str]:
-    """Return what a reader must know so as not to misread the table."""
-    notes = [_note_on_errors(scenario, measured=summary["wind"] == "measured")]
-    if not summary.get("line_limits", True):
-        notes.append(
-            "The lines can carry any flow in this run. The generators' day-ahead plan is still the one that "
-            "respects the lines' limits."
-        )
-    for group in reversed(summary["alike"]):
-        *others, last = group["agents"]
-        elsewhere = not summary["scenario"].endswith("-congested")
-        share = "every step" if group["share"] == 1 else f"{np.floor(1000 * group['share']) / 10:g}% of steps"
-        notes.insert(
-            0,
-            f"{', '.join(others)} and {last} chose the same action on {share}, so their results are close or equal. "
-            + (
-                f"To tell agents apart, try `scenario={_TELLING_TASK}`, where looking ahead pays."
-                if elsewhere
-                else "To tell them apart, try `scenario=GridBalanceTwoBatteries-v0`, which has more ways to act."
-            ),
-        )
-    if vague := [row["agent"] for row in summary["agents"] if _rests_on_few_days(row)]:
-        notes.append(
-            f"Most of the gap of {', '.join(vague)} comes from a few days, so its confidence interval may be "
-            "too narrow. Raise `episodes`."
-        )
-    if summary["wrappers"]:
-        notes.append(
-            f"The agents ran inside the wrapper(s) {', '.join(summary['wrappers'])}. The costs are the "
-            "task's own, whatever a wrapper does to the reward. Training, the optimum and foresight use no "
-            "wrappers."
-        )
-    for row in summary["agents"]:
-        if row["action_grid"] != summary["action_grid"]:
-            notes.append(
-                f"{row['agent']} plays the same days on the {row['action_grid']} action grid. The optimum and "
-                f"foresight hold for the {summary['action_grid']} grid, so it may beat them."
-            )
-    if few := [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < _FEW_FAILURES]:
-        named = f"Each of {', '.join(few)}" if len(few) > 1 else few[0]
-        who = "Each agent" if len(few) == len(summary["agents"]) else named
-        notes.append(
-            f"{who} failed on fewer than {_FEW_FAILURES} days. Failed days weigh heavily in the mean cost, "
-            "so with so few of them its confidence interval may be too narrow."
-        )
-    return notes
+def _error_row(name: str, results: Results) -> dict[str, Any]:
+    failure = results.failures[name]
+    finished = results.unfinished.get(name)
+    return {
+        "agent": name,
+        "message": failure.message,
+        "traceback": failure.traceback,
+        "days_played": len(finished["cost"]) if finished else 0,
+        "days_file": None,  # until the days are written
+    }
+
+
+def _alike_groups(agents: list[AgentResult]) -> list[dict[str, Any]]:
+    """Return the groups in which every two agents applied the same action on nearly all steps of the first days."""
+    agents = [agent for agent in agents if "actions" in agent.days]
+    agreement = np.eye(len(agents))
+    for first, second in itertools.combinations(range(len(agents)), 2):
+        agreement[first, second] = agreement[second, first] = _agreement(agents[first], agents[second])
+
+    groups: list[list[int]] = []
+    for agent in range(len(agents)):
+        fitting = [group for group in groups if agreement[agent, group].min() >= _ALIKE_SHARE]
+        if fitting:
+            fitting[0].append(agent)
+        else:
+            groups.append([agent])
+
+    alike = []
+    for group in groups:
+        if len(group) > 1:
+            names = [agents[agent].spec.text for agent in group]
+            alike.append({"agents": names, "share": float(agreement[np.ix_(group, group)].min())})
+    return alike
+
+
+def _agreement(first: AgentResult, second: AgentResult) -> float:
+    """Return the share of the steps that either agent played on which both applied the same action."""
+    if first.action_grid != second.action_grid:
+        return 0.0
+    first_actions = first.days["actions"]
+    second_actions = second.days["actions"]
+    was_played = (first_actions != NO_ACTION) | (second_actions != NO_ACTION)
+    return float(np.mean(first_actions[was_played] == second_actions[was_played]))
+
+
+def _optimum(optimum: Record) -> dict[str, Any]:
+    scalars = {key: value.item() for key, value in optimum.items() if value.ndim == 0}
+    return scalars | {"mean_cost_on_these_days": float(optimum["cost"].mean())}
+
+
+def _foresight(bound: Record) -> dict[str, Any]:
+    return {
+        **mean_estimate("mean_cost", bound["cost"], floor=0),
+        "description": str(bound["description"][0]),
+    }
+
+
+def _lower_bound(bound: Record) -> dict[str, Any]:
+    surprises = bound["surprise"] if np.isfinite(bound["surprise"]).all() else _NO_VALUES
+    return {
+        **mean_estimate("mean_cost", bound["cost"], floor=0),
+        **mean_estimate("expected_cost", surprises, floor=0),
+        "description": LowerBound.description,
+    }

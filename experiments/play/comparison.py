@@ -1,4 +1,4 @@
-"""The work of a comparison, in order: check, train, play, and trace one day."""
+"""The work of a comparison, in order: check, train, play, judge, and trace one day."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,18 +10,18 @@ from experiments.play import worker
 from experiments.play.days import EvaluationDays
 from experiments.play.lineup import policy_files
 from experiments.play.naming.agent_specs import FORESIGHT, AgentSpec, parse_agent
-from experiments.play.playing import Record
 from experiments.play.stages import GAP, Entrant, Pipeline
 from experiments.workers.failures import AgentError
-from experiments.workers.runner import Runner, WorkItem
+from experiments.workers.runner import Record, Runner, WorkItem
 from grid_env import Model
 
 OPTIMAL = "optimal"
 LOWER_BOUND = "the lower bound"
+_DAYS_BOUNDED_AT_ONCE = 10
 
 
 @dataclass(frozen=True)
-class Request:
+class ComparisonRequest:
     """What a comparison is asked to do, checked."""
 
     model: Model
@@ -29,9 +29,9 @@ class Request:
     specs: list[AgentSpec]
     foresight: bool
     gap: bool
-    optional: frozenset[str]  # defaults: one that cannot work on this model is left out and is no error
-    left_out: dict[str, str]
-    lower_bound: bool | None = None  # by default where the optimum is refused
+    optional: frozenset[str]  # the defaults: one that refuses this model is left out, and is no error
+    left_out: dict[str, str]  # the reason, by name, of each default that is not even tried
+    lower_bound: bool | None = None  # by default it is tried where the optimum is refused
 
 
 @dataclass
@@ -42,7 +42,7 @@ class AgentResult:
     action_grid: str
     batched: bool
     days: Record
-    trace: Record | None = None
+    trace: Record | None = None  # of the example day
     notes: list[str] = field(default_factory=list)
 
 
@@ -63,9 +63,7 @@ class Results:
     failures: dict[str, AgentError]
     left_out: dict[str, str]
     policies: dict[str, TrainedPolicy] = field(default_factory=dict)  # trained in this run, by agent
-    optimum: Record | None = (
-        None  # with "cost" and "adjusted_cost", the optimal policy's on each of these days
-    )
+    optimum: Record | None = None  # its figures, and the optimal policy's costs on each of these days
     foresight: Record | None = None
     example_day: int = 0
     unfinished: dict[str, Record] = field(default_factory=dict)  # the days that failed agents had finished
@@ -76,117 +74,185 @@ class Results:
 class Comparison:
     """Takes a request through the pipeline. An agent that fails is dropped, and the others go on."""
 
-    def __init__(self, request: Request, runner: Runner) -> None:
-        self._request, self._runner, self._days = request, runner, request.days
+    def __init__(self, request: ComparisonRequest, runner: Runner) -> None:
+        self._request = request
+        self._days = request.days
+        self._runner = runner
         self._pipeline = Pipeline(request.model, runner)
         self._specs = {spec.text: spec for spec in request.specs}
         self._entrants: dict[str, Entrant] = {}
-        # The partner of each paired difference: `optimal` as it is listed, or else one that plays unlisted.
-        partner = parse_agent(OPTIMAL)
-        self._partner = (
-            partner if self._specs.get(OPTIMAL, partner) == partner else replace(partner, text=GAP)
-        )
+        # Each gap is measured against the optimal policy on the same days. It plays unlisted if need be.
+        self._optimal = parse_agent(OPTIMAL)
+        name_is_taken = OPTIMAL in self._specs and self._specs[OPTIMAL] != self._optimal
+        if name_is_taken:
+            self._optimal = replace(self._optimal, text=GAP)
 
     def run(self) -> Results:
-        """To the end."""
-        request, runner, pipeline, days = self._request, self._runner, self._pipeline, self._days
-        ready = [spec for spec in request.specs if not spec.needs_training]
-        ready += [self._partner] * (request.gap and self._partner.text not in self._specs)
-        entrants = [self._enter(spec, self._option(spec.text)) for spec in ready]
-        foresight = self._foresight_items() if request.foresight else []
-        runner.run([*(each.check for each in entrants), *foresight[:1], *[pipeline.optimum()] * request.gap])
+        """Do all the work, and return what it found."""
+        request = self._request
+        entrants = self._enter_ready_agents()
+        self._check(entrants)
+
+        learners = [spec for spec in request.specs if spec.needs_training]
         training = [
-            pipeline.training(spec, days.seed, self._option(spec.text))
-            for spec in request.specs
-            if spec.needs_training
+            self._pipeline.training(spec, self._days.seed, self._asked_by(spec.text)) for spec in learners
         ]
-        bounded = (
-            request.gap and not self._has_optimum() if request.lower_bound is None else request.lower_bound
+        foresight = self._foresight_items()
+        lower_bound = self._lower_bound_items()
+        self._pipeline.play(
+            entrants, judged=self._has_optimum(), beside=[*training, *foresight, *lower_bound]
         )
-        bounds = pipeline.over_days(LOWER_BOUND, worker.bound_days, days, 10) if bounded else []
-        pipeline.play(entrants, judged=self._has_optimum(), beside=[*training, *foresight, *bounds])
-        files = policy_files(request.specs)
-        policies = {
-            item.owner: TrainedPolicy(files[item.owner], runner.record(item)["policy"].tobytes())
-            for item in filter(runner.has, training)
-        }
-        trained = [
-            self._specs[text].with_policy(Path(file), content) for text, (file, content) in policies.items()
-        ]
-        pipeline.play([self._enter(spec, None) for spec in trained], judged=self._has_optimum())
-        results = self._collect(policies)
-        results.foresight = runner.joined(foresight) if foresight and pipeline.ok(FORESIGHT) else None
-        results.lower_bound = runner.joined(bounds) if bounds and pipeline.ok(LOWER_BOUND) else None
-        self._trace(results)
-        results.notes = runner.notes
+        policies = self._trained_policies(training)
+        self._play_learners(policies)
+
+        played = {name: entrant.days() for name, entrant in self._entrants.items() if entrant.ok}
+        optimum = self._judge(played)
+        results = Results(
+            model=request.model,
+            days=self._days,
+            agents=[self._result_of(name, played[name]) for name in self._specs if name in played],
+            failures={},
+            left_out=dict(request.left_out),
+            policies=policies,
+            optimum=optimum,
+            foresight=self._bound(FORESIGHT, foresight),
+            lower_bound=self._bound(LOWER_BOUND, lower_bound),
+        )
+        self._sort_failures(results)
+        self._trace_example_day(results)
+        results.notes = self._runner.notes
         return results
 
-    def _has_optimum(self) -> bool:
-        return self._request.gap and self._pipeline.ok(GAP) and self._pipeline.ok(self._partner.text)
+    def _enter_ready_agents(self) -> list[Entrant]:
+        """Return an entrant for each agent that needs no training."""
+        specs = [spec for spec in self._request.specs if not spec.needs_training]
+        if self._request.gap and self._optimal.text not in self._specs:
+            specs.append(self._optimal)
+        return [self._enter(spec, self._asked_by(spec.text)) for spec in specs]
 
     def _enter(self, spec: AgentSpec, asked_by: str | None) -> Entrant:
-        self._entrants[spec.text] = Entrant(self._pipeline, spec, self._days, asked_by)
-        return self._entrants[spec.text]
+        entrant = Entrant(self._pipeline, spec, self._days, asked_by)
+        self._entrants[spec.text] = entrant
+        return entrant
 
-    def _option(self, name: str) -> str | None:
-        """The option that asked for an agent or the bound by name."""
-        if name in self._request.optional or name not in (*self._specs, FORESIGHT):
+    def _asked_by(self, name: str) -> str | None:
+        """Return the option by which the user asked for an agent or for foresight, or None for a default."""
+        if name in self._request.optional:
             return None
-        return "`foresight`" if name == FORESIGHT else f"`agent={name}`"
+        if name == FORESIGHT:
+            return "`foresight`"
+        return f"`agent={name}`" if name in self._specs else None
+
+    def _check(self, entrants: list[Entrant]) -> None:
+        """Build the agents, foresight and the optimum, so that any refusal comes before the long work."""
+        checks = [entrant.check for entrant in entrants]
+        if self._request.foresight:
+            no_days = self._days.part(0, 0)
+            foresight_check = WorkItem(
+                owner=FORESIGHT,
+                name="check",
+                function=worker.foresee_days,
+                arguments=(self._pipeline.job, no_days),
+                saved=False,
+                asked_by=self._asked_by(FORESIGHT),
+            )
+            checks.append(foresight_check)
+        if self._request.gap:
+            checks.append(self._pipeline.optimum())
+        self._runner.run(checks)
+
+    def _has_optimum(self) -> bool:
+        return self._request.gap and self._pipeline.ok(GAP) and self._pipeline.ok(self._optimal.text)
 
     def _foresight_items(self) -> list[WorkItem]:
-        """The first holds no day, and shows whether the bound can be had at all."""
-        work, arguments = worker.foresee_days, (self._pipeline.job, self._days.part(0, 0))
-        check = WorkItem(FORESIGHT, "check", work, arguments, saved=False, asked_by=self._option(FORESIGHT))
-        return [
-            check,
-            *self._pipeline.over_days(FORESIGHT, work, self._days, min(max(len(self._days) // 40, 1), 100)),
-        ]
+        if not self._request.foresight:
+            return []
+        days_at_once = min(max(len(self._days) // 40, 1), 100)
+        return self._pipeline.over_days(FORESIGHT, worker.foresee_days, self._days, days_at_once)
 
-    def _collect(self, policies: dict[str, TrainedPolicy]) -> Results:
-        request, entrants = self._request, self._entrants
-        results = Results(request.model, self._days, [], {}, dict(request.left_out), policies)
-        played = {name: entrant.days() for name, entrant in entrants.items() if entrant.ok}
-        if self._has_optimum():
-            own = {
-                name: played[name]
-                for name in played
-                if entrants[name].action_grid == request.model.action_grid
-            }
-            methods = tuple(method for name in own for method in entrants[name].spec.methods())
-            if optimum := self._pipeline.judge(self._days, own, self._partner.text, methods):
-                best = played[self._partner.text]
-                results.optimum = optimum | {
-                    key: best[key] for key in ("cost", "adjusted_cost", "gap_cells") if key in best
-                }
-        for text, spec in self._specs.items():
-            if text in played:
-                entrant = entrants[text]
-                results.agents.append(
-                    AgentResult(spec, entrant.action_grid, entrant.batched, played[text], notes=entrant.notes)
-                )
-            elif text in entrants and (finished := entrants[text].finished_days()):
-                results.unfinished[text] = finished
+    def _lower_bound_items(self) -> list[WorkItem]:
+        is_wanted = self._request.lower_bound
+        if is_wanted is None:
+            is_wanted = self._request.gap and not self._has_optimum()
+        if not is_wanted:
+            return []
+        return self._pipeline.over_days(LOWER_BOUND, worker.bound_days, self._days, _DAYS_BOUNDED_AT_ONCE)
+
+    def _trained_policies(self, training: list[WorkItem]) -> dict[str, TrainedPolicy]:
+        files = policy_files(self._request.specs)
+        policies = {}
+        for item in training:
+            if self._runner.has(item):
+                content = self._runner.record(item)["policy"].tobytes()
+                policies[item.owner] = TrainedPolicy(files[item.owner], content)
+        return policies
+
+    def _play_learners(self, policies: dict[str, TrainedPolicy]) -> None:
+        entrants = []
+        for name, policy in policies.items():
+            trained = self._specs[name].with_policy(Path(policy.file), policy.content)
+            entrants.append(self._enter(trained, asked_by=None))
+        self._pipeline.play(entrants, judged=self._has_optimum())
+
+    def _judge(self, played: dict[str, Record]) -> Record | None:
+        """Give the agents' days their adjusted costs, and return the optimum with the optimal policy's costs."""
+        if not self._has_optimum():
+            return None
+        judged = {}
+        methods: list[str] = []
+        for name, days in played.items():
+            entrant = self._entrants[name]
+            if entrant.action_grid == self._request.model.action_grid:
+                judged[name] = days
+                methods += entrant.spec.methods()
+        optimum = self._pipeline.judge(self._days, judged, self._optimal.text, tuple(methods))
+        if not optimum:
+            return None
+        optimal_days = played[self._optimal.text]
+        columns = [key for key in ("cost", "adjusted_cost", "gap_cells") if key in optimal_days]
+        return optimum | {key: optimal_days[key] for key in columns}
+
+    def _result_of(self, name: str, days: Record) -> AgentResult:
+        entrant = self._entrants[name]
+        return AgentResult(self._specs[name], entrant.action_grid, entrant.batched, days, notes=entrant.notes)
+
+    def _bound(self, name: str, items: list[WorkItem]) -> Record | None:
+        """Return a bound for each day, or None if it was not asked for or has failed."""
+        return self._runner.joined(items) if items and self._pipeline.ok(name) else None
+
+    def _sort_failures(self, results: Results) -> None:
+        """List each default that refused the model as left out, and every other failure as an error."""
+        failures = dict(self._runner.failures)
+        unlisted = self._optimal.text
+        if unlisted in failures and unlisted not in self._specs:
+            failures.setdefault(GAP, failures[unlisted])
+        defaults = {*self._request.optional, GAP}
+        if self._request.lower_bound is None:
+            defaults.add(LOWER_BOUND)
         for name in (*self._specs, GAP, FORESIGHT, LOWER_BOUND):
-            if failure := self._runner.failures.get(name):
-                if failure.refused and (name in request.optional or name == GAP):
-                    results.left_out[name] = failure.message
-                else:
-                    results.failures[name] = failure
-        return results
+            if name not in failures:
+                continue
+            if failures[name].refused and name in defaults:
+                results.left_out[name] = failures[name].message
+                continue
+            results.failures[name] = failures[name]
+            if name in self._specs and name in self._entrants:
+                finished = self._entrants[name].finished_days()
+                if finished:
+                    results.unfinished[name] = finished
 
-    def _trace(self, results: Results) -> None:
+    def _trace_example_day(self, results: Results) -> None:
         """Play again, step by step, the day whose cost summed over the agents is the median."""
         if not results.agents:
             return
-        total = sum(agent.days["cost"] for agent in results.agents)
-        results.example_day = int(np.argsort(total, kind="stable")[len(self._days) // 2])
+        total_cost = sum(agent.days["cost"] for agent in results.agents)
+        results.example_day = int(np.argsort(total_cost, kind="stable")[len(self._days) // 2])
         day = self._days.part(results.example_day, 1)
-        entrants = (self._entrants[agent.spec.text] for agent in results.agents)
-        tasks = [entrant.item("example", worker.trace_day, day, bar="example day") for entrant in entrants]
-        self._runner.run(tasks)
-        for agent, task in zip(results.agents, tasks, strict=True):
-            if self._runner.has(task):
-                agent.trace = self._runner.record(task)
+        entrants = [self._entrants[agent.spec.text] for agent in results.agents]
+        items = [entrant.item("example", worker.trace_day, day, bar="example day") for entrant in entrants]
+        self._runner.run(items)
+        for agent, item in zip(results.agents, items, strict=True):
+            if self._runner.has(item):
+                agent.trace = self._runner.record(item)
             else:
-                results.failures[f"{task.owner}, on the example day"] = self._runner.failures[task.owner]
+                results.failures[f"{item.owner}, on the example day"] = self._runner.failures[item.owner]

@@ -1,13 +1,13 @@
 """Training a learner within a run, so that at every moment its work is on disk."""
 
-import importlib
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from agents import learning
 from experiments.play.naming.agent_specs import AgentSpec
-from experiments.play.playing import Record
+from experiments.workers.runner import Record
 from grid_env import Model
 
 
@@ -21,8 +21,14 @@ def trained_policy(
     """
     file = folder / "policy.zip"
     if not file.is_file():
-        train = importlib.import_module("agents.learning").train
-        options = {"seed": seed} | spec.options
-        options |= {"shield": spec.shield, "progress": progress, "checkpoint_dir": folder}
-        train(spec.name, model, save=lambda policy: policy.save(file), **options)
+        options = {"seed": seed} | spec.options  # a seed in the agent's name wins
+        learning.train(
+            spec.name,
+            model,
+            shield=spec.shield,
+            progress=progress,
+            checkpoint_dir=folder,
+            save=lambda policy: policy.save(file),
+            **options,
+        )
     return {"policy": np.frombuffer(file.read_bytes(), np.uint8)}

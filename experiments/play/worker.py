@@ -1,292 +1,174 @@
-"""What runs on a worker. Each function returns a record of arrays, or raises `AgentError`."""
+"""The functions that work items call on a worker. Each returns a record of arrays, or raises `AgentError`."""
 
-import contextlib
-import hashlib
-import importlib
-import json
-import pickle
-import sys
-import threading
-import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
-import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
-from agents import Advantages, LowerBound
-from agents.core.shortcuts import ShortcutError, acts_in_batches
+import agents
+from agents.core.shortcuts import ShortcutError
 from experiments.play.days import EvaluationDays
 from experiments.play.gap_ledger import CELLS, GapLedger
-from experiments.play.naming.agent_specs import AgentSpec
-from experiments.play.playing import Player, Record, seed_global_generators
+from experiments.play.job import Job
+from experiments.play.players import with_player
+from experiments.play.playing import Player
+from experiments.play.scorekeeper import NO_ACTION
 from experiments.play.training import trained_policy
-from experiments.play.wrapping import fit_spaces
-from experiments.workers.failures import AgentError, reported
-from experiments.workers.provenance import code_behind
-from grid_env import GridBalanceVectorEnv, InputError, Model, State
+from experiments.play.worker_cache import kept
+from experiments.workers.failures import reported
+from experiments.workers.runner import Record
+from grid_env import GridBalanceVectorEnv, Model, State
+from grid_env._util.array_types import Floats
 from grid_env._util.scratch import temporary_folder
-from grid_env._util.seeds import agents_own_wind
-
-_KEPT_PLAYERS = 12  # with their tables of advantages
-_local = threading.local()  # a Dask worker may run several tasks at once, and an agent serves one at a time
-
-
-@dataclass(frozen=True, repr=False)
-class Job:
-    """A model and an agent, pickled once. A worker that has built them before skips the bytes."""
-
-    key: str
-    payload: bytes
-    users_code: bool = False
-    one_by_one: bool = False  # the agent's `act_batch` has failed a spot check
-    held: tuple[Model, Any] | None = field(default=None, compare=False)  # in place of the payload
-    one_day: bool = False  # all days of a batch share their plan, though the task's days differ
-    reserve_mw: tuple[float, ...] = ()  # upward and downward, in place of the model's
-
-    @classmethod
-    def of(cls, model: Model, spec: AgentSpec | None = None, *, here: bool = False) -> "Job":
-        """A job for this process alone, `here`, holds a user's objects themselves, which then need no pickling."""
-        if not (model.scenario.own_code() or (spec and spec.runs_users_code)):
-            payload = pickle.dumps((model, spec))
-            return cls(hashlib.sha256(payload).hexdigest(), payload)
-        # A user's agent may depend on more than its specification shows, so no later run reuses it.
-        if here:
-            return cls(uuid.uuid4().hex, b"", users_code=True, held=(model, spec))
-        try:
-            return cls(uuid.uuid4().hex, cloudpickle.dumps((model, spec)), users_code=True)
-        except Exception as error:
-            raise InputError(
-                f"{spec.text if spec else model.scenario.name}: cannot be sent to workers ({error}); "
-                "pass its class, or use no executor"
-            ) from None
-
-    def open(self) -> tuple[Model, AgentSpec]:
-        """The model and the agent's specification, as copies unless they are held."""
-        model, spec = self.held or pickle.loads(self.payload)
-        if self.reserve_mw:
-            return model.with_reserve(*self.reserve_mw), spec
-        if model.scenario.daily_reserve:  # the days bring it, or the caller has said that they do not
-            undated = model.scenario.replace(daily_reserve=None, daily_reserve_share=1.0)
-            return Model(undated, None, model.action_grid), spec
-        return model, spec
-
-    def holding(self, reserve_mw: NDArray[np.float64] | None) -> "Job":
-        """For one day with a reserve of its own, [1, 2]. The agent is then built anew for that day."""
-        if reserve_mw is None:
-            return self
-        (own,) = reserve_mw.tolist()
-        return replace(self, key=f"{self.key} {own}", reserve_mw=tuple(own))
 
 
 def check_agent(job: Job) -> Record:
-    """Build the agent, so that a mistake shows before any long work, and say how it will be played."""
+    """Build the agent, so that a mistake shows before any long work, and return how it will be played."""
 
     def describe(player: Player) -> Record:
-        facts = {"batched": player.batched, "action_grid": player.model.action_grid}
-        return {key: np.array(value) for key, value in facts.items()} | {"notes": np.array(player.notes, str)}
+        return {
+            "batched": np.array(player.batched),
+            "action_grid": np.array(player.model.action_grid),
+            "notes": np.array(player.notes, str),
+        }
 
     return with_player(job, describe)
 
 
-def play_days(job: Job, days: EvaluationDays, adjusted: bool = False, actions: bool = False) -> Record:
-    """With `adjusted` and `actions`, the record has those of `Player.play`. If a spot check fails, it has only
-    `shortcut`, which says how. Where each day is new, `adjusted` keeps the actions that `judge_days` needs."""
-
-    def play(player: Player) -> Record:
-        later = adjusted and not player.model.source.plan_repeats
-        ledger = (
-            GapLedger(_kept(f"advantages {job.key}", lambda: _advantages(job, player)))
-            if adjusted and not later
-            else None
-        )
-        try:
-            record = player.play(days, advantages=ledger, actions=actions, all_actions=later)
-            return record | ({"gap_cells": ledger.cells[None]} if ledger else {})
-        except ShortcutError as error:
-            return {"shortcut": np.array(error.finding)}
-
-    return with_player(job.holding(days.reserve_mw), play)
-
-
-def judge_days(job: Job, days: EvaluationDays, actions: NDArray[np.int32]) -> Record:
-    """`adjusted_cost`, [days, agents], for the actions [agents, days, T] that agents applied on new days.
-
-    Each day's optimum is solved once here, for all of them. `gap_cells` has each agent's `GapLedger`.
-    """
-    with reported():
-        model, adjusted = job.open()[0], np.zeros((len(days), len(actions)))
-        cells = np.zeros((1, len(actions), *CELLS))
-        envs = GridBalanceVectorEnv(
-            len(actions), model.scenario, None, model.action_grid, "Disabled", info="none"
-        )
-        for index, (day, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
-            envs.reset(seed=[seed] * len(actions))
-            applied, states = actions[:, index].T, []
-            for row in applied:
-                states.append(envs.state.vector)
-                envs.step(row.clip(0))
-            advantages, vectors = Advantages(day), np.array(states)
-            for agent, played in enumerate(applied.T >= 0):
-                ledger, visited = GapLedger(advantages), State(model.layout, vectors[played, agent])
-                adjusted[index, agent] = ledger.of(visited, applied[played, agent]).sum()
-                cells[0, agent] += ledger.cells
-        return {"adjusted_cost": adjusted, "gap_cells": cells}
-
-
-def trace_day(job: Job, day: EvaluationDays) -> Record:
-    """One day's series, for the report's figure."""
-    return with_player(job.holding(day.reserve_mw), lambda player: player.trace(day))
-
-
-def solve_optimum(job: Job) -> Record:
-    """The optimum's expected cost, failure probability and description. Where days differ, of one day."""
-    with reported():
-        optimum = importlib.import_module("agents").solve_day(job.open()[0].days.own)
-        return {
-            key: np.array(getattr(optimum, key))
-            for key in ("expected_cost", "failure_probability", "description")
-        }
-
-
-def foresee_days(job: Job, days: EvaluationDays) -> Record:
-    """Each day's foresight bound. The run's first day brings its description."""
-    with reported():
-        model, bound = _kept(job.key, lambda: _foresight(job))
-        costs = [bound.cost(*day) for day in zip(days.wind_mw(model), days.models(model), strict=True)]
-        return {
-            "cost": np.array(costs),
-            "description": np.array([bound.description] if 0 in days.numbers else [], str),
-        }
-
-
-def bound_days(job: Job, days: EvaluationDays) -> Record:
-    """Each day's lower bound as `cost`, and as `surprise` what its steps' errors cost in expectation, if drawn."""
-    with reported():
-        model, rows = _kept(f"model {job.key}", lambda: job.open()[0]), []
-        for index, (day, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
-            bound = LowerBound(day)
-            if days.error_mw is None:
-                rows.append((bound.cost(winds := model.sample_path(seed)), bound.uncertainty_cost(winds)))
-            else:
-                winds = day.uncertainty.read(next(days.part(index, 1).wind_mw(day)), day.day_ahead, 0)
-                rows.append((bound.cost(np.where(np.isnan(winds), day.sample_path(seed), winds)), np.nan))
-        return dict(zip(("cost", "surprise"), np.array(rows).T, strict=True))
-
-
 def train_policy(job: Job, seed: int, progress_file: Path) -> Record:
-    """Train a learner and return its policy file. Progress and checkpoints are left where they can be."""
+    """Train a learner, and return its `policy` file. Its checkpoints lie beside `progress_file` where they can."""
 
-    def progress(done: int, total: int) -> None:
-        with contextlib.suppress(OSError):
+    def note_progress(done: int, total: int) -> None:
+        with suppress(OSError):
             progress_file.write_text(str(done / total))
 
-    with reported(), contextlib.ExitStack() as stack:
+    with reported(), ExitStack() as stack:
         model, spec = job.open()
         folder = progress_file.parent
         if not folder.is_dir():  # this worker shares no disk with the run
             folder = stack.enter_context(temporary_folder())
-        importlib.import_module("torch")  # now, so that its threads can be limited
-        with _one_torch_thread():
-            return trained_policy(model, spec, seed, folder, progress)
+        return trained_policy(model, spec, seed, folder, note_progress)
 
 
-def _foresight(job: Job) -> tuple[Model, Any]:
-    model = job.open()[0]
-    return model, importlib.import_module("agents").Foresight(model)
+def play_days(job: Job, days: EvaluationDays, adjusted: bool = False, actions: bool = False) -> Record:
+    """Return the record of `Player.play`. If a spot check fails, it has only `shortcut`, which says how.
 
-
-def _advantages(job: Job, player: Player) -> Advantages:
-    return Advantages(job.open()[0], player.model.action_grid)
-
-
-def with_player(job: Job, work: Callable[[Player], Record]) -> Record:
-    """The work's record. For a user's code it also has `code`: the files that were loaded for it, as JSON."""
-    loaded, key = set(sys.modules), f"{job.key} {job.one_by_one} {job.one_day}"
-    with agents_own_wind(job.users_code):
-        with reported(users_code=job.users_code):
-            player, spec, reusable = _kept(key, lambda: _build(job))
-        keep = False
-        try:
-            with reported(lambda: player.when, users_code=job.users_code), _one_torch_thread():
-                record = work(player)
-            keep = reusable
-        except AgentError as failure:
-            failure.days = player.finished()
-            raise
-        finally:
-            if not keep:
-                _local.kept.pop(key, None)
-    if not job.users_code:
-        return record
-    parts = [part for part in (spec, *spec.wrappers) if not part.is_builtin]
-    roots = [part.module_name() for part in parts] if "batched" in record else []
-    carried = {path for part in parts if part.files for path in part.files.paths()}
-    code = code_behind([*roots, *(sys.modules.keys() - loaded)])
-    return record | {"code": np.array(json.dumps({path: code[path] for path in code.keys() - carried}))}
-
-
-def _build(job: Job) -> tuple[Player, AgentSpec, bool]:
-    """The agent's player, and whether it may serve more than one task.
-
-    A user's agent with neither `reset` nor `act_batch` may remember the days that it has played. Building it
-    for each task keeps its results independent of which worker ran what.
+    With `adjusted`, it has `adjusted_cost` and `gap_cells`. Where each day has a plan of its own, it has instead all
+    the actions, from which `judge_days` computes those.
     """
-    model, spec = job.open()
-    own = not spec.is_builtin
-    if own:
-        model = Model(model.scenario, None, model.action_grid)  # whose seeds stand for other days
-        seed_global_generators(0)
-        spec.factory()
-        seed_global_generators(0)  # again, since the user's file may have imported torch
-    model, bare = spec.build_on_own_grid(model)
-    agent = spec.add_shield(model, bare)
-    notes = fit_spaces(model, agent, spec.wrappers) if job.users_code or spec.is_learner else []
-    # An agent that may solve tables for each day meets one day at a time.
-    tables = (
-        own
-        or spec.name in ("optimal", "search")
-        or spec.options.get("leaf") == "optimal"
-        or spec.shield is not None
-        or getattr(bare, "_shield", None)
-    )
-    singly = job.one_by_one or (tables and not (job.one_day or model.source.plan_repeats))
-    player = Player(
-        model,
-        agent,
-        batched=acts_in_batches(agent) and not singly,
-        shielded=spec.shield is not None,
-        seed_globals=own or bool(spec.wrappers),
-        wrappers=spec.wrappers,
-        spot_checks=own,
-    )
-    player.notes = notes
-    if not own:
-        player.warm_up()
-    return player, spec, not own or player.batched or hasattr(bare, "reset")
+
+    def play(player: Player) -> Record:
+        if not adjusted:
+            return player.play(days, actions=actions)
+        if not player.model.source.plan_repeats:
+            return player.play(days, all_actions=True)
+        ledger = GapLedger(_advantages(job, player.model.action_grid))
+        record = player.play(days, advantages=ledger, actions=actions)
+        return record | {"gap_cells": ledger.cells[None]}
+
+    def play_or_report_miss(player: Player) -> Record:
+        try:
+            return play(player)
+        except ShortcutError as error:
+            return {"shortcut": np.array(error.finding)}
+
+    return with_player(job.holding(days.reserve_mw), play_or_report_miss)
 
 
-def _kept(key: str, build: Callable[[], Any]) -> Any:
-    kept = _local.__dict__.setdefault("kept", {})
-    kept[key] = kept.pop(key) if key in kept else build()
-    if len(kept) > _KEPT_PLAYERS:
-        del kept[next(iter(kept))]
-    return kept[key]
+def trace_day(job: Job, day: EvaluationDays) -> Record:
+    """Return one day's series, for the report's figure."""
+    return with_player(job.holding(day.reserve_mw), lambda player: player.trace(day))
 
 
-@contextlib.contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """Sums over several threads round differently, and the workers already fill the cores."""
-    torch = sys.modules.get("torch")
-    threads = torch.get_num_threads() if hasattr(torch, "get_num_threads") and torch else 1
-    if torch is None or threads == 1:
-        yield
-        return
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+def solve_optimum(job: Job) -> Record:
+    """Return the optimum's expected cost, failure probability and description. Where days differ, it is one day's."""
+    with reported():
+        optimum = agents.solve_day(job.open_model().days.own)
+        return {
+            "expected_cost": np.array(optimum.expected_cost),
+            "failure_probability": np.array(optimum.failure_probability),
+            "description": np.array(optimum.description),
+        }
+
+
+def judge_days(job: Job, days: EvaluationDays, actions: NDArray[np.int32]) -> Record:
+    """Judge the actions, [agents, days, T], that agents applied on days with plans of their own.
+
+    Each day's optimum is solved once here, for all agents. The record has `adjusted_cost` as [days, agents], and each
+    agent's `GapLedger` as `gap_cells`.
+    """
+    with reported():
+        model = job.open_model()
+        num_agents = len(actions)
+        adjusted_cost = np.zeros((len(days), num_agents))
+        gap_cells = np.zeros((num_agents, *CELLS))
+        envs = GridBalanceVectorEnv(
+            num_agents, model.scenario, None, model.action_grid, "Disabled", info="none"
+        )
+        for day, (day_model, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
+            vectors = _visited_vectors(envs, seed, actions[:, day])
+            advantages = agents.Advantages(day_model)
+            for agent, applied in enumerate(actions[:, day]):
+                was_played = applied != NO_ACTION
+                ledger = GapLedger(advantages)
+                states = State(model.layout, vectors[was_played, agent])
+                adjusted_cost[day, agent] = ledger.of(states, applied[was_played]).sum()
+                gap_cells[agent] += ledger.cells
+        return {"adjusted_cost": adjusted_cost, "gap_cells": gap_cells[None]}
+
+
+def foresee_days(job: Job, days: EvaluationDays) -> Record:
+    """Return each day's foresight bound as `cost`. The run's first day brings the bound's `description`."""
+    with reported():
+        model = _model(job)
+        foresight = kept(f"foresight {job.key}", lambda: agents.Foresight(model))
+        costs = [
+            foresight.cost(error_mw, day_model)
+            for error_mw, day_model in zip(days.wind_mw(model), days.models(model), strict=True)
+        ]
+        description = [foresight.description] if 0 in days.numbers else []
+        return {"cost": np.array(costs), "description": np.array(description, str)}
+
+
+def bound_days(job: Job, days: EvaluationDays) -> Record:
+    """Return each day's lower bound as `cost`. `surprise` is what sampled errors cost in expectation, or NaN."""
+    with reported():
+        model = _model(job)
+        costs = np.empty(len(days))
+        surprises = np.full(len(days), np.nan)
+        for day, (day_model, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
+            bound = agents.LowerBound(day_model)
+            if days.measured:
+                costs[day] = bound.cost(_measured_disturbances(day_model, days.part(day, 1)))
+            else:
+                disturbances = model.sample_path(seed)
+                costs[day] = bound.cost(disturbances)
+                surprises[day] = bound.uncertainty_cost(disturbances)
+        return {"cost": costs, "surprise": surprises}
+
+
+def _model(job: Job) -> Model:
+    return kept(f"model {job.key}", job.open_model)
+
+
+def _advantages(job: Job, action_grid: str) -> agents.Advantages:
+    return kept(f"advantages {job.key}", lambda: agents.Advantages(job.open_model(), action_grid))
+
+
+def _visited_vectors(envs: GridBalanceVectorEnv, seed: int, actions: NDArray[np.int32]) -> Floats:
+    """Play one day's actions, [agents, T], again. Return the state before each, as [T, agents, state]."""
+    envs.reset(seed=[seed] * len(actions))
+    vectors = []
+    for step_actions in actions.T:
+        vectors.append(envs.state.vector)
+        envs.step(step_actions.clip(0))  # any action will do once a day has ended
+    return np.array(vectors)
+
+
+def _measured_disturbances(day_model: Model, day: EvaluationDays) -> Floats:
+    """Return a measured day's disturbances. What was not measured, such as outages, is drawn as in its episode."""
+    (error_mw,) = day.wind_mw(day_model)
+    (seed,) = day.reset_seeds()
+    measured = day_model.uncertainty.read(error_mw, day_model.day_ahead, 0)
+    return np.where(np.isnan(measured), day_model.sample_path(seed), measured)

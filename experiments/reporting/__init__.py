@@ -1,1 +1,1 @@
-"""Results as files, tables and figures. What users have named stays text in each."""
+"""What the commands' reports share: files, pages, figures and text. What users have named stays text in each."""

@@ -11,12 +11,13 @@ from grid_env._util.exceptions import PARAMETER
 
 
 def _note(line: str) -> Markup:
-    """Escaped, with the parameters that it names in backticks set as code."""
-    return Markup(re.sub(PARAMETER, r"<code>\g<whole></code>", str(escape(text.printable(line)))))
+    """Return a line escaped, with the parameters that it names in backticks set as code."""
+    escaped = str(escape(text.printable(line)))
+    return Markup(re.sub(PARAMETER, r"<code>\g<whole></code>", escaped))
 
 
 def render(template: str, **values: Any) -> str:
-    """A template of this package, with everything escaped."""
+    """Return the page that a template of this package makes of the values, all of which are escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""),
         autoescape=True,

@@ -31,25 +31,25 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def figure_style() -> Iterator[None]:
-    """A block in which figures get the reports' look, and no text is read as mathematics."""
+    """Give the figures of a `with` block the reports' look, in which no text is read as mathematics."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a name in full
         yield
 
 
 def log_axis(axis: Any) -> None:
-    """Plain labels for a logarithmic axis, whose default ones need mathtext."""
+    """Give a logarithmic axis plain labels, since its default ones need mathtext."""
     axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
     axis.set_minor_formatter(lambda value, _: "")
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
-    """The figure's bytes, the same from run to run."""
+    """Return a figure as a PNG whose bytes are the same from run to run."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def data_url(image: bytes) -> str:
-    """A PNG as an address that a page can hold itself."""
+    """Return a PNG as an address that a page can hold itself."""
     return "data:image/png;base64," + base64.b64encode(image).decode()

@@ -13,63 +13,77 @@ TERMS = (
     "day fails if the frequency or a line's flow passes its limit, which ends it and adds a penalty to the "
     "cost."
 )
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
+_SECONDS_IN = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 
 
 def spreadsheet_text(text: str) -> str:
-    """A CSV cell that a spreadsheet shows as text, where it would otherwise run as a formula."""
+    """Return a CSV cell that a spreadsheet shows as text, where it would otherwise run it as a formula."""
     text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) else text  # noqa: RUF001
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def figure_label(text: str, width: int = 44) -> str:
-    """A name shortened in its middle, where names differ least. Figures are drawn with mathtext off."""
+    """Return a name for a figure. A long one is shortened in its middle, where names differ least."""
     text = printable(text)
-    return text if len(text) <= width else f"{text[: width // 3]}…{text[width // 3 - width + 1 :]}"
+    if len(text) <= width:
+        return text
+    head = width // 3
+    tail = width - head - 1
+    return f"{text[:head]}…{text[-tail:]}"
 
 
 def cost(value: float) -> str:
-    """With three decimals, and fewer as it grows."""
-    return f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}" if abs(value) < 1000 else f"{value:.0f}"
+    """Return a cost with three decimals, or fewer as it grows."""
+    if abs(value) < 10:
+        return f"{value:.3f}"
+    if abs(value) < 1000:
+        return f"{value:.1f}"
+    return f"{value:.0f}"
 
 
 def signed_cost(value: float) -> str:
-    """A difference, with a fourth decimal where it is small."""
+    """Return a difference of costs with its sign, and with a fourth decimal where it is small."""
+    if abs(value) < 5e-5:
+        return "0.0000"
     if abs(value) < 0.01:
-        return f"{value:+.4f}" if abs(value) >= 5e-5 else "0.0000"
-    return f"{'+' if value > 0 else ''}{cost(value)}"
+        return f"{value:+.4f}"
+    return f"+{cost(value)}" if value > 0 else cost(value)
 
 
 def percent(value: float) -> str:
-    """With more decimals where one would show zero."""
+    """Return a share in per cent with one decimal, or with three where one would show zero."""
     return f"{value:.1%}" if value == 0 or abs(value) >= 0.001 else f"{value:.3%}"
 
 
 def signed_percent(value: float) -> str:
-    """Without decimals from 100% on."""
+    """Return a share in per cent with its sign, and with one decimal below 100%."""
     return f"{value:+z.1%}" if abs(value) < 1 else f"{value:+.0%}"
 
 
 def duration(seconds: float) -> str:
-    """In the unit that keeps it at one or more, from ns to s."""
-    unit, scale = next(
-        (pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= pair[1]), ("ns", 1e-9)
-    )
-    value = seconds / scale
-    return f"{value:.{1 if value < 10 else 0}f} {unit}"
+    """Return a time in the largest unit, from ns to s, that keeps it at one or more."""
+    unit = next((unit for unit, size in _SECONDS_IN.items() if seconds >= size), "ns")
+    value = seconds / _SECONDS_IN[unit]
+    decimals = 1 if value < 10 else 0
+    return f"{value:.{decimals}f} {unit}"
 
 
 def estimate(
     value: float | None, interval: Sequence[float] | None, form: Callable[[float], str]
 ) -> tuple[str, str]:
-    """A value and its interval."""
+    """Return a value and its interval as `form` writes them. The interval is empty if its ends would read the same."""
     if value is None or not math.isfinite(value):
         return MISSING, ""
-    if not interval or form(interval[0]) == form(interval[1]):
+    if not interval:
         return form(value), ""
-    return form(value), " to ".join(map(form, interval))
+    low, high = (form(end) for end in interval)
+    if low == high:
+        return form(value), ""
+    return form(value), f"{low} to {high}"
 
 
 def with_interval(row: Mapping[str, Any], key: str, form: Callable[[float], str]) -> str:
-    """The figure that a summary holds under `key`, and in brackets its interval, if it has one."""
+    """Return the figure that a summary holds under `key`, and in brackets its interval, if it has one."""
     value, interval = estimate(row.get(key), row.get(f"{key}_interval"), form)
     return f"{value} ({interval})" if interval else value

@@ -7,22 +7,18 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from agents import TradeOff
-from experiments.evaluation.api import as_model, evaluate
-from experiments.evaluation.verifying import progress_bar, verify_spec
+from agents import Corner, TradeOff
+from experiments.evaluation.api import as_model
 from experiments.play.lineup import named_agents
-from experiments.play.naming.agent_specs import AgentSpec
 from experiments.trade_offs.hypervolume import hypervolume, reference_point
 from experiments.workers.checkpoint import model_digest, open_checkpoint
-from experiments.workers.failures import reported
-from experiments.workers.progress import show_progress
-from grid_env import InputError, Model
+from experiments.workers.progress import progress_bar, show_progress
+from grid_env import Model
 from grid_env._util.arguments import whole_number
 from grid_env.catalogue.scenario_files import ScenarioLike
 
 FRONT_FORMAT = 1
+# The key under which a summary holds the amount of each objective.
 AMOUNTS = {"throughput": "throughput_mwh", "reserve": "reserve_mwh", "failure": "failure_probability"}
 _FILES = ("front.csv", "agents.csv", "front.png", "summary.json")
 
@@ -53,96 +49,73 @@ def front(
     sampling, by `agents.verify`. Where that is impossible or slow, as for `search` and any agent without `act_batch`,
     the agent is simulated for `episodes` days.
     """
-    model, episodes = as_model(model), whole_number("episodes", episodes, 2)
-    specs = named_agents([agents] if isinstance(agents, str) else agents) if agents else []
+    # Imported late, so that importing this package loads neither SciPy's statistics nor matplotlib.
+    from experiments.trade_offs.objectives import measure_objectives
+    from experiments.trade_offs.report import write_front
+
+    model = as_model(model)
+    episodes = whole_number("episodes", episodes, 2)
+    specs = []
+    if agents:
+        specs = named_agents([agents] if isinstance(agents, str) else agents)
     for spec in specs:
         if spec.needs_training:
-            spec.build(model)  # says how to train it
+            spec.build(model)  # refuses, and says how to train it
+    folder = None if out is None else Path(out)
     settings = {"`scenario`": model_digest(model), "`objective`": str(objective)}
-    with open_checkpoint(None if out is None else Path(out), "front", settings, _FILES, overwrite) as saved:
-        with show_progress(saved, progress) as bars, redirect_stdout(sys.stderr):
-            exact = TradeOff(model, objective)
-            corners, doubt = exact.corners(solves, progress_bar(bars, "the front"))
-            rows = [
-                _place(_measure(spec, model, episodes, progress_bar(bars, spec.text)), exact)
-                for spec in specs
-            ]
-        amount, points = AMOUNTS[objective], [(corner.amount, corner.cost) for corner in corners]
-        reference = reference_point(points)
-        whole = hypervolume(points, reference)
-
-        def share(rows: list[dict[str, Any]]) -> float | None:
-            reached = hypervolume([(row[amount], row["cost"]) for row in rows], reference)
-            return reached / whole if whole and rows else None
-
-        summary = {
-            "format_version": FRONT_FORMAT,
-            "scenario": model.scenario.name,
-            "levels": model.levels,
-            "action_grid": model.action_grid,
-            "objective": objective,
-            "corners": [{"weight": weight, "cost": cost, amount: own} for weight, cost, own in corners],
-            "reference": {"cost": float(reference[1]), amount: float(reference[0])},
-            "hypervolume": whole,
-            "hypervolume_unfound": doubt,
-            "hypervolume_share": share(rows),
-            "agents": [row | {"hypervolume_share": share([row])} for row in rows],
-            "description": exact.description,
-        }
-        from experiments.trade_offs.report import write_front  # here, to keep matplotlib out of an import
-
-        with saved.publishing([]) as staging:
-            write_front(staging, summary, amount)
-    return summary | {"out": str(saved.out)}
+    with open_checkpoint(folder, "front", settings, _FILES, overwrite) as checkpoint:
+        with show_progress(checkpoint, progress) as bars, redirect_stdout(sys.stderr):
+            trade_off = TradeOff(model, objective)
+            corners, unfound_area = trade_off.corners(solves, progress_bar(bars, "the front"))
+            rows = []
+            for spec in specs:
+                row = measure_objectives(spec, model, episodes, progress_bar(bars, spec.text))
+                rows.append(row | _gap_to_front(row, trade_off))
+        summary = _summarise(model, trade_off, corners, unfound_area, rows)
+        with checkpoint.publishing() as staging:
+            write_front(staging, summary)
+    return summary | {"out": str(checkpoint.out)}
 
 
-def _is_quick(spec: AgentSpec) -> bool:
-    """Verifying asks an agent about millions of states, which takes seconds only if it answers many at once."""
-    if spec.is_builtin:
-        return spec.name != "search" and not spec.options.get("leaf")
-    with reported(users_code=True):
-        return callable(getattr(spec.given if spec.is_instance else spec.factory(), "act_batch", None))
+def _gap_to_front(row: dict[str, Any], trade_off: TradeOff) -> dict[str, Any]:
+    """Return the least cost of the policies with no more of the objective than an agent, and its gap to that."""
+    amount = row[AMOUNTS[trade_off.objective]]
+    front_cost = trade_off.under(max(amount, trade_off.least)).cost
+    gap = row["cost"] / front_cost - 1 if front_cost > 0 else None
+    return {"front_cost": front_cost, "gap_to_front": gap}
 
 
-def _measure(spec: AgentSpec, model: Model, episodes: int, progress: Any) -> dict[str, Any]:
-    """An agent's four objectives. Only simulated ones have intervals."""
-    if not _is_quick(spec):
-        return {
-            "agent": spec.text,
-            **_simulate(spec, model, episodes, "Computing them exactly would take too long."),
-        }
-    try:
-        own, found = verify_spec(spec, model, progress, {})
-    except InputError as refusal:  # if the agent itself is at fault, playing it says so
-        return {"agent": spec.text, **_simulate(spec, model, episodes, str(refusal))}
+def _summarise(
+    model: Model,
+    trade_off: TradeOff,
+    corners: Sequence[Corner],
+    unfound_area: float,
+    rows: list[dict[str, Any]],
+) -> dict[str, Any]:
+    amount_key = AMOUNTS[trade_off.objective]
+    points = [(corner.amount, corner.cost) for corner in corners]
+    reference = reference_point(points)
+    reference_amount, reference_cost = reference.tolist()
+    front_area = hypervolume(points, reference)
+
+    def share_of(agents: list[dict[str, Any]]) -> float | None:
+        if not (agents and front_area):
+            return None
+        return hypervolume([(row[amount_key], row["cost"]) for row in agents], reference) / front_area
+
     return {
-        "agent": spec.text,
-        "cost": found.expected_cost,
-        "throughput_mwh": found.expected_throughput_mwh,
-        "reserve_mwh": found.expected_reserve_mwh,
-        "failure_probability": found.failure_probability,
-        "method": "verified",
-        "note": ""
-        if own is model
-        else f"It acts on the {own.action_grid} action grid, so it may beat the front.",
+        "format_version": FRONT_FORMAT,
+        "scenario": model.scenario.name,
+        "levels": model.levels,
+        "action_grid": model.action_grid,
+        "objective": trade_off.objective,
+        "corners": [
+            {"weight": corner.weight, "cost": corner.cost, amount_key: corner.amount} for corner in corners
+        ],
+        "reference": {"cost": reference_cost, amount_key: reference_amount},
+        "hypervolume": front_area,
+        "hypervolume_unfound": unfound_area,
+        "hypervolume_share": share_of(rows),
+        "agents": [row | {"hypervolume_share": share_of([row])} for row in rows],
+        "description": trade_off.description,
     }
-
-
-def _simulate(spec: AgentSpec, model: Model, episodes: int, reason: str) -> dict[str, Any]:
-    from experiments.evaluation.statistics import mean_estimate, rate_interval
-
-    days = evaluate(spec, model, episodes=episodes, gap=False)
-    failed, row = int(np.count_nonzero(days["violation"])), dict[str, Any]()
-    for key in ("cost", "throughput_mwh", "reserve_mwh"):
-        row |= mean_estimate(key, days[key], floor=0)
-    return row | {
-        "failure_probability": failed / episodes,
-        "failure_probability_interval": rate_interval(failed, episodes),
-        "method": "simulated",
-        "note": f"Its results are means of {episodes:,} simulated days, and have sampling noise. {reason}",
-    }
-
-
-def _place(row: dict[str, Any], exact: TradeOff) -> dict[str, Any]:
-    best = exact.under(max(row[AMOUNTS[exact.objective]], exact.least)).cost
-    return row | {"front_cost": best, "gap_to_front": row["cost"] / best - 1 if best > 0 else None}

@@ -3,99 +3,122 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.reporting import text
-from experiments.reporting.files import write_csv, write_json
+from experiments.reporting.files import Summary, write_csv, write_json
 from experiments.reporting.style import COLOURS, figure_style, png
 
-_LABELS = {
-    "throughput_mwh": "the energy through the batteries (MWh)",
-    "reserve_mwh": "the energy of the reserve used (MWh)",
-    "failure_probability": "the probability of failure",
+# By the key under which a summary holds an objective's amount.
+_MEANINGS = {
+    "throughput_mwh": "energy through the batteries",
+    "reserve_mwh": "energy of the reserve used",
+    "failure_probability": "probability of failure",
 }
-_COLUMNS = ("cost", *_LABELS, "front_cost", "gap_to_front", "hypervolume_share", "method")
+_AGENT_COLUMNS = ("cost", *_MEANINGS, "front_cost", "gap_to_front", "hypervolume_share", "method")
 _MARKERS = "osD^vP*X"
 
 
-def write_front(out: Path, summary: dict[str, Any], amount: str) -> None:
-    """`amount` is the key of the objective's figure."""
-    write_csv(out / "front.csv", ("weight", "cost", amount), (row.values() for row in summary["corners"]))
-    rows = ([text.spreadsheet_text(row["agent"]), *map(row.get, _COLUMNS)] for row in summary["agents"])
-    write_csv(out / "agents.csv", ("agent", *_COLUMNS), rows)
+def write_front(out: Path, summary: Summary) -> None:
+    """Write the front's corners, the agents, the picture and the summary into a folder."""
+    corner_columns = ("weight", "cost", _amount_key(summary))
+    write_csv(out / "front.csv", corner_columns, [corner.values() for corner in summary["corners"]])
+    write_csv(
+        out / "agents.csv", ("agent", *_AGENT_COLUMNS), [_agent_cells(row) for row in summary["agents"]]
+    )
     with figure_style():
-        (out / "front.png").write_bytes(png(draw_front(summary, amount)))
+        (out / "front.png").write_bytes(png(draw_front(summary)))
     write_json(out / "summary.json", summary)
 
 
-def draw_front(summary: dict[str, Any], amount: str) -> Figure:
-    """The front, the area that it dominates, and each agent with a line down to the front."""
+def _amount_key(summary: Summary) -> str:
+    return next(key for key in _MEANINGS if key in summary["reference"])
+
+
+def _agent_cells(row: dict[str, Any]) -> list[Any]:
+    return [text.spreadsheet_text(row["agent"]), *(row.get(column) for column in _AGENT_COLUMNS)]
+
+
+def draw_front(summary: Summary) -> Figure:
+    """Draw the front, the area that it dominates, and each agent with a line down to the front."""
+    amount_key = _amount_key(summary)
     figure = Figure(figsize=(8.5, 4.6))
-    axes, edge = figure.subplots(), summary["reference"]
-    amounts, costs = np.array([[row[amount], row["cost"]] for row in reversed(summary["corners"])]).T
+    axes = figure.subplots()
+    corners = summary["corners"][::-1]  # by rising amount
+    amounts = [corner[amount_key] for corner in corners]
+    costs = [corner["cost"] for corner in corners]
     axes.plot(amounts, costs, ".-", color="black", label="the Pareto front")
     axes.fill_between(
-        [*amounts, edge[amount]],
+        [*amounts, summary["reference"][amount_key]],
         [*costs, costs[-1]],
-        edge["cost"],
+        summary["reference"]["cost"],
         color="#e8eef4",
         label="the area that it dominates\n(its hypervolume)",
     )
-    for index, row in enumerate(summary["agents"]):
-        style: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)]}
-        axes.plot([row[amount]] * 2, [row["front_cost"], row["cost"]], ":", **style)
-        label = text.figure_label(row["agent"], 30).replace("_", " ", row["agent"].startswith("_"))
-        axes.plot(row[amount], row["cost"], _MARKERS[index % len(_MARKERS)], label=label, **style)
-        if row.get("cost_interval") and row.get(f"{amount}_interval"):
-            axes.vlines(row[amount], *row["cost_interval"], **style)
-            axes.hlines(row["cost"], *row[f"{amount}_interval"], **style)
-    axes.set(
-        xlabel=_LABELS[amount].removeprefix("the "),
-        ylabel="expected cost (Hz·h)",
-        title=text.figure_label(summary["scenario"]),
-    )
-    if amount == "failure_probability":
+    for place, row in enumerate(summary["agents"]):
+        _draw_agent(axes, row, amount_key, place)
+    if amount_key == "failure_probability":
+        axes.set_xlabel(_MEANINGS[amount_key])
         axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.3g}%")
+    else:
+        axes.set_xlabel(f"{_MEANINGS[amount_key]} (MWh)")
+    axes.set(ylabel="expected cost (Hz·h)", title=text.figure_label(summary["scenario"]))
     figure.legend(loc="outside right upper")
     return figure
 
 
-def describe_front(summary: dict[str, Any]) -> str:
-    """The front's ends, and where each agent stands."""
-    corners, objective = summary["corners"], summary["objective"]
-    amount = next(key for key in _LABELS if key in corners[0])
+def _draw_agent(axes: Axes, row: dict[str, Any], amount_key: str, place: int) -> None:
+    colour = COLOURS[place % len(COLOURS)]
+    amount = row[amount_key]
+    label = text.figure_label(row["agent"], 30)
+    if label.startswith("_"):  # a legend would drop it
+        label = " " + label[1:]
+    axes.plot([amount, amount], [row["front_cost"], row["cost"]], ":", color=colour)
+    axes.plot(amount, row["cost"], _MARKERS[place % len(_MARKERS)], label=label, color=colour)
+    cost_interval = row.get("cost_interval")
+    amount_interval = row.get(f"{amount_key}_interval")
+    if cost_interval and amount_interval:
+        axes.vlines(amount, cost_interval[0], cost_interval[1], color=colour)
+        axes.hlines(row["cost"], amount_interval[0], amount_interval[1], color=colour)
 
-    def point(row: dict[str, Any]) -> str:
-        own = f"{row[amount]:.3%} of days failing" if objective == "failure" else f"{row[amount]:.4g} MWh"
-        return f"{row['cost']:.4f} Hz·h with {own}"
 
+def describe_front(summary: Summary) -> str:
+    """Return the front's ends and where each agent stands, as lines for the terminal."""
+    amount_key = _amount_key(summary)
+    objective = summary["objective"]
+    corners = summary["corners"]
     lines = [
-        f"The cost against {_LABELS[amount].partition(' (')[0]} on {summary['scenario']}",
-        f"The policy with the least cost: {point(corners[0])}.",
+        f"The cost against the {_MEANINGS[amount_key]} on {summary['scenario']}",
+        f"The policy with the least cost: {_point(corners[0], amount_key)}.",
     ]
     if summary["hypervolume"]:
-        unfound = summary["hypervolume_unfound"] / summary["hypervolume"]
-        lines += [
-            f"The policy with the least {objective}: {point(corners[-1])}.",
-            f"{len(corners)} points of the Pareto front were found. "
-            + (
-                f"Any others would add at most {text.percent(unfound)} to its hypervolume, the area that it "
-                "dominates."
-                if unfound
-                else "There are no other corners."
-            ),
-        ]
+        lines.append(f"The policy with the least {objective}: {_point(corners[-1], amount_key)}.")
+        lines.append(f"{len(corners)} points of the Pareto front were found. {_on_unfound_corners(summary)}")
     else:
         lines.append(f"No policy has less {objective}, so there is nothing to trade.")
     for row in summary["agents"]:
-        gap = text.estimate(row["gap_to_front"], None, text.signed_percent)[0]
-        lines.append(
-            f"{row['agent']}: {point(row)}. Its gap to the best policy with no more {objective} is {gap}. "
-            f"{row['note']}".strip()
-        )
+        gap, _ = text.estimate(row["gap_to_front"], None, text.signed_percent)
+        place = f"{_point(row, amount_key)}. Its gap to the best policy with no more {objective} is {gap}."
+        lines.append(f"{row['agent']}: {place} {row['note']}".strip())
     if summary["hypervolume_share"] is not None:
         reach = "The agents together reach" if len(summary["agents"]) > 1 else "The agent reaches"
         lines.append(f"{reach} {summary['hypervolume_share']:.1%} of the front's hypervolume.")
-    lines += [summary["description"], f"Plot: {Path(summary['out'], 'front.png')}"]
-    return "\n".join(map(text.printable, lines))
+    lines.append(summary["description"])
+    lines.append(f"Plot: {Path(summary['out'], 'front.png')}")
+    return "\n".join(text.printable(line) for line in lines)
+
+
+def _point(row: dict[str, Any], amount_key: str) -> str:
+    if amount_key == "failure_probability":
+        return f"{row['cost']:.4f} Hz·h with {row[amount_key]:.3%} of days failing"
+    return f"{row['cost']:.4f} Hz·h with {row[amount_key]:.4g} MWh"
+
+
+def _on_unfound_corners(summary: Summary) -> str:
+    share = summary["hypervolume_unfound"] / summary["hypervolume"]
+    if not share:
+        return "There are no other corners."
+    return (
+        f"Any others would add at most {text.percent(share)} to its hypervolume, the area that it dominates."
+    )

@@ -1,1 +1,1 @@
-"""Running tasks on any workers, and saving each as it ends."""
+"""Running work items on any workers, and saving the record of each as it ends."""

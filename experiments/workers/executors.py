@@ -1,4 +1,4 @@
-"""Where tasks run: this process, local processes, or a Dask cluster."""
+"""Where work items run: this process, local processes, or a Dask cluster."""
 
 import logging
 import sys
@@ -18,10 +18,10 @@ _CONNECT_SECONDS = 10
 
 
 class InProcess(Executor):
-    """Runs each task at once, where a debugger can follow it."""
+    """Makes each call at once, where a debugger can follow it."""
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        """Returns a future that is already done."""
+        """Make the call, and return a future that is already done."""
         future: Future[Any] = Future()
         try:
             future.set_result(function(*arguments, **keywords))
@@ -46,9 +46,11 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         with _quiet_client(), _connect(scheduler) as client:
             yield client.get_executor(pure=False)
         return
-    cores = max(usable_cores() // usable_threads(None), 1)
-    count = cores if workers is None else whole_number("workers", workers, 0, MAX_WORKERS)
-    executor = LocalProcesses(count) if count else InProcess()
+    if workers is None:
+        workers = max(usable_cores() // usable_threads(None), 1)
+    else:
+        workers = whole_number("workers", workers, 0, MAX_WORKERS)
+    executor = LocalProcesses(workers) if workers else InProcess()
     try:
         yield executor
     finally:
@@ -57,19 +59,20 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
 
 @contextmanager
 def _quiet_client() -> Iterator[None]:
-    """Dask's client logs pages of tracebacks when its scheduler goes, which the runner reports in a line."""
+    """Silence Dask's client. It logs pages of tracebacks when its scheduler goes, which the runner says in a line."""
     loggers = [logging.getLogger(name) for name in ("distributed.client", "tornado.application")]
-    before = [logger.disabled for logger in loggers]
+    were_disabled = [logger.disabled for logger in loggers]
     for logger in loggers:
         logger.disabled = True
     try:
         yield
     finally:
-        for logger, disabled in zip(loggers, before, strict=True):
+        for logger, disabled in zip(loggers, were_disabled, strict=True):
             logger.disabled = disabled
 
 
 def _connect(scheduler: str) -> Any:
+    """Return a Dask client for a scheduler's address or file."""
     try:
         from distributed import Client
     except ImportError:
@@ -77,7 +80,7 @@ def _connect(scheduler: str) -> Any:
     is_file = scheduler.endswith(".json")
     if not scheduler.strip() or (is_file and not Path(scheduler).is_file()):
         raise InputError(f"scheduler: {scheduler!r} is neither an address nor an existing scheduler file")
-    where: dict[str, Any] = {"scheduler_file" if is_file else "address": scheduler}
+    where: dict[str, Any] = {"scheduler_file": scheduler} if is_file else {"address": scheduler}
     try:
         client = Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:

@@ -1,4 +1,4 @@
-"""How a task's failure travels from a worker to the user."""
+"""How a work item's failure travels from a worker to the user."""
 
 import sysconfig
 import traceback
@@ -11,7 +11,7 @@ from grid_env import InputError
 
 _ROOT = Path(__file__).parents[2]
 _OURS = tuple(str(_ROOT / package) for package in ("agents", "experiments", "grid_env"))
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib"), "<frozen"
+_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "<frozen")
 
 
 class AgentError(Exception):
@@ -24,7 +24,9 @@ class AgentError(Exception):
 
     def __init__(self, message: str, traceback: str = "", refused: bool = False) -> None:
         super().__init__(message, traceback, refused)
-        self.message, self.traceback, self.refused = message, traceback, refused
+        self.message = message
+        self.traceback = traceback
+        self.refused = refused
         self.days: dict[str, Any] = {}
 
     def __str__(self) -> str:
@@ -33,23 +35,34 @@ class AgentError(Exception):
 
 @contextmanager
 def reported(when: Callable[[], str] = str, *, users_code: bool = False) -> Iterator[None]:
-    """Turn whatever an agent raises, a call of `sys.exit` included, into an `AgentError`."""
+    """Turn whatever an agent raises, a call of `sys.exit` included, into an `AgentError`.
+
+    `when` says how far the agent had come. With `users_code`, an `InputError` is no refusal of ours if it passed
+    through a user's function.
+    """
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise _describe(error, when(), users_code) from None
+        raise _as_agent_error(error, when(), users_code) from None
 
 
-def _describe(error: BaseException, when: str, users_code: bool) -> AgentError:
+def _as_agent_error(error: BaseException, when: str, users_code: bool) -> AgentError:
     report = traceback.TracebackException.from_exception(error)
-    theirs = [index for index, frame in enumerate(report.stack) if users_code and _is_theirs(frame.filename)]
-    if isinstance(error, InputError) and not theirs:
+    first_users_frame = _first_users_frame(report.stack) if users_code else None
+    if first_users_frame is not None:
+        del report.stack[:first_users_frame]
+    elif isinstance(error, InputError):
         return AgentError(f"{error} ({when})" if when else str(error), refused=True)
-    if theirs or isinstance(error, SyntaxError):
-        del report.stack[: theirs[0] if theirs else None]
-    summary = next(line for line in report.format_exception_only() if not line.startswith(" ")).strip()
-    return AgentError(f"{summary[:300]} ({when or 'before its first day'})", "".join(report.format()))
+    elif isinstance(error, SyntaxError):  # it names the user's file itself
+        report.stack.clear()
+    headline = next(line for line in report.format_exception_only() if not line.startswith(" ")).strip()
+    return AgentError(f"{headline[:300]} ({when or 'before its first day'})", "".join(report.format()))
 
 
-def _is_theirs(file: str) -> bool:
-    return not file.startswith(_OURS) and ("site-packages" in file or not file.startswith(_STANDARD_LIBRARY))
+def _first_users_frame(stack: traceback.StackSummary) -> int | None:
+    """Return the place of the first frame that is neither ours nor the standard library's."""
+    for place, frame in enumerate(stack):
+        is_standard = frame.filename.startswith(_STANDARD_LIBRARY) and "site-packages" not in frame.filename
+        if not is_standard and not frame.filename.startswith(_OURS):
+            return place
+    return None

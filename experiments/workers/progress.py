@@ -1,7 +1,7 @@
 """Progress bars on the error stream, and how to go on after Ctrl-C."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,34 +21,51 @@ class Bars(Progress):
     def __init__(self) -> None:
         console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
         name = TextColumn("{task.description}", markup=False, table_column=Column(max_width=36, no_wrap=True))
-        columns = name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
         super().__init__(
-            *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
+            name,
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            console=console,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
         )
-        self._told = time.monotonic()
+        self._last_line_at = time.monotonic()
 
     def update(self, task_id: TaskID, **changes: Any) -> None:
         """Set a bar's progress or total."""
         super().update(task_id, **changes)
-        if not self.console.is_terminal and time.monotonic() - self._told >= _QUIET_SECONDS:
-            self._told = time.monotonic()
-            if going := [task for task in self.tasks if not task.finished]:
-                self.console.print(
-                    "; ".join(f"{task.description}: {task.percentage:.0f}% done" for task in going)
-                )
+        if self.console.is_terminal or time.monotonic() - self._last_line_at < _QUIET_SECONDS:
+            return
+        self._last_line_at = time.monotonic()
+        unfinished = [bar for bar in self.tasks if not bar.finished]
+        if unfinished:
+            self.console.print(
+                "; ".join(f"{bar.description}: {bar.percentage:.0f}% done" for bar in unfinished)
+            )
 
     def advance(self, task_id: TaskID, advance: float = 1) -> None:
         """Add to a bar's progress."""
         self.update(task_id, advance=advance)
 
 
+def progress_bar(bars: Progress | None, name: str) -> Callable[[int, int], None] | None:
+    """Add a bar, and return the function that takes how much is done and the total. Without bars, return None."""
+    if bars is None:
+        return None
+    bar = bars.add_task(name, total=None)
+    return lambda done, total: bars.update(bar, completed=done, total=total)
+
+
 @contextmanager
 def show_progress(checkpoint: Checkpoint, shown: bool) -> Iterator[Progress | None]:
-    """Yields the bars, or None if they are not `shown`. After Ctrl-C it says how to resume."""
+    """Yield the bars, or None if they are not `shown`. After Ctrl-C, say how to resume."""
     if not shown:
         yield None
         return
-    bars, folder = Bars(), printable(str(checkpoint.out))
+    bars = Bars()
+    folder = printable(str(checkpoint.out))
     bars.console.print(f"Working in {folder}")
     if checkpoint.damaged:
         bars.console.print("The settings of the saved progress are damaged, so its work is done again.")

@@ -1,47 +1,62 @@
-"""Where an agent's gap is lost, and its policy beside the optimal one."""
+"""The figure of where an agent's gap is lost, and of its policy beside the optimal one."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from numpy.typing import NDArray
+from matplotlib.figure import Figure, SubFigure
 
 from experiments.play.gap_ledger import OPTIMAL_STORAGE, STEPS, STORAGE
 from experiments.reporting import text
 from experiments.reporting.style import COLOURS
+from grid_env._util.array_types import Floats
 
 _LABELS = {"hour": "hour of the day", "soc": "state of charge (%)", "error_mw": "forecast error (MW)"}
+_POLICIES = ("this agent", "the optimal policy")
 
 
-def draw_gap(row: dict[str, Any], cells: NDArray[np.float64]) -> Figure:
-    """For an agent's row of the summary, and the cells of its `GapLedger`."""
-    parts = row["gap_breakdown"]
-    edges = {name: np.array(parts[name]["edges"]) * (100 if name == "soc" else 1) for name in _LABELS}
+def draw_gap(row: dict[str, Any], cells: Floats) -> Figure:
+    """Draw the figure for an agent's row of the summary, and the cells of its `GapLedger`."""
+    edges = {name: np.array(row["gap_breakdown"][name]["edges"]) for name in _LABELS}
+    edges["soc"] *= 100
     figure = Figure(figsize=(11, 5.2))
     above, below = np.ravel(figure.subfigures(2, 1))  # type: ignore[arg-type]
-    above.suptitle(f"{text.figure_label(row['agent'], 70)}: a gap of {row['gap_to_optimum']:+.1%}")
-    for axes, name in zip(above.subplots(1, 3), _LABELS, strict=True):
-        gap, own = 100 * np.array(parts[name]["gap"]), edges[name]
-        axes.bar(own[:-1], gap, 0.94 * np.diff(own), align="edge", label="part of the gap")
-        even = 100 * row["gap_to_optimum"] * np.array(parts[name]["steps"])
-        axes.stairs(
-            even, own, color=COLOURS[1], label="if the gap were spread\nevenly over the steps", baseline=None
-        )
-        axes.set(xlabel=_LABELS[name], xlim=own[[0, -1]])
-    above.axes[0].set_ylabel("% of the optimum's cost")
-    above.legend(*above.axes[0].get_legend_handles_labels(), loc="outside right center")
+    _draw_splits(above, row, edges)
     _draw_policies(below, cells, edges)
     return figure
 
 
-def _draw_policies(figure: Any, cells: NDArray[np.float64], edges: dict[str, NDArray[np.float64]]) -> None:
-    views = {"hour": cells.sum(axis=3), "error_mw": cells.sum(axis=1).transpose(0, 2, 1)}
+def _draw_splits(figure: SubFigure, row: dict[str, Any], edges: dict[str, Floats]) -> None:
+    """Draw the gap split along each axis, beside what it would be if every step lost as much."""
+    figure.suptitle(f"{text.figure_label(row['agent'], 70)}: a gap of {row['gap_to_optimum']:+.1%}")
+    panels = figure.subplots(1, 3)
+    for axes, name in zip(panels, _LABELS, strict=True):
+        split = row["gap_breakdown"][name]
+        gap_percent = 100 * np.array(split["gap"])
+        even_percent = 100 * row["gap_to_optimum"] * np.array(split["steps"])
+        widths = 0.94 * np.diff(edges[name])
+        axes.bar(edges[name][:-1], gap_percent, widths, align="edge", label="part of the gap")
+        even_label = "if the gap were spread\nevenly over the steps"
+        axes.stairs(even_percent, edges[name], color=COLOURS[1], label=even_label, baseline=None)
+        axes.set(xlabel=_LABELS[name], xlim=(edges[name][0], edges[name][-1]))
+    panels[0].set_ylabel("% of the optimum's cost")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+
+
+def _draw_policies(figure: SubFigure, cells: Floats, edges: dict[str, Floats]) -> None:
+    """Draw the batteries' mean power under both policies, by charge and hour, and by charge and error."""
+    sums_by_axis = {  # each is [sums, that axis, charge]
+        "hour": cells.sum(axis=3),
+        "error_mw": cells.sum(axis=1).transpose(0, 2, 1),
+    }
     panels = figure.subplots(1, 4, sharey=True)
-    for pair, (name, sums) in zip(panels.reshape(2, 2), views.items(), strict=True):
-        means = sums[[STORAGE, OPTIMAL_STORAGE]] / np.where(sums[STEPS], sums[STEPS], np.nan)
-        reach = np.nanmax(np.abs(means)) or 1.0
-        for axes, mean, title in zip(pair, means, ("this agent", "the optimal policy"), strict=True):
-            mesh = axes.pcolormesh(edges[name], edges["soc"], mean.T, cmap="RdBu", vmin=-reach, vmax=reach)
+    for pair, (name, sums) in zip(panels.reshape(2, 2), sums_by_axis.items(), strict=True):
+        visits = np.where(sums[STEPS] > 0, sums[STEPS], np.nan)
+        means_mw = sums[[STORAGE, OPTIMAL_STORAGE]] / visits
+        reach_mw = np.nanmax(np.abs(means_mw)) or 1.0
+        for axes, mean_mw, title in zip(pair, means_mw, _POLICIES, strict=True):
+            mesh = axes.pcolormesh(
+                edges[name], edges["soc"], mean_mw.T, cmap="RdBu", vmin=-reach_mw, vmax=reach_mw
+            )
             axes.set(title=title, xlabel=_LABELS[name], facecolor="#cccccc")
             axes.grid(False)
         figure.colorbar(mesh, ax=pair, label="mean battery power (MW)")

@@ -14,7 +14,7 @@ Wrappers = str | Callable[..., Any] | Sequence[str | Callable[..., Any]] | None
 
 
 def agent_spec(agent: Any) -> AgentSpec:
-    """An object is named after its class."""
+    """Return the specification of an agent in any form. An object is named after its class."""
     if isinstance(agent, AgentSpec):
         return agent
     if isinstance(agent, str):
@@ -27,24 +27,33 @@ def agent_spec(agent: Any) -> AgentSpec:
             f"agent: {shown(agent)} is neither a name, a class, an object with a method act(obs, info), "
             "nor a Stable-Baselines3 model"
         )
-    return _given(agent)
+    return _spec_of_object(agent)
 
 
 def wrapper_specs(wrappers: Wrappers) -> tuple[AgentSpec, ...]:
-    """The innermost first."""
-    listed = [wrappers] if isinstance(wrappers, str) or callable(wrappers) else wrappers or ()
-    for each in listed if isinstance(listed, Sequence) else [None]:
-        if not (isinstance(each, str) or callable(each)):
-            raise InputError(f"wrappers: each must take an environment and return one, got {shown(wrappers)}")
-    return tuple(parse_wrapper(each) if isinstance(each, str) else _given(each) for each in listed)
+    """Return the specifications of one wrapper or of several, the innermost first."""
+    listed = [wrappers] if _is_wrapper(wrappers) else wrappers or ()
+    if not isinstance(listed, Sequence) or not all(_is_wrapper(wrapper) for wrapper in listed):
+        raise InputError(f"wrappers: each must take an environment and return one, got {shown(wrappers)}")
+    return tuple(_wrapper_spec(wrapper) for wrapper in listed)
 
 
-def _given(thing: Any) -> AgentSpec:
-    inner = thing.func if isinstance(thing, functools.partial) else thing
-    return AgentSpec(
-        _name(inner), _name(inner), {}, source=getattr(inner, "__module__", None) or "builtins", given=thing
-    )
+def _is_wrapper(thing: Any) -> bool:
+    return isinstance(thing, str) or callable(thing)
+
+
+def _wrapper_spec(wrapper: Any) -> AgentSpec:
+    return parse_wrapper(wrapper) if isinstance(wrapper, str) else _spec_of_object(wrapper)
+
+
+def _spec_of_object(thing: Any) -> AgentSpec:
+    named_after = thing.func if isinstance(thing, functools.partial) else thing
+    name = _name(named_after)
+    module = getattr(named_after, "__module__", None) or "builtins"
+    return AgentSpec(name, name, {}, source=module, given=thing)
 
 
 def _name(thing: Any) -> str:
-    return (thing if inspect.isclass(thing) or inspect.isroutine(thing) else type(thing)).__name__
+    if inspect.isclass(thing) or inspect.isroutine(thing):
+        return thing.__name__
+    return type(thing).__name__

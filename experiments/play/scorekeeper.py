@@ -1,0 +1,117 @@
+"""Adding up the steps that an agent plays into a record with one value for each day."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from agents import Advantages
+from experiments.play.gap_ledger import GapLedger
+from experiments.workers.runner import Record
+from grid_env import Model, State
+from grid_env._util.array_types import Flags, Floats, Ints
+from grid_env.model.model import VIOLATIONS
+from grid_env.model.objectives import energies_mwh
+
+NO_ACTION = -1  # in a record's `actions`, after the end of a day
+_COLUMNS = {
+    "cost": np.float64,
+    "j": np.float64,  # up to the last step that violated nothing
+    "violation": np.int8,  # an index into VIOLATIONS
+    "steps": np.int64,
+    "shield_steps": np.int64,
+    "seconds": np.float64,  # spent deciding; in a batch, the day's share
+    "throughput_mwh": np.float64,
+    "reserve_mwh": np.float64,
+}
+
+
+class PlayedSteps(NamedTuple):
+    """Steps as rows: either one step of each of several days, or all the steps of one day in order."""
+
+    step: int | Ints  # of the day, from which each was taken
+    state: State  # before the step
+    action: NDArray[Any]  # as it was applied
+    reward: Floats
+    violated: Flags
+    frequency_hz: Floats  # [rows, nodes] after the step
+    storage_mw: Floats  # [rows, batteries]
+    reserve_mw: Floats  # [rows, generators]
+
+
+class Scorekeeper:
+    """Keeps the `record` of some days, whether they are played together or one by one.
+
+    Its methods take `days` as places in the record. With `advantages` the record has their sum as `adjusted_cost`.
+    It has the `actions` of the first `days_with_actions` days unless that is None, and with `last_states` the vector
+    of each day's `last_state`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        numbers: Sequence[int],
+        *,
+        advantages: Advantages | GapLedger | None = None,
+        days_with_actions: int | None = None,
+        last_states: bool = False,
+    ) -> None:
+        self._model = model
+        self._numbers = numbers
+        self._advantages = advantages
+        self._without_day_values = model.task.parts.span("step", "outages")
+        self.record: Record = {name: np.zeros(len(numbers), kind) for name, kind in _COLUMNS.items()}
+        if last_states:
+            self.record["last_state"] = np.zeros((len(numbers), self._without_day_values.stop))
+        if advantages:
+            self.record["adjusted_cost"] = np.zeros(len(numbers))
+        if days_with_actions is not None:
+            self.record["actions"] = np.full((days_with_actions, model.steps), NO_ACTION, np.int32)
+
+    def add_decisions(self, days: Ints, seconds: float, shield_steps: ArrayLike) -> None:
+        """Add the time that the agent took on each of these days, and the steps at which its shield stepped in."""
+        self.record["seconds"][days] += seconds
+        self.record["shield_steps"][days] += shield_steps
+
+    def add_steps(self, days: Ints, steps: PlayedSteps) -> None:
+        """Add steps to the scores of the days that they belong to."""
+        drift_hz = np.where(steps.violated, 0.0, np.abs(steps.frequency_hz.sum(axis=1)))
+        throughput_mwh, reserve_mwh = energies_mwh(
+            self._model.grid, steps.step, steps.storage_mw, steps.reserve_mw, steps.violated
+        ).T
+        self._add("cost", days, -steps.reward)
+        self._add("j", days, drift_hz)  # in Hz until the day ends
+        self._add("throughput_mwh", days, throughput_mwh)
+        self._add("reserve_mwh", days, reserve_mwh)
+        if self._advantages:
+            advantages = self._advantages.of(steps.state, steps.action)
+            self.record["adjusted_cost"][days] += advantages.reshape(len(days), -1).sum(axis=1)
+        if "actions" in self.record:
+            is_kept = days < len(self.record["actions"])
+            if is_kept.any():
+                actions = steps.action.reshape(len(days), -1)
+                self.record["actions"][days[is_kept, None], steps.step] = actions[is_kept]
+
+    def end_days(
+        self, days: Ints, steps: int, violations: Sequence[str | None], last_vectors: Floats
+    ) -> None:
+        """Close days that have ended after so many steps, with these violations and these vectors of their states."""
+        self.record["j"][days] *= self._model.scenario.step_seconds / 3600
+        self.record["violation"][days] = [VIOLATIONS.index(name) for name in violations]
+        self.record["steps"][days] = steps
+        if "last_state" in self.record:
+            self.record["last_state"][days] = last_vectors[:, self._without_day_values]
+
+    def finished(self) -> Record:
+        """Return the days that have come to their end, with their numbers as `episode`."""
+        has_ended = self.record["steps"] > 0
+        finished = {name: self.record[name][has_ended] for name in _COLUMNS}
+        finished["episode"] = np.array(self._numbers, int)[has_ended]
+        return finished
+
+    def _add(self, column: str, days: Ints, values: Floats) -> None:
+        """Add each day's values strictly in order, so that a day sums alike whether it is played alone or not."""
+        if len(values) > len(days):
+            values = values.cumsum()[-1:]
+        self.record[column][days] += values
