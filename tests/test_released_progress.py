@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from experiments.evaluation import compare
 from experiments.forecasting import backtest, prediction
-from experiments.play import worker
+from experiments.play import players, worker
 from experiments.play.days import EvaluationDays
 from experiments.reproduce.baselines.measure import TaskRun
 from experiments.reproduce.baselines.scope import Scope
@@ -26,12 +27,12 @@ from experiments.workers.checkpoint import open_checkpoint
 from experiments.workers.executors import InProcess
 from experiments.workers.provenance import library_versions
 from experiments.workers.runner import Runner
-from experiments.workers.sealed import read_fields, write_fields
 from grid_env import (
     InputError,
     Year,
     load_scenario,
 )
+from grid_env._util.sealed import read_fields, write_fields
 from tests.release_record import FIRST, SECOND, THIRD, assert_holds, recorded
 
 AGENTS = ["greedy", "mine.py:Mine", "random"]
@@ -50,6 +51,7 @@ class Counting(InProcess):
 def unfinished(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("experiments.evaluation.report.outputs.comparison_report", lambda *_: "")
+    monkeypatch.setattr(Figure, "savefig", lambda figure, file, **options: file.write(b"blank"))
     shutil.copy(FIRST / "mine.py", tmp_path)
     shutil.copytree(FIRST / "progress", tmp_path / "out" / ".gridbalance-progress")
     return {"agents": AGENTS, "model": FIRST / "scenario.toml", "episodes": 4, "out": "out"}
@@ -77,7 +79,7 @@ def test_saved_progress_is_refused_where_code_that_it_did_not_record_is_newer(
 
     (tmp_path / "elsewhere.py").touch()
     os.utime("out/.gridbalance-progress/settings.json", (0, 0))
-    monkeypatch.setattr(worker, "code_behind", also_loads)
+    monkeypatch.setattr(players, "code_behind", also_loads)
     with pytest.raises(InputError, match=r"elsewhere\.py changed"):
         compare(**unfinished)
     assert len(list(tmp_path.glob("out/.gridbalance-progress/*.npz"))) == 7
@@ -140,18 +142,18 @@ REDONE_TRAINING = methods.redone_note(methods.TRAINING)
 
 
 class Noting(InProcess):
-    """Notes each task's function, with its agent if it has one."""
+    """Notes each work item's function, with its agent if it has one."""
 
     def __init__(self):
-        self.tasks = []
+        self.items = []
 
     def submit(self, function, /, *arguments):
         spec = arguments[0].open()[1] if isinstance(arguments[0], worker.Job) else None
-        self.tasks.append((function, spec and spec.text))
+        self.items.append((function, spec and spec.text))
         return super().submit(function, *arguments)
 
     def agents(self, function):
-        return [agent for each, agent in self.tasks if each is function]
+        return [agent for each, agent in self.items if each is function]
 
 
 @pytest.fixture
@@ -266,7 +268,7 @@ def test_a_backtest_of_a_learner_keeps_its_fits_and_nothing_that_the_old_policy_
     executor = third("backtest-learner")
     options = {"window_days": 20, "refit_days": 3, "paths": 20, "out": "out"}
     summary = backtest(SECOND / "history.csv", SMALL, "ppo:steps=2000", **options, executor=executor)
-    done = [function.__name__ for function, _ in executor.tasks if function is not worker.check_agent]
+    done = [function.__name__ for function, _ in executor.items if function is not worker.check_agent]
     assert done == ["train_policy", "play_days", *["predict_days"] * 4]
     assert REDONE_TRAINING in summary["notes"]
 

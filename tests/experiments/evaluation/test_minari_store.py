@@ -1,5 +1,6 @@
 """Recordings are data sets of Minari's own kind, and a full disk ends one in a line."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -42,12 +43,22 @@ def test_recordings_are_listed_and_loaded_by_their_place_in_the_store(store, cli
     assert "load_dataset" in advice and eval(advice).id == "team/idle-v0"
 
 
+@pytest.fixture(scope="module")
+def filled_store(tmp_path_factory):
+    """A store with two data sets, and their ids."""
+    folder = tmp_path_factory.mktemp("filled")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MINARI_DATASETS_PATH", str(folder))
+        return folder, [record_a_day(folder / each).id for each in ("first-v0", "group-v0/inner-v0")]
+
+
 @pytest.mark.parametrize(
     "place",
     ["", "plain", "first", "a b-v0", "x/days-v0", "team/data/days-v0", "first-v0/days-v0", "group-v0"],
 )
-def test_a_place_that_would_spoil_the_store_is_refused_with_one_that_works(store, place):
-    ids = [record_a_day(store / each).id for each in ("first-v0", "group-v0/inner-v0")]
+def test_a_place_that_would_spoil_the_store_is_refused_with_one_that_works(store, filled_store, place):
+    folder, ids = filled_store
+    shutil.copytree(folder, store)
     with pytest.raises(InputError, match="lies in Minari's store") as refusal:
         record_a_day(store / place)
     advised = record_a_day(str(refusal.value).rpartition("such as ")[2])

@@ -51,7 +51,7 @@ def cluster(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_days(
-    cluster, cli, short_scenario, short_model, write_agent, tmp_path, monkeypatch, no_figures
+    cluster, cli, tight_scenario, short_model, write_agent, tmp_path, monkeypatch, no_figures
 ):
     address, workers = cluster
     monkeypatch.chdir(tmp_path)
@@ -61,7 +61,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_days(
     monkeypatch.setattr(
         "experiments.evaluation.api._settings", lambda _: (tmp_path / "mine.py").unlink() or {}
     )
-    arguments = ["--scenario", short_scenario, "--episodes", 20, "--no-gap", "--out", "there"]
+    arguments = ["--scenario", tight_scenario, "--episodes", 20, "--no-gap", "--out", "there"]
     status, _, message = cli(
         "compare", "--agent", agents[0], "--agent", "greedy", *arguments, "--scheduler", address
     )

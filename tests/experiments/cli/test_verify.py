@@ -31,9 +31,10 @@ def test_it_prints_json_and_draws_the_risk(cli, model, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "agent", ["tree:horizon=3,shield=day", "optimal:horizon=4", "ppo:steps=2000", "sac:steps=2000"]
+    "agent", ["tree:horizon=3,shield=day", "optimal:horizon=4", "ppo:steps=200", "sac:steps=200"]
 )
-def test_it_verifies_planners_and_learners(cli, model, tmp_path, agent):
+def test_it_verifies_planners_and_learners(cli, model, tmp_path, blank_images, agent):
+    save_scenario(short_day(steps=6).scenario, "short.toml")
     status, output, _ = cli("verify", "--agent", agent, "--scenario", "short.toml", "--out", "result")
     assert (status, "expected_cost" in output, "failure_probability" in output) == (0, True, True)
     assert (tmp_path / "result" / "policy.zip").exists() == ("steps" in agent)

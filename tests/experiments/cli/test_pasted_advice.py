@@ -12,10 +12,7 @@ from tests.short_days import short_day
 QUICK = ("--episodes", 2, "--workers", 0, "--no-gap", "--no-lower-bound")
 
 
-@pytest.fixture(autouse=True)
-def own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("experiments.evaluation.report.outputs.comparison_report", lambda *_: "")
+pytestmark = pytest.mark.usefixtures("in_empty_folder", "no_figures", "blank_images")
 
 
 def pasted(pattern, text):

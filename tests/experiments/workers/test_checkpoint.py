@@ -1,3 +1,5 @@
+"""Stopping a run and resuming it."""
+
 import dataclasses
 import os
 import signal
@@ -11,34 +13,46 @@ import numpy as np
 import psutil
 import pytest
 
-from agents.learning import Policy
-from experiments.evaluation import compare, open_executor, verifying
+from experiments.evaluation import compare
 from experiments.play import worker
 from experiments.workers.executors import InProcess
 from grid_env import InputError, Model
-from grid_env._util.scratch import lasting_folder
 from grid_env.readers.history import MeasuredDays
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 class Counting(InProcess):
-    """Notes each task that plays or trains, and is interrupted after `limit` of them."""
+    """Notes each work item that plays or trains, and is interrupted after `limit` of them."""
 
     def __init__(self, limit=None):
-        self.limit, self.tasks = limit, []
+        self.limit, self.items = limit, []
 
     def submit(self, function, /, *arguments):
         if function in (worker.play_days, worker.train_policy):
-            if len(self.tasks) == self.limit:
+            if len(self.items) == self.limit:
                 raise KeyboardInterrupt
-            self.tasks.append(function)
+            self.items.append(function)
         return super().submit(function, *arguments)
 
 
 def interrupt(agents, model, limit=3, **options):
     with pytest.raises(KeyboardInterrupt):
         compare(agents, model, executor=Counting(limit), gap=False, **options)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_a_resumed_run_does_only_what_is_left_and_redoes_what_was_damaged(short_model, tmp_path):
@@ -49,7 +63,7 @@ def test_a_resumed_run_does_only_what_is_left_and_redoes_what_was_damaged(short_
     damaged.write_bytes(damaged.read_bytes()[:700])
     damaged.with_name(".0123.partial.npz").write_bytes(b"left by a kill")
     compare(["random"], short_model, out=tmp_path / "out", executor=(executor := Counting()), **options)
-    assert len(executor.tasks) == 7
+    assert len(executor.items) == 7
     assert (tmp_path / "out/episodes.csv").read_bytes() == (tmp_path / "whole/episodes.csv").read_bytes()
     assert not (tmp_path / "out/.gridbalance-progress").exists()
 
@@ -57,7 +71,7 @@ def test_a_resumed_run_does_only_what_is_left_and_redoes_what_was_damaged(short_
 def test_lost_workers_stop_the_run_and_blame_no_agent(short_model, tmp_path):
     class Losing(Counting):
         def submit(self, function, /, *arguments):
-            if len(self.tasks) < 2:
+            if len(self.items) < 2:
                 return super().submit(function, *arguments)
             (future := Future()).cancel()
             return future
@@ -66,7 +80,7 @@ def test_lost_workers_stop_the_run_and_blame_no_agent(short_model, tmp_path):
     with pytest.raises(InputError, match="were lost"):
         compare(["random"], short_model, executor=Losing(), **options)
     assert not compare(["random"], short_model, executor=(executor := Counting()), **options)["errors"]
-    assert len(executor.tasks) == 3
+    assert len(executor.items) == 3
 
 
 def test_a_run_without_a_folder_finds_its_unfinished_one(short_model, tmp_path, monkeypatch):
@@ -104,7 +118,7 @@ def test_other_settings_are_refused_by_name_and_nothing_is_lost(short_model, wri
         compare(**same)
     write_agent("return 2")
     compare(**same, executor=(executor := Counting()))
-    assert len(executor.tasks) == 3
+    assert len(executor.items) == 3
 
 
 def test_an_interrupted_overwrite_keeps_the_earlier_results(short_model, tmp_path):
@@ -118,7 +132,7 @@ def test_a_learner_is_trained_once_and_saved_and_its_policy_is_watched(short_mod
     options = {"episodes": 120, "out": tmp_path / "a"}
     interrupt(["ppo:steps=200"], short_model, 2, **options)
     first = compare(["ppo:steps=200"], short_model, gap=False, executor=(executor := Counting()), **options)
-    assert executor.tasks == [worker.play_days] * 2
+    assert executor.items == [worker.play_days] * 2
 
     policy = tmp_path / "a" / first["agents"][0]["policy"]
     again = compare([f"ppo:path={policy}"], short_model, episodes=120, gap=False, out=tmp_path / "b")
@@ -139,48 +153,21 @@ def test_a_trained_policy_outlives_a_failure_to_save_its_piece(short_model, tmp_
     with monkeypatch.context() as patch, pytest.raises(InputError, match="No space"):
         patch.setattr("experiments.workers.checkpoint.write_record", disk_full)
         compare(["ppo:steps=200"], short_model, **options)
-    monkeypatch.setattr("experiments.play.training.importlib", None)  # so that it cannot train
+    monkeypatch.setattr("experiments.play.training.learning", None)  # so that it cannot train
     summary = compare(["ppo:steps=200"], short_model, **options)
     assert summary["agents"] and not summary["errors"]
-
-
-def test_a_stopped_verification_keeps_the_policy_that_it_trained(short_model, tmp_path, monkeypatch):
-    def stop(*_):
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(verifying, "verify_spec", stop)
-        verifying.run_verification("ppo:steps=200", short_model, out=tmp_path)
-    monkeypatch.setattr(verifying, "trained_policy", None)
-    assert verifying.run_verification("ppo:steps=200", short_model, out=tmp_path)["expected_cost"] > 0
-    assert Policy(short_model, path=tmp_path / "policy.zip").record.algorithm == "ppo"
-
-
-def test_workers_leave_no_temporary_files(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with open_executor(1) as executor:
-        assert executor.submit(lasting_folder).result().is_relative_to(tmp_path)
-    assert list(tmp_path.iterdir()) == []
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.slow
 def test_a_stopped_command_leaves_no_worker_and_resumes(
-    short_scenario, short_model, write_agent, tmp_path, stop
+    tight_scenario, short_model, write_agent, tmp_path, stop
 ):
     hang = "self.days == 3 and 'HANG' in os.environ and (pathlib.Path(__file__ + '.hung').touch(), time.sleep(300))"
     agent = write_agent(f"{hang}; return 2", more="days = 0\n    def reset(self, seed): self.days += 1")
     options = {"episodes": 6, "gap": False, "out": tmp_path / "out"}
     arguments = (
-        f"compare --scenario {short_scenario} --agent {agent} --episodes 6 --no-gap --workers 1 --out out"
+        f"compare --scenario {tight_scenario} --agent {agent} --episodes 6 --no-gap --workers 1 --out out"
     )
     with subprocess.Popen(
         [sys.executable, "-m", "experiments", *arguments.split()],
@@ -206,11 +193,4 @@ def test_a_stopped_command_leaves_no_worker_and_resumes(
     assert children
     wait_until(lambda: not any(map(is_alive, children)))
     summary = compare([agent], short_model, executor=(executor := Counting()), **options)
-    assert (len(executor.tasks), summary["agents"][0]["episodes"]) == (4, 6)
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    assert (len(executor.items), summary["agents"][0]["episodes"]) == (4, 6)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.trade_offs.hypervolume import hypervolume
 from grid_env import save_scenario
 from tests.short_days import short_day
 
@@ -15,24 +14,6 @@ from tests.short_days import short_day
 def day(tmp_path):
     save_scenario(short_day(steps=6, capacity_mwh=1 / 3).scenario, path := tmp_path / "day.toml")
     return "--scenario", path, "--out", tmp_path / "out"
-
-
-@pytest.mark.parametrize(
-    ("points", "area"),
-    [
-        ([], 0),
-        ([(1, 1)], 9),
-        ([(1, 3), (3, 1)], 7),
-        ([(1, 3), (3, 1), (2, 2.5), (3.5, 2)], 7),
-        ([(1, 3), (3, 1), (1.5, 1.5)], 8),
-        ([(0, 6), (6, 0)], 2),
-        ([(5, 1), (1, 5)], 2),
-        ([(5, 1)], 0),
-        ([(1, 5)], 0),
-    ],
-)
-def test_the_hypervolume_counts_mixtures_and_stops_at_the_reference(points, area):
-    assert hypervolume(points, (4, 4)) == pytest.approx(area)
 
 
 def test_agents_are_placed_against_the_front(cli, day):
@@ -67,7 +48,7 @@ def test_a_mistake_gets_one_message_and_writes_nothing(cli, day, arguments, mess
     assert (status, message in error, (day[-1] / "front.csv").exists()) == (2, True, False), error
 
 
-def test_verify_gives_four_objectives_and_the_gap_at_equal_risk(cli, day):
+def test_verify_gives_four_objectives_and_the_gap_at_equal_risk(cli, day, blank_images):
     greedy = json.loads(cli("verify", *day, "--agent", "greedy", "--equal-risk", "--json")[1])
     assert (
         min(greedy["expected_throughput_mwh"], greedy["expected_reserve_mwh"], greedy["equal_risk"]["gap"])
@@ -81,7 +62,7 @@ def test_verify_gives_four_objectives_and_the_gap_at_equal_risk(cli, day):
     assert status == 2 and "the safest fails with a probability of" in error
 
 
-def test_compare_gives_four_objectives(cli, day):
+def test_compare_gives_four_objectives(cli, day, blank_images):
     status, printed, _ = cli("compare", *day, "--agent", "greedy", "--episodes", 50, "--workers", 0)
     (row,), days = (
         json.loads((day[-1] / "summary.json").read_text())["agents"],

@@ -18,12 +18,13 @@ def short(tmp_path, monkeypatch):
     return "short.toml"
 
 
-def test_minari_loads_a_data_set_and_its_environment_repeats_it(cli, tmp_path, monkeypatch):
-    status, output, _ = cli("record", "--agent", "greedy", "--episodes", 2, "--out", tmp_path / "greedy-v0")
+def test_minari_loads_a_data_set_and_its_environment_repeats_it(cli, short, tmp_path, monkeypatch):
+    arguments = "--scenario", short, "--episodes", 2, "--out", tmp_path / "greedy-v0"
+    status, output, _ = cli("record", "--agent", "greedy", *arguments)
     assert status == 0 and "with exact action values" in output
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     dataset = minari.load_dataset("greedy-v0")
-    env, optimal = dataset.recover_environment(), Optimal(Model("three-node"))
+    env, optimal = dataset.recover_environment(), Optimal(Model(short))
     assert dataset.total_episodes == 2
     for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
         assert about["seed"] > max(EvaluationDays(2**32 - 1, range(999_999, 10**6)).reset_seeds())
@@ -97,5 +98,5 @@ def test_an_earlier_data_set_is_kept_unless_asked_and_unless_the_new_one_is_whol
 
 @pytest.mark.slow
 def test_behaviour_cloning_runs_as_an_example():
-    found = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "examples" / "with_cloning.py"))
+    found = runpy.run_path(str(Path(__file__).parents[3] / "docs" / "examples" / "with_cloning.py"))
     assert found["gap"] < found["idle_gap"] / 4

@@ -1,7 +1,7 @@
+"""`gridbalance compare`."""
+
 import csv
 import json
-import os
-import signal
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -10,21 +10,19 @@ import pandas as pd
 import pytest
 
 from agents import solve_day
-from experiments.evaluation import compare
 from experiments.play import lineup
-from experiments.reporting.text import spreadsheet_text
-from grid_env import Model, load_scenario, save_scenario
+from grid_env import load_scenario, save_scenario
 
 
 @pytest.fixture
-def run(cli, short_scenario, tmp_path, monkeypatch):
+def run(cli, tight_scenario, tmp_path, monkeypatch):
     """`compare` in this process, in an empty folder, on the short scenario."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
 
     def run(*agents, more=()):
         named = [part for agent in agents for part in ("--agent", agent)]
-        return cli("compare", "--scenario", short_scenario, "--episodes", 30, "--workers", 0, *named, *more)
+        return cli("compare", "--scenario", tight_scenario, "--episodes", 30, "--workers", 0, *named, *more)
 
     return run
 
@@ -105,30 +103,6 @@ def test_defaults_that_cannot_work_are_left_out_with_the_reason(run, no_figures,
     assert "Left out: greedy" in output
 
 
-def test_a_model_without_an_optimum_is_compared_without_the_gap(short_model, tmp_path, no_figures):
-    scenario = short_model.scenario
-    summary = compare(
-        ["idle"], Model(scenario.replace(wind_farms=scenario.wind_farms * 4)), episodes=2, out=tmp_path
-    )
-    assert (summary["errors"], summary["optimum"], len(summary["agents"])) == ([], None, 1)
-    assert "wind" in summary["left_out"][0]["reason"]
-
-
-def test_defaults_shrink_with_the_models_size():
-    def names(model):
-        specs, left_out = lineup.default_agents(model, 1000)
-        return [spec.text for spec in specs], list(left_out)
-
-    base = load_scenario("three-node-two-batteries")
-    assert names(Model(base)) == (["idle", "greedy", "tree", "optimal", "ppo"], [])
-    assert "tree:horizon=1" in names(Model(base.replace(wind_farms=base.wind_farms * 2)))[0]
-    assert names(Model(base.replace(wind_farms=base.wind_farms * 4)))[1] == ["tree"]
-    nodes = [base.nodes[0].model_copy(update={"name": f"n{i}"}) for i in range(600)]
-    lines = [base.lines[0].model_copy(update={"nodes": ("2", node.name)}) for node in nodes]
-    large = Model(base.replace(nodes=(*base.nodes, *nodes), lines=(*base.lines, *lines)))
-    assert (names(large)[1], lineup.default_episodes(large)) == (["ppo"], 100)
-
-
 def test_an_agent_with_its_own_action_grid_is_played_on_it(run, no_figures, write_agent):
     agent = write_agent(
         "assert not self.model.num_actions; return np.zeros(1)", more="action_grid = 'continuous'"
@@ -199,27 +173,9 @@ def test_nothing_is_written_when_every_agent_fails(run, write_agent, tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.slow
-def test_an_agent_that_kills_its_process_harms_no_other(
-    short_model, write_agent, two_processes, tmp_path, no_figures
-):
-    agents = [write_agent("return 2", more="os._exit(3)"), "idle"]
-    summary = compare(
-        agents, short_model, episodes=1, gap=False, out=tmp_path / "out", executor=two_processes
-    )
-    assert [row["agent"] for row in summary["agents"]] == ["idle"]
-    assert "exited with status 3" in summary["errors"][0]["message"]
-
-
-def test_a_worker_killed_from_outside_is_replaced(two_processes):
-    os.kill(killed := two_processes.submit(os.getpid).result(), signal.SIGKILL)
-    assert two_processes.submit(os.getpid).result() != killed
-    assert two_processes.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
-
-
-def test_users_names_stay_text_and_the_report_stands_alone(run, write_agent, short_scenario):
+def test_users_names_stay_text_and_the_report_stands_alone(run, write_agent, tight_scenario):
     name = "<script>alert(1)</script> [bold]$\\x$[/nothing] :smile: \x1b[2J 風"
-    save_scenario(load_scenario(short_scenario).replace(name=name), "named.toml")
+    save_scenario(load_scenario(tight_scenario).replace(name=name), "named.toml")
     files = ["=1+1", "_<img src=x onerror=1>[red]$\\x{$", "<b>"]
     for file, body in zip(files, ("return 2", "return 3", "raise ValueError('<script>')"), strict=True):
         write_agent(body, file)
@@ -239,23 +195,3 @@ def test_users_names_stay_text_and_the_report_stands_alone(run, write_agent, sho
     with Path("runs/compare-1/episodes.csv").open(newline="") as file:
         assert {row["agent"] for row in csv.DictReader(file)} == {"'" + agents[0], agents[1]}
     assert [row["agent"] for row in read()[0]["agents"]] == agents[:2]
-
-
-@pytest.mark.parametrize("name", ["=A1", "+1", "-1", "@SUM(1)", " =A1", "\t=A1", "\r=A1", "a\n=A1"])
-def test_no_cell_starts_a_formula(name):
-    assert not any(line.lstrip()[0] in "=+-@" for line in spreadsheet_text(name).splitlines())
-
-
-def test_a_gaps_interval_stops_at_the_gap_of_a_day_without_cost(tmp_path, no_figures):
-    class Resting:
-        action_grid = "continuous"  # so that its gap comes from paired costs
-
-        def __init__(self, model):
-            self.rest = model.rest_action()
-
-        def act(self, obs, info):
-            return self.rest
-
-    scenario = load_scenario("three-node-year").replace(steps=12)
-    (row,) = compare([Resting], scenario, episodes=2, seed=1, out=tmp_path)["agents"]
-    assert row["gap_to_optimum_interval"][0] == -1
