@@ -50,7 +50,10 @@ def test_a_scenario_that_does_not_fit_is_refused(short_model, saved, other, caus
         Policy(other(short_model), path=saved("ppo"))
 
 
-def test_without_strict_a_policy_plays_a_changed_scenario_and_says_so(short_model, saved, cli, tmp_path):
+def test_without_strict_a_policy_plays_a_changed_scenario_and_says_so(
+    short_model, saved, cli, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
     larger = changed(short_model, "batteries", capacity_mwh=8.0)
     with pytest.raises(InputError, match="strict=false"):
         Policy(larger, path=saved("ppo"))
