@@ -23,8 +23,9 @@ from agents.shield.wrappers import ShieldWrapper, VectorShieldWrapper
 from agents.tree.drn import write_drn
 from agents.tree.plan import Plan
 from agents.tree.planner import TreePlanner
-from agents.verification.expectation import Verification, verify
+from agents.verification.expectation import verify
 from agents.verification.memory_probe import NotVerifiableError
+from agents.verification.result import Verification
 
 __all__ = [
     "Advantages",

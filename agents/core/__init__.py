@@ -1,1 +1,1 @@
-"""What all agents share: their contract, their objectives, and what they may ask of the model."""
+"""What all agents share: their contract, the rule for ties, and the weights on the other objectives."""

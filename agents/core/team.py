@@ -20,10 +20,11 @@ class Team:
     """
 
     def __init__(self, model: Model, members: Mapping[str, Any], observation: str = "local") -> None:
-        self.model, self.views = model, LocalViews(model, observation)
+        self.model = model
+        self.views = LocalViews(model, observation)
         self.members = dict(zip(self.views.names, self.views.in_order("members", members), strict=True))
         for name, member in self.members.items():
-            if isinstance(member, type) or not callable(getattr(member, "act", member)):
+            if isinstance(member, type) or not callable(_act_of(member)):
                 raise InputError(
                     f"members: {name} must be an object with act(obs, info), or such a function; got {shown(member)}"
                 )
@@ -33,15 +34,20 @@ class Team:
     def reset(self, seed: int | None = None) -> None:
         """Call `reset` on each member that has it, with a different seed for each."""
         for index, member in enumerate(self.members.values()):
-            if callable(reset := getattr(member, "reset", None)):
-                reset(None if seed is None else (seed * len(self.members) + index) % 2**32)
+            reset = getattr(member, "reset", None)
+            if callable(reset):
+                member_seed = None if seed is None else (seed * len(self.members) + index) % 2**32
+                reset(member_seed)
 
     def act(self, obs: Observation, info: Info) -> Any:
         """Ask each member for its action, and return them combined into one action of the task."""
         observations, infos = self.views.for_each(obs, info)
-        return self.views.join(
-            {
-                name: getattr(member, "act", member)(observations[name], infos[name])
-                for name, member in self.members.items()
-            }
-        )
+        actions = {}
+        for name, member in self.members.items():
+            actions[name] = _act_of(member)(observations[name], infos[name])
+        return self.views.join(actions)
+
+
+def _act_of(member: Any) -> Any:
+    """Return a member's method `act`, or the member itself if it is a plain function."""
+    return getattr(member, "act", member)

@@ -7,7 +7,9 @@ from grid_env.model.task import Task
 
 
 def with_weights(model: Model, throughput: float, reserve: float, failure: float) -> Model:
-    """`model` with these weights, in place of any that it has. Such a model is for planning, and never for a score."""
-    if (weights := Weights.read(throughput, reserve, failure)) == model.task.weights:
+    """Return `model` with these weights, in place of any that it has. It is for planning, and never for a score."""
+    weights = Weights.read(throughput, reserve, failure)
+    if weights == model.task.weights:
         return model
-    return model.of(Day(Task(model.scenario, model.action_grid, weights), model.scenario))
+    task = Task(model.scenario, model.action_grid, weights)
+    return model.of(Day(task, model.scenario))

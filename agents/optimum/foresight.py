@@ -1,16 +1,26 @@
-"""The least that a day could have cost, had its wind been known."""
+"""The least that a day could have cost, had its forecast errors been known."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.optimum.energy_points import choose_energy_points
 from agents.optimum.kernels.sweep import Sweep, sweep_step
-from agents.optimum.reduction import Reduction
+from agents.optimum.reduction import Reduction, require_reducible
 from agents.optimum.value_tables import check_size, new_sweep
 from grid_env import InputError, Model
 from grid_env._util.arguments import finite_array
 from grid_env._util.threads import per_thread
+from grid_env.model.features import Feature
 
+# It is given only the series' errors, so it knows neither of outages nor of a demand that the chains' states stand for.
+FORESIGHT_FEATURES = frozenset(
+    {
+        Feature.BALANCED_LEVELS,
+        Feature.CHANGING_STORAGE,
+        Feature.SOLAR,
+        Feature.DEMAND_SERIES,
+    }
+)
 _MAX_POINTS = (1, 8_193, 160_000)  # by the number of batteries
 
 
@@ -26,24 +36,15 @@ class Foresight:
     """
 
     def __init__(self, model: Model) -> None:
-        model.require_levels("the foresight bound")
+        require_reducible(model, "the foresight bound", FORESIGHT_FEATURES)
         self.model = model
         self._reduction = Reduction(model.days.own)
-        if model.grid.has_outages:
-            raise self._reduction.refusal(
-                "its units or lines can fail, and the foresight bound does not model outages"
-            )
-        if model.grid.has_demand_chains:
-            field = "joint_errors" if model.scenario.joint_errors else "wind"
-            raise self._reduction.refusal(
-                f"its {field} has an error of demand, and the foresight bound is given only the farms' errors"
-            )
         self._energy = choose_energy_points(model, _MAX_POINTS[model.grid.num_batteries])
-        check_size(self._reduction, self._energy, kept_steps=0, layers=1, wind_known=True)
+        check_size(self._reduction, self._energy, kept_steps=0, layers=1, errors_known=True)
 
     @per_thread
     def _sweep(self) -> Sweep:
-        stage = self._reduction.new_stage(self._energy, 1, leniency=1)
+        stage = self._reduction.new_stage(self._energy, successors=1, leniency=1)
         return new_sweep(self.model, stage, self._energy, tables=1, with_risk=False, optimistic=True)
 
     @property
@@ -69,14 +70,16 @@ class Foresight:
         if day is not None and day is not self.model:
             return Foresight(day).cost(wind_error_mw)
         self.model.require_one_day("the foresight bound, as `day`,")
-        errors, shape = (
-            finite_array("wind_error_mw", wind_error_mw),
-            (self.model.steps + 1, self.model.grid.num_series),
-        )
-        if errors.shape != shape:
-            raise InputError(f"wind_error_mw: a whole day has shape {shape}, got {errors.shape}")
-        later, now = np.zeros((2, 1, 1, self._energy.size))
+        errors_mw = finite_array("wind_error_mw", wind_error_mw)
+        shape = (self.model.steps + 1, self.model.grid.num_series)
+        if errors_mw.shape != shape:
+            raise InputError(f"wind_error_mw: a whole day has shape {shape}, got {errors_mw.shape}")
+        # There is one table, with one row for the one disturbance.
+        later = np.zeros((1, 1, self._energy.size))
+        now = np.zeros_like(later)
         for step in reversed(range(self.model.steps)):
-            sweep_step(self._sweep, step, errors[step : step + 1], errors[step + 1 : step + 2], later, now)
+            sweep_step(
+                self._sweep, step, errors_mw[step : step + 1], errors_mw[step + 1 : step + 2], later, now
+            )
             later, now = now, later
         return self._energy.at_start(self.model, later[0, 0])

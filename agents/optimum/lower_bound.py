@@ -2,15 +2,27 @@
 
 import numpy as np
 
-from agents.core.linear_view import reserve_range_mw, surplus_mw
 from grid_env import InputError, Model
 from grid_env._util.arguments import finite_array
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env.dispatch.programme import Programme
-from grid_env.kernel.surface import list_disturbances
-from grid_env.network.spread import spread_hz
+from grid_env.model.features import Feature, is_supported, require_support
+from grid_env.planning_view import PlanningView
 
-MAX_NEXT_WINDS = 5000
+UNCERTAINTY_BOUND_FEATURES = frozenset(
+    {
+        Feature.SEPARATE_CONTROLS,
+        Feature.CONTINUOUS_CONTROLS,
+        Feature.BALANCED_LEVELS,
+        Feature.CONTROLLED_GENERATORS,
+        Feature.CHANGING_STORAGE,
+        Feature.SOLAR,
+        Feature.DEMAND_SERIES,
+        Feature.DEMAND_IN_CHAINS,
+    }
+)
+LOWER_BOUND_FEATURES = UNCERTAINTY_BOUND_FEATURES | {Feature.OUTAGES}
+MAX_LISTED_SUCCESSORS = 5000
 
 
 class LowerBound:
@@ -29,55 +41,64 @@ class LowerBound:
     )
 
     def __init__(self, model: Model) -> None:
+        require_support(model.task, "the lower bound", LOWER_BOUND_FEATURES)
         model.require_one_day("the lower bound", listed=False)
-        self.model, grid = model, model.grid
-        self._price = grid.step_hours / grid.stiffness.mean()  # Hz·h for a MW of imbalance
+        self.model = model
+        self._view = PlanningView(model.grid)
+        frequency = self._view.frequency
+        self._cost_per_mw = frequency.cost_per_mw
         # What the last step's frequency, and the differences between nodes, can hide of an imbalance.
-        self._slack_mw = (
-            grid.inertia.sum() * grid.frequency_limit_hz + spread_hz(grid) * grid.stiffness.mean()
-        )
-        self._worst_mw = grid.penalty_per_step / self._price
+        self._slack_mw = frequency.most_carried_mw + frequency.spread_hz / frequency.hz_per_mw
+        # The imbalance that costs as much as a step after a violation.
+        self._worst_mw = model.grid.penalty_per_step / self._cost_per_mw
 
     def cost(self, winds: Floats) -> float:
         """Return a cost in Hz·h that no agent can beat on this day, even if it knows all errors in advance.
 
         `winds` holds the whole day's forecast errors and outages, as `model.sample_path(seed)` returns them.
         """
-        grid, lp = self.model.grid, Programme()
-        winds, units = self._checked(winds), self.model.outages.generators
-        lost = winds[1:, grid.generator_out[units]] * grid.planned_dispatch_mw[1:, units]
-        error = surplus_mw(grid, 0, winds[None])[0, 1:].sum(axis=1) - lost.sum(axis=1)
-        if (
-            grid.free_generators
-        ):  # they can leave the plan, and so the balance, by as much as their ranges allow
-            low, high = (
-                np.full(grid.steps, end.sum()) - grid.required_mw[1:] for end in (grid.min_mw, grid.max_mw)
-            )
-        else:
-            low, high = reserve_range_mw(grid, grid.planned_dispatch_mw[1:]).sum(axis=2)
-        surplus = error + grid.planned_storage_mw[1:].sum(axis=1)
-        rows = lp.rows(surplus.shape, surplus + low - self._slack_mw, surplus + high + self._slack_mw)
+        surplus_mw = self._surplus_without_storage_mw(self._checked(winds))
+        least_output_mw, most_output_mw = self._view.generation.departure_range_mw()[:, 1:]
+        least_mw = surplus_mw + least_output_mw
+        most_mw = surplus_mw + most_output_mw
+
+        # In each step, what the batteries take in and the imbalance that stays open add up to such a surplus.
+        programme = Programme()
+        balance = programme.rows(surplus_mw.shape, least_mw - self._slack_mw, most_mw + self._slack_mw)
         # After a violation each step costs the worst, and no more. So a step that would cost more at rest weighs less.
-        at_rest = np.maximum(np.maximum(surplus + low, -surplus - high), self._worst_mw)
-        weights = self._price * self._worst_mw / at_rest
-        open_mw = lp.variables((2, grid.steps), 0.0, np.inf, weights)
-        lp.add(rows, open_mw, [[1.0], [-1.0]])
-        shape = grid.steps, grid.num_batteries
-        charge, discharge = (lp.variables(shape, 0.0, grid.power_mw, 0.0) for _ in range(2))
-        lp.add(rows[:, None], charge, 1.0)
-        lp.add(rows[:, None], discharge, -1.0)
-        if not grid.storage_varies:  # a store that leaks is held to its power alone
-            energy, start = lp.variables(shape, 0.0, grid.capacity_mwh, 0.0), np.zeros(shape)
-            start[0] = self.model.initial_state().energy_mwh
-            balance = lp.rows(shape, start, start)
-            for variables, factor in (
-                (energy, 1.0),
-                (charge, -grid.charge_hours),
-                (discharge, grid.discharge_hours),
-            ):
-                lp.add(balance, variables, factor)
-            lp.add(balance[1:], energy[:-1], -1.0)
-        return float(np.sum(lp.solve().values[open_mw] * weights))
+        at_rest_mw = np.maximum(np.maximum(least_mw, -most_mw), self._worst_mw)
+        prices = self._cost_per_mw * self._worst_mw / at_rest_mw
+        open_mw = programme.variables(
+            (2, self.model.steps), 0.0, np.inf, prices
+        )  # a surplus, and a shortfall
+        programme.add(balance, open_mw, [[1.0], [-1.0]])
+        self._add_batteries(programme, balance)
+        return float(np.sum(programme.solve().values[open_mw] * prices))
+
+    def _surplus_without_storage_mw(self, path: Floats) -> Floats:
+        """Return each step's surplus if the generators follow the plan and the batteries have no power at all."""
+        plan = self.model.day_ahead
+        error_mw = self._view.disturbances.surplus_mw(0, path[None])[0].sum(axis=1)
+        lost_mw = self._view.generation.lost_to_outages_mw(plan.dispatch_mw, path)
+        return (error_mw - lost_mw + plan.storage_mw.sum(axis=1))[1:]
+
+    def _add_batteries(self, programme: Programme, balance: Ints) -> None:
+        grid = self.model.grid
+        shape = (grid.steps, grid.num_batteries)
+        charge = programme.variables(shape, 0.0, grid.power_mw, 0.0)
+        discharge = programme.variables(shape, 0.0, grid.power_mw, 0.0)
+        programme.add(balance[:, None], charge, 1.0)
+        programme.add(balance[:, None], discharge, -1.0)
+        if grid.storage_varies:  # a store that leaks is held to its power alone
+            return
+        energy = programme.variables(shape, 0.0, grid.capacity_mwh, 0.0)
+        start_mwh = np.zeros(shape)
+        start_mwh[0] = self.model.initial_state().energy_mwh
+        energy_balance = programme.rows(shape, start_mwh, start_mwh)
+        programme.add(energy_balance, energy, 1.0)
+        programme.add(energy_balance, charge, -self._view.storage.mwh_per_mw(charging=True))
+        programme.add(energy_balance, discharge, self._view.storage.mwh_per_mw(charging=False))
+        programme.add(energy_balance[1:], energy[:-1], -1.0)
 
     def uncertainty_cost(self, winds: Floats) -> float:
         """Return a second bound in Hz·h, for agents that must act before they know the next forecast error.
@@ -86,36 +107,36 @@ class LowerBound:
         on average over many days, and an agent may beat it on a single one. The result is NaN if a step has more than
         5,000 possible outcomes, or if anything in the grid can have an outage.
         """
-        grid, most = self.model.grid, self.model.uncertainty.most_successors
-        if most > MAX_NEXT_WINDS or grid.has_outages:
-            return np.nan
-        state, following, chances = (
-            np.zeros(grid.state_size),
-            np.empty((most, grid.disturbance_size)),
-            np.empty(most),
-        )
-        total, reach = 0.0, self._worst_mw / 2
-        for step, wind in enumerate(self._checked(winds)[:-1]):
-            state[0], state[grid.error_at :] = step, wind
-            count = list_disturbances(grid, state, following, chances)
-            errors = surplus_mw(grid, step + 1, following[:count, None]).sum(axis=(1, 2))
-            median = np.quantile(errors, 0.5, weights=chances[:count], method="inverted_cdf")
-            total += max(chances[:count] @ np.minimum(np.abs(errors - median), reach) - self._slack_mw, 0.0)
-        return total * self._price
-
-    surprise = uncertainty_cost  # its released name
-
-    def _checked(self, winds: Floats) -> Floats:
-        grid, wind = self.model.grid, self.model.uncertainty
-        if (winds := finite_array("winds", winds)).shape != (grid.steps + 1, grid.disturbance_size):
-            raise InputError(
-                f"winds: a whole day has shape {(grid.steps + 1, grid.disturbance_size)}, got {winds.shape}"
-            )
-        if wind.carried and not np.all(
-            (winds[:, grid.num_series :] >= 0) & (winds[:, grid.num_series :] < wind.sizes)
+        most_successors = self.model.uncertainty.most_successors
+        if most_successors > MAX_LISTED_SUCCESSORS or not is_supported(
+            self.model.task, UNCERTAINTY_BOUND_FEATURES
         ):
+            return np.nan
+        disturbances = self._view.disturbances
+        total_mw = 0.0
+        for step, disturbance in enumerate(self._checked(winds)[:-1]):
+            successors, probabilities = disturbances.next_errors(step, disturbance, most_successors)
+            surplus_mw = disturbances.surplus_mw(step + 1, successors[:, None]).sum(axis=(1, 2))
+            # The best that an agent can do is to cancel the median.
+            median_mw = np.quantile(surplus_mw, 0.5, weights=probabilities, method="inverted_cdf")
+            missed_mw = np.minimum(np.abs(surplus_mw - median_mw), self._worst_mw / 2)
+            total_mw += max(probabilities @ missed_mw - self._slack_mw, 0.0)
+        return total_mw * self._cost_per_mw
+
+    surprise = uncertainty_cost
+
+    def _checked(self, given: Floats) -> Floats:
+        """Return a whole day's disturbances as an array, or raise an `InputError`."""
+        grid = self.model.grid
+        uncertainty = self.model.uncertainty
+        path = finite_array("winds", given)
+        shape = (grid.steps + 1, grid.disturbance_size)
+        if path.shape != shape:
+            raise InputError(f"winds: a whole day has shape {shape}, got {path.shape}")
+        chain_states = path[:, grid.num_series :]
+        if chain_states.size and not np.all((chain_states >= 0) & (chain_states < uncertainty.sizes)):
             raise InputError(
                 "winds: each state of a Markov chain must be from 0 to below that chain's number of states, "
-                f"{wind.sizes}"
+                f"{uncertainty.sizes}"
             )
-        return winds
+        return path

@@ -1,20 +1,34 @@
 """The reduced model: where it holds, and how far it can be off."""
 
-import dataclasses
 import itertools
 import math
-from functools import cached_property
+from collections.abc import Collection
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.optimum.energy_points import EnergyPoints
 from agents.optimum.kernels.stage import Stage
 from grid_env import InputError, Model
+from grid_env._util.array_types import Floats
 from grid_env._util.exceptions import TOO_LARGE
 from grid_env.kernel.surface import new_workspace
+from grid_env.model.features import Feature, require_support
+from grid_env.planning_view import PlanningView
 
-MAX_MEMORY = 0.01
+# The features under which time, stored energy and disturbance are all that a state needs.
+REDUCIBLE_FEATURES = frozenset(
+    {
+        Feature.CONTINUOUS_CONTROLS,
+        Feature.BALANCED_LEVELS,
+        Feature.CHANGING_STORAGE,
+        Feature.SOLAR,
+        Feature.DEMAND_SERIES,
+        Feature.DEMAND_IN_CHAINS,
+        Feature.OUTAGES,
+    }
+)
+MAX_MEMORY = 0.01  # the share of a frequency deviation that may outlast a step
 MAX_BATTERIES = 2
 MAX_WIND_STATES = 5_000
 
@@ -28,93 +42,101 @@ class ReductionError(InputError):
     """
 
 
+def require_reducible(model: Model, user: str, supported: Collection[Feature]) -> None:
+    """Do `require_support` for code on the reduced model, whose callers catch `ReductionError`."""
+    require_support(model.task, user, supported, partial(_refusal, model))
+
+
+def _refusal(model: Model, reason: str) -> ReductionError:
+    return ReductionError(
+        f"{model.scenario.name}: cannot be reduced to time, energy and wind: {reason}. {TOO_LARGE}"
+    )
+
+
 class Reduction:
-    """A model whose frequencies and angles so barely remember the last step that its states can merge."""
+    """A model whose frequencies and angles so barely remember the last step that its states can merge.
+
+    `inertia_memory` and `network_memory` are the shares of a step's frequency, and of its slowest swing between areas,
+    that the next step keeps.
+    """
 
     def __init__(self, model: Model) -> None:
-        model.require_one_day("dynamic programming")
+        require_reducible(model, "dynamic programming", REDUCIBLE_FEATURES)
+        model.require_one_day("dynamic programming", listed=False)
         self.model = model
-        grid = model.grid
-        if grid.free_generators:
-            raise self.refusal('each generator\'s dispatch is part of its state; set controls = "pooled"')
-        if grid.num_batteries > MAX_BATTERIES:
+        self._view = PlanningView(model.grid)
+        num_batteries = model.grid.num_batteries
+        if num_batteries > MAX_BATTERIES:
             raise self.refusal(
-                f"it has {grid.num_batteries} batteries, and the tables hold at most {MAX_BATTERIES}"
+                f"it has {num_batteries} batteries, and the tables hold at most {MAX_BATTERIES}"
             )
         if np.isnan(model.planned_angle_rad).any():
             raise self.refusal("its lines cannot carry the day-ahead plan all day")
-        self._weakest_mw = _weakest_coupling_mw(model)
-        # The shares of a step's frequency, and of its slowest swing between areas, that the next step keeps.
-        self.inertia_memory = float(grid.inertia.sum() / grid.total_stiffness)
-        self.network_memory = float(1 / (1 + grid.radians_per_hz * self._weakest_mw / grid.stiffness.max()))
-        for memory, cause in ((self.inertia_memory, "high inertia"), (self.network_memory, "weak lines")):
-            if memory > MAX_MEMORY:
-                raise self.refusal(
-                    f"with steps of {model.scenario.step_seconds:g} s and its {cause}, {memory:.1%} of a frequency "
-                    f"deviation can outlast a step, and the reduced model holds only up to {MAX_MEMORY:.0%}"
-                )
+        self.inertia_memory = self._view.frequency.inertia_memory
+        self.network_memory = self._view.frequency.network_memory
+        self._require_short_memory(self.inertia_memory, "high inertia")
+        self._require_short_memory(self.network_memory, "weak lines")
+
+    def _require_short_memory(self, memory: float, cause: str) -> None:
+        if memory > MAX_MEMORY:
+            raise self.refusal(
+                f"with steps of {self.model.scenario.step_seconds:g} s and its {cause}, {memory:.1%} of a frequency "
+                f"deviation can outlast a step, and the reduced model holds only up to {MAX_MEMORY:.0%}"
+            )
 
     def refusal(self, reason: str) -> ReductionError:
-        """The error to raise, with the scenario's name before the reason."""
-        return ReductionError(
-            f"{self.model.scenario.name}: cannot be reduced to time, energy and wind: {reason}. {TOO_LARGE}"
-        )
+        """Return the error to raise, with the scenario's name before the reason."""
+        return _refusal(self.model, reason)
 
     @cached_property
-    def wind_errors_mw(self) -> NDArray[np.float64]:
-        """[wind states, wind size]: the wind in every combination of the chains' states, in row-major order."""
-        wind = self.model.uncertainty
-        if (count := math.prod(wind.sizes)) > MAX_WIND_STATES:
+    def disturbances(self) -> Floats:
+        """The disturbance in each *joint chain state*, a combination of all chains' states, in row-major order."""
+        sizes = self.model.uncertainty.sizes
+        count = math.prod(sizes)
+        if count > MAX_WIND_STATES:
             raise self.refusal(
                 f"its farms have {count:,} wind states together, over the limit of {MAX_WIND_STATES:,}"
             )
-        return wind.disturbances(list(itertools.product(*map(range, wind.sizes))))
-
-    def start_odds(self) -> NDArray[np.float64]:
-        """Each wind state's probability at the beginning of the day."""
-        (states, chances), at = self.model.starts(), self.model.grid.error_at
-        known = (
-            0 if not self.model.grid.carried else self.model.grid.num_series
-        )  # carried states name their errors
-        place = {wind.tobytes(): index for index, wind in enumerate(self.wind_errors_mw[:, known:] + 0.0)}
-        found = [place.get(wind.tobytes()) for wind in self.model.rows(states)[:, at + known :] + 0.0]
-        if None in found:
-            raise self.refusal("a day starts with an error that is not among its chain's values")
-        return np.bincount(np.array(found), chances, len(self.wind_errors_mw)).astype(np.float64)
+        return self.model.uncertainty.disturbances(list(itertools.product(*map(range, sizes))))
 
     @property
-    def _swing_mw(self) -> float:
-        """The most by which the controls can change a node's power from one step to the next."""
-        grid = self.model.grid
-        spans = grid.flexibility_down_mw, grid.flexibility_up_mw, grid.reserve_down_mw, grid.reserve_up_mw
-        return float(sum(span.sum() for span in spans))
+    def wind_errors_mw(self) -> Floats:
+        """Another name for `disturbances`."""
+        return self.disturbances
+
+    def start_odds(self) -> Floats:
+        """Return the probability of each joint chain state at the beginning of the day."""
+        starts, probabilities = self.model.starts()
+        disturbances = self._view.disturbances
+        all_states = disturbances.identity(self.disturbances).tolist()
+        first_states = disturbances.identity(disturbances.of(self.model.rows(starts))).tolist()
+        number_of = {tuple(state): number for number, state in enumerate(all_states)}
+        numbers = [number_of.get(tuple(state)) for state in first_states]
+        if None in numbers:
+            raise self.refusal("a day starts with an error that is not among its chain's values")
+        return np.bincount(np.array(numbers), probabilities, len(all_states)).astype(np.float64)
 
     def cost_error(self, cost: float, steps: int | None = None) -> float:
-        """How far forgetting frequencies and angles can move a cost in which no violation comes or goes."""
+        """Return how far forgetting frequencies and angles can move a cost in which no violation comes or goes."""
         grid = self.model.grid
-        turning_hz = grid.num_nodes * self._swing_mw / self._weakest_mw / grid.radians_per_hz
+        turning_hz = self._view.frequency.turning_hz(self._view.control_swing_mw)
         return 2 * self.inertia_memory * cost + (steps or grid.steps) * grid.step_hours * turning_hz
 
     def new_stage(self, energy: EnergyPoints, successors: int, leniency: int = 0) -> Stage:
-        """With `leniency` 1 or −1, every limit is widened or narrowed by what the forgotten past could add."""
-        grid = self.model.grid
+        """Return scratch space for one step to so many successors.
+
+        With a `leniency` of 1 or −1, every limit is widened or narrowed by what the forgotten past could add.
+        """
+        view = self._view
+        grid = view.grid
         if leniency:
-            margin_mw = (
-                2 * grid.inertia.sum() * grid.frequency_limit_hz + self.network_memory * self._swing_mw
-            )
-            grid = dataclasses.replace(
-                grid,
-                frequency_limit_hz=grid.frequency_limit_hz + leniency * margin_mw / grid.total_stiffness,
-                line_limit_mw=grid.line_limit_mw + leniency * margin_mw,
-            )
-        axes = energy.padded()
+            forgotten_mw = 2 * view.frequency.most_carried_mw + self.network_memory * view.control_swing_mw
+            grid = view.with_wider_limits(leniency * forgotten_mw)
         return Stage(
             grid=grid,
             work=new_workspace(grid),
             planned_angle=self.model.planned_angle_rad,
-            origin_mwh=np.array([axis.origin_mwh for axis in axes]),
-            spacing_mwh=np.array([axis.spacing_mwh for axis in axes]),
-            points=np.array([axis.points for axis in axes]),
+            **energy.for_kernels(),
             rest=np.zeros(grid.state_size),
             errors_mw=np.zeros((successors + 1, grid.disturbance_size)),
             probability=np.zeros(successors),
@@ -123,21 +145,3 @@ class Reduction:
             cost=np.zeros(successors),
             violation=np.zeros(successors, np.int64),
         )
-
-
-def _weakest_coupling_mw(model: Model) -> float:
-    """The network Laplacian's eigenvalue nearest to zero but for zero itself, in MW per radian."""
-    grid = model.grid
-    if grid.num_nodes == 1:
-        return math.inf
-    from scipy.sparse import coo_array, csgraph, linalg
-
-    ends = grid.line_from.astype(np.int32), grid.line_to.astype(np.int32)
-    weights = coo_array((grid.susceptance_mw, ends), shape=(grid.num_nodes,) * 2)
-    laplacian = csgraph.laplacian((weights + weights.T).tocsc())
-    if grid.num_nodes < 200:
-        return float(np.sort(np.abs(np.linalg.eigvalsh(laplacian.toarray())))[1])
-    start = np.linspace(1, 2, grid.num_nodes)
-    return float(
-        np.abs(linalg.eigsh(laplacian.tocsc(), 2, sigma=-1.0, v0=start, return_eigenvectors=False)).max()
-    )

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from agents.core.weights import with_weights
-from agents.optimum.reduction import Reduction
-from agents.optimum.value_tables import check_size, default_energy_points, solve_from_start
+from agents.optimum.reduction import Reduction, require_reducible
+from agents.optimum.value_tables import TABLE_FEATURES, check_size, default_energy_points, solve_from_start
 from grid_env import InputError, Model
 from grid_env._util.arguments import one_of, real_number, whole_number
 from grid_env._util.threads import usable_threads
@@ -71,27 +71,31 @@ class TradeOff:
     def __init__(
         self, model: Model, objective: str, *, resolution_mwh: float | None = None, threads: int | None = None
     ) -> None:
-        self.model, self.objective = model, one_of("objective", objective, Weights._fields)
-        model.require_one_day("a trade-off")
-        model.require_levels("a trade-off")
+        self.model = model
+        self.objective = one_of("objective", objective, Weights._fields)
+        require_reducible(model, "a trade-off", TABLE_FEATURES)
+        model.require_one_day("a trade-off", listed=False)
         reduction = Reduction(model)
-        self._energy, self._threads = (
-            default_energy_points(reduction, resolution_mwh),
-            usable_threads(threads),
-        )
+        self._energy = default_energy_points(reduction, resolution_mwh)
+        self._threads = usable_threads(threads)
         check_size(reduction, self._energy, kept_steps=0, layers=1)
         self._solved: dict[float, Corner] = {}
-        cheapest, least = self.corner(_TIE_BREAK), self.corner(MAX_WEIGHT)
-        apart = cheapest.amount - least.amount > 1e-9 * max(cheapest.amount, 1e-3)
-        self._ends = (
-            (cheapest, least) if apart and least.cost > cheapest.cost else (least if apart else cheapest,)
-        )
+        self._ends = self._find_ends()
+
+    def _find_ends(self) -> list[Corner]:
+        """Return the cheapest corner and the one with the least of the objective, or one corner that is both."""
+        cheapest = self.corner(_TIE_BREAK)
+        safest = self.corner(MAX_WEIGHT)
+        if cheapest.amount - safest.amount <= 1e-9 * max(cheapest.amount, 1e-3):
+            return [cheapest]
+        if safest.cost <= cheapest.cost:
+            return [safest]
+        return [cheapest, safest]
 
     @property
     def description(self) -> str:
         """A sentence for a report, which says whether the figures are exact or interpolated, and on which model."""
-        kind = "Exact for" if self._energy.is_lattice else "Interpolated on"
-        return f"{kind} the reduced model (time, wind state and {self._energy.describe()})."
+        return f"{self._energy.describe_model()}."
 
     def corner(self, weight: float) -> Corner:
         """Return the `Corner` of the best policy for this weight, which is in Hz·h per unit of the objective."""
@@ -115,11 +119,12 @@ class TradeOff:
         return self.model.task.weights._replace(**{self.objective: weight})
 
     def _between(self, cheaper: Corner, safer: Corner) -> Corner | None:
-        """A corner beneath the line between two, or None if that line is part of the front."""
+        """Return a corner beneath the line between two, or None if that line is part of the front."""
         weight = min(max(_slope(cheaper, safer), cheaper.weight), safer.weight)
         found = self.corner(weight)
         gain = cheaper.cost - found.cost + weight * (cheaper.amount - found.amount)
-        return found if gain > _EXACT * found.cost and safer.amount < found.amount < cheaper.amount else None
+        is_new = gain > _EXACT * found.cost and safer.amount < found.amount < cheaper.amount
+        return found if is_new else None
 
     def corners(
         self, solves: int = 30, progress: Callable[[int, int], None] | None = None
@@ -133,19 +138,23 @@ class TradeOff:
         `solves` is the most weights to try, from 2 to 1,000, and includes the front's two ends. `progress` is called
         with the number tried so far, and `solves`.
         """
-        solves, found, settled = whole_number("solves", solves, 2, MAX_SOLVES), list(self._ends), set()
+        solves = whole_number("solves", solves, 2, MAX_SOLVES)
+        found = list(self._ends)
+        edges = set()  # pairs of corners with none between them
         for done in itertools.count(2):
-            doubts = {pair: _doubt(*pair) for pair in itertools.pairwise(found) if pair not in settled}
+            open_pairs = [pair for pair in itertools.pairwise(found) if pair not in edges]
+            areas = {pair: _area_in_doubt(*pair) for pair in open_pairs}
             if progress:
                 progress(done, solves)
-            if done == solves or not doubts:
+            if done == solves or not areas:
                 break
-            pair = max(doubts, key=doubts.__getitem__)
-            if corner := self._between(*pair):
-                found.insert(found.index(pair[1]), corner)
+            cheaper, safer = max(areas, key=areas.__getitem__)
+            corner = self._between(cheaper, safer)
+            if corner is None:
+                edges.add((cheaper, safer))
             else:
-                settled.add(pair)
-        return found, sum(doubts.values())
+                found.insert(found.index(safer), corner)
+        return found, sum(areas.values())
 
     @property
     def least(self) -> float:
@@ -157,47 +166,69 @@ class TradeOff:
 
         A limit below `least` raises an `InputError`, whose message calls the argument `name`.
         """
-        limit, (cheaper, *_), safer = real_number(name, limit, 0), self._ends, self._ends[-1]
+        limit = real_number(name, limit, 0)
+        cheaper = self._ends[0]
+        safer = self._ends[-1]
         if limit >= cheaper.amount:
-            return Limit(cheaper.cost, cheaper.amount, 0.0, cheaper, cheaper, 0.0)
+            return _unmixed(cheaper)
         if limit < self.least * (1 - 1e-9):
-            least = _rounded_up(self.least)
             raise InputError(
-                f"{name}: no policy on {self.model.scenario.name} keeps within {limit:g}; "
-                + (
-                    f"the safest fails with a probability of {least:g} ({least:.2%})"
-                    if self.objective == "failure"
-                    else f"the least {self.objective} is {least:g} MWh"
-                )
+                f"{name}: no policy on {self.model.scenario.name} keeps within {limit:g}; {self._describe_least()}"
             )
         if cheaper is safer:
-            return Limit(safer.cost, safer.amount, 0.0, safer, safer, 0.0)
+            return _unmixed(safer)
         while corner := self._between(cheaper, safer):
-            cheaper, safer = (cheaper, corner) if corner.amount <= limit else (corner, safer)
-        share = min((cheaper.amount - limit) / (cheaper.amount - safer.amount), 1.0)
-        cost = cheaper.cost + share * (safer.cost - cheaper.cost)
-        return Limit(cost, limit, _slope(cheaper, safer), cheaper, safer, share)
+            if corner.amount <= limit:
+                safer = corner
+            else:
+                cheaper = corner
+        safer_share = min((cheaper.amount - limit) / (cheaper.amount - safer.amount), 1.0)
+        return Limit(
+            cost=cheaper.cost + safer_share * (safer.cost - cheaper.cost),
+            amount=limit,
+            price=_slope(cheaper, safer),
+            cheaper=cheaper,
+            safer=safer,
+            safer_share=safer_share,
+        )
+
+    def _describe_least(self) -> str:
+        least = _rounded_up(self.least)
+        if self.objective == "failure":
+            return f"the safest fails with a probability of {least:g} ({least:.2%})"
+        return f"the least {self.objective} is {least:g} MWh"
+
+
+def _unmixed(corner: Corner) -> Limit:
+    """Return the `Limit` that one corner's policy meets by itself."""
+    return Limit(corner.cost, corner.amount, price=0.0, cheaper=corner, safer=corner, safer_share=0.0)
 
 
 def _slope(cheaper: Corner, safer: Corner) -> float:
     return (safer.cost - cheaper.cost) / (cheaper.amount - safer.amount)
 
 
-def _doubt(cheaper: Corner, safer: Corner) -> float:
-    """No policy lies beneath the line of a corner's own weight. Two such lines and the chord make a triangle."""
-    slope, width = _slope(cheaper, safer), cheaper.amount - safer.amount
-    flatter, steeper = max(slope - cheaper.weight, 0.0), max(safer.weight - slope, 0.0)
+def _area_in_doubt(cheaper: Corner, safer: Corner) -> float:
+    """Return the area of the triangle within which the front must run between two corners.
+
+    No policy lies beneath the line through a corner whose slope is its weight. Two such lines and the chord bound it.
+    """
+    slope = _slope(cheaper, safer)
+    width = cheaper.amount - safer.amount
+    flatter = max(slope - cheaper.weight, 0.0)
+    steeper = max(safer.weight - slope, 0.0)
     return width**2 / 2 * flatter * steeper / (flatter + steeper or 1.0)
 
 
 def _rounded_up(value: float) -> float:
-    """To four digits, so that a limit which is copied from a message can be met."""
+    """Round up to four digits, so that a limit which is copied from a message can be met."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 3)
     return math.ceil(value / unit) * unit
 
 
-shared_trade_off = solved_once(4)(
-    lambda model, objective, resolution_mwh, threads: TradeOff(
-        model, objective, resolution_mwh=resolution_mwh, threads=threads
-    )
-)
+@solved_once(4)
+def shared_trade_off(
+    model: Model, objective: str, resolution_mwh: float | None, threads: int | None
+) -> TradeOff:
+    """Return a `TradeOff`, with the corners that others have already found for an equal model."""
+    return TradeOff(model, objective, resolution_mwh=resolution_mwh, threads=threads)

@@ -5,15 +5,17 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agents.core.choice import OBJECTIVES
 from agents.core.contract import Info, Observation
 from agents.core.estimates import for_each_state
+from agents.core.randomness import agent_generator
 from agents.core.weights import with_weights
 from agents.optimum.energy_points import EnergyPoints, even_points
-from agents.optimum.reduction import Reduction
+from agents.optimum.reduction import Reduction, require_reducible
 from agents.optimum.trade_off import Corner, Limit, TradeOff, shared_trade_off
 from agents.optimum.value_tables import (
+    TABLE_FEATURES,
     ActionValues,
     check_size,
     daily_values,
@@ -23,10 +25,9 @@ from agents.optimum.value_tables import (
 )
 from grid_env import InputError, Model, State
 from grid_env._util.arguments import one_of, real_number
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.threads import usable_threads
 from grid_env.model.solutions import solved_once
-
-OBJECTIVES = ("cost", "safety")
 
 
 class Optimal:
@@ -70,7 +71,8 @@ class Optimal:
         max_failure: float | None = None,
     ) -> None:
         safety = one_of("objective", objective, OBJECTIVES) == "safety"
-        self.model, weighted = model, with_weights(model, throughput, reserve, failure)
+        self.model = model
+        weighted = with_weights(model, throughput, reserve, failure)
         options: dict[str, Any] = {"resolution_mwh": resolution_mwh, "threads": usable_threads(threads)}
         if max_failure is not None:
             if horizon is not None or safety or failure:
@@ -79,58 +81,60 @@ class Optimal:
                     "combined with a weight on failure, a horizon or the objective safety"
                 )
             weighted = self._keep_within(real_number("max_failure", max_failure, 0, 1), weighted, options)
-        self._days = daily_values(
-            weighted, partial(shared_values, horizon=horizon, cost=True, safety=safety, **options)
-        )
+        solve = partial(shared_values, horizon=horizon, cost=True, safety=safety, **options)
+        self._days = daily_values(weighted, solve)
 
     def _keep_within(self, max_failure: float, weighted: Model, options: dict[str, Any]) -> Model:
-        """Find the policies, and return the model of the safer one."""
+        """Find the one or two policies that keep a limit on failure, and return the weighted model of the safer."""
         weighted.require_one_day("max_failure")
-        front = shared_trade_off(weighted, "failure", *options.values())
+        front = shared_trade_off(weighted, "failure", options["resolution_mwh"], options["threads"])
         limit = front.under(max_failure, "max_failure")
         self.limit = _without_weights(limit, front, options)
+
+        def policy_of(corner: Corner) -> Optimal:
+            return Optimal(self.model, **options, **front.weights(corner.weight)._asdict())
+
         if 0 < limit.safer_share < 1:
-            shares = {limit.safer: limit.safer_share, limit.cheaper: 1 - limit.safer_share}
-            self.mixture = tuple(
-                (share, Optimal(self.model, **options, **front.weights(corner.weight)._asdict()))
-                for corner, share in shares.items()
+            self.mixture = (
+                (limit.safer_share, policy_of(limit.safer)),
+                (1 - limit.safer_share, policy_of(limit.cheaper)),
             )
             vars(self).update(memoryless=False, act_batch=None)  # a batch does not say which days it holds
             self.reset()
-        return with_weights(
-            weighted, *front.weights((limit.safer if limit.safer_share else limit.cheaper).weight)
-        )
+        safest_played = limit.safer if limit.safer_share else limit.cheaper
+        return with_weights(weighted, *front.weights(safest_played.weight))
 
     def reset(self, seed: int | None = None) -> None:
         """Seed the daily random choice between two policies. Without `max_failure`, this does nothing."""
         if self.mixture:
-            # A child stream, so that the draw is independent of the wind that the same seed gives.
-            self._generator, self._last_step = np.random.default_rng(seed).spawn(1)[0], self.model.steps
+            self._generator = agent_generator(seed)
+            self._last_step = self.model.steps
 
     def act(self, obs: Observation, info: Info) -> int:
         """Return the best action in `info["state"]`, looking to the horizon or to the end of the day."""
         if not self.mixture:
             return int(self.act_batch(obs, info)[0])
-        step = int(self.model.row(self.model.state_in(info))[0])
-        if step < self._last_step or not step:
-            self._playing = self.mixture[int(self._generator.random() >= self.mixture[0][0])][1]
+        step = State(self.model.layout, self.model.row(self.model.state_in(info))).step
+        is_new_day = step == 0 or step < self._last_step
+        if is_new_day:
+            (safer_share, safer), (_, cheaper) = self.mixture
+            self._playing = safer if self._generator.random() < safer_share else cheaper
         self._last_step = step
         return self._playing.act(obs, info)
 
-    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
+    def act_batch(self, obs: Observation, info: Info) -> Ints:
         """Return the best action in each state of a batch."""
         return self._days.map(self.model.state_in(info), _best_actions)
 
-    def action_values(self, states: Any) -> NDArray[np.float64]:
+    def action_values(self, states: Any) -> Floats:
         """Return the action values Q: each action's expected cost in Hz·h, if the best play follows it.
 
         The cost is counted to the horizon or to the end of the day, and is infinite for an action that is not allowed.
         `states` is a batch such as `envs.state`, which may mix days, and the result is [states, actions]. For a single
         state it is [actions].
         """
-        return for_each_state(
-            self.model, states, partial(self._days.map, work=ActionValues.costs, any_size=True)
-        )
+        find = partial(self._days.map, work=ActionValues.costs, any_size=True)
+        return for_each_state(self.model, states, find)
 
     def values(self, states: Any) -> Any:
         """Return the state values V in Hz·h, as [states] for a batch or as a number for a single state.
@@ -138,7 +142,8 @@ class Optimal:
         V is the least of a state's `action_values`. With `objective="safety"`, it is the value of the action that the
         agent takes.
         """
-        return for_each_state(self.model, states, partial(self._days.map, work=_values, any_size=True))
+        find = partial(self._days.map, work=_state_values, any_size=True)
+        return for_each_state(self.model, states, find)
 
 
 def _without_weights(limit: Limit, front: TradeOff, options: dict[str, Any]) -> Limit:
@@ -147,22 +152,26 @@ def _without_weights(limit: Limit, front: TradeOff, options: dict[str, Any]) -> 
     if not (weights.throughput or weights.reserve):
         return limit
 
-    def plain(corner: Corner) -> Corner:
+    def unweighted(corner: Corner) -> Corner:
         optimum = solve_day(front.model, **options, **front.weights(corner.weight)._asdict())
         return corner._replace(cost=optimum.expected_cost)
 
-    cheaper, safer = plain(limit.cheaper), plain(limit.safer)
+    cheaper = unweighted(limit.cheaper)
+    safer = unweighted(limit.safer)
     cost = cheaper.cost + limit.safer_share * (safer.cost - cheaper.cost)
     return replace(limit, cost=cost, cheaper=cheaper, safer=safer)
 
 
-def _values(values: ActionValues, state: State) -> NDArray[np.float64]:
-    costs = values.costs(state)
-    return costs[np.arange(len(costs)), values.best_actions(state)] if values.safety else costs.min(axis=1)
+def _state_values(tables: ActionValues, state: State) -> Floats:
+    costs = tables.costs(state)
+    if tables.safety:
+        return costs[np.arange(len(costs)), tables.best_actions(state)]
+    return costs.min(axis=1)
 
 
-def _best_actions(values: ActionValues, state: State) -> NDArray[np.int64]:
-    return values.best_actions(State(values.model.layout, values.model.rows(state, day_may_end=True)))
+def _best_actions(tables: ActionValues, state: State) -> Ints:
+    rows = tables.model.rows(state, day_may_end=True)
+    return tables.best_actions(State(tables.model.layout, rows))
 
 
 class Optimum:
@@ -205,17 +214,20 @@ class Optimum:
         threads: int | None = None,
     ) -> None:
         self._threads = usable_threads(threads)
-        model.require_levels("the optimum")
+        require_reducible(model, "the optimum", TABLE_FEATURES)
         self._reduction = Reduction(model)
         self._safety = one_of("objective", objective, OBJECTIVES) == "safety"
         self._energy = default_energy_points(self._reduction, resolution_mwh)
         check_size(self._reduction, self._energy, kept_steps=0, layers=1)
         self.resolution_mwh = self._energy.resolution_mwh
         self.weighted_cost, risk = self._solve(self._energy, with_risk=True)
-        self.failure_probability, weights = min(risk, 1.0), model.task.weights
+        self.failure_probability = min(risk, 1.0)
+        weights = model.task.weights
         self.expected_cost = self.weighted_cost - weights.failure * risk
-        self.expected_cost -= weights.throughput and weights.throughput * self.expected_throughput_mwh
-        self.expected_cost -= weights.reserve and weights.reserve * self.expected_reserve_mwh
+        if weights.throughput:
+            self.expected_cost -= weights.throughput * self.expected_throughput_mwh
+        if weights.reserve:
+            self.expected_cost -= weights.reserve * self.expected_reserve_mwh
 
     @cached_property
     def expected_throughput_mwh(self) -> float:
@@ -223,7 +235,7 @@ class Optimum:
 
         The first use solves the day once more. It is not available with `objective="safety"`.
         """
-        return self._follow("throughput")
+        return self._expected_amount("throughput")
 
     @cached_property
     def expected_reserve_mwh(self) -> float:
@@ -231,9 +243,9 @@ class Optimum:
 
         The first use solves the day once more. It is not available with `objective="safety"`.
         """
-        return self._follow("reserve")
+        return self._expected_amount("reserve")
 
-    def _follow(self, objective: str) -> float:
+    def _expected_amount(self, objective: str) -> float:
         if self._safety:
             raise InputError(
                 f'objective: with "safety", the expected {objective} is not computed; `verify` the policy to get it'
@@ -251,7 +263,8 @@ class Optimum:
         - If values are interpolated, twice the change in the optimum when the energies are spaced twice as widely. The
           error of interpolation is proportional to the spacing, so that change is about as large as the error.
         """
-        energy, cost = self._energy, self.weighted_cost
+        energy = self._energy
+        cost = self.weighted_cost
         if not energy.is_lattice:
             energy = even_points(self._reduction.model, 2 * energy.resolution_mwh)
             cost = self._solve(energy)[0]
@@ -262,15 +275,20 @@ class Optimum:
     @property
     def description(self) -> str:
         """A sentence for a report, which says for which model the figures hold, and gives their estimated error."""
-        kind = "Exact for" if self._energy.is_lattice else "Interpolated on"
         return (
-            f"{kind} the reduced model (time, wind state and {self._energy.describe()}) under the scenario's wind "
-            f"model. The full model's optimum is estimated to lie within {self.error:.2g} Hz·h of it."
+            f"{self._energy.describe_model()} under the scenario's wind model. The full model's optimum is estimated "
+            f"to lie within {self.error:.2g} Hz·h of it."
         )
 
     def _solve(self, energy: EnergyPoints, *, with_risk: bool = False, **options: Any) -> list[float]:
-        options |= {"with_risk": with_risk or self._safety, "safety": self._safety, "threads": self._threads}
-        return solve_from_start(self._reduction, energy, **options)
+        return solve_from_start(
+            self._reduction,
+            energy,
+            with_risk=with_risk or self._safety,
+            safety=self._safety,
+            threads=self._threads,
+            **options,
+        )
 
 
 def solve_day(
@@ -289,10 +307,11 @@ def solve_day(
     `failure` as in `Optimal`. If every episode is a new day, pass one day's model, such as `model.day_for(seed)`.
     Raises `ReductionError` if the reduced model does not hold, or is too large.
     """
-    model = with_weights(model, throughput, reserve, failure)
-    return _solved_optimum(
-        model, one_of("objective", objective, OBJECTIVES), resolution_mwh, usable_threads(threads)
-    )
+    weighted = with_weights(model, throughput, reserve, failure)
+    objective = one_of("objective", objective, OBJECTIVES)
+    return _shared_optimum(weighted, objective, resolution_mwh, usable_threads(threads))
 
 
-_solved_optimum = solved_once(32)(lambda model, *options: Optimum(model, *options))
+@solved_once(32)
+def _shared_optimum(model: Model, objective: str, resolution_mwh: float | None, threads: int) -> Optimum:
+    return Optimum(model, objective, resolution_mwh, threads)

@@ -6,11 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.core.contract import Info, Observation
+from agents.core.randomness import agent_generator
 from agents.rules.kernel import choose_by_rule, choose_levels
 from grid_env import Model, State
+from grid_env._util.array_types import Floats, Ints
+from grid_env.model.features import ANY_FEATURE, Feature, require_support
+
+# The rules know the physics only through the kernel's controls, so they are right whatever a task holds.
+IDLE_FEATURES = ANY_FEATURE
+RANDOM_FEATURES = ANY_FEATURE
+GREEDY_FEATURES = ANY_FEATURE - {Feature.CONTINUOUS_CONTROLS}
 
 
 class _Rule:
+    """What the idle and the greedy rule share."""
+
     reads_frequency = False
     _greedy: bool
 
@@ -18,20 +28,27 @@ class _Rule:
         self.model = model
 
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
+        """Return the rule's action for each state of a batch."""
         return self.model.days.map(self.model.state_in(info), self._choose)
 
-    def _choose(self, day: Model, state: State) -> NDArray[np.int64]:
-        states = day.rows(state, day_may_end=True)
-        actions, allowed = np.empty(len(states), np.int64), np.empty(day.mask_size, np.bool_)
+    def _choose(self, day: Model, state: State) -> Ints:
+        states = _rows_of_day(day, state)
+        allowed = np.empty(day.mask_size, np.bool_)
         if day.per_device:
             positions = day.actions.positions(np.tile(day.rest_action(), (len(states), 1)))
             choose_levels(day.grid, day.workspace, states, self._greedy, allowed, positions)
             return day.actions.nearest(positions)
+        actions = np.empty(len(states), np.int64)
         choose_by_rule(day.grid, day.workspace, states, self._greedy, allowed, actions)
         return actions
 
     def act(self, obs: Observation, info: Info) -> Any:
+        """Return the rule's action in `info["state"]`."""
         return self.model.actions.first(self.act_batch(obs, info))
+
+
+def _rows_of_day(day: Model, state: State) -> Floats:
+    return day.rows(state, day_may_end=True)
 
 
 class Idle(_Rule):
@@ -43,13 +60,15 @@ class Idle(_Rule):
     reads_frequency = False
     _greedy = False
 
+    def __init__(self, model: Model) -> None:
+        require_support(model.task, "idle", IDLE_FEATURES)
+        super().__init__(model)
+
     def act_batch(self, obs: Observation, info: Info) -> NDArray[np.generic]:
         """Return the action for each state of a batch. With continuous controls, that is `model.rest_action()`."""
         if self.model.mask_size:
             return super().act_batch(obs, info)
-        rows = self.model.days.map(
-            self.model.state_in(info), lambda day, state: day.rows(state, day_may_end=True)
-        )
+        rows = self.model.days.map(self.model.state_in(info), _rows_of_day)
         return np.tile(self.model.rest_action(), (len(rows), 1))
 
 
@@ -64,7 +83,7 @@ class Greedy(_Rule):
     _greedy = True
 
     def __init__(self, model: Model) -> None:
-        model.require_masks("greedy")
+        require_support(model.task, "greedy", GREEDY_FEATURES)
         super().__init__(model)
 
 
@@ -74,13 +93,13 @@ class Random:
     memoryless = False
 
     def __init__(self, model: Model) -> None:
+        require_support(model.task, "random", RANDOM_FEATURES)
         self.model = model
         self.reset(None)
 
     def reset(self, seed: int | None = None) -> None:
         """Seed the random choices."""
-        # A child stream, so that the actions are independent of the wind that the same seed draws.
-        self._generator = np.random.default_rng(seed).spawn(1)[0]
+        self._generator = agent_generator(seed)
 
     def act(self, obs: Observation, info: Info) -> Any:
         """Return a random allowed action. Continuous controls are sampled uniformly from −1 to 1."""

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.core.choice import RISK_TIE
 from agents.core.contract import Agent, Info, Observation
@@ -16,11 +15,26 @@ from agents.shield.kernel import replace_forbidden
 from agents.tree.mdp import TreeMdp, check_tree_size
 from grid_env import BudgetError, Model, State
 from grid_env._util.arguments import real_number, whole_number, whole_numbers
+from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.unused_settings import warn_of_daily_reserve
 from grid_env.model.day_cache import DayCache
+from grid_env.model.features import Feature, require_support
 from grid_env.model.solutions import solved_once
 
-_TREE_STEPS, _TREE_STATES = 2, 10_000  # up to these, a tree at each step costs less than tables for each day
+SHIELD_FEATURES = frozenset(
+    {
+        Feature.BALANCED_LEVELS,
+        Feature.CONTROLLED_GENERATORS,
+        Feature.CHANGING_STORAGE,
+        Feature.SOLAR,
+        Feature.DEMAND_SERIES,
+        Feature.DEMAND_IN_CHAINS,
+        Feature.OUTAGES,
+    }
+)
+# Up to these sizes, a tree at each step costs less than tables for each new day.
+_SMALL_TREE_STEPS = 2
+_SMALL_TREE_STATES = 10_000
 
 
 class Shield:
@@ -39,57 +53,56 @@ class Shield:
     """
 
     def __init__(self, model: Model, *, horizon: int | None = None, margin: float = 0.0) -> None:
-        model.require_levels("the shield")
+        require_support(model.task, "the shield", SHIELD_FEATURES)
         warn_of_daily_reserve(model.scenario)
         self.model = model
-        self.horizon = (
-            model.steps if horizon is None else min(whole_number("horizon", horizon, 1), model.steps)
-        )
+        self.horizon = model.steps
+        if horizon is not None:
+            self.horizon = min(whole_number("horizon", horizon, 1), model.steps)
         self.margin = real_number("margin", margin, 0, 1)
-        self._values: DayCache[ActionValues] | None = None
-        if not model.source.plan_repeats and self.horizon <= _TREE_STEPS and _tree_fits(model, self.horizon):
+        self._tables: DayCache[ActionValues] | None = None  # without them, each state gets a tree
+        if model.varies and _tree_is_small(model, self.horizon):
             return
         try:
-            self._values = daily_values(model, partial(_tables_for, horizon=self.horizon))
+            self._tables = daily_values(model, partial(_tables_for, horizon=self.horizon))
         except ReductionError:
             if horizon is None:
                 raise
             check_tree_size(model, self.horizon)
 
-    def risks(self, state: State) -> NDArray[np.float64]:
+    def risks(self, state: State) -> Floats:
         """Return each action's risk, as [actions] for one state or [states, actions] for a batch.
 
         The risk is infinite for an action that the environment does not allow.
         """
         state = self.model.as_state(state)
-        if self._values:
-            risks = self._values.map(state, ActionValues.risks)
+        if self._tables:
+            risks = self._tables.map(state, ActionValues.risks)
         else:
             risks = self.model.days.map(state, self._tree_risks)
         return risks.reshape(*state.vector.shape[:-1], self.model.num_actions)
 
-    def _tree_risks(self, day: Model, state: State) -> NDArray[np.float64]:
-        trees = (
-            TreeMdp(day, row).grown_to(min(self.horizon, day.steps - int(row[0]))) for row in day.rows(state)
+    def _tree_risks(self, day: Model, state: State) -> Floats:
+        return np.array(
+            [TreeMdp(day, root).grown_to(self.horizon).action_risks() for root in day.rows(state)]
         )
-        return np.array([tree.action_risks() for tree in trees])
 
-    def narrow(self, info: Info) -> NDArray[np.bool_]:
+    def narrow(self, info: Info) -> Flags:
         """Return the action mask of one `info` or of a batch, with the actions that are too risky set to False.
 
         At least one action always remains.
         """
         state = self.model.as_state(self.model.state_in(info))
         self.model.days.map(state, lambda day, part: day.rows(part, day_may_end=True))  # checks them
-        rows = np.atleast_2d(state.vector)
-        masks, running = self.model.mask_of(info, len(rows)), rows[:, 0] < self.model.steps
-        risks = self.risks(State(state.layout, rows[running]))
-        masks[running] = risks <= risks.min(axis=1, keepdims=True, initial=np.inf) + self.margin + RISK_TIE
+        batch = State(state.layout, np.atleast_2d(state.vector))
+        masks = self.model.mask_of(info, len(batch.vector))
+        is_running = batch.step < self.model.steps
+        risks = self.risks(batch[is_running])
+        least_risks = risks.min(axis=1, keepdims=True, initial=np.inf)
+        masks[is_running] = risks <= least_risks + self.margin + RISK_TIE
         return masks.reshape(*state.vector.shape[:-1], self.model.num_actions)
 
-    def correct(
-        self, actions: Any, allowed: NDArray[np.bool_], permitted: NDArray[np.bool_]
-    ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    def correct(self, actions: Any, allowed: Flags, permitted: Flags) -> tuple[Ints, Flags]:
         """Replace each action that the shield forbids by the nearest one that it permits.
 
         `allowed` is the environment's action mask, and `permitted` is the mask from `narrow`. An action that is not
@@ -106,17 +119,20 @@ class Shield:
 
 @solved_once(1)
 def _risk_tables(model: Model, horizon: int) -> ActionValues:
-    """Many wrapped environments in one process share one table."""
+    """Return the table of risks, which all wrapped environments of a process share."""
     return ActionValues(model, horizon, cost=False, safety=True)
 
 
 def _tables_for(model: Model, horizon: int) -> ActionValues:
+    """Call `_risk_tables`, which takes no keyword. A `partial` of this can be pickled, where a lambda could not."""
     return _risk_tables(model, horizon)
 
 
-def _tree_fits(model: Model, horizon: int) -> bool:
+def _tree_is_small(model: Model, horizon: int) -> bool:
+    if horizon > _SMALL_TREE_STEPS:
+        return False
     try:
-        check_tree_size(model, horizon, _TREE_STATES)
+        check_tree_size(model, horizon, _SMALL_TREE_STATES)
     except BudgetError:
         return False
     return True
@@ -132,7 +148,8 @@ class Shielded:
     def __init__(
         self, model: Model, agent: Agent, *, horizon: int | None = None, margin: float = 0.0
     ) -> None:
-        self.model, self.agent = model, agent
+        self.model = model
+        self.agent = agent
         self.shield = Shield(model, horizon=horizon, margin=margin)
         self.stepped_in: Any = False
 
@@ -152,7 +169,7 @@ class Shielded:
         return reads_frequency(self.agent)
 
     @declared
-    def act_batch(self) -> Callable[[Observation, Info], NDArray[np.int64]]:
+    def act_batch(self) -> Callable[[Observation, Info], Ints]:
         """Like `act`, for a batch. It exists only if the inner agent has an `act_batch` that can be used."""
         if not acts_in_batches(self.agent):
             raise AttributeError("the shielded agent has no act_batch of its own")
@@ -169,11 +186,12 @@ class Shielded:
         self.stepped_in = bool(stepped_in[0])
         return int(actions[0])
 
-    def _act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
+    def _act_batch(self, obs: Observation, info: Info) -> Ints:
         actions, self.stepped_in = self._correct(self.agent.act_batch, obs, info)  # type: ignore[attr-defined]
         return actions
 
-    def _correct(self, act: Any, obs: Observation, info: Info) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    def _correct(self, act: Any, obs: Observation, info: Info) -> tuple[Ints, Flags]:
         require_same_actions(self.model, self.agent)
-        permitted, allowed = self.shield.narrow(info), self.model.mask_of(info)
+        permitted = self.shield.narrow(info)
+        allowed = self.model.mask_of(info)
         return self.shield.correct(act(obs, info), allowed, permitted)

@@ -5,10 +5,11 @@ from grid_env.kernel.surface import Flags, Flags2, Grid, Ints, kernel, nearest_a
 
 @kernel
 def replace_forbidden(grid: Grid, allowed: Flags2, permitted: Flags2, actions: Ints, replaced: Flags) -> None:
-    """Turn each action into what the environment would apply, or into the nearest permitted if that is not."""
-    for day in range(len(actions)):
-        applied = (
-            actions[day] if allowed[day, actions[day]] else nearest_allowed(grid, allowed[day], actions[day])
-        )
-        replaced[day] = not permitted[day, applied]
-        actions[day] = nearest_allowed(grid, permitted[day], actions[day]) if replaced[day] else applied
+    """Turn each action into the one that the environment would apply, or else into the nearest permitted one."""
+    for row in range(len(actions)):
+        asked = actions[row]
+        applied = asked if allowed[row, asked] else nearest_allowed(grid, allowed[row], asked)
+        replaced[row] = not permitted[row, applied]
+        if replaced[row]:
+            applied = nearest_allowed(grid, permitted[row], asked)
+        actions[row] = applied

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from agents.core.contract import Info
 from agents.shield.guard import Shield
 from grid_env import InputError, Model, State
+from grid_env._util.array_types import Flags, Floats
 from grid_env.wrappers.bases import Layer, VectorLayer
 from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change, changers
@@ -16,19 +17,21 @@ from grid_env.wrappers.infos import with_step_entry
 from grid_env.wrappers.outcomes import Witness, state_vector, true_outcome
 from grid_env.wrappers.task_info import require_info
 
-Masks = NDArray[np.bool_]  # [environments, actions], with one row for a single environment
-
 
 class _Guard:
-    """What both wrappers do: narrow the mask that the agent sees, replace what it forbids, and count."""
+    """What both wrappers do: narrow the mask that the agent sees, replace what it forbids, and count.
+
+    Its masks are [environments, actions], with one row for a single environment.
+    """
 
     env: Any
     model: Model
     _changes = frozenset({Change.MASKS})
 
-    def _equip(self, count: int, horizon: int | None, margin: float) -> None:
+    def _set_up(self, count: int, horizon: int | None, margin: float) -> None:
         require_info(self)
-        if links := changers(self.env, Change.COMMANDS):
+        links = changers(self.env, Change.COMMANDS)
+        if links:
             raise InputError(
                 f"{type(self).__name__}: cannot keep a forbidden action from the grid over a {links[0]} that loses or "
                 "delays commands; apply it first. For a shield at the agent's end of the link, use Shielded"
@@ -39,7 +42,7 @@ class _Guard:
         self._is_over_link = bool(changers(self.env, Change.MEASUREMENTS))
         self._is_over_shield = bool(changers(self.env, Change.MASKS))
         self._begun = False
-        shape = count, self.model.num_actions
+        shape = (count, self.model.num_actions)
         self._allowed = np.ones(shape, np.bool_)  # by the task, in the true state
         self._permitted = np.ones(shape, np.bool_)  # by the shield, in the true state
         self._shown = np.ones(shape, np.bool_)  # by the shield, in the state that the agent sees
@@ -48,13 +51,13 @@ class _Guard:
         if not self._begun:
             raise gym.error.ResetNeeded("call reset() first")
 
-    def _narrowed(self, states: NDArray[np.float64], masks: Any) -> Masks:
+    def _narrowed(self, states: Floats, masks: Any) -> Flags:
         """Return the `masks` without what is too risky in `states`. One that would become empty stays as it is."""
         masks = np.array(masks, np.bool_, ndmin=2)
         safe = masks & self.shield.narrow({"state": self._as_batch(states), "action_mask": masks})
         return np.where(safe.any(axis=1, keepdims=True), safe, masks)
 
-    def _look(self, rows: Any, seen: NDArray[np.float64], masks: Any, true: NDArray[np.float64]) -> None:
+    def _update_masks(self, rows: Any, seen: Floats, masks: Any, true: Floats) -> None:
         """Work out the masks of the environments `rows`, from the states and masks in `info`, and the true states."""
         self._begun = True
         self._shown[rows] = self._narrowed(seen, masks)
@@ -67,7 +70,7 @@ class _Guard:
         else:
             self._permitted[rows] = self._shown[rows]
 
-    def _as_batch(self, states: NDArray[np.float64]) -> State:
+    def _as_batch(self, states: Floats) -> State:
         return State(self.model.layout, np.atleast_2d(states))
 
 
@@ -88,9 +91,9 @@ class ShieldWrapper(_Guard, Layer, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], *, horizon: int | None = None, margin: float = 0.0) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, horizon=horizon, margin=margin)
         Layer.__init__(self, env)
-        self._equip(1, horizon, margin)
+        self._set_up(1, horizon, margin)
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
         """Return a boolean array that is True for each action that is allowed and safe enough."""
         self._require_reset()
         return self._shown[0].copy()
@@ -116,7 +119,7 @@ class ShieldWrapper(_Guard, Layer, gym.utils.RecordConstructorArgs):
     def _with_mask(self, info: Info) -> Info:
         seen = state_vector(self.model, self.model.state_in(info))
         true = true_outcome(self.model, self.env, info).state if self._is_over_link else seen
-        self._look(slice(None), seen, info["action_mask"], true)
+        self._update_masks(slice(None), seen, info["action_mask"], true)
         return info | {"action_mask": self._shown[0].astype(info["action_mask"].dtype)}
 
 
@@ -125,10 +128,10 @@ class VectorShieldWrapper(_Guard, VectorLayer):
 
     def __init__(self, env: gym.vector.VectorEnv, *, horizon: int | None = None, margin: float = 0.0) -> None:
         VectorLayer.__init__(self, env)
-        self._equip(env.num_envs, horizon, margin)
+        self._set_up(env.num_envs, horizon, margin)
         self._witness = Witness(self.model, env)
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
         """Return a boolean array [environments, actions] that is True where an action is allowed and safe enough."""
         self._require_reset()
         return self._shown.copy()
@@ -161,15 +164,15 @@ class VectorShieldWrapper(_Guard, VectorLayer):
             info["final_info"]["action_mask"] = self._final_masks(info["final_info"], began)
         return obs, reward, terminated, truncated, self._with_masks(info, np.ones_like(stepped))
 
-    def _with_masks(self, info: Info, which: NDArray[np.bool_]) -> Info:
+    def _with_masks(self, info: Info, which: Flags) -> Info:
         """Return `info` with the shield's masks. Only the environments `which` have new states."""
         if which.any():
             seen = state_vector(self.model, self.model.state_in(info)[which])
             true = self._witness.states[which] if self._is_over_link else seen
-            self._look(which, seen, info["action_mask"][which], true)
+            self._update_masks(which, seen, info["action_mask"][which], true)
         return info | {"action_mask": self._shown.astype(info["action_mask"].dtype)}
 
-    def _final_masks(self, final: Info, ended: NDArray[np.bool_]) -> NDArray[Any]:
+    def _final_masks(self, final: Info, ended: Flags) -> NDArray[Any]:
         masks = final["action_mask"].copy()
         masks[ended] = self._narrowed(state_vector(self.model, final["state"][ended]), masks[ended])
         return masks

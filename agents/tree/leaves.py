@@ -1,23 +1,22 @@
 """Asks for the values of the leaves that a search can reach, and keeps them as a table."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.optimum.reduction import Reduction
 from agents.optimum.value_tables import default_energy_points
 from agents.optimum.whole_day import Optimal
-from agents.tree.kernels.leaves import Leaves, mark_winds
-from grid_env import InputError, Model
+from agents.tree.kernels.leaves import Leaves, mark_reachable
+from grid_env import InputError, Model, State
 from grid_env._util.arguments import blamed_on
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import shown
+from grid_env.planning_view import PlanningView
 
 
 def read_leaf(model: Model, leaf: Any) -> Any:
-    """What `TreePlanner` takes as `leaf`, as an object with the method `values`."""
+    """Check the `leaf` that `TreePlanner` was given, and return it as an object with the method `values`."""
     with blamed_on("leaf"):
         if isinstance(leaf, str) and leaf == "optimal":
             weights: dict[str, Any] = model.task.weights._asdict()
@@ -32,68 +31,93 @@ def read_leaf(model: Model, leaf: Any) -> Any:
 
 
 class LeafTable:
-    """One day's values at the energies of the optimum's tables, with the frequencies at rest."""
+    """A leaf's values on one day, at the energies of the optimum's tables and with the frequencies at rest.
 
-    def __init__(self, model: Model, leaf: Any, *, keep: bool) -> None:
+    Each value is asked for when a search can first reach it. Those of earlier steps stay only with `keep_all_steps`.
+    """
+
+    def __init__(self, model: Model, leaf: Any, *, keep_all_steps: bool) -> None:
         with blamed_on("leaf"):
-            self._energy = default_energy_points(reduction := Reduction(model))
-        self._model, self._leaf, self._keep = model, leaf, keep
-        self._shape = len(reduction.wind_errors_mw), *(axis.points for axis in self._energy.axes)
-        self._tables: dict[int, NDArray[np.float64]] = {}  # by step, NaN where not yet asked for
-        axes = self._energy.padded()
-        self._layout = Leaves(
-            origin_mwh=np.array([axis.origin_mwh for axis in axes]),
-            spacing_mwh=np.array([axis.spacing_mwh for axis in axes]),
-            points=np.array([axis.points for axis in axes]),
-            values=np.zeros((1, 1)),
-        )
+            reduction = Reduction(model)
+            self._energy = default_energy_points(reduction)
+        self._model = model
+        self._leaf = leaf
+        self._keep_all_steps = keep_all_steps
+        self._num_chain_states = len(reduction.disturbances)
+        self._shape = (self._num_chain_states, *(axis.points for axis in self._energy.axes))
+        self._tables: dict[int, Floats] = {}  # by step, with NaN for what has not been asked for
 
     def new_leaves(self) -> Leaves:
-        """Room for one search's table, which `fill` writes."""
-        return replace(self._layout, values=np.zeros((self._shape[0], self._energy.size)))
+        """Return room for one search's table, which `fill` writes."""
+        values = np.zeros((self._num_chain_states, self._energy.size))
+        return Leaves(**self._energy.for_kernels(), values=values)
 
-    def fill(self, leaves: Leaves, row: NDArray[np.float64], depth: int) -> None:
-        """Write the values of all that can be reached `depth` steps after a state."""
-        model, grid, step = self._model, self._model.grid, int(row[0]) + depth
-        if step >= model.steps:
+    def fill(self, leaves: Leaves, row: Floats, depth: int) -> None:
+        """Write the values of all that can be reached `depth` steps after the state `row`."""
+        root = State(self._model.layout, row)
+        step = root.step + depth
+        if step >= self._model.steps:
             leaves.values[:] = 0.0
             return
-        reached, most = np.zeros(self._shape[0], np.bool_), model.max_successors()
-        scratch = np.zeros((depth, len(row))), np.zeros((depth, most, grid.disturbance_size)), np.zeros(most)
-        mark_winds(grid, row, *scratch, reached)
-        near = [self._near(row, battery, depth) for battery in range(grid.num_batteries)]
-        cells: Any = (np.flatnonzero(reached), *near)
-        if (table := self._tables.get(step)) is None:
+        chain_states = self._reachable_chain_states(row, depth)
+        point_ranges = self._reachable_points(root, depth)
+        reachable: Any = (chain_states, *point_ranges)
+        table = self._table_of(step)
+        missing_rows, *missing_offsets = np.isnan(table[reachable]).nonzero()
+        if len(missing_rows):
+            missing_states = chain_states[missing_rows]
+            missing_points = [
+                points.start + offsets for points, offsets in zip(point_ranges, missing_offsets, strict=True)
+            ]
+            table[missing_states, *missing_points] = self._ask(step, missing_states, missing_points)
+        leaves.values.reshape(self._shape)[reachable] = table[reachable]
+
+    def _table_of(self, step: int) -> Floats:
+        table = self._tables.get(step)
+        if table is None:
             table = np.full(self._shape, np.nan)
-            self._tables = (self._tables if self._keep else {}) | {step: table}
-        if (missing := np.isnan(table[cells])).any():
-            winds, *points = missing.nonzero()
-            asked = cells[0][winds], *(own + part.start for own, part in zip(points, near, strict=True))
-            table[asked] = self._values(step, *asked)
-        leaves.values.reshape(self._shape)[cells] = table[cells]
+            kept = self._tables if self._keep_all_steps else {}
+            self._tables = kept | {step: table}
+        return table
 
-    def _near(self, row: NDArray[np.float64], battery: int, depth: int) -> slice:
-        grid, axis = self._model.grid, self._energy.axes[battery]
-        if grid.storage_varies:
-            return slice(0, axis.points)
-        hours = max(grid.charge_hours[battery], grid.discharge_hours[battery])
-        reach = depth * grid.power_mw[battery] * hours / axis.spacing_mwh
-        place = (row[grid.energy_at + battery] - axis.origin_mwh) / axis.spacing_mwh
-        return slice(max(math.floor(place - reach), 0), min(math.ceil(place + reach) + 1, axis.points))
+    def _reachable_chain_states(self, row: Floats, depth: int) -> Ints:
+        grid = self._model.grid
+        most_successors = self._model.max_successors()
+        path = np.zeros((depth, len(row)))
+        disturbances = np.zeros((depth, most_successors, grid.disturbance_size))
+        probabilities = np.zeros(most_successors)
+        reached = np.zeros(self._num_chain_states, np.bool_)
+        mark_reachable(grid, row, path, disturbances, probabilities, reached)
+        return np.flatnonzero(reached)
 
-    def _values(self, step: int, winds: NDArray[np.int64], *points: NDArray[np.int64]) -> NDArray[np.float64]:
-        """No state can cost less than nothing, or more than a violation. The pruned search relies on both."""
-        model, grid = self._model, self._model.grid
-        rows = np.zeros((len(winds), grid.state_size))
-        rows[:, 0], rows[:, model.layout.angle] = step, model.planned_angle_rad[step]
-        rows[:, model.layout.dispatch] = grid.planned_dispatch_mw[step]
-        for battery, (axis, own) in enumerate(zip(self._energy.axes, points, strict=True)):
-            rows[:, grid.energy_at + battery] = axis.origin_mwh + axis.spacing_mwh * own
-        chains = np.array(np.unravel_index(winds, model.uncertainty.sizes or 1)).T
-        rows[:, grid.error_at :] = model.uncertainty.disturbances(chains, model.day_ahead, step)
+    def _reachable_points(self, root: State, depth: int) -> list[slice]:
+        """Return for each battery the points between which its energy must lie after `depth` steps."""
+        reaches_mwh = PlanningView(self._model.grid).storage.reach_mwh(depth)
+        return [
+            axis.points_around(energy_mwh, reach_mwh)
+            for axis, energy_mwh, reach_mwh in zip(
+                self._energy.axes, root.energy_mwh, reaches_mwh, strict=True
+            )
+        ]
+
+    def _ask(self, step: int, chain_states: Ints, points: list[Ints]) -> Floats:
+        """Return the leaf's values in these joint chain states, each at one point of each battery."""
+        model = self._model
+        parts = model.task.parts
+        rows = np.zeros((len(chain_states), model.grid.state_size))
+        rows[:, parts["step"]] = step
+        rows[:, parts["angle"]] = model.planned_angle_rad[step]
+        rows[:, parts["dispatch"]] = model.day_ahead.dispatch_mw[step]
+        energy_mwh = rows[:, parts["energy"]]
+        for battery, axis in enumerate(self._energy.axes):
+            energy_mwh[:, battery] = axis.energies_mwh[points[battery]]
+        by_chain = np.array(np.unravel_index(chain_states, model.uncertainty.sizes or 1)).T
+        rows[:, parts.disturbance] = model.uncertainty.disturbances(by_chain, model.day_ahead, step)
+
         values = np.asarray(self._leaf.values(model.states(rows)), np.float64)
-        if values.shape != winds.shape or not np.isfinite(values).all():
+        if values.shape != chain_states.shape or not np.isfinite(values).all():
             raise InputError(
                 f"leaf: its values(states) must give a finite cost for each of {len(rows):,} states"
             )
-        return values.clip(0, grid.penalty_per_step * (model.steps - step) + grid.failure_price)
+        # No state can cost less than nothing, or more than a violation. The pruned search relies on both.
+        return values.clip(0, PlanningView(model.grid).violation_cost(step))

@@ -1,49 +1,64 @@
 """The paper's explicit tree MDP."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agents.tree.kernels.layers import Layer, grow, induce
+from agents.tree.kernels.layers import COST, RISK, Layer, grow, induce
 from agents.tree.kernels.leaves import Leaves, value_leaves
 from agents.tree.plan import Plan
 from grid_env import BudgetError, InputError, Model, State
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import TOO_LARGE
+from grid_env.planning_view import PlanningView
 
 MAX_TREE_BYTES = 4_000_000_000
-
-
-def wind_paths(model: Model, depth: int) -> list[float]:
-    """For each depth from 1, the most wind paths that any state has. It ends early where they pass 1e30."""
-    return model.uncertainty.count_paths(depth)
+_WORDS_BESIDE_A_STATE = 8  # its probability, cost, violation and values, and its share of its choice
 
 
 def check_tree_size(model: Model, depth: int, max_states: int | None = None) -> None:
-    """Refuse a tree that could outgrow its budget, before any of it is built."""
-    budget = MAX_TREE_BYTES // (8 * (model.grid.state_size + 8)) if max_states is None else max_states
-    size, sequences = 1.0, 1.0
-    for paths in wind_paths(model, depth):
-        sequences = min(sequences * model.num_actions, 1e100)
-        size += sequences * paths
-    if size > budget:
+    """Raise a `BudgetError` if a tree could outgrow its budget, before any of it is built."""
+    if max_states is None:
+        max_states = MAX_TREE_BYTES // (8 * (model.grid.state_size + _WORDS_BESIDE_A_STATE))
+    num_states = 1.0
+    action_sequences = 1.0
+    for disturbance_paths in model.uncertainty.count_paths(depth):
+        action_sequences = min(action_sequences * model.num_actions, 1e100)
+        num_states += action_sequences * disturbance_paths
+    if num_states > max_states:
         raise BudgetError(
-            f"the whole tree at horizon {depth} with {model.num_actions:,} actions can hold {describe_count(size)} "
-            f"states, beyond the budget of {budget:,}; lower horizon or levels, or use the pruned search. {TOO_LARGE}"
+            f"the whole tree at horizon {depth} with {model.num_actions:,} actions can hold "
+            f"{describe_count(num_states)} states, beyond the budget of {max_states:,}; lower horizon or levels, or "
+            f"use the pruned search. {TOO_LARGE}"
         )
 
 
 def describe_count(count: float) -> str:
-    """A size for a message, in powers of ten where it is vast."""
-    return f"{count:,.0f}" if count < 1e12 else f"{count:.1e}" if count < 1e30 else "over 1e+30"
+    """Return a size for a message, in powers of ten where it is vast."""
+    if count < 1e12:
+        return f"{count:,.0f}"
+    if count < 1e30:
+        return f"{count:.1e}"
+    return "over 1e+30"
+
+
+class _RootValues(NamedTuple):
+    """What backward induction finds at the root. An action that is not allowed has infinite values."""
+
+    action: int
+    cost: float
+    risk: float
+    action_costs: Floats
+    action_risks: Floats
 
 
 @dataclass(frozen=True)
 class TreeMdp:
-    """Every state that the allowed actions and the wind can reach from a root, layer by layer."""
+    """Every state that the allowed actions and the disturbances can reach from a root, layer by layer."""
 
     model: Model
-    root: NDArray[np.float64]  # [state size]
+    root: Floats  # [state size]
     layers: tuple[Layer, ...] = ()
 
     def __post_init__(self) -> None:
@@ -55,96 +70,131 @@ class TreeMdp:
 
     @property
     def num_states(self) -> int:
-        """The root included, and without the successors of eliminated actions."""
+        """The number of states, with the root and without the successors of eliminated actions."""
         return 1 + sum(len(layer.cost) for layer in self.layers)
 
     @property
     def num_actions(self) -> int:
-        """The choices in all states, without those eliminated."""
+        """The number of choices in all states, without the eliminated ones."""
         return sum(int(np.count_nonzero(np.diff(layer.state_start))) for layer in self.layers)
 
+    @property
+    def _root_step(self) -> int:
+        return State(self.model.layout, self.root).step
+
     def penalty(self, depth: int) -> float:
-        """The cost of a violation in the step from a state at this depth."""
-        grid = self.model.grid
-        return grid.penalty_per_step * (grid.steps - int(self.root[0]) - depth) + grid.failure_price
+        """Return the cost of a violation in the step from a state at this depth."""
+        return PlanningView(self.model.grid).violation_cost(self._root_step + depth)
 
     def grown_to(self, depth: int) -> "TreeMdp":
-        """With this many layers, or as many as the day has left."""
+        """Return the tree with this many layers, or with as many as the day has steps left."""
+        depth = min(depth, self.model.steps - self._root_step)
         layers = list(self.layers)
-        while len(layers) < min(depth, self.model.steps - self.root[0]):
-            parents = (
-                (layers[-1].state, layers[-1].violation)
-                if layers
-                else (self.root[None], np.zeros(1, np.int64))
-            )
-            layers.append(_next_layer(self.model, *parents))
+        while len(layers) < depth:
+            if layers:
+                layer = _next_layer(self.model, layers[-1].state, layers[-1].violation)
+            else:
+                layer = _next_layer(self.model, self.root[None], np.zeros(1, np.int64))
+            layers.append(layer)
         return TreeMdp(self.model, self.root, tuple(layers))
 
-    def subtree(self, state: NDArray[np.float64]) -> "TreeMdp":
-        """What lies below the child that equals `state`; a bare root where there is none."""
+    def subtree(self, state: Floats) -> "TreeMdp":
+        """Return what lies below the root's child that equals `state`, or a bare root if there is no such child."""
+        bare_root = TreeMdp(self.model, state)
         if not self.layers:
-            return TreeMdp(self.model, state.copy())
+            return bare_root
         children = self.layers[0]
         matches = np.flatnonzero((children.state == state).all(axis=1) & (children.violation == 0))
+        if not len(matches):
+            return bare_root
+        # A state's descendants lie side by side in every layer.
+        parents = slice(matches[0], matches[0] + 1)
         layers = []
-        if len(matches):
-            first, end = matches[0], matches[0] + 1
-            for layer in self.layers[1:]:  # a state's descendants lie side by side in every layer
-                choices = slice(layer.choice_start[first], layer.choice_start[end])
-                layers.append(_cut(layer, first, end))
-                first, end = layer.state_start[choices.start], layer.state_start[choices.stop]
-        return TreeMdp(self.model, state.copy(), tuple(layers))
+        for layer in self.layers[1:]:
+            layers.append(_part_below(layer, parents))
+            parents = _states_of(layer, _choices_of(layer, parents))
+        return TreeMdp(self.model, state, tuple(layers))
 
     def solve(self, *, safety: bool = False, leaves: Leaves | None = None) -> Plan:
-        """Exact backward induction."""
-        action, (cost, risk), values = self._induce(safety, leaves)
-        return Plan(action, cost, min(risk, 1.0), values[0], self.num_states, self.num_actions)
+        """Return the exact plan, by backward induction."""
+        root = self._induce(safety, leaves)
+        return Plan(
+            action=root.action,
+            expected_cost=root.cost,
+            failure_probability=min(root.risk, 1.0),
+            action_values=root.action_costs,
+            num_states=self.num_states,
+            num_actions=self.num_actions,
+        )
 
-    def action_risks(self) -> NDArray[np.float64]:
-        """The least probability of a violation after each action at the root; infinite if not allowed."""
-        return self._induce(True)[2][1]
+    def action_risks(self) -> Floats:
+        """Return the least probability of a violation after each action at the root, or inf if it is not allowed."""
+        return self._induce(safety=True, leaves=None).action_risks
 
-    def _induce(
-        self, safety: bool, leaves: Leaves | None = None
-    ) -> tuple[int, list[float], NDArray[np.float64]]:
-        """The root's action, its cost and risk, and those of each action."""
-        remaining = np.zeros((2, len(self.layers[-1].state) if leaves else 0))
-        if leaves:
-            value_leaves(leaves, self.model.grid, self.layers[-1].state, remaining[0])
-        for depth, layer in reversed(list(enumerate(self.layers))):
-            choices, parents = np.empty((2, len(layer.action))), np.zeros((2, len(layer.choice_start) - 1))
-            action = induce(layer, self.penalty(depth), safety, remaining, choices, parents)
-            remaining = parents
-        values = np.full((2, self.model.num_actions), np.inf)
-        values[:, self.layers[0].action] = choices
-        return action, remaining[:, 0].tolist(), values
+    def _induce(self, safety: bool, leaves: Leaves | None) -> _RootValues:
+        of_states = self._leaf_values(leaves)
+        for depth in reversed(range(len(self.layers))):
+            layer = self.layers[depth]
+            of_choices = np.empty((2, len(layer.action)))
+            of_parents = np.zeros((2, len(layer.choice_start) - 1))
+            action = induce(layer, self.penalty(depth), safety, of_states, of_choices, of_parents)
+            of_states = of_parents
+        of_actions = np.full((2, self.model.num_actions), np.inf)
+        of_actions[:, self.layers[0].action] = of_choices
+        return _RootValues(
+            action=action,
+            cost=float(of_states[COST, 0]),
+            risk=float(of_states[RISK, 0]),
+            action_costs=of_actions[COST],
+            action_risks=of_actions[RISK],
+        )
+
+    def _leaf_values(self, leaves: Leaves | None) -> Floats:
+        """Return the cost and the risk that remain in the last layer's states. Without `leaves` it has no columns."""
+        if leaves is None:
+            return np.zeros((2, 0))
+        states = self.layers[-1].state
+        values = np.zeros((2, len(states)))
+        value_leaves(leaves, self.model.grid, states, values[COST])
+        return values
 
 
-def _next_layer(model: Model, parents: NDArray[np.float64], violation: NDArray[np.int64]) -> Layer:
-    grid, most = model.grid, model.max_successors()
-    choices = int(np.count_nonzero(violation == 0)) * model.num_actions
-    states = choices * most  # pages that are never written take no memory
+def _next_layer(model: Model, parents: Floats, violation: Ints) -> Layer:
+    grid = model.grid
+    most_successors = model.max_successors()
+    most_choices = int(np.count_nonzero(violation == 0)) * model.num_actions
+    most_states = most_choices * most_successors  # pages that are never written take no memory
     layer = Layer(
         choice_start=np.empty(len(parents) + 1, np.int64),
-        action=np.empty(choices, np.int64),
-        effort_mw=np.empty(choices),
-        state_start=np.empty(choices + 1, np.int64),
-        state=np.empty((states, grid.state_size)),
-        probability=np.empty(states),
-        cost=np.empty(states),
-        violation=np.empty(states, np.int64),
+        action=np.empty(most_choices, np.int64),
+        effort_mw=np.empty(most_choices),
+        state_start=np.empty(most_choices + 1, np.int64),
+        state=np.empty((most_states, grid.state_size)),
+        probability=np.empty(most_states),
+        cost=np.empty(most_states),
+        violation=np.empty(most_states, np.int64),
     )
-    allowed, errors = np.empty(model.num_actions, np.bool_), np.empty((most, grid.disturbance_size))
-    grow(grid, model.workspace, parents, violation, layer, allowed, errors, np.empty(most))
-    return _cut(layer, 0, len(parents))
+    allowed = np.empty(model.num_actions, np.bool_)
+    disturbances = np.empty((most_successors, grid.disturbance_size))
+    probabilities = np.empty(most_successors)
+    grow(grid, model.workspace, parents, violation, layer, allowed, disturbances, probabilities)
+    return _part_below(layer, slice(0, len(parents)))
 
 
-def _cut(layer: Layer, first: int, end: int) -> Layer:
-    """The part of a layer that follows the parents from `first` up to `end`."""
-    choices = slice(layer.choice_start[first], layer.choice_start[end])
-    states = slice(layer.state_start[choices.start], layer.state_start[choices.stop])
+def _choices_of(layer: Layer, parents: slice) -> slice:
+    return slice(layer.choice_start[parents.start], layer.choice_start[parents.stop])
+
+
+def _states_of(layer: Layer, choices: slice) -> slice:
+    return slice(layer.state_start[choices.start], layer.state_start[choices.stop])
+
+
+def _part_below(layer: Layer, parents: slice) -> Layer:
+    """Return the part of a layer that follows some of its parents."""
+    choices = _choices_of(layer, parents)
+    states = _states_of(layer, choices)
     return Layer(
-        choice_start=layer.choice_start[first : end + 1] - choices.start,
+        choice_start=layer.choice_start[parents.start : parents.stop + 1] - choices.start,
         action=layer.action[choices],
         effort_mw=layer.effort_mw[choices],
         state_start=layer.state_start[choices.start : choices.stop + 1] - states.start,

@@ -1,9 +1,8 @@
-"""What a planner found."""
+"""What the tree planner found."""
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from grid_env._util.array_types import Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,6 @@ class Plan:
     action: int
     expected_cost: float
     failure_probability: float
-    action_values: NDArray[np.float64]
+    action_values: Floats
     num_states: int | None = None
     num_actions: int | None = None

@@ -4,26 +4,42 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agents.core.choice import OBJECTIVES
 from agents.core.contract import Info, Observation
 from agents.core.weights import with_weights
 from agents.tree.leaves import LeafTable, read_leaf
 from agents.tree.mdp import TreeMdp, check_tree_size
 from agents.tree.plan import Plan
-from agents.tree.pruned_search import PrunedSearch
+from agents.tree.pruned_search import PRUNED_SEARCH_FEATURES, PrunedSearch
 from grid_env import Model, State
 from grid_env._util.arguments import one_of, whole_number
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.threads import usable_threads
 from grid_env._util.unused_settings import warn_of_daily_reserve, warn_unused
 from grid_env.model.day_cache import DayCache
+from grid_env.model.features import Feature, is_supported, require_support
+
+TREE_FEATURES = frozenset(
+    {
+        Feature.BALANCED_LEVELS,
+        Feature.CONTROLLED_GENERATORS,
+        Feature.CHANGING_STORAGE,
+        Feature.SOLAR,
+        Feature.DEMAND_SERIES,
+        Feature.DEMAND_IN_CHAINS,
+        Feature.OUTAGES,
+    }
+)
 
 
 @dataclass
 class _TreeOfDay:
+    """What the planner keeps for one day."""
+
     model: Model
-    pruned: PrunedSearch | None = None
-    table: LeafTable | None = None
+    leaf_table: LeafTable | None
+    pruned_search: PrunedSearch | None = None  # set up when it is first needed
 
 
 class TreePlanner:
@@ -73,94 +89,109 @@ class TreePlanner:
         reserve: float = 0.0,
         failure: float = 0.0,
     ) -> None:
-        model.require_levels("the tree planner")
+        require_support(model.task, "the tree planner", TREE_FEATURES)
         warn_of_daily_reserve(model.scenario)
         self.model = model
         self.horizon = whole_number("horizon", horizon, 1)
-        self.objective = one_of("objective", objective, ("cost", "safety"))
-        one_of("search", search, ("pruned", "exhaustive"))
-        self.search = (
-            "exhaustive" if model.grid.has_outages else search
-        )  # the bounds that prune know of no outage
+        self.objective = one_of("objective", objective, OBJECTIVES)
+        self.search = one_of("search", search, ("pruned", "exhaustive"))
+        if not is_supported(model.task, PRUNED_SEARCH_FEATURES):
+            self.search = "exhaustive"
         if threads is not None and self.search == "exhaustive":
             warn_unused("the tree planner's threads have no effect, because its search is exhaustive")
         self.max_states = None if max_states is None else whole_number("max_states", max_states, 1)
         self.threads = usable_threads(threads)
         weighted = with_weights(model, throughput, reserve, failure)
-        self.weights, self.leaf = weighted.task.weights, None if leaf is None else read_leaf(weighted, leaf)
+        self.weights = weighted.task.weights
+        self.leaf = None if leaf is None else read_leaf(weighted, leaf)
         self._days = DayCache(weighted, self._new_day)
-        self._tree: TreeMdp | None = None
-
-    def _new_day(self, day: Model) -> _TreeOfDay:
-        keep = self.model.source.plan_repeats
-        return _TreeOfDay(day, table=None if self.leaf is None else LeafTable(day, self.leaf, keep=keep))
+        self._last_tree: TreeMdp | None = None
 
     def reset(self, seed: int | None = None) -> None:
         """Discard the tree that the exhaustive search kept from the last step. The seed is not used."""
-        self._tree = None
+        self._last_tree = None
 
     def plan(self, state: State) -> Plan:
         """Search from one state to the horizon, or to the end of the day if that is nearer, and return a `Plan`."""
         day = self._days.of(state)
-        row = day.model.row(state)
-        depth = self._depth(row[0])
+        root = day.model.row(state)
+        depth = self._depth_from(root)
         if self.search == "pruned":
-            return self._pruned_to(day, depth).plan(state)
-        check_tree_size(day.model, depth, self.max_states)
-        last = self._tree  # read once: another thread may replace it
-        begun = last.subtree(row) if last and last.model is day.model else TreeMdp(day.model, row)
-        tree = self._tree = begun.grown_to(depth)
-        leaves = None
-        if day.table:
-            day.table.fill(leaves := day.table.new_leaves(), row, depth)
-        return tree.solve(safety=self.objective == "safety", leaves=leaves)
+            return self._pruned_search(day, depth).plan(state)
+        return self._plan_exhaustively(day, root, depth)
 
     def act(self, obs: Observation, info: Info) -> int:
         """Return the action that `plan` would give for `info["state"]`."""
         return int(self.act_batch(obs, info)[0])
 
-    def act_batch(self, obs: Observation, info: Info) -> NDArray[np.int64]:
+    def act_batch(self, obs: Observation, info: Info) -> Ints:
         """Return the action that `plan` would give in each state of a batch."""
         return self._days.map(self.model.state_in(info), self._choose)
-
-    def _choose(self, day: _TreeOfDay, state: State) -> NDArray[np.int64]:
-        rows = day.model.rows(state, day_may_end=True)
-        if self.search == "exhaustive" or not len(rows):
-            return np.array([self.plan(day.model.states(row)).action for row in rows], np.int64)
-        search, actions = self._pruned_to(day, self._depth(rows[:, 0].min())), np.empty(len(rows), np.int64)
-        if not day.table:
-            return search.actions(rows)
-        for step in np.unique(rows[:, 0]):
-            actions[rows[:, 0] == step] = search.actions(rows[rows[:, 0] == step])
-        return actions
 
     def build_tree(self, state: State) -> TreeMdp:
         """Return the whole tree from this state, as the exhaustive search builds it, for example for `write_drn`."""
         model = self._days.of(state).model
-        row = model.row(state)
-        depth = self._depth(row[0])
+        root = model.row(state)
+        depth = self._depth_from(root)
         check_tree_size(model, depth, self.max_states)
-        return TreeMdp(model, row).grown_to(depth)
+        return TreeMdp(model, root).grown_to(depth)
 
     def count_tree(self, state: State) -> tuple[int, int]:
         """Build the whole tree from this state, and return its number of states and its number of actions."""
         tree = self.build_tree(state)
         return tree.num_states, tree.num_actions
 
-    def _depth(self, step: float) -> int:
-        return min(self.horizon, self.model.steps - int(step))
+    def _new_day(self, model: Model) -> _TreeOfDay:
+        if self.leaf is None:
+            return _TreeOfDay(model, leaf_table=None)
+        return _TreeOfDay(model, LeafTable(model, self.leaf, keep_all_steps=not self.model.varies))
 
-    def _pruned_to(self, day: _TreeOfDay, depth: int) -> PrunedSearch:
-        """A search set up for more steps serves too: it stops at the end of the day."""
-        search = day.pruned
+    def _depth_from(self, root: Floats) -> int:
+        """Return how many steps to look ahead from a state's vector."""
+        return min(self.horizon, self.model.steps - State(self.model.layout, root).step)
+
+    def _choose(self, day: _TreeOfDay, state: State) -> Ints:
+        """Return the action for each state of a batch from one day."""
+        rows = day.model.rows(state, day_may_end=True)
+        if self.search == "exhaustive" or not len(rows):
+            return np.array([self.plan(day.model.states(row)).action for row in rows], np.int64)
+        steps = State(self.model.layout, rows).step
+        search = self._pruned_search(day, self._depth_from(rows[steps.argmin()]))
+        if day.leaf_table is None:
+            return search.actions(rows)
+        # A search holds the leaves of one step at a time.
+        actions = np.empty(len(rows), np.int64)
+        for step in np.unique(steps):
+            actions[steps == step] = search.actions(rows[steps == step])
+        return actions
+
+    def _pruned_search(self, day: _TreeOfDay, depth: int) -> PrunedSearch:
+        """Return the day's pruned search. One that is set up for more steps serves too, since it stops with the day."""
+        search = day.pruned_search
         if search is None or search.depth < depth:
-            safety = self.objective == "safety"
-            search = day.pruned = PrunedSearch(
+            search = PrunedSearch(
                 day.model,
                 depth,
-                safety=safety,
+                safety=self.objective == "safety",
                 max_states=self.max_states,
                 threads=self.threads,
-                table=day.table,
+                table=day.leaf_table,
             )
+            day.pruned_search = search
         return search
+
+    def _plan_exhaustively(self, day: _TreeOfDay, root: Floats, depth: int) -> Plan:
+        """Grow the whole tree, from what the last one holds below this root, and solve it."""
+        check_tree_size(day.model, depth, self.max_states)
+        last_tree = self._last_tree  # read once, because another thread may replace it
+        if last_tree is not None and last_tree.model is day.model:
+            tree = last_tree.subtree(root)
+        else:
+            tree = TreeMdp(day.model, root)
+        tree = tree.grown_to(depth)
+        self._last_tree = tree
+        leaves = None
+        if day.leaf_table is not None:
+            leaves = day.leaf_table.new_leaves()
+            day.leaf_table.fill(leaves, root, depth)
+        return tree.solve(safety=self.objective == "safety", leaves=leaves)

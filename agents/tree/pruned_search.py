@@ -2,29 +2,46 @@
 
 import itertools
 from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.core.choice import COST_TIE
+from agents.tree.kernels.budget import OutOfBudgetError
 from agents.tree.kernels.leaves import Leaves
+from agents.tree.kernels.memo import MEMO_HEADER
 from agents.tree.kernels.pruned import search_states
-from agents.tree.kernels.records import MEMO_HEADER, Board, OutOfBudgetError, Search
+from agents.tree.kernels.records import Board, Search
 from agents.tree.kernels.sharing import new_board
 from agents.tree.leaves import LeafTable
-from agents.tree.mdp import describe_count, wind_paths
+from agents.tree.mdp import describe_count
 from agents.tree.plan import Plan
 from grid_env import BudgetError, Model, State
 from grid_env._util.arguments import whole_number
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import TOO_LARGE
 from grid_env._util.threads import per_thread, share, side_by_side, usable_threads
-from grid_env.kernel.surface import TOLERANCE, Grid, new_workspace
-from grid_env.network.spread import spread_hz
+from grid_env.kernel.surface import new_workspace
+from grid_env.model.features import Feature, require_support
+from grid_env.planning_view import PlanningView
+from grid_env.planning_view.frequency import FrequencyResponse
 
+# The features under which its bounds hold. They do not under outages, which change the grid's stiffness and its lines.
+PRUNED_SEARCH_FEATURES = frozenset(
+    {
+        Feature.BALANCED_LEVELS,
+        Feature.CONTROLLED_GENERATORS,
+        Feature.CHANGING_STORAGE,
+        Feature.SOLAR,
+        Feature.DEMAND_SERIES,
+        Feature.DEMAND_IN_CHAINS,
+    }
+)
 MAX_DEPTH = 300  # the search recurses on the machine's stack
 _MEMO_SLOTS = 2**15
 _NO_VALUES = np.empty((0, 2))
-_ROUNDS = itertools.count(1)
+_ROUNDS = itertools.count(1)  # numbers the searches that threads share
 
 
 class PrunedSearch:
@@ -40,21 +57,28 @@ class PrunedSearch:
         threads: int | None = None,
         table: LeafTable | None = None,
     ) -> None:
-        self.model, self.depth = model, whole_number("horizon", depth, 1)
-        # A state's work grows with the nodes, so this default is about the same time on any grid.
-        self.max_states = 10**9 // max(model.grid.num_nodes, 3) if max_states is None else max_states
-        paths = wind_paths(model, depth)[-1]
-        if paths > self.max_states or depth > MAX_DEPTH:
+        require_support(model.task, "the pruned search", PRUNED_SEARCH_FEATURES)
+        self.model = model
+        self.depth = whole_number("horizon", depth, 1)
+        if max_states is None:
+            # A state's work grows with the nodes, so this is about the same time on any grid.
+            max_states = 10**9 // max(model.grid.num_nodes, 3)
+        self.max_states = max_states
+        paths = model.uncertainty.count_paths(depth)[-1]
+        if paths > max_states or depth > MAX_DEPTH:
             raise BudgetError(
                 f"at horizon {depth} the wind alone takes up to {describe_count(paths)} paths; the search's budget is "
-                f"{self.max_states:,} states and {MAX_DEPTH} steps; lower horizon, raise max_states, or use `optimal`. "
+                f"{max_states:,} states and {MAX_DEPTH} steps; lower horizon, raise max_states, or use `optimal`. "
                 + TOO_LARGE
             )
-        self._safety, self._threads, self._table = safety, usable_threads(threads), table
+        self._safety = safety
+        self._threads = usable_threads(threads)
+        self._table = table
         model.max_successors()  # refuses too many farms now
 
     @per_thread
-    def _team(self) -> list[Search]:
+    def _searches(self) -> list[Search]:
+        """The scratch space of each thread that works for the calling one."""
         board = new_board() if self._threads > 1 else None
         leaves = self._table.new_leaves() if self._table else None
         return [
@@ -62,35 +86,43 @@ class PrunedSearch:
             for _ in range(self._threads)
         ]
 
-    def run(self, states: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Each state's action, and its expected cost and failure probability."""
+    def plan(self, state: State) -> Plan:
+        """Return the plan for one state, with the value of each action that was not pruned."""
+        actions, values = self.run(self.model.row(state)[None])
+        cost, risk = values[0].tolist()
+        action_values = self._searches[0].cost[0].copy()
+        was_pruned = np.isinf(action_values) & self.model.action_mask(state).ravel()
+        action_values[was_pruned] = np.nan
+        return Plan(int(actions[0]), cost, min(risk, 1.0), action_values)
+
+    def run(self, states: Floats) -> tuple[Ints, Floats]:
+        """Return each state's action, and a row for each with its expected cost and failure probability."""
         values = np.empty((len(states), 2))
         return self.actions(states, values), values
 
-    def actions(
-        self, states: NDArray[np.float64], values: NDArray[np.float64] = _NO_VALUES
-    ) -> NDArray[np.int64]:
-        """Each state's action, found much sooner without its `values`. Threads share the states, or a lone one."""
-        states, team = self.model.rows(State(self.model.layout, states)), self._team
-        if self._table:  # it holds the leaves of one step, so the states must share theirs
+    def actions(self, states: Floats, values: Floats = _NO_VALUES) -> Ints:
+        """Return each state's action. That takes much less time if there are no `values` to fill.
+
+        With a table of leaves, all the states must be of one step.
+        """
+        states = self.model.rows(State(self.model.layout, states))
+        searches = self._searches
+        if self._table:
             for row in states:
-                self._table.fill(team[0].leaves, row, self.depth)
-        actions, board = np.empty(len(states), np.int64), team[0].board
-        together = len(states) == 1 and len(team) > 1
-        board.round[0], board.stop[0] = next(_ROUNDS) if together else 0, 0
-
-        def search(number: int) -> None:
-            if together and number:
-                with suppress(OutOfBudgetError):  # the first thread's word counts
-                    search_states(team[number], states, self.depth, actions.copy(), values.copy())
-                return
-            part = slice(1) if together else share(len(states), number, len(team))
-            search_states(team[number], states[part], self.depth, actions[part], values[part])
-            if together:
-                board.stop[0] = 1
-
+                self._table.fill(searches[0].leaves, row, self.depth)
+        board = searches[0].board
+        board.stop[0] = 0
+        if len(states) == 1 and len(searches) > 1:
+            board.round[0] = next(_ROUNDS)
+            work = self._search_together
+        else:
+            board.round[0] = 0
+            work = self._search_share
+        actions = np.empty(len(states), np.int64)
         try:
-            side_by_side(search, len(team), lambda: board.stop.fill(1))
+            side_by_side(
+                partial(work, searches, states, actions, values), len(searches), lambda: board.stop.fill(1)
+            )
         except OutOfBudgetError:
             raise BudgetError(
                 f"the search at horizon {self.depth} with {self.model.num_actions:,} actions went past its budget of "
@@ -98,51 +130,71 @@ class PrunedSearch:
             ) from None
         return actions
 
-    def plan(self, state: State) -> Plan:
-        """For one state, with the value of each action that was not pruned."""
-        actions, values = self.run(self.model.row(state)[None])
-        costs = self._team[0].cost[0].copy()
-        costs[np.isinf(costs) & self.model.action_mask(state).ravel()] = np.nan
-        return Plan(int(actions[0]), float(values[0, 0]), min(float(values[0, 1]), 1.0), costs)
+    def _search_share(
+        self, searches: list[Search], states: Floats, actions: Ints, values: Floats, thread: int
+    ) -> None:
+        """Search from one thread's share of the states."""
+        part = share(len(states), thread, len(searches))
+        search_states(searches[thread], states[part], self.depth, actions[part], values[part])
+
+    def _search_together(
+        self, searches: list[Search], states: Floats, actions: Ints, values: Floats, thread: int
+    ) -> None:
+        """Do one thread's part of the search from a single state. The first finds the result, and the others help."""
+        search = searches[thread]
+        if thread == 0:
+            search_states(search, states, self.depth, actions, values)
+            search.board.stop[0] = 1
+            return
+        with suppress(OutOfBudgetError):
+            search_states(search, states, self.depth, actions.copy(), values.copy())
 
 
-def _memory(grid: Grid, solver_slack_mw: float) -> tuple[float, float, float]:
-    """The share of S that estimates the next Σ m ω / Δt, to what that is rounded, and how far off it can be."""
-    carry = grid.inertia.sum() / grid.total_stiffness
-    unknown_mw = grid.inertia.sum() * grid.frequency_limit_hz
-    unequal_mw = np.abs(grid.inertia - carry * grid.stiffness).sum() * grid.frequency_limit_hz
-    quantum_mw = max(unequal_mw, COST_TIE / 25 * grid.stiffness.mean() / grid.step_hours)
-    doubt_mw = unequal_mw + quantum_mw / 2 + carry * solver_slack_mw
-    if doubt_mw < (1 - carry) * unknown_mw / 4:  # the estimate's own doubt is carried on too
-        return carry, quantum_mw, doubt_mw / (1 - carry)
-    return 0.0, 1.0, unknown_mw
+class _CarryEstimate(NamedTuple):
+    """How the bounds estimate the imbalance that inertia carries on from a state whose frequency they do not know."""
+
+    share: float  # of the imbalance of the step before
+    quantum_mw: float  # to which the estimate is rounded
+    slack_mw: float  # the most by which it can be off
+
+
+def _carry_estimate(frequency: FrequencyResponse, has_leaves: bool) -> _CarryEstimate:
+    """Return the estimate to use. It is plain zero unless a better one is worth the states that it tells apart."""
+    zero = _CarryEstimate(share=0.0, quantum_mw=1.0, slack_mw=frequency.most_carried_mw)
+    if has_leaves:  # the energies already tell states apart, so that few would merge
+        return zero
+    memory = frequency.inertia_memory
+    quantum_mw = max(frequency.inertia_memory_error_mw, COST_TIE / 25 / frequency.cost_per_mw)
+    error_mw = frequency.inertia_memory_error_mw + quantum_mw / 2 + memory * frequency.solver_slack_mw
+    # The estimate's own error is carried on too, so over many steps it adds up to error / (1 − memory).
+    if error_mw < (1 - memory) * zero.slack_mw / 4:
+        return _CarryEstimate(share=memory, quantum_mw=quantum_mw, slack_mw=error_mw / (1 - memory))
+    return zero
 
 
 def _new_search(
     model: Model, depth: int, safety: bool, max_states: int, board: Board | None, leaves: Leaves | None
 ) -> Search:
-    grid, successors = model.grid, model.max_successors()
-    by_successor, by_action = (depth, successors), (depth, model.num_actions)
-    key_at = grid.dispatch_at if grid.free_generators else grid.energy_at
-    largest_mw = np.abs(grid.load_mw).sum(axis=1).max() + grid.max_mw.sum() + grid.rated_mw.sum()
-    slack_mw = (
-        2 * grid.num_nodes * grid.tolerance_mw + 2 * grid.num_batteries * TOLERANCE + 1e-12 * largest_mw
-    )
-    carry, quantum_mw, memory_slack_mw = _memory(grid, slack_mw)
-    if leaves:  # the energies now tell states apart, and so far fewer would merge if the estimate did too
-        carry, quantum_mw, memory_slack_mw = 0.0, 1.0, grid.inertia.sum() * grid.frequency_limit_hz
+    grid = model.grid
+    frequency = PlanningView(grid).frequency
+    carry = _carry_estimate(frequency, has_leaves=leaves is not None)
+    by_successor = (depth, model.max_successors())
+    by_action = (depth, model.num_actions)
+    # A dispatch that follows the plan tells no states apart.
+    key_at = model.task.parts["dispatch" if grid.free_generators else "energy"].start
+    memo_slots = _MEMO_SLOTS if depth > 1 else 1
     return Search(
         grid=grid,
         work=new_workspace(grid),
         safety=safety,
         max_states=min(max_states, 2**62),
         counters=np.zeros(4, np.int64),
-        per_max_stiffness=1 / grid.stiffness.max(),
-        per_mean_stiffness=1 / grid.stiffness.mean(),
-        spread_hz=spread_hz(grid),
-        solver_slack_mw=slack_mw,
-        memory_slack_mw=memory_slack_mw,
-        memo=np.zeros((_MEMO_SLOTS if depth > 1 else 1, MEMO_HEADER + grid.state_size - key_at)),
+        per_max_stiffness=frequency.least_hz_per_mw,
+        per_mean_stiffness=frequency.hz_per_mw,
+        spread_hz=frequency.spread_hz,
+        solver_slack_mw=frequency.solver_slack_mw,
+        memory_slack_mw=carry.slack_mw,
+        memo=np.zeros((memo_slots, MEMO_HEADER + grid.state_size - key_at)),
         key_at=key_at,
         last_controls=np.zeros(grid.num_batteries + 2 * grid.num_generators),
         count=np.zeros(depth, np.int64),
@@ -165,8 +217,8 @@ def _new_search(
         risk=np.zeros(by_action),
         chosen=np.zeros(depth, np.int64),
         least_cost=np.zeros(depth),
-        carry=carry,
-        quantum_mw=quantum_mw,
+        carry=carry.share,
+        quantum_mw=carry.quantum_mw,
         board=board,  # type: ignore[arg-type]
         leaves=leaves,  # type: ignore[arg-type]
     )

@@ -1,8 +1,11 @@
 """Finds out whether an agent is deterministic and memoryless, as verification needs."""
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from agents.core.contract import Agent
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.core.contract import Agent, Info, Observation
 from agents.core.shortcuts import copied
 from grid_env import GridBalanceEnv, InputError, Model
 
@@ -14,6 +17,12 @@ class NotVerifiableError(InputError):
     """Raised by `verify` for an agent that makes random choices, or that remembers earlier steps."""
 
 
+class _PlayedStep(NamedTuple):
+    obs: Observation
+    info: Info
+    action: NDArray[Any]
+
+
 def require_memoryless(model: Model, agent: Agent) -> None:
     """Play a few days, then show the agent the same situations in another order and under another seed.
 
@@ -23,20 +32,31 @@ def require_memoryless(model: Model, agent: Agent) -> None:
         raise NotVerifiableError(
             f"the agent cannot be verified: it makes random choices or remembers earlier steps; {_ADVICE}"
         )
-    env, seen = GridBalanceEnv(model.scenario, action_grid=model.action_grid), []
-    reset = getattr(agent, "reset", lambda seed: None)
-    for day in range(_DAYS):
-        reset(day)
-        (obs, info), ended = env.reset(seed=day), False
-        while not ended:
-            action = agent.act(*copied(obs, info))
-            seen.append((obs, info, np.array(action)))
-            obs, _, ended, _, info = env.step(action)
-    reset(_DAYS)
-    for index in np.random.default_rng(0).permutation(len(seen)):
-        obs, info, action = seen[index]
+    decisions = _play(model, agent)
+    _reset(agent, _DAYS)
+    for index in np.random.default_rng(0).permutation(len(decisions)):
+        obs, info, action = decisions[index]
         if not np.allclose(agent.act(obs, info), action, rtol=0, atol=1e-5):
             raise NotVerifiableError(
                 f"the agent cannot be verified: shown the same state at step {info['state'].step} twice, it chose "
                 f"differently, so it makes random choices or remembers earlier steps; {_ADVICE}"
             )
+
+
+def _play(model: Model, agent: Agent) -> list[_PlayedStep]:
+    env = GridBalanceEnv(model.scenario, action_grid=model.action_grid)
+    decisions = []
+    for seed in range(_DAYS):
+        _reset(agent, seed)
+        obs, info = env.reset(seed=seed)
+        has_ended = False
+        while not has_ended:
+            action = agent.act(*copied(obs, info))
+            decisions.append(_PlayedStep(obs, info, np.array(action)))
+            obs, _, has_ended, _, info = env.step(action)
+    return decisions
+
+
+def _reset(agent: Any, seed: int) -> None:
+    if hasattr(agent, "reset"):
+        agent.reset(seed)

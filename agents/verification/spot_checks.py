@@ -3,72 +3,97 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agents.core.contract import Info, Observation
-from agents.core.shortcuts import ShortcutError, ask_act, require_agreement, situation
+from agents.core.contract import Info
+from agents.core.shortcuts import ShortcutError, Situation, ask_act, require_agreement, situation
+from agents.verification.distribution import Decisions
 from grid_env import GridBalanceEnv, Model, State
+from grid_env._util.array_types import Ints
 
 _DRAWS = 8  # states of a batch by their probability, and as many again regardless of it
-_ECHOES = 64
-_ECHOED = ("frequency_hz", "line_flow_mw", "action", "storage_mw", "reserve_mw")
+_DRAWS_FOR_ACTIONS = 256  # states among which one is sought for each action
+_OTHER_PASTS = 64
+# What an agent that does not read the frequency may not depend on: these parts of the state, and the last action.
+_FORGOTTEN_PARTS = ("frequency", "angle")
+_LAST_ACTION_KEYS = ("action", "storage_mw", "reserve_mw")
 
 
 class SpotChecks:
-    """Checks `act_batch` if `batched`, and the claim not to read the frequency if `blind`."""
+    """Checks an agent's `act_batch` if `batched`, and its claim not to read the frequency if `blind`."""
 
     def __init__(self, model: Model, agent: Any, *, batched: bool, blind: bool) -> None:
-        self._model, self._agent, self._batched, self._blind = model, agent, batched, blind
+        self._model = model
+        self._agent = agent
+        self._batched = batched
+        self._blind = blind
         self._generator = np.random.default_rng(0)
-        self._echoes = _sample_echoes(model) if blind else []
+        self._other_pasts = _sample_pasts(model) if blind else []
 
-    def __call__(self, obs: Observation, info: Info, mass: NDArray[np.float64], chosen: NDArray[Any]) -> None:
-        """Raises `ShortcutError` where `chosen` is not what `act` would do."""
+    def __call__(self, decisions: Decisions) -> None:
+        """Raise `ShortcutError` if, in a sample of the states, the actions are not those that `act` gives."""
         if not (self._batched or self._blind):
             return
-        rows = self._pick(info["state"], mass, chosen)
-        shown = [situation(obs, info, row) for row in rows]
-        # With another past, one question tests both shortcuts. Only a miss needs a second, to tell which.
-        asked = self._with_another_past(shown) if self._blind and info["state"].step[0] else shown
+        rows = self._pick(decisions)
+        claimed = decisions.actions[rows]
+        as_shown = [situation(decisions.obs, decisions.info, row) for row in rows]
+        if not self._blind:
+            self._compare("act_batch", claimed, as_shown)
+            return
+        # With another past, one question tests both shortcuts. Only a miss needs a second, to tell which is wrong.
+        has_past = decisions.info["state"][0].step > 0
         try:
-            blamed = "reads_frequency" if self._blind else "act_batch"
-            require_agreement(blamed, chosen[rows], ask_act(self._model, self._agent, asked), asked)
+            self._compare(
+                "reads_frequency", claimed, self._with_other_pasts(as_shown) if has_past else as_shown
+            )
         except ShortcutError:
             if self._batched:
-                require_agreement("act_batch", chosen[rows], ask_act(self._model, self._agent, shown), shown)
+                self._compare("act_batch", claimed, as_shown)
             raise
 
-    def _pick(self, state: State, mass: NDArray[np.float64], chosen: NDArray[Any]) -> NDArray[np.intp]:
-        """Likely states, any states, the extremes of energy and wind, and one for each action taken."""
-        generator, columns = self._generator, np.hstack([state.energy_mwh, state.wind_error_mw])
-        likely = np.searchsorted(mass.cumsum(), mass.sum() * generator.random(_DRAWS)).clip(max=len(mass) - 1)
-        picks = [likely, generator.integers(len(mass), size=_DRAWS), columns.argmin(0), columns.argmax(0)]
-        if chosen.ndim == 1:
-            others = generator.integers(len(mass), size=256)
-            picks.append(others[np.unique(chosen[others], return_index=True)[1][:_DRAWS]])
+    def _compare(self, shortcut: str, claimed: Any, situations: list[Situation]) -> None:
+        require_agreement(shortcut, claimed, ask_act(self._model, self._agent, situations), situations)
+
+    def _pick(self, decisions: Decisions) -> Ints:
+        """Return the rows of likely states, of any states, of the extremes of energy and wind, and of each action."""
+        mass = decisions.mass
+        state = decisions.info["state"]
+        quantiles = self._generator.random(_DRAWS)
+        likely = np.searchsorted(mass.cumsum(), mass.sum() * quantiles).clip(max=len(mass) - 1)
+        uniform = self._generator.integers(len(mass), size=_DRAWS)
+        columns = np.hstack([state.energy_mwh, state.wind_error_mw])
+        picks = [likely, uniform, columns.argmin(axis=0), columns.argmax(axis=0)]
+        if decisions.actions.ndim == 1:
+            candidates = self._generator.integers(len(mass), size=_DRAWS_FOR_ACTIONS)
+            _, first_of_each_action = np.unique(decisions.actions[candidates], return_index=True)
+            picks.append(candidates[first_of_each_action[:_DRAWS]])
         return np.unique(np.concatenate(picks))
 
-    def _with_another_past(self, shown: list[tuple[Observation, Info]]) -> list[tuple[Observation, Info]]:
-        """The same time, energy and wind, with the frequencies, flows and last action of other steps."""
-        echoes = [
-            self._echoes[index] for index in self._generator.integers(len(self._echoes), size=len(shown))
-        ]
-        states = State(self._model.layout, np.array([info["state"].vector for _, info in shown]))
-        past = slice(states.layout.frequency.start, states.layout.angle.stop)
-        states.vector[:, past] = [echo["state"].vector[past] for echo in echoes]
-        return [
-            (obs, info | {key: echo[key] for key in _ECHOED} | {"state": states[row]})
-            for row, (obs, (_, info), echo) in enumerate(
-                zip(self._model.observe(states), shown, echoes, strict=True)
-            )
-        ]
+    def _with_other_pasts(self, situations: list[Situation]) -> list[Situation]:
+        """Return the same times, energies and disturbances, with the frequencies, flows and actions of other steps."""
+        parts = self._model.task.parts
+        drawn = self._generator.integers(len(self._other_pasts), size=len(situations))
+        pasts = [self._other_pasts[index] for index in drawn]
+        infos = [info for _, info in situations]
+        states = State(self._model.layout, np.array([info["state"].vector for info in infos]))
+        past_vectors = np.array([past["state"].vector for past in pasts])
+        for name in _FORGOTTEN_PARTS:
+            states.vector[:, parts[name]] = past_vectors[:, parts[name]]
+        keys = [*parts.info_keys(*_FORGOTTEN_PARTS), *_LAST_ACTION_KEYS]
+        changed = []
+        for row, obs in enumerate(self._model.observe(states)):
+            of_past = {key: pasts[row][key] for key in keys}
+            changed.append((obs, infos[row] | of_past | {"state": states[row]}))
+        return changed
 
 
-def _sample_echoes(model: Model) -> list[Info]:
-    """The infos that random actions leave, at all hours."""
-    env, echoes = GridBalanceEnv(model.scenario, action_grid=model.action_grid), []
+def _sample_pasts(model: Model) -> list[Info]:
+    """Return the infos that random actions leave, at all hours."""
+    env = GridBalanceEnv(model.scenario, action_grid=model.action_grid)
     env.action_space.seed(0)
-    for seed in range(_ECHOES):
-        env.reset(seed=seed, options={"step": seed * model.steps // _ECHOES})
-        echoes.append(env.step(env.action_space.sample())[4])
-    return [echo for echo in echoes if not echo["violation"]] or echoes
+    infos = []
+    for seed in range(_OTHER_PASTS):
+        env.reset(seed=seed, options={"step": seed * model.steps // _OTHER_PASTS})
+        *_, info = env.step(env.action_space.sample())
+        infos.append(info)
+    without_violation = [info for info in infos if not info["violation"]]
+    return without_violation or infos

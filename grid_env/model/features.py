@@ -4,7 +4,7 @@ A planner lists the features that it supports, so one that is added here is refu
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from decimal import Decimal
 from enum import Enum
 
@@ -18,12 +18,15 @@ class Feature(Enum):
     SEPARATE_CONTROLS = "a level for each device"
     CONTINUOUS_CONTROLS = "continuous controls"
     BALANCED_LEVELS = "the balanced action grid"
-    CONTROLLED_GENERATORS = 'generators with controls of their own; set controls = "pooled"'
+    CONTROLLED_GENERATORS = (
+        "a grid whose dispatch is part of its state, because each generator has controls of its own; "
+        'set controls = "pooled"'
+    )
     CHANGING_STORAGE = "storage that leaks, or whose limits change over the day"
     SOLAR = "solar farms"
     DEMAND_SERIES = "an error of demand under series_errors"
     DEMAND_IN_CHAINS = "an error of demand under joint_errors, or in a wind model of your own"
-    OUTAGES = "generators or lines that can fail"
+    OUTAGES = "outages, of generators or lines that can fail"
 
 
 # For code that knows the physics only through the kernel's step or the environment, and so is right whatever it holds.
@@ -47,12 +50,21 @@ def features_of(task: Task) -> frozenset[Feature]:
     return frozenset(feature for feature in Feature if present[feature])
 
 
+def is_supported(task: Task, supported: Collection[Feature]) -> bool:
+    """Return whether all of a task's features are among those `supported`."""
+    return features_of(task).issubset(supported)
+
+
 def require_support(
-    task: Task, user: str, supported: Collection[Feature], error: type[InputError] = InputError
+    task: Task,
+    user: str,
+    supported: Collection[Feature],
+    refusal: Callable[[str], InputError] | None = None,
 ) -> None:
     """Raise an `InputError` if the task has a feature that is not among those `supported`.
 
-    `user` names the planner in the message. A refusal that is not about the form of the actions is an `error`.
+    `user` names the planner in the message. `refusal` makes the error from the reason, for a planner whose callers
+    catch an error of its own. It is not used where the form of the actions is refused.
     """
     present = features_of(task)
     for feature in Feature:
@@ -62,7 +74,10 @@ def require_support(
             raise _too_many_actions(task, user)
         if feature is Feature.CONTINUOUS_CONTROLS:
             raise InputError(f'{user} needs discrete actions; use action_grid "fixed" or "balanced"')
-        raise error(f"{task.scenario.name}: {user} does not support {feature.value}")
+        reason = f"{user} does not support {feature.value}"
+        if refusal:
+            raise refusal(reason)
+        raise InputError(f"{task.scenario.name}: {reason}")
 
 
 def _too_many_actions(task: Task, user: str) -> BudgetError:

@@ -8,8 +8,8 @@ import pytest
 from pypower.api import ppoption, runpf
 
 from agents import Foresight, Greedy, LowerBound, Mpc, Optimal, SearchPlanner, TreePlanner, solve_day, verify
-from agents.core.linear_view import LinearView
 from grid_env import InputError, Model, load_scenario, save_scenario
+from grid_env.planning_view import LinearView
 from tests.short_days import with_outages
 from tests.simulation import simulate, within_sampling_error
 from tests.test_seams import expectimax
