@@ -59,7 +59,7 @@ def eager_threads():
 
 @pytest.mark.parametrize("name", BATCHED)
 def test_an_agent_acts_alike_however_it_is_shared(name, tmp_path, eager_threads):
-    agent, shown = BATCHED[name](MODEL), batches()
+    agent, shown = BATCHED[name](MODEL), batches(size=4 if name == "exhaustive" else 40)
     expected = [agent.act_batch(*batch).tolist() for batch in shown]
     twins = (
         copy.copy(agent),

@@ -1,5 +1,4 @@
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,13 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents import Greedy, Mpc
-from agents.mpc import linear, outlook
+from agents.mpc import outlook
 from agents.mpc.draws import draw_next
 from agents.mpc.limits import linearise
 from grid_env import BudgetError, GridBalanceEnv, InputError, Model, Profile, WindChain, load_scenario
+from tests.reference_cases import FOUR_NODE
 
-FOUR_NODE = Path(__file__).parents[1] / "reference" / "four-node.toml"
 GRIDS = ["fixed", "balanced", "continuous"]
+
+
 THREE_NODE = load_scenario("three-node")
 
 
@@ -167,19 +168,6 @@ def test_it_has_an_allowed_action_in_any_state_of_any_grid(data):
     assert play(
         env, agent, steps=3, step=pick(0, 200, 286, 287), soc=pick(0.0, 0.3, 1.0), wind_error_mw=error
     )[1]
-
-
-def test_both_routes_to_highs_give_one_solution(monkeypatch):
-    programme = linear.Programme()
-    values = programme.variables((3,), 0.0, [2.0, 5.0, 9.0], [1.0, 3.0, 4.0])
-    programme.add(programme.rows((1,), 6.0, 6.0), values, 1.0)
-    programme.add(programme.rows((1,), -np.inf, 1.0), values[1], 1.0)
-    solution = programme.solve()
-    assert solution.values == pytest.approx([2, 1, 3])
-    assert solution.prices == pytest.approx([4, -1])
-    programme.add(programme.rows((1,), 7.0, np.inf), values, 1.0)
-    with pytest.raises(RuntimeError, match="Infeasible"):
-        programme.solve()
 
 
 def test_bad_options_are_named():

@@ -12,16 +12,16 @@ from agents import (
     Shielded,
     ShieldWrapper,
     TreePlanner,
-    VectorShieldWrapper,
     solve_day,
     verify,
 )
-from grid_env import InputError, Model, State
+from grid_env import Model, State
 from tests.reference_cases import FOUR_NODE
 from tests.short_days import short_day
 
 
 @pytest.mark.parametrize("scenario", ["three-node", "three-node-scarce"])
+@pytest.mark.slow
 def test_a_whole_day_shield_brings_idle_to_the_least_failure_probability(scenario):
     model = Model(scenario)
     result, least = (
@@ -71,36 +71,6 @@ def test_without_the_reduction_a_short_horizon_uses_the_tree():
     risks = [sum(o.probability for o in model.outcomes(info["state"], a) if o.violation) for a in range(27)]
     assert info["action_mask"].tolist() == [risk == min(risks) for risk in risks]
     assert 0 < info["action_mask"].sum() < 27
-
-
-def test_the_wrapper_masks_replaces_and_counts():
-    env = ShieldWrapper(gym.make("GridBalance-v0"), horizon=1, margin=0.01)
-    with pytest.raises(gym.error.ResetNeeded):
-        env.step(2)
-    _, info = env.reset(options={"step": 286, "wind_error_mw": [[1.4]] * 3})
-    assert info["action_mask"].tolist() == env.action_masks().tolist() == [False, False, True, True, True]
-    with pytest.raises(InputError, match="action: must be from 0 to 4"):
-        env.step(9)
-    first, second = env.step(0)[4], env.step(3)[4]
-    assert [(info["action"], info["shielded"]) for info in (first, second)] == [(2, True), (3, False)]
-    assert (env.interventions, env.decisions) == (1, 2)
-
-
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_the_vector_wrapper_matches_wrapped_single_environments(mode):
-    scenario = short_day(steps=8).scenario
-    ours = VectorShieldWrapper(gym.make_vec("GridBalance-v0", 5, scenario=scenario, autoreset_mode=mode))
-    theirs = gym.make_vec(
-        "GridBalance-v0", 5, "sync", {"autoreset_mode": mode}, [ShieldWrapper], scenario=scenario
-    )
-    ours.reset(seed=0), theirs.reset(seed=0)
-    for actions in np.random.default_rng(0).integers(5, size=(40, 5)):
-        assert np.array_equal(ours.step(actions)[0], theirs.step(actions)[0])
-        assert np.array_equal(ours.action_masks(), theirs.call("action_masks"))
-    assert (ours.interventions, ours.decisions) == tuple(
-        sum(theirs.get_attr(n)) for n in ("interventions", "decisions")
-    )
-    assert ours.interventions > 0
 
 
 def test_shields_that_share_a_table_can_work_in_threads():

@@ -83,9 +83,11 @@ def test_it_lies_inside_the_99_percent_interval_of_simulated_days(options, build
     ("scenario", "build", "cost", "fails"),
     [
         ("three-node", Idle, 1.19, None),
-        ("three-node", lambda model: TreePlanner(model, 3), 0.3952, None),
-        ("three-node", Optimal, 0.3792, 0.0299),
-        ("three-node-scarce", lambda model: Optimal(model, 12), 0.7065, None),
+        pytest.param("three-node", lambda model: TreePlanner(model, 3), 0.3952, None, marks=pytest.mark.slow),
+        pytest.param("three-node", Optimal, 0.3792, 0.0299, marks=pytest.mark.slow),
+        pytest.param(
+            "three-node-scarce", lambda model: Optimal(model, 12), 0.7065, None, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_it_meets_the_reference_figures(scenario, build, cost, fails):

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,9 +17,9 @@ from tests.reference_cases import FOUR_NODE
 objectives = pytest.mark.parametrize("objective", ["cost", "safety"])
 
 
-def started(model, seed):
+def started(model, seed, env=None):
     """An environment, and its info after a random start and, half of the time, one step."""
-    env = GridBalanceEnv(model.scenario, action_grid=model.action_grid)
+    env = env or GridBalanceEnv(model.scenario, action_grid=model.action_grid)
     _, info = env.reset(seed=seed, options=random_start(model, seed))
     if seed % 2:
         *_, ended, _, after = env.step(model.num_actions // 2)
@@ -53,17 +54,23 @@ def test_planner_agrees_with_brute_force(objective, seed):
     assert verdict(plan) == pytest.approx(expected, abs=1e-9)
 
 
+@cache
+def random_grid_and_states(seed):
+    model = random_model(seed)
+    env = GridBalanceEnv(model.scenario, action_grid=model.action_grid)
+    return model, [started(model, 3 * seed + start, env)[1]["state"] for start in range(3)]
+
+
 @objectives
 def test_pruned_equals_exhaustive_on_random_grids_and_states(objective):
     risks = []
     for seed in range(150):
-        model = random_model(seed)
+        model, states = random_grid_and_states(seed)
         horizon = int(np.clip(np.log(3e4) / np.log(max(2, model.num_actions * model.max_successors())), 1, 6))
         pruned, whole = (
             TreePlanner(model, horizon, objective=objective, search=s) for s in ("pruned", "exhaustive")
         )
-        for start in range(3):
-            state = started(model, 3 * seed + start)[1]["state"]
+        for state in states:
             expected = whole.plan(state)
             assert_agrees(pruned, state, expected)
             risks.append(expected.failure_probability)

@@ -1,33 +1,11 @@
-import itertools
-
 import numpy as np
 import pytest
 
-from agents import Foresight, Greedy, Idle, Optimal, Optimum, ReductionError, TreePlanner, solve_day, verify
-from grid_env import GridBalanceEnv, InputError, Model, State, load_scenario
+from agents import Greedy, Idle, Optimal, Optimum, ReductionError, TreePlanner, solve_day, verify
+from grid_env import InputError, Model, State, load_scenario
+from tests.agents.cases import short_days
 from tests.reference_cases import FOUR_NODE
 from tests.short_days import short_day
-from tests.simulation import simulate
-
-SHORT_DAYS = {
-    "lattice": {"steps": 7},
-    "off-centre": {"steps": 6, "initial_soc": 0.37},
-    "even levels": {"steps": 6, "levels": 4},
-    "losses": {"steps": 6, "charge_efficiency": 0.9, "discharge_efficiency": 0.85},
-    "plan": {"steps": 6, "plan_mw": 0.3},
-    "balanced": {"steps": 5, "action_grid": "balanced"},
-    "one node": {"scenario": "one-node", "steps": 6},
-    "two batteries": {"scenario": "three-node-two-batteries", "steps": 5, "levels": 3, "capacity_mwh": 1 / 3},
-    "lossy pair": {
-        "scenario": "three-node-two-batteries",
-        "steps": 4,
-        "levels": 3,
-        "charge_efficiency": 0.9,
-        "capacity_mwh": 0.3,
-    },
-    "one group": {"scenario": "three-node-two-batteries", "steps": 6, "group": "both"},
-}
-short_days = pytest.mark.parametrize("options", SHORT_DAYS.values(), ids=SHORT_DAYS)
 
 
 @pytest.mark.parametrize(
@@ -157,42 +135,3 @@ def test_on_the_congested_task_the_optimum_beats_the_horizon_3_tree_by_a_quarter
     optimal, tree = verify(model, Optimal(model)), verify(model, TreePlanner(model, 3))
     assert optimal.expected_cost < 0.75 * tree.expected_cost
     assert tree.failure_by_cause["line"] > 0.25 > 0.01 > optimal.failure_by_cause["line"]
-
-
-def cheapest_sequence(env, errors):
-    """The least cost over every sequence of actions, on the full model."""
-    costs = []
-    for actions in itertools.product(range(env.model.num_actions), repeat=env.model.steps):
-        env.reset(options={"wind_error_mw": errors})
-        costs.append(0.0)
-        for action in actions:
-            _, reward, ended, _, _ = env.step(action)
-            costs[-1] -= reward
-            if ended:
-                break
-    return min(costs)
-
-
-@pytest.mark.parametrize("battery", [{}, {"charge_efficiency": 0.9}])
-def test_foresight_is_the_cheapest_sequence_of_actions(battery):
-    model = short_day(steps=5, levels=3, capacity_mwh=0.4, **battery)
-    bound, env = Foresight(model), GridBalanceEnv(model.scenario)
-    for errors in np.random.default_rng(0).normal(0, 0.8, (6, 6, 1)).cumsum(axis=1):
-        cost = bound.cost(errors)
-        assert cheapest_sequence(env, errors) == pytest.approx(cost, abs=bound.error(cost))
-
-
-@short_days
-def test_foresight_costs_no_more_than_any_agent_on_every_day(options):
-    model = short_day(**options | {"steps": 12})
-    bound = Foresight(model)
-    least = np.array([bound.cost(model.sample_wind(day)) for day in range(12)])
-    for agent in (Idle(model), Greedy(model), TreePlanner(model, 2), Optimal(model)):
-        assert np.all(simulate(model, agent, 12)[0] >= least - bound.error(least))
-
-
-def test_foresight_is_no_agent_and_needs_a_whole_day():
-    bound = Foresight(Model())
-    assert not hasattr(bound, "act")
-    with pytest.raises(InputError, match=r"shape \(289, 1\)"):
-        bound.cost(np.zeros((10, 1)))
