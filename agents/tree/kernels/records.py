@@ -20,7 +20,7 @@ from grid_env.kernel.surface import (
     inline,
     step_of,
 )
-from grid_env.planning_view import PlanningView
+from grid_env.planning_view.storage import Storage
 
 # The entries of `Search.counters`: the states visited, the count at which to look for Ctrl-C next, the number of the
 # search in hand, and the step of its horizon.
@@ -49,7 +49,7 @@ class Kinds(Bundle):
             levels = np.zeros((0, grid.num_groups), np.int64)
         else:
             levels = np.indices([grid.levels] * grid.num_groups).reshape(grid.num_groups, grid.num_actions).T
-        flexibility_mw = PlanningView(grid).storage.flexibility_mw(levels / (grid.levels - 1))
+        flexibility_mw = Storage(grid).flexibility_mw(levels / (grid.levels - 1))
         total_mw, kind_of = np.unique(
             flexibility_mw.sum(axis=1).round(_EQUAL_POWER_DIGITS), return_inverse=True
         )
