@@ -11,9 +11,9 @@ from scipy import stats
 from experiments.evaluation.statistics import Interval, mean_interval, rate_interval
 from experiments.evaluation.summary import GAP_INTERVALS, paired_differences
 from experiments.play.naming.agent_specs import FORESIGHT
-from experiments.play.playing import Record
 from experiments.reproduce.baselines.measure import AgentResults, DaysByKind, TaskResults
 from experiments.reproduce.baselines.scope import OPTIMAL
+from experiments.workers.runner import Record
 
 RESULTS_FORMAT = 1
 _GAP_AT_NO_COST = -1.0

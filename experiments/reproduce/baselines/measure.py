@@ -13,10 +13,9 @@ from agents.learning.settings import usual_suffix
 from agents.learning.trainer import resolve_settings
 from experiments.play import worker
 from experiments.play.days import EvaluationDays
+from experiments.play.job import Job
 from experiments.play.naming.agent_specs import FORESIGHT, AgentSpec, parse_agent
-from experiments.play.playing import Record
 from experiments.play.stages import Entrant, Pipeline
-from experiments.play.worker import Job
 from experiments.reproduce.baselines.curves import Curve
 from experiments.reproduce.baselines.reference_lines import reference_costs
 from experiments.reproduce.baselines.scope import (
@@ -29,7 +28,7 @@ from experiments.reproduce.baselines.scope import (
     days_for,
 )
 from experiments.workers.checkpoint import model_digest
-from experiments.workers.runner import Runner, WorkItem
+from experiments.workers.runner import Record, Runner, WorkItem
 from grid_env import TASKS, Model
 from grid_env._util.files import write_bytes
 

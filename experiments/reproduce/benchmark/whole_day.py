@@ -9,8 +9,8 @@ from agents.learning import train
 from experiments.evaluation import evaluate, open_executor
 from experiments.forecasting.backtest import BATCHED_PATHS
 from experiments.forecasting.prediction import predict_days
+from experiments.play.job import Job
 from experiments.play.naming.agent_specs import parse_agent
-from experiments.play.worker import Job
 from experiments.reproduce.benchmark.baseline import Baseline
 from experiments.reproduce.benchmark.timing import Row, in_fresh_process, peak_megabytes, race, seconds
 from grid_env import ConditionalChain, Model

@@ -7,10 +7,10 @@ import numpy as np
 
 from experiments.evaluation.statistics import METHOD, mean_estimate, rate_interval, ratio_interval
 from experiments.evaluation.summary import summarise_days
-from experiments.play.playing import Record
 from experiments.reproduce.study import paper
 from experiments.reproduce.study.cells import CELLS, Cell
 from experiments.reproduce.study.run import StudyResults
+from experiments.workers.runner import Record
 
 _PUBLISHED = {"mean_j": paper.J, "states": paper.STATES, "actions": paper.ACTIONS}
 _PER_TREE = {"states": "tree_states", "actions": "tree_actions", "seconds_per_whole_tree": "tree_seconds"}

@@ -6,10 +6,9 @@ from itertools import chain
 import numpy as np
 
 from experiments.play.days import EvaluationDays
-from experiments.play.playing import Record
 from experiments.reproduce.study.cells import CELLS, Cell, play_cell, trace_cell
 from experiments.reproduce.study.paper import THREE_NODE
-from experiments.workers.runner import Runner, WorkItem
+from experiments.workers.runner import Record, Runner, WorkItem
 
 EXAMPLES = (Cell(THREE_NODE, levels=3, horizon=2), Cell(THREE_NODE, levels=25, horizon=2))
 
