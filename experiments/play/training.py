@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def trained_policy(
     """
     file = folder / "policy.zip"
     if not file.is_file():
-        options = {"seed": seed} | spec.options  # a seed in the agent's name wins
+        options: dict[str, Any] = {"seed": seed} | spec.options  # a seed in the agent's name wins
         learning.train(
             spec.name,
             model,
