@@ -1,14 +1,17 @@
-"""`gridbalance download`: measured wind from its publisher."""
+"""`gridbalance download`: forecasts and measurements from their publisher."""
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from experiments.cli.spelling import say
 from grid_env._util.arguments import one_of
 from grid_env._util.exceptions import printable
+
+if TYPE_CHECKING:
+    from experiments.download.smard import Download
 
 
 def command(
@@ -70,24 +73,30 @@ def command(
             errors=errors,
             progress=lambda done, total: bars.update(bar, completed=done, total=total),
         )
-    table, kinds = result.table, read_kinds(errors)
-    asked = f" --errors {','.join(kinds)}" * (kinds != ("wind",))
-    say(
-        [
-            printable(
-                f"Wrote {len(table):,} rows of {result.interval_seconds // 60} min to {out}, in MW and UTC."
-            ),
-            *(
-                f"  {name:<17} {gaps:,} value(s) not published, and left empty"
-                for name, gaps in table.isna().sum().items()
-            ),
-            *["  The load is not published for this region."]
-            * (kinds[0] == "wind" and not any(name.startswith("load") for name in table)),
-            f"Fetched {result.chunks - result.cached:,} weekly file(s), and took {result.cached:,} from the "
-            "cache.",
-            f"{CREDIT}. Credit it wherever you show these data.",
-            printable(
-                f"Next: gridbalance fit {shlex.quote(str(out))}{asked} --wind-model conditional --out my-wind"
-            ),
-        ]
-    )
+    kinds = read_kinds(errors)
+    lines = _table_lines(result, kinds, out)
+    fetched = result.chunks - result.cached
+    lines.append(f"Fetched {fetched:,} weekly file(s), and took {result.cached:,} from the cache.")
+    lines.append(f"{CREDIT}. Credit it wherever you show these data.")
+    lines.append(_next_step(kinds, out))
+    say(lines)
+
+
+def _table_lines(result: "Download", kinds: tuple[str, ...], out: Path) -> list[str]:
+    """Return lines that say what was written, and what it lacks."""
+    table = result.table
+    minutes = result.interval_seconds // 60
+    lines = [printable(f"Wrote {len(table):,} rows of {minutes} min to {out}, in MW and UTC.")]
+    for column, gaps in table.isna().sum().items():
+        lines.append(f"  {column:<17} {gaps:,} value(s) not published, and left empty")
+    has_load = any(column.startswith("load") for column in table)
+    if "wind" in kinds and not has_load:
+        lines.append("  The load is not published for this region.")
+    return lines
+
+
+def _next_step(kinds: tuple[str, ...], out: Path) -> str:
+    fit = f"gridbalance fit {shlex.quote(str(out))}"
+    if kinds != ("wind",):
+        fit += f" --errors {','.join(kinds)}"
+    return printable(f"Next: {fit} --wind-model conditional --out my-wind")

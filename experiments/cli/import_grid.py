@@ -11,10 +11,11 @@ from grid_env import save_scenario
 from grid_env._util.exceptions import printable
 from grid_env._util.folders import check_file
 
-_SIZED = "sized to the forecast error"
+_SIZED = "sized to the forecast error"  # the default of several options
 
 
 def _option(metavar: str, text: str, default: str) -> Any:
+    """Return an option whose default the importer chooses, and which the help describes in words."""
     return typer.Option(metavar=metavar, help=text, show_default=default)
 
 
@@ -125,7 +126,8 @@ def command(
     scenario, summary = convert(case, options)
     origin = f"Imported from {case.name}, whose credit and licence hold for this grid too."
     save_scenario(scenario, out, comment="\n".join([origin, "", *summary]))
-    print(*map(with_flags, summary), sep="\n")
+    for line in summary:
+        print(with_flags(line))
     # Without its ending, a file's name could be that of a built-in scenario, which would be taken in its place.
     named = out if out.suffix else out.absolute()
     print("\n" + printable(f"Wrote {out}. Next: gridbalance compare --scenario {shlex.quote(str(named))}"))

@@ -1,4 +1,4 @@
-"""Fetching measured wind from its publishers.
+"""Fetching forecasts and measurements from their publishers.
 
 It is the only part of the project that uses the network.
 """

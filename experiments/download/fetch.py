@@ -4,7 +4,7 @@ import hashlib
 import json
 import time
 import urllib.request
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,103 +12,80 @@ from urllib.parse import urlsplit
 import urllib3
 
 from grid_env._util.exceptions import BudgetError, InputError, printable
-from grid_env._util.files import cache_folder, write_text
+from grid_env._util.files import write_text
 
 MAX_REPLY_BYTES = 2_000_000
-ATTEMPTS, PAUSE_SECONDS, MOST_PAUSE_SECONDS = 4, 0.5, 30.0
+ATTEMPTS = 4
+PAUSE_SECONDS = 0.5  # after the first failure; later pauses are longer
+MOST_PAUSE_SECONDS = 30.0
 TIMEOUT_SECONDS = 15.0  # to connect, and for each reply as a whole
 CACHE_FORMAT = 1
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
+_BLOCK_BYTES = 2**16
 
 
-def default_cache() -> Path:
-    """The user's own cache folder, by the usual variables."""
-    return cache_folder()
+class _TransientError(Exception):
+    """A request failed for a reason that may pass. `retry_after` is the reply's header of that name, if it has one."""
+
+    def __init__(self, cause: str, retry_after: str | None = None) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
 
 
 class Service:
     """One server. It follows no redirect, so it talks to the address that it was given and to no other."""
 
     def __init__(self, base_url: str, cache: Path) -> None:
-        try:
-            parts = urlsplit(base_url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid or parts.query or parts.fragment:
+        if not _is_base_url(base_url):
             raise InputError(
                 f"base_url: must be an address such as https://example.org/app, got {base_url[:100]!r}"
             )
-        self._base, self.fetched = base_url.rstrip("/"), 0
+        self._base = base_url.rstrip("/")
         self._folder = cache / hashlib.sha256(self._base.encode()).hexdigest()[:16]
-        local = parts.hostname in ("127.0.0.1", "localhost", "::1") or urllib.request.proxy_bypass(
-            parts.netloc
-        )
-        proxy = None if local else urllib.request.getproxies().get(parts.scheme)
+        proxy = _proxy_for(base_url)
         self._pool = urllib3.ProxyManager(proxy) if proxy else urllib3.PoolManager()
 
-    def get(self, path: str) -> Any:
-        """The JSON at a path, or None where the server has nothing there."""
-        url = f"{self._base}/{path}"
+    def url(self, path: str) -> str:
+        """Return the address of a path on the server."""
+        return f"{self._base}/{path}"
+
+    def get(self, path: str) -> dict[str, Any] | None:
+        """Return the JSON object at a path, or None where the server has nothing there."""
+        url = self.url(path)
+        # urllib3's own retries end with a reply's headers, and a body that is read within limits can fail too.
         retry = urllib3.Retry(ATTEMPTS - 1, backoff_factor=PAUSE_SECONDS, redirect=False)
         while True:
-            reply = None
             try:
-                reply = self._pool.request(
-                    "GET", url, timeout=TIMEOUT_SECONDS, retries=False, redirect=False, preload_content=False
-                )
-                if reply.status == 200:
-                    return self._read(url, reply)
+                return self._get_once(url)
+            except _TransientError as failure:
+                if retry.total == 0:
+                    raise InputError(
+                        f"{url}: failed {ATTEMPTS} times ({failure}); repeat the command to go on"
+                    ) from None
+                retry = retry.increment("GET", url)
+                time.sleep(_pause_seconds(retry, failure.retry_after))
+
+    def _get_once(self, url: str) -> dict[str, Any] | None:
+        try:
+            reply = self._pool.request(
+                "GET", url, timeout=TIMEOUT_SECONDS, retries=False, redirect=False, preload_content=False
+            )
+            with closing(reply):
                 if reply.status == 404:
                     return None
-                cause = f"the server answered {reply.status}"
-                if reply.status not in _PASSING:
-                    moved = (
-                        f", and points to {printable(str(to)[:200])}"
-                        if (to := reply.get_redirect_location())
-                        else ""
-                    )
-                    raise InputError(f"{url}: {cause}{moved}")
-            except urllib3.exceptions.HTTPError as error:
-                cause = printable(str(error).rpartition(": ")[2][:200])
-            finally:
-                if reply is not None:
-                    reply.close()
-            try:
-                retry = retry.increment("GET", url)
-            except urllib3.exceptions.MaxRetryError:
-                raise InputError(
-                    f"{url}: failed {ATTEMPTS} times ({cause}); repeat the command to go on"
-                ) from None
-            asked = 0.0
-            with suppress(urllib3.exceptions.InvalidHeader):
-                asked = (reply is not None and retry.get_retry_after(reply)) or 0.0
-            time.sleep(min(max(asked, PAUSE_SECONDS, retry.get_backoff_time()), MOST_PAUSE_SECONDS))
-
-    def _read(self, url: str, reply: Any) -> Any:
-        content, deadline = bytearray(), time.monotonic() + TIMEOUT_SECONDS
-        while block := reply.read1(1 << 16, decode_content=True):
-            content += block
-            if len(content) > MAX_REPLY_BYTES:
-                raise BudgetError(
-                    f"{url}: the reply is larger than the limit of {MAX_REPLY_BYTES // 10**6} MB"
-                )
-            if time.monotonic() > deadline:
-                raise urllib3.exceptions.TimeoutError(f"the reply took more than {TIMEOUT_SECONDS:g} s")
-        self.fetched += 1
-        try:
-            document = json.loads(content)
-        except (ValueError, RecursionError):
-            document = None
-        if not isinstance(document, dict):
-            raise InputError(f"{url}: the reply is not a JSON object; it begins {bytes(content[:40])!r}")
-        return document
+                _check_status(url, reply)
+                return _parse_object(url, _read_body(url, reply))
+        except urllib3.exceptions.HTTPError as error:
+            innermost_cause = str(error).rpartition(": ")[2]
+            raise _TransientError(printable(innermost_cause[:200])) from None
 
     def recall(self, name: str) -> Any:
-        """What `remember` kept under a name. None if that is absent or damaged."""
+        """Return what `remember` kept under a name, or None if that is absent or damaged."""
         with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
             kept = json.loads(self._file(name).read_text(encoding="utf-8"))
-            return kept["value"] if kept["format_version"] == CACHE_FORMAT else None
+            if kept["format_version"] == CACHE_FORMAT:
+                return kept["value"]
         return None
 
     def remember(self, name: str, value: Any) -> None:
@@ -117,4 +94,67 @@ class Service:
             write_text(self._file(name), json.dumps({"format_version": CACHE_FORMAT, "value": value}))
 
     def _file(self, name: str) -> Path:
-        return self._folder / f"{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:24]}.json"
+        digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()
+        return self._folder / f"{digest[:24]}.json"
+
+
+def _is_base_url(text: str) -> bool:
+    """Return whether a text is a web address to which a path can be appended."""
+    try:
+        parts = urlsplit(text)
+        names_a_server = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+    return names_a_server and not parts.query and not parts.fragment
+
+
+def _proxy_for(url: str) -> str | None:
+    """Return the proxy that the system's settings name for an address, if any."""
+    parts = urlsplit(url)
+    if parts.hostname in _LOOPBACK_HOSTS or urllib.request.proxy_bypass(parts.netloc):
+        return None
+    return urllib.request.getproxies().get(parts.scheme)
+
+
+def _pause_seconds(retry: urllib3.Retry, retry_after: str | None) -> float:
+    """Return how long to wait before the next attempt. A server may ask for longer, up to a limit."""
+    seconds = max(PAUSE_SECONDS, retry.get_backoff_time())
+    if retry_after is not None:
+        with suppress(urllib3.exceptions.InvalidHeader):
+            seconds = max(seconds, retry.parse_retry_after(retry_after))
+    return min(seconds, MOST_PAUSE_SECONDS)
+
+
+def _check_status(url: str, reply: urllib3.BaseHTTPResponse) -> None:
+    if reply.status == 200:
+        return
+    cause = f"the server answered {reply.status}"
+    if reply.status in _TRANSIENT_STATUSES:
+        raise _TransientError(cause, reply.headers.get("Retry-After"))
+    location = reply.get_redirect_location()
+    if location:
+        cause += f", and points to {printable(location[:200])}"
+    raise InputError(f"{url}: {cause}")
+
+
+def _read_body(url: str, reply: urllib3.BaseHTTPResponse) -> bytes:
+    """Return a reply's body, unpacked, if it keeps within the limits on size and time."""
+    body = bytearray()
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    while block := reply.read1(_BLOCK_BYTES, decode_content=True):
+        body += block
+        if len(body) > MAX_REPLY_BYTES:
+            raise BudgetError(f"{url}: the reply is larger than the limit of {MAX_REPLY_BYTES // 10**6} MB")
+        if time.monotonic() > deadline:
+            raise _TransientError(f"the reply took more than {TIMEOUT_SECONDS:g} s")
+    return bytes(body)
+
+
+def _parse_object(url: str, body: bytes) -> dict[str, Any]:
+    try:
+        document = json.loads(body)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise InputError(f"{url}: the reply is not a JSON object; it begins {body[:40]!r}")
+    return document

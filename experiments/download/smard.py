@@ -11,35 +11,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.download.fetch import Service, default_cache
+from experiments.download.fetch import Service
+from experiments.download.smard_api import (
+    COLUMNS,
+    REGIONS,
+    Listing,
+    Readings,
+    cached_week,
+    fetch_week,
+    find_listing,
+)
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.clock import DAY_SECONDS, spell_time
 from grid_env._util.exceptions import BudgetError, InputError
-from grid_env._util.files import write_text
+from grid_env._util.files import cache_folder, write_text
 from grid_env.history.measured_days import read_period
-from grid_env.history.record import ACTUAL, FORECAST, LOAD, read_kinds
+from grid_env.history.record import read_kinds
 
 BASE_URL = "https://www.smard.de/app"
 CREDIT = "Source: Bundesnetzagentur | SMARD.de"
-REGIONS = ("DE", "DE-LU", "AT", "LU", "50Hertz", "Amprion", "TenneT", "TransnetBW")
-MAX_DAYS, MAX_CHUNKS = 11_000, 2_000
-_SERIES = {
-    "wind": {FORECAST: 123, ACTUAL: 4067},
-    "solar": {"solar_forecast_mw": 125, "solar_actual_mw": 4068},
-    "load": {"load_forecast_mw": 411, "load_actual_mw": 410},
-}
-_FILTERS = {LOAD: 410} | {name: number for pair in _SERIES.values() for name, number in pair.items()}
-_RESOLUTIONS = {"quarterhour": 900, "hour": 3600}
-_WEEK_MS = 7 * DAY_SECONDS * 1000
+MAX_DAYS = 11_000
 
 
 @dataclass(frozen=True)
 class Download:
-    """What was written, and what it took."""
+    """The table that was written, and how many weekly files it took."""
 
     table: pd.DataFrame
     interval_seconds: int
-    chunks: int
-    cached: int  # of those
+    chunks: int  # the weekly files, of all columns together
+    cached: int  # those of them that came from the cache
 
 
 def download_smard(
@@ -63,72 +64,108 @@ def download_smard(
     figures. The result has the data as `table`.
     """
     kinds = read_kinds(errors)
+    region = _read_region(region)
+    start_seconds, end_seconds = _read_span(period)
+    service = Service(base_url, cache_folder() / "smard" if cache is None else Path(cache))
+    out = Path(out)
+    earlier = _earlier_table(out, service, overwrite)
+
+    listing = find_listing(service, region, kinds)
+    seconds = np.arange(start_seconds, end_seconds, listing.interval_seconds)
+    stamps = np.datetime_as_string(seconds.astype("datetime64[s]"), timezone="UTC")
+    if earlier is not None and list(earlier.index) != list(stamps):
+        raise _already_exists(out)
+
+    weeks = listing.weeks_between(1000 * start_seconds, 1000 * end_seconds)
+    columns = {column: np.full(len(seconds), np.nan) for column in listing.week_starts_ms}
+    num_cached = 0
+    for done, week in enumerate(weeks, 1):
+        readings = None if overwrite else cached_week(service, listing, week)
+        if readings is None:
+            readings = fetch_week(service, listing, week)
+        else:
+            num_cached += 1
+        _fill_in(columns[week.column], seconds, readings, listing.interval_seconds)
+        if progress:
+            progress(done, len(weeks))
+
+    table = pd.DataFrame(columns, pd.Index(stamps, name="time_utc")).round(6)
+    for kind in kinds:
+        _check_has_forecast(table, kind, listing)
+    if earlier is not None:
+        _check_keeps_values(table, earlier, out)
+    write_text(out, table.to_csv(lineterminator="\n"))
+    service.remember(_digest_name(out), _digest(out))
+    return Download(table, listing.interval_seconds, len(weeks), num_cached)
+
+
+def _read_region(region: str) -> str:
+    """Return a region's name, in SMARD's letter case if it is one that we know."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9-]{0,30}", region):
         raise InputError(f"region: must be a name such as {', '.join(REGIONS)}, got {region[:60]!r}")
-    region = next((known for known in REGIONS if known.lower() == region.lower()), region)
-    first, last = (int(np.datetime64(date, "s").astype(np.int64)) for date in read_period(period or "") or ())
-    if (days := (last - first) // DAY_SECONDS + 1) > MAX_DAYS:
-        raise BudgetError(f"period: has {days:,} days, beyond the limit of {MAX_DAYS:,}")
-    service, out = Service(base_url, default_cache() / "smard" if cache is None else Path(cache)), Path(out)
-    written = f"written to {os.path.realpath(out)}"
-    taken = InputError(f"out: {out} already exists; name another file, or pass `overwrite` to replace a file")
-    if out.exists() and not (out.is_file() and (overwrite or _digest(out) == service.recall(written))):
-        raise taken
-    earlier = pd.read_csv(out, index_col=0) if out.exists() and not overwrite else None
-    resolution, indexes = _find_series(service, region, kinds)
-    interval = _RESOLUTIONS[resolution]
-    times = np.arange(first, last + DAY_SECONDS, interval)
-    stamps = np.datetime_as_string(times.astype("datetime64[s]"), timezone="UTC")
-    if earlier is not None and list(earlier.index) != list(stamps):
-        raise taken
-    chunks = [
-        (quantity, start, end)
-        for quantity, starts in indexes.items()
-        for start, end in zip(
-            starts, [*starts[1:], *(start + _WEEK_MS for start in starts[-1:])], strict=True
-        )
-        if start < (last + DAY_SECONDS) * 1000 and end > first * 1000
-    ]
-    columns, cached = {quantity: np.full(len(times), np.nan) for quantity in indexes}, 0
-    for done, (quantity, start, end) in enumerate(chunks, 1):
-        number = _FILTERS[quantity]
-        path = f"chart_data/{number}/{region}/{number}_{region}_{resolution}_{start}.json"
-        rows = None if overwrite else _rows(service.recall(path), interval)
-        if rows is not None and _complete(rows, start, end, interval):
-            cached += 1
-        elif (reply := service.get(path)) is None:
-            rows = np.zeros((0, 2))
-        elif (rows := _rows(reply.get("series"), interval)) is None:
-            raise InputError(
-                f"{base_url}/{path}: the reply is not a series of times, {interval} s apart, and values"
-            )
-        elif fault := _fault(rows, interval):
-            raise InputError(f"{base_url}/{path}: {fault}")
-        else:
-            service.remember(path, reply["series"])
-        places = (rows[:, 0] // 1000 - first) // interval
-        inside = (places >= 0) & (places < len(times)) & ~np.isnan(rows[:, 1])
-        columns[quantity][places[inside].astype(np.int64)] = rows[inside, 1] * 3600 / interval  # from MWh
-        if progress:
-            progress(done, len(chunks))
-    for kind in kinds:
-        forecast, _ = _SERIES[kind]
-        if np.isnan(columns[forecast]).all():
-            weeks = indexes[forecast]
-            span = " to ".join(spell_time(start / 1000)[:10] for start in weeks[:: len(weeks) - 1 or 1])
-            raise InputError(
-                f"period: SMARD has no {kind} forecast for {region} in it; its weeks begin from {span}"
-            )
-    table = pd.DataFrame(columns, pd.Index(stamps, name="time_utc")).round(6)
-    if earlier is not None and (
-        earlier.notna() & ~np.isclose(table.reindex_like(earlier), earlier, 1e-12)
-    ).any(axis=None):
+    spellings = {known.lower(): known for known in REGIONS}
+    return spellings.get(region.lower(), region)
+
+
+def _read_span(period: Any) -> tuple[int, int]:
+    """Return the midnights at which a period starts and ends, in seconds since 1970."""
+    dates = read_period(period or "")
+    first_day, last_day = np.array(dates, "datetime64[D]").astype(np.int64).tolist()
+    num_days = last_day - first_day + 1
+    if num_days > MAX_DAYS:
+        raise BudgetError(f"period: has {num_days:,} days, beyond the limit of {MAX_DAYS:,}")
+    return first_day * DAY_SECONDS, (last_day + 1) * DAY_SECONDS
+
+
+def _fill_in(column_mw: Floats, seconds: Ints, readings: Readings, interval_seconds: int) -> None:
+    """Write a week's published energies into a column, whose rows begin at `seconds`, as mean powers."""
+    rows = (readings.time_ms // 1000 - seconds[0]) // interval_seconds
+    wanted = (rows >= 0) & (rows < len(seconds)) & ~np.isnan(readings.energy_mwh)
+    column_mw[rows[wanted].astype(np.int64)] = readings.energy_mwh[wanted] * 3600 / interval_seconds
+
+
+def _check_has_forecast(table: pd.DataFrame, kind: str, listing: Listing) -> None:
+    column = COLUMNS[kind].forecast
+    if table[column].notna().any():
+        return
+    starts_ms = listing.week_starts_ms[column]
+    first_and_last = sorted({starts_ms[0], starts_ms[-1]})
+    dates = [spell_time(start_ms / 1000).split()[0] for start_ms in first_and_last]
+    raise InputError(
+        f"period: SMARD has no {kind} forecast for {listing.region} in it; its weeks begin from {' to '.join(dates)}"
+    )
+
+
+def _earlier_table(out: Path, service: Service, overwrite: bool) -> pd.DataFrame | None:
+    """Return the table in `out` whose values must be kept, if any. Only our own download may be there unasked."""
+    if not out.exists():
+        return None
+    if not out.is_file():
+        raise _already_exists(out)
+    if overwrite:
+        return None
+    if _digest(out) != service.recall(_digest_name(out)):
+        raise _already_exists(out)
+    return pd.read_csv(out, index_col=0)
+
+
+def _check_keeps_values(table: pd.DataFrame, earlier: pd.DataFrame, out: Path) -> None:
+    """Refuse a table that does more to the earlier one than fill its gaps."""
+    is_same = np.isclose(table.reindex_like(earlier), earlier, rtol=1e-12)
+    changed = earlier.notna() & ~is_same
+    if changed.any(axis=None):
         raise InputError(
             f"out: {out} holds other values; name another file, or pass `overwrite` to replace it"
         )
-    write_text(out, table.to_csv(lineterminator="\n"))
-    service.remember(written, _digest(out))
-    return Download(table, interval, len(chunks), cached)
+
+
+def _already_exists(out: Path) -> InputError:
+    return InputError(f"out: {out} already exists; name another file, or pass `overwrite` to replace a file")
+
+
+def _digest_name(out: Path) -> str:
+    """Return the name under which the cache keeps the digest of what was last written to `out`."""
+    return f"written to {os.path.realpath(out)}"
 
 
 def _digest(path: Path) -> str:
@@ -137,68 +174,3 @@ def _digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"out: {path} cannot be read: {error.strerror}") from None
-
-
-def _find_series(service: Service, region: str, kinds: tuple[str, ...]) -> tuple[str, dict[str, list[int]]]:
-    """The finest resolution that has both series of each kind, and where each series' chunks start, in ms."""
-    wanted = [name for kind in kinds for name in _SERIES[kind]] + [LOAD] * (
-        "load" not in kinds and "wind" in kinds
-    )
-    lacking = list(kinds)
-    for resolution in _RESOLUTIONS:
-        indexes = {}
-        for quantity in wanted:
-            path = f"chart_data/{_FILTERS[quantity]}/{region}/index_{resolution}.json"
-            if (reply := service.get(path)) is None:
-                continue
-            starts = reply.get("timestamps")
-            if not isinstance(starts, list) or not all(
-                type(each) is int and 0 < each < 10**13 for each in starts
-            ):
-                raise InputError(f"{path}: the reply is not a list of timestamps")
-            if len(starts) > MAX_CHUNKS:
-                raise BudgetError(f"{path}: lists more than the limit of {MAX_CHUNKS:,} chunks")
-            if starts:
-                indexes[quantity] = sorted(set(starts))
-        if not (absent := [kind for kind in kinds if _SERIES[kind].keys() - indexes.keys()]):
-            return resolution, indexes
-        lacking = min(lacking, absent, key=len)
-    if lacking[0] != "wind":
-        raise InputError(f"errors: SMARD has no forecast and actual of {lacking[0]} for {region!r}")
-    raise InputError(
-        f"region: SMARD has no onshore forecast and generation for {region!r}; it has {', '.join(REGIONS)} and others"
-    )
-
-
-def _rows(series: Any, interval: int) -> np.ndarray | None:
-    """[rows, 2]: ms and MWh, with NaN for what is not published. None unless that is what `series` holds."""
-    if not isinstance(series, list) or not all(
-        isinstance(row, list)
-        and len(row) == 2
-        and type(row[0]) in (int, float)
-        and 0 < row[0] < 10**13
-        and not row[0] % (1000 * interval)
-        and (row[1] is None or (type(row[1]) in (int, float) and abs(row[1]) < 1e9))
-        for row in series
-    ):
-        return None
-    return np.array(series, np.float64).reshape(-1, 2)
-
-
-def _fault(rows: np.ndarray, interval: int) -> str:
-    """Why a chunk's values cannot be taken as the energy of one interval each. Empty if they can."""
-    known = np.unique(rows[~np.isnan(rows[:, 1])], axis=0)
-    steps = np.diff(known[:, 0]) / 1000
-    if (steps == 0).any():
-        return f"the reply has two values for {spell_time(known[np.argmin(steps), 0] / 1000)}"
-    hourly = steps == 3600
-    if interval < 3600 and (hourly[2:] & hourly[1:-1] & hourly[:-2]).any():
-        return "the reply has hourly rows among quarter-hours, so the length of their intervals is unknown"
-    return ""
-
-
-def _complete(rows: np.ndarray, start_ms: int, end_ms: int, interval: int) -> bool:
-    """Whether a chunk has one value for every time from its start to its end."""
-    return not np.isnan(rows).any() and np.array_equal(
-        rows[:, 0], np.arange(start_ms, end_ms, 1000 * interval)
-    )

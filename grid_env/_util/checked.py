@@ -10,6 +10,8 @@ from grid_env._util.exceptions import ScenarioError, printable, shown
 
 Record = TypeVar("Record", bound=BaseModel)
 
+_MAX_PROBLEMS = 5
+
 
 class Checked(BaseModel):
     """A frozen record that has no unknown key, and no value that a file would be refused for."""
@@ -21,10 +23,7 @@ class Checked(BaseModel):
         if not update:
             return super().model_copy(deep=deep)
         changes = {name: _plain(value) for name, value in update.items()}
-        try:
-            checked = self.model_validate(self._given_fields() | changes)
-        except ValidationError as error:
-            raise ScenarioError(f"{type(self).__name__}: {describe_problems(error)}") from None
+        checked = validated(type(self), self._given_fields() | changes, type(self).__name__)
         fields = {name: getattr(checked, name) for name in type(self).model_fields}
         return super().model_copy(update=fields, deep=deep)
 
@@ -39,26 +38,45 @@ def _plain(value: Any) -> Any:
 
 
 def unchecked_copy(record: Record, **changes: Any) -> Record:
-    """Return a changed copy quickly, for values that are known to be valid, or for a key of a cache."""
+    """Return a changed copy without any check, for values that are known to be valid or for the key of a cache."""
     return BaseModel.model_copy(record, update=changes)
 
 
+def validated(kind: type[Record], fields: Mapping[str, Any], source: object) -> Record:
+    """Return the record with these fields, or raise a `ScenarioError` that names `source`, the field and the cause."""
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        raise ScenarioError(f"{source}: {describe_problems(error)}") from None
+
+
 def describe_problems(error: ValidationError) -> str:
-    """Pydantic's findings as one line of `field: cause` parts."""
+    """Return pydantic's first few findings as one line of `field: cause` parts."""
     parts = []
-    for problem in error.errors()[:5]:
-        field = "".join(
-            f"[{part}]" if isinstance(part, int) else f".{printable(part[:60])}" for part in problem["loc"]
-        )
-        if problem["type"] == "extra_forbidden":
-            cause = "unknown key"
-        elif problem["type"] == "missing":
-            cause = "is missing"
-        elif problem["type"] == "value_error":
-            cause = str(problem["ctx"]["error"])
-        elif problem["type"] == "too_short" and problem["input"]:
-            continue  # an echo of its items' own problems
-        else:
-            cause = f"{problem['msg'].removeprefix('Input ')}, got {shown(problem['input'], 40, str)}"
-        parts.append(f"{field.lstrip('.')}: {cause}" if field else cause)
+    for problem in error.errors()[:_MAX_PROBLEMS]:
+        if problem["type"] == "too_short" and problem["input"]:
+            continue  # a list that is short only because its items were refused
+        field = _field_path(problem["loc"])
+        cause = _cause(problem)
+        parts.append(f"{field}: {cause}" if field else cause)
     return "; ".join(parts) or str(error)
+
+
+def _field_path(location: tuple[int | str, ...]) -> str:
+    """Return a field's place as a message spells it, such as `batteries[0].power_mw`."""
+    path = ""
+    for part in location:
+        path += f"[{part}]" if isinstance(part, int) else f".{printable(part[:60])}"
+    return path.lstrip(".")
+
+
+def _cause(problem: Mapping[str, Any]) -> str:
+    match problem["type"]:
+        case "extra_forbidden":
+            return "unknown key"
+        case "missing":
+            return "is missing"
+        case "value_error":
+            return str(problem["ctx"]["error"])
+        case _:
+            return f"{problem['msg'].removeprefix('Input ')}, got {shown(problem['input'], 40, str)}"

@@ -11,28 +11,31 @@ DAY_SECONDS = 86_400
 
 
 def clock_time(seconds: float) -> str:
-    """Seconds after midnight as HH:MM, with the seconds where there are any."""
+    """Return seconds after midnight as HH:MM, or as HH:MM:SS if they are not a whole minute."""
     minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{second:02d}" if second else "")
+    hour, minute = divmod(minutes, 60)
+    if second:
+        return f"{hour:02d}:{minute:02d}:{second:02d}"
+    return f"{hour:02d}:{minute:02d}"
 
 
 def read_clock_time(name: str, value: Any) -> int:
-    """A time of day from 00:00 to 24:00, as HH:MM or a `datetime.time`, in seconds after midnight."""
-    found = re.fullmatch(r"([0-9]{1,2}):([0-5][0-9])(:00)?", str(value).strip())
-    if not found or (seconds := int(found[1]) * 3600 + int(found[2]) * 60) > DAY_SECONDS:
-        raise InputError(
-            f"{name}: must be a time of day from 00:00 to 24:00, such as 12:00, got {shown(value)}"
-        )
-    return seconds
+    """Return the seconds after midnight of a time from 00:00 to 24:00, given as HH:MM or a `datetime.time`."""
+    found = re.fullmatch(r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(:00)?", str(value).strip())
+    if found:
+        seconds = 3600 * int(found["hour"]) + 60 * int(found["minute"])
+        if seconds <= DAY_SECONDS:
+            return seconds
+    raise InputError(f"{name}: must be a time of day from 00:00 to 24:00, such as 12:00, got {shown(value)}")
 
 
 def spell_time(seconds: float, clock: str = "UTC") -> str:
-    """Seconds since 1970, as counted on the named clock, for a message."""
+    """Return seconds since 1970 as a date and a time, followed by the name of the clock that counted them."""
     return f"{datetime.fromtimestamp(int(seconds), UTC):%Y-%m-%d %H:%M} {clock}"
 
 
 def spell_duration(seconds: float) -> str:
-    """Seconds in the largest unit that divides them, for a message."""
+    """Return a duration in the largest of hours, minutes and seconds that divides it."""
     for unit, length in (("h", 3600), ("min", 60)):
         if seconds % length == 0:
             return f"{int(seconds // length):,} {unit}"
@@ -40,7 +43,7 @@ def spell_duration(seconds: float) -> str:
 
 
 def zone_name(name: str, option: str) -> str:
-    """The IANA name of a zone typed in any letter case."""
+    """Return the IANA name of a time zone that was typed in any letter case. A refusal names `option`."""
     try:
         return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):

@@ -23,9 +23,8 @@ BUILTIN_WIND_MODEL = "wind-model.json"
 BUILTIN_YEAR = "year.json"
 MAX_FILE_BYTES = 50_000_000
 MAX_KEY_PARTS = 32  # the TOML parser's time grows with their square
-_LONG_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
-)
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""  # bare, or in either kind of quotes
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MAX_KEY_PARTS}}}")
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the built-in files inside the package; a checkout keeps them beside it.
@@ -33,7 +32,7 @@ DATA_DIR = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.paren
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's contents, if they are at most `limit` bytes. The caller names the file in a refusal."""
+    """Return a file's contents, if they are at most `limit` bytes. The caller names the file in a refusal."""
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
@@ -45,17 +44,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The text of a scenario, chain or profile: UTF-8, or UTF-16 with a byte-order mark."""
+    """Return the text of a scenario, chain or profile, which may be in any of Unicode's encodings."""
     with blamed_on(path, ScenarioError):
         raw = read_bytes(path, MAX_FILE_BYTES)
     try:
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:
         raise ScenarioError(f"{path}: byte {error.start} is not UTF-8 text; save the file as UTF-8") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's tables. What would stall the parser is refused first."""
+    """Return a TOML file's tables. What would stall the parser is refused first."""
     text = read_text(path)
     if _LONG_KEY.search(text):
         raise ScenarioError(f"{path}: holds a dotted key of more than the limit of {MAX_KEY_PARTS} parts")
@@ -66,7 +65,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_json(path: Path, max_values: int) -> Any:
-    """A JSON file's contents. One with too many values is refused before it is parsed."""
+    """Return a JSON file's contents. One with too many values is refused before it is parsed."""
     text = read_text(path)
     if text.count(",") > max_values:
         raise ScenarioError(f"{path}: holds more than the limit of {max_values:,} values")
@@ -77,7 +76,9 @@ def read_json(path: Path, max_values: int) -> Any:
 
 
 def _parser_cause(error: Exception) -> str:
-    return "a number has thousands of digits" if "integer string conversion" in str(error) else str(error)
+    if "integer string conversion" in str(error):
+        return "a number has thousands of digits"
+    return str(error)
 
 
 def check_format_version(version: object, source: object, newest: int = 1) -> None:
@@ -101,13 +102,15 @@ def writing_to(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def replaceable(path: Path) -> os.stat_result | None:
-    """The status of the file that a write would replace, if there is one. A folder, pipe or device is refused."""
+    """Return the status of the file that a write would replace, or None. A folder, pipe or device is refused."""
     try:
         old = path.stat()
     except FileNotFoundError:
         return None
+    if stat.S_ISDIR(old.st_mode):
+        raise OSError("it is a folder")
     if not stat.S_ISREG(old.st_mode):
-        raise OSError("it is a folder" if stat.S_ISDIR(old.st_mode) else "it is not a regular file")
+        raise OSError("it is not a regular file")
     return old
 
 
@@ -146,19 +149,18 @@ def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text so that a reader sees the old file or the new one, never a part."""
-    with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    write_bytes(path, text.encode("utf-8"))
 
 
 class JsonFile(Checked):
-    """Base of frozen, validated numbers that are stored as one JSON object with its `FORMAT` version."""
+    """The base of checked records that are stored as one JSON object, with the version of its format."""
 
     FORMAT: ClassVar[int] = 1
     MAX_VALUES: ClassVar[int] = 100_000
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """From a JSON file. A mistake in it raises `ScenarioError`."""
+        """Read a JSON file. A mistake in it raises `ScenarioError`."""
         fields = read_json(Path(path), cls.MAX_VALUES)
         if not isinstance(fields, dict):
             *others, last = cls.model_fields
@@ -170,22 +172,26 @@ class JsonFile(Checked):
             raise ScenarioError(f"{path}: {describe_problems(error)}") from None
 
     def format_version(self) -> int:
-        """The version in which it is written."""
+        """Return the version of the file format that `save` writes."""
         return self.FORMAT
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As JSON with a row of each table to a line, which `load` reads back equal."""
-        lines = []
-        for key, value in {"format_version": self.format_version(), **self.model_dump(mode="json")}.items():
-            if isinstance(value, list) and value and isinstance(value[0], list | dict):
-                rows = ",\n".join("  " + json.dumps(row, separators=(",", ":")) for row in value)
-                lines.append(f' "{key}": [\n{rows}\n ]')
-            else:
-                lines.append(f' "{key}": {json.dumps(value).removesuffix(".0")}')
-        write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+        """Write a JSON file that `load` reads back equal. Each row of a table stands on a line of its own."""
+        fields = {"format_version": self.format_version(), **self.model_dump(mode="json")}
+        entries = [f' "{key}": {_json_text(value)}' for key, value in fields.items()]
+        write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def _json_text(value: Any) -> str:
+    is_table = isinstance(value, list) and value and isinstance(value[0], list | dict)
+    if not is_table:
+        return json.dumps(value).removesuffix(".0")
+    rows = ",\n".join("  " + json.dumps(row, separators=(",", ":")) for row in value)
+    return f"[\n{rows}\n ]"
 
 
 def cache_folder() -> Path:
-    """The user's own cache folder, by the usual variables."""
+    """Return the project's folder within the user's cache, which XDG_CACHE_HOME or LOCALAPPDATA may name."""
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(base or Path(os.path.expanduser("~"), ".cache"), "gridbalance")  # noqa: PTH111 (needs no home)
+    home = os.path.expanduser("~")  # noqa: PTH111 (Path.home raises for a user without a home)
+    return Path(base or Path(home, ".cache"), "gridbalance")

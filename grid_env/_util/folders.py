@@ -5,16 +5,20 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from grid_env._util.exceptions import InputError
 from grid_env._util.files import copy_access, replaceable, writing_to
 from grid_env._util.scratch import COMING, COMMITTED, LEAVING, scratch_folder, sweep
 
-Move = tuple[Path, Path]
+
+class _Move(NamedTuple):
+    source: Path
+    target: Path
 
 
 def check_file(out: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse an output file that would replace a folder, a pipe or device, an input, or, unasked, anything else."""
+    """Refuse an output file that is a folder, a pipe, a device or an input. Without `overwrite` it must be new."""
     sweep(Path(os.path.realpath(out)).parent)  # a killed run may have moved the file aside
     with writing_to(out):
         if not out.exists():
@@ -30,7 +34,7 @@ def check_file(out: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -
 
 
 def check_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
-    """Refuse, before any work, names that `replacing` could not take or, without `overwrite`, that are taken."""
+    """Refuse, before any work, the names that `replacing` could not write. Without `overwrite` they must be new."""
     sweep(folder)
     for name in names:
         check_file(folder / name, overwrite=True)
@@ -49,7 +53,7 @@ def replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
     The next writer to the folder then finishes or undoes the change.
     Links, modes and pipes are treated as by `atomic_path`. A name may lie in a subfolder, as `images/a.png`.
     """
-    names = list(dict.fromkeys(reversed(list(names))))[::-1]
+    names = _last_of_each(list(names))
     for name in names:
         with writing_to(folder / name):
             replaceable(folder / name)
@@ -63,28 +67,43 @@ def replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
             try:
                 yield staging
             except InputError as error:
-                raise type(error)(str(error).replace(str(staging), str(folder))) from None
-        written = {path for path in staging.rglob("*") if path.is_file()}
-        if unnamed := written - {staging / name for name in names}:
-            raise ValueError(f"{min(unnamed).name} was written, and is not among the names to replace")
-        for name in names:
-            with writing_to(folder / name):
-                if staging / name in written:
-                    change.replace(folder / name, staging / name)
-                else:
-                    change.remove(folder / name)
+                message = str(error).replace(str(staging), str(folder))
+                raise type(error)(message) from None
+        _prepare(change, folder, names)
         with writing_to(folder):
             change.carry_out()
+
+
+def _last_of_each(names: list[str]) -> list[str]:
+    """Return the names without repeats. A repeated name keeps its last place, so that the marker stays last."""
+    backwards = dict.fromkeys(reversed(names))
+    return list(reversed(backwards))
+
+
+def _prepare(change: "_Change", folder: Path, names: list[str]) -> None:
+    """Prepare to replace each name that was written to the staging folder, and to remove the others."""
+    staging = change.staging
+    written = {path for path in staging.rglob("*") if path.is_file()}
+    unnamed = written - {staging / name for name in names}
+    if unnamed:
+        raise ValueError(f"{min(unnamed).name} was written, and is not among the names to replace")
+    for name in names:
+        with writing_to(folder / name):
+            if staging / name in written:
+                change.replace(folder / name, staging / name)
+            else:
+                change.remove(folder / name)
 
 
 class _Change:
     """The renames that change a folder. All that can run out of space is done before the first of them."""
 
     def __init__(self, folder: Path, cleanup: ExitStack) -> None:
-        self._folder, self._cleanup = Path(os.path.realpath(folder)), cleanup
+        self._folder = Path(os.path.realpath(folder))
+        self._cleanup = cleanup
         self._scratches = {self._folder: cleanup.enter_context(scratch_folder(self._folder))}
-        self._leaving: list[Move] = []
-        self._coming: list[Move] = []
+        self._leaving: list[_Move] = []
+        self._coming: list[_Move] = []
         self.staging = self._scratches[self._folder] / "staging"
         self.staging.mkdir()
 
@@ -100,21 +119,22 @@ class _Change:
         shutil.move(staged, waiting)
         if old:
             copy_access(old, waiting)
-        self._coming.append((waiting, target))
+        self._coming.append(_Move(waiting, target))
         self.remove(target)
 
     def remove(self, path: Path) -> None:
         """Prepare for `path` to go, if it is there. Of a link, only the link goes."""
         if os.path.lexists(path):
             path = Path(os.path.realpath(path.parent), path.name)
-            self._leaving.append((path, self._place_in_scratch(path, LEAVING)))
+            self._leaving.append(_Move(path, self._place_in_scratch(path, LEAVING)))
 
     def carry_out(self) -> None:
         """Move the old files aside, mark the change as committed, and move the new files in."""
         marks = []
         for scratch in self._scratches.values():
-            (scratch / "undecided").touch()
-            marks.append((scratch / "undecided", scratch / COMMITTED))
+            undecided = scratch / "undecided"
+            undecided.touch()
+            marks.append(_Move(undecided, scratch / COMMITTED))
         _move_all([*reversed(self._leaving), *marks, *self._coming])
 
     def _place_in_scratch(self, path: Path, role: str) -> Path:
@@ -129,24 +149,28 @@ class _Change:
 
 
 def _make_folder(folder: Path, cleanup: ExitStack) -> None:
-    """The folders that this makes go again if they stay empty."""
-    for each in (*reversed(folder.parents), folder):
-        if not each.exists():
-            each.mkdir(exist_ok=True)
-            cleanup.callback(_remove_if_empty, each)
+    """Make a folder and its parents. `cleanup` removes those of them that are new, if they stay empty."""
+    for level in (*reversed(folder.parents), folder):
+        if not level.exists():
+            level.mkdir(exist_ok=True)
+            cleanup.callback(_remove_if_empty, level)
 
 
-def _move_all(moves: list[Move]) -> None:
-    """If a move cannot be undone either, the earlier ones stay too: the marker must not return to a mixture."""
+def _move_all(moves: list[_Move]) -> None:
+    """Make all the moves, or undo them from the last to the first.
+
+    If one cannot be undone, the earlier ones stay too, so that the marker never returns to a mixture of files.
+    """
     begun = []
     try:
-        for source, target in moves:
-            begun.append((source, target))
-            source.replace(target)
+        for move in moves:
+            begun.append(move)
+            move.source.replace(move.target)
     except BaseException:
-        for source, target in reversed(begun):
-            if not os.path.lexists(source) and os.path.lexists(target):
-                target.replace(source)
+        for move in reversed(begun):
+            was_made = os.path.lexists(move.target) and not os.path.lexists(move.source)
+            if was_made:
+                move.target.replace(move.source)
         raise
 
 

@@ -16,15 +16,18 @@ from pathlib import Path
 
 from grid_env._util.exceptions import InputError
 
-# Within a scratch folder: the files that are to come into the folder around it, those that have been moved out of
-# their way, and the mark that all of the latter have been.
-COMING, LEAVING, COMMITTED = "coming", "leaving", "committed"
+# What a scratch folder holds while it replaces files of the folder around it.
+COMING = "coming"  # the new files
+LEAVING = "leaving"  # the old files, once they have been moved out of the way
+COMMITTED = "committed"  # the mark that all the old files have been moved
 
-_PREFIX, _FOLDER, _LOCK = ".gridbalance-", ".partial", ".lock"
+_PREFIX = ".gridbalance-"
+_FOLDER_SUFFIX = ".partial"
+_LOCK_SUFFIX = ".lock"
 _LOCKING_SECONDS = 60  # a lock without a folder may be about to be taken, unless it is older than this
 _CROWDED_ENTRIES = 1000
-_crowded: set[Path] = set()
-_lasting = ExitStack()
+_swept_once: set[Path] = set()  # the crowded folders
+_lasting_folders = ExitStack()
 
 
 @contextmanager
@@ -54,13 +57,13 @@ def temporary_folder() -> Iterator[Path]:
 
 def lasting_folder() -> Path:
     """Return a temporary folder that stays until this process ends."""
-    return _lasting.enter_context(temporary_folder())
+    return _lasting_folders.enter_context(temporary_folder())
 
 
 @atexit.register
 def remove_lasting_folders() -> None:
     """Remove the folders of `lasting_folder`. A process that ends by `os._exit` must call this itself."""
-    _lasting.close()
+    _lasting_folders.close()
 
 
 def sweep_temporary_folders() -> None:
@@ -78,16 +81,20 @@ def discard_folder(folder: Path) -> None:
 
 def sweep(parent: Path) -> None:
     """Clear up this user's abandoned scratch folders in `parent`. A crowded folder is swept once in a process."""
-    if parent in _crowded:
+    if parent in _swept_once:
         return
     try:
         names = os.listdir(parent)  # noqa: PTH208 (a path for each entry takes many times as long)
     except OSError:
         return
     if len(names) > _CROWDED_ENTRIES and str(parent) != tempfile.tempdir:
-        _crowded.add(parent)
-    ours = [name for name in names if name.startswith(_PREFIX) and name.endswith((_FOLDER, _LOCK))]
-    for folder in {(parent / name).with_suffix(_FOLDER) for name in ours}:
+        _swept_once.add(parent)
+    scratches = {
+        (parent / name).with_suffix(_FOLDER_SUFFIX)
+        for name in names
+        if name.startswith(_PREFIX) and name.endswith((_FOLDER_SUFFIX, _LOCK_SUFFIX))
+    }
+    for folder in scratches:
         with suppress(OSError, NotImplementedError):  # a lock that is held raises a kind of OSError
             if _may_be_abandoned(folder):
                 with _locked(folder):
@@ -95,21 +102,24 @@ def sweep(parent: Path) -> None:
 
 
 def _new_name(parent: Path) -> Path:
-    return parent / f"{_PREFIX}{uuid.uuid4().hex[:12]}{_FOLDER}"
+    return parent / f"{_PREFIX}{uuid.uuid4().hex[:12]}{_FOLDER_SUFFIX}"
 
 
 def _may_be_abandoned(folder: Path) -> bool:
+    """Return whether a scratch folder, or the lock that is left of one, is ours to clear up if nobody holds it."""
     if not os.path.lexists(folder):
-        return folder.with_suffix(_LOCK).lstat().st_mtime < time.time() - _LOCKING_SECONDS
-    is_own = not hasattr(os, "geteuid") or folder.lstat().st_uid == os.geteuid()
-    return is_own and not folder.is_symlink()
+        lock_age_seconds = time.time() - folder.with_suffix(_LOCK_SUFFIX).lstat().st_mtime
+        return lock_age_seconds > _LOCKING_SECONDS
+    is_this_users = not hasattr(os, "geteuid") or folder.lstat().st_uid == os.geteuid()
+    return is_this_users and not folder.is_symlink()
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
+    """Hold a scratch folder's lock, or raise an OSError at once if another writer holds it."""
     from filelock import FileLock  # here, so that only a process that writes loads it
 
-    file = folder.with_suffix(_LOCK)
+    file = folder.with_suffix(_LOCK_SUFFIX)
     lock = FileLock(file, timeout=0, thread_local=False)
     lock.acquire()
     try:
@@ -123,16 +133,22 @@ def _locked(folder: Path) -> Iterator[None]:
 def _settle(folder: Path) -> None:
     """Finish a replacement that was committed, or else undo it, and then remove the scratch folder.
 
-    Only names that are free are filled, so nothing is overwritten. If a file cannot be moved, the folder stays.
+    If a file cannot be moved, the folder stays.
     """
-    kept = folder / (COMING if (folder / COMMITTED).exists() else LEAVING)
+    committed = (folder / COMMITTED).exists()
+    kept = folder / (COMING if committed else LEAVING)
     with suppress(OSError):
         if kept.is_dir() and not kept.is_symlink():
-            for file in sorted(kept.rglob("*")):
-                place = folder.parent / file.relative_to(kept)
-                if not file.is_dir() and not os.path.lexists(place):
-                    place.parent.mkdir(parents=True, exist_ok=True)
-                    file.rename(place)
+            _move_to_free_names(kept, folder.parent)
         # Before the mark goes, or a kill in between would have the old files taken for ones to put back.
         shutil.rmtree(folder / LEAVING, ignore_errors=True)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _move_to_free_names(source: Path, target: Path) -> None:
+    """Move the files below `source` to the same places below `target`, without overwriting anything."""
+    for file in sorted(source.rglob("*")):
+        place = target / file.relative_to(source)
+        if not file.is_dir() and not os.path.lexists(place):
+            place.parent.mkdir(parents=True, exist_ok=True)
+            file.rename(place)

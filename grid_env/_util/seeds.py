@@ -1,4 +1,4 @@
-"""Keeps the wind that an agent draws for itself apart from the days on which it is judged."""
+"""Keeps the disturbances that an agent draws for itself apart from the days on which it is judged."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ def agents_own_wind(active: bool = True) -> Iterator[None]:
 
     Evaluators build and call agents here, so that `sample_wind(0)` or `reset(seed=0)` cannot show one its future.
     """
-    token = _salt.set(_AGENTS_SALT * active)
+    token = _salt.set(_AGENTS_SALT if active else 0)
     try:
         yield
     finally:
@@ -25,10 +25,10 @@ def agents_own_wind(active: bool = True) -> Iterator[None]:
 
 
 def current_salt() -> int:
-    """What is mixed into the key of a day's wind: zero outside `agents_own_wind`."""
+    """Return what is mixed into the key of a day's random draws. It is zero outside `agents_own_wind`."""
     return _salt.get()
 
 
 def reseeded_key(generator: np.random.Generator) -> np.uint64:
-    """The key for the rest of a day. It differs from the key of a day that the same generator would begin."""
+    """Return a key for the rest of a day. It differs from that of a day which the same generator would begin."""
     return np.uint64(generator.bit_generator.random_raw() ^ _RESEEDED_SALT)

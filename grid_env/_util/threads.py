@@ -11,27 +11,30 @@ from grid_env._util.arguments import whole_number
 
 Value = TypeVar("Value")
 
-
 THREADS_VARIABLE = "GRIDBALANCE_THREADS"
 
 
 def usable_cores() -> int:
-    """Those that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def usable_threads(asked: int | None) -> int:
-    """As many as were asked for, up to the cores. None asks for one, or for the value of GRIDBALANCE_THREADS."""
-    if asked is not None:
-        return min(whole_number("threads", asked, 1), usable_cores())
-    text = os.environ.get(THREADS_VARIABLE) or "1"
-    return min(whole_number(THREADS_VARIABLE, int(text) if text.isdecimal() else text, 1), usable_cores())
+    """Return the number of threads asked for, up to the cores. None asks for GRIDBALANCE_THREADS, or else for one."""
+    if asked is None:
+        text = os.environ.get(THREADS_VARIABLE) or "1"
+        threads = whole_number(THREADS_VARIABLE, int(text) if text.isdecimal() else text, 1)
+    else:
+        threads = whole_number("threads", asked, 1)
+    return min(threads, usable_cores())
 
 
 @cache
 def helpers() -> ThreadPoolExecutor:
-    """One pool for the process, so that several users of threads do not crowd the cores."""
-    return ThreadPoolExecutor(max(usable_cores() - 1, 1), "gridbalance")
+    """Return the process's one pool of threads, which all share so that they do not crowd the cores."""
+    return ThreadPoolExecutor(max(usable_cores() - 1, 1), thread_name_prefix="gridbalance")
 
 
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
@@ -41,26 +44,33 @@ if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
 def side_by_side(work: Callable[[int], Any], count: int, stop: Callable[[], None] | None = None) -> None:
     """Call `work` with each number below `count`, the first on this thread. All have ended when it returns.
 
-    What no helper has begun by then is done here too. After an exception `stop` may hurry the others.
+    Work that the pool has not begun by the time this thread is free is done here too. After an exception, `stop` is
+    called to make the other threads end early.
     """
     futures = [helpers().submit(work, number) for number in range(1, count)]
     try:
         work(0)
         for number, future in enumerate(futures, 1):
-            work(number) if future.cancel() else future.result()
+            if future.cancel():
+                work(number)
+            else:
+                future.result()
     except BaseException:
         if stop:
             stop()
-        wait([future for future in futures if not future.cancel()])
+        running = [future for future in futures if not future.cancel()]
+        wait(running)
         raise
 
 
 def share(total: int, number: int, count: int) -> slice:
-    """Part `number` of `count` nearly equal parts of a range."""
+    """Return part `number` of `range(total)`, when that is cut into `count` nearly equal parts."""
     return slice(total * number // count, total * (number + 1) // count)
 
 
 class _Slots(threading.local):
+    """The values of one object's `per_thread` properties. A pickle or a deep copy of it is empty."""
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _Slots, ()
 
@@ -72,20 +82,24 @@ class per_thread(Generic[Value]):
     """
 
     def __init__(self, build: Callable[[Any], Value]) -> None:
-        self._build, self.__doc__ = build, build.__doc__
+        self._build = build
+        self.__doc__ = build.__doc__
 
     def __get__(self, holder: Any, owner: Any = None) -> Value:
         if holder is None:
             return self  # type: ignore[return-value]
-        slots = holder.__dict__.get("_per_thread") or holder.__dict__.setdefault("_per_thread", _Slots())
-        values, name = slots.__dict__, self._build.__name__
+        slots = holder.__dict__.get("_per_thread")
+        if slots is None:
+            slots = holder.__dict__.setdefault("_per_thread", _Slots())  # another thread may have come first
+        values = slots.__dict__
+        name = self._build.__name__
         if name not in values:
             values[name] = self._build(holder)
         return values[name]
 
 
 class Exclusive:
-    """Base of an object whose `_lock` admits one thread at a time. A copy gets a lock of its own."""
+    """The base of an object whose `_lock` admits one thread at a time. A copy gets a lock of its own."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

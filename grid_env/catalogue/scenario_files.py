@@ -1,14 +1,13 @@
-"""Scenarios as TOML files."""
+"""Loading and saving scenarios as TOML files, together with the other files that those name."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import tomli_w
-from pydantic import ValidationError
-
-from grid_env._util.exceptions import InputError, ScenarioError, shown
+from grid_env._util.arguments import blamed_on
+from grid_env._util.checked import validated
+from grid_env._util.exceptions import ScenarioError, shown
 from grid_env._util.files import (
     BUILTIN_CHAIN,
     BUILTIN_PROFILE,
@@ -16,11 +15,11 @@ from grid_env._util.files import (
     BUILTIN_YEAR,
     DATA_DIR,
     check_format_version,
-    describe_problems,
     read_toml,
     write_text,
 )
 from grid_env.catalogue.tasks import BUILT_IN_CODE, build_scenario, scenario_of
+from grid_env.catalogue.toml_text import scenario_text
 from grid_env.dispatch.planning import plan_day
 from grid_env.scenario.daily_reserve import DailyReserve
 from grid_env.scenario.description import Scenario
@@ -35,15 +34,25 @@ ScenarioLike = str | os.PathLike[str] | Scenario
 
 SCENARIO_FORMAT = 4  # a scenario is written in the earliest version that can hold it
 BUILTIN_PREFIX = "builtin:"
-_BUILTIN: dict[str, tuple[Any, str]] = {
-    "profile": (Profile, BUILTIN_PROFILE),
-    "chain": (WindChain, BUILTIN_CHAIN),
-    "wind_model": (ConditionalChain, BUILTIN_WIND_MODEL),
-    "year": (Year, BUILTIN_YEAR),
-    "joint_errors": (JointErrors, "rts-errors.json"),
-    "series_errors": (SeriesErrors, "rts-v1-errors.json"),
+
+
+class _FileKind(NamedTuple):
+    """A kind of file that a scenario file may name in place of a value."""
+
+    load: Callable[[Path], Any]
+    builtin: str | None = None  # the file of this kind in data/
+
+
+# By the field that names the file. A wind farm's `chain` is the only such field of a part.
+_FILE_KINDS = {
+    "daily_reserve": _FileKind(DailyReserve.load),
+    "profile": _FileKind(Profile.load, BUILTIN_PROFILE),
+    "wind_model": _FileKind(ConditionalChain.load, BUILTIN_WIND_MODEL),
+    "year": _FileKind(Year.load, BUILTIN_YEAR),
+    "joint_errors": _FileKind(JointErrors.load, "rts-errors.json"),
+    "series_errors": _FileKind(SeriesErrors.load, "rts-v1-errors.json"),
 }
-_TABLES = ("nodes", "lines", "generators", "wind_farms", "solar_farms", "batteries")
+_CHAIN_FILE = _FileKind(WindChain.load, BUILTIN_CHAIN)
 
 
 def builtin_scenarios() -> list[str]:
@@ -64,48 +73,56 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
         return scenario
     if not isinstance(scenario, str | os.PathLike):
         raise ScenarioError(f"scenario: must be a name, a path or a Scenario, got {shown(scenario)}")
-    scenario = scenario_of(scenario) if isinstance(scenario, str) else scenario
+    if isinstance(scenario, str):
+        scenario = scenario_of(scenario)
     if scenario in BUILT_IN_CODE:
         return build_scenario(str(scenario))
-    path = DATA_DIR / f"{scenario}.toml" if scenario in builtin_scenarios() else Path(scenario)
+    if scenario in builtin_scenarios():
+        return _read_scenario(DATA_DIR / f"{scenario}.toml")
+    path = Path(scenario)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         known = ", ".join([*builtin_scenarios(), *BUILT_IN_CODE])
         raise ScenarioError(f"{scenario}: no such scenario file, and not a built-in scenario ({known})")
+    return _read_scenario(path)
+
+
+def _read_scenario(path: Path) -> Scenario:
     fields = read_toml(path)
     check_format_version(fields.pop("format_version", 1), path, SCENARIO_FORMAT)
-    try:
+    with blamed_on(path):
         _load_named_files(fields, path.parent)
-        loaded = Scenario.model_validate(fields)
-        plan_day(loaded)
-    except ValidationError as error:
-        raise ScenarioError(f"{path}: {describe_problems(error)}") from None
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    return loaded
+    scenario = validated(Scenario, fields, path)
+    with blamed_on(path):
+        plan_day(scenario)  # to refuse a day that the generators cannot follow
+    return scenario
 
 
 def _load_named_files(fields: dict[str, Any], folder: Path) -> None:
-    """Replace the names of the profile, the chains and their like by what those files hold."""
-    holders = [(fields, "", key) for key in _BUILTIN if key != "chain"]
-    if isinstance(farms := fields.get("wind_farms"), list):
-        holders += [(f, f"wind_farms[{i}].", "chain") for i, f in enumerate(farms) if isinstance(f, dict)]
-    if isinstance(name := fields.get("daily_reserve"), str):
-        try:
-            fields["daily_reserve"] = DailyReserve.load(folder / name)
-        except ValueError as error:
-            raise ScenarioError(f"daily_reserve: {error}") from None
-    for holder, prefix, key in holders:
-        if isinstance(name := holder.get(key), str):
-            kind, shipped = _BUILTIN[key]
-            builtin = name.startswith(BUILTIN_PREFIX)
-            try:
-                holder[key] = kind.load(
-                    DATA_DIR / name.removeprefix(BUILTIN_PREFIX) if builtin else folder / name
-                )
-            except ValueError as error:
-                copied = name == shipped and not (folder / name).exists()
-                hint = f'; for the built-in one, write "{BUILTIN_PREFIX}{name}"' if copied else ""
-                raise ScenarioError(f"{prefix}{key}: {error}{hint}") from None
+    """Replace each name of a file among the fields, which are not yet checked, by what the file holds."""
+    for field, kind in _FILE_KINDS.items():
+        if isinstance(fields.get(field), str):
+            fields[field] = _load_named_file(field, kind, fields[field], folder)
+    farms = fields.get("wind_farms")
+    if not isinstance(farms, list):
+        return
+    for index, farm in enumerate(farms):
+        if isinstance(farm, dict) and isinstance(farm.get("chain"), str):
+            farm["chain"] = _load_named_file(f"wind_farms[{index}].chain", _CHAIN_FILE, farm["chain"], folder)
+
+
+def _load_named_file(field: str, kind: _FileKind, name: str, folder: Path) -> Any:
+    """Return what a file holds, which is either built in or named relative to the scenario's `folder`."""
+    if kind.builtin and name.startswith(BUILTIN_PREFIX):
+        path = DATA_DIR / name.removeprefix(BUILTIN_PREFIX)
+    else:
+        path = folder / name
+    try:
+        return kind.load(path)
+    except ValueError as error:
+        message = f"{field}: {error}"
+        if name == kind.builtin and not path.exists():
+            message += f'; for the built-in one, write "{BUILTIN_PREFIX}{name}"'
+        raise ScenarioError(message) from None
 
 
 def save_scenario(
@@ -124,35 +141,31 @@ def save_scenario(
 
     A scenario with a wind model or a device that is written in Python cannot be saved, and raises `ScenarioError`.
     """
-    if own := scenario.own_code():
+    in_python = scenario.own_code()
+    if in_python:
         raise ScenarioError(
-            f"{path}: a scenario file cannot hold {type(own[0]).__name__}, which is written in Python"
+            f"{path}: a scenario file cannot hold {type(in_python[0]).__name__}, which is written in Python"
         )
-    names = {kind.load(DATA_DIR / name): BUILTIN_PREFIX + name for kind, name in _BUILTIN.values()}
-    names.update(files or {})
+    fields = {"format_version": scenario.format_version()}
+    fields |= _fields_with_file_names(scenario, {**_builtin_names(), **(files or {})})
+    write_text(path, scenario_text(fields, comment))
+
+
+def _builtin_names() -> dict[Any, str]:
+    """Return the name by which a scenario file refers to each built-in profile, year and error model."""
+    names = {}
+    for kind in (*_FILE_KINDS.values(), _CHAIN_FILE):
+        if kind.builtin:
+            names[kind.load(DATA_DIR / kind.builtin)] = BUILTIN_PREFIX + kind.builtin
+    return names
+
+
+def _fields_with_file_names(scenario: Scenario, names: Mapping[Any, str]) -> dict[str, Any]:
+    """Return the fields that a scenario sets, with a file's name in place of each object that `names` has."""
     fields = scenario.model_dump(exclude_defaults=True, exclude_none=True)
-    fields |= {key: names.get(getattr(scenario, key), fields[key]) for key in fields.keys() & _BUILTIN.keys()}
+    for field, kind in _FILE_KINDS.items():
+        if kind.builtin and field in fields:
+            fields[field] = names.get(getattr(scenario, field), fields[field])
     for table, farm in zip(fields.get("wind_farms", ()), scenario.wind_farms, strict=True):
         table["chain"] = names.get(farm.chain, table["chain"])
-    tables = [f"\n[[{kind}]]\n{_pairs(table)}" for kind in _TABLES for table in fields.pop(kind, ())]
-    heading = "".join(
-        f"# {''.join(filter(str.isprintable, line))}".rstrip() + "\n" for line in comment.splitlines()
-    )
-    write_text(
-        path, heading + _pairs({"format_version": scenario.format_version(), **fields}) + "".join(tables)
-    )
-
-
-def _pairs(table: Mapping[str, Any]) -> str:
-    schedules = {key: table[key][0] for key in ("dispatch_mw", "plan_mw") if len(table.get(key, ())) == 1}
-    return "".join(f"{key} = {_value(value)}\n" for key, value in {**table, **schedules}.items())
-
-
-def _value(value: Any) -> str:
-    """One TOML value. tomli-w puts each item of an array on its own line, too long for a day's schedule."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, tuple):
-        rows = [", ".join(map(_value, value[start : start + 12])) for start in range(0, len(value), 12)]
-        return f"[{rows[0]}]" if len(rows) == 1 else "[\n" + "".join(f"    {row},\n" for row in rows) + "]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    return fields

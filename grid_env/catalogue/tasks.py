@@ -7,10 +7,10 @@ import gymnasium as gym
 from grid_env._util.exceptions import ScenarioError
 from grid_env.scenario.description import Scenario
 
-BUILT_IN_CODE = (
-    "rts-gmlc",
-    "rts-gmlc-v1",
-)  # from a MATPOWER case. The other built-in scenarios are files in data/.
+# These scenarios are built from a MATPOWER case. The other built-in ones are files in data/.
+BUILT_IN_CODE = ("rts-gmlc", "rts-gmlc-v1")
+
+# The scenario of each task.
 TASKS = {
     "GridBalance-v0": "three-node",
     "GridBalanceScarce-v0": "three-node-scarce",
@@ -22,7 +22,7 @@ TASKS = {
     "GridBalanceRTS-v1": "rts-gmlc-v1",
 }
 
-# For the reference: what makes each hard.
+# What makes each task hard, for the manual's reference.
 CHALLENGES = {
     "GridBalance-v0": "The battery has only five levels of power, and a rare forecast error lasts long enough to fill "
     "or drain it.",
@@ -45,19 +45,23 @@ CHALLENGES = {
 
 
 def scenario_of(name: str) -> str:
-    """The scenario of a task's id. Any other name stays as it is."""
+    """Return the name of the scenario of a task's id. Any other name is returned as it is."""
     task = name.removeprefix("grid_env:")
-    like_a_task = task.startswith("GridBalance") and task.rpartition("-v")[2].isdigit() and len(task) < 100
-    if task not in TASKS and like_a_task and not Path(name).exists():
+    if task in TASKS:
+        return TASKS[task]
+    version = task.rpartition("-v")[2]
+    looks_like_an_id = task.startswith("GridBalance") and version.isdigit() and len(task) < 100
+    if looks_like_an_id and not Path(name).exists():
         raise ScenarioError(f"scenario: there is no task {task}; there are {', '.join(TASKS)}")
-    return TASKS.get(task, name)
+    return name
 
 
 def build_scenario(name: str) -> Scenario:
-    """One of `BUILT_IN_CODE`."""
-    from grid_env.catalogue import rts, rts_v1
+    """Return one of the scenarios of `BUILT_IN_CODE`."""
+    from grid_env.catalogue import rts, rts_v1  # here, since they load pandas
 
-    return {rts.RTS: rts.rts_scenario, rts_v1.RTS_V1: rts_v1.rts_v1_scenario}[name]()
+    builders = {rts.RTS: rts.rts_scenario, rts_v1.RTS_V1: rts_v1.rts_v1_scenario}
+    return builders[name]()
 
 
 def register_tasks() -> None:

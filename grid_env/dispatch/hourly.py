@@ -7,96 +7,134 @@ import numpy as np
 from grid_env._util.array_types import Floats
 from grid_env._util.checked import unchecked_copy
 from grid_env._util.clock import clock_time
-from grid_env.dispatch.economic import EconomicDispatch, Units
+from grid_env.dispatch.economic import STABLE_SINE, EconomicDispatch, Units
 from grid_env.network.linear_flows import LinearFlows
 from grid_env.network.shares import farm_shares, node_totals
 from grid_env.scenario.description import Scenario
-from grid_env.scenario.parts import SolarFarm, WindFarm
+from grid_env.scenario.parts import Line, SolarFarm, WindFarm
 
-_LEAST_MARGIN, _MOST_MARGIN = (
-    0.02,
-    0.6,
-)  # of a rating; the least is for the sine, which the programme takes as linear
+# The room that is kept free on a line, as a share of its rating.
+_LEAST_MARGIN = 0.02  # for the sine of its angle, which the programme takes as linear
+_MOST_MARGIN = 0.6
+
+_RAMP_MINUTES = 59.9  # a little under the hour, so that rounding never makes a plan too steep
+
+# A farm's output earns money, so it is curtailed only where it must be, and wind before solar.
+_WIND_COST = ((0.0, 0.0), (1.0, -1.0))
+_SOLAR_COST = ((0.0, 0.0), (1.0, -2.0))
 
 
 class HourlyDispatch:
-    """Generators keep their reserve free. Farms may be scheduled below their forecast, wind before solar."""
+    """Dispatches a scenario's generators, which keep their reserve free, and its farms, which may be curtailed."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, lines, generators = scenario, scenario.lines, scenario.generators
-        farms: list[WindFarm | SolarFarm] = [*scenario.wind_farms, *scenario.solar_farms]
-        self._number = number = {node.name: index for index, node in enumerate(scenario.nodes)}
-        ends = np.array([[number[name] for name in line.nodes] for line in lines], np.int64).reshape(-1, 2).T
-        slopes = np.array([line.susceptance_mw for line in lines])
-        damping = node_totals(scenario, "damping_mw_per_hz")
-        uptake = np.where(damping, damping, node_totals(scenario, "inertia_mw_s_per_hz") * 1e-9)
-        self.flows = LinearFlows(ends[0], ends[1], slopes, uptake)
-        self._base_mw = self.flows.shifted(np.array([line.phase_shift_rad for line in lines]))
-        low = np.array([unit.min_mw + unit.reserve_down_mw for unit in generators] + [0.0] * len(farms))
-        high = [unit.max_mw - unit.reserve_up_mw for unit in generators] + [farm.rated_mw for farm in farms]
-        self.units = Units(
-            node=np.array([number[unit.node] for unit in generators] + [number[farm.node] for farm in farms]),
-            low_mw=np.minimum(low, [unit.max_mw for unit in generators] + [0.0] * len(farms)),
-            high_mw=np.maximum(
-                high, np.minimum(low, [unit.max_mw for unit in generators] + [0.0] * len(farms))
-            ),
-            ramp_mw=np.array([59.9 * unit.ramp_mw_per_min for unit in generators] + [np.inf] * len(farms)),
-            costs=[unit.cost or () for unit in generators]
-            + [((0.0, 0.0), (1.0, -1.0 - isinstance(farm, SolarFarm))) for farm in farms],
-        )
-        rating = np.array(
-            [
-                min(line.limit_mw or np.inf, line.continuous_mw or np.inf, 0.85 * abs(line.susceptance_mw))
-                for line in lines
-            ]
-        )
-        margin = scenario.line_margin * self._error_flow_mw() / rating
-        self.room_mw = rating * (1 - margin.clip(_LEAST_MARGIN, _MOST_MARGIN))
-        self._programme = EconomicDispatch(self.flows, self.units, self._line_name)
-
-    def _line_name(self, line: int) -> str:
-        return "-".join(self.scenario.lines[line].nodes)
-
-    def _error_flow_mw(self) -> Floats:
-        """The standard deviation of each line's flow under the farms' joint errors."""
-        if not (errors := self.scenario.joint_errors or self.scenario.series_errors):
-            return np.zeros(len(self.scenario.lines))
-        first, loadings = len(self.scenario.generators), errors.wind_loadings_mw(farm_shares(self.scenario))
-        per_farm = self.flows.from_nodes(self.units.node[first : first + loadings.shape[1]])
-        return np.linalg.norm(self.scenario.data_scale * loadings @ per_farm, axis=0)
+        self.scenario = scenario
+        self._node_index = {node.name: index for index, node in enumerate(scenario.nodes)}
+        self.flows = self._linear_flows()
+        self.units = self._units()
+        self.room_mw = self._line_room_mw()
+        self._shifted_mw = self.flows.shifted(np.array([line.phase_shift_rad for line in scenario.lines]))
+        self._dispatch = EconomicDispatch(self.flows, self.units, self._line_name)
 
     def solve(
         self, load_mw: Floats, forecast_mw: Floats, storage_mw: Floats, hydro_mw: Floats
     ) -> tuple[Floats, Floats]:
-        """The generators' and the farms' outputs at each full hour. Each argument has a row for each hour."""
-        other, count = -load_mw, len(self.scenario.generators)
-        for battery, power in zip(self.scenario.batteries, storage_mw.T, strict=True):
-            other[:, self._number[battery.node]] -= power
-        high = np.tile(self.units.high_mw, (len(other), 1))
-        high[:, count:] = forecast_mw[:, : high.shape[1] - count].clip(0, high[:, count:])
-        if len(
-            hydro := np.flatnonzero(
-                shares := np.array([unit.hydro_share for unit in self.scenario.generators])
-            )
-        ):
-            high[:, hydro] = (hydro_mw * shares[hydro] / shares.sum()).clip(
-                self.units.low_mw[hydro], high[:, hydro]
-            )
-        outputs = self._programme.solve(
-            other,
+        """Return the generators' outputs and the curtailed forecasts. Every array has a row for each full hour."""
+        other_mw = -load_mw
+        for battery, charging_mw in zip(self.scenario.batteries, storage_mw.T, strict=True):
+            other_mw[:, self._node_index[battery.node]] -= charging_mw
+        num_generators = len(self.scenario.generators)
+        num_farms = len(self.units.node) - num_generators
+        farm_forecast_mw, demand_column = np.split(forecast_mw, [num_farms], axis=1)
+        outputs_mw = self._dispatch.solve(
+            other_mw,
             self.room_mw,
             lambda hour: clock_time(3600 * hour),
-            high_mw=high,
-            base_flow_mw=self._base_mw,
+            high_mw=self._available_mw(farm_forecast_mw, hydro_mw),
+            base_flow_mw=self._shifted_mw,
         )
-        return outputs[:, :count], np.hstack([outputs[:, count:], forecast_mw[:, high.shape[1] - count :]])
+        generators_mw, farms_mw = np.split(outputs_mw, [num_generators], axis=1)
+        return generators_mw, np.hstack([farms_mw, demand_column])
+
+    def _available_mw(self, farm_forecast_mw: Floats, hydro_mw: Floats) -> Floats:
+        """Return the most that each unit can give in each hour, by the farms' forecasts and the hydro curve."""
+        generators = self.scenario.generators
+        high_mw = np.tile(self.units.high_mw, (len(farm_forecast_mw), 1))
+        farms = slice(len(generators), None)
+        high_mw[:, farms] = farm_forecast_mw.clip(0, high_mw[:, farms])
+        shares = np.array([generator.hydro_share for generator in generators])
+        if shares.any():
+            plants = np.flatnonzero(shares)
+            water_mw = hydro_mw * shares[plants] / shares.sum()
+            high_mw[:, plants] = water_mw.clip(self.units.low_mw[plants], high_mw[:, plants])
+        return high_mw
+
+    def _linear_flows(self) -> LinearFlows:
+        """Return the flows of the network, whose nodes take up a surplus by their damping, or else their inertia."""
+        lines = self.scenario.lines
+        line_from = np.array([self._node_index[line.nodes[0]] for line in lines], np.int64)
+        line_to = np.array([self._node_index[line.nodes[1]] for line in lines], np.int64)
+        susceptance_mw = np.array([line.susceptance_mw for line in lines])
+        damping = node_totals(self.scenario, "damping_mw_per_hz")
+        inertia = node_totals(self.scenario, "inertia_mw_s_per_hz")
+        uptake = np.where(damping > 0, damping, inertia * 1e-9)
+        return LinearFlows(line_from, line_to, susceptance_mw, uptake)
+
+    def _units(self) -> Units:
+        """Return the generators, then the wind farms, then the solar farms."""
+        nodes = []
+        low_mw = []
+        high_mw = []
+        ramp_mw = []
+        costs = []
+        for generator in self.scenario.generators:
+            lowest_mw = min(generator.min_mw + generator.reserve_down_mw, generator.max_mw)
+            nodes.append(self._node_index[generator.node])
+            low_mw.append(lowest_mw)
+            high_mw.append(max(generator.max_mw - generator.reserve_up_mw, lowest_mw))
+            ramp_mw.append(_RAMP_MINUTES * generator.ramp_mw_per_min)
+            costs.append(generator.cost or ())
+        farms: list[WindFarm | SolarFarm] = [*self.scenario.wind_farms, *self.scenario.solar_farms]
+        for farm in farms:
+            nodes.append(self._node_index[farm.node])
+            low_mw.append(0.0)
+            high_mw.append(farm.rated_mw)
+            ramp_mw.append(np.inf)
+            costs.append(_SOLAR_COST if isinstance(farm, SolarFarm) else _WIND_COST)
+        return Units(np.array(nodes), np.array(low_mw), np.array(high_mw), np.array(ramp_mw), costs)
+
+    def _line_room_mw(self) -> Floats:
+        """Return what the dispatch may put on each line: its rating, less a margin for the wind's errors."""
+        rating_mw = np.array([_rating_mw(line) for line in self.scenario.lines])
+        margin = self.scenario.line_margin * self._error_flow_mw() / rating_mw
+        return rating_mw * (1 - margin.clip(_LEAST_MARGIN, _MOST_MARGIN))
+
+    def _error_flow_mw(self) -> Floats:
+        """Return the standard deviation of each line's flow under the wind farms' joint errors."""
+        scenario = self.scenario
+        errors = scenario.joint_errors or scenario.series_errors
+        if not errors:
+            return np.zeros(len(scenario.lines))
+        loadings_mw = errors.wind_loadings_mw(farm_shares(scenario))  # [factors, wind farms]
+        first_farm = len(scenario.generators)
+        farm_nodes = self.units.node[first_farm : first_farm + loadings_mw.shape[1]]
+        factor_flow_mw = scenario.data_scale * loadings_mw @ self.flows.from_nodes(farm_nodes)
+        return np.linalg.norm(factor_flow_mw, axis=0)
+
+    def _line_name(self, line: int) -> str:
+        return "-".join(self.scenario.lines[line].nodes)
+
+
+def _rating_mw(line: Line) -> float:
+    """Return the least of a line's two ratings and of what it carries at a stable angle."""
+    stable_mw = STABLE_SINE * abs(line.susceptance_mw)
+    return min(line.limit_mw or np.inf, line.continuous_mw or np.inf, stable_mw)
 
 
 def hourly_dispatch(scenario: Scenario) -> HourlyDispatch:
-    """One for all days of a scenario."""
-    return _shared(
-        unchecked_copy(scenario, day=None, year=None, profile=None, line_limits=True, outages=True)
-    )
+    """Return the dispatch that all days of a scenario share."""
+    any_day = unchecked_copy(scenario, day=None, year=None, profile=None, line_limits=True, outages=True)
+    return _cached_dispatch(any_day)
 
 
-_shared = lru_cache(4)(HourlyDispatch)
+_cached_dispatch = lru_cache(4)(HourlyDispatch)

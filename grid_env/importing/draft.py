@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from grid_env._util.array_types import Floats
+from grid_env._util.checked import describe_problems
 from grid_env._util.clock import DAY_SECONDS
 from grid_env._util.exceptions import InputError
-from grid_env._util.files import describe_problems
 from grid_env.importing.design_day import DesignDay, rounded, typical_error_mw
 from grid_env.importing.options import ImportOptions
 from grid_env.importing.sites import Sites
@@ -21,23 +21,24 @@ NOMINAL_HZ = 50
 RAMP_PERCENT_PER_MIN = 2.0
 # Per MW of typical wind error. These are three-node's proportions, which make the task about as hard.
 PER_MW_OF_ERROR = {"battery_mw": 2.2, "battery_mwh": 35.2, "reserve_mw": 0.275, "damping_mw_per_hz": 22.0}
-_MOST_MINIMUM = 0.8  # of the day's lowest net load; the rest leaves room to steer flows and hold reserve
+# The most that the minimum outputs may add up to, as a share of the day's lowest net load. The rest leaves room to
+# steer flows and to hold reserve.
+_MOST_MUST_RUN = 0.8
 
 
 def draft_scenario(
     name: str, case: Case, day: DesignDay, sites: Sites, loading: float, options: ImportOptions
 ) -> Scenario:
-    """The case with its added devices, before any dispatch."""
+    """Return the case with its added devices, before any dispatch."""
     scale = rounded(loading * case.demand_mw.sum() / max(day.profile.load_mw))
-    farms = len(sites.wind)
-    error_mw = scale * typical_error_mw(day.chain) / math.sqrt(farms)  # the farms stray independently
-    size = {
-        key: ratio * error_mw if getattr(options, key) is None else getattr(options, key)
-        for key, ratio in PER_MW_OF_ERROR.items()
-    }
-    fixed_mw = loading * (np.minimum(case.load_mw, 0.0) + case.shunt_mw)
-    lowest_mw = scale * np.subtract(day.profile.load_mw, day.profile.wind_forecast_mw).min() + fixed_mw.sum()
-    rated_mw = rounded(scale * day.highest_wind_mw / farms)
+    num_farms = len(sites.wind)
+    error_mw = scale * typical_error_mw(day.chain) / math.sqrt(num_farms)  # the farms' errors are independent
+    totals = _total_sizes(options, error_mw)
+    fixed_load_mw = loading * (np.minimum(case.load_mw, 0.0) + case.shunt_mw)
+    net_load = np.subtract(day.profile.load_mw, day.profile.wind_forecast_mw)
+    lowest_net_load_mw = scale * net_load.min() + fixed_load_mw.sum()
+    rated_mw = rounded(scale * day.highest_wind_mw / num_farms)
+    generators = _generators(case, lowest_net_load_mw, totals["reserve_mw"], options.ramp_percent_per_min)
     fields = {
         "name": name,
         "step_seconds": day.chain.step_seconds,
@@ -47,13 +48,13 @@ def draft_scenario(
         "controls": "pooled",
         "profile": day.profile,
         "data_scale": scale,
-        "nodes": _nodes(case, fixed_mw, size["damping_mw_per_hz"], options.inertia_seconds),
+        "nodes": _nodes(case, fixed_load_mw, totals["damping_mw_per_hz"], options.inertia_seconds),
         "lines": case.lines(),
-        "generators": _generators(case, lowest_mw, size["reserve_mw"], options.ramp_percent_per_min),
+        "generators": generators,
         "wind_farms": [
             {"node": case.bus[bus], "rated_mw": rated_mw, "chain": day.chain} for bus in sites.wind
         ],
-        "batteries": _batteries(case, sites, size["battery_mw"], size["battery_mwh"]),
+        "batteries": _batteries(case, sites, totals["battery_mw"], totals["battery_mwh"]),
     }
     try:
         return Scenario.model_validate(fields)
@@ -61,59 +62,79 @@ def draft_scenario(
         raise InputError(f"gives no valid scenario: {describe_problems(error)}") from None
 
 
-def _rows(**columns: Any) -> list[dict[str, Any]]:
-    """A dict for each row of these columns."""
-    values = [column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+def _total_sizes(options: ImportOptions, error_mw: float) -> dict[str, float]:
+    """Return each option of `PER_MW_OF_ERROR`: as it was given, or else in proportion to the typical error."""
+    totals = {}
+    for name, per_mw in PER_MW_OF_ERROR.items():
+        given = getattr(options, name)
+        totals[name] = per_mw * error_mw if given is None else given
+    return totals
 
 
-def _short(values: Floats, digits: int = 6) -> list[float]:
-    return [rounded(value, digits) for value in values]
-
-
-def _nodes(case: Case, fixed_mw: Floats, damping: float, inertia_seconds: float) -> list[dict[str, Any]]:
-    demand = case.demand_mw
-    # Cases write 9999 MW for "no limit"; no machine counts as larger than the whole load.
-    machines_mw = np.bincount(case.generator_bus, np.minimum(case.max_mw, demand.sum()), len(case.bus))
-    return _rows(
-        name=case.bus,
-        inertia_mw_s_per_hz=_short(2 * inertia_seconds * machines_mw / NOMINAL_HZ),
-        damping_mw_per_hz=_short(damping * demand / demand.sum(), 4),
-        load_share=demand,
-        fixed_load_mw=_short(fixed_mw, 9),
-    )
+def _nodes(
+    case: Case, fixed_load_mw: Floats, total_damping: float, inertia_seconds: float
+) -> list[dict[str, Any]]:
+    demand_mw = case.demand_mw
+    # Cases write 9999 MW for "no limit", so no machine counts as larger than the whole load.
+    size_mw = np.minimum(case.max_mw, demand_mw.sum())
+    machines_mw = np.bincount(case.generator_bus, size_mw, len(case.bus))
+    inertia = 2 * inertia_seconds * machines_mw / NOMINAL_HZ
+    damping = total_damping * demand_mw / demand_mw.sum()
+    return [
+        {
+            "name": name,
+            "inertia_mw_s_per_hz": rounded(inertia[bus]),
+            "damping_mw_per_hz": rounded(damping[bus], 4),
+            "load_share": float(demand_mw[bus]),
+            "fixed_load_mw": rounded(fixed_load_mw[bus], 9),
+        }
+        for bus, name in enumerate(case.bus)
+    ]
 
 
 def _generators(
-    case: Case, lowest_mw: float, reserve_mw: float, ramp_percent: float | None
+    case: Case, lowest_net_load_mw: float, total_reserve_mw: float, ramp_percent: float | None
 ) -> list[dict[str, Any]]:
-    # The model switches no unit off at night, so minimum outputs that the night cannot take are lowered.
-    must_run = np.maximum(case.min_mw, 0.0).sum()
-    allowed = _MOST_MINIMUM * max(lowest_mw, 0.0)
-    low = case.min_mw
-    if must_run > allowed:
-        low = np.minimum(low, _short(np.maximum(low, 0.0) * allowed / must_run, 4))
-    span = case.max_mw - low
-    ramp = (ramp_percent or RAMP_PERCENT_PER_MIN) / 100 * np.maximum(case.max_mw, span)
+    min_mw = _minimum_outputs_mw(case, lowest_net_load_mw)
+    range_mw = case.max_mw - min_mw
+    ramp_mw_per_min = (ramp_percent or RAMP_PERCENT_PER_MIN) / 100 * np.maximum(case.max_mw, range_mw)
     if ramp_percent is None:
-        ramp = np.where(np.isnan(case.ramp_mw_per_min), ramp, case.ramp_mw_per_min)
-    reserve = _short(reserve_mw * span / span.sum(), 4)
-    return _rows(
-        node=[case.bus[bus] for bus in case.generator_bus],
-        min_mw=low,
-        max_mw=case.max_mw,
-        ramp_mw_per_min=_short(ramp),
-        reserve_down_mw=reserve,
-        reserve_up_mw=reserve,
-    )
-
-
-def _batteries(case: Case, sites: Sites, power_mw: float, capacity_mwh: float) -> list[dict[str, Any]]:
-    count = len(sites.batteries)
-    each = dict.fromkeys(
-        ("power_mw", "flexibility_down_mw", "flexibility_up_mw"), rounded(power_mw / count, 4)
-    )
+        ramp_mw_per_min = np.where(np.isnan(case.ramp_mw_per_min), ramp_mw_per_min, case.ramp_mw_per_min)
+    reserve_mw = total_reserve_mw * range_mw / range_mw.sum()
     return [
-        {"node": case.bus[bus], "capacity_mwh": rounded(capacity_mwh / count, 4), "group": group, **each}
+        {
+            "node": case.bus[bus],
+            "min_mw": float(min_mw[index]),
+            "max_mw": float(case.max_mw[index]),
+            "ramp_mw_per_min": rounded(ramp_mw_per_min[index]),
+            "reserve_down_mw": rounded(reserve_mw[index], 4),
+            "reserve_up_mw": rounded(reserve_mw[index], 4),
+        }
+        for index, bus in enumerate(case.generator_bus)
+    ]
+
+
+def _minimum_outputs_mw(case: Case, lowest_net_load_mw: float) -> Floats:
+    """Return the case's minimum outputs, lowered if the night cannot take them. The model switches no unit off."""
+    must_run_mw = np.maximum(case.min_mw, 0.0)
+    allowed_mw = _MOST_MUST_RUN * max(lowest_net_load_mw, 0.0)
+    if must_run_mw.sum() <= allowed_mw:
+        return case.min_mw
+    lowered_mw = must_run_mw * allowed_mw / must_run_mw.sum()
+    return np.minimum(case.min_mw, [rounded(value, 4) for value in lowered_mw])
+
+
+def _batteries(case: Case, sites: Sites, total_mw: float, total_mwh: float) -> list[dict[str, Any]]:
+    power_mw = rounded(total_mw / len(sites.batteries), 4)
+    capacity_mwh = rounded(total_mwh / len(sites.batteries), 4)
+    return [
+        {
+            "node": case.bus[bus],
+            "capacity_mwh": capacity_mwh,
+            "power_mw": power_mw,
+            "flexibility_down_mw": power_mw,
+            "flexibility_up_mw": power_mw,
+            "group": group,
+        }
         for bus, group in zip(sites.batteries, sites.groups, strict=True)
     ]

@@ -1,10 +1,8 @@
-"""The steps of an import, and its summary."""
+"""The steps of an import: read the case, choose the sites, and lighten the day until a dispatch is feasible."""
 
 import os
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from grid_env._util.arguments import blamed_on
 from grid_env._util.exceptions import InputError
@@ -14,13 +12,36 @@ from grid_env.importing.draft import draft_scenario
 from grid_env.importing.options import ImportOptions
 from grid_env.importing.redispatch import NoDispatchError
 from grid_env.importing.sites import Sites, choose_sites
+from grid_env.importing.summary import summarise
 from grid_env.network.linear_flows import LinearFlows
 from grid_env.readers.matpower.case import Case, read_case
 from grid_env.scenario.description import Scenario
 
 _MOST_WIND_SHARE = 0.25
-# Tried in turn where the options leave them open: the loading, and the part of the first wind share.
-_ATTEMPTS = ((1.0, 1.0), (1.0, 0.5), (0.9, 0.5), (0.8, 0.5), (0.8, 0.25), (0.7, 0.25), (0.6, 0.1), (0.5, 0.1))
+
+
+class _Attempt(NamedTuple):
+    loading: float
+    wind_share: float
+
+
+# These are tried in turn, where the options leave them open. Each wind share is relative to the first one chosen.
+_ATTEMPTS = (
+    _Attempt(loading=1.0, wind_share=1.0),
+    _Attempt(loading=1.0, wind_share=0.5),
+    _Attempt(loading=0.9, wind_share=0.5),
+    _Attempt(loading=0.8, wind_share=0.5),
+    _Attempt(loading=0.8, wind_share=0.25),
+    _Attempt(loading=0.7, wind_share=0.25),
+    _Attempt(loading=0.6, wind_share=0.1),
+    _Attempt(loading=0.5, wind_share=0.1),
+)
+
+
+class _Feasible(NamedTuple):
+    scenario: Scenario
+    loading: float
+    economic: bool  # whether its dispatch is the cheapest, rather than the most even
 
 
 def import_grid(case: str | os.PathLike[str], **options: Any) -> Scenario:
@@ -29,80 +50,69 @@ def import_grid(case: str | os.PathLike[str], **options: Any) -> Scenario:
     `case` is the file's path. The keyword arguments are the fields of `ImportOptions`, which are also the options of
     `gridbalance import-grid`.
     """
-    return convert(Path(case), ImportOptions(**options))[0]
+    scenario, _ = convert(Path(case), ImportOptions(**options))
+    return scenario
 
 
 def convert(path: Path, options: ImportOptions) -> tuple[Scenario, list[str]]:
-    """The scenario, and a line for each thing that was left out or assumed."""
+    """Return a case file's scenario, and a line for each thing that was left out or assumed."""
     day = load_day(options)
     with blamed_on(path):
         case = read_case(path, options.encoding)
-        scenario, loading, economic = _first_feasible(path.stem, case, day, options)
-    return scenario, _summary(scenario, case, loading, economic)
+        found = _first_feasible(path.stem, case, day, options)
+    return found.scenario, summarise(found.scenario, case, found.loading, found.economic)
 
 
-def _first_feasible(
-    name: str, case: Case, day: DesignDay, options: ImportOptions
-) -> tuple[Scenario, float, bool]:
-    """The scenario, its loading, and whether its dispatch is the economic one."""
-    if options.dispatch == "economic" and not case.costs:
-        raise InputError("dispatch: economic needs a gencost table with a cost for every generator")
-    kinds = [options.dispatch == "economic"] if options.dispatch or not case.costs else [True, False]
+def _first_feasible(name: str, case: Case, day: DesignDay, options: ImportOptions) -> _Feasible:
+    """Return the scenario of the first attempt for which there is a dispatch."""
+    rules = _dispatch_rules(case, options)
     flows = LinearFlows(case.line_from, case.line_to, case.susceptance_mw, case.demand_mw)
     sites = choose_sites(case, flows, options)
-    first_share = _first_wind_share(case, day, sites, options.loading or 1.0)
-    attempts = [
-        (options.loading or load, options.wind_share or part * first_share) for load, part in _ATTEMPTS
-    ]
-    for loading, share in dict.fromkeys(attempts):
-        scaled = day.with_wind_share(share)
-        draft = draft_scenario(name, case, scaled, sites, loading, options)
+    for loading, wind_share in _attempts(case, day, sites, options):
+        scaled_day = day.with_wind_share(wind_share)
+        draft = draft_scenario(name, case, scaled_day, sites, loading, options)
         causes = []
-        for economic in kinds:
+        for rule in rules:
+            economic = rule == "economic"
             try:
-                return add_dispatch(draft, case, scaled, sites, flows, economic=economic), loading, economic
+                scenario = add_dispatch(draft, case, scaled_day, sites, flows, economic=economic)
             except NoDispatchError as error:
                 causes.append(str(error))
+            else:
+                return _Feasible(scenario, loading, economic)
     raise InputError(
-        f"found no feasible dispatch at `loading={loading:g}` and `wind_share={share:.3g}`: {causes[0]}; "
+        f"found no feasible dispatch at `loading={loading:g}` and `wind_share={wind_share:.3g}`: {causes[0]}; "
         "try other values, other buses, smaller batteries or a higher `ramp_percent_per_min`"
     )
 
 
-def _first_wind_share(case: Case, day: DesignDay, sites: Sites, loading: float) -> float:
-    """The data's own share, or less where the farms' lines could not take their highest output."""
-    highest_mw = day.highest_wind_mw * loading * case.demand_mw.sum() / max(day.profile.load_mw)
-    most = min(_MOST_WIND_SHARE, day.wind_share * sites.hosting_mw / highest_mw)
-    return day.wind_share if day.wind_share <= most else rounded(most, 2)
+def _dispatch_rules(case: Case, options: ImportOptions) -> list[str]:
+    """Return the values of the option `dispatch` to try, in order."""
+    if options.dispatch == "economic" and not case.costs:
+        raise InputError("dispatch: economic needs a gencost table with a cost for every generator")
+    if options.dispatch:
+        return [options.dispatch]
+    return ["economic", "even"] if case.costs else ["even"]
 
 
-def _summary(scenario: Scenario, case: Case, loading: float, economic: bool) -> list[str]:
-    def total(parts: str, field: str) -> str:
-        return f"{rounded(sum(getattr(part, field) for part in getattr(scenario, parts)), 3):,.12g}"
-
-    def buses(parts: str) -> str:
-        return ", ".join(part.node for part in getattr(scenario, parts))
-
-    share = DesignDay(scenario.profile, scenario.wind_farms[0].chain).wind_share
-    lines = [
-        f"Buses: {len(scenario.nodes):,}. Lines: {len(scenario.lines):,}. Generators: {len(scenario.generators):,}. "
-        f"Actions: {scenario.levels ** len(set(scenario.battery_groups())):,}.",
-        f"Load: peaks at {rounded(loading * case.demand_mw.sum()):,.12g} MW, {100 * loading:g}% of the case's.",
-        f"Wind: at bus {buses('wind_farms')}, {total('wind_farms', 'rated_mw')} MW; "
-        f"its forecast is {100 * share:.3g}% of the load.",
-        f"Batteries: at bus {buses('batteries')}, {total('batteries', 'power_mw')} MW and "
-        f"{total('batteries', 'capacity_mwh')} MWh.",
-        f"Reserve: ±{total('generators', 'reserve_up_mw')} MW. Damping: {total('nodes', 'damping_mw_per_hz')} "
-        f"MW/Hz. Inertia: {total('nodes', 'inertia_mw_s_per_hz')} MW·s/Hz.",
-        "Dispatch: the cheapest by the case's costs that the lines and ramps allow."
-        if economic
-        else "Dispatch: every generator at the same fraction of its range"
-        + (", then moved as lines and ramps need." if scenario.generators[0].dispatch_mw else "."),
-    ]
-    lowest_mw = np.array([unit.min_mw for unit in scenario.generators])
-    if (lowered := lowest_mw < case.min_mw).any():
-        part = lowest_mw[lowered].sum() / case.min_mw[lowered].sum()
-        lines.append(
-            f"Minimum outputs: lowered to {part:.0%} of the case's, as no unit is switched off at night."
+def _attempts(case: Case, day: DesignDay, sites: Sites, options: ImportOptions) -> list[_Attempt]:
+    """Return the distinct loadings and wind shares to try, in order. A value that the options give is in all."""
+    first_share = _first_wind_share(case, day, sites, options.loading or 1.0)
+    attempts = []
+    for default in _ATTEMPTS:
+        attempt = _Attempt(
+            loading=options.loading or default.loading,
+            wind_share=options.wind_share or default.wind_share * first_share,
         )
-    return lines + case.notes
+        if attempt not in attempts:
+            attempts.append(attempt)
+    return attempts
+
+
+def _first_wind_share(case: Case, day: DesignDay, sites: Sites, loading: float) -> float:
+    """Return the data's own wind share, or less where the farms' lines could not take their highest output."""
+    highest_mw = day.highest_wind_mw * loading * case.demand_mw.sum() / max(day.profile.load_mw)
+    most_share = min(_MOST_WIND_SHARE, day.wind_share * sites.hosting_mw / highest_mw)
+    if day.wind_share <= most_share:
+        return day.wind_share
+    return rounded(most_share, 2)

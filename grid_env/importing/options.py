@@ -9,6 +9,7 @@ from grid_env._util.exceptions import InputError
 from grid_env.readers.encoding import check_encoding
 
 MAX_SITES = 100
+# The lowest and the highest value of each number that may be left to the importer.
 _RANGES = {
     "loading": (1e-6, 100.0),
     "wind_share": (1e-6, 1.0),
@@ -16,7 +17,6 @@ _RANGES = {
     "battery_mwh": (1e-9, 1e9),
     "reserve_mw": (0.0, 1e9),
     "damping_mw_per_hz": (1e-9, 1e9),
-    "inertia_seconds": (0.0, 1e3),
     "ramp_percent_per_min": (1e-6, 100.0),
 }
 
@@ -75,6 +75,7 @@ class ImportOptions:
 
     def __post_init__(self) -> None:
         whole_number("levels", self.levels, 2)
+        real_number("inertia_seconds", self.inertia_seconds, 0.0, 1e3)
         if self.dispatch is not None:
             one_of("dispatch", self.dispatch, ("economic", "even"))
         if self.encoding is not None:
@@ -82,6 +83,10 @@ class ImportOptions:
         for name, (low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 real_number(name, getattr(self, name), low, high)
-        for flag, buses in (("wind_bus", self.wind_bus), ("battery_bus", self.battery_bus)):
-            if isinstance(buses, str) or not isinstance(buses, Sequence) or len(buses) > MAX_SITES:
-                raise InputError(f"{flag}: must be a list of at most {MAX_SITES} buses, got {buses!r:.60}")
+        _check_buses("wind_bus", self.wind_bus)
+        _check_buses("battery_bus", self.battery_bus)
+
+
+def _check_buses(name: str, buses: object) -> None:
+    if isinstance(buses, str) or not isinstance(buses, Sequence) or len(buses) > MAX_SITES:
+        raise InputError(f"{name}: must be a list of at most {MAX_SITES} buses, got {buses!r:.60}")

@@ -1,7 +1,8 @@
-"""The linear programme that moves generation until no line is overloaded.
+"""The even dispatch of an imported grid: a linear programme that moves generation until no line is overloaded.
 
-Each generator's output is a piecewise linear curve of the net load, so the programme has a few variables a
-generator, however many times the day has. Of all lines at all times, only those seen to bind get a row.
+Each generator's output is a piecewise linear curve of the net load, through a few *corners*. So the programme has a few
+variables for each generator, however many times the day has. A line gets a row only for the times and the direction
+in which it has been seen overloaded, and is then *watched*.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,9 @@ from grid_env.network.linear_flows import LinearFlows
 _CORNERS = 4
 _OVERLOAD_PRICE = 1e4  # against 1 for each MW moved
 _TOLERANCE = 1e-4  # of a line's room
-_NEW_LINES = 150  # a round; relieving the worst lines relieves most others too
+_NEW_LINES_PER_ROUND = 150  # relieving the worst lines relieves most others too
+_FORWARDS = 0
+_BACKWARDS = 1
 
 
 class NoDispatchError(InputError):
@@ -26,89 +29,130 @@ class NoDispatchError(InputError):
 
 @dataclass(frozen=True)
 class Fleet:
+    """The generators, as a dispatch may use them. `low_mw` and `high_mw` leave the reserve free."""
+
     node: Ints
     share: Floats  # of all generators' range
-    low_mw: Floats  # these two leave the reserve free
+    low_mw: Floats
     high_mw: Floats
     ramp_mw: Floats  # from one time of the schedule to the next
 
+    def add_outputs(self, power_mw: Floats, schedules_mw: Floats) -> Floats:
+        """Return the power at the nodes, [times, nodes], with the outputs, [times, generators], added."""
+        total_mw = power_mw.copy()
+        np.add.at(total_mw.T, self.node, schedules_mw.T)
+        return total_mw
+
 
 class Redispatch:
-    """Starts from every generator at the same fraction of its range, and moves the fewest MW."""
+    """Starts from every generator at the same fraction of its range, and moves the fewest MW.
+
+    After `solve`, `peak_flow_mw` holds each line's greatest flow under the schedules that it found.
+    """
+
+    peak_flow_mw: Floats
 
     def __init__(self, flows: LinearFlows, fleet: Fleet, required_mw: Floats, other_flow_mw: Floats) -> None:
         """`other_flow_mw`, [times, lines], is caused by everything but the generators."""
-        self._flows, self._fleet, self._other_flow_mw = flows, fleet, other_flow_mw
-        span = max(np.ptp(required_mw), 1e-9 * np.abs(required_mw).max(), 1e-12)
-        corners = required_mw.min() + np.linspace(0, span, _CORNERS)
-        self._weights = np.column_stack([np.interp(required_mw, corners, unit) for unit in np.eye(_CORNERS)])
-        self._even_mw = fleet.low_mw + np.outer(corners - fleet.low_mw.sum(), fleet.share)
-        self._even_flow_mw = self._carry(self._weights @ self._even_mw)
-        self._watched = np.zeros((2, *other_flow_mw.shape), np.bool_)  # [forwards or backwards, times, lines]
+        self._flows = flows
+        self._fleet = fleet
+        self._other_flow_mw = other_flow_mw
+        self._watched = np.zeros((2, *other_flow_mw.shape), np.bool_)  # [directions, times, lines]
+
+        span_mw = max(np.ptp(required_mw), 1e-9 * np.abs(required_mw).max(), 1e-12)
+        corners_mw = required_mw.min() + np.linspace(0, span_mw, _CORNERS)
+        weights = [np.interp(required_mw, corners_mw, one_corner) for one_corner in np.eye(_CORNERS)]
+        self._corner_weights = np.column_stack(weights)  # [times, corners]
+        self._even_mw = fleet.low_mw + np.outer(
+            corners_mw - fleet.low_mw.sum(), fleet.share
+        )  # at the corners
+        self._even_flow_mw = self._carry(self._corner_weights @ self._even_mw)
+
+        # The fastest change of the net load decides how steep each generator's curve may be.
         fastest_mw = np.abs(required_mw - np.roll(required_mw, 1)).max()
-        steepest = fleet.ramp_mw * (corners[1] - corners[0]) / max(fastest_mw, 1e-12 * span)
-        self._rise_mw = np.minimum(steepest, fleet.high_mw - fleet.low_mw + span)
+        corner_gap_mw = corners_mw[1] - corners_mw[0]
+        steepest_mw = fleet.ramp_mw * corner_gap_mw / max(fastest_mw, 1e-12 * span_mw)
+        self._most_rise_mw = np.minimum(steepest_mw, fleet.high_mw - fleet.low_mw + span_mw)
 
     def solve(self, room_mw: Floats) -> tuple[Floats | None, Floats]:
-        """The schedules, [times, generators], or None where nothing has to move; and each line's overload."""
+        """Return the schedules, [times, generators], or None if nothing has to move, and each line's overload."""
         while True:
             moved_mw, overload_mw = self._solve_watched(room_mw)
-            schedules = self._weights @ (self._even_mw + moved_mw)
-            flow_mw = self._carry(schedules)
+            schedules_mw = self._corner_weights @ (self._even_mw + moved_mw)
+            flow_mw = self._carry(schedules_mw)
             if overload_mw.any() or not self._watch_more(flow_mw, room_mw):
-                self.peak_flow_mw = np.abs(flow_mw).max(axis=0)  # of the latest schedules
-                return schedules if moved_mw.any() else None, overload_mw
+                break
+        self.peak_flow_mw = np.abs(flow_mw).max(axis=0)
+        if not moved_mw.any():
+            return None, overload_mw
+        return schedules_mw, overload_mw
 
-    def _carry(self, schedules: Floats) -> Floats:
-        power = np.zeros((len(schedules), self._flows.num_nodes))
-        np.add.at(power.T, self._fleet.node, schedules.T)
-        return self._other_flow_mw + self._flows.carry(power)
+    def _carry(self, schedules_mw: Floats) -> Floats:
+        """Return the flows, [times, lines], under these schedules."""
+        nothing = np.zeros((len(schedules_mw), self._flows.num_nodes))
+        generation_mw = self._fleet.add_outputs(nothing, schedules_mw)
+        return self._other_flow_mw + self._flows.carry(generation_mw)
 
     def _watch_more(self, flow_mw: Floats, room_mw: Floats) -> bool:
-        """Give a row to the worst time near each corner of each overloaded line."""
-        backwards = flow_mw < 0
-        watched = np.where(backwards, self._watched[1], self._watched[0])
-        excess = np.where(watched, 0.0, np.abs(flow_mw) / room_mw - 1)
-        lines = np.argsort(-excess.max(axis=0), kind="stable")[:_NEW_LINES]
-        for near in self._weights.argmax(axis=1) == np.arange(_CORNERS)[:, None]:
-            part = np.where(near[:, None], excess[:, lines], 0.0)
-            over = part.max(axis=0) > _TOLERANCE
-            cells = part.argmax(axis=0)[over], lines[over]
-            self._watched[backwards[cells].astype(int), *cells] = True
+        """Watch each overloaded line at its worst time near each corner, and return whether there was any."""
+        direction = np.where(flow_mw < 0, _BACKWARDS, _FORWARDS)
+        is_watched = np.where(direction == _BACKWARDS, self._watched[_BACKWARDS], self._watched[_FORWARDS])
+        excess = np.where(is_watched, 0.0, np.abs(flow_mw) / room_mw - 1)
+        worst_lines = np.argsort(-excess.max(axis=0), kind="stable")[:_NEW_LINES_PER_ROUND]
+        nearest_corner = self._corner_weights.argmax(axis=1)
+        for corner in range(_CORNERS):
+            is_near = nearest_corner == corner
+            excess_near = np.where(is_near[:, None], excess[:, worst_lines], 0.0)
+            overloaded = excess_near.max(axis=0) > _TOLERANCE
+            times = excess_near.argmax(axis=0)[overloaded]
+            lines = worst_lines[overloaded]
+            self._watched[direction[times, lines], times, lines] = True
         return bool((excess > _TOLERANCE).any())
 
-    def _line_rows(self, room_mw: Floats) -> tuple[sparse.csr_array, Floats, Ints]:
-        """Rows and bounds over the moves, [corners × generators], and the line of each row."""
-        backwards, times, lines = np.nonzero(self._watched)
-        sign = 1 - 2 * backwards
-        distinct, which = np.unique(lines, return_inverse=True)
-        factors = sparse.csr_array(self._flows.on_lines(distinct)[:, self._fleet.node])[which]
-        rows = sparse.hstack(
-            [sparse.diags_array(sign * weight) @ factors for weight in self._weights[times].T]
-        )
-        return rows, room_mw[lines] - sign * self._even_flow_mw[times, lines], lines
-
     def _solve_watched(self, room_mw: Floats) -> tuple[Floats, Floats]:
-        """The variables are the moves up, the moves down, and each line's overload."""
-        fleet, even, lp = self._fleet, self._even_mw, Programme()
-        signs, rise = np.array([1.0, -1.0])[:, None, None], np.diff(even, axis=0)
+        """Return the least moves, [corners, generators], that relieve the watched lines, and the overloads left."""
+        fleet = self._fleet
+        even_mw = self._even_mw
+        lp = Programme()
+        up_and_down_mw = np.maximum([fleet.high_mw - even_mw, even_mw - fleet.low_mw], 0.0)
         moves = lp.variables(
-            (2, *even.shape), 0.0, np.maximum([fleet.high_mw - even, even - fleet.low_mw], 0.0), 1.0
-        )
-        overload = lp.variables(room_mw.shape, 0.0, np.inf, _OVERLOAD_PRICE)
-        lp.add(lp.rows((_CORNERS, 1), 0.0, 0.0), moves, signs)
-        ramps = lp.rows(rise.shape, -self._rise_mw - rise, self._rise_mw - rise)
-        lp.add(ramps, moves[:, 1:], signs)
-        lp.add(ramps, moves[:, :-1], -signs)
+            up_and_down_mw.shape, 0.0, up_and_down_mw, 1.0
+        )  # [up or down, corners, generators]
+        signs = np.array([1.0, -1.0])[:, None, None]
+        overloads = lp.variables(room_mw.shape, 0.0, np.inf, _OVERLOAD_PRICE)
+
+        balance_rows = lp.rows((_CORNERS, 1), 0.0, 0.0)
+        lp.add(balance_rows, moves, signs)
+
+        rise_mw = np.diff(even_mw, axis=0)
+        ramp_rows = lp.rows(rise_mw.shape, -self._most_rise_mw - rise_mw, self._most_rise_mw - rise_mw)
+        lp.add(ramp_rows, moves[:, 1:], signs)
+        lp.add(ramp_rows, moves[:, :-1], -signs)
+
         if self._watched.any():
-            factors, bounds, lines = self._line_rows(room_mw)
-            lp.add(rows := lp.rows(bounds.shape, -np.inf, bounds), overload[lines], -1.0)
-            lp.add_matrix(rows, moves, sparse.hstack([factors, -factors]))
+            self._add_line_rows(lp, moves, overloads, room_mw)
         try:
             values = lp.solve(presolve=True).values
         except SolverError:
             raise NoDispatchError(
                 "the generators ramp too slowly for the load; raise `ramp_percent_per_min`"
             ) from None
-        overload_mw = np.where(values[overload] > _TOLERANCE * room_mw, values[overload], 0.0)
-        return values[moves[0]] - values[moves[1]], overload_mw
+        up_mw, down_mw = values[moves]
+        overload_mw = values[overloads]
+        return up_mw - down_mw, np.where(overload_mw > _TOLERANCE * room_mw, overload_mw, 0.0)
+
+    def _add_line_rows(self, lp: Programme, moves: Ints, overloads: Ints, room_mw: Floats) -> None:
+        """Keep each watched flow within its line's room and overload."""
+        directions, times, lines = np.nonzero(self._watched)
+        sign = np.where(directions == _BACKWARDS, -1, 1)
+        distinct_lines, line_of_row = np.unique(lines, return_inverse=True)
+        flow_per_mw = self._flows.on_lines(distinct_lines)[:, self._fleet.node]
+        row_flow_per_mw = sparse.csr_array(flow_per_mw)[line_of_row]  # [rows, generators]
+        weights_by_corner = self._corner_weights[times].T
+        per_mw_up = sparse.hstack(
+            [sparse.diags_array(sign * weights) @ row_flow_per_mw for weights in weights_by_corner]
+        )
+        spare_mw = room_mw[lines] - sign * self._even_flow_mw[times, lines]
+        rows = lp.rows(spare_mw.shape, -np.inf, spare_mw)
+        lp.add(rows, overloads[lines], -1.0)
+        lp.add_matrix(rows, moves, sparse.hstack([per_mw_up, -per_mw_up]))

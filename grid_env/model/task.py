@@ -13,7 +13,7 @@ from grid_env.model.objectives import UNWEIGHTED, Weights
 from grid_env.model.outages import Outages
 from grid_env.model.state_parts import StateParts, list_parts
 from grid_env.network.records import as_power_flow, devices_record, network_record
-from grid_env.network.shares import farm_kinds, farm_shares
+from grid_env.network.shares import farm_shares, series_kinds
 from grid_env.scenario.description import Scenario
 from grid_env.uncertainty.contract import Site
 from grid_env.uncertainty.day_ahead import DayAhead
@@ -113,7 +113,7 @@ class Task:
 
 def _site_of(scenario: Scenario) -> Site:
     """Return what an error model may know of the scenario. The wind farms share one error, and no other series does."""
-    kinds = farm_kinds(scenario)
+    kinds = series_kinds(scenario)
     shares = farm_shares(scenario).tolist()
     shares += [1.0] * (len(kinds) - len(shares))
     return Site(scenario.step_seconds, tuple(shares), scenario.data_scale, scenario.forecast_scale, kinds)

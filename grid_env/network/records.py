@@ -11,7 +11,7 @@ from grid_env._util.array_types import Floats, Ints
 from grid_env.kernel.queries import solve_plan
 from grid_env.kernel.records import Devices, Grid, Network, Workspace
 from grid_env.network.elimination import plan_elimination
-from grid_env.network.shares import farm_kinds, load_shares, node_totals
+from grid_env.network.shares import load_shares, node_totals, series_kinds
 from grid_env.network.storage_limits import tabulate_limits
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.parts import Battery
@@ -103,7 +103,7 @@ def devices_record(scenario: Scenario, outages_at: int) -> Devices:
         storage_limits=storage_limits,
         farm_node=np.array([number[farm.node] for farm in farms]),
         rated_mw=_column(farms, "rated_mw"),
-        has_demand_series="load" in farm_kinds(scenario),
+        has_demand_series="load" in series_kinds(scenario),
         generator_out=outage_places[: len(generators)],
         line_out=outage_places[len(generators) :],
         unit_inertia=inertia,

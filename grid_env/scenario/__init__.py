@@ -1,1 +1,1 @@
-"""The validated description of a world, and its files."""
+"""The checked description of a grid, its day and its forecast errors."""

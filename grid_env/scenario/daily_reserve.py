@@ -8,18 +8,18 @@ from typing import Annotated, Any, Self
 from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
-    ValidationError,
     field_validator,
     model_serializer,
     model_validator,
 )
 
 from grid_env._util.arguments import blamed_on
-from grid_env._util.checked import Checked, describe_problems
+from grid_env._util.checked import Checked, validated
 from grid_env._util.clock import zone_name
 from grid_env._util.exceptions import InputError, ScenarioError, shown
 
-Sizes = Annotated[tuple[Annotated[float, Field(ge=0, le=1e9)], ...], Field(fail_fast=True)]
+_Size = Annotated[float, Field(ge=0, le=1e9)]
+_Sizes = Annotated[tuple[_Size, ...], Field(fail_fast=True)]
 
 
 class DailyReserve(Checked):
@@ -33,8 +33,8 @@ class DailyReserve(Checked):
     """
 
     date: tuple[str, ...] = Field(min_length=1, fail_fast=True)
-    up_mw: Sizes
-    down_mw: Sizes
+    up_mw: _Sizes
+    down_mw: _Sizes
     day_timezone: str | None = None
 
     @field_validator("day_timezone")
@@ -70,7 +70,8 @@ class DailyReserve(Checked):
 
     def by_date(self) -> dict[str, tuple[float, float]]:
         """Return a dict that maps each date to its upward and its downward reserve, in that order."""
-        return dict(zip(self.date, zip(self.up_mw, self.down_mw, strict=True), strict=True))
+        rows = zip(self.date, self.up_mw, self.down_mw, strict=True)
+        return {date: (up_mw, down_mw) for date, up_mw, down_mw in rows}
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -83,13 +84,11 @@ class DailyReserve(Checked):
 
         with blamed_on(path, ScenarioError):
             fields = read_daily_sizes(Path(path))
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            raise ScenarioError(f"{path}: {describe_problems(error)}") from None
+        return validated(cls, fields, path)
 
 
 def _is_date(text: str) -> bool:
+    """Return whether a text is a date, spelled as YYYY-MM-DD and in no other way."""
     try:
         return datetime.date.fromisoformat(text).isoformat() == text
     except ValueError:

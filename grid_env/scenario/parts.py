@@ -4,14 +4,9 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from grid_env._util.array_types import Floats
 from grid_env._util.checked import Checked
 from grid_env._util.size_limits import MAX_MAGNITUDE, MAX_NODES
 from grid_env.scenario.profile import spread_over_day
@@ -20,30 +15,33 @@ from grid_env.uncertainty.chain import WindChain
 
 MAX_STEPS = 100_000
 
-Number = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
-NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_MAGNITUDE)]
-Positive = Annotated[float, Field(strict=True, gt=0, le=MAX_MAGNITUDE)]
-Efficiency = Annotated[float, Field(strict=True, gt=0, le=1)]
-Name = Annotated[
-    str, BeforeValidator(lambda name: str(name) if type(name) is int else name), Field(min_length=1)
-]
-# One number for the whole day, or values evenly spaced over 24 hours from midnight.
-Schedule = Annotated[
-    tuple[Number, ...],
-    Field(min_length=1, fail_fast=True),
-    BeforeValidator(lambda value: (value,) if isinstance(value, int | float) else value),
-]
+
+def _whole_number_as_text(name: Any) -> Any:
+    return str(name) if type(name) is int else name
 
 
-def several(value: Any) -> Any:
-    """One value as a tuple."""
-    return value if isinstance(value, list | tuple) else (value,)
+def _number_as_tuple(value: Any) -> Any:
+    return (value,) if isinstance(value, int | float) else value
 
 
 def _not_zero(value: float) -> float:
     if not value:
         raise ValueError("must not be zero")
     return value
+
+
+Number = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=MAX_MAGNITUDE)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=MAX_MAGNITUDE)]
+Efficiency = Annotated[float, Field(strict=True, gt=0, le=1)]
+Region = Annotated[int, Field(strict=True, ge=1, le=MAX_NODES)]
+Name = Annotated[str, BeforeValidator(_whole_number_as_text), Field(min_length=1)]
+# One number for the whole day, or values evenly spaced over 24 hours from midnight.
+Schedule = Annotated[
+    tuple[Number, ...], Field(min_length=1, fail_fast=True), BeforeValidator(_number_as_tuple)
+]
+# Pairs of an output in MW and a cost per hour.
+CostCurve = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=2, max_length=100)]
 
 
 class Part(Checked):
@@ -78,7 +76,7 @@ class Node(Part):
     damping_mw_per_hz: NonNegative
     load_share: NonNegative = 0.0
     fixed_load_mw: Number = 0.0
-    region: Annotated[int, Field(strict=True, ge=1, le=MAX_NODES)] = 1
+    region: Region = 1
 
 
 class Line(Part):
@@ -131,7 +129,7 @@ class Generator(Part):
     reserve_down_mw: NonNegative
     reserve_up_mw: NonNegative
     dispatch_mw: Schedule | None = None
-    cost: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=2, max_length=100)] | None = None
+    cost: CostCurve | None = None
     hydro_share: NonNegative = 0.0
     inertia_mw_s_per_hz: NonNegative = 0.0
     damping_mw_per_hz: NonNegative = 0.0
@@ -142,8 +140,10 @@ class Generator(Part):
     def _check(self) -> Self:
         if self.min_mw > self.max_mw:
             raise ValueError(f"min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g})")
-        if self.cost and np.any(np.diff([point[0] for point in self.cost]) <= 0):
-            raise ValueError("cost: its outputs must rise from each pair to the next")
+        if self.cost:
+            outputs_mw = [output_mw for output_mw, _ in self.cost]
+            if np.any(np.diff(outputs_mw) <= 0):
+                raise ValueError("cost: its outputs must rise from each pair to the next")
         return self
 
 
@@ -182,7 +182,7 @@ class SolarFarm(Part):
     rated_mw: Positive
     forecast_mw: Schedule = (0.0,)
     forecast_share: Positive = 1.0
-    region: Annotated[int, Field(strict=True, ge=1, le=MAX_NODES)] = 1
+    region: Region = 1
 
 
 class Battery(Part):
@@ -215,7 +215,7 @@ class Battery(Part):
     plan_mw: Schedule = (0.0,)
     group: Name | None = None
 
-    def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
+    def limits(self, seconds: Floats) -> StorageLimits:
         """Return the device's losses and limits over the day. A plain battery has none beyond its fields.
 
         `seconds` holds the `steps + 1` times of the day, counted from midnight. A value that is returned for one of
@@ -253,21 +253,24 @@ class Building(Battery):
     @model_validator(mode="wrap")
     @classmethod
     def _as_battery(cls, given: Any, validate: Any) -> Any:
+        """Work out the battery's capacity and flexibilities from the building's own fields."""
         if not isinstance(given, dict):
             return validate(given)
-        sizes = dict.fromkeys(("capacity_mwh", "flexibility_down_mw", "flexibility_up_mw"), 1.0)
-        draft = validate(given | sizes)
+        # A first pass, with stand-ins for those three, checks the fields from which they follow.
+        stand_ins = {"capacity_mwh": 1.0, "flexibility_down_mw": 1.0, "flexibility_up_mw": 1.0}
+        draft = validate(given | stand_ins)
         if min(draft.comfort_degrees) < 0 or not max(draft.comfort_degrees):
             raise ValueError("comfort_degrees: must not be negative, nor zero all day")
         if min(draft.heating_mw) < 0 or max(draft.heating_mw) > draft.power_mw:
             raise ValueError(
                 f"heating_mw: must lie between 0 and the heat pump's power_mw of {draft.power_mw:g}"
             )
-        reach = max(max(draft.heating_mw), draft.power_mw - min(draft.heating_mw))
-        capacity = 2 * max(draft.comfort_degrees) * draft.mwh_per_degree
-        if given.get("capacity_mwh", capacity) != capacity:
+        capacity_mwh = 2 * max(draft.comfort_degrees) * draft.mwh_per_degree
+        if given.get("capacity_mwh", capacity_mwh) != capacity_mwh:
             raise ValueError("capacity_mwh: follows from comfort_degrees and mwh_per_degree; leave it out")
-        return validate(dict.fromkeys(sizes, reach) | given | {"capacity_mwh": capacity})
+        departure_mw = max(max(draft.heating_mw), draft.power_mw - min(draft.heating_mw))
+        defaults = {"flexibility_down_mw": departure_mw, "flexibility_up_mw": departure_mw}
+        return validate(defaults | given | {"capacity_mwh": capacity_mwh})
 
     def _given_fields(self) -> dict[str, Any]:
         """Leave out the capacity, so that a changed copy works out its own."""
@@ -275,21 +278,20 @@ class Building(Battery):
         del fields["capacity_mwh"]
         return fields
 
-    def limits(self, seconds: NDArray[np.float64]) -> StorageLimits:
+    def limits(self, seconds: Floats) -> StorageLimits:
         """Return the drift towards the set point, the comfort band and the heat pump's spare power at each time."""
-        half, hours = self.capacity_mwh / 2, (seconds[1] - seconds[0]) / 3600
-        kept, heating = math.exp(-1 / self.time_constant_hours), spread_over_day(self.heating_mw, seconds)
-        band = half * spread_over_day(self.comfort_degrees, seconds) / max(self.comfort_degrees)
+        set_point_mwh = self.capacity_mwh / 2
+        step_hours = (seconds[1] - seconds[0]) / 3600
+        kept_per_hour = math.exp(-1 / self.time_constant_hours)
+        heating_mw = spread_over_day(self.heating_mw, seconds)
+        comfort_degrees = spread_over_day(self.comfort_degrees, seconds)
+        band_mwh = set_point_mwh * comfort_degrees / max(self.comfort_degrees)
         return StorageLimits(
-            kept_per_hour=kept,
-            inflow_mw=(1 - kept**hours) * half / hours,
-            least_mwh=np.maximum(half - band, 0),
-            most_mwh=np.minimum(half + band, self.capacity_mwh),
-            charge_mw=np.maximum(self.power_mw - heating, 0),
-            discharge_mw=np.minimum(heating, self.power_mw),
+            kept_per_hour=kept_per_hour,
+            # The inflow makes up for what a step loses at the set point.
+            inflow_mw=(1 - kept_per_hour**step_hours) * set_point_mwh / step_hours,
+            least_mwh=np.maximum(set_point_mwh - band_mwh, 0),
+            most_mwh=np.minimum(set_point_mwh + band_mwh, self.capacity_mwh),
+            charge_mw=np.maximum(self.power_mw - heating_mw, 0),
+            discharge_mw=np.minimum(heating_mw, self.power_mw),
         )
-
-
-def of_its_kind(given: Any) -> Any:
-    """A table of a scenario file as the kind of storage that it names."""
-    return Building.model_validate(given) if isinstance(given, dict) and "kind" in given else given

@@ -1,4 +1,4 @@
-"""The seam for storage: what a subclass of `Battery` may say of its losses and limits over the day."""
+"""What a subclass of `Battery` may say of its losses and limits over the day."""
 
 from dataclasses import dataclass
 

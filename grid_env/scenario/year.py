@@ -8,18 +8,30 @@ which has one of each, the recent bias and roughness of the error follow.
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_serializer, model_validator
 
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.files import JsonFile
+from grid_env._util.size_limits import MAX_MAGNITUDE
 from grid_env.kernel.conditional import HOURS
 
-OUTLOOK_AT = TIMES = HOURS + 1
-FORECAST, LOAD, OUTLOOK = slice(TIMES, 2 * TIMES), slice(TIMES), slice(TIMES, None)  # with one of each
-MONTHS, DAY_KINDS = 12, 3  # working days, Saturdays and Sundays
+TIMES = HOURS + 1  # the values in a curve
+MONTHS = 12
+DAY_KINDS = 3  # working days, Saturdays and Sundays
 MAX_MODES = 40
 
-_Value = Annotated[float, Field(strict=True, ge=-1e12, le=1e12)]
+# The parts of a day that has one load and one wind forecast.
+LOAD = slice(TIMES)
+FORECAST = slice(TIMES, 2 * TIMES)
+OUTLOOK = slice(
+    TIMES, None
+)  # what the conditional wind model reads: the forecast, the bias and the roughness
+
+_THURSDAY = 3  # the weekday of 1 January 1970, where Monday is 0
+_FRIDAY = 4
+
+_Value = Annotated[float, Field(strict=True, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+_Ceiling = Annotated[float, Field(strict=True, gt=0, le=MAX_MAGNITUDE)]
 _Curve = Annotated[tuple[_Value, ...], Field(min_length=TIMES, fail_fast=True)]
 _Modes = Annotated[tuple[_Curve, ...], Field(max_length=MAX_MODES, fail_fast=True)]
 
@@ -52,7 +64,7 @@ class Year(JsonFile):
 
     load_mw: tuple[_Curve, ...] = Field(min_length=MONTHS * DAY_KINDS, max_length=MONTHS * DAY_KINDS)
     load_modes_mw: _Modes
-    ceiling_mw: tuple[Annotated[float, Field(strict=True, gt=0, le=1e12)], ...] = Field(min_length=1)
+    ceiling_mw: tuple[_Ceiling, ...] = Field(min_length=1)
     wind: tuple[_Curve, ...] = Field(min_length=MONTHS, max_length=MONTHS)
     wind_spread: tuple[_Value, ...] = Field(min_length=MONTHS, max_length=MONTHS)
     wind_modes: _Modes
@@ -63,31 +75,19 @@ class Year(JsonFile):
 
     @model_serializer(mode="wrap")
     def _as_in_version_1(self, dump: Any) -> Any:
-        """Without solar and hydro it is written as it always was, since saved progress knows it by its text."""
-        return {
-            key: value for key, value in dump(self).items() if value or not key.startswith(("solar", "hydro"))
-        }
+        """Leave out solar and hydro where they are empty, since saved progress knows a year by its text."""
+        fields = dump(self)
+        for name in ("solar_mw", "solar_spread", "hydro_mw", "hydro_spread"):
+            if not fields.get(name):
+                fields.pop(name, None)
+        return fields
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name, curves, series in (
-            ("load_mw", self.load_mw + self.load_modes_mw, self.regions),
-            ("wind", self.wind + self.wind_modes, len(self.ceiling_mw)),
-        ):
-            if any(len(curve) != TIMES * series for curve in curves):
-                raise ValueError(f"{name}: its curves and modes must each have {TIMES * series} values")
-        for name, curves, spread, series in (
-            ("solar", self.solar_mw, self.solar_spread, self.solar_regions),
-            ("hydro", self.hydro_mw, self.hydro_spread, 1),
-        ):
-            if (
-                len(curves) not in (0, MONTHS)
-                or len(spread) != len(curves)
-                or {*map(len, curves)} - {TIMES * series}
-            ):
-                raise ValueError(
-                    f"{name}_mw: needs for each month a spread, and a curve of {TIMES * series} values"
-                )
+        _check_lengths("load_mw", self.load_mw + self.load_modes_mw, TIMES * self.regions)
+        _check_lengths("wind", self.wind + self.wind_modes, TIMES * len(self.ceiling_mw))
+        _check_months("solar_mw", self.solar_mw, self.solar_spread, TIMES * self.solar_regions)
+        _check_months("hydro_mw", self.hydro_mw, self.hydro_spread, TIMES)
         return self
 
     def format_version(self) -> int:
@@ -100,9 +100,11 @@ class Year(JsonFile):
         return len(self.solar_mw[0]) // TIMES if self.solar_mw else 0
 
     @property
-    def seasonal_mw(self) -> NDArray[np.float64]:
+    def seasonal_mw(self) -> Floats:
         """The mean curves of solar and then of hydro, joined end to end, with a row for each month."""
-        return np.hstack([np.reshape(curves, (MONTHS, -1)) for curves in (self.solar_mw, self.hydro_mw)])
+        solar_mw = np.reshape(self.solar_mw, (MONTHS, -1))
+        hydro_mw = np.reshape(self.hydro_mw, (MONTHS, -1))
+        return np.hstack([solar_mw, hydro_mw])
 
     @property
     def regions(self) -> int:
@@ -112,14 +114,17 @@ class Year(JsonFile):
     @property
     def series(self) -> int:
         """The number of curves in a day: those of load, wind, solar and hydro together."""
-        return self.regions + len(self.ceiling_mw) + self.solar_regions + bool(self.hydro_mw)
+        hydro_curves = 1 if self.hydro_mw else 0
+        return self.regions + len(self.ceiling_mw) + self.solar_regions + hydro_curves
 
-    def mean_day(self) -> NDArray[np.float64]:
+    def mean_day(self) -> Floats:
         """Return the values of a day whose load and forecasts follow the average of all mean curves."""
-        wind = np.repeat(self.ceiling_mw, TIMES) / (1 + np.exp(-np.mean(self.wind, axis=0)))
-        return np.r_[np.mean(self.load_mw, axis=0), wind, self.seasonal_mw.mean(axis=0)]
+        load_mw = np.mean(self.load_mw, axis=0)
+        wind_logit = np.mean(self.wind, axis=0)
+        wind_mw = np.repeat(self.ceiling_mw, TIMES) / (1 + np.exp(-wind_logit))
+        return np.concatenate([load_mw, wind_mw, self.seasonal_mw.mean(axis=0)])
 
-    def usual_load_mw(self, days: Any) -> NDArray[np.float64]:
+    def usual_load_mw(self, days: Any) -> Floats:
         """Return the mean load curve for each of these dates, by its month and its day of the week.
 
         `days` gives each date as the number of days since 1 January 1970.
@@ -127,8 +132,22 @@ class Year(JsonFile):
         return np.array(self.load_mw)[load_row(days)]
 
 
-def load_row(days: Any) -> NDArray[np.int64]:
-    """Three times the month from 0, plus 1 on a Saturday and 2 on a Sunday. Days count from 1970."""
+def load_row(days: Any) -> Ints:
+    """Return the row of `Year.load_mw` for each date, which is given as the number of days since 1 January 1970."""
     days = np.asarray(days, np.int64)
     month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % MONTHS
-    return DAY_KINDS * month + np.maximum((days + 3) % 7 - 4, 0)
+    weekday = (days + _THURSDAY) % 7
+    day_kind = np.maximum(weekday - _FRIDAY, 0)
+    return DAY_KINDS * month + day_kind
+
+
+def _check_lengths(name: str, curves: tuple[_Curve, ...], length: int) -> None:
+    if any(len(curve) != length for curve in curves):
+        raise ValueError(f"{name}: its curves and modes must each have {length} values")
+
+
+def _check_months(name: str, curves: tuple[_Curve, ...], spreads: tuple[float, ...], length: int) -> None:
+    """Check an optional series, which has either nothing, or a curve and a spread for each month."""
+    counts_fit = len(curves) in (0, MONTHS) and len(spreads) == len(curves)
+    if not counts_fit or any(len(curve) != length for curve in curves):
+        raise ValueError(f"{name}: needs for each month a spread, and a curve of {length} values")
