@@ -166,7 +166,7 @@ def _check_year(scenario: ScenarioFields, year: Year) -> None:
     day_size = TIMES * year.series
     if scenario.wind_model:
         day_size += 2  # the recent bias and roughness of the error
-    if scenario.day and len(scenario.day) != day_size:
+    if scenario.day is not None and len(scenario.day) != day_size:
         raise ValueError(f"day: needs {day_size} values, got {len(scenario.day)}")
     if scenario.steps * scenario.step_seconds > DAY_SECONDS:
         raise ValueError("year: needs episodes of at most 24 hours; lower steps")
