@@ -1,21 +1,19 @@
-import json
+"""Scenario files load and save, and a mistake in one is named."""
+
 import shutil
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 
 from grid_env import (
-    BudgetError,
     InputError,
     Model,
     ScenarioError,
-    WindChain,
     builtin_scenarios,
     load_scenario,
     save_scenario,
 )
-from grid_env._util.files import DATA_DIR, write_text
+from grid_env._util.files import DATA_DIR
 from tests.random_grids import random_model, seeds
 from tests.reference_cases import FOUR_NODE
 
@@ -78,33 +76,6 @@ def test_a_mistake_gets_one_line_with_the_file_the_field_and_the_cause(path, old
     assert "\n" not in str(raised.value)
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"error_mw": [0, 0]}, "must rise"),
-        ({"counts": [[1, 1]]}, "must have 2 rows of 2"),
-        ({"counts": [[1, -1], [1, 1]]}, r"counts\[0\]\[1\]: should be greater than or equal to 0"),
-        ({"counts": [[0, 0], [0, 0]]}, "holds no transition"),
-        ({"error_mw": [0, float("nan")]}, "finite"),
-        ({"format_version": 9}, "upgrade"),
-    ],
-)
-def test_a_bad_chain_is_named(tmp_path, change, message):
-    path = tmp_path / "chain.json"
-    path.write_text(
-        json.dumps({"step_seconds": 300, "error_mw": [0, 1], "counts": [[1, 1], [1, 1]]} | change)
-    )
-    with pytest.raises(InputError, match=f"chain.json: .*{message}"):
-        WindChain.load(path)
-
-
-def test_a_state_that_was_never_left_moves_towards_the_most_visited():
-    chain = WindChain(
-        step_seconds=300, error_mw=[-1, 0, 1, 2], counts=[[0] * 4, [1, 8, 0, 1], [0] * 4, [0] * 4]
-    )
-    assert chain.probabilities().tolist() == [[0, 1, 0, 0], [0.1, 0.8, 0, 0.1], [0, 1, 0, 0], [0, 0, 1, 0]]
-
-
 def test_a_copy_of_a_built_in_scenario_is_told_how_to_name_the_built_in_files(path):
     (path.parent / "wind-chain.json").unlink()
     with pytest.raises(ScenarioError, match=r'write "builtin:wind-chain\.json"'):
@@ -118,20 +89,18 @@ def test_an_unknown_scenario_lists_the_built_in_ones():
         load_scenario("three-nodes")
 
 
-@pytest.mark.parametrize(
-    ("scenario", "levels", "size"), [(FOUR_NODE, 100, "1,000,000"), ("one-node", 10**9, "1,000,000,000")]
-)
-def test_too_many_actions_are_refused_with_their_number(scenario, levels, size):
-    with pytest.raises(BudgetError, match=f"{size} actions.*lower levels"):
-        Model(scenario, levels)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_files_saved_on_windows_and_without_a_format_version_load(path, encoding):
     for file in path.parent.iterdir():
         text = file.read_text().replace("format_version = 1", "").replace('"format_version": 1,', "")
         file.write_text(text, encoding=encoding, newline="\r\n")
     assert load_scenario(path) == load_scenario("three-node")
+
+
+def test_a_file_that_is_not_unicode_is_refused(path):
+    path.write_text("# Süd\n" + path.read_text(), encoding="cp1252")
+    with pytest.raises(ScenarioError, match="byte 3 is not UTF-8 text"):
+        load_scenario(path)
 
 
 @pytest.mark.parametrize("name", [*builtin_scenarios(), FOUR_NODE])
@@ -147,25 +116,3 @@ def test_a_saved_random_scenario_loads_equal(tmp_path, seed):
     scenario = random_model(seed).scenario
     save_scenario(scenario, tmp_path / "random.toml")
     assert load_scenario(tmp_path / "random.toml") == scenario
-
-
-def test_a_day_starts_from_the_dispatch_that_a_scenario_gives():
-    scenario = load_scenario(FOUR_NODE).replace(
-        profile={"time_seconds": [0], "load_mw": [40000], "wind_forecast_mw": [8000]}
-    )
-    np.testing.assert_allclose(
-        Model(scenario).initial_state().dispatch_mw, [2 + 8 * 10 / 34, 4 + 26 * 10 / 34]
-    )
-    generators = [
-        dict(each) | {"dispatch_mw": power} for each, power in zip(scenario.generators, (7, 9), strict=True)
-    ]
-    np.testing.assert_allclose(
-        Model(scenario.replace(generators=generators)).initial_state().dispatch_mw, [7, 9]
-    )
-
-
-def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(tmp_path):
-    write_text(tmp_path / "a.txt", "old")
-    with pytest.raises(UnicodeError):
-        write_text(tmp_path / "a.txt", "new \ud800")
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a.txt", "old")]

@@ -10,7 +10,7 @@ from grid_env import InputError
 from grid_env._util import scratch
 from grid_env._util.files import atomic_path, write_text
 from grid_env._util.folders import check_free
-from tests.grid_env.test_folders import NAMES, NEW, OLD, contents, write
+from tests.grid_env._util.test_folders import NAMES, NEW, OLD, contents, write
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork"),

@@ -1,3 +1,5 @@
+"""Imported grids carry the flows of their cases, keep within their limits, and can be played."""
+
 import functools
 import itertools
 
@@ -189,6 +191,12 @@ def test_an_economic_dispatch_needs_costs(tmp_path):
         import_grid(write(tmp_path), dispatch="economic")
 
 
+def test_the_inertia_is_not_left_to_the_importer(tmp_path):
+    with pytest.raises(InputError, match="inertia_seconds: must be a number"):
+        import_grid(write(tmp_path), inertia_seconds=None)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 def test_a_series_capacitor_carries_what_pypower_says():
     path = pglib("300_ieee")
     model = Model(import_grid(path, loading=0.01, wind_share=0.01, dispatch="even"))

@@ -64,6 +64,12 @@ def test_a_copy_is_checked_as_a_whole():
         BASE.model_copy(update={"step_seconds": 60})
 
 
+@pytest.mark.parametrize("day", [[], [1.0]])
+def test_a_day_of_a_year_needs_all_its_values(day):
+    with pytest.raises(ScenarioError, match=f"day: needs 52 values, got {len(day)}"):
+        load_scenario("three-node-year").replace(day=day)
+
+
 def test_a_copy_takes_numpys_values():
     assert BASE.model_copy(update={"steps": np.int64(48)}) == BASE.replace(steps=48)
     assert BASE.profile.model_copy(update={"load_mw": np.array(BASE.profile.load_mw)}) == BASE.profile

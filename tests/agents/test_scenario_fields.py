@@ -1,6 +1,4 @@
-"""Each field of a scenario under each solver and command: it is honoured, or refused or warned of by name."""
-
-import functools
+"""Each field of a scenario under each solver: it is honoured, or refused by name."""
 
 import pytest
 
@@ -17,43 +15,16 @@ from agents import (
     solve_day,
     verify,
 )
-from experiments.evaluation import evaluate
 from grid_env import (
-    DailyReserve,
-    GridBalanceEnv,
-    GridBalanceVectorEnv,
     InputError,
     Model,
-    SeriesErrors,
-    save_scenario,
 )
-from grid_env._util.unused_settings import UnusedSettingWarning
-from grid_env.readers.history.series import read_series
-from tests.made_up_wind import made_up_series, made_up_table
-from tests.short_days import short_day, with_outages
+from tests.short_days import with_outages
 from tests.simulation import simulate
 from tests.test_seams import expectimax
+from tests.two_step_day import BASE, changed, with_series
 
 pytestmark = pytest.mark.filterwarnings("error::grid_env._util.unused_settings.UnusedSettingWarning")
-
-BASE = short_day(steps=2, levels=3, capacity_mwh=0.4, initial_soc=0.7).scenario.replace(
-    frequency_limit_hz=0.15
-)
-DATED = BASE.replace(daily_reserve=DailyReserve(date=["2021-01-02"], up_mw=[3000], down_mw=[3000]))
-
-
-def changed(table, **fields):
-    """The base scenario with these fields of the first entry of a table."""
-    first, *others = getattr(BASE, table)
-    return BASE.replace(**{table: [dict(first) | fields, *others]})
-
-
-@functools.cache
-def with_series():
-    errors = SeriesErrors.fit(read_series(made_up_series(40, minutes=60), errors="wind,solar,load"))
-    return BASE.replace(
-        series_errors=errors, solar_farms=[{"node": "1", "rated_mw": 9.0, "forecast_mw": 2.0}]
-    )
 
 
 def with_joint(load_mw):
@@ -181,69 +152,3 @@ def test_each_solver_honours_a_field_or_refuses_it(field):
 def test_a_solver_of_one_day_refuses_a_year(user):
     with pytest.raises(InputError, match="each episode is a new day"):
         user(Model("three-node-year"))
-
-
-@pytest.mark.parametrize(
-    "user",
-    [
-        solve_day,
-        Optimal,
-        TreePlanner,
-        Mpc,
-        SearchPlanner,
-        Shield,
-        Foresight,
-        LowerBound,
-        lambda model: TradeOff(model, "failure"),
-        lambda model: verify(model, Greedy(model)),
-        lambda model: GridBalanceEnv(model.scenario),
-        lambda model: GridBalanceVectorEnv(2, model.scenario),
-        lambda model: evaluate("greedy", model, episodes=2),
-    ],
-)
-def test_whatever_has_no_date_warns_of_a_daily_reserve(user):
-    with pytest.warns(UserWarning, match="daily_reserve"):
-        user(Model(DATED))
-
-
-@pytest.mark.parametrize(
-    "command",
-    [
-        "compare --agent idle --episodes 2 --workers 0",
-        "verify --agent greedy",
-        "export --horizon 1",
-        "front --solves 2",
-        "record --agent idle --episodes 1",
-    ],
-)
-def test_each_command_warns_of_a_daily_reserve_once(cli, tmp_path, command):
-    save_scenario(DATED, path := tmp_path / "dated.toml")
-    status, output, errors = cli(*command.split(), "--scenario", path, "--out", tmp_path / "dated-v0")
-    assert status == 0 and (output + errors).count("daily_reserve") == 1
-
-
-def test_a_measured_day_holds_its_daily_reserve_without_a_warning():
-    options = {"history": made_up_table(3), "period": "2021-01-02/2021-01-02"}
-    dated, held, own = (
-        evaluate("tree", scenario, **options)["cost"] for scenario in (DATED, BASE.with_reserve(2, 2), BASE)
-    )
-    assert dated == pytest.approx(held) and dated != pytest.approx(own)
-
-
-@pytest.mark.parametrize(
-    ("field", "make"),
-    [
-        ("daily_reserve_share", lambda: BASE.replace(daily_reserve_share=0.5)),
-        ("forecast_scale", lambda: BASE.replace(forecast_scale=2.0)),
-        ("line_margin", lambda: BASE.replace(line_margin=1.0)),
-        ("continuous_mw", lambda: changed("lines", continuous_mw=1.0)),
-        ("region", lambda: with_series().replace(solar_farms=[{"node": "1", "rated_mw": 1.0, "region": 2}])),
-        ("levels", lambda: Model(BASE, 7, "continuous")),
-        ("read_options", lambda: GridBalanceEnv(BASE, read_options={"timezone": "UTC"})),
-        ("read_options", lambda: evaluate("idle", BASE, episodes=1, read_options={"timezone": "UTC"})),
-        ("threads", lambda: TreePlanner(Model(BASE), search="exhaustive", threads=2)),
-    ],
-)
-def test_a_setting_without_effect_is_warned_of(field, make):
-    with pytest.warns(UnusedSettingWarning, match=f"{field}:? ha(s|ve) no effect"):
-        make()

@@ -1,3 +1,5 @@
+"""`gridbalance import-grid`."""
+
 import shutil
 
 import pytest

@@ -1,75 +1,21 @@
 """`gridbalance download`, against a server of the tests' own on the loopback address."""
 
 import gzip
-import json
-import re
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.download import download_smard, fetch
-from grid_env import InputError
+from experiments.download import fetch
 from grid_env.readers.history import read_history, read_series
-
-# Mondays at midnight in Germany. The second week loses an hour.
-STARTS = (
-    1000 * pd.date_range("2019-03-18", periods=5, freq="7D", tz="Europe/Berlin").as_unit("s").asi8
-).tolist()
-
-
-def megawatts(number, ms):
-    return number + ms // 900_000 % 1000
-
-
-class Smard(BaseHTTPRequestHandler):
-    def do_GET(self):
-        server = self.server
-        server.asked.append(self.path)
-        found = re.fullmatch(
-            r"/app/chart_data/(\d+)/TenneT/(?:index|\1_TenneT)_([a-z]+)(?:_(\d+))?\.json", self.path
-        )
-        if found and found[3] and server.troubles:
-            return server.troubles.pop(0)(self)
-        if not found or found[2] != server.resolution or int(found[1]) in server.absent:
-            return self.reply(404, b"")
-        if not found[3]:
-            return self.reply(200, json.dumps({"timestamps": STARTS[:-1]}).encode())
-        step = {"quarterhour": 900_000, "hour": 3_600_000}[found[2]]
-        times = range(int(found[3]), STARTS[STARTS.index(int(found[3])) + 1], step)
-        series = [
-            [ms, megawatts(int(found[1]), ms) * step / 3_600_000 if ms < server.now else None] for ms in times
-        ]
-        return self.reply(200, json.dumps({"meta_data": {}, "series": series}).encode())
-
-    def reply(self, status, body, **headers):
-        self.send_response(status)
-        for name, value in {"Content_Length": len(body), **headers}.items():
-            self.send_header(name.replace("_", "-"), value)
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, *_):
-        pass
+from tests.experiments.download.smard_server import STARTS, megawatts, serving
 
 
 @pytest.fixture
 def server():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Smard) as server:
-        server.asked, server.troubles, server.absent, server.resolution, server.now = (
-            [],
-            [],
-            [],
-            "quarterhour",
-            STARTS[-1],
-        )
-        server.handle_error = lambda *_: None
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    with serving() as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -203,48 +149,3 @@ def test_a_file_of_the_users_is_not_replaced_unasked(download, server, tmp_path)
     (tmp_path / "wind.csv").write_text("mine")
     status, _, error = download()
     assert status == 2 and "--overwrite" in error and not server.asked
-
-
-def changed(change):
-    """A reply with the week's forecast after `change`."""
-
-    def reply(handler):
-        start = int(re.search(r"(\d+)\.json", handler.path)[1])
-        rows = [[ms, megawatts(123, ms) / 4] for ms in range(start, STARTS[STARTS.index(start) + 1], 900_000)]
-        handler.reply(200, json.dumps({"series": change(rows)}).encode())
-
-    return reply
-
-
-def fetched(server, folder, period="2019-03-19/2019-03-20", **options):
-    address = f"http://127.0.0.1:{server.server_port}/app"
-    return download_smard("TenneT", period, folder / "wind.csv", base_url=address, cache=folder, **options)
-
-
-def test_a_week_without_its_start_is_fetched_again(server, tmp_path):
-    server.troubles.append(changed(lambda rows: rows[150:]))
-    assert fetched(server, tmp_path).table.isna().any(axis=None)
-    assert fetched(server, tmp_path).table.notna().all(axis=None)
-
-
-def test_other_days_or_values_replace_a_file_only_with_overwrite_which_fetches_anew(server, tmp_path):
-    server.troubles.append(changed(lambda rows: [[ms, 1.0] for ms, _ in rows[:-1]]))
-    fetched(server, tmp_path)
-    before = (tmp_path / "wind.csv").read_text()
-    for period in ("2019-03-19/2019-03-20", "2019-03-26/2019-03-27"):
-        with pytest.raises(InputError, match="overwrite"):
-            fetched(server, tmp_path, period)
-    assert (tmp_path / "wind.csv").read_text() == before
-    server.troubles.append(changed(lambda rows: [[ms, 25.0] for ms, _ in rows]))
-    revised = fetched(server, tmp_path, overwrite=True)
-    assert revised.cached == 0 and set(revised.table["wind_forecast_mw"]) == {100}
-
-
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [(lambda rows: [*rows, [rows[5][0], 1.0]], "two values for"), (lambda rows: rows[::4], "hourly rows")],
-)
-def test_a_week_that_can_be_read_in_two_ways_is_refused(server, tmp_path, change, cause):
-    server.troubles.append(changed(change))
-    with pytest.raises(InputError, match=cause):
-        fetched(server, tmp_path)
