@@ -46,9 +46,10 @@ pytestmark = pytest.mark.filterwarnings("error::grid_env._util.unused_settings.U
         lambda model: evaluate("greedy", model, episodes=2),
     ],
 )
-def test_whatever_has_no_date_warns_of_a_daily_reserve(user):
+def test_whatever_has_no_date_warns_of_a_daily_reserve(user, request):
+    unsolved = DATED.replace(name=request.node.name)  # solutions are shared by the models of one name
     with pytest.warns(UserWarning, match="daily_reserve"):
-        user(Model(DATED))
+        user(Model(unsolved))
 
 
 def test_a_measured_day_holds_its_daily_reserve_without_a_warning():
