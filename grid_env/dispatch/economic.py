@@ -218,7 +218,7 @@ class _DayProgramme:
         except SolverError as error:
             raise NoRoomError(f"at {when} there is no dispatch: {error}") from None
         filled_mw = solution.values[self._variables]
-        return np.bincount(self._pieces.unit, filled_mw, len(self._units.node))
+        return np.bincount(self._pieces.unit, filled_mw, len(self._units.node)).astype(np.float64)
 
     def _watch(self, lines: Ints) -> None:
         """Give each of these lines a row. An overload is allowed at a price, so that a refusal can name it."""

@@ -14,7 +14,7 @@ MAX_OPERATIONS = 5_000_000
 def plan_elimination(num_nodes: int, lines: list[tuple[int, int]]) -> Elimination:
     """Return the order in which to eliminate the nodes, and the entries of the factor that each step changes."""
     columns = _minimum_degree_columns(num_nodes, lines)
-    entry_node = []
+    entry_node: list[int] = []
     entry_between: dict[frozenset[int], int] = {}
     for pivot, column in columns.items():
         for node in column:
