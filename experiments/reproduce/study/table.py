@@ -17,7 +17,7 @@ def _count(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
 
 
-class Column(NamedTuple):
+class StudyColumn(NamedTuple):
     """Where a column's values are in a cell's summary, and how they are written."""
 
     is_papers: bool
@@ -25,8 +25,8 @@ class Column(NamedTuple):
     form: Callable[[float], str]
 
 
-_ours = partial(Column, False)
-_papers = partial(Column, True)
+_ours = partial(StudyColumn, False)
+_papers = partial(StudyColumn, True)
 COLUMNS = {
     "J": _ours("mean_j", text.cost),
     "paper's J": _papers("mean_j", text.cost),

@@ -8,6 +8,7 @@ from tests.experiments.forecasting.reserves.histories import (
     DAY,
     WIND_COLUMNS,
     sizes,
+    without_images,
 )
 from tests.made_up_wind import save
 
@@ -15,9 +16,10 @@ from tests.made_up_wind import save
 def test_one_days_files_name_the_columns_and_hold_its_need_once_it_is_known(cli, tmp_path):
     table = AUTUMN[WIND_COLUMNS]
     both = pd.concat([table.add_prefix("<b>onshore_"), table.add_prefix("offshore_")], axis=1)
-    status, _, said = cli(
-        "reserve", save(both, tmp_path / "both.csv"), "--date", DAY, "--out", tmp_path / "a"
-    )
+    with without_images():
+        status, _, said = cli(
+            "reserve", save(both, tmp_path / "both.csv"), "--date", DAY, "--out", tmp_path / "a"
+        )
     assert status == 0 and "only the onshore wind is read; --wind total" in said
     report = (tmp_path / "a" / "report.html").read_text()
     assert "both.csv: &lt;b&gt;onshore_wind_actual_mw" in report and "offshore" not in report
@@ -40,5 +42,8 @@ def test_the_command_prints_writes_and_keeps_earlier_results(cli, tmp_path):
     assert report.count("<img") == 2 and "Intraday trading" in report
     status, _, message = cli(*arguments)
     assert status == 2 and "--overwrite" in message
-    status, printed, _ = cli("reserve", files[0], "--period", "2021-11-21/2021-11-29")
+    status, printed, _ = cli(
+        "reserve", files[0], "--period", "2021-11-21/2021-11-29", "--out", tmp_path / "period"
+    )
+    assert (tmp_path / "period" / "report.html").read_text().count("<img") == 2
     assert status == 0 and "upward, square root" in printed and "Intraday trading" in printed

@@ -1,6 +1,7 @@
 """A made-up history for the tests of `reserve`, which work out its needs a second time."""
 
 from functools import cache
+from unittest import mock
 
 import pandas as pd
 
@@ -41,6 +42,13 @@ def sizes(history, date=DAY, **options):
     return summary["up_mw"], summary["down_mw"]
 
 
+def without_images():
+    """Return a context in which a report's figures are not rendered, which is most of a short run's time."""
+    return mock.patch("experiments.forecasting.reserves.report.png", return_value=b"")
+
+
 def scored(tmp_path, history, period, **options):
-    summary = reserve(history, period=period, out=tmp_path, overwrite=True, **options)
+    """Return the summary of a period, and its days.csv."""
+    with without_images():
+        summary = reserve(history, period=period, out=tmp_path, overwrite=True, **options)
     return summary, pd.read_csv(tmp_path / "days.csv", index_col="date")

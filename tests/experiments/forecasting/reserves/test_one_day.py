@@ -16,6 +16,7 @@ from tests.experiments.forecasting.reserves.histories import (
     changed,
     sizes,
     wind,
+    without_images,
 )
 
 
@@ -30,14 +31,20 @@ from tests.experiments.forecasting.reserves.histories import (
 )
 def test_no_actual_after_the_decision_moves_a_size_and_one_before_it_does(options, decision):
     def summary(first, hours, factor):
-        table = AUTUMN.copy()
-        table.loc[first : first + pd.Timedelta(hours=hours), ACTUALS] *= factor
-        return reserve(table, date=DAY, errors=ALL, **options)
+        rows = slice(first, first + pd.Timedelta(hours=hours))
+        history = changed(all_series(), rows, ACTUAL, lambda actual: actual * factor)
+        return reserve(history, date=DAY, window_days=90, **options)
 
     decision = pd.Timestamp(decision)
     plain = summary(decision, 0, 1)
     assert summary(decision, 9000, 1000) == plain
     assert summary(decision - pd.Timedelta(hours=2), 0, 0.9)["up_mw"] != plain["up_mw"]
+
+
+def test_no_actual_after_the_decision_moves_a_size_through_the_reader():
+    table = AUTUMN.copy()
+    table.loc["2021-11-30 12:00Z":, ACTUALS] *= 1000
+    assert reserve(table, date=DAY, errors=ALL) == reserve(AUTUMN, date=DAY, errors=ALL)
 
 
 def test_sizes_follow_the_unit_the_target_the_series_and_the_floor():
@@ -61,7 +68,8 @@ def test_a_perfect_forecast_needs_no_reserve(tmp_path):
 def test_a_days_need_is_empty_until_all_of_it_has_been_measured(tmp_path):
     unmeasured = AUTUMN[WIND_COLUMNS].copy()
     unmeasured.loc[f"{DAY} 20:00" :, "wind_actual_mw"] = np.nan
-    reserve(unmeasured, date=DAY, out=tmp_path)
+    with without_images():
+        reserve(unmeasured, date=DAY, out=tmp_path)
     assert pd.read_csv(tmp_path / "days.csv").loc[0, ["needed_up_mw", "needed_down_mw"]].isna().all()
 
 

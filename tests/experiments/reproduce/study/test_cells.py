@@ -22,6 +22,9 @@ def test_samples_cover_the_day_evenly():
 
 def test_a_cell_plays_the_days_of_compare_and_finds_the_expected_tree_size():
     record = play_cell(Cell("three-node", 5, 2), EvaluationDays.select(10, 0))
-    assert record["cost"].tolist() == evaluate("tree:horizon=2", Model(), episodes=10)["cost"].tolist()
+    assert (
+        record["cost"].tolist()
+        == evaluate("tree:horizon=2", Model(), episodes=10, gap=False)["cost"].tolist()
+    )
     assert record["trees"][record["steps"] == 288].tolist() == [12] * np.sum(record["steps"] == 288)
     assert record["tree_states"].sum() / record["trees"].sum() == pytest.approx(624, rel=0.05)
