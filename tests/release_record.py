@@ -25,7 +25,8 @@ def recorded(name, folder):
 def signature(thing):
     """Each parameter as `name`, `name=default` or `*name`, with `*` before the keyword-only ones."""
     thing = getattr(thing, "py_func", thing)
-    if not (inspect.isclass(thing) or inspect.isfunction(thing) or inspect.ismethod(thing)):
+    inner = inspect.unwrap(thing)  # such as the function behind a cache
+    if not (inspect.isclass(inner) or inspect.isfunction(inner) or inspect.ismethod(inner)):
         return None
     try:
         parameters = inspect.signature(thing).parameters.values()
