@@ -179,9 +179,11 @@ def _is_number(value: Any) -> bool:
 def _is_chain_of_powers(node: ast.BinOp) -> bool:
     """Return whether a node is like 2^3^2, which MATLAB groups from the left and Python from the right."""
     exponent = node.right.operand if isinstance(node.right, ast.UnaryOp) else node.right
-    return (
-        isinstance(node.op, ast.Pow) and isinstance(exponent, ast.BinOp) and isinstance(exponent.op, ast.Pow)
-    )
+    return _is_power(node) and _is_power(exponent)
+
+
+def _is_power(node: ast.AST) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)
 
 
 def _is_cell_by_cell(operator: type[ast.operator], left: Any, right: Any) -> bool:

@@ -34,7 +34,7 @@ def _curve(row: Floats, low_mw: float, high_mw: float) -> CostCurve | None:
         if high_mw <= low_mw:
             high_mw = low_mw + 1
         outputs_mw = np.linspace(low_mw, high_mw, _POINTS_ON_A_CURVE if is_curved else 2)
-        costs = np.polyval(coefficients, outputs_mw)
+        costs = np.polyval(coefficients, outputs_mw).astype(np.float64)
     else:
         return None
     if not np.isfinite(outputs_mw + costs).all() or np.any(np.diff(outputs_mw) <= 0):

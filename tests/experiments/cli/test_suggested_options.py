@@ -10,7 +10,8 @@ from experiments.cli.spelling import FLAGS, with_flags
 from tests.grid_env.readers.history.layouts import write_workbook
 from tests.made_up_wind import made_up_series
 
-TABLE = made_up_series(64, minutes=60).clip(lower=0).iloc[::6]  # coarse rows are quick to read
+HOURLY = made_up_series(64, minutes=60).clip(lower=0)
+TABLE = HOURLY.iloc[::6]  # coarse rows are quick to read
 WIND, SOLAR, LOAD = (TABLE.filter(like=kind) for kind in ("wind", "solar", "load"))
 FORECAST, ACTUAL = WIND.columns
 DATE = "2021-03-04"
@@ -113,7 +114,7 @@ def test_a_value_comes_through_a_shell_unchanged(monkeypatch, value):
 @pytest.mark.slow
 @pytest.mark.parametrize("errors", ["load", "wind,solar"])
 def test_the_commands_that_fit_prints_run(cli, tmp_path, errors):
-    TABLE.to_csv(path := tmp_path / "a.csv")
+    HOURLY.to_csv(path := tmp_path / "a.csv")
     printed = cli("fit", path, "--errors", errors, "--out", tmp_path / "Bob's fit")[1]
     _, on_measured_days, risk = re.findall(r": +gridbalance (.*)", printed)
     quick = [

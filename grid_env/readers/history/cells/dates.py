@@ -6,7 +6,7 @@ from datetime import date
 from functools import lru_cache
 
 from grid_env._util.exceptions import InputError
-from grid_env.readers.history.cells.__init__ import Where
+from grid_env.readers.history.cells import Where
 from grid_env.readers.history.options import DateOrder
 
 _MONTHS = (

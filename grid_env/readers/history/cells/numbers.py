@@ -9,7 +9,7 @@ import pandas as pd
 
 from grid_env._util.array_types import Floats
 from grid_env._util.exceptions import InputError
-from grid_env.readers.history.cells.__init__ import Cells, Where
+from grid_env.readers.history.cells import Cells, Where
 from grid_env.readers.history.options import Decimal
 
 _GAP = re.compile(

@@ -11,7 +11,7 @@ import pandas as pd
 from grid_env._util.array_types import Floats, Ints
 from grid_env._util.clock import DAY_SECONDS
 from grid_env._util.exceptions import InputError
-from grid_env.readers.history.cells.__init__ import Cells, Where
+from grid_env.readers.history.cells import Cells, Where
 from grid_env.readers.history.cells.dates import DATE_AND_REST, read_dates
 from grid_env.readers.history.options import DateOrder
 

@@ -94,9 +94,8 @@ def describe(column: Column, context: TableContext) -> Candidate:
         subject = names.subject_of(group) or subject
     if subject == "load" and _is_consumed_by_plants(column.words, group):
         subject = "other"
-    if (
-        subject is None and context.publisher.name == "ENTSO-E"
-    ):  # its new layout names the source in no column
+    if subject is None and context.publisher.name == "ENTSO-E":
+        # Its new layout names the subject in no column.
         in_file_name = re.findall(r"onshore|offshore|solar", context.path.name.lower())
         subject = in_file_name[-1] if in_file_name else None
     if subject == "other" and (names.is_solar(column.words) or names.is_solar(f"{group} {column.words}")):

@@ -114,10 +114,9 @@ def _check_partner_is_free(named: Source, partner: Source) -> None:
         return
     for name in partner.unread:
         text = words(name)
-        is_twin = (
-            telling_words(name) == telling_words(partner.column) and names.role_of(text) == named.quantity
-        )
-        if is_twin and names.quantities_in(text) == names.quantities_in(words(partner.column)):
+        has_same_words = telling_words(name) == telling_words(partner.column)
+        has_same_quantity = names.quantities_in(text) == names.quantities_in(words(partner.column))
+        if has_same_words and has_same_quantity and names.role_of(text) == named.quantity:
             advice = (
                 f"name the right one with `{LABELS[partner.quantity]}_column`, or give `area={EVERY}` if they "
                 "belong together"

@@ -11,8 +11,7 @@ import pandas as pd
 from grid_env._util.array_types import Ints
 from grid_env._util.exceptions import InputError
 from grid_env.history.record import Source
-from grid_env.readers.history.cells import names
-from grid_env.readers.history.cells.__init__ import Cells
+from grid_env.readers.history.cells import Cells, names
 from grid_env.readers.history.cells.numbers import looks_like_number
 from grid_env.readers.history.cells.spelling import words
 from grid_env.readers.history.options import EVERY, ReadOptions
@@ -42,9 +41,7 @@ def split_parts(
     }
     part_cells = [cells for column, cells in categories.items() if verdicts[column]]
     # A category of unknown meaning is harmless where the parts alone tell the rows apart.
-    parts_suffice = (
-        part_cells and pd.MultiIndex.from_arrays([time_numbers, *part_cells]).duplicated().mean() < 0.01
-    )
+    parts_suffice = _tell_rows_apart(part_cells, time_numbers)
     for column, verdict in verdicts.items():
         if verdict is False or (verdict is None and not parts_suffice):
             raise _not_parts(plan.table, categories, column)
@@ -85,6 +82,14 @@ def _find_categories(plan: ReadingPlan, body: Body, time_numbers: Ints, columns:
         else:
             of_numbers[column] = cells
     return of_text or of_numbers
+
+
+def _tell_rows_apart(categories: list[pd.Series], time_numbers: Ints) -> bool:
+    """Return whether hardly any two rows agree in their time and in all of these categories."""
+    if not categories:
+        return False
+    keys = pd.MultiIndex.from_arrays([time_numbers, *categories])
+    return keys.duplicated().mean() < 0.01
 
 
 def _add_up(table: Table, column: Column, values: Cells, options: ReadOptions) -> bool | None:

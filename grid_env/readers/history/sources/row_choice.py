@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from grid_env._util.exceptions import InputError
-from grid_env.readers.history.cells.__init__ import Cells
+from grid_env.readers.history.cells import Cells
 from grid_env.readers.history.options import EVERY, ReadOptions
 from grid_env.readers.history.tables.body import Body
 from grid_env.readers.history.tables.column import Column

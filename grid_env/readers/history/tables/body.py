@@ -12,8 +12,7 @@ import numpy as np
 
 from grid_env._util.array_types import Flags, Ints
 from grid_env._util.exceptions import InputError
-from grid_env.readers.history.cells import names
-from grid_env.readers.history.cells.__init__ import Cells
+from grid_env.readers.history.cells import Cells, names
 from grid_env.readers.history.cells.dates import looks_like_date
 from grid_env.readers.history.cells.numbers import looks_like_number
 from grid_env.readers.history.cells.spelling import words
@@ -151,9 +150,7 @@ class BodyReader:
         """Return a note on the rows with values and no time. They must be called totals, or be one last row."""
         if not timeless_rows:
             return []
-        unnamed_lines = (
-            line for line, cells in timeless_rows if not names.TOTALS.search(words(" ".join(cells)))
-        )
+        unnamed_lines = (line for line, cells in timeless_rows if not _is_called_total(cells))
         unnamed = list(islice(unnamed_lines, 2))
         is_one_last_row = len(unnamed) == 1 and data_lines and unnamed[0] > data_lines[-1]
         if unnamed and not is_one_last_row:
@@ -187,6 +184,10 @@ class BodyReader:
 
 def _second_table(line: int) -> InputError:
     return InputError(f"line {line} starts a second table with other columns; save it as its own file")
+
+
+def _is_called_total(cells: list[str]) -> bool:
+    return bool(names.TOTALS.search(words(" ".join(cells))))
 
 
 def _is_remark(cells: list[str]) -> bool:

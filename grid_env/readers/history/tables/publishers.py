@@ -77,11 +77,8 @@ def _tennet(texts: list[str]) -> Publisher | None:
 
 def _rts_gmlc(table: Table, texts: list[str]) -> Publisher | None:
     farms = texts[4:]
-    if (
-        texts[:4] != ["year", "month", "day", "period"]
-        or not farms
-        or not all(map(_RTS_FARM.fullmatch, farms))
-    ):
+    has_farms = farms and all(map(_RTS_FARM.fullmatch, farms))
+    if texts[:4] != ["year", "month", "day", "period"] or not has_farms:
         return None
     # Its forecasts are hourly, and its actuals finer.
     periods = [int(cell) for cell in table.sample_of(table.columns[3]) if cell.isdecimal()]

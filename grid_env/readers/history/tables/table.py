@@ -28,7 +28,7 @@ class Table:
 
     def sample_without(self, indices: set[int]) -> set[str]:
         """Return the distinct cells of the first data rows, but for those of the columns at these places."""
-        found = set()
+        found: set[str] = set()
         for _, cells in self.sample:
             found.update(cell for index, cell in enumerate(cells) if index not in indices)
         return found

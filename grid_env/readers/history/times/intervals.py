@@ -7,7 +7,7 @@ from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.clock import spell_duration
 from grid_env._util.exceptions import InputError
 from grid_env.history.stretches import runs
-from grid_env.readers.history.cells.__init__ import Where
+from grid_env.readers.history.cells import Where
 
 MAX_INTERVAL_SECONDS = 6 * 3600
 # So many rows in a row at a wider spacing are a coarser resolution. Fewer are gaps.

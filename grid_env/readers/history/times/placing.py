@@ -9,8 +9,7 @@ import pandas as pd
 from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.clock import DAY_SECONDS
 from grid_env._util.exceptions import InputError
-from grid_env.readers.history.cells import names
-from grid_env.readers.history.cells.__init__ import Cells
+from grid_env.readers.history.cells import Cells, names
 from grid_env.readers.history.cells.stamps import Stamps, read_clocks, read_ends, read_stamps, split_ranges
 from grid_env.readers.history.cells.zone_names import is_summer, is_winter, offset_of, winter_time_in
 from grid_env.readers.history.options import ReadOptions

@@ -94,5 +94,5 @@ def count_misfits(utc: Floats) -> int:
 
 
 def _usual_spacing(times: Ints) -> int:
-    spacings = np.diff(np.unique(times))
+    spacings = np.diff(np.unique(times)).astype(np.int64)
     return commonest(spacings) if len(spacings) else 0
