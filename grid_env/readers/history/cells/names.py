@@ -4,7 +4,6 @@ A name's *role* is forecast or actual. Its *subject* is what it measures, such a
 """
 
 import re
-from functools import lru_cache
 
 from grid_env.history.record import ACTUAL, FORECAST
 from grid_env.readers.history.cells.spelling import words
@@ -89,7 +88,6 @@ ODD_UNIT = re.compile(
 )
 
 
-@lru_cache(maxsize=8192)
 def role_of(text: str) -> str | None:
     """Return FORECAST or ACTUAL, "other" for a later forecast or a name that says both, and otherwise None."""
     is_forecast = re.search(_FORECAST, text)
@@ -101,7 +99,6 @@ def role_of(text: str) -> str | None:
     return ACTUAL if is_actual else None
 
 
-@lru_cache(maxsize=8192)
 def subject_of(text: str) -> str | None:
     """Return one of onshore, offshore, wind, load and other, or None if the name does not say."""
     if re.search(_NOT_POWER, text) or FUELS.search(text):
