@@ -17,9 +17,9 @@ from experiments.download import download_smard, fetch
 from experiments.evaluation import record
 from experiments.evaluation.report.terminal import print_summary
 from experiments.forecasting import reserve, risk
-from experiments.forecasting.report import describe_backtest
+from experiments.forecasting.report.backtest_lines import describe_backtest
+from experiments.forecasting.report.risk_lines import describe_risk
 from experiments.forecasting.reserves.description import describe_reserve
-from experiments.forecasting.risk_lines import describe_risk
 from experiments.trade_offs import front
 from experiments.trade_offs.report import describe_front
 from grid_env import (

@@ -23,7 +23,6 @@ _PATHS = (
     "How many times each day's forecast errors are sampled. By default 500, or 100 on a large grid or for "
     "an agent without an act_batch method."
 )
-
 _WIND_MODEL = (
     "The model of the forecast errors: conditional (ours, which depends on the forecast), chain (the "
     "paper's Markov chain), or your own as FILE.py:NAME."
@@ -76,11 +75,12 @@ def command(
     from experiments.evaluation import open_executor
     from experiments.fitting import account
     from experiments.forecasting import backtest
-    from experiments.forecasting.report import describe_backtest
-    from grid_env.replay.days import reads_load
+    from experiments.forecasting.report.backtest_lines import describe_backtest
+    from grid_env.replay.plans import reads_load
     from grid_env.replay.series import history_for
 
-    model, scale = options.load_model(scenario, levels), options.read_scale(data_scale)
+    model = options.load_model(scenario, levels)
+    scale = options.read_scale(data_scale)
     history = history_for(model, files, read_options, errors)
     say([*account.describe_history(history, load=reads_load(model)), ""], sys.stderr)
     with open_executor(workers, scheduler) as executor, checks.agent_failures():
@@ -101,4 +101,5 @@ def command(
             day_timezone=day_timezone,
             decided_at=decided_at,
         )
-    say([*describe_backtest(summary), printable(f"Report: {Path(summary['out'], 'report.html')}")])
+    report = Path(summary["out"], "report.html")
+    say([*describe_backtest(summary), printable(f"Report: {report}")])

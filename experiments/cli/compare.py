@@ -128,7 +128,8 @@ def _measured_days(
 ) -> "MeasuredDays":
     """Read the history, say on the error stream what it holds, and return its whole days."""
     from experiments.fitting import account
-    from grid_env.replay.days import measured_days, reads_load
+    from grid_env.replay.days import measured_days
+    from grid_env.replay.plans import reads_load
     from grid_env.replay.series import history_for
 
     history = history_for(model, files, read_options, errors)

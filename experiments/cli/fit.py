@@ -1,7 +1,6 @@
 """`gridbalance fit`: from measured wind to a chain, a mean day and a scenario that uses them."""
 
 import shlex
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +9,6 @@ import typer
 from experiments.cli.history_options import with_read_options
 from experiments.cli.options import read_scale
 from experiments.cli.spelling import say
-from grid_env import Model
 from grid_env._util.arguments import one_of
 from grid_env._util.exceptions import InputError
 
@@ -109,10 +107,9 @@ def command(
 
         gridbalance fit history.csv --wind-model conditional --out mine
     """
-    from experiments.fitting import account, fitting
-    from experiments.fitting.farms import read_farms, with_joint_errors
+    from experiments.fitting import account, fitting, folder
+    from experiments.fitting.joint import fit_farms
     from experiments.fitting.mean_day import DayChoice
-    from experiments.fitting.quality import of_written_model
     from experiments.fitting.scenario_fit import check_scenario
     from grid_env.catalogue.scenario_files import load_scenario
     from grid_env.readers.history import read_series
@@ -120,63 +117,73 @@ def command(
 
     one_of("wind_model", wind_model, ("chain", "conditional"))
     original = load_scenario(scenario)
-    step = original.step_seconds if step_seconds is None else step_seconds
-    check_chain_options(states, step)
+    if step_seconds is None:
+        step_seconds = original.step_seconds
+    check_chain_options(states, step_seconds)
     scale = read_scale(data_scale)
-    check_scenario(original, step, scale)
+    check_scenario(original, step_seconds, scale)
     days = DayChoice(months, weekdays, day_timezone or read_options.timezone)
-    fitting.check_folder(out, [*files, *read_options.forecast_file, *read_options.actual_file], overwrite)
-
-    if load_error and (errors or wind_model != "chain"):
+    folder.check_folder(out, [*files, *read_options.forecast_file, *read_options.actual_file], overwrite)
+    ignores_forecast = wind_model == "chain" and not errors
+    if load_error and not ignores_forecast:
         raise InputError(
             "--load-error: works only with --wind-model chain, and without --errors; give --errors "
             "wind,load in its place"
         )
-    if (farm or load_error) and wind_model == "chain" and not errors:
-        warnings: list[str] = []
-        history, joint, forecasts_mw = read_farms(
-            files, read_options, farm or [], load_error, warnings.append
-        )
+
+    joint = None
+    if ignores_forecast and (farm or load_error):
+        joint = fit_farms(files, read_options, farm or (), load_error)
+        history = joint.total
     else:
-        history, joint = read_series(files, read_options, errors=errors or "wind", farms=farm or ()), None
+        history = read_series(files, read_options, errors=errors or "wind", farms=farm or ())
     say(account.describe_history(history))
     fit = fitting.fit_history(
         history,
         original,
         days,
         states=states,
-        step_seconds=step,
+        step_seconds=step_seconds,
         data_scale=scale,
         keep_day=keep_day,
         wind_model=wind_model,
     )
     if joint:
-        fitted = with_joint_errors(fit.fitted, joint, forecasts_mw)
-        quality = of_written_model(fit.quality, history, Model(fitted.scenario))
-        fit = replace(fit, fitted=fitted, quality=quality, warnings=(*warnings, *fit.warnings))
+        fit = fitting.with_joint_fit(fit, joint)
     say(account.describe_fit(fit))
-    written = fitting.save_fit(fit, out)
+    written = folder.save_fit(fit, out)
     say([f"\nWrote {', '.join(written)} to {out}"])
-    say(_next_steps(out, history, wind_model, joint=joint is not None, load_error=load_error))
 
-
-def _next_steps(
-    out: Path, history: "History", wind_model: str, *, joint: bool, load_error: bool
-) -> list[str]:
-    """Return the commands that use a fit, ready to be pasted."""
-    from experiments.fitting.fitting import HISTORY_FILE, SCENARIO_FILE
-
-    scenario = f"--scenario {shlex.quote(str(out / SCENARIO_FILE))}"
-    lines = [f"Compare agents on sampled days: gridbalance compare {scenario}"]
+    scenario_flag = _path_flag("--scenario", out / folder.SCENARIO_FILE)
+    say([f"Compare agents on sampled days: gridbalance compare {scenario_flag}"])
     if joint:
-        advice = "add --wind-model conditional"
-        if load_error:
-            advice = "give --wind-model conditional --errors wind,load in place of --load-error"
-        return [*lines, f"This model ignores the forecast. For errors that depend on it, {advice}"]
+        say([_advice_on_joint_errors(load_error)])
+    else:
+        history_flag = _path_flag("--history", out / folder.HISTORY_FILE)
+        say(_commands_for_measured_days(scenario_flag, history_flag, history, wind_model))
+
+
+def _path_flag(flag: str, path: Path) -> str:
+    return f"{flag} {shlex.quote(str(path))}"
+
+
+def _advice_on_joint_errors(load_error: bool) -> str:
+    advice = "add --wind-model conditional"
+    if load_error:
+        advice = "give --wind-model conditional --errors wind,load in place of --load-error"
+    return f"This model ignores the forecast. For errors that depend on it, {advice}"
+
+
+def _commands_for_measured_days(
+    scenario_flag: str, history_flag: str, history: "History", wind_model: str
+) -> list[str]:
+    """Return the commands that use a fit on measured days, ready to be pasted."""
     kinds = list(dict.fromkeys(part.kind for part in history.parts))
-    errors = "" if kinds == ["wind"] else f" --errors {','.join(kinds)}"
-    measured = f"--history {shlex.quote(str(out / HISTORY_FILE))}"
-    lines.append(f"and on the measured days:       gridbalance compare {scenario} {measured}{errors}")
+    errors_flag = "" if kinds == ["wind"] else f" --errors {','.join(kinds)}"
+    compare = (
+        f"and on the measured days:       gridbalance compare {scenario_flag} {history_flag}{errors_flag}"
+    )
     if wind_model == "chain" and not history.series:
-        return [*lines, "The chain tends to give fewer failed days than measured wind does, so run both."]
-    return [*lines, f"Tomorrow's risk:                gridbalance risk FORECAST_FILE {scenario}{errors}"]
+        return [compare, "The chain tends to give fewer failed days than measured wind does, so run both."]
+    risk = f"Tomorrow's risk:                gridbalance risk FORECAST_FILE {scenario_flag}{errors_flag}"
+    return [compare, risk]

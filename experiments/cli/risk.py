@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +22,8 @@ _ERROR = (
     "The forecast error (actual minus forecast) at 00:00, in the MW of the files. By default the measured "
     "one. Without a measurement, the wind model supplies it."
 )
+_DATE = "The day, such as 2025-03-01. It is needed if the files cover several."
+_SOC = "The state of charge at 00:00, from 0 to 1. Give one value for all batteries, or repeat for each."
 _SCALE = "The MW of the simulated grid that stand for one MW of the data. By default the scenario's."
 _TARGET = "Also find the smallest battery whose failure probability is at most this."
 _PATHS = (
@@ -40,21 +42,9 @@ def command(
     files: Annotated[list[Path], typer.Argument(metavar="FORECAST_FILE...", help=_FILES)],
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
     agent: options.Agent = "greedy",
-    date: Annotated[
-        str | None,
-        typer.Option(
-            metavar="D", help="The day, such as 2025-03-01. It is needed if the files cover several."
-        ),
-    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="D", help=_DATE)] = None,
     wind_error_mw: Annotated[float | None, typer.Option(metavar="X", help=_ERROR)] = None,
-    soc: Annotated[
-        list[float] | None,
-        typer.Option(
-            metavar="X",
-            help="The state of charge at 00:00, from 0 to 1. Give one value for all batteries, or repeat for "
-            "each.",
-        ),
-    ] = None,
+    soc: Annotated[list[float] | None, typer.Option(metavar="X", help=_SOC)] = None,
     target: Annotated[float | None, typer.Option(metavar="P", help=_TARGET)] = None,
     wind_model: Annotated[str | None, typer.Option(metavar="MODEL", help=_WIND_MODEL)] = None,
     paths: Annotated[int | None, typer.Option(metavar="N", help=_PATHS)] = None,
@@ -82,7 +72,7 @@ def command(
 
     from experiments.fitting import account
     from experiments.forecasting import risk
-    from experiments.forecasting.risk_lines import describe_risk
+    from experiments.forecasting.report.risk_lines import describe_risk
     from grid_env.replay.series import history_for
 
     model = options.load_model(scenario, levels)
@@ -105,12 +95,14 @@ def command(
             decided_at=decided_at,
         )
     if as_json:
-        print(
-            json.dumps(
-                summary | {key: list(map(with_flags, summary[key])) for key in ("warnings", "notes")},
-                indent=1,
-            )
-        )
-        say([f"Warning: {warning}" for warning in summary["warnings"]], sys.stderr)
+        _print_json(summary)
     else:
         say(describe_risk(summary))
+
+
+def _print_json(summary: dict[str, Any]) -> None:
+    """Print the summary with options spelt as flags, and repeat its warnings where a person will see them."""
+    warnings = [with_flags(warning) for warning in summary["warnings"]]
+    notes = [with_flags(note) for note in summary["notes"]]
+    print(json.dumps(summary | {"warnings": warnings, "notes": notes}, indent=1))
+    say([f"Warning: {warning}" for warning in summary["warnings"]], sys.stderr)

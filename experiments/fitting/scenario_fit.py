@@ -1,6 +1,6 @@
 """Putting a fitted chain and mean day into a scenario, at a scale that suits its grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,12 +14,11 @@ from grid_env.scenario.description import Scenario
 from grid_env.scenario.parts import MAX_STEPS
 from grid_env.scenario.profile import Profile
 from grid_env.uncertainty.chain import WindChain
-from grid_env.uncertainty.conditional import ConditionalChain
 
 
 @dataclass(frozen=True)
 class FittedScenario:
-    """The new scenario, and the scales that were on offer for it."""
+    """The new scenario, and the two scales that would suit it."""
 
     scenario: Scenario
     error_scale: float  # makes the error as large as the original's
@@ -28,7 +27,7 @@ class FittedScenario:
 
 
 def check_scenario(original: Scenario, step_seconds: float, data_scale: float | None) -> None:
-    """What can be refused before any file is read."""
+    """Refuse a scenario and options with which no history could be fitted."""
     if not original.wind_farms:
         raise InputError(f"scenario: {original.name} has no wind farm to fit a model for")
     if original.year:
@@ -39,7 +38,8 @@ def check_scenario(original: Scenario, step_seconds: float, data_scale: float | 
         )
     if data_scale is not None and not 1e-12 <= data_scale <= 1e12:
         raise InputError(f"data_scale: is {data_scale:g}, and must be a positive number such as 0.001")
-    if (steps := _steps(original, step_seconds)) > MAX_STEPS:
+    steps = _steps_per_day(original, step_seconds)
+    if steps > MAX_STEPS:
         raise InputError(
             f"step_seconds: {step_seconds:g} makes a day of {steps:,} steps in {original.name}, beyond the "
             f"limit of {MAX_STEPS:,}; raise it"
@@ -56,24 +56,61 @@ def fit_scenario(
     keep_day: bool = False,
     by_error: float | None = None,
 ) -> FittedScenario:
-    """The original with `chain` at every farm.
+    """Return the original scenario with `chain` at every farm, and with the mean day if it can follow that.
 
-    Its reserves and batteries were sized for its own error, so by default the new error is scaled to the
-    same root mean square: by `by_error`, or else by the chain's size. Load and forecast keep the original's size
-    whatever the scale.
+    Its reserves and batteries were sized for its own error, so by default the new error is scaled to the same root
+    mean square: by `by_error`, or else by the chain's size. Load and forecast keep the original's size at any scale.
     """
-    by_error = by_error or error_scale(original, chain)
-    own_wind = original.data_scale * float(np.mean(original.profile.wind_forecast_mw))
-    wind_scale = own_wind / mean_forecast_mw if mean_forecast_mw > 0 else 0.0
-    if not (scale := data_scale or by_error or wind_scale):
+    by_error = by_error or _error_scale(original, chain)
+    original_wind_mw = original.data_scale * float(np.mean(original.profile.wind_forecast_mw))
+    by_wind = original_wind_mw / mean_forecast_mw if mean_forecast_mw > 0 else 0.0
+    scale = data_scale or by_error or by_wind
+    if not scale:
         raise InputError(f"data_scale: {original.name} has no wind to scale the data to; give a scale")
-    own_day = _stretched(original.profile, original.data_scale / scale, original.data_scale / scale)
-    scenario = original.replace(
+    scenario = _with_chain(original, chain, scale)
+
+    reason = "`keep_day` asks for it" if keep_day else _reason_against_mean_day(original, day)
+    if day and not reason:
+        on_mean_day = scenario.replace(profile=_stretched_to_peaks(day.profile, scenario.profile))
+        try:
+            plan_day(on_mean_day)
+        except ScenarioError:
+            reason = "its generators cannot follow the mean day"
+        else:
+            description = f"the mean day, stretched to the peaks of {original.name}"
+            return FittedScenario(on_mean_day, by_error, by_wind, description)
+    try:
+        plan_day(scenario)
+    except InputError as error:
+        raise type(error)(
+            f"scenario: {original.name} at `step_seconds={chain.step_seconds:g}`: {error}"
+        ) from None
+    return FittedScenario(scenario, by_error, by_wind, f"that of {original.name}, since {reason}")
+
+
+def default_scale(original: Scenario, history: History, step_seconds: float) -> float:
+    """Return the `data_scale` at which a history's error is as large as the original's, or zero if there is none.
+
+    No suspect value moves it, and nor does the number of states that a user asks for.
+    """
+    return _error_scale(original, WindChain.fit(without_suspects(history), step_seconds=step_seconds))
+
+
+def _error_scale(original: Scenario, chain: WindChain) -> float:
+    if not chain.root_mean_square_mw:
+        return 0.0
+    return error_size_mw(original) / chain.root_mean_square_mw
+
+
+def _with_chain(original: Scenario, chain: WindChain, data_scale: float) -> Scenario:
+    """Return the original with the chain as its only error model, and with its own day in the new data's MW."""
+    stretch = original.data_scale / data_scale
+    return original.replace(
         name=original.name.removesuffix(FITTED) + FITTED,
         step_seconds=chain.step_seconds,
-        steps=_steps(original, chain.step_seconds),
-        data_scale=scale,
-        profile=own_day,
+        steps=_steps_per_day(original, chain.step_seconds),
+        data_scale=data_scale,
+        profile=_stretched(original.profile, stretch, stretch),
         wind_model=None,
         joint_errors=None,
         series_errors=None,
@@ -81,45 +118,10 @@ def fit_scenario(
         forecast_scale=1.0,
         wind_farms=tuple(farm.model_copy(update={"chain": chain}) for farm in original.wind_farms),
     )
-    reason = "`keep_day` asks for it" if keep_day else _why_not(original, day)
-    if day and not reason:
-        measured = scenario.replace(profile=_with_peaks_of(own_day, day.profile))
-        try:
-            plan_day(measured)
-            return FittedScenario(
-                measured, by_error, wind_scale, f"the mean day, stretched to the peaks of {original.name}"
-            )
-        except ScenarioError:
-            reason = "its generators cannot follow the mean day"
-    try:
-        plan_day(scenario)
-    except InputError as error:
-        raise type(error)(
-            f"scenario: {original.name} at `step_seconds={chain.step_seconds:g}`: {error}"
-        ) from None
-    return FittedScenario(scenario, by_error, wind_scale, f"that of {original.name}, since {reason}")
 
 
-def error_scale(original: Scenario, chain: WindChain) -> float:
-    """The `data_scale` at which the chain's error has the root mean square of the original's. Zero if there is none."""
-    return error_size_mw(original) / chain.root_mean_square_mw if chain.root_mean_square_mw else 0.0
-
-
-def default_scale(original: Scenario, history: History, step_seconds: float) -> float:
-    """`error_scale` for a history. No suspect value moves it, and nor does the number of a fit's states."""
-    return error_scale(original, WindChain.fit(without_suspects(history), step_seconds=step_seconds))
-
-
-def with_wind_model(
-    fitted: FittedScenario, wind: ConditionalChain, mean_forecast_mw: float
-) -> FittedScenario:
-    """The scenario under the conditional model. Its day was stretched to the grid, and stands for one of mean wind."""
-    planned = float(np.mean(fitted.scenario.profile.wind_forecast_mw))
-    scale = float(f"{mean_forecast_mw / planned:.6g}") if planned > 0 and mean_forecast_mw > 0 else 1.0
-    return replace(fitted, scenario=fitted.scenario.replace(wind_model=wind, forecast_scale=scale))
-
-
-def _why_not(original: Scenario, day: MeanDay | None) -> str:
+def _reason_against_mean_day(original: Scenario, day: MeanDay | None) -> str:
+    """Return why the scenario must keep its own day, or an empty string."""
     if day is None:
         return "the files hold no load"
     if not day.whole:
@@ -131,19 +133,20 @@ def _why_not(original: Scenario, day: MeanDay | None) -> str:
     return ""
 
 
-def _steps(original: Scenario, step_seconds: float) -> int:
-    """As many as keep the day's length."""
+def _steps_per_day(original: Scenario, step_seconds: float) -> int:
+    """Return how many steps of this length fit into the original's day."""
     return max(1, int(original.steps * original.step_seconds / step_seconds + 1e-9))
 
 
-def _stretched(profile: Profile, load: float, forecast: float) -> Profile:
+def _stretched(profile: Profile, load_factor: float, forecast_factor: float) -> Profile:
     return Profile(
         time_seconds=profile.time_seconds,
-        load_mw=tuple(value * load for value in profile.load_mw),
-        wind_forecast_mw=tuple(value * forecast for value in profile.wind_forecast_mw),
+        load_mw=tuple(value * load_factor for value in profile.load_mw),
+        wind_forecast_mw=tuple(value * forecast_factor for value in profile.wind_forecast_mw),
     )
 
 
-def _with_peaks_of(model: Profile, profile: Profile) -> Profile:
-    load = max(model.load_mw) / max(profile.load_mw)
-    return _stretched(profile, load, max(model.wind_forecast_mw) / max(profile.wind_forecast_mw))
+def _stretched_to_peaks(profile: Profile, target: Profile) -> Profile:
+    load_factor = max(target.load_mw) / max(profile.load_mw)
+    forecast_factor = max(target.wind_forecast_mw) / max(profile.wind_forecast_mw)
+    return _stretched(profile, load_factor, forecast_factor)

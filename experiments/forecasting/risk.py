@@ -1,53 +1,59 @@
 """The risk of one coming day, from its forecast."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from experiments.evaluation.api import as_model
-from experiments.evaluation.statistics import mean_interval, rate_interval
 from experiments.forecasting.battery_size import smallest_battery
-from experiments.forecasting.coming_day import check_known, choose_day, choose_errors, forecast_of, known_at
+from experiments.forecasting.coming_day import check_known, coming_day, known_at
+from experiments.forecasting.day_choice import choose_day
 from experiments.forecasting.decision import as_decided, read_decision
-from experiments.forecasting.prediction import (
-    LARGE_NODES,
-    MAX_PATHS,
-    check_model,
-    failure_probability,
-    play_draws,
-)
+from experiments.forecasting.error_choice import choose_errors
+from experiments.forecasting.prediction import MAX_PATHS, check_model, is_large, play_draws
+from experiments.forecasting.risk_summary import risk_figures, with_data_sizes
 from experiments.play import worker
 from experiments.play.naming.agent_objects import agent_spec
 from experiments.play.naming.agent_specs import AgentSpec
 from experiments.play.playing import Record
 from experiments.workers.failures import AgentError
-from grid_env import InputError, Model, WindModel
+from grid_env import ErrorModel, InputError, Model, WindModel
 from grid_env._util.arguments import real_number, whole_number
+from grid_env._util.array_types import Flags, Floats
 from grid_env._util.checked import unchecked_copy
 from grid_env._util.clock import clock_time
 from grid_env.catalogue.scenario_files import ScenarioLike
 from grid_env.history.dropped import cut_notes
 from grid_env.history.local_clock import on_local_clock, read_zone
-from grid_env.model.model import VIOLATIONS
+from grid_env.history.record import History
 from grid_env.model.sizes import describe_scale, level_warnings
-from grid_env.replay.days import (
-    holding_reserve_of,
-    other_days_warnings,
-    reads_load,
-    scale_factor,
-    unknown_zone_notes,
-    unlike_scenario,
-)
+from grid_env.replay.plans import reads_load
+from grid_env.replay.reserves import other_zone_warnings, unknown_zone_notes, with_reserve_of_day
+from grid_env.replay.scale import scale_factor, size_warnings
 from grid_env.replay.series import history_for
+from grid_env.uncertainty.draws import DayForecast
 
 RISK_FORMAT = 1
-_SMALL_RISK = 0.1  # docs/risk-method.md has the backtests behind its note
-_BATCHED_PATHS, _LARGE_PATHS, _SINGLE_PATHS = 10_000, 2_000, 400
-_FAILURES_AT_TARGET = 20
+_SMALL_RISK = 0.1  # docs/risk-method.md has the backtests behind the note on such risks.
+_BATCHED_PATHS = 10_000
+_LARGE_GRID_PATHS = 2_000
+_UNBATCHED_PATHS = 400
+_FAILURES_AT_TARGET = 20  # By default there are so many draws that this many fail at the target.
+
+
+@dataclass(frozen=True)
+class _RiskDay:
+    """A day that is ready to be drawn, and what a user should know about its inputs."""
+
+    model: Model  # with that day's reserve
+    error_model: ErrorModel
+    forecast: DayForecast
+    factor: float  # the MW of the scenario's data for one MW of the files
+    warnings: list[str]
+    notes: list[str]
 
 
 def risk(
@@ -85,119 +91,146 @@ def risk(
     - `errors` names the series whose forecast errors count, such as "wind,solar,load".
     - `decided_at`, such as "12:00", limits the prediction to the measurements up to that time on the day before.
     """
-    model, spec = as_model(model), agent_spec(agent)
+    model = as_model(model)
+    spec = agent_spec(agent)
     check_model(model)
-    if target is not None and not model.scenario.batteries:
-        raise InputError(f"target: {model.scenario.name} has no battery to size")
-    target = None if target is None else real_number("target", target, _FAILURES_AT_TARGET / MAX_PATHS, 1)
+    target = _read_target(model, target)
     if soc is not None:
-        charge = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
-        model = _with_batteries(model, "initial_soc", charge)
-    factor, zone = scale_factor(model, data_scale), read_zone(day_timezone)
-    if (decided := read_decision(decided_at)) is not None and wind_error_mw is not None:
+        each_soc = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
+        model = _with_batteries(model, "initial_soc", each_soc)
+    factor = scale_factor(model, data_scale)
+    data_scale = factor * model.scenario.data_scale
+    zone = read_zone(day_timezone)
+    decided_seconds = read_decision(decided_at)
+    if decided_seconds is not None and wind_error_mw is not None:
         raise InputError(
             "wind_error_mw: is the error at 00:00, which is not yet known at `decided_at`; give one of them"
         )
-    scale = factor * model.scenario.data_scale
+
     history = on_local_clock(history_for(model, forecast, read_options, errors, measured=False), zone)
-    number = choose_day(history, date)
-    of_other_days, zone_notes = other_days_warnings(model, [number], zone), unknown_zone_notes(model)
-    model = holding_reserve_of(model, number, factor)
-    chosen = choose_errors(model, wind_model, as_decided(history, number, decided), number, factor)
-    wind, notes = chosen.model, [*chosen.notes, *cut_notes(history)]
-    history, warnings = check_known(known_at(history, number, decided), number, load=reads_load(model))
-    day, more = forecast_of(model, wind, history, number, wind_error_mw, factor, decided is not None)
-    warnings += [warning for warning in chosen.warnings if warning not in warnings]
-    warnings += of_other_days
-    warnings += unlike_scenario(model, history.scaled(factor)) + level_warnings(model)
-    warnings, notes = warnings + wind.doubts(day.outlook, day.error_mw), notes + more
-    notes += zone_notes
-    notes.append(describe_scale(model.scenario, scale))
+    day = _prepare_day(model, history, date, wind_model, factor, decided_seconds, wind_error_mw)
+    paths = _choose_paths(spec, day.model, paths, target)
+    played = _call(spec, play_draws, day.model, day.error_model, day.forecast, paths, factor)
+    failed = played["violation"] > 0
+
+    battery = None
+    if target is not None:
+        battery = with_data_sizes(_size_battery(spec, day, target, failed, progress), data_scale)
+    notes = [*day.notes, describe_scale(day.model.scenario, data_scale)]
+    smallest_risk = min(failed.mean(), target or 1.0)
+    if smallest_risk < _SMALL_RISK and day.error_model.small_risk_caveat:
+        notes.append(day.error_model.small_risk_caveat)
+    return {
+        "format_version": RISK_FORMAT,
+        "date": str(np.datetime64(day.forecast.number, "D")),
+        "day_timezone": zone,
+        "decided_at": None if decided_seconds is None else clock_time(decided_seconds),
+        "scenario": day.model.scenario.name,
+        "data_scale": data_scale,
+        "agent": spec.text,
+        "wind_model": day.error_model.label,
+        "errors": list(dict.fromkeys(day.forecast.kinds)),
+        "wind_error_mw": day.forecast.total_error_mw,
+        **risk_figures(day.model, played),
+        "target": battery,
+        "warnings": day.warnings,
+        "notes": notes,
+    }
+
+
+def _read_target(model: Model, target: Any) -> float | None:
+    if target is None:
+        return None
+    if not model.scenario.batteries:
+        raise InputError(f"target: {model.scenario.name} has no battery to size")
+    return real_number("target", target, _FAILURES_AT_TARGET / MAX_PATHS, 1)
+
+
+def _prepare_day(
+    model: Model,
+    history: History,
+    date: Any,
+    wind_model: Any,
+    factor: float,
+    decided_seconds: int | None,
+    wind_error_mw: float | None,
+) -> _RiskDay:
+    """Choose the day and its error model, and gather what is known of it at the time of the decision."""
+    scenario = model.scenario
+    day = choose_day(history, date)
+    model = with_reserve_of_day(model, day, factor)
+    chosen = choose_errors(model, wind_model, as_decided(history, day, decided_seconds), day, factor)
+    known, suspects = check_known(known_at(history, day, decided_seconds), day, load=reads_load(model))
+    decided_on_eve = decided_seconds is not None
+    forecast, day_notes = coming_day(
+        model, chosen.model, known, day, factor, decided_on_eve=decided_on_eve, wind_error_mw=wind_error_mw
+    )
+    warnings = [
+        *suspects,
+        *(warning for warning in chosen.warnings if warning not in suspects),
+        *other_zone_warnings(scenario, [day], history.clock),
+        *size_warnings(model, known.scaled(factor)),
+        *level_warnings(model),
+        *chosen.model.doubts(forecast.outlook, forecast.error_mw),
+    ]
+    notes = [*chosen.notes, *cut_notes(history), *day_notes, *unknown_zone_notes(scenario)]
+    return _RiskDay(model, chosen.model, forecast, factor, warnings, notes)
+
+
+def _choose_paths(spec: AgentSpec, model: Model, paths: int | None, target: float | None) -> int:
+    """Return the number of draws: `paths` if that can resolve the target, or else a default that does."""
     if paths is None:
-        usual = _BATCHED_PATHS if _call(spec, worker.check_agent, model)["batched"] else _SINGLE_PATHS
-        usual = min(usual, _LARGE_PATHS) if model.grid.num_nodes > LARGE_NODES else usual
-        paths = max(usual, math.ceil(_FAILURES_AT_TARGET / target) if target else 0)
+        paths = _usual_paths(spec, model)
+        if target:
+            paths = max(paths, math.ceil(_FAILURES_AT_TARGET / target))
     paths = whole_number("paths", paths, 2, MAX_PATHS)
     if target and target * paths < _FAILURES_AT_TARGET / 2:
         raise InputError(
             f"paths: {paths:,} samples cannot resolve a probability of {target:g}; raise it, or leave it out"
         )
-    played = _call(spec, play_draws, model, wind, day, paths, factor)
-    failed = played["violation"] > 0
-    if wind.label == "conditional" and min(failed.mean(), target or 1.0) < _SMALL_RISK:
-        notes.append(
-            "The conditional model tends to overstate small risks. In a backtest in which it expected 5% of the days "
-            "to fail, half as many did."
-        )
-    hours = ((played["steps"][failed] - 0.5) * model.grid.step_hours).astype(np.int64)
-    causes = np.bincount(played["violation"], minlength=len(VIOLATIONS))[1:] / paths
+    return paths
 
-    def fails_with(capacity_mwh: float, draws: np.ndarray) -> np.ndarray:
+
+def _usual_paths(spec: AgentSpec, model: Model) -> int:
+    if not _call(spec, worker.check_agent, model)["batched"]:
+        return _UNBATCHED_PATHS
+    return _LARGE_GRID_PATHS if is_large(model) else _BATCHED_PATHS
+
+
+def _size_battery(
+    spec: AgentSpec, day: _RiskDay, target: float, failed: Flags, progress: Callable[[str], None] | None
+) -> dict[str, Any]:
+    """Return the smallest battery that meets the target on the draws that were played."""
+    shares = day.model.grid.capacity_mwh / day.model.grid.capacity_mwh.sum()
+
+    def fails_with(capacity_mwh: float, draws: Flags) -> Flags:
         if progress:
             progress(f"trying {capacity_mwh:.3g} MWh")
-        sizes = model.grid.capacity_mwh / model.grid.capacity_mwh.sum() * capacity_mwh
-        resized = _with_batteries(model, "capacity_mwh", sizes)
-        return _call(spec, play_draws, resized, wind, day, paths, factor, draws)["violation"] > 0
+        resized = _with_batteries(day.model, "capacity_mwh", shares * capacity_mwh)
+        played = _call(
+            spec, play_draws, resized, day.error_model, day.forecast, len(draws), day.factor, draws
+        )
+        return played["violation"] > 0
 
-    return {
-        "format_version": RISK_FORMAT,
-        "date": str(np.datetime64(day.number, "D")),
-        "day_timezone": zone,
-        "decided_at": None if decided is None else clock_time(decided),
-        "scenario": model.scenario.name,
-        "data_scale": scale,
-        "agent": spec.text,
-        "wind_model": wind.label,
-        "errors": list(dict.fromkeys(day.kinds)),
-        "wind_error_mw": None if day.error_mw is None else float(np.sum(day.error_mw)),
-        "paths": paths,
-        "failure_probability": failure_probability(played),
-        "failure_probability_interval": rate_interval(int(failed.sum()), paths),
-        "expected_cost": float(played["cost"].mean()),
-        "expected_cost_interval": mean_interval(played["cost"], floor=0),
-        "failure_by_cause": dict(zip(VIOLATIONS[1:], causes.tolist(), strict=True)),
-        "risk_by_hour": (np.bincount(hours, minlength=24) / paths).tolist(),
-        **_risk_by_part(model, played),
-        "target": None
-        if target is None
-        else _in_both_sizes(smallest_battery(model, target, failed, fails_with), scale),
-        "warnings": warnings,
-        "notes": notes,
-    }
+    return smallest_battery(day.model, target, failed, fails_with)
 
 
 def _call(spec: AgentSpec, work: Callable[..., Record], model: Model, *arguments: Any) -> Record:
+    """Do a worker's work on an agent in this process, and name the agent if it fails."""
     try:
-        return work(replace(worker.Job.of(model, spec, here=True), one_day=True), *arguments)
+        job = replace(worker.Job.of(model, spec, here=True), one_day=True)
+        return work(job, *arguments)
     except AgentError as failure:
         message = f"{spec.text}: {failure.message}"
-        raise (InputError(message) if failure.refused else AgentError(message, failure.traceback)) from None
+        if failure.refused:
+            raise InputError(message) from None
+        raise AgentError(message, failure.traceback) from None
 
 
-def _with_batteries(model: Model, field: str, values: np.ndarray) -> Model:
-    pairs = zip(model.scenario.batteries, values.tolist(), strict=True)
-    batteries = tuple(unchecked_copy(battery, **{field: value}) for battery, value in pairs)
+def _with_batteries(model: Model, field: str, values: Floats) -> Model:
+    """Return the model in which each battery has one of these values in this field."""
+    batteries = tuple(
+        unchecked_copy(battery, **{field: value})
+        for battery, value in zip(model.scenario.batteries, values.tolist(), strict=True)
+    )
     return Model(model.scenario.replace(batteries=batteries), None, model.action_grid)
-
-
-def _risk_by_part(model: Model, played: Record) -> dict[str, Any]:
-    """The probability that the day ends on each line, and that it fails while each unit or line is out. Most first."""
-    failed, lines = played["violation"] > 0, model.scenario.lines
-    on_lines = Counter(
-        lines[line].name or "-".join(lines[line].nodes) for line in played["line"].tolist() if line >= 0
-    )
-    counts = played["out"][failed].sum(axis=0).tolist()
-    while_out = Counter(
-        {f"{kind} {name}": count for (kind, name), count in zip(model.outages.names, counts, strict=True)}
-    )
-    return {
-        key: {name: count / len(failed) for name, count in (+found).most_common()}
-        for key, found in (("risk_by_line", on_lines), ("risk_by_outage", while_out))
-    }
-
-
-def _in_both_sizes(battery: dict[str, Any], scale: float) -> dict[str, Any]:
-    sizes = ("capacity_mwh", "power_mw", "largest_tried_mwh")
-    ends = battery["capacity_mwh_interval"]
-    own = {f"data_{key}": battery[key] and battery[key] / scale for key in sizes}
-    return battery | own | {"data_capacity_mwh_interval": ends and [end and end / scale for end in ends]}

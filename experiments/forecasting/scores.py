@@ -1,15 +1,17 @@
 """How well predicted probabilities came true. Failures come in spells, so intervals resample whole fortnights."""
 
+import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Flags, Floats, Ints
 
-BLOCK_DAYS, _RESAMPLES, _LEAST_BLOCKS = 14, 1000, 4
+BLOCK_DAYS = 14
+_LEAST_BLOCKS = 4
+_RESAMPLES = 1000
 BIN_EDGES = (0.0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0)
 FINE_BIN_EDGES = (0.0, 0.005, *BIN_EDGES[1:])  # with a range around 1%, where operators work
 METHOD = (
@@ -19,69 +21,110 @@ METHOD = (
 )
 
 
-def score(predicted: Floats, failed: NDArray[Any]) -> dict[str, Any]:
-    """The rates, their ratio, the AUC and the Brier skill, each with an interval. What is undefined is None.
+class RocCurve(NamedTuple):
+    """The shares of days that are warned of, as the threshold on the predicted risk falls."""
+
+    false_alarms: Floats  # of the days that did not fail
+    hits: Floats  # of the days that failed
+
+
+def score(predicted: Floats, failed: Flags) -> dict[str, Any]:
+    """Return the failure rates, their ratio, the AUC and the Brier skill with their intervals, or None if undefined.
 
     The skill is against always predicting these days' own failure rate.
     """
     rows = resample(len(failed))
-    chance, outcome = predicted[rows], failed[rows].astype(np.float64)
-    rate, failures = outcome.mean(axis=1), outcome.sum(axis=1)
-    ranks = (stats.rankdata(chance, axis=1) * outcome).sum(axis=1)
+    chances = predicted[rows]
+    outcomes = failed[rows].astype(np.float64)
+    predicted_rate = chances.mean(axis=1)
+    observed_rate = outcomes.mean(axis=1)
+    brier_score = np.mean((chances - outcomes) ** 2, axis=1)
     with np.errstate(all="ignore"):
-        figures = {
-            "predicted_failure_rate": chance.mean(axis=1),
-            "observed_failure_rate": rate,
-            "ratio": chance.mean(axis=1) / rate,
-            "auc": (ranks - failures * (failures + 1) / 2) / (failures * (len(failed) - failures)),
-            "brier_skill": 1 - np.mean((chance - outcome) ** 2, axis=1) / (rate * (1 - rate)),
+        scores = {
+            **estimate("predicted_failure_rate", predicted_rate),
+            **estimate("observed_failure_rate", observed_rate),
+            **estimate("ratio", predicted_rate / observed_rate),
+            **estimate("auc", _auc(chances, outcomes)),
+            **estimate("brier_skill", 1 - brier_score / (observed_rate * (1 - observed_rate))),
         }
-    result = {key: value for name, values in figures.items() for key, value in estimate(name, values).items()}
-    return widened(result, "observed_failure_rate", failed)
+    return widened(scores, "observed_failure_rate", failed)
+
+
+def _auc(chances: Floats, outcomes: Floats) -> Floats:
+    """Return the area under the ROC curve of each row, from Mann and Whitney's sum of ranks."""
+    failures = outcomes.sum(axis=1)
+    survivals = outcomes.shape[1] - failures
+    rank_sum = (stats.rankdata(chances, axis=1) * outcomes).sum(axis=1)
+    return (rank_sum - failures * (failures + 1) / 2) / (failures * survivals)
 
 
 def reliability(
-    predicted: Floats, failed: NDArray[Any], edges: tuple[float, ...] = BIN_EDGES
+    predicted: Floats, failed: Flags, edges: tuple[float, ...] = BIN_EDGES
 ) -> list[dict[str, Any]]:
-    """For each range of predictions that has days: their number, the mean prediction, and the share that failed."""
-    bins, rows, table = np.searchsorted(edges[1:-1], predicted, "right"), resample(len(failed)), []
+    """Return a row for each range of predictions that has days: their number, mean prediction and failure rate."""
+    bins = np.searchsorted(edges[1:-1], predicted, "right")
+    rows = resample(len(failed))
+    table = []
     for number in np.unique(bins):
-        inside = bins == number
+        in_bin = bins == number
+        failed_in_bin = np.logical_and(failed, in_bin)
         with np.errstate(all="ignore"):
-            shares = (failed * inside)[rows].sum(axis=1) / inside[rows].sum(axis=1)
-        row = {"from": edges[number], "to": edges[number + 1], "days": int(inside.sum())}
-        row |= {"predicted": float(predicted[inside].mean()), **estimate("observed", shares)}
-        table.append(widened(row, "observed", failed[inside]))
+            rates = failed_in_bin[rows].sum(axis=1) / in_bin[rows].sum(axis=1)
+        row = {
+            "from": edges[number],
+            "to": edges[number + 1],
+            "days": int(in_bin.sum()),
+            "predicted": float(predicted[in_bin].mean()),
+            **estimate("observed", rates),
+        }
+        table.append(widened(row, "observed", failed[in_bin]))
     return table
 
 
-def roc_curve(predicted: Floats, failed: NDArray[Any]) -> tuple[Floats, Floats]:
-    """The shares of good days and of failed days that are flagged, as the threshold falls."""
+def roc_curve(predicted: Floats, failed: Flags) -> RocCurve:
+    """Return the ROC curve, with a point for each distinct prediction."""
     order = np.argsort(-predicted, kind="stable")
-    ends = np.r_[np.flatnonzero(np.diff(predicted[order])), len(order) - 1]
-    good, bad = (np.r_[0, np.cumsum(failed[order] == kind)[ends]] for kind in (0, 1))
-    return good / max(good[-1], 1), bad / max(bad[-1], 1)
+    last_of_each_value = np.r_[np.flatnonzero(np.diff(predicted[order])), len(order) - 1]
+
+    def warned_share(counted: Flags) -> Floats:
+        warned = np.r_[0, np.cumsum(counted[order])[last_of_each_value]]
+        return warned / max(warned[-1], 1)
+
+    return RocCurve(false_alarms=warned_share(np.logical_not(failed)), hits=warned_share(failed))
 
 
-def resample(days: int) -> NDArray[np.int64]:
-    """Row 0 is the days themselves. The others, if there are days enough, are circular block resamples."""
-    count = _RESAMPLES * (days >= _LEAST_BLOCKS * BLOCK_DAYS)
-    starts = np.random.default_rng(0).integers(days, size=(count, -(-days // BLOCK_DAYS), 1))
-    blocks = (starts + np.arange(BLOCK_DAYS)).reshape(count, starts.shape[1] * BLOCK_DAYS)
-    return np.vstack([np.arange(days), blocks[:, :days] % days])
+def resample(days: int) -> Ints:
+    """Return rows of indices of days. Row 0 is the days themselves, and any others are circular block resamples."""
+    themselves = np.arange(days)[None]
+    if days < _LEAST_BLOCKS * BLOCK_DAYS:
+        return themselves
+    num_blocks = math.ceil(days / BLOCK_DAYS)
+    starts = np.random.default_rng(0).integers(days, size=(_RESAMPLES, num_blocks, 1))
+    resamples = (starts + np.arange(BLOCK_DAYS)).reshape(_RESAMPLES, -1)
+    return np.vstack([themselves, resamples[:, :days] % days])
 
 
 def estimate(name: str, values: Floats) -> dict[str, Any]:
-    if not np.isfinite(values[0]):
+    """Return a figure as `name` and its 95% interval as `name_interval`, from its value in each row of `resample`."""
+    value = float(values[0])
+    if not math.isfinite(value):
         return {name: None, f"{name}_interval": None}
-    resampled = values[1:]
+    return {name: value, f"{name}_interval": _interval(values[1:])}
+
+
+def _interval(resampled: Floats) -> list[float] | None:
+    if not len(resampled):
+        return None
     with warnings.catch_warnings(action="ignore"):
-        ends = np.nanquantile(resampled, [0.025, 0.975]) if len(resampled) else np.full(2, np.nan)
-    return {name: float(values[0]), f"{name}_interval": ends.tolist() if np.isfinite(ends).all() else None}
+        ends = np.nanquantile(resampled, [0.025, 0.975])
+    return ends.tolist() if np.isfinite(ends).all() else None
 
 
-def widened(row: dict[str, Any], name: str, failed: NDArray[Any]) -> dict[str, Any]:
-    """A bootstrap cannot see failures that did not happen."""
+def widened(row: dict[str, Any], name: str, failed: Flags) -> dict[str, Any]:
+    """Widen the interval of the rate `name` to Clopper and Pearson's, and return the row.
+
+    A bootstrap cannot see failures that did not happen.
+    """
     if interval := row[f"{name}_interval"]:
         low, high = stats.binomtest(int(failed.sum()), len(failed)).proportion_ci()
         row[f"{name}_interval"] = [min(interval[0], float(low)), max(interval[1], float(high))]

@@ -1,21 +1,24 @@
-"""The Markov chain of the wind forecast error."""
+"""The paper's wind model: a Markov chain of the forecast error."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.files import JsonFile
-from grid_env.uncertainty.contract import MAX_CHAIN_STATES, ErrorModel, Site, WindModel
+from grid_env.uncertainty.contract import MAX_CHAIN_STATES, ErrorModel, Site, WindModel, nearest_index
+from grid_env.uncertainty.day_ahead import DayAhead
 
 if TYPE_CHECKING:
     from grid_env.history.record import History
 
 CHAIN_FORMAT = 1
-_Row = Annotated[tuple[Annotated[int, Field(ge=0, lt=2**53)], ...], Field(fail_fast=True)]
+_Count = Annotated[int, Field(ge=0, lt=2**53)]
+_Row = Annotated[tuple[_Count, ...], Field(fail_fast=True)]
 
 
 class WindChain(JsonFile, ErrorModel):
@@ -54,7 +57,8 @@ class WindChain(JsonFile, ErrorModel):
     @property
     def root_mean_square_mw(self) -> float:
         """The root mean square of the forecast error, with each state weighted by its counted moves."""
-        return float(np.sqrt(np.average(np.square(self.error_mw), weights=np.sum(self.counts, axis=1))))
+        departures = np.sum(self.counts, axis=1)
+        return float(np.sqrt(np.average(np.square(self.error_mw), weights=departures)))
 
     @classmethod
     def fit(cls, history: "History", step_seconds: float = 300, *, states: int = 41) -> "WindChain":
@@ -71,7 +75,11 @@ class WindChain(JsonFile, ErrorModel):
         """Return an independent copy of this chain for each wind farm, scaled to that farm."""
         return FarmChains((self,) * len(site.shares)).chains(site)
 
-    def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
+    def data_site(self, step_seconds: float, kinds: Sequence[str], farm_shares: Floats) -> Site:
+        """Return a site with one wind farm, since the chain describes the sum of all series."""
+        return Site(step_seconds)
+
+    def doubts(self, outlook: Floats | None, error_mw: ArrayLike | None = None) -> list[str]:
         """Return the same warning for every day: this chain ignores the forecast, and underestimates the risk."""
         return [
             "The paper's chain does not read the forecast, and measured days fail about twice as often as it predicts. "
@@ -82,45 +90,56 @@ class WindChain(JsonFile, ErrorModel):
         """Return the same chain with every error multiplied by `factor`."""
         return self.model_copy(update={"error_mw": tuple(factor * value for value in self.error_mw)})
 
-    def probabilities(self) -> NDArray[np.float64]:
+    def probabilities(self) -> Floats:
         """Return the transition matrix. Entry [i, j] is the probability of a move from state i to state j."""
         counts = np.array(self.counts, dtype=np.float64)
         departures = counts.sum(axis=1)
+        commonest = departures.argmax()
         for state in np.flatnonzero(departures == 0):
-            counts[state, state + np.sign(departures.argmax() - state)] = 1
+            neighbour = state + np.sign(commonest - state)
+            counts[state, neighbour] = 1
         return counts / counts.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
 class FarmChains(ErrorModel):
-    """The paper's wind: each farm has a chain of its own, scaled by its share."""
+    """The paper's wind on a grid: each farm has an independent chain, which is scaled by the farm's share."""
 
     farms: tuple[WindChain, ...]
     label = "chain"
     carried = False
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """One for each farm."""
-        return [
-            ChainWind(chain, np.array(chain.error_mw) * site.data_scale * share, index, len(self.farms))
-            for index, (chain, share) in enumerate(zip(self.farms, site.shares, strict=True))
-        ]
+        """Return a chain for each farm."""
+        chains = []
+        for farm, (chain, share) in enumerate(zip(self.farms, site.shares, strict=True)):
+            values_mw = np.array(chain.error_mw) * site.data_scale * share
+            chains.append(_FarmChain(chain, values_mw, farm, len(self.farms)))
+        return chains
 
     def scaled(self, factor: float) -> "FarmChains":
-        """Each farm's chain scaled."""
+        """Return the same chains with every error multiplied by `factor`."""
         return FarmChains(tuple(chain.scaled(factor) for chain in self.farms))
 
+    def for_history(self, history: "History") -> None:
+        """Return None. These chains belong to the grid's farms, and a prediction takes one for the whole history."""
+        return None
 
-class ChainWind(WindModel):
-    """The paper's wind at one of `farms` farms: `chain`, whose values are `error_mw` in the grid's MW."""
+    def typical_error_mw(self, farm_shares: Floats) -> float:
+        """Return the mean of the chains' root mean squares, weighted by the farms' shares."""
+        return float(farm_shares @ [chain.root_mean_square_mw for chain in self.farms])
 
-    def __init__(
-        self, chain: WindChain, error_mw: NDArray[np.float64], farm: int = 0, farms: int = 1
-    ) -> None:
-        self._values, self._farm = error_mw, farm
-        self.error_mw, self.transitions = np.outer(error_mw, np.arange(farms) == farm), chain.probabilities()
+
+class _FarmChain(WindModel):
+    """A `WindChain` at one of a grid's farms, where its errors are `values_mw`."""
+
+    def __init__(self, chain: WindChain, values_mw: Floats, farm: int, num_farms: int) -> None:
+        self._values_mw = values_mw
+        self._farm = farm
+        self.error_mw = np.outer(values_mw, np.eye(num_farms)[farm])
+        self.transitions = chain.probabilities()
         self.visits = np.sum(chain.counts, axis=1, dtype=np.float64)
 
-    def read(self, error_mw: NDArray[np.float64], day: Any, step: int) -> NDArray[np.intp]:
-        """The nearest value: this chain remembers nothing."""
-        return np.searchsorted((self._values[1:] + self._values[:-1]) / 2, error_mw[:, self._farm])
+    def read(self, error_mw: Floats, day: DayAhead, step: int) -> Ints:
+        """Return the states with the nearest values, since this chain remembers nothing."""
+        return nearest_index(self._values_mw, error_mw[:, self._farm])

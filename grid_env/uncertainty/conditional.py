@@ -11,17 +11,18 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from grid_env._util.arguments import finite_array
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.exceptions import InputError
 from grid_env._util.files import JsonFile
 from grid_env.kernel import conditional
 from grid_env.kernel.conditional import FEATURES, HOURS, OUTLOOK_SIZE, ROUGH_SHARE, Conditions
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
 from grid_env.uncertainty.day_ahead import DayAhead
+from grid_env.uncertainty.field_types import Coefficient, IntervalSeconds, PositiveMw
 from grid_env.uncertainty.three_points import three_points
 
 if TYPE_CHECKING:
@@ -29,16 +30,24 @@ if TYPE_CHECKING:
     from grid_env.history.record import History
 
 MAX_STEP_SECONDS = 3600
-_SPELL_HOURS = 24.0
-_WIDTH, _REACH = 0.2, 35  # the errors are ±35 multiples of a fifth of `unit_mw`
-_ERRORS = _WIDTH * np.arange(-_REACH, _REACH + 1, dtype=np.float64)
-_DRIFTS = 0.45 * np.arange(-4, 5, dtype=np.float64)  # of an hour
-_VARIANCES = 0.001 * 2.0 ** np.arange(12)
-_FAR_ABOVE, _FAR_BELOW = 1.25, 0.5
+# A forecast is unlike the fitted ones if it peaks at this many times their top, or at this share of their low.
+FAR_ABOVE = 1.25
+FAR_BELOW = 0.5
+OVERSTATES_SMALL_RISKS = (
+    "The conditional model tends to overstate small risks. In a backtest in which it expected 5% of the days "
+    "to fail, half as many did."
+)
 
-_Bounded = Annotated[float, Field(strict=True, ge=-1e6, le=1e6)]
-_Size = Annotated[float, Field(strict=True, gt=0, le=1e12)]
-_Coefficients = Annotated[tuple[_Bounded, ...], Field(min_length=len(FEATURES), max_length=len(FEATURES))]
+_SPELL_HOURS = 24.0  # the time in which calm or rough weather is forgotten
+_SPACING = 0.2  # of the chain's errors, in units of `unit_mw`
+_ERRORS_EACH_WAY = 35
+_ERRORS = _SPACING * np.arange(-_ERRORS_EACH_WAY, _ERRORS_EACH_WAY + 1, dtype=np.float64)
+_NUM_ERRORS = len(_ERRORS)  # A state in rough weather comes this many after the same error in calm weather.
+# The chain has a regime for each pair of an hour's drift and variance.
+_DRIFTS = 0.45 * np.arange(-4, 5, dtype=np.float64)
+_VARIANCES = 0.001 * 2.0 ** np.arange(12)
+
+_Coefficients = Annotated[tuple[Coefficient, ...], Field(min_length=len(FEATURES), max_length=len(FEATURES))]
 
 
 class ConditionalChain(JsonFile, ErrorModel):
@@ -67,18 +76,21 @@ class ConditionalChain(JsonFile, ErrorModel):
 
     FORMAT: ClassVar[int] = 1
     label: ClassVar[str] = "conditional"
+    by_series: ClassVar[bool] = True
+    outlook_in_day: ClassVar[bool] = True
+    small_risk_caveat: ClassVar[str] = OVERSTATES_SMALL_RISKS
 
-    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]
-    unit_mw: _Size
-    top_mw: _Size
+    interval_seconds: IntervalSeconds
+    unit_mw: PositiveMw
+    top_mw: PositiveMw
     least_peak_mw: Annotated[float, Field(strict=True, ge=0, le=1e12)]
     keep: Annotated[float, Field(strict=True, gt=0, le=0.999)]
     growth: Annotated[float, Field(strict=True, ge=0, le=1)]
     rough_factor: Annotated[float, Field(strict=True, ge=1, le=10)]
     drift: _Coefficients
     log_variance: _Coefficients
-    recent_mean: tuple[_Bounded, _Bounded]
-    recent_deviation: tuple[_Bounded, _Bounded]
+    recent_mean: tuple[Coefficient, Coefficient]
+    recent_deviation: tuple[Coefficient, Coefficient]
 
     @classmethod
     def fit(cls, history: "History", step_seconds: float = 300) -> "ConditionalChain":
@@ -90,17 +102,34 @@ class ConditionalChain(JsonFile, ErrorModel):
         from grid_env.history.suspects import checked
         from grid_env.uncertainty.conditional_fit import fit_hours
 
-        return cls(**fit_hours(Hours.of(checked(history)), history.name))
+        hours = Hours.of(checked(history))
+        return cls(**fit_hours(hours, history.name))
 
     def chains(self, site: Site) -> Sequence[WindModel]:
         """Return a list with one Markov chain, whose error is split among the wind farms by their shares.
 
         It has 142 states: 71 error values, each in calm or in rough weather.
         """
+        farm_mw = site.data_scale * np.array(site.shares)
+        return [ConditionalWind(self, site.step_seconds, farm_mw, site.forecast_scale)]
+
+    def for_history(self, history: "History") -> "ConditionalChain | None":
+        """Return the model itself if the history holds only the total wind, and otherwise None."""
+        return None if history.series else self
+
+    def typical_error_mw(self, farm_shares: Floats) -> float:
+        """Return the root mean square of the forecast error, which is `unit_mw`."""
+        return self.unit_mw
+
+    def describe_fit(self) -> list[str]:
+        """Return lines on the size of the errors, how long they last, and what rough weather does to them."""
         return [
-            ConditionalWind(
-                self, site.step_seconds, site.data_scale * np.array(site.shares), site.forecast_scale
-            )
+            "\nConditional wind model, which the scenario uses",
+            f"  errors     {self.unit_mw:,.5g} MW root mean square, fitted on forecasts of up to about "
+            f"{self.top_mw:,.5g} MW",
+            f"  memory     {self.keep:.0%} of an error is left an hour later",
+            f"  weather    the error's random changes are {self.rough_factor:.2g} times as large in rough weather "
+            "as in calm",
         ]
 
     def measured_every_seconds(self) -> float:
@@ -109,12 +138,15 @@ class ConditionalChain(JsonFile, ErrorModel):
 
     def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
         """Return warnings if the day's forecast is unlike the fitted ones, or its first error is out of range."""
-        found, reach_mw = [self.warning(outlook)], _ERRORS[-1] * self.unit_mw
-        if error_mw is not None and np.abs(error_mw).max() > reach_mw:
-            found.append(
-                f"The error at 00:00 is beyond the wind model's ±{reach_mw:,.4g} MW. Check its unit."
+        doubts = []
+        if warning := self.warning(outlook):
+            doubts.append(warning)
+        largest_mw = _ERRORS[-1] * self.unit_mw
+        if error_mw is not None and np.abs(error_mw).max() > largest_mw:
+            doubts.append(
+                f"The error at 00:00 is beyond the wind model's ±{largest_mw:,.4g} MW. Check its unit."
             )
-        return list(filter(None, found))
+        return doubts
 
     def scaled(self, factor: float) -> "ConditionalChain":
         """Return the same model for forecasts and errors that are `factor` times as large."""
@@ -137,28 +169,29 @@ class ConditionalChain(JsonFile, ErrorModel):
 
         A day's row is its *outlook*: the 25 hourly forecasts, then the bias and the roughness of the errors before it.
         """
-        return np.hstack([hours.forecast_mw, hours.recent(self.unit_mw, self.top_mw, self.recent_mean)])
+        recent = hours.recent(self.unit_mw, self.top_mw, self.recent_mean)
+        return np.hstack([hours.forecast_mw, recent])
 
     def warning(self, outlook: Floats) -> str:
         """Return a warning if the outlook's highest forecast is far outside the fitted range, or else `""`."""
-        peak = outlook[: HOURS + 1].max()
-        if peak > _FAR_ABOVE * self.top_mw:
-            known = f"far above the {self.top_mw:,.6g} MW up to which"
-        elif peak < _FAR_BELOW * self.least_peak_mw:
-            known = f"far below the {self.least_peak_mw:,.6g} MW of the calmest day on which"
+        peak_mw = outlook[: HOURS + 1].max()
+        if peak_mw > FAR_ABOVE * self.top_mw:
+            comparison = f"far above the {self.top_mw:,.6g} MW up to which"
+        elif peak_mw < FAR_BELOW * self.least_peak_mw:
+            comparison = f"far below the {self.least_peak_mw:,.6g} MW of the calmest day on which"
         else:
             return ""
         return (
-            f"The forecast peaks at {peak:,.6g} MW, {known} the wind model was fitted, so the figures may be far "
-            "off. Check the unit and the region, or fit the model on recent data."
+            f"The forecast peaks at {peak_mw:,.6g} MW, {comparison} the wind model was fitted, so the figures may be "
+            "far off. Check the unit and the region, or fit the model on recent data."
         )
 
 
 class ConditionalWind(WindModel):
-    """`chain` as a finite chain of 71 errors in a calm and a rough spell, with a regime for each drift and variance.
+    """A `ConditionalChain` as a finite Markov chain, whose states are 71 errors in calm and in rough weather.
 
-    `farm_mw` is each farm's error for one MW of the data's. Without an `outlook` in the day, the model reads the
-    day's own forecast, times `forecast_scale`.
+    `farm_mw` is each farm's error for one MW of the data's. If a day has no `outlook`, the model reads the day's own
+    forecast, times `forecast_scale`.
     """
 
     def __init__(
@@ -168,16 +201,18 @@ class ConditionalWind(WindModel):
         farm_mw: ArrayLike = (1.0,),
         forecast_scale: float = 1.0,
     ) -> None:
-        self.chain, self._hours, self._forecast_scale = chain, step_seconds / 3600, forecast_scale
-        self._unit_mw = chain.unit_mw * float(np.sum(farm_mw))
+        self.chain = chain
+        self._step_hours = step_seconds / 3600
+        self._forecast_scale = forecast_scale
+        self._grid_unit_mw = chain.unit_mw * float(np.sum(farm_mw))
         self.error_mw = np.outer(np.tile(_ERRORS, 2) * chain.unit_mw, np.asarray(farm_mw))
-        self.observed = np.repeat([[-1.0], [1.0]], len(_ERRORS), axis=0)
+        self.observed = np.repeat([[-1.0], [1.0]], _NUM_ERRORS, axis=0)
         self.conditions = Conditions(
             top_mw=chain.top_mw,
             drift=np.array(chain.drift),
             log_variance=np.array(chain.log_variance),
             keep=chain.keep,
-            step_hours=self._hours,
+            step_hours=self._step_hours,
             class_drift=_DRIFTS,
             class_variance=_VARIANCES,
             classes_per_drift=1 / (_DRIFTS[1] - _DRIFTS[0]),
@@ -187,71 +222,107 @@ class ConditionalWind(WindModel):
 
     @property
     def transitions(self) -> Any:  # type: ignore[override]
-        """[regimes, states, states]."""
-        return _transitions(self.chain, self._hours)
+        """The transition matrices, as [regimes, states, states]."""
+        return _transitions(self.chain, self._step_hours)
 
-    def regimes(self, day: DayAhead) -> NDArray[np.int64]:
-        """The class of each step's drift and variance."""
+    def regimes(self, day: DayAhead) -> Ints:
+        """Return the regime that stands for each step's drift and variance."""
         regimes = np.empty(len(day.forecast_mw) - 1, np.int64)
-        conditional.choose_regimes(
-            self.conditions, self._outlook(day), np.zeros(conditional.CARRIED_SIZE), regimes
-        )
+        carried = np.zeros(conditional.CARRIED_SIZE)
+        conditional.choose_regimes(self.conditions, self._outlook(day), carried, regimes)
         return regimes
 
     def start(self, day: DayAhead) -> Floats:
-        """A day begins with the error that the last one left, so any state can come first."""
-        odds = np.empty(2 * len(_ERRORS))
+        """Return each state's probability at 00:00. Any can come first, as a day inherits the last one's error."""
+        odds = np.empty(2 * _NUM_ERRORS)
         conditional.weigh_starts(self.conditions, self._outlook(day), odds)
         return odds
 
-    def read(self, error_mw: Floats, day: DayAhead, step: int) -> NDArray[np.int64]:
-        """The nearest error, in the spell that the hourly changes so far make the likelier."""
-        errors = error_mw.sum(axis=1) / self._unit_mw
-        states = np.rint(errors / _WIDTH).clip(-_REACH, _REACH).astype(np.int64) + _REACH
-        chain, stride, rough = self.chain, max(1, round(1 / self._hours)), ROUGH_SHARE
-        if len(errors) <= stride:
-            return states
-        conditional.list_moments(self.conditions, self._outlook(day), moments := np.empty((HOURS, 2)))
-        hourly, middles = errors[::stride], step + np.arange(stride, len(errors), stride) - stride / 2
-        drift, variance = moments[(middles * self._hours).astype(np.int64) % HOURS].T
-        before, factor, spells = hourly[:-1], chain.rough_factor, [0]
-        squared_residual = (
-            (hourly[1:] - chain.keep * before - drift) ** 2 / variance / (1 + chain.growth * before**2)
-        )
-        for evidence in (np.exp(np.minimum(squared_residual * (1 - factor**-2) / 2, 50)) / factor).tolist():
-            rough += (ROUGH_SHARE - rough) / _SPELL_HOURS
-            rough = rough * evidence / (rough * evidence + 1 - rough)
-            spells.append(len(_ERRORS) * (rough > 0.5))
-        return states + np.repeat(spells, stride)[: len(states)]
+    def read(self, error_mw: Floats, day: DayAhead, step: int) -> Ints:
+        """Return the states with the nearest error, in the weather that the hourly changes so far make likelier."""
+        errors = error_mw.sum(axis=1) / self._grid_unit_mw
+        nearest = np.rint(errors / _SPACING).clip(-_ERRORS_EACH_WAY, _ERRORS_EACH_WAY)
+        calm_states = nearest.astype(np.int64) + _ERRORS_EACH_WAY
+        steps_per_hour = max(1, round(1 / self._step_hours))
+        if len(errors) <= steps_per_hour:
+            return calm_states
+        evidence = self._evidence_of_rough_weather(errors, day, step, steps_per_hour)
+        is_rough = np.repeat(_is_rough_likelier(evidence), steps_per_hour)[: len(errors)]
+        return np.where(is_rough, calm_states + _NUM_ERRORS, calm_states)
+
+    def _evidence_of_rough_weather(
+        self, errors: Floats, day: DayAhead, step: int, steps_per_hour: int
+    ) -> Floats:
+        """Return for each hour how many times likelier its change of the error is in rough weather than in calm."""
+        chain = self.chain
+        moments = np.empty((HOURS, 2))
+        conditional.list_moments(self.conditions, self._outlook(day), moments)
+        middle_steps = step + np.arange(steps_per_hour, len(errors), steps_per_hour) - steps_per_hour / 2
+        hours_of_day = (middle_steps * self._step_hours).astype(np.int64) % HOURS
+        drift, variance = moments[hours_of_day].T
+
+        hourly = errors[::steps_per_hour]
+        before = hourly[:-1]
+        noise = hourly[1:] - chain.keep * before - drift
+        squared_score = noise**2 / variance / (1 + chain.growth * before**2)
+        exponent = squared_score * (1 - chain.rough_factor**-2) / 2
+        return np.exp(np.minimum(exponent, 50)) / chain.rough_factor
 
     def hidden_states(self, state: int, generator: np.random.Generator, count: int) -> ArrayLike:
-        """One measurement does not show the spell."""
-        return state + len(_ERRORS) * (generator.random(count) < ROUGH_SHARE)
+        """Return states of the same error in random weather, since one measurement does not show the weather."""
+        is_rough = generator.random(count) < ROUGH_SHARE
+        return np.where(is_rough, state + _NUM_ERRORS, state)
 
     def _outlook(self, day: DayAhead) -> Floats:
+        """Return the day's outlook, or else make one from its forecast."""
         if day.outlook is None:
-            hours = np.arange(len(day.forecast_mw)) * self._hours
-            forecast = np.interp(np.arange(HOURS + 1), hours, day.forecast_mw.sum(axis=1))
-            return self.chain.outlook(forecast * self._forecast_scale * self.chain.unit_mw / self._unit_mw)
-        if (outlook := finite_array("outlook", day.outlook)).shape != (OUTLOOK_SIZE,):
+            hours = np.arange(len(day.forecast_mw)) * self._step_hours
+            grid_mw = np.interp(np.arange(HOURS + 1), hours, day.forecast_mw.sum(axis=1))
+            data_mw = grid_mw * self._forecast_scale * self.chain.unit_mw / self._grid_unit_mw
+            return self.chain.outlook(data_mw)
+        outlook = finite_array("outlook", day.outlook)
+        if outlook.shape != (OUTLOOK_SIZE,):
             raise InputError(f"outlook: needs {OUTLOOK_SIZE} values, got shape {outlook.shape}")
         return outlook
 
 
+def _is_rough_likelier(hourly_evidence: Floats) -> list[bool]:
+    """Return at the start and after each hour whether rough weather is likelier than calm, by Bayes' rule."""
+    rough_chance = ROUGH_SHARE
+    is_rough = [False]
+    for evidence in hourly_evidence.tolist():
+        prior = rough_chance + (ROUGH_SHARE - rough_chance) / _SPELL_HOURS
+        rough_chance = prior * evidence / (prior * evidence + 1 - prior)
+        is_rough.append(rough_chance > 0.5)
+    return is_rough
+
+
 @lru_cache(2)
-def _transitions(chain: ConditionalChain, hours: float) -> Floats:
-    """Each state has at most four successors, which keeps a tree narrow: three errors, and a change of spell."""
-    count, kept = len(_ERRORS), chain.keep**hours
-    row, column, spell, place = np.indices((len(_DRIFTS), len(_VARIANCES), 2, count)).reshape(4, -1)
-    error, regime = _ERRORS[place], row * len(_VARIANCES) + column
-    switch = -math.expm1(-hours / _SPELL_HOURS) * np.where(spell, 1 - ROUGH_SHARE, ROUGH_SHARE)
-    move = ((kept - 1) * error + _DRIFTS[row] * (1 - kept) / (1 - chain.keep)) / _WIDTH
-    variance = _VARIANCES[column] * (1 - kept**2) / (1 - chain.keep**2) / _WIDTH**2
-    variance *= (1 + chain.growth * error**2) * chain.rough_factor ** (2 * spell)
-    matrices, origin = np.zeros((regime.max() + 1, 2 * count, 2 * count)), spell * count + place
-    for shift, chance in three_points(move, variance):
-        target = (place + shift).clip(0, count - 1)
-        matrices[regime, origin, spell * count + target] += chance * (1 - switch)
-    matrices[regime, origin, (1 - spell) * count + place] = switch
+def _transitions(chain: ConditionalChain, step_hours: float) -> Floats:
+    """Return the transition matrices, as [regimes, states, states].
+
+    Each state has at most four successors, which keeps a tree narrow: three errors, and a change of the weather.
+    """
+    # These arrays have an entry for each state of each regime. The weather is 0 if calm, and 1 if rough.
+    cases = np.indices((len(_DRIFTS), len(_VARIANCES), 2, _NUM_ERRORS)).reshape(4, -1)
+    drift_index, variance_index, weather, error_index = cases
+    regime = drift_index * len(_VARIANCES) + variance_index
+    state = weather * _NUM_ERRORS + error_index
+    error = _ERRORS[error_index]
+
+    kept = chain.keep**step_hours
+    drift = _DRIFTS[drift_index] * (1 - kept) / (1 - chain.keep)
+    mean_shift = ((kept - 1) * error + drift) / _SPACING
+    variance = _VARIANCES[variance_index] * (1 - kept**2) / (1 - chain.keep**2) / _SPACING**2
+    variance *= (1 + chain.growth * error**2) * chain.rough_factor ** (2 * weather)
+    other_weather_share = np.where(weather, 1 - ROUGH_SHARE, ROUGH_SHARE)
+    switch_chance = -math.expm1(-step_hours / _SPELL_HOURS) * other_weather_share
+
+    matrices = np.zeros((len(_DRIFTS) * len(_VARIANCES), 2 * _NUM_ERRORS, 2 * _NUM_ERRORS))
+    for move in three_points(mean_shift, variance):
+        target = weather * _NUM_ERRORS + (error_index + move.shift).clip(0, _NUM_ERRORS - 1)
+        matrices[regime, state, target] += move.probability * (1 - switch_chance)
+    switched = (1 - weather) * _NUM_ERRORS + error_index
+    matrices[regime, state, switched] = switch_chance
     matrices.flags.writeable = False
     return matrices

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env.uncertainty.day_ahead import DayAhead
 
 if TYPE_CHECKING:
@@ -23,12 +23,25 @@ class Site:
     """Where an error model is put to use. By default that is on the data itself, as one farm."""
 
     step_seconds: float
-    shares: tuple[float, ...] = (
-        1.0,
-    )  # each farm's among those of its kind, of the forecast and of the error
+    shares: tuple[float, ...] = (1.0,)  # each farm's share of the forecast and the error of its kind
     data_scale: float = 1.0  # the grid's MW for each MW of the data
     forecast_scale: float = 1.0
     kinds: tuple[str, ...] = ("wind",)  # of each farm: "wind", "solar" or "load"
+
+    @classmethod
+    def of_series(cls, step_seconds: float, kinds: Sequence[str]) -> "Site":
+        """Return the site that has a farm for each series of a history, in the data's MW."""
+        return cls(step_seconds, shares=(1.0,) * len(kinds), kinds=tuple(kinds))
+
+    def hours(self, count: int) -> Floats:
+        """Return the first `count` times of a day, in hours."""
+        return np.arange(count) * self.step_seconds / 3600
+
+
+def nearest_index(values: Floats, wanted: Floats) -> Ints:
+    """Return for each wanted value the index of the nearest of `values`, which must rise."""
+    midpoints = (values[1:] + values[:-1]) / 2
+    return np.searchsorted(midpoints, wanted)
 
 
 class ErrorModel(ABC):
@@ -44,6 +57,10 @@ class ErrorModel(ABC):
 
     label: ClassVar[str] = "own"  # what results call it
     carried: ClassVar[bool] = True  # False where a state is by definition the value nearest to the error
+    by_series: ClassVar[bool] = False  # whether it reads each series' error, and not just their sum
+    outlook_in_day: ClassVar[bool] = False  # whether a day of a scenario's year is its load and its outlook
+    risk_caveat: ClassVar[str] = ""  # a note on every risk that it predicts
+    small_risk_caveat: ClassVar[str] = ""  # a note on a risk below 10%
 
     @abstractmethod
     def chains(self, site: Site) -> Sequence["WindModel"]:
@@ -97,6 +114,41 @@ class ErrorModel(ABC):
         """
         return 0
 
+    def for_history(self, history: "History") -> "ErrorModel | None":
+        """Return the model of just the series in a history, or None if this one cannot predict their errors.
+
+        By default it returns the model itself if the history holds nothing but wind.
+        """
+        return self if all(part.kind == "wind" for part in history.parts) else None
+
+    def data_site(self, step_seconds: float, kinds: Sequence[str], farm_shares: Floats) -> Site:
+        """Return the site on which the model predicts series of these `kinds`, in the data's MW.
+
+        Unless the model is `by_series`, that site has the grid's wind farms, whose shares are `farm_shares`.
+        """
+        if self.by_series:
+            return Site.of_series(step_seconds, kinds)
+        return Site(step_seconds, tuple(farm_shares.tolist()))
+
+    def default_kinds(self) -> tuple[str, ...]:
+        """Return the kinds of series that are read from a history if `errors` names none. By default that is wind."""
+        return ("wind",)
+
+    def needs_each_farm(self) -> bool:
+        """Return whether a history needs a series for each wind farm. By default their total will do."""
+        return False
+
+    def typical_error_mw(self, farm_shares: Floats) -> float:
+        """Return about the root mean square of the total error, in the data's MW. The default is 0, for unknown.
+
+        A history whose errors are far from this size gets a warning.
+        """
+        return 0.0
+
+    def describe_fit(self) -> list[str]:
+        """Return the lines that `gridbalance fit` prints about the fitted model. By default there are none."""
+        return []
+
 
 class WindModel(ErrorModel):
     """The base class for a wind model of your own: a finite Markov chain whose states each have a forecast error.
@@ -126,7 +178,7 @@ class WindModel(ErrorModel):
     load_error_mw: ArrayLike | None = None
 
     @abstractmethod
-    def read(self, error_mw: NDArray[np.float64], day: DayAhead, step: int) -> ArrayLike:
+    def read(self, error_mw: Floats, day: DayAhead, step: int) -> ArrayLike:
         """Return the number of the chain's state at each time, given the measured errors `error_mw`, [times, farms].
 
         The state at a time may depend only on that row and the earlier ones. `day` is the day-ahead plan. `step` is the
@@ -165,29 +217,35 @@ class WindModel(ErrorModel):
 
 
 class _Scaled(WindModel):
+    """A wind model whose forecasts and errors are `factor` times as large as those of another."""
+
     def __init__(self, model: WindModel, factor: float) -> None:
-        self._model, self._factor = model, factor
-        self.error_mw, self.transitions = factor * np.asarray(model.error_mw), model.transitions
-        self.observed, self.visits = model.observed, model.visits
+        self._model = model
+        self._factor = factor
+        self.error_mw = factor * np.asarray(model.error_mw)
+        self.transitions = model.transitions
+        self.observed = model.observed
+        self.visits = model.visits
         self.load_error_mw = None if model.load_error_mw is None else factor * np.asarray(model.load_error_mw)
 
-    def _own(self, day: DayAhead) -> DayAhead:
+    def _unscaled(self, day: DayAhead) -> DayAhead:
         return replace(day, forecast_mw=day.forecast_mw / self._factor)
 
     def read(self, error_mw: Floats, day: DayAhead, step: int) -> ArrayLike:
-        return self._model.read(error_mw / self._factor, self._own(day), step)
+        return self._model.read(error_mw / self._factor, self._unscaled(day), step)
 
     def start(self, day: DayAhead) -> ArrayLike:
-        return self._model.start(self._own(day))
+        return self._model.start(self._unscaled(day))
 
     def regimes(self, day: DayAhead) -> ArrayLike:
-        return self._model.regimes(self._own(day))
+        return self._model.regimes(self._unscaled(day))
 
     def hidden_states(self, state: int, generator: np.random.Generator, count: int) -> ArrayLike:
         return self._model.hidden_states(state, generator, count)
 
     def fit(self, history: "History", step_seconds: float) -> ErrorModel:
-        return self._model.fit(history.scaled(1 / self._factor), step_seconds).scaled(self._factor)
+        fitted = self._model.fit(history.scaled(1 / self._factor), step_seconds)
+        return fitted.scaled(self._factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,9 +255,9 @@ class ErrorSum(ErrorModel):
     parts: tuple[ErrorModel, ...]
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """Those of each part in turn."""
+        """Return the chains of each part in turn."""
         return [chain for part in self.parts for chain in part.chains(site)]
 
     def scaled(self, factor: float) -> ErrorModel:
-        """Each part scaled."""
+        """Return the sum of the scaled parts."""
         return ErrorSum(tuple(part.scaled(factor) for part in self.parts))

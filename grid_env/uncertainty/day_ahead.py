@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from grid_env._util.array_types import Floats
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,18 @@ class DayAhead:
       error model's Markov chains. Both are None if the chains give the error directly.
     """
 
-    load_mw: NDArray[np.float64]
-    forecast_mw: NDArray[np.float64]
-    storage_mw: NDArray[np.float64]
-    required_mw: NDArray[np.float64]
-    dispatch_mw: NDArray[np.float64]
-    outlook: NDArray[np.float64] | None = None
-    shift_mw: NDArray[np.float64] | None = None
-    gain: NDArray[np.float64] | None = None
+    load_mw: Floats
+    forecast_mw: Floats
+    storage_mw: Floats
+    required_mw: Floats
+    dispatch_mw: Floats
+    outlook: Floats | None = None
+    shift_mw: Floats | None = None
+    gain: Floats | None = None
+
+
+def shift_and_gain(day: DayAhead, step: int, count: int) -> tuple[Floats, Floats]:
+    """Return `count` rows of a day's `shift_mw` and `gain` from `step` on. Beyond the day, the nearest row repeats."""
+    assert day.shift_mw is not None and day.gain is not None
+    rows = np.arange(step, step + count).clip(0, len(day.gain) - 1)
+    return day.shift_mw[rows], day.gain[rows]

@@ -1,21 +1,25 @@
 """Several farms that err together, and the error of demand, as independent factors that revert to zero."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.checked import Checked
 from grid_env._util.files import JsonFile
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
+from grid_env.uncertainty.day_ahead import DayAhead
 from grid_env.uncertainty.three_points import three_points
+
+if TYPE_CHECKING:
+    from grid_env.history.record import History
 
 MAX_FARMS = 100
 _SPACING = 0.175
-_VALUES = _SPACING * np.arange(-20, 21)  # standard deviations
+_VALUES = _SPACING * np.arange(-20, 21)  # of a factor, in standard deviations
+_MOST_CORRELATIONS_SHOWN = 12
 
 _Mw = Annotated[float, Field(strict=True, ge=-1e12, le=1e12)]
 
@@ -26,6 +30,11 @@ class Factor(Checked):
     keep: Annotated[float, Field(strict=True, gt=0, le=0.999)]  # its correlation over an hour
     farm_mw: tuple[_Mw, ...] = Field(max_length=MAX_FARMS, fail_fast=True)
     load_mw: _Mw = 0.0
+
+    def scaled(self, multiple: float) -> "Factor":
+        """Return the same factor with every weight multiplied by `multiple`."""
+        farm_mw = tuple(multiple * weight_mw for weight_mw in self.farm_mw)
+        return self.model_copy(update={"farm_mw": farm_mw, "load_mw": multiple * self.load_mw})
 
 
 class JointErrors(JsonFile, ErrorModel):
@@ -43,6 +52,9 @@ class JointErrors(JsonFile, ErrorModel):
     """
 
     label: ClassVar[str] = "joint"
+    by_series: ClassVar[bool] = True
+    risk_caveat: ClassVar[str] = "The scenario's model of the farms' correlated errors ignores the forecast."
+
     farms: tuple[str, ...] = Field(min_length=1, max_length=MAX_FARMS, fail_fast=True)
     mean_mw: tuple[_Mw, ...] = Field(fail_fast=True)
     load_mean_mw: _Mw = 0.0
@@ -50,7 +62,8 @@ class JointErrors(JsonFile, ErrorModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if {len(self.mean_mw), *(len(factor.farm_mw) for factor in self.factors)} != {len(self.farms)}:
+        rows = [self.mean_mw, *(factor.farm_mw for factor in self.factors)]
+        if any(len(row) != len(self.farms) for row in rows):
             raise ValueError(
                 f"mean_mw and each factor's farm_mw need a value for each of {len(self.farms)} farms"
             )
@@ -74,50 +87,95 @@ class JointErrors(JsonFile, ErrorModel):
 
     def scaled(self, factor: float) -> "JointErrors":
         """Return the same model with every error multiplied by `factor`."""
-        factors = [
-            each.model_copy(
-                update={"farm_mw": factor * np.array(each.farm_mw), "load_mw": factor * each.load_mw}
-            )
-            for each in self.factors
+        return self.model_copy(
+            update={
+                "factors": tuple(unscaled.scaled(factor) for unscaled in self.factors),
+                "mean_mw": tuple(factor * mean_mw for mean_mw in self.mean_mw),
+                "load_mean_mw": factor * self.load_mean_mw,
+            }
+        )
+
+    def for_history(self, history: "History") -> "JointErrors | None":
+        """Return the model itself if the history holds wind farms and nothing else, and otherwise None."""
+        kinds = {part.kind for part in history.series}
+        return self if kinds == {"wind"} else None
+
+    def needs_each_farm(self) -> bool:
+        """Return whether the model has several farms."""
+        return len(self.farms) > 1
+
+    def typical_error_mw(self, farm_shares: Floats) -> float:
+        """Return the standard deviation of the wind farms' total error."""
+        return float(np.linalg.norm(self.wind_loadings_mw(farm_shares).sum(axis=1)))
+
+    def describe_fit(self) -> list[str]:
+        """Return a table of each error's standard deviation, and of its correlations with the farms' errors."""
+        covariance = self.loadings_mw.T @ self.loadings_mw
+        deviations_mw = np.sqrt(covariance.diagonal())
+        num_shown = min(len(self.farms), _MOST_CORRELATIONS_SHOWN)
+        lines = [
+            "\nJoint errors, which the scenario uses: each one's standard deviation, and its correlation "
+            "with each farm's error"
         ]
-        means = {
-            "mean_mw": tuple(factor * np.array(self.mean_mw)),
-            "load_mean_mw": factor * self.load_mean_mw,
-        }
-        return self.model_copy(update={"factors": tuple(factors), **means})
+        for name, deviation_mw, row in zip((*self.farms, "demand"), deviations_mw, covariance, strict=True):
+            if deviation_mw:
+                correlations = row / deviation_mw / deviations_mw.clip(1e-300)
+                cells = " ".join(f"{value:z5.2f}" for value in correlations[:num_shown])
+                lines.append(f"  {name[:24]:<24} {deviation_mw:>9,.4g} MW  {cells}")
+        return lines
 
     def wind_models(self, step_seconds: float, data_scale: float) -> list[WindModel]:
         """Return a Markov chain of 41 states for each factor, for steps of `step_seconds`.
 
         Their errors are multiplied by `data_scale`, and those of the first chain include the means.
         """
-        loadings, mean = data_scale * self.loadings_mw, data_scale * np.r_[self.mean_mw, self.load_mean_mw]
-        readers: Any = np.linalg.pinv(loadings[:, :-1], rcond=1e-9)
-        return [
-            _FactorWind(
-                factor.keep ** (step_seconds / 3600), loadings[index], mean, readers[:, index], not index
-            )
-            for index, factor in enumerate(self.factors)
-        ]
+        loadings_mw = data_scale * self.loadings_mw
+        mean_mw = data_scale * np.r_[self.mean_mw, self.load_mean_mw]
+        read_weights = np.linalg.pinv(loadings_mw[:, :-1], rcond=1e-9)
+        chains: list[WindModel] = []
+        for index, factor in enumerate(self.factors):
+            values_mw = np.outer(_VALUES, loadings_mw[index])
+            share_of_mean = 1.0 if index == 0 else 0.0
+            values_mw += share_of_mean * mean_mw
+            kept = factor.keep ** (step_seconds / 3600)
+            chains.append(_FactorChain(kept, values_mw, mean_mw[:-1], read_weights[:, index]))
+        return chains
 
 
-class _FactorWind(WindModel):
-    def __init__(
-        self, kept: float, loading_mw: Floats, mean_mw: Floats, reader: Floats, with_mean: bool
-    ) -> None:
-        errors = np.outer(_VALUES, loading_mw) + with_mean * mean_mw
-        self.error_mw, self.load_error_mw = errors[:, :-1], errors[:, -1]
-        self._mean_mw, self._reader = mean_mw[:-1], reader
-        self.visits = self._odds = np.exp(-(_VALUES**2) / 2) / np.exp(-(_VALUES**2) / 2).sum()
-        places, self.transitions = np.arange(len(_VALUES)), np.zeros((len(_VALUES),) * 2)
-        variance = np.full(len(_VALUES), (1 - kept**2) / _SPACING**2)
-        for shift, chance in three_points((kept - 1) * _VALUES / _SPACING, variance):
-            self.transitions[places, (places + shift).clip(0, places[-1])] += chance
+class _FactorChain(WindModel):
+    """A factor as a Markov chain, of whose value the share `kept` is left after a step.
 
-    def start(self, day: Any) -> Floats:
-        return self._odds
+    `values_mw` is what each state adds to each farm's error and, in the last column, to that of demand.
+    `read_weights` find the factor again in the farms' errors, once their `mean_mw` is taken off.
+    """
 
-    def read(self, error_mw: Floats, day: Any, step: int) -> NDArray[np.int64]:
-        """The farms' errors say nothing of demand, so a factor of demand alone reads as zero."""
-        values = (error_mw - self._mean_mw) @ self._reader
-        return np.rint((values - _VALUES[0]) / _SPACING).clip(0, len(_VALUES) - 1).astype(np.int64)
+    def __init__(self, kept: float, values_mw: Floats, mean_mw: Floats, read_weights: Floats) -> None:
+        self._mean_mw = mean_mw
+        self._read_weights = read_weights
+        density = np.exp(-(_VALUES**2) / 2)
+        self._long_run_odds = density / density.sum()
+        self.visits = self._long_run_odds
+        self.error_mw = values_mw[:, :-1]
+        self.load_error_mw = values_mw[:, -1]
+        self.transitions = _transitions(kept)
+
+    def start(self, day: DayAhead) -> Floats:
+        return self._long_run_odds
+
+    def read(self, error_mw: Floats, day: DayAhead, step: int) -> Ints:
+        """Return the nearest states. A factor of demand alone reads as zero, since the farms do not show it."""
+        values = (error_mw - self._mean_mw) @ self._read_weights
+        states = np.rint((values - _VALUES[0]) / _SPACING)
+        return states.clip(0, len(_VALUES) - 1).astype(np.int64)
+
+
+def _transitions(kept: float) -> Floats:
+    """Return the transition matrix of a factor that keeps this share of its value, and its variance of 1."""
+    states = np.arange(len(_VALUES))
+    mean_shift = (kept - 1) * _VALUES / _SPACING
+    variance = np.full(len(states), (1 - kept**2) / _SPACING**2)
+    matrix = np.zeros((len(states), len(states)))
+    for move in three_points(mean_shift, variance):
+        targets = (states + move.shift).clip(0, states[-1])
+        matrix[states, targets] += move.probability
+    return matrix

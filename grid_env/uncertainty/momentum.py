@@ -6,107 +6,135 @@ So a state has a speed beside its level. Together they are a second-order autore
 
 import math
 from statistics import NormalDist
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env._util.checked import Checked
-from grid_env.uncertainty.contract import WindModel
-from grid_env.uncertainty.day_ahead import DayAhead
+from grid_env.uncertainty.contract import WindModel, nearest_index
+from grid_env.uncertainty.day_ahead import DayAhead, shift_and_gain
+from grid_env.uncertainty.field_types import Coefficient
 from grid_env.uncertainty.three_points import three_points
 
 SCORES = np.linspace(-3.5, 3.5, 15)  # the normal scores at which a factor's values are given
-_SPEEDS = np.arange(-5, 6)  # in levels for each step
-_FINEST, _COARSEST = 0.03, 0.35  # spacings of the levels, in standard deviations
+_TOP_SPEED = 5  # in levels for each step
+_SPEEDS = np.arange(-_TOP_SPEED, _TOP_SPEED + 1)
+_FINEST_SPACING = 0.03  # of the levels, in standard deviations
+_COARSEST_SPACING = 0.35
 
-_Bounded = Annotated[float, Field(strict=True, ge=-1e6, le=1e6)]
 _Hours = Annotated[float, Field(strict=True, ge=1e-3, le=1e3)]
+_Quantiles = Annotated[tuple[Coefficient, ...], Field(min_length=len(SCORES), max_length=len(SCORES))]
 
 
 class MovingFactor(Checked):
-    """Each series' standardised error has `loadings` of it."""
+    """A random process with momentum, of which each series' standardised error has a multiple."""
 
-    slow_hours: _Hours  # in which its level is forgotten
-    fast_hours: _Hours  # and its speed
-    values: Annotated[
-        tuple[_Bounded, ...], Field(min_length=len(SCORES), max_length=len(SCORES))
-    ]  # at `SCORES`
-    loadings: tuple[_Bounded, ...]
+    slow_hours: _Hours  # the time in which its level is forgotten
+    fast_hours: _Hours  # the time in which its speed is forgotten
+    values: _Quantiles  # at the normal `SCORES`
+    loadings: tuple[Coefficient, ...]  # each series' multiple
 
 
 def correlation(slow_hours: float, fast_hours: float, step_hours: float, steps: ArrayLike) -> Floats:
-    """Of the level with itself so many steps later."""
-    slow, fast = (
-        math.exp(-step_hours / slow_hours),
-        math.exp(-step_hours / min(fast_hours, 0.99 * slow_hours)),
-    )
-    later = np.asarray(steps) + 1
-    return (slow**later * (1 - fast**2) - fast**later * (1 - slow**2)) / (slow - fast) / (1 + slow * fast)
+    """Return the correlation of a factor's level with its level so many `steps` later."""
+    slow = math.exp(-step_hours / slow_hours)
+    fast = math.exp(-step_hours / min(fast_hours, 0.99 * slow_hours))
+    power = np.asarray(steps) + 1
+    return (slow**power * (1 - fast**2) - fast**power * (1 - slow**2)) / (slow - fast) / (1 + slow * fast)
+
+
+class _Autoregression(NamedTuple):
+    """A process of unit variance: the next level is `lag_1` × this one + `lag_2` × the one before + noise."""
+
+    lag_1: float
+    lag_2: float
+    noise_variance: float
+    speed_deviation: float  # the standard deviation of the change in one step
+
+    @classmethod
+    def of(cls, factor: MovingFactor, step_hours: float) -> "_Autoregression":
+        """Return a factor's process for steps of this length, from the Yule-Walker equations."""
+        one_step, two_steps = correlation(factor.slow_hours, factor.fast_hours, step_hours, [1, 2])
+        lag_1 = one_step * (1 - two_steps) / (1 - one_step**2)
+        lag_2 = (two_steps - one_step**2) / (1 - one_step**2)
+        noise_variance = 1 - lag_1 * one_step - lag_2 * two_steps
+        return cls(lag_1, lag_2, noise_variance, math.sqrt(2 * (1 - one_step)))
 
 
 class MomentumChain(WindModel):
-    """State = level × 11 + speed. `farm_loadings` spread it over the farms, and `reader` finds it in their errors."""
+    """A factor as a Markov chain, with a state for each pair of a level and a speed.
+
+    `farm_loadings` are each farm's multiple of the factor. `read_weights` find it again in the farms' errors.
+    """
 
     def __init__(
-        self, factor: MovingFactor, step_seconds: float, farm_loadings: Floats, reader: Floats
+        self, factor: MovingFactor, step_seconds: float, farm_loadings: Floats, read_weights: Floats
     ) -> None:
-        from scipy import sparse  # here, to keep `import grid_env` quick
+        process = _Autoregression.of(factor, step_seconds / 3600)
+        spacing = min(max(process.speed_deviation / 1.6, _FINEST_SPACING), _COARSEST_SPACING)
+        top_level = int(SCORES[-1] / spacing)
+        levels = np.arange(-top_level, top_level + 1)
+        level = np.repeat(levels, len(_SPEEDS))  # of each state
+        speed = np.tile(_SPEEDS, len(levels))
 
-        hours, self._reader = step_seconds / 3600, reader
-        first, second = correlation(factor.slow_hours, factor.fast_hours, hours, [1, 2])
-        # The Yule-Walker equations: level' = lag_1 × level + lag_2 × the level before + noise.
-        lag_1, lag_2 = first * (1 - second) / (1 - first**2), (second - first**2) / (1 - first**2)
-        noise, speed = 1 - lag_1 * first - lag_2 * second, math.sqrt(2 * (1 - first))
-        spacing = min(max(speed / 1.6, _FINEST), _COARSEST)
-        levels = np.arange(-(reach := int(SCORES[-1] / spacing)), reach + 1)
+        self._read_weights = read_weights
         self._values = np.interp(levels * spacing, SCORES, np.maximum.accumulate(factor.values))
-        level, pace = (each.ravel() for each in np.meshgrid(levels, _SPEEDS, indexing="ij"))
-        self.error_mw = np.outer(self._values[level + reach], farm_loadings)
-        self.observed = np.column_stack([level / reach, pace / _SPEEDS[-1]])
-        self._speed_odds = np.exp(-((_SPEEDS * spacing / speed) ** 2) / 2)
-        edges = [0, *map(NormalDist().cdf, (levels[1:] - 0.5) * spacing), 1]
-        self._speed_odds /= self._speed_odds.sum()
-        self.visits = np.outer(np.diff(edges), self._speed_odds).ravel()
-        move, targets, chances = (lag_1 + lag_2 - 1) * level - lag_2 * pace, [], []
-        for shift, chance in three_points(move, np.full(len(level), noise / spacing**2)):
-            after = (level + shift.clip(_SPEEDS[0], _SPEEDS[-1])).clip(-reach, reach)
-            targets.append((after + reach) * len(_SPEEDS) + after - level - _SPEEDS[0])
-            chances.append(chance.clip(0))
-        places = np.tile(np.arange(len(level)), 3), np.concatenate(targets)
-        self.transitions = sparse.csr_array(
-            (np.ravel(chances / np.sum(chances, axis=0)), places), (len(level),) * 2
-        )
+        self.error_mw = np.outer(self._values[level + top_level], farm_loadings)
+        self.observed = np.column_stack([level / top_level, speed / _TOP_SPEED])
+        self.transitions = _transitions(process, spacing, level, speed)
+
+        speed_density = np.exp(-((_SPEEDS * spacing / process.speed_deviation) ** 2) / 2)
+        self._speed_odds = speed_density / speed_density.sum()
+        level_edges = (levels[1:] - 0.5) * spacing
+        level_odds = np.diff([0, *map(NormalDist().cdf, level_edges), 1])
+        self.visits = np.outer(level_odds, self._speed_odds).ravel()
 
     def start(self, day: DayAhead) -> Any:
-        """As in the long run."""
+        """Return each state's probability in the long run."""
         return self.visits
 
-    def read(self, error_mw: Floats, day: DayAhead, step: int) -> NDArray[np.int64]:
-        """The nearest level, and its change since the row before."""
-        shift, gain = rows_of_shape(day, step, len(error_mw))
-        weights = self._reader * (gain > 0) * ~np.isnan(error_mw)
-        scores = np.nan_to_num((error_mw - shift) / np.where(gain > 0, gain, 1.0))
+    def read(self, error_mw: Floats, day: DayAhead, step: int) -> Ints:
+        """Return the states with the nearest level, and with its change since the row before as their speed."""
+        shift_mw, gain = shift_and_gain(day, step, len(error_mw))
+        scores = np.nan_to_num((error_mw - shift_mw) / np.where(gain > 0, gain, 1.0))
+        shows_error = (gain > 0) & ~np.isnan(error_mw)
+        weights = np.where(shows_error, self._read_weights, 0.0)
         # Where only some of a series' farms show the error, they stand for all of them.
-        value = (
-            (weights * scores).sum(axis=1)
-            * np.abs(self._reader).sum()
-            / np.abs(weights).sum(axis=1).clip(1e-300)
-        )
-        level = np.searchsorted((self._values[1:] + self._values[:-1]) / 2, value)
-        return (
-            level * len(_SPEEDS) + np.diff(level, prepend=level[0]).clip(_SPEEDS[0], _SPEEDS[-1]) - _SPEEDS[0]
-        )
+        whole_weight = np.abs(self._read_weights).sum()
+        shown_weight = np.abs(weights).sum(axis=1).clip(1e-300)
+        values = (weights * scores).sum(axis=1) * whole_weight / shown_weight
+        level_index = nearest_index(self._values, values)
+        speed = np.diff(level_index, prepend=level_index[0]).clip(-_TOP_SPEED, _TOP_SPEED)
+        return _state(level_index, speed)
 
     def hidden_states(self, state: int, generator: np.random.Generator, count: int) -> ArrayLike:
-        """One measurement does not show the speed."""
+        """Return states of the same level with random speeds, since one measurement does not show the speed."""
         return state + generator.choice(_SPEEDS, count, p=self._speed_odds)
 
 
-def rows_of_shape(day: DayAhead, step: int, count: int) -> tuple[Floats, Floats]:
-    """A day's shift and gain at `count` times from `step`."""
-    assert day.shift_mw is not None and day.gain is not None
-    times = np.arange(step, step + count).clip(0, len(day.gain) - 1)
-    return day.shift_mw[times], day.gain[times]
+def _state(level_index: Ints, speed: Ints) -> Ints:
+    """Return the numbers of the states with these speeds, and these levels as counted from the lowest."""
+    return level_index * len(_SPEEDS) + speed + _TOP_SPEED
+
+
+def _transitions(process: _Autoregression, spacing: float, level: Ints, speed: Ints) -> Any:
+    """Return the sparse transition matrix, given each state's level and speed."""
+    from scipy import sparse  # here, to keep `import grid_env` quick
+
+    num_states = len(level)
+    top_level = level[-1]
+    mean_change = (process.lag_1 + process.lag_2 - 1) * level - process.lag_2 * speed
+    variance = np.full(num_states, process.noise_variance / spacing**2)
+    targets = []
+    weights = []
+    for move in three_points(mean_change, variance):
+        change = move.shift.clip(-_TOP_SPEED, _TOP_SPEED)
+        next_level = (level + change).clip(-top_level, top_level)
+        targets.append(_state(next_level + top_level, next_level - level))
+        weights.append(move.probability.clip(0))
+    probabilities = np.ravel(weights / np.sum(weights, axis=0))
+    origins = np.tile(np.arange(num_states), len(targets))
+    return sparse.csr_array((probabilities, (origins, np.concatenate(targets))), (num_states, num_states))

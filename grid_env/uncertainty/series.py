@@ -1,28 +1,44 @@
 """The errors of several named series: wind farms, solar and demand. docs/risk-method.md has the method."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from grid_env._util.array_types import Floats
 from grid_env._util.files import JsonFile
-from grid_env.kernel.conditional import HOURS, OUTLOOK_SIZE
-from grid_env.uncertainty.conditional import MAX_STEP_SECONDS, ConditionalChain, ConditionalWind
+from grid_env.kernel.conditional import HOURS
+from grid_env.uncertainty.conditional import (
+    FAR_ABOVE,
+    FAR_BELOW,
+    MAX_STEP_SECONDS,
+    OVERSTATES_SMALL_RISKS,
+    ConditionalChain,
+)
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
 from grid_env.uncertainty.day_ahead import DayAhead
-from grid_env.uncertainty.momentum import MomentumChain, MovingFactor, rows_of_shape
-from grid_env.uncertainty.shape import SHAPE_OUTLOOK_SIZE, USUAL_CLEARNESS, Shape, moments_mw, standardised
+from grid_env.uncertainty.field_types import IntervalSeconds
+from grid_env.uncertainty.momentum import MomentumChain, MovingFactor
+from grid_env.uncertainty.shape import (
+    SHAPE_OUTLOOK_SIZE,
+    USUAL_CLEARNESS,
+    SeriesShape,
+    all_moments,
+    all_outlooks,
+    standardised_total,
+)
+from grid_env.uncertainty.total_chain import TotalChain
 
 if TYPE_CHECKING:
     from grid_env.history.hours import Hours
     from grid_env.history.record import History
 
 MAX_SERIES = 100
-_FAR_ABOVE, _FAR_BELOW, _FAR_ERROR = 1.25, 0.5, 7
+_LARGEST_ERROR = 7  # in units of a series' `unit_mw`
+_HEADROOM = 1.02  # of a wind farm's sampled output over its highest measured one
 
 
 class SeriesErrors(JsonFile, ErrorModel):
@@ -44,8 +60,11 @@ class SeriesErrors(JsonFile, ErrorModel):
     """
 
     label: ClassVar[str] = "conditional"
-    interval_seconds: Annotated[int, Field(strict=True, ge=1, le=10**9)]
-    series: tuple[Shape, ...] = Field(min_length=1, max_length=MAX_SERIES, fail_fast=True)
+    by_series: ClassVar[bool] = True
+    small_risk_caveat: ClassVar[str] = OVERSTATES_SMALL_RISKS
+
+    interval_seconds: IntervalSeconds
+    series: tuple[SeriesShape, ...] = Field(min_length=1, max_length=MAX_SERIES, fail_fast=True)
     total: ConditionalChain | None = None
     factors: tuple[MovingFactor, ...] = Field((), max_length=MAX_SERIES, fail_fast=True)
 
@@ -55,10 +74,8 @@ class SeriesErrors(JsonFile, ErrorModel):
             raise ValueError("needs either total or factors")
         if any(len(factor.loadings) != len(self.series) for factor in self.factors):
             raise ValueError(f"factors: loadings: need a value for each of {len(self.series)} series")
-        if (
-            self.kinds != tuple(sorted(self.kinds, key=["wind", "solar", "load"].index))
-            or max(map(self.kinds.count, ("solar", "load"))) > 1
-        ):
+        in_order = tuple(sorted(self.kinds, key=["wind", "solar", "load"].index))
+        if self.kinds != in_order or self.kinds.count("solar") > 1 or self.kinds.count("load") > 1:
             raise ValueError("series: must be the wind farms, then at most one solar and one load")
         return self
 
@@ -84,26 +101,50 @@ class SeriesErrors(JsonFile, ErrorModel):
         split, so it gives None unless all its series are kept.
         """
         kept = [index for index, kind in enumerate(self.kinds) if kind in kinds]
-        if tuple(self.kinds[index] for index in kept) != tuple(kinds) or (
-            self.total and len(kept) < len(self.series)
-        ):
+        if tuple(self.kinds[index] for index in kept) != tuple(kinds):
             return None
-        factors = (
-            each.model_copy(update={"loadings": tuple(each.loadings[i] for i in kept)})
-            for each in self.factors
+        if self.total and len(kept) < len(self.series):
+            return None
+        factors = []
+        for factor in self.factors:
+            loadings = tuple(factor.loadings[index] for index in kept)
+            if any(loadings):
+                factors.append(factor.model_copy(update={"loadings": loadings}))
+        series = tuple(self.series[index] for index in kept)
+        return self.model_copy(update={"series": series, "factors": tuple(factors)})
+
+    def for_history(self, history: "History") -> "SeriesErrors | None":
+        """Return the model of only the history's series, as `only` does."""
+        return self.only([part.kind for part in history.parts])
+
+    def default_kinds(self) -> tuple[str, ...]:
+        """Return the kinds of all series if the model has a `total`, which cannot be split, and otherwise wind."""
+        return self.kinds if self.total else ("wind",)
+
+    def needs_each_farm(self) -> bool:
+        """Return whether the model has several series of wind."""
+        return self.kinds.count("wind") > 1
+
+    def typical_error_mw(self, farm_shares: Floats) -> float:
+        """Return about the root mean square of the sum of all series' errors."""
+        wind_mw = np.linalg.norm(self.wind_loadings_mw(farm_shares).sum(axis=1))
+        others_mw = [shape.unit_mw for shape in self.series if shape.kind != "wind"]
+        return math.hypot(wind_mw, *others_mw)
+
+    def describe_fit(self) -> list[str]:
+        """Return a table of the root mean square of each series' error."""
+        heading = (
+            "\nErrors by series, which the scenario uses: the root mean square of each. The next table is "
+            "for their sum."
         )
-        parts = {
-            "series": tuple(self.series[i] for i in kept),
-            "factors": tuple(f for f in factors if any(f.loadings)),
-        }
-        return self.model_copy(update=parts)
+        return [heading, *(f"  {shape.name[:24]:<24} {shape.unit_mw:>9,.4g} MW" for shape in self.series)]
 
     def scaled(self, factor: float) -> "SeriesErrors":
         """Return the same model for forecasts and errors that are `factor` times as large."""
-        total = self.total and self.total.model_copy(update={"top_mw": factor * self.total.top_mw})
-        return self.model_copy(
-            update={"series": tuple(each.scaled(factor) for each in self.series), "total": total}
-        )
+        changes: dict[str, Any] = {"series": tuple(shape.scaled(factor) for shape in self.series)}
+        if self.total:  # Its errors are standardised, and only the forecast that it reads is in MW.
+            changes["total"] = self.total.model_copy(update={"top_mw": factor * self.total.top_mw})
+        return self.model_copy(update=changes)
 
     def measured_every_seconds(self) -> float:
         """Return the time between the measurements that the model was fitted to, but at most an hour."""
@@ -114,30 +155,38 @@ class SeriesErrors(JsonFile, ErrorModel):
 
         If the model has a single series of wind, `shares` splits it among the farms.
         """
-        sizes = np.array([shape.unit_mw for shape in self.series if shape.kind == "wind"] or [0.0])
-        loadings = np.array([factor.loadings[: len(sizes)] for factor in self.factors] or [(1.0,)]) * sizes
-        return loadings * shares if len(sizes) == 1 else loadings
+        units_mw = [shape.unit_mw for shape in self.series if shape.kind == "wind"] or [0.0]
+        loadings = np.ones((1, 1)) if self.total else self._loadings()[:, : len(units_mw)]
+        loadings_mw = loadings * units_mw
+        return loadings_mw * shares if len(units_mw) == 1 else loadings_mw
 
-    def _members(self, site: Site) -> Floats:
-        """[series, farms]: 1 where a farm's error is, or is a share of, that of a series."""
-        members = np.equal.outer(np.array(self.kinds), np.array(site.kinds)).astype(np.float64)
-        if (farms := self.kinds.count("wind")) > 1:
-            members[:farms, :farms] = np.eye(farms)
-        return members
+    def _loadings(self) -> Floats:
+        """Return each series' multiple of each factor, as [factors, series]."""
+        return np.array([factor.loadings for factor in self.factors])
+
+    def _membership(self, site: Site) -> Floats:
+        """Return [series, farms], with a 1 where a farm has the error of a series, or a share of it."""
+        membership = np.equal.outer(np.array(self.kinds), np.array(site.kinds)).astype(np.float64)
+        num_farms = self.kinds.count("wind")
+        if num_farms > 1:
+            membership[:num_farms, :num_farms] = np.eye(num_farms)
+        return membership
 
     def chains(self, site: Site) -> Sequence[WindModel]:
         """Return one Markov chain for the `total`, or one for each factor.
 
         Their values are standardised. The `shift_mw` and `gain` that `inform` adds to a day turn them into MW.
         """
-        members = self._members(site)
+        membership = self._membership(site)
         if self.total:
-            return [_TotalChain(self.total, site.step_seconds, members.sum(axis=0))]
-        loadings = np.array([factor.loadings for factor in self.factors])
-        readers = np.linalg.pinv(loadings).T.round(12) @ (members / members.sum(axis=1, keepdims=True))
+            return [TotalChain(self.total, site.step_seconds, membership.sum(axis=0))]
+        loadings = self._loadings()
+        farm_loadings = loadings @ membership
+        mean_of_farms = membership / membership.sum(axis=1, keepdims=True)
+        read_weights = np.linalg.pinv(loadings).T.round(12) @ mean_of_farms
         return [
-            MomentumChain(factor, site.step_seconds, *own)
-            for factor, *own in zip(self.factors, loadings @ members, readers, strict=True)
+            MomentumChain(factor, site.step_seconds, farm_loadings[index], read_weights[index])
+            for index, factor in enumerate(self.factors)
         ]
 
     def outlooks(self, hours: "Hours") -> Floats:
@@ -145,29 +194,35 @@ class SeriesErrors(JsonFile, ErrorModel):
 
         If the model has a `total`, that one's outlook ends the row.
         """
-        parts = hours.series
-        outlooks = np.stack(
-            [shape.outlooks(part) for shape, part in zip(self.series, parts, strict=True)], axis=1
-        )
+        outlooks = all_outlooks(self.series, hours)
         rows = outlooks.reshape(len(outlooks), -1)
         if not self.total:
             return rows
-        errors = standardised(self.series, outlooks, np.stack([part.error_mw for part in parts], axis=-1))
-        return np.hstack([rows, self.total.outlooks(replace(parts[0], error_mw=errors))])
+        total = replace(hours.series[0], error_mw=standardised_total(self.series, outlooks, hours))
+        return np.hstack([rows, self.total.outlooks(total)])
 
-    def _split(self, outlook: Any) -> Floats:
+    def _series_outlooks(self, outlook: Any) -> Floats:
+        """Return a day's outlook with a row for each series, and without that of the `total`."""
         return np.reshape(outlook[: len(self.series) * SHAPE_OUTLOOK_SIZE], (len(self.series), -1))
 
-    def _own_outlook(self, day: DayAhead, site: Site, hourly_mw: Floats) -> Floats:
-        """For a day of the scenario, whose recent errors are not known."""
-        load = _at_hours(day.load_mw.sum(axis=1, keepdims=True), site)[:, 0]
-        curves, outlooks = self._members(site) @ hourly_mw.T / site.data_scale, []
-        for shape, curve in zip(self.series, curves, strict=True):
-            scale = site.forecast_scale if shape.kind == "wind" else 1.0
-            curve = load * shape.usual_mw / (load.mean() or 1.0) if shape.kind == "load" else curve * scale
-            outlooks.append(np.r_[curve, shape.recent_mean, USUAL_CLEARNESS])
-        total = [self.total.outlook(outlooks[0][: HOURS + 1])] if self.total else []
-        return np.concatenate(outlooks + total)
+    def _hourly_forecasts_mw(self, outlook: Any) -> Floats:
+        """Return the forecasts in a day's outlook, as [25, series]."""
+        return self._series_outlooks(outlook)[:, : HOURS + 1].T
+
+    def _usual_outlook(self, day: DayAhead, site: Site) -> Floats:
+        """Return the outlook of a scenario's own day, whose recent errors are not known."""
+        load_mw = _at_hours(day.load_mw.sum(axis=1, keepdims=True), site)[:, 0]
+        forecasts_mw = self._membership(site) @ _at_hours(day.forecast_mw, site).T / site.data_scale
+        outlooks = []
+        for shape, forecast_mw in zip(self.series, forecasts_mw, strict=True):
+            if shape.kind == "wind":
+                forecast_mw = forecast_mw * site.forecast_scale
+            elif shape.kind == "load":
+                forecast_mw = load_mw * shape.usual_mw / (load_mw.mean() or 1.0)
+            outlooks.append(np.r_[forecast_mw, shape.recent_mean, USUAL_CLEARNESS])
+        if self.total:
+            outlooks.append(self.total.outlook(outlooks[0][: HOURS + 1]))
+        return np.concatenate(outlooks)
 
     def inform(self, day: DayAhead, site: Site) -> DayAhead:
         """Return the day-ahead plan with its `outlook`, and with each farm's `shift_mw` and `gain`.
@@ -175,20 +230,27 @@ class SeriesErrors(JsonFile, ErrorModel):
         Wind farms that share one series split its error by their fixed shares. Solar farms split theirs in proportion
         to their forecasts.
         """
-        hourly, members = _at_hours(day.forecast_mw, site), self._members(site)
-        outlook = self._own_outlook(day, site, hourly) if day.outlook is None else day.outlook
-        shift, gain = moments_mw(self.series, self._split(outlook)[None])[:, 0]
-        if self.total:  # each series takes the part of the total that it is expected to have caused
-            gain = gain**2 / np.linalg.norm(gain, axis=1, keepdims=True).clip(1e-300)
+        outlook = self._usual_outlook(day, site) if day.outlook is None else day.outlook
+        moments = all_moments(self.series, self._series_outlooks(outlook)[None])
+        shift_mw = moments.shift_mw[0]
+        gain_mw = moments.gain_mw[0]
+        if self.total:  # Each series takes the part of the total that it is expected to have caused.
+            gain_mw = gain_mw**2 / np.linalg.norm(gain_mw, axis=1, keepdims=True).clip(1e-300)
+        shares = self._hourly_farm_shares(day, site)
+
+        def on_farms(by_series_mw: Floats) -> Floats:
+            by_farm_mw = np.einsum("hs,hsf->hf", by_series_mw, shares)
+            return site.data_scale * _at_steps(by_farm_mw, site, len(day.forecast_mw))
+
+        return replace(day, outlook=outlook, shift_mw=on_farms(shift_mw), gain=on_farms(gain_mw))
+
+    def _hourly_farm_shares(self, day: DayAhead, site: Site) -> Floats:
+        """Return each farm's share of each series' error, as [25, series, farms]."""
         is_solar = np.array(site.kinds) == "solar"
-        weights = np.where(is_solar & (is_solar.sum() > 1), hourly, site.shares)[:, None] * members
-        weights /= weights.sum(axis=2, keepdims=True).clip(1e-300)  # [hours, series, farms]
-        hours = np.arange(len(day.forecast_mw)) * site.step_seconds / 3600
-        shift, gain = (
-            _interpolate(hours, range(HOURS + 1), np.einsum("hs,hsf->hf", each, weights))
-            for each in (shift, gain)
-        )
-        return replace(day, outlook=outlook, shift_mw=site.data_scale * shift, gain=site.data_scale * gain)
+        follows_forecast = is_solar & (is_solar.sum() > 1)
+        sizes = np.where(follows_forecast, _at_hours(day.forecast_mw, site), site.shares)
+        weights = sizes[:, None] * self._membership(site)
+        return weights / weights.sum(axis=2, keepdims=True).clip(1e-300)
 
     def as_measured(self, error_mw: Floats, day: DayAhead, site: Site) -> Floats:
         """Return sampled errors, clipped to what could have been measured. A model with a `total` clips nothing.
@@ -198,53 +260,40 @@ class SeriesErrors(JsonFile, ErrorModel):
         """
         if self.total:
             return error_mw
-        hours = np.arange(error_mw.shape[1]) * site.step_seconds / 3600
-        forecast = _interpolate(hours, range(HOURS + 1), self._split(day.outlook)[:, : HOURS + 1].T)
-        most = np.array([shape.most_mw if shape.kind == "wind" else np.inf for shape in self.series])
-        least = np.where(np.array(self.kinds) == "load", -np.inf, -forecast)
-        return error_mw.clip(least, np.maximum(most * 1.02 - forecast, 0))
+        forecast_mw = _at_steps(self._hourly_forecasts_mw(day.outlook), site, error_mw.shape[1])
+        most_mw = np.array([shape.most_mw if shape.kind == "wind" else np.inf for shape in self.series])
+        lowest_mw = np.where(np.array(self.kinds) == "load", -np.inf, -forecast_mw)
+        highest_mw = np.maximum(most_mw * _HEADROOM - forecast_mw, 0)
+        return error_mw.clip(lowest_mw, highest_mw)
 
     def doubts(self, outlook: Any, error_mw: Any = None) -> list[str]:
         """Return warnings if a series' forecast is unlike the fitted ones, or its first error is out of range."""
-        found, errors = [], np.zeros(len(self.series)) if error_mw is None else np.abs(error_mw)
-        for shape, peak, error in zip(
-            self.series, self._split(outlook)[:, : HOURS + 1].max(axis=1), np.ravel(errors), strict=True
-        ):
-            low = shape.kind == "load" and peak < _FAR_BELOW * shape.usual_mw
-            if low or peak > _FAR_ABOVE * shape.top_mw:
-                found.append(
-                    f"The forecast of {shape.name} peaks at {peak:,.6g} MW, where the model was fitted on up to "
+        peaks_mw = self._hourly_forecasts_mw(outlook).max(axis=0)
+        first_errors_mw = np.zeros(len(self.series)) if error_mw is None else np.abs(error_mw).ravel()
+        doubts = []
+        for shape, peak_mw, first_error_mw in zip(self.series, peaks_mw, first_errors_mw, strict=True):
+            too_low = shape.kind == "load" and peak_mw < FAR_BELOW * shape.usual_mw
+            if too_low or peak_mw > FAR_ABOVE * shape.top_mw:
+                doubts.append(
+                    f"The forecast of {shape.name} peaks at {peak_mw:,.6g} MW, where the model was fitted on up to "
                     f"{shape.top_mw:,.6g} MW, so the figures may be far off. Check the unit and the region, or fit the "
                     "model on recent data."
                 )
-            if error > _FAR_ERROR * shape.unit_mw:
-                found.append(
-                    f"The error of {shape.name} at 00:00 is {error:,.6g} MW, which is beyond the range of the model. "
-                    "Check its unit."
+            if first_error_mw > _LARGEST_ERROR * shape.unit_mw:
+                doubts.append(
+                    f"The error of {shape.name} at 00:00 is {first_error_mw:,.6g} MW, which is beyond the range of "
+                    "the model. Check its unit."
                 )
-        return found
+        return doubts
 
 
-class _TotalChain(ConditionalWind):
-    """The conditional chain of the standardised total, which every farm that errs has whole."""
-
-    def __init__(self, chain: ConditionalChain, step_seconds: float, erring: Floats) -> None:
-        super().__init__(chain, step_seconds)
-        self.error_mw = np.asarray(self.error_mw) * erring
-
-    def read(self, error_mw: Floats, day: DayAhead, step: int) -> NDArray[np.int64]:
-        shift, gain = rows_of_shape(day, step, len(error_mw))
-        known = ~np.isnan(error_mw[0])
-        total = (error_mw - shift)[:, known].sum(axis=1) / gain[:, known].sum(axis=1).clip(1e-9)
-        return super().read(total.clip(-100, 100)[:, None], day, step)
-
-    def _outlook(self, day: DayAhead) -> Floats:
-        return np.array(day.outlook)[-OUTLOOK_SIZE:]
+def _at_hours(by_step: Floats, site: Site) -> Floats:
+    """Return a table that has a row for each step, interpolated to the 25 full hours of a day."""
+    step_hours = site.hours(len(by_step))
+    return np.column_stack([np.interp(range(HOURS + 1), step_hours, column) for column in by_step.T])
 
 
-def _interpolate(hours: Any, known_hours: Any, table: Floats) -> Floats:
-    return np.column_stack([np.interp(hours, known_hours, column) for column in table.T])
-
-
-def _at_hours(table: Floats, site: Site) -> Floats:
-    return _interpolate(range(HOURS + 1), np.arange(len(table)) * site.step_seconds / 3600, table)
+def _at_steps(hourly: Floats, site: Site, count: int) -> Floats:
+    """Return a table that has a row for each full hour, interpolated to the first `count` times of a day."""
+    step_hours = site.hours(count)
+    return np.column_stack([np.interp(step_hours, range(HOURS + 1), column) for column in hourly.T])

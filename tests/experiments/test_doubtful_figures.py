@@ -7,12 +7,12 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from experiments.forecasting.risk_lines import describe_risk
 
 from agents import Greedy, Optimal, TreePlanner, verify
 from experiments.evaluation import compare, evaluate
 from experiments.forecasting import backtest, risk
 from experiments.forecasting.report import describe_backtest
-from experiments.forecasting.risk_lines import describe_risk
 from grid_env import InputError, Model, load_scenario
 from grid_env.history.suspects import find_suspects
 from grid_env.readers.history import read_history, replay_days

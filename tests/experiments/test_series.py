@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from experiments.forecasting.risk_lines import describe_risk
 
 from agents import Greedy, Optimal, solve_day, verify
 from experiments.forecasting import backtest, risk
-from experiments.forecasting.risk_lines import describe_risk
 from grid_env import InputError, Model, SeriesErrors, load_scenario
 from grid_env.readers.history import read_series
 from tests.made_up_wind import made_up_table, save

@@ -7,7 +7,7 @@ from pathlib import Path
 from agents import Greedy, Optimal, Optimum, TreePlanner, verify
 from agents.learning import train
 from experiments.evaluation import evaluate, open_executor
-from experiments.forecasting.backtest import BATCHED_PATHS
+from experiments.forecasting.backtest_run import BATCHED_PATHS
 from experiments.forecasting.prediction import predict_days
 from experiments.play.job import Job
 from experiments.play.naming.agent_specs import parse_agent

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.fitting.farms import read_farms
+from experiments.fitting.joint import fit_farms
 from grid_env import InputError, Model
 from grid_env.readers.history import ReadOptions, read_series
 from grid_env.replay.series import history_for
@@ -118,8 +118,8 @@ def test_the_fit_of_the_loads_error_takes_its_named_forecast():
     noise = np.random.default_rng(0).normal(size=(len(times), 5)) * [5, 5, 500, 10, 1]
     names = ["wind forecast", "wind actual", "load forecast A", "load forecast B", "load actual"]
     table = pd.DataFrame(5000 + noise, times, names)
-    named = read_farms(table, ReadOptions(forecast_column="load forecast B"), [], True)[1]
-    assert named == read_farms(table.drop(columns="load forecast A"), ReadOptions(), [], True)[1]
+    named = fit_farms(table, ReadOptions(forecast_column="load forecast B"), [], True).errors
+    assert named == fit_farms(table.drop(columns="load forecast A"), ReadOptions(), [], True).errors
 
 
 def test_a_history_that_is_read_already_heeds_errors_and_warns_of_options():

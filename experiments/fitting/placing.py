@@ -1,0 +1,97 @@
+"""Putting a fitted error model into a scenario, with the farms that it needs."""
+
+from typing import Any
+
+import numpy as np
+
+from grid_env import ConditionalChain, JointErrors, Profile, Scenario, ScenarioError, SeriesErrors
+from grid_env._util.array_types import Floats
+from grid_env._util.exceptions import InputError
+from grid_env.dispatch.planning import plan_day
+from grid_env.history.hours import Hours
+from grid_env.history.record import History, Series
+from grid_env.scenario.parts import WindFarm
+from grid_env.scenario.profile import spread_over_day
+from grid_env.uncertainty.fit_steps import significant
+
+
+def with_wind_model(scenario: Scenario, wind_model: ConditionalChain, mean_forecast_mw: float) -> Scenario:
+    """Return the scenario under the conditional model."""
+    return scenario.replace(wind_model=wind_model, forecast_scale=_forecast_scale(scenario, mean_forecast_mw))
+
+
+def with_joint_errors(scenario: Scenario, errors: JointErrors, mean_forecasts_mw: list[float]) -> Scenario:
+    """Return the scenario under joint errors, with a wind farm for each mean forecast."""
+    return scenario.replace(wind_farms=_farms_for(scenario, mean_forecasts_mw), joint_errors=errors)
+
+
+def with_series_errors(scenario: Scenario, errors: SeriesErrors, history: History) -> Scenario:
+    """Return the scenario under the errors of a history's series. Solar becomes a farm beside the first wind farm."""
+    wind_shapes = [shape for shape in errors.series if shape.kind == "wind"]
+    mean_forecasts_mw = [shape.usual_mw for shape in wind_shapes]
+    changes: dict[str, Any] = {
+        "series_errors": errors,
+        "forecast_scale": _forecast_scale(scenario, sum(mean_forecasts_mw)),
+    }
+    if len(wind_shapes) > 1:
+        farms = _farms_for(scenario, mean_forecasts_mw)
+        changes["wind_farms"] = [
+            farm.model_copy(update={"name": shape.name})
+            for farm, shape in zip(farms, wind_shapes, strict=True)
+        ]
+    for shape, series in zip(errors.series, history.parts, strict=True):
+        if shape.kind == "solar":
+            hourly_mw = _mean_forecast_by_hour_mw(series, history.interval_seconds)
+            changes |= _solar_farm_changes(scenario, hourly_mw, shape.most_mw)
+    try:
+        scenario = scenario.replace(**changes)
+        plan_day(scenario)
+    except ScenarioError as error:
+        raise InputError(
+            f"errors: the scenario cannot take this much solar ({error}); lower `data_scale`"
+        ) from None
+    return scenario
+
+
+def _forecast_scale(scenario: Scenario, mean_forecast_mw: float) -> float:
+    """Return the `forecast_scale` at which the scenario's day, which was stretched to its grid, has the mean wind."""
+    planned_mw = float(np.mean(scenario.profile.wind_forecast_mw))
+    if planned_mw > 0 and mean_forecast_mw > 0:
+        return significant(mean_forecast_mw / planned_mw, 6)
+    return 1.0
+
+
+def _farms_for(scenario: Scenario, mean_forecasts_mw: list[float]) -> list[WindFarm]:
+    """Return a wind farm for each series: the scenario's in order, or its only one split by the mean forecasts."""
+    farms = list(scenario.wind_farms)
+    if len(farms) == 1:
+        (whole,) = farms
+        sizes_mw = [max(forecast_mw, 1e-9) for forecast_mw in mean_forecasts_mw]
+        shares = [size_mw / sum(sizes_mw) for size_mw in sizes_mw]
+        return [
+            whole.model_copy(update={"forecast_share": share, "rated_mw": share * whole.rated_mw})
+            for share in shares
+        ]
+    if len(farms) != len(mean_forecasts_mw):
+        raise InputError(
+            f"farm: {len(mean_forecasts_mw)} were read, and {scenario.name} has {len(farms)}; name one for each"
+        )
+    return farms
+
+
+def _mean_forecast_by_hour_mw(series: Series, interval_seconds: int) -> Floats:
+    hours = Hours.of(History(series.table, interval_seconds))
+    return np.nanmean(hours.forecast_mw[:, :24], axis=0).clip(0)
+
+
+def _solar_farm_changes(scenario: Scenario, hourly_mw: Floats, most_mw: float) -> dict[str, Any]:
+    """Return the fields that add a solar farm. The load rises by its forecast, so the generators keep their plan."""
+    scale = scenario.data_scale
+    schedule_mw = tuple((scale * hourly_mw).round(9).tolist())
+    farm = {"node": scenario.wind_farms[0].node, "rated_mw": scale * most_mw, "forecast_mw": schedule_mw}
+    times = np.union1d(scenario.profile.time_seconds, np.arange(24) * 3600)
+    seconds = times.astype(np.float64)
+    load_mw, wind_mw = scenario.profile.at(seconds)
+    load_mw = load_mw + spread_over_day(schedule_mw, seconds) / scale
+    profile = Profile(time_seconds=times.tolist(), load_mw=tuple(load_mw), wind_forecast_mw=tuple(wind_mw))
+    return {"solar_farms": [farm], "profile": profile}

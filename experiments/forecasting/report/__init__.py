@@ -1,0 +1,1 @@
+"""A risk and a backtest as files, figures and lines for the terminal."""
