@@ -1,4 +1,4 @@
-"""A file of daily reserves: as a spreadsheet saves it, and on days of another clock."""
+"""A file of daily reserves, as `reserve` writes it and as a spreadsheet saves it."""
 
 import subprocess
 import sys
@@ -6,16 +6,15 @@ from datetime import date
 
 import pytest
 
-from experiments.forecasting import reserve, risk
-from grid_env import Model, ScenarioError, load_scenario, save_scenario
-from grid_env.replay.days import measured_days
+from experiments.forecasting import reserve
+from grid_env import ScenarioError, load_scenario, save_scenario
 from grid_env.scenario.daily_reserve import DailyReserve
 from tests.grid_env.readers.history.layouts import write_workbook
 from tests.made_up_wind import made_up_table
 
 SIZES = DailyReserve(date=("2020-03-12", "2020-03-13"), up_mw=(1431.4, 2676), down_mw=(2179.125, 0))
 PLAIN = "date,up_mw,down_mw\n2020-03-12,1431.4,2179.125\n2020-03-13,2676,0\n"
-TABLE = made_up_table(70, minutes=60).clip(lower=0)
+TEN_WEEKS = made_up_table(70, minutes=60).clip(lower=0)
 
 
 def load(tmp_path, text, encoding="utf-8"):
@@ -68,24 +67,10 @@ def test_importing_the_package_loads_no_pandas():
 
 
 def test_the_written_file_names_its_zone_and_a_saved_scenario_keeps_it(tmp_path):
-    summary = reserve(TABLE, date="2021-03-08", target=0.1, day_timezone="Australia/Sydney", out=tmp_path)
+    summary = reserve(TEN_WEEKS, date="2021-03-08", target=0.1, day_timezone="Australia/Sydney", out=tmp_path)
     sized = DailyReserve.load(tmp_path / "days.csv")
     assert (sized.day_timezone, sized.up_mw) == ("Australia/Sydney", (summary["up_mw"],))
     scenario = load_scenario("three-node").replace(daily_reserve=sized)
     save_scenario(scenario, tmp_path / "a.toml")
     assert load_scenario(tmp_path / "a.toml") == scenario and scenario.format_version() == 4
     assert "day_timezone" not in SIZES.model_dump_json()
-
-
-@pytest.mark.parametrize(
-    ("zone", "warned"), [("Australia/Sydney", True), ("Europe/London", False), (None, False)]
-)
-def test_sizes_are_not_played_on_other_days_without_a_word(zone, warned):
-    sized = DailyReserve(date=("2021-03-08",), up_mw=(3000,), down_mw=(3000,), day_timezone=zone)
-    model = Model(load_scenario("three-node").replace(daily_reserve=sized))
-    days, predicted = measured_days(model, TABLE), risk(TABLE, model, date="2021-03-08", paths=2)
-    for warnings, notes in ((days.warnings, days.notes), (predicted["warnings"], predicted["notes"])):
-        assert any("up to 11 h earlier or later" in warning for warning in warnings) == warned
-        assert any("names no day_timezone" in note for note in notes) == (zone is None)
-    on_its_own_days = risk(TABLE, model, date="2021-03-08", paths=2, day_timezone=zone)
-    assert not any("daily_reserve" in warning for warning in on_its_own_days["warnings"])

@@ -1,24 +1,25 @@
 """`gridbalance fit`, and the scenario that it writes."""
 
+import re
+
 import numpy as np
 import pytest
 
-from experiments.fitting import quality_figure
-from grid_env.catalogue.scenario_files import load_scenario, save_scenario
+from grid_env import ConditionalChain, Model, Profile, WindChain, Year, load_scenario, save_scenario
+from grid_env._util.files import DATA_DIR
 from grid_env.dispatch.planning import plan_day
-from grid_env.readers.history import read_history
-from grid_env.scenario.profile import Profile
-from grid_env.uncertainty.chain import WindChain
+from grid_env.readers.history import read_history, read_series
+from tests.experiments.forecasting.histories import ALL_SERIES, CLEAN, skip_figures
 from tests.grid_env.readers.history import layouts
 from tests.grid_env.readers.history.layouts import assert_reads_as, truth, write
+from tests.made_up_wind import save
 
 DATA = truth(days=3)
 
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    """Drawing takes most of a small fit's time."""
-    monkeypatch.setattr(quality_figure, "save_quality_figure", lambda quality, path: None)
+    skip_figures(monkeypatch)
 
 
 @pytest.fixture
@@ -29,6 +30,17 @@ def tidy(tmp_path):
 def error_size_mw(scenario):
     chain = scenario.wind_farms[0].chain
     return scenario.data_scale * np.average(np.square(chain.error_mw), weights=np.sum(chain.counts, 1)) ** 0.5
+
+
+def with_dispatch(scenario):
+    dispatch = tuple(plan_day(scenario).dispatch_mw[:-1, 0].tolist())
+    return scenario.replace(generators=(scenario.generators[0].model_copy(update={"dispatch_mw": dispatch}),))
+
+
+def with_no_room(scenario):
+    low, high = (float(pick(plan_day(scenario).required_mw)) for pick in (min, max))
+    limits = {"min_mw": low - 0.01, "max_mw": high + 0.01}
+    return scenario.replace(generators=(scenario.generators[0].model_copy(update=limits),))
 
 
 def test_fit_says_what_it_read_and_writes_what_reads_back(cli, tmp_path):
@@ -66,17 +78,6 @@ def test_the_scenario_gets_the_chain_and_the_mean_day_at_its_own_size(cli, tidy,
     np.testing.assert_allclose(
         load, DATA.load[:96] / DATA.load.max() * plan_day(original).load_mw.sum(1).max()
     )
-
-
-def with_dispatch(scenario):
-    dispatch = tuple(plan_day(scenario).dispatch_mw[:-1, 0].tolist())
-    return scenario.replace(generators=(scenario.generators[0].model_copy(update={"dispatch_mw": dispatch}),))
-
-
-def with_no_room(scenario):
-    low, high = (float(pick(plan_day(scenario).required_mw)) for pick in (min, max))
-    limits = {"min_mw": low - 0.01, "max_mw": high + 0.01}
-    return scenario.replace(generators=(scenario.generators[0].model_copy(update=limits),))
 
 
 @pytest.mark.parametrize(
@@ -157,4 +158,55 @@ def test_a_history_on_which_the_chain_gets_stuck_is_refused(cli, tmp_path):
         and "too short to fit" in error
         and "--states" in error
         and not (tmp_path / "fit").exists()
+    )
+
+
+def test_fit_judges_the_model_that_it_wrote(cli, tmp_path, no_figure):
+    path = save(CLEAN, tmp_path / "wind.csv")
+    tables = [
+        cli(
+            "fit", path, "--out", tmp_path / f"fit{states}", "--wind-model", "conditional", "--states", states
+        )[1]
+        for states in (5, 41)
+    ]
+    rows = [re.search(r"standard deviation.*?([\d,.]+) +([\d,.]+)\n", table).groups() for table in tables]
+    assert re.search("data +conditional", tables[0]) and rows[0] == rows[1]
+
+
+def test_the_built_in_chain_and_day_are_what_fit_writes(cli, measured_data, tmp_path):
+    history = measured_data / "germany-onshore-2016-2019.csv.gz"
+    status, printed, _ = cli("fit", history, "--timezone", "Europe/Berlin", "--out", tmp_path)
+    assert status == 0 and "1,021 row(s)" in printed
+    for written, built_in in (("wind-chain.json", "wind-chain.json"), ("mean-day.csv", "winter-weekday.csv")):
+        assert (tmp_path / written).read_text() == (DATA_DIR / built_in).read_text()
+    reference = measured_data.parent / "reference"
+    if reference.is_dir():
+        assert WindChain.load(tmp_path / "wind-chain.json") == WindChain.load(reference / "wind-chain.json")
+        assert Profile.load(tmp_path / "mean-day.csv") == Profile.load(reference / "winter-weekday.csv")
+
+
+def test_the_shipped_statistics_are_what_fit_writes(cli, measured_data, tmp_path):
+    path = measured_data / "germany-onshore-2016-2019.csv.gz"
+    assert cli("fit", path, "--wind-model", "conditional", "--out", tmp_path)[0] == 0
+    for kind, name in ((ConditionalChain, "wind-model.json"), (Year, "year.json")):
+        for (key, ours), (_, shipped) in zip(
+            kind.load(tmp_path / name), kind.load(DATA_DIR / name), strict=True
+        ):
+            np.testing.assert_allclose(ours, shipped, rtol=0.01, atol=0.01, err_msg=key)
+
+
+def test_a_fitted_scenario_has_each_series_and_their_sum_has_the_datas_size(cli, tmp_path, no_figure):
+    path = save(ALL_SERIES, tmp_path / "all.csv")
+    status, printed, error = cli("fit", path, "--errors", "wind,solar,load", "--out", tmp_path / "fit")
+    assert status == 0 and "Errors by series" in printed, error
+    model = Model(tmp_path / "fit" / "scenario.toml")
+    errors, scale = model.sample_errors(300), model.scenario.data_scale
+    assert (
+        not errors["solar"][:, :60].any()
+        and errors["solar"][:, 144].std() > 3 * errors["solar"][:, 84].std() > 0
+    )
+    assert errors["load"].mean() / scale == pytest.approx(500, abs=250)
+    surplus = read_series(tmp_path / "fit" / "history.csv", errors="wind,solar,load").surplus_mw.sum(axis=1)
+    assert (errors["wind"] + errors["solar"] - errors["load"]).std() / scale == pytest.approx(
+        surplus.std(), rel=0.25
     )
