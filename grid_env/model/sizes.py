@@ -42,11 +42,7 @@ def error_size_mw(scenario: Scenario) -> float:
     if errors is None:
         farm_sizes_mw = [farm.chain.root_mean_square_mw for farm in scenario.wind_farms]
         return scenario.data_scale * float(shares @ farm_sizes_mw)
-    wind_mw = np.linalg.norm(errors.wind_loadings_mw(shares).sum(axis=1))
-    other_series_mw = []
-    if scenario.series_errors:
-        other_series_mw = [shape.unit_mw for shape in scenario.series_errors.series if shape.kind != "wind"]
-    return scenario.data_scale * math.hypot(wind_mw, *other_series_mw)
+    return scenario.data_scale * errors.typical_error_mw(shares)
 
 
 def both_sizes(grid_size: float, unit: str, data_scale: float) -> str:

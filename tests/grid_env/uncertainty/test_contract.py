@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from grid_env import load_scenario
-from grid_env.model.sizes import error_size_mw
-from grid_env.network.shares import farm_shares
 from grid_env.readers.history import read_series
 from tests.experiments.forecasting.histories import ALL_SERIES, made_up_farms, series_model
 from tests.own_parts import Momentum
@@ -50,11 +48,12 @@ def test_a_model_is_drawn_by_series_or_for_the_grids_farms_or_as_one_sum():
     assert shares(CHAINS.farms[0]) == (1.0,)
 
 
-@pytest.mark.parametrize("name", ["three-node", "GridBalanceRTS-v0", "GridBalanceRTS-v1"])
-def test_the_typical_error_is_the_one_that_the_scenario_was_sized_for(name):
-    scenario = load_scenario(name)
-    typical_mw = scenario.error_model.typical_error_mw(farm_shares(scenario))
-    assert scenario.data_scale * typical_mw == pytest.approx(error_size_mw(scenario))
+def test_the_typical_error_is_that_of_all_farms_together_and_unknown_for_a_users_model():
+    shares = np.full(4, 0.25)
+    covariance = JOINT.loadings_mw.T @ JOINT.loadings_mw
+    assert JOINT.typical_error_mw(shares) == pytest.approx(np.sqrt(covariance[:4, :4].sum()))
+    assert CONDITIONAL.typical_error_mw(shares) == CONDITIONAL.unit_mw
+    assert Momentum().typical_error_mw(shares) == 0
 
 
 def test_scaled_joint_errors_have_scaled_weights_and_means():
