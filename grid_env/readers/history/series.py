@@ -75,7 +75,8 @@ def options_for_farm(options: ReadOptions, farm: str, farms: Sequence[str]) -> R
 
 def _options_for_kind(options: ReadOptions, kind: Any, kinds: Sequence[str]) -> ReadOptions:
     """Return the options that read one of the series that are asked for."""
-    options = replace(options, beside=tuple(other for other in kinds if other != kind))
+    others = [other for other in kinds if other != kind]
+    options = replace(options, beside=(*options.beside, *others))
     if kind == "wind":
         return options
     load_column = ("none",) if kind == "solar" else named_load_columns(options)
