@@ -57,3 +57,16 @@ def short_scenario(steps=30, wind=(), store=Battery):
 
 
 WINDY, LEAKY = Model(short_scenario(wind=Momentum())), Model(short_scenario(store=Leaking))
+
+
+def expectimax(model, state, depth):
+    if not depth or state.step == model.steps:
+        return 0.0
+    return min(
+        sum(
+            each.probability
+            * (each.cost + (0 if each.violation else expectimax(model, each.state, depth - 1)))
+            for each in model.outcomes(state, action)
+        )
+        for action in np.flatnonzero(model.action_mask(state))
+    )

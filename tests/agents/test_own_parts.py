@@ -9,21 +9,8 @@ from agents import Foresight, Greedy, Idle, Mpc, Optimal, Shielded, TreePlanner,
 from agents.learning import train
 from experiments.evaluation import compare, evaluate
 from grid_env import InputError, Model, save_scenario
-from tests.own_parts import LEAKY, WINDY, Leaking, Momentum, short_scenario
+from tests.own_parts import LEAKY, WINDY, Leaking, Momentum, expectimax, short_scenario
 from tests.simulation import simulate, within_sampling_error
-
-
-def expectimax(model, state, depth):
-    if not depth or state.step == model.steps:
-        return 0.0
-    return min(
-        sum(
-            each.probability
-            * (each.cost + (0 if each.violation else expectimax(model, each.state, depth - 1)))
-            for each in model.outcomes(state, action)
-        )
-        for action in np.flatnonzero(model.action_mask(state))
-    )
 
 
 @pytest.mark.parametrize(
@@ -47,14 +34,15 @@ def test_the_tree_and_its_export_are_exact(model, tmp_path):
 
 
 @pytest.mark.parametrize("model", [WINDY, LEAKY])
-def test_verify_and_the_optimum_lie_within_the_99_percent_interval_of_sampled_days(model):
+@pytest.mark.parametrize("days", [1000, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_verify_and_the_optimum_lie_within_the_99_percent_interval_of_sampled_days(model, days):
     costs = {}
     for name, agent in {
         "greedy": Greedy(model),
         "optimal": Optimal(model),
         "shield": Shielded(model, Idle(model)),
     }.items():
-        result, (sampled, _, failed) = verify(model, agent), simulate(model, agent, 20_000)
+        result, (sampled, _, failed) = verify(model, agent), simulate(model, agent, days)
         assert within_sampling_error(result.expected_cost, sampled), name
         low, high = binomtest(int(failed.sum()), len(failed)).proportion_ci(0.99)
         assert low <= result.failure_probability <= high, name

@@ -19,9 +19,9 @@ from grid_env import (
     InputError,
     Model,
 )
+from tests.own_parts import expectimax
 from tests.short_days import with_outages
 from tests.simulation import simulate
-from tests.test_seams import expectimax
 from tests.two_step_day import BASE, changed, with_series
 
 pytestmark = pytest.mark.filterwarnings("error::grid_env._util.unused_settings.UnusedSettingWarning")

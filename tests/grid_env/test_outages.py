@@ -10,9 +10,9 @@ from pypower.api import ppoption, runpf
 from agents import Foresight, Greedy, LowerBound, Mpc, Optimal, SearchPlanner, TreePlanner, solve_day, verify
 from grid_env import InputError, Model, load_scenario, save_scenario
 from grid_env.planning_view import LinearView
+from tests.own_parts import expectimax
 from tests.short_days import with_outages
 from tests.simulation import simulate, within_sampling_error
-from tests.test_seams import expectimax
 
 RTS = "GridBalanceRTS-v1"
 NUCLEAR = "121_NUCLEAR_1"

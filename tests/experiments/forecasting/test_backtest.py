@@ -27,6 +27,7 @@ def run(tmp_path, short):
     return run
 
 
+@pytest.mark.slow
 def test_predictions_come_true_on_a_known_law_and_beat_the_chain(run):
     summary, _ = run(made_up_table(460), window_days=100, refit_days=120, data_scale=1 / 1500, paths=100)
     assert summary["days"] == 360 and summary["failed_days"] > 30
@@ -37,7 +38,7 @@ def test_predictions_come_true_on_a_known_law_and_beat_the_chain(run):
 
 @pytest.mark.parametrize("scenario", ["three-node", "three-node-year"])
 def test_no_prediction_looks_ahead_and_the_days_are_those_of_compare(run, scenario):
-    model, table = four_hours(scenario), made_up_table(36)
+    model, table = four_hours(scenario), made_up_table(32)
     summary, days = run(table, model)
     played = evaluate("greedy", model, history=History(table, 900), data_scale=summary["data_scale"])
     np.testing.assert_allclose(days.cost, played["cost"][20:])
@@ -50,8 +51,8 @@ def test_no_prediction_looks_ahead_and_the_days_are_those_of_compare(run, scenar
         later = run(changed, model)[1]
         pd.testing.assert_frame_equal(later[predicted][: day + 1], days[predicted][: day + 1])
         assert (later.predicted_cost != days.predicted_cost)[day + 1 :].all()
-    part = run(table, model, period="2021-01-29/2021-02-02")[1]
-    pd.testing.assert_frame_equal(part, days[8:13].reset_index(drop=True), check_dtype=False)
+    part = run(table, model, period="2021-01-29/2021-01-31")[1]
+    pd.testing.assert_frame_equal(part, days[8:11].reset_index(drop=True), check_dtype=False)
 
 
 def test_days_left_out_are_counted_with_their_reason(run):

@@ -30,6 +30,7 @@ class Wandering(WindModel):
 """
 
 
+@pytest.mark.slow
 def test_risk_on_a_users_wind_model_is_what_verify_computes_for_it():
     model = Model(short_scenario(steps=100, wind=Momentum()).replace(frequency_limit_hz=0.06))
     day = made_up_table(1, minutes=60)[["wind_forecast_mw"]]
@@ -59,8 +60,18 @@ def test_risk_and_backtest_run_on_a_wind_model_in_one_file(cli, tmp_path, monkey
     status, printed, _ = cli("risk", *own, "--date", "2021-01-20", "--json")
     assert status == 0 and json.loads(printed)["wind_model"] == "own"
     costs = []
-    for scale in ("1/1500", "1/3000"):
-        options = "--window-days", 20, "--workers", 1, "--data-scale", scale, "--out", "out", "--overwrite"
+    for scale, workers in (("1/1500", 1), ("1/3000", 0)):
+        options = (
+            "--window-days",
+            20,
+            "--workers",
+            workers,
+            "--data-scale",
+            scale,
+            "--out",
+            "out",
+            "--overwrite",
+        )
         status, printed, error = cli("backtest", *own, *options)
         assert status == 0 and "your wind model" in printed, error
         costs.append(json.loads(Path("out/summary.json").read_text())["models"]["own"]["predicted_cost"])

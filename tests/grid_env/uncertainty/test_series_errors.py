@@ -24,6 +24,7 @@ def test_the_sum_is_one_chain_that_the_optimum_and_verify_take():
     )
 
 
+@pytest.mark.slow
 def test_the_wind_solar_and_hydro_of_rts_are_those_of_the_published_series():
     model = Model(RTS)
     errors = model.sample_errors(300)
