@@ -25,7 +25,7 @@ from grid_env.uncertainty.joint import Factor
 from grid_env.uncertainty.joint_fit import fit_joint
 from grid_env.uncertainty.momentum import MovingFactor
 from grid_env.uncertainty.series_fit import fit_series
-from grid_env.uncertainty.shape import Shape
+from grid_env.uncertainty.shape import SeriesShape
 
 # The system has no error of demand. These are Germany's in 2019: its standard deviation over the mean load, and the
 # cube root of its correlation over three hours.
@@ -152,7 +152,7 @@ def _fit_series_errors(
     return wind.model_copy(update={"series": series, "factors": tuple(factors)})
 
 
-def _fit_beside_wind(kind: str, paths: Sequence[str], before_year: int) -> tuple[Shape, MovingFactor]:
+def _fit_beside_wind(kind: str, paths: Sequence[str], before_year: int) -> tuple[SeriesShape, MovingFactor]:
     """Return the fitted shape and the factor of a measured series, from the years before this one."""
     history = read_series(paths, errors=("wind", kind))
     end_seconds = int(pd.Timestamp(year=before_year, month=1, day=1).timestamp())
@@ -164,7 +164,7 @@ def _with_loadings(factor: MovingFactor, *loadings: float) -> MovingFactor:
     return factor.model_copy(update={"loadings": loadings})
 
 
-def _without_bias(shape: Shape) -> Shape:
+def _without_bias(shape: SeriesShape) -> SeriesShape:
     """Return a series' shape with no mean error. A publisher's bias says nothing of another system."""
     return shape.model_copy(update={"mean": (0.0,) * len(shape.mean)})
 
