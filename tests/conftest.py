@@ -44,3 +44,9 @@ def own_cache(tmp_path_factory):
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("GRIDBALANCE_CACHE_GB", "0.2")
         yield
+
+
+@pytest.fixture
+def three_cores(monkeypatch):
+    """Lets up to three threads be used, on any machine."""
+    monkeypatch.setattr("grid_env._util.threads.usable_cores", lambda: 3)

@@ -1,3 +1,5 @@
+"""Whole episodes against those of an independent implementation."""
+
 import gymnasium as gym
 import numpy as np
 import pytest

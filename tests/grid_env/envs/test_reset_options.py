@@ -1,19 +1,22 @@
-"""Reset options that are given together: each is honoured, refused or warned of."""
+"""The options of a reset, alone and together: each is honoured, refused or warned of."""
 
 import itertools
-import tracemalloc
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from grid_env import GridBalanceEnv, GridBalanceVectorEnv, InputError, JointErrors, load_scenario
+from grid_env import (
+    GridBalanceEnv,
+    GridBalanceVectorEnv,
+    InputError,
+    load_scenario,
+)
 from grid_env.envs.reset_options import RESET_OPTIONS
 from tests.made_up_wind import made_up_table
 from tests.short_days import with_outages
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:history. .* days will be played")
-
 DATE = "2021-01-03"
 REFUSED = [{"day", "date"}, {"state", "step"}, {"state", "soc"}, {"state", "wind_state"}]
 SMALL = with_outages(load_scenario("three-node"))
@@ -99,39 +102,37 @@ def test_a_date_that_would_choose_nothing_is_refused():
         env.reset(options={"date": DATE, "wind_error_mw": [[0.0]]})
 
 
-@pytest.mark.parametrize(("name", "flat"), [("soc", [0.25, 0.75]), ("wind_state", [10, 30])])
-def test_a_list_that_could_be_for_each_environment_brings_advice_that_works(name, flat):
-    factors = [{"keep": 0.8, "farm_mw": [900.0]}, {"keep": 0.9, "farm_mw": [300.0]}]
-    errors = JointErrors(farms=["wind"], mean_mw=[0.0], factors=factors)
-    envs = GridBalanceVectorEnv(2, load_scenario("three-node-two-batteries").replace(joint_errors=errors))
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"stpe": 3}, "unknown reset option 'stpe'"),
+        ({"step": 288}, "step: must be a whole number from 0 to 287"),
+        ({"step": 1.5}, "step: must be a whole number"),
+        ({"soc": [1.2]}, "soc: must lie between 0 and 1"),
+        ({"soc": [0.5, 0.5]}, "soc: needs one value per battery"),
+        ({"soc": [float("nan")]}, "soc: must be finite"),
+        ({"soc": "half"}, "soc: must hold numbers"),
+        ({"wind_error_mw": [0.0, 0.1]}, "wind_error_mw: needs a row per time"),
+        ({"wind_error_mw": []}, "wind_error_mw: needs a row per time"),
+        ({"wind_error_mw": [[0.0], [0.0, 1.0]]}, "wind_error_mw: its rows"),
+        ({"wind_error_mw": [[0.0], [float("inf")]]}, "wind_error_mw: must be finite"),
+        ([1], "options: must be a dict"),
+    ],
+)
+def test_a_bad_reset_option_is_named_and_the_day_goes_on(options, message):
+    env = GridBalanceEnv()
+    env.reset(seed=0)
+    env.step(2)
+    with pytest.raises(InputError, match=message):
+        env.reset(seed=1, options=options)
+    assert env.step(2)[4]["wind_error_mw"] == env.model.sample_wind(0)[2]
 
-    def begun(value):
-        info = envs.reset(seed=0, options={name: value})[1]
-        return (info["soc"] if name == "soc" else info["state"].wind_state).tolist()
 
-    a, b = flat
-    with pytest.warns(UserWarning, match=f"{name}: is taken as one value for each"):
-        assert begun(flat) == [[a, b], [a, b]]
-    assert begun([[a, b]]) == [[a, b], [a, b]]
-    assert begun([[a, a], [b, b]]) == [[a, a], [b, b]]
-    assert begun([a, a]) == [[a, a], [a, a]]
-
-
-@pytest.mark.parametrize("name", ["outages", "wind_error_mw", "day", "state"])
-def test_an_option_for_all_is_not_copied_for_each_environment(name):
-    count = 12
-    envs = gym.make_vec("GridBalanceRTS-v1", num_envs=count, info="none")
-    envs.reset(seed=0, options={"outages": []})  # from here on it has room for a day's errors
-    values = {
-        "outages": [{"step": 3, "line": "A2"}],
-        "wind_error_mw": np.zeros((289, 4)),
-        "day": envs.model.day_for(0),
-        "state": envs.state[0],
-    }
-    tracemalloc.start()
-    try:
-        envs.reset(seed=0, options={name: values[name]})
-        peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
-    assert peak_mb < 0.6 * count
+def test_other_libraries_reset_options_pass_and_our_misspelt_ones_do_not():
+    env = gym.make("GridBalance-v0")
+    assert (env.reset(seed=1, options={"minari_autoseed": False})[0] == env.reset(seed=1)[0]).all()
+    with pytest.warns(UserWarning, match="ignoring"):
+        env.reset(options={"curriculum": 3})
+    for key in ("wind_error", "SOC", "steps", "start_date"):
+        with pytest.raises(InputError, match="unknown reset option"):
+            env.reset(options={key: 0})

@@ -1,4 +1,4 @@
-"""Units and lines that trip: the physics after a loss, the rates, and the planners."""
+"""Units and lines that trip: the physics after a loss, and the rates of failure and repair."""
 
 import copy
 
@@ -7,33 +7,23 @@ import numpy as np
 import pytest
 from pypower.api import ppoption, runpf
 
-from agents import Foresight, Greedy, LowerBound, Mpc, Optimal, SearchPlanner, TreePlanner, solve_day, verify
-from grid_env import InputError, Model, load_scenario, save_scenario
-from grid_env.planning_view import LinearView
-from tests.own_parts import expectimax
-from tests.short_days import with_outages
-from tests.simulation import simulate, within_sampling_error
-
-RTS = "GridBalanceRTS-v1"
-NUCLEAR = "121_NUCLEAR_1"
-
-
-def small(hours_to_failure=3.0, steps=24):
-    return with_outages(load_scenario("three-node"), hours_to_failure).replace(steps=steps)
-
+from grid_env import Model, load_scenario
+from grid_env.uncertainty.sampler import draw_paths
+from tests.outage_days import NUCLEAR, RTS, played, small
+from tests.simulation import within_sampling_error
 
 SMALL = Model(small())
-
-
-def played(env, steps, seed=0, **options):
-    """The infos of a day at rest, from its reset on."""
-    infos = [env.reset(seed=seed, options=options)[1]]
-    return infos + [env.step(env.unwrapped.model.rest_action())[4] for _ in range(steps)]
 
 
 @pytest.fixture(scope="module")
 def rts():
     return gym.make(RTS, outages=False, line_limits=False)
+
+
+def _plain_day(base, units):
+    for unit in units:
+        unit["hydro_share"] = 0.0
+    return {"nodes": [dict(node) | {"region": 1} for node in base.nodes]}
 
 
 def test_a_given_outage_first_acts_in_the_step_from_its_own_and_shows_in_the_observation(rts):
@@ -75,12 +65,6 @@ def test_after_a_trip_the_frequency_settles_as_the_droop_formula_says():
     assert info["frequency_hz"] == pytest.approx(np.full(73, -400 / droop_mw_per_hz), rel=2e-3)
 
 
-def _plain_day(base, units):
-    for unit in units:
-        unit["hydro_share"] = 0.0
-    return {"nodes": [dict(node) | {"region": 1} for node in base.nodes]}
-
-
 def test_after_a_lines_loss_the_flows_are_those_of_pypower(rts):
     before, after = played(rts, 3)[-1], played(rts, 3, outages=[{"step": 0, "line": "A27"}])[-1]
     grid, base_mva = rts.unwrapped.model.grid, 100.0
@@ -101,20 +85,20 @@ def test_after_a_lines_loss_the_flows_are_those_of_pypower(rts):
     assert after["line_flow_mw"] == pytest.approx(solved["branch"][:, 13], abs=0.2)
 
 
-def test_the_linear_view_knows_what_is_out(rts):
-    outages = [{"step": 0, "line": "A27"}, {"step": 0, "generator": NUCLEAR}]
-    state, day = played(rts, 1, outages=outages)[-1]["state"], rts.unwrapped.model.day_for(0)
-    plain, flows = played(rts, 1)[-1]["line_flow_mw"], day.line_flows(state)
-    moved = (LinearView(day, state.out_of_service.tolist()).planned_mw - LinearView(day).planned_mw)[1, :120]
-    assert np.abs(flows - plain - moved).max() < 0.25 * np.abs(moved).max()
-
-
 def test_drawn_outages_have_the_published_rates_and_leave_the_weather_alone():
     model, without = Model(RTS), Model(RTS, outages=False)
     size, units = model.uncertainty.weather_size, len(model.outages.generators)
-    trips = np.array(
-        [(np.diff(model.sample_path(seed)[:, size:], axis=0) > 0).sum(axis=0) for seed in range(4000)]
+    keys = np.array(
+        [np.random.default_rng(seed).bit_generator.random_raw() for seed in range(4000)], np.uint64
     )
+    # A key's outages do not depend on its day, so all are drawn on the typical one, which needs no dispatch.
+    trips = []
+    for some_keys in np.split(keys, 400):
+        is_out = draw_paths(model.grid, model.first_wind(0), some_keys)[:, :, size:] > 0
+        trips.extend((is_out[:, 1:] > is_out[:, :-1]).sum(axis=1, dtype=np.int16))
+    trips = np.array(trips)
+    sampled = model.sample_path(3)
+    assert trips[3].any() and (trips[3] == (np.diff(sampled[:, size:], axis=0) > 0).sum(axis=0)).all()
     large = model.grid.max_mw >= 300
     for counts, published in (
         (trips[:, :units], 2.18),
@@ -123,31 +107,13 @@ def test_drawn_outages_have_the_published_rates_and_leave_the_weather_alone():
     ):
         assert within_sampling_error(published, counts.sum(axis=1))
     calm = without.sample_path(3)
-    assert not calm[:, size:].any() and (calm[:, :size] == model.sample_path(3)[:, :size]).all()
+    assert not calm[:, size:].any() and (calm[:, :size] == sampled[:, :size]).all()
 
 
 def test_what_is_out_is_repaired_at_its_rate():
     flags = np.array([SMALL.sample_path(seed)[:, -2:] for seed in range(1500)])
     repaired = ((flags[:, :-1] == 1) & (flags[:, 1:] == 0)).sum() / flags[:, :-1].sum()
     assert repaired == pytest.approx(1 - np.exp(-1 / 12), rel=0.1)
-
-
-@pytest.mark.parametrize(
-    ("outages", "cause"),
-    [
-        ([{"step": 3, "generator": "121_NUCLEAR_9"}], "no generator '121_NUCLEAR_9'"),
-        ([{"step": 3, "line": NUCLEAR}], "no line"),
-        ([{"step": 3}], 'one of "generator" and "line"'),
-        ([{"step": 288, "line": "A2"}], "step: "),
-        ([{"step": 3, "line": "A2", "repair_step": 3}], "repair_step: "),
-        ("A2", "must be a list"),
-        ([{"step": 3, "line": "B11"}], "without B11 the grid would split, with node '207'"),
-        ([{"step": 3, "line": "A4"}, {"step": 9, "line": "A8"}], "without A4 and A8 the grid would split"),
-    ],
-)
-def test_an_outage_that_cannot_be_is_refused_by_name(rts, outages, cause):
-    with pytest.raises(InputError, match=cause):
-        rts.reset(options={"outages": outages})
 
 
 def test_a_bridge_is_never_drawn_and_a_drawn_split_ends_the_day():
@@ -162,37 +128,6 @@ def test_a_bridge_is_never_drawn_and_a_drawn_split_ends_the_day():
     assert played(gym.make("GridBalance-v0", scenario=base.replace(lines=lines)), 1)[-1]["violation"]
 
 
-def test_the_tree_the_optimum_and_verify_are_exact_with_outages():
-    state = SMALL.initial_state(step=3)
-    assert TreePlanner(SMALL, 2).plan(state).expected_cost == pytest.approx(
-        expectimax(SMALL, state, 2), rel=1e-9
-    )
-    costs = [verify(SMALL, kind(SMALL)).expected_cost for kind in (Optimal, Greedy)]
-    assert within_sampling_error(costs[1], simulate(SMALL, Greedy(SMALL), 20_000)[0])
-    assert costs[0] == pytest.approx(solve_day(SMALL).expected_cost, rel=0.02) and costs[0] <= costs[1]
-    assert costs[0] > 1.5 * solve_day(Model(small(), outages=False)).expected_cost
-    assert LowerBound(SMALL).cost(SMALL.sample_path(0)) >= 0
-    with pytest.raises(InputError, match="can fail"):
-        Foresight(SMALL)
-
-
-@pytest.mark.parametrize("kind", [Greedy, Mpc, SearchPlanner])
-def test_planners_make_up_for_a_lost_unit(kind):
-    model = Model(small(1e9))
-    env, agent = gym.make("GridBalance-v0", scenario=model.scenario), kind(model)
-    obs, info = env.reset(
-        options={"wind_error_mw": np.zeros((9, 1)), "outages": [{"step": 0, "generator": "peaker"}]}
-    )
-    for _ in range(3):
-        obs, *_, info = env.step(agent.act(obs, info))
-    supplied = info["reserve_mw"].sum() - info["storage_mw"].sum()
-    assert (
-        info["outage_mw"] > 0.6
-        and supplied == pytest.approx(info["outage_mw"], abs=0.26)
-        and not info["reserve_mw"][1]
-    )
-
-
 def test_a_seed_gives_the_same_day_however_it_is_begun(rts):
     envs = gym.make_vec(RTS, 2, outages=False, line_limits=False)
     quick, slow = played(rts, 15, seed=8), played(rts, 15, seed=8, outages=[])
@@ -202,9 +137,3 @@ def test_a_seed_gives_the_same_day_however_it_is_begun(rts):
         envs.step(np.tile(envs.model.rest_action(), (2, 1)))
     for other in (slow[-1]["state"].vector, envs.state.vector[1]):
         assert other == pytest.approx(quick[-1]["state"].vector, abs=1e-6)
-
-
-def test_a_scenario_with_outages_is_saved_in_version_3(tmp_path):
-    for scenario in (small(), load_scenario(RTS)):
-        save_scenario(scenario, path := tmp_path / "own.toml")
-        assert "format_version = 3" in path.read_text() and load_scenario(path) == scenario

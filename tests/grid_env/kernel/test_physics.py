@@ -1,3 +1,5 @@
+"""The kernel's step against plain Python and SciPy, and the limits of the devices and lines."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -18,6 +20,18 @@ def play(model, seed):
         assert env.observation_space.contains(obs)
         yield before, reward, after
         before = after
+
+
+def with_battery(scenario="three-node", **changes):
+    scenario = load_scenario(scenario)
+    return scenario.replace(batteries=[dict(battery) | changes for battery in scenario.batteries])
+
+
+def weak_lines(susceptance_mw):
+    scenario = load_scenario("three-node")
+    return scenario.replace(
+        lines=[{"nodes": line.nodes, "susceptance_mw": susceptance_mw} for line in scenario.lines]
+    )
 
 
 @settings(max_examples=80)
@@ -124,11 +138,6 @@ def test_balanced_grid_with_free_generators_meets_both_balances(seed):
         np.testing.assert_allclose(controls.unclosed_mw, 0, atol=1e-9)
 
 
-def with_battery(scenario="three-node", **changes):
-    scenario = load_scenario(scenario)
-    return scenario.replace(batteries=[dict(battery) | changes for battery in scenario.batteries])
-
-
 def test_storage_plan_is_met_by_the_generator_and_moves_no_frequency():
     env = GridBalanceEnv(with_battery(plan_mw=[0.6, 0.6, -0.6, -0.6]))
     env.reset(options={"wind_error_mw": np.zeros((289, 1))})
@@ -153,13 +162,6 @@ def test_a_group_of_batteries_is_one_control():
     assert model.controls(model.initial_state()).storage_mw.tolist() == [
         [power] * 2 for power in (-2, -1, 0, 1, 2)
     ]
-
-
-def weak_lines(susceptance_mw):
-    scenario = load_scenario("three-node")
-    return scenario.replace(
-        lines=[{"nodes": line.nodes, "susceptance_mw": susceptance_mw} for line in scenario.lines]
-    )
 
 
 def test_lines_too_weak_for_the_peak_end_the_day_as_a_solver_violation():

@@ -1,3 +1,5 @@
+"""The native vector environment, against Gymnasium's own vectors."""
+
 import copy
 import pickle
 
@@ -6,7 +8,13 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 
-from grid_env import BudgetError, GridBalanceVectorEnv, InputError, load_scenario
+from grid_env import (
+    BudgetError,
+    GridBalanceVectorEnv,
+    InputError,
+    Model,
+    load_scenario,
+)
 from tests.reference_cases import FOUR_NODE
 
 
@@ -16,8 +24,16 @@ def assert_same_info(ours, theirs):
         if key == "final_info":
             assert_same_info(ours[key], theirs[key])
             continue
-        for index in np.flatnonzero(theirs["_" + key]):
-            assert np.all(ours[key][index] == theirs[key][index]), key
+        holds = theirs["_" + key]
+        if theirs[key].dtype != object:
+            assert np.array_equal(ours[key][holds], theirs[key][holds]), key
+            continue
+        for found, expected in zip(ours[key][holds], theirs[key][holds], strict=True):
+            assert np.all(found == expected), key
+
+
+SHORT = load_scenario("three-node").replace(steps=6)
+MODES = ["NextStep", "SameStep", "Disabled"]
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
@@ -45,7 +61,8 @@ def test_it_matches_the_sync_vector_env_across_day_ends(mode, scenario, action_g
     assert_same_info(info, expected_info)
     ours.action_space.seed(0)
     ends = 0
-    for _ in range(200):  # more days than one draw of keys
+    steps_a_day = 3 if mode is AutoresetMode.NEXT_STEP else 2
+    for _ in range(66 * steps_a_day):  # more days than one draw of keys
         actions = ours.action_space.sample()
         (*results, info), (*expected, expected_info) = ours.step(actions), theirs.step(actions)
         assert all(np.array_equal(*pair) for pair in zip(results, expected, strict=True))
@@ -128,3 +145,50 @@ def test_a_batch_of_states_survives_copying_and_pickling():
 def test_an_unknown_autoreset_mode_is_named():
     with pytest.raises(InputError, match="autoreset_mode: must be one of NextStep, "):
         GridBalanceVectorEnv(2, autoreset_mode="next")
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("limit", [4, 6])
+def test_truncation_and_a_column_of_actions_match_the_synchronous_vector(mode, limit):
+    options = {"scenario": SHORT, "info": "numeric", "max_episode_steps": limit}
+    ours = gym.make_vec("GridBalance-v0", 3, autoreset_mode=mode, **options)
+    theirs = gym.make_vec("GridBalance-v0", 3, "sync", {"autoreset_mode": mode}, **options)
+    np.testing.assert_equal(ours.reset(seed=0), theirs.reset(seed=0))
+    cut = 0
+    for actions in np.random.default_rng(0).integers(5, size=(20, 3)):
+        found, expected = ours.step(actions[:, None]), theirs.step(actions)
+        for step in (found, expected):
+            step[4].pop("final_info", None), step[4].pop("final_obs", None)
+        np.testing.assert_equal(found, expected)
+        cut += found[3].sum()
+        if mode == "Disabled" and (ended := found[2] | found[3]).any():
+            np.testing.assert_equal(
+                *(envs.reset(options={"reset_mask": ended})[0] for envs in (ours, theirs))
+            )
+    assert cut
+
+
+def test_call_get_attr_and_set_attr_match_the_synchronous_vector():
+    both = [gym.make_vec("GridBalance-v0", 3, mode) for mode in ("vector_entry_point", "sync")]
+    for envs in both:
+        envs.reset(seed=0, options={"soc": 0.0})
+        envs.set_attr("label", ["a", "b", "c"])
+        envs.set_attr("np_random", [np.random.default_rng(seed) for seed in (4, 5, 6)])
+        for _ in range(30):
+            envs.step(np.full(3, 2))
+    for name in ("action_masks", "label", "state", "action_space", "render_mode"):
+        np.testing.assert_equal(*(envs.get_attr(name) for envs in both))
+    with pytest.raises(AttributeError, match="absent"):
+        both[0].call("absent")
+    with pytest.raises(InputError, match="model: is fixed"):
+        both[0].set_attr("model", Model())
+    state = both[0].step(np.full(3, 2))[4]["state"]
+    assert str(state) == f"{state}" == repr(state) and pickle.loads(pickle.dumps(state, 5)) == state
+
+
+def test_vector_environments_keep_their_own_autoreset_mode():
+    modes = list(gym.vector.AutoresetMode)
+    for kind, name in (("vector_entry_point", None), ("sync", "vector_kwargs")):
+        options = [{name: {"autoreset_mode": mode}} if name else {"autoreset_mode": mode} for mode in modes]
+        made = [gym.make_vec("GridBalance-v0", 2, kind, **each) for each in options]
+        assert [envs.metadata["autoreset_mode"] for envs in made] == modes

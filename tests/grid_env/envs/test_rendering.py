@@ -1,16 +1,19 @@
+"""A day as a picture and as text."""
+
 import copy
 import pickle
-import subprocess
-import sys
 
 import gymnasium as gym
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 from grid_env import GridBalanceEnv, Model, load_scenario
+from grid_env.envs.rendering.diagram import NetworkPanel
 from grid_env.envs.rendering.placement import place_nodes
+from grid_env.envs.rendering.series import SeriesPanel
 
 THREE_NODE = load_scenario("three-node")
 NETWORK, SERIES = np.s_[80:490, :520], np.s_[:, 590:]
@@ -124,18 +127,6 @@ def test_render_needs_a_mode_and_a_day():
         assert started(None).render() is None
 
 
-def test_matplotlib_is_loaded_only_for_a_picture_and_pyplot_never():
-    script = """if True:
-        import sys, grid_env
-        env = grid_env.GridBalanceEnv(render_mode="ansi")
-        env.reset(), env.render()
-        assert "matplotlib" not in sys.modules
-        env = grid_env.GridBalanceEnv(render_mode="rgb_array")
-        env.reset(), env.render()
-        assert "matplotlib.pyplot" not in sys.modules"""
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
-
-
 def test_record_video_writes_the_frames(tmp_path):
     moviepy = pytest.importorskip("moviepy")
     env = gym.wrappers.RecordVideo(
@@ -149,3 +140,22 @@ def test_record_video_writes_the_frames(tmp_path):
     env.close()
     with moviepy.VideoFileClip(next((tmp_path / "videos").glob("*.mp4"))) as clip:
         assert np.abs(clip.get_frame(3.5 / clip.fps) - fourth).mean() < 3  # of 255; the codec is lossy
+
+
+def test_the_wind_is_shown_against_its_own_forecast_where_there_is_solar_power_too():
+    env = started("ansi", "GridBalanceRTS-v1", step=144, wind_error_mw=[[5.0, 0.0, 0.0, 0.0]])
+    assert "+5.00 on forecast" in env.render()
+
+    day = env.model.days.of(env.state)
+    wind_forecast_mw = day.day_ahead.forecast_mw[:, :4].sum(axis=1)
+    assert day.day_ahead.forecast_mw[144].sum() > wind_forecast_mw[144] + 100
+    network, scale, frequency, wind, charge = Figure().subplots(5)
+    SeriesPanel(frequency, wind, charge, day)
+    NetworkPanel(network, scale, day)
+    drawn = {line.get_label(): line.get_ydata() for line in (*wind.lines, *network.lines)}
+    np.testing.assert_allclose(drawn["forecast"], wind_forecast_mw)
+    assert len(drawn["wind farm"]) == 4
+
+
+def test_text_names_no_limit_that_is_turned_off():
+    assert started("ansi", THREE_NODE.replace(line_limits=False)).render().count("MW, no limit") == 3

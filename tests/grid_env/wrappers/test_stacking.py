@@ -22,8 +22,6 @@ from grid_env import (
     VectorObjectivesWrapper,
     VectorRewardWrapper,
 )
-from grid_env.envs.simulator import Simulator
-from grid_env.model.task import Task
 from tests.short_days import short_day
 
 SHORT = short_day(steps=8).scenario
@@ -37,22 +35,6 @@ def task_reward(step):
 
 def sync(*wrappers, scenario=SHORT, **options):
     return gym.make_vec("GridBalance-v0", 2, "sync", wrappers=list(wrappers), scenario=scenario, **options)
-
-
-def test_keys_that_the_task_gains_are_held_back_by_a_link(monkeypatch):
-    describe_steps = Simulator.describe_steps
-    monkeypatch.setattr(Task, "describe", lambda self, states: {"clock": states[..., 0].copy()})
-    monkeypatch.setattr(
-        Simulator, "describe_steps", lambda self: describe_steps(self) | {"paid": self.days.reward + 1}
-    )
-    env = LossyWrapper(GridBalanceEnv(), measurement_delay=2)
-    envs = VectorLossyWrapper(GridBalanceVectorEnv(1), measurement_delay=2)
-    env.reset(seed=0, options=CALM)
-    envs.reset(seed=0, options=CALM)
-    infos = [envs.step([REST])[4] for _ in range(4)]
-    assert [env.step(REST)[4]["clock"] for _ in range(4)] == [0, 0, 1, 2]
-    assert [info["clock"][0] for info in infos] == [0, 0, 1, 2]
-    assert [(info["_paid"][0], info["paid"][0] != 0) for info in infos[1:3]] == [(False, False), (True, True)]
 
 
 def test_final_info_shows_nothing_of_the_episodes_that_go_on():

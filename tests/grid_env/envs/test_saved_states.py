@@ -1,11 +1,11 @@
-"""Resets from a saved state, and options for each environment of a vector."""
+"""Resets from a saved state."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from agents import Greedy
-from grid_env import GridBalanceVectorEnv, InputError, Model
+from grid_env import InputError
 
 
 def played(env, agent, obs, info, steps):
@@ -58,47 +58,3 @@ def test_a_vector_takes_one_state_or_one_for_each(task):
     with pytest.raises(InputError, match=r"state: .*before the end of the day.*in environment 2"):
         envs.reset(options={"state": ended})
     assert (envs.unwrapped.state.vector == first.vector[1]).all()
-
-
-@pytest.mark.parametrize(
-    ("task", "options"),
-    [
-        ("GridBalanceTwoBatteries-v0", {"step": [3, 90], "soc": [[0.1, 0.2], [0.9, 0.8]]}),
-        (
-            "GridBalanceYear-v0",
-            {"step": np.array([3, 90]), "soc": [[0.1], [0.9]], "wind_state": [[60], [81]]},
-        ),
-        ("GridBalance-v0", {"soc": [0.1, 0.9], "wind_error_mw": [[[0.5]], [[-1.0]]]}),
-    ],
-)
-def test_each_environment_begins_as_a_single_one_with_its_own_options(task, options):
-    _, info = gym.make_vec(task, num_envs=2).reset(seed=7, options=options)
-    for index in range(2):
-        own = {name: values[index] for name, values in options.items()}
-        assert gym.make(task).reset(seed=7 + index, options=own)[1]["state"] == info["state"][index]
-
-
-@pytest.mark.slow
-def test_each_environment_takes_outages_of_its_own():
-    envs = gym.make_vec("GridBalanceRTS-v1", num_envs=2)
-    envs.reset(seed=0, options={"outages": [[], [{"step": 0, "line": "A2"}]]})
-    assert envs.step(np.array([envs.unwrapped.model.rest_action()] * 2))[4]["lines_out"].tolist() == [0, 1]
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        (lambda own: {"state": Model("GridBalanceCongested-v0").initial_state()}, "other nodes or devices"),
-        (lambda own: {"state": np.zeros(10, np.float32)}, "must be a State"),
-        (lambda own: {"state": "yesterday"}, "state: must"),
-        (lambda own: {"state": own.vector * np.nan}, "must be finite"),
-        (lambda own: {"state": own, "soc": 0.5}, "holds the soc too"),
-        (lambda own: {"state": [own, own]}, "one for each of 3"),
-        (lambda own: {"step": [1, 2]}, "one for each of 3"),
-        (lambda own: {"soc": [0.1, 0.2, 1.5]}, "soc: must lie between.*in environment 2"),
-    ],
-)
-def test_a_bad_option_names_its_cause(options, words):
-    envs = GridBalanceVectorEnv(3)
-    with pytest.raises(InputError, match=words):
-        envs.reset(options=options(envs.model.initial_state()))
