@@ -94,7 +94,8 @@ def level_warnings(model: Model) -> list[str]:
     grid = model.grid
     reserve_mw = min(grid.reserve_up_mw.sum(), grid.reserve_down_mw.sum())
     bearable_mw = grid.total_stiffness * grid.frequency_limit_hz + reserve_mw
-    control_spans_mw = np.bincount(grid.battery_group, grid.flexibility_down_mw + grid.flexibility_up_mw)
+    battery_spans_mw = grid.flexibility_down_mw + grid.flexibility_up_mw
+    control_spans_mw = np.bincount(grid.battery_group, battery_spans_mw).astype(np.float64)
     gap_mw = _widest_gap_mw(control_spans_mw[control_spans_mw > 0], model.levels)
     rounding_error_mw = gap_mw / 2
     if rounding_error_mw <= _TOO_COARSE_SHARE * bearable_mw:

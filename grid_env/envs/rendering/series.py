@@ -39,7 +39,7 @@ class SeriesPanel:
     """
 
     def __init__(self, frequency: Axes, wind: Axes, charge: Axes, model: Model) -> None:
-        hours = np.arange(model.steps + 1) * model.grid.step_hours
+        hours = np.arange(model.steps + 1, dtype=np.float64) * model.grid.step_hours
         self._frequency = _draw_frequency(frequency, hours, model)
         self._wind = _draw_wind(wind, hours, model)
         self._charges = _draw_charges(charge, hours, model)
