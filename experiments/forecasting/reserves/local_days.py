@@ -145,7 +145,7 @@ class LocalDays:
         """
         bad_forecast = _is_impossible(self.forecast_mw, judged_by)
         bad_actual = _is_impossible(self.actual_mw, judged_by)
-        bad_day = (bad_forecast | bad_actual).any(axis=(0, 2))
+        bad_day = np.asarray((bad_forecast | bad_actual).any(axis=(0, 2)))
         return replace(
             self,
             forecast_mw=np.where(bad_forecast, np.nan, self.forecast_mw),

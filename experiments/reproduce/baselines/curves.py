@@ -98,7 +98,7 @@ def _line_style(name: str) -> dict[str, Any]:
 
 def _add_legend(figure: Figure, columns: int) -> None:
     """Add one legend for all panels, in which each label stands once."""
-    lines_by_label = {}
+    lines_by_label: dict[str, Any] = {}
     for axes in figure.axes:
         lines, labels = axes.get_legend_handles_labels()
         lines_by_label.update(zip(labels, lines, strict=True))

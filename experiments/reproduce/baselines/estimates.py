@@ -72,7 +72,7 @@ def _summarise_played(seeds: list[Record], optimal: Record, optimum: float | Non
     row |= _estimate("mean_cost", costs, mean_interval(costs.mean(axis=0)), low=0)
 
     same_days = np.searchsorted(optimal["number"], seeds[0]["number"])
-    partner = {key: optimal[key][same_days] for key in ("cost", "adjusted_cost") if key in optimal}
+    partner: Record = {key: optimal[key][same_days] for key in ("cost", "adjusted_cost") if key in optimal}
     paired = [paired_differences(record, partner) for record in seeds]
     estimators, differences = zip(*paired, strict=True)
     estimator = "paired" if "paired" in estimators else "advantages"
