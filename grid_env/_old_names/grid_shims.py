@@ -66,4 +66,4 @@ def build_scaling(grid: Grid) -> Scaling:
     bound[grid.dispatch_at : grid.error_at] = 1.0
     gain = 1 / np.where(half_width > 0, half_width, 1.0)
     nothing = np.zeros(0, np.int64)
-    return Scaling(centre, gain, bound, np.zeros((0, 0)), nothing, grid.chain_start, nothing)
+    return Scaling(centre, gain, bound, np.zeros(0), nothing, nothing, nothing)

@@ -187,7 +187,6 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         self._num_actions = self.model.num_actions
         self._keyed_by = self._np_random  # the generator that chose the episode's key
         self._display = Display(self.model)
-        self._penalised_steps = 0  # of the last step's violation; it outlasts a reset
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -234,9 +233,7 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
             if self.render_mode:
                 self._display.add(self._describe_step("full"))
             info = self._describe_step(simulator.info)
-            terminated = episodes.ended.item()
-            self._penalised_steps = simulator.penalised_steps().item() if terminated else 0
-            return episodes.observation[0].copy(), episodes.reward.item(), terminated, False, info
+            return episodes.observation[0].copy(), episodes.reward.item(), episodes.ended.item(), False, info
 
     def _describe_step(self, kind: str) -> dict[str, Any]:
         """Return the `info` of this kind that follows a step."""
@@ -249,6 +246,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
             info["reserve_mw"] = episodes.reserve_mw[0].copy()
             info["violation"] = VIOLATIONS[episodes.violation.item()]
         return info
+
+    @property
+    def _penalised_steps(self) -> int:
+        """For how many steps the violation of the last step is charged. The wrappers read it."""
+        return self._simulator.episodes.penalised_steps.item()
 
     @property
     def observation_names(self) -> list[str]:

@@ -16,7 +16,7 @@ from grid_env.envs.stepper import Stepper
 from grid_env.kernel.episodes import HOURLY, restart
 from grid_env.kernel.records import STEP
 from grid_env.model.day_sources import Choice, DaySource, PooledDays, ReplayedDays, Start
-from grid_env.model.episode_memory import hourly_days, new_episodes
+from grid_env.model.episode_memory import compiled_for_task, empty_plans, new_episodes, with_own_rows
 from grid_env.model.model import VIOLATIONS, Model
 from grid_env.model.state import State, StateBatch
 
@@ -53,7 +53,7 @@ class Simulator:
         self.source.prepare()
         self._options = OptionReader(model, count, measured)
         self.default_start = self._options.default
-        self.episodes = new_episodes(model.task, count)
+        self.episodes = new_episodes(model.task, count, self.source.plans_for(count))
         self._days = np.full(
             count, model.today, object
         )  # each episode's `Day`, or the usual one for an hourly day
@@ -64,27 +64,33 @@ class Simulator:
         self._views: dict[int | None, dict[str, NDArray[Any]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_stepper": None, "_views": {}}
+        episodes = self.episodes
+        if self.source.shares_plans:  # they take megabytes, and a copy finds them again
+            hourly = dataclasses.replace(episodes.hourly, plans=empty_plans(self.model.task, 0))
+            episodes = dataclasses.replace(episodes, hourly=hourly)
+        return self.__dict__ | {"episodes": episodes, "_stepper": None, "_views": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Join a copy's scratch space again, and note the new addresses of its days."""
         self.__dict__.update(state)
-        old = self.episodes.hourly
-        hourly = hourly_days(self.model.task, old.plan, old.shown, old.carried)
-        self.episodes = dataclasses.replace(self.episodes, hourly=hourly)
+        hourly = self.episodes.hourly
+        if self.source.shares_plans:
+            self.source.prepare()
+            hourly = dataclasses.replace(hourly, plans=self.source.plans_for(len(self._days)))
+        self._replace(hourly=with_own_rows(self.model.task, hourly))
         addresses = [day.grid._address for day in self._days]
         self.episodes.grid_at[:] = np.where(self.episodes.grid_at == HOURLY, HOURLY, addresses)
+
+    def _replace(self, **fields: Any) -> None:
+        """Give the episodes other arrays or records in place of some of their own."""
+        self.episodes = compiled_for_task(dataclasses.replace(self.episodes, **fields))
+        self._stepper = None
 
     def advance(self) -> None:
         """Step every episode that has not ended."""
         if self._stepper is None:
             self._stepper = Stepper(self.model.task, self.episodes, self._threads)
         self._stepper.advance()
-
-    def penalised_steps(self) -> Ints:
-        """Return for how many steps each episode's violation is charged, which is 0 for an episode without one."""
-        steps_left = self.model.steps - self.episodes.state[:, STEP].astype(np.int64)
-        return np.where(self.episodes.violation != 0, steps_left + 1, 0)
 
     def model_of(self, episode: int) -> Model:
         """Return the model of the day that an episode is playing."""
@@ -215,10 +221,7 @@ class Simulator:
     def _make_room_for_given(self) -> None:
         count, times, size = self.episodes.given.shape
         if not times:
-            self.episodes = dataclasses.replace(
-                self.episodes, given=np.zeros((count, self.model.steps + 1, size))
-            )
-            self._stepper = None
+            self._replace(given=np.zeros((count, self.model.steps + 1, size)))
 
     # Describing episodes.
 

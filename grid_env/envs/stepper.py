@@ -7,14 +7,11 @@ import numpy as np
 from grid_env._util.threads import helpers, share
 from grid_env.kernel.episodes import Episodes, advance
 from grid_env.kernel.turns import DONE, advance_parts
-from grid_env.model.episode_memory import hourly_days
+from grid_env.model.episode_memory import with_own_rows
 from grid_env.model.task import Task
 
 _EPISODES_A_THREAD = 512  # fewer are stepped sooner than a thread wakes
 _PARTS_A_THREAD = 8  # so that a thread that starts late or runs slowly leaves some of its share to the others
-# For a batch of at least so many episodes, on a grid of at most so many nodes, a kernel for its very sizes pays.
-_PINNED_EPISODES = 1024
-_PINNED_NODES = 16
 
 
 class Stepper:
@@ -23,11 +20,12 @@ class Stepper:
     def __init__(self, task: Task, episodes: Episodes, threads: int) -> None:
         count = len(episodes.ended)
         self.threads = max(min(threads, count // _EPISODES_A_THREAD), 1)
-        num_parts = self.threads * _PARTS_A_THREAD if self.threads > 1 else 1
-        self._parts = [_part(task, episodes, share(count, number, num_parts)) for number in range(num_parts)]
-        self._first = self._parts[0]
-        if count >= _PINNED_EPISODES and episodes.grid.num_nodes <= _PINNED_NODES:
-            self._first = self._first.pinned("steps", "given")
+        self._episodes = episodes
+        if self.threads == 1:
+            return
+        num_parts = self.threads * _PARTS_A_THREAD
+        shares = [share(count, number, num_parts) for number in range(num_parts)]
+        self._parts = [episodes.part(rows, with_own_rows(task, episodes.hourly, rows)) for rows in shares]
         self._addresses = np.array([part._address for part in self._parts])
         self._turns = np.full(num_parts, DONE)
         # Each thread begins with its own share, which its cache holds, and then takes the others' from their ends.
@@ -40,7 +38,7 @@ class Stepper:
     def advance(self) -> None:
         """Step every episode that has not ended."""
         if self.threads == 1:
-            advance(self._first)
+            advance(self._episodes)
             return
         for thread in range(1, self.threads):
             if thread not in self._helping or self._helping[thread].done():
@@ -48,9 +46,4 @@ class Stepper:
         self._take_parts(0)
 
     def _take_parts(self, thread: int) -> None:
-        advance_parts(self._first, self._addresses, self._turns, self._orders[thread], thread == 0)
-
-
-def _part(task: Task, episodes: Episodes, rows: slice) -> Episodes:
-    hourly = episodes.hourly
-    return episodes.part(rows, hourly_days(task, hourly.plan[rows], hourly.shown[rows], hourly.carried[rows]))
+        advance_parts(self._episodes, self._addresses, self._turns, self._orders[thread], thread == 0)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import gymnasium as gym
@@ -89,7 +90,6 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
             self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
         self._elapsed = np.zeros(self.num_envs, np.int64)
         self._started = np.zeros(self.num_envs, np.bool_)
-        self._penalised_steps: Any = 0  # of the last step's violations; it outlasts a reset
         self._attributes: dict[str, tuple[Any, ...]] = {}
         self._streams: dict[int, np.random.BitGenerator] = {}
         self._keys = np.zeros((self.num_envs, _KEYS_AHEAD), np.uint64)
@@ -127,27 +127,32 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Step all environments, given an action for each. `autoreset_mode` decides what follows an episode's end."""
         with self._lock:
-            if not self._started.all():
+            if np.count_nonzero(self._started) < self.num_envs:
                 raise gym.error.ResetNeeded("step: call reset() first")
             self._take(actions)
             simulator = self._simulator
             episodes = simulator.episodes
             stepped = ~episodes.ended
+            ended_before = episodes.ended.nonzero()[0]
             simulator.advance()
             if self.autoreset_mode is AutoresetMode.NEXT_STEP:
-                self._start((~stepped).nonzero()[0], simulator.default_start)
+                self._start(ended_before, simulator.default_start)
             reward = episodes.reward.copy()
             terminated, truncated = self._endings(stepped)
-            self._penalised_steps = simulator.penalised_steps() if terminated.any() else 0
             step_info = simulator.describe_steps()
             info = {}
-            if self.autoreset_mode is AutoresetMode.SAME_STEP and episodes.ended.any():
+            if self.autoreset_mode is AutoresetMode.SAME_STEP and np.count_nonzero(episodes.ended):
                 stepped = ~episodes.ended
                 info = self._final_info(step_info, ~stepped)
                 self._start(episodes.ended.nonzero()[0], simulator.default_start)
             info |= _flagged(self._describe(), self._started)
             info |= _flagged(step_info, stepped)
             return episodes.observation.copy(), reward, terminated, truncated, info
+
+    @property
+    def _penalised_steps(self) -> Ints:
+        """For how many steps the violation of the last step is charged. The wrappers read it."""
+        return self._simulator.episodes.penalised_steps
 
     @property
     def observation_names(self) -> list[str]:
@@ -281,10 +286,10 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
         """Begin an episode in these environments, each with the next key of its own stream."""
         if not len(which):
             return
-        for index in which[self._keys_used[which] == _KEYS_AHEAD].tolist():
-            self._keys[index] = self._streams[index].random_raw(_KEYS_AHEAD)
-            self._keys_used[index] = 0
         used = self._keys_used[which]
+        for place in (used == _KEYS_AHEAD).nonzero()[0].tolist():
+            self._keys[which[place]] = self._streams[which[place]].random_raw(_KEYS_AHEAD)
+            used[place] = 0
         self._keys_used[which] = used + 1
         self._elapsed[which] = 0
         self._simulator.start(which, self._keys[which, used], start)
@@ -315,4 +320,9 @@ def _flagged(info: dict[str, Any], present: Flags) -> dict[str, Any]:
     if not info:
         return info
     flags = present[None].repeat(len(info), 0)
-    return info | dict(zip(["_" + key for key in info], flags, strict=True))
+    return info | dict(zip(_flag_keys(tuple(info)), flags, strict=True))
+
+
+@cache
+def _flag_keys(keys: tuple[str, ...]) -> list[str]:
+    return ["_" + key for key in keys]

@@ -15,6 +15,8 @@ from grid_env.kernel.records import (
 )
 from grid_env.kernel.state_vector import disturbance_of, step_of
 
+_USUAL_SUCCESSORS = 7  # few states of the built-in chains have more
+
 
 @inline
 def nearest_chain_state(grid: Grid, farm: int, error_mw: float) -> int:
@@ -80,11 +82,14 @@ def _move_chain(grid: Grid, step: int, disturbance: Floats, chain: int, quantile
     """Move a chain to the successor at this quantile of its transitions' probabilities."""
     index = _chain_index(grid, chain, disturbance)
     first, end = _transitions_from(grid, step, chain, index)
-    chosen = first
-    for transition in range(first, end - 1):
-        quantile -= grid.successor_probability[transition]
-        chosen += quantile >= 0.0  # a jump here would be mispredicted half the time
-    _take_transition(grid, disturbance, chain, index, chosen)
+    # The processor would mispredict a jump here half the time. So the loop has no `if`, and for most states it has
+    # the same length, in which it counts the last transition again.
+    last = end - 1
+    passed = 0
+    for transition in range(first, max(last, first + _USUAL_SUCCESSORS - 1)):
+        quantile -= grid.successor_probability[min(transition, last)]
+        passed += quantile >= 0.0
+    _take_transition(grid, disturbance, chain, index, min(first + passed, last))
 
 
 @inner

@@ -10,8 +10,8 @@ from grid_env.kernel.basics import copy_row
 from grid_env.kernel.chains import shape_errors
 from grid_env.kernel.conditional import HOURS, weigh_starts
 from grid_env.kernel.episodes import HOURLY, Episodes, begin_episode
-from grid_env.kernel.hourly import HourlyDays, lay_out, lay_out_regime
-from grid_env.kernel.numba_support.bundle import Bundle, Floats, Floats2, Ints, Keys
+from grid_env.kernel.hourly import HourlyDays, HourlyPlans, lay_out, lay_out_forecast, lay_out_regime
+from grid_env.kernel.numba_support.bundle import Bundle, Count, Floats, Floats2, Ints, Keys
 from grid_env.kernel.numba_support.compile import inline, inner, kernel
 from grid_env.kernel.numba_support.lanes import WIDTH
 from grid_env.kernel.random_draws import normal, open_uniform, scramble
@@ -60,10 +60,12 @@ class Calendar(Bundle):
 
     seasons: Seasons
     base: Floats  # [columns] those of `shown`, then those of `plan`
-    slopes: Floats2  # [curves, columns]
-    low: Floats  # [columns] what a day that can be dispatched keeps within
-    high: Floats
-    most_rise: Floats  # [columns] in an hour
+    slopes: Floats2  # [2, columns] for a MW of load, and for a MW of wind
+    day_hours: float  # the length of an episode
+    dispatch_column: Count  # where the generators' columns begin in `plan`
+    min_mw: Floats  # [generators]
+    max_mw: Floats
+    hourly_ramp_mw: Floats
 
 
 @inner
@@ -104,47 +106,63 @@ def draw_curves(year: Seasons, key: np.uint64, values: Floats) -> np.uint64:
     return key
 
 
-@inner
-def _plan_hours(calendar: Calendar, values: Floats, days: HourlyDays, episode: int) -> bool:
-    """Write an episode's plan at each full hour. Return whether the generators can follow it."""
-    plan = days.plan[episode]
-    day_hours = days.rows.steps * days.rows.step_hours
+@inline
+def _apply_map(calendar: Calendar, values: Floats, first_column: int, table: Floats2) -> None:
+    """Fill `table`, which has a row for each full hour, with the map's columns from `first_column` on."""
+    for column in range(table.shape[1]):
+        base = calendar.base[first_column + column]
+        per_load = calendar.slopes[0, first_column + column]
+        per_wind = calendar.slopes[1, first_column + column]
+        for hour in range(_TIMES):
+            table[hour, column] = base + values[hour] * per_load + values[_TIMES + hour] * per_wind
+
+
+@inline
+def _can_be_dispatched(calendar: Calendar, plan: Floats2) -> bool:
+    """Return whether the generators can follow an hourly plan until the episode ends."""
     feasible = True
-    for hour in range(_TIMES):
-        played = min(day_hours + 1 - hour, 1.0)  # how much of the hour before lies within the episode
-        for column in range(len(calendar.base)):
-            value = calendar.base[column]
-            for curve in range(len(calendar.slopes)):
-                value += values[curve * _TIMES + hour] * calendar.slopes[curve, column]
-            if column < _SHOWN:
-                days.shown[episode, hour, column] = value
-                continue
-            plan[hour, column - _SHOWN] = value
-            if played >= 1e-9:
-                rise = value - plan[max(hour - 1, 0), column - _SHOWN]
-                reached = value - (1 - played) * rise
-                feasible &= (calendar.low[column] <= reached) & (reached <= calendar.high[column])
-                feasible &= abs(rise) <= calendar.most_rise[column]
+    for generator in range(len(calendar.min_mw)):
+        output_mw = plan[:, calendar.dispatch_column + generator]
+        for hour in range(_TIMES):
+            played = min(
+                calendar.day_hours + 1 - hour, 1.0
+            )  # how much of the hour before lies within the episode
+            if played < 1e-9:
+                break
+            rise_mw = output_mw[hour] - output_mw[max(hour - 1, 0)]
+            reached_mw = output_mw[hour] - (1 - played) * rise_mw
+            feasible &= (calendar.min_mw[generator] <= reached_mw) & (
+                reached_mw <= calendar.max_mw[generator]
+            )
+            feasible &= abs(rise_mw) <= calendar.hourly_ramp_mw[generator]
     return feasible
 
 
 @inline
-def _draw_day(calendar: Calendar, batch: Episodes, episode: int, key: np.uint64) -> bool:
-    """Draw days for an episode until one can be dispatched. Return whether one could."""
-    values = batch.state[episode, batch.grid.state_size :]
+def _draw_day(calendar: Calendar, key: np.uint64, values: Floats, plan: Floats2, shown: Floats2) -> bool:
+    """Draw days until one can be dispatched, and write its values and its plan. Return whether one could."""
     for _ in range(MAX_DRAWS):
         key = draw_curves(calendar.seasons, key, values)
-        if _plan_hours(calendar, values, batch.hourly, episode):
+        _apply_map(calendar, values, _SHOWN, plan)
+        if _can_be_dispatched(calendar, plan):
+            _apply_map(calendar, values, 0, shown)
             return True
     return False
 
 
 @kernel
-def draw_days(calendar: Calendar, batch: Episodes, which: NDArray[np.int64], keys: Keys) -> bool:
-    """Give each of these episodes a new day that can be dispatched. Return False if one of them finds none."""
+def draw_days(
+    calendar: Calendar, plans: HourlyPlans, states: Floats2, day_at: int, which: NDArray[np.int64], keys: Keys
+) -> bool:
+    """Give each of the episodes `which` a new day: its plan, and its values in its state from `day_at` on.
+
+    Return False if one of them finds no day that can be dispatched.
+    """
     for index in range(len(which)):
-        if not _draw_day(calendar, batch, which[index], keys[index]):
-            batch.ended[which[index]] = True
+        episode = which[index]
+        if not _draw_day(
+            calendar, keys[index], states[episode, day_at:], plans.plan[episode], plans.shown[episode]
+        ):
             return False
     return True
 
@@ -203,7 +221,7 @@ def _start_from_lane(
         state[grid.angle_at + node] = batch.work.angle[node, lane]
     for line in range(grid.num_lines):
         batch.flow_mw[episode, line] = batch.work.flow_mw[line, lane]
-    lay_out(days, episode, step)
+    lay_out_forecast(days, episode, step)
     if days.has_regimes:
         for index in range(days.carried.shape[1]):
             days.carried[episode, index] = 0.0

@@ -11,7 +11,14 @@ from grid_env.kernel.basics import copy_row
 from grid_env.kernel.chains import draw_disturbance
 from grid_env.kernel.controls import set_controls
 from grid_env.kernel.errors import clipped_error_mw
-from grid_env.kernel.hourly import HourlyDays, lay_out, lay_out_regime, observe_hours
+from grid_env.kernel.hourly import (
+    HourlyDays,
+    lay_out,
+    lay_out_forecast,
+    lay_out_regime,
+    observe_hours,
+    prefetch_hour,
+)
 from grid_env.kernel.masks import allow_all, fill_level_masks, fill_mask, nearest_allowed, snap_to_allowed
 from grid_env.kernel.numba_support.bundle import (
     Bundle,
@@ -24,10 +31,11 @@ from grid_env.kernel.numba_support.bundle import (
     Keys,
     Singles2,
     Switch,
-    bundle_at,
 )
+from grid_env.kernel.numba_support.bundle_type import bundle_at
 from grid_env.kernel.numba_support.compile import inline, inner, kernel
 from grid_env.kernel.numba_support.lanes import WIDTH, unshared
+from grid_env.kernel.numba_support.prefetch import prefetch
 from grid_env.kernel.observation import Scaling, observe, observe_ahead
 from grid_env.kernel.records import Grid, Workspace, new_workspace
 from grid_env.kernel.state_vector import disturbance_of, step_of, stored_mwh
@@ -72,6 +80,7 @@ class Episodes(Bundle):
     reserve_mw: Floats2  # [episodes, generators]
     reward: Floats  # [episodes]
     violation: Ints  # [episodes]
+    penalised_steps: Ints  # [episodes] for which the last step's violation is charged; it outlasts a restart
     ended: Flags  # [episodes]
 
     def part(self, rows: slice, hourly: HourlyDays) -> "Episodes":
@@ -97,6 +106,9 @@ def advance(batch: Episodes) -> None:
         if batch.ended[episode]:
             batch.reward[episode] = 0.0
             continue
+        if batch.has_year and episode + 2 * WIDTH < len(batch.ended):
+            prefetch(batch.state[episode + 2 * WIDTH])
+            prefetch_hour(batch.hourly, episode + WIDTH, step_of(batch.state[episode + WIDTH]))
         _begin(batch, _grid_of(batch, episode), episode, lanes)
         lanes += 1
         if lanes == WIDTH:
@@ -120,8 +132,8 @@ def _begin(batch: Episodes, grid: Grid, episode: int, lane: int) -> None:
     state = batch.state[episode]
     step = step_of(state)
     if batch.has_year and batch.grid_at[episode] == HOURLY:
-        for time in range(step, step + 2):
-            lay_out(batch.hourly, episode, time)
+        lay_out_forecast(batch.hourly, episode, step)
+        lay_out(batch.hourly, episode, step + 1)
         lay_out_regime(batch.hourly, episode, step, state[grid.state_size :])
 
     _take_action(batch, grid, episode)
@@ -169,6 +181,7 @@ def _finish(batch: Episodes, lanes: int) -> None:
         cost, violation = finish_step(grid, work, lane, state)
         batch.reward[episode] = -cost
         batch.violation[episode] = violation
+        batch.penalised_steps[episode] = grid.steps + 1 - step_of(state) if violation else 0
         batch.ended[episode] = violation != 0 or step_of(state) == grid.steps
         for line in range(grid.num_lines):
             batch.flow_mw[episode, line] = work.flow_mw[line, lane]
@@ -195,8 +208,8 @@ def _report_state(batch: Episodes, grid: Grid, episode: int) -> None:
         if batch.grid_at[episode] == HOURLY:
             observe_hours(batch.scaling, batch.hourly, episode, step, observation)
             if grid.controls_generators or grid.balanced:  # the mask then depends on the plan
-                for time in range(step, min(step + 2, grid.steps + 1)):
-                    lay_out(batch.hourly, episode, time)
+                lay_out_forecast(batch.hourly, episode, step)
+                lay_out(batch.hourly, episode, min(step + 1, grid.steps))
         else:
             observe_ahead(batch.scaling, grid, state, observation)
     for battery in range(grid.num_batteries):
@@ -237,5 +250,5 @@ def restart(batch: Episodes, which: NDArray[np.int64], keys: Keys, state: Floats
         copy_row(state, batch.state[episode])
         copy_row(flow_mw, batch.flow_mw[episode])
         if batch.has_year and batch.grid_at[episode] == HOURLY:
-            lay_out(batch.hourly, episode, step_of(state))
+            lay_out_forecast(batch.hourly, episode, step_of(state))
         begin_episode(batch, episode, keys[index])

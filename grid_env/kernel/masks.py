@@ -77,6 +77,9 @@ def fill_level_masks(grid: Grid, work: Workspace, state: Floats, allowed: Flags)
 
     Return whether every group has a level that oversteps no limit.
     """
+    if _all_unconstrained(grid, state):
+        allow_all(allowed)
+        return True
     all_have_one = True
     for group in range(grid.num_groups):
         least_mw = math.inf

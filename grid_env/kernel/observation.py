@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env.kernel.basics import clip
-from grid_env.kernel.numba_support.bundle import Bundle, Floats, Floats2, Indices, Ints
+from grid_env.kernel.numba_support.bundle import Bundle, Floats, Indices, Ints
 from grid_env.kernel.numba_support.compile import inline
 from grid_env.kernel.records import (
     Grid,
@@ -21,9 +21,9 @@ class Scaling(Bundle):
     centre: Floats  # [scaled values] a state's first values are observed as (value − centre) × gain
     gain: Floats  # [scaled values]
     bound: Floats  # [observation size] each value lies within ± this
-    features: Floats2  # [chain states, features] what each state of a chain shows
-    feature_chain: Ints  # [features] the chain that each one is of
-    chain_start: Indices  # [chains + 1] each chain's range of states
+    features: Floats  # for one feature after another, its value in each state of its chain
+    feature_start: Indices  # [features] where each one's values begin
+    feature_chain: Indices  # [features] the chain that each one is of
     ahead_steps: Ints  # how far ahead the day-ahead plan is shown; empty where every day is the same
 
 
@@ -34,10 +34,9 @@ def observe(scaling: Scaling, state: Floats, observation: NDArray[np.float32]) -
     for column in range(num_scaled):
         value = (state[column] - scaling.centre[column]) * scaling.gain[column]
         observation[column] = clip(value, -scaling.bound[column], scaling.bound[column])
-    for feature in range(scaling.features.shape[1]):
-        chain = scaling.feature_chain[feature]
-        index = np.int64(scaling.chain_start[chain]) + int(state[num_scaled + chain])
-        observation[num_scaled + feature] = scaling.features[index, feature]
+    for feature in range(len(scaling.feature_start)):
+        chain_state = np.uint32(state[num_scaled + scaling.feature_chain[feature]])
+        observation[num_scaled + feature] = scaling.features[scaling.feature_start[feature] + chain_state]
 
 
 @inline

@@ -28,9 +28,15 @@ def draw_outages(grid: Grid, key: np.uint64, first_draw: int, disturbance: Float
 
 @inner
 def take_out_of_service(grid: Grid, work: Workspace, lane: int, disturbance: Floats) -> None:
-    """Remove from a lane the power, inertia and droop of each generator that is out, and each line that is out."""
-    for node in range(grid.num_nodes):
-        work.stiffness[node, lane] = grid.stiffness[node]
+    """Remove from a lane the power, inertia and droop of each generator that is out, and each line that is out.
+
+    The lanes are filled in order, and the first puts all generators and lines back in service in all of them.
+    """
+    if lane == 0:
+        for node in range(grid.num_nodes):
+            work.stiffness[node] = grid.stiffness[node]
+        for line in range(grid.num_lines):
+            work.susceptance_mw[line] = grid.susceptance_mw[line]
     for generator in range(grid.num_generators):
         if is_out(grid.generator_out[generator], disturbance):
             node = grid.generator_node[generator]
@@ -40,5 +46,3 @@ def take_out_of_service(grid: Grid, work: Workspace, lane: int, disturbance: Flo
     for line in range(grid.num_lines):
         if is_out(grid.line_out[line], disturbance):
             work.susceptance_mw[line, lane] = 0.0
-        else:
-            work.susceptance_mw[line, lane] = grid.susceptance_mw[line]

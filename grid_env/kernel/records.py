@@ -16,6 +16,7 @@ import numpy as np
 
 from grid_env.kernel.numba_support.bundle import (
     Bundle,
+    Count,
     Floats,
     Floats2,
     Floats3,
@@ -42,11 +43,11 @@ KEPT, INFLOW, LEAST, MOST, CHARGE, DISCHARGE = range(6)
 class Places(Bundle):
     """Where the parts of a state begin."""
 
-    angle_at: int
-    dispatch_at: int
-    energy_at: int
-    error_at: int  # the disturbance begins here too
-    state_size: int
+    angle_at: Count
+    dispatch_at: Count
+    energy_at: Count
+    error_at: Count  # the disturbance begins here too
+    state_size: Count
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,8 @@ class Network(Bundle):
     reserve_price: float  # Hz·h for a MW of reserve over a step
     failure_price: float  # Hz·h for a violation, on top of its penalty
     tolerance_mw: float  # of Newton's method
-    num_nodes: int
-    num_lines: int
+    num_nodes: Count
+    num_lines: Count
     inertia: Floats  # [nodes] m / Δt, MW/Hz
     load_share: Floats  # [nodes] of the error of demand
     stiffness: Floats  # [nodes] m / Δt + d, MW/Hz
@@ -92,9 +93,9 @@ class Network(Bundle):
 class Devices(Bundle):
     """Generators, batteries, and wind and solar farms."""
 
-    num_generators: int
-    num_batteries: int
-    num_farms: int  # the wind farms, then the solar farms
+    num_generators: Count
+    num_batteries: Count
+    num_farms: Count  # the wind farms, then the solar farms
     generator_node: Indices
     min_mw: Floats
     max_mw: Floats
@@ -125,15 +126,15 @@ class Devices(Bundle):
 class Actions(Bundle):
     """The controls, and the levels that actions give them."""
 
-    free_generators: int  # the first so many have controls of their own; the others close the balance
+    free_generators: Count  # the first so many have controls of their own; the others close the balance
     controls_generators: Switch  # there are such generators
     battery_group: Indices  # [batteries] the control that each one obeys
-    num_groups: int
-    levels: int
+    num_groups: Count
+    levels: Count
     balanced: Switch  # the levels span only the values with which the present error can be cancelled
     per_device: Switch  # an action is a level for each control
     lists_actions: Switch  # an action is a row of `action_positions`
-    num_actions: int
+    num_actions: Count
     action_positions: Floats2  # [actions, controls] where each control stands in its range, from 0 to 1
 
 
@@ -141,14 +142,14 @@ class Actions(Bundle):
 class Chains(Bundle):
     """The Markov chains of the errors and then of the outages, end to end, with their transitions as sparse rows."""
 
-    num_series: int
-    num_chains: int
-    num_error_chains: int  # the first so many; the others are of outages
-    outage_row: int  # plus the state of an outage's chain: the row of its transitions
+    num_series: Count
+    num_chains: Count
+    num_error_chains: Count  # the first so many; the others are of outages
+    outage_row: Count  # plus the state of an outage's chain: the row of its transitions
     carried: (
         Switch  # a disturbance holds the chains' states; otherwise chain i is at the value nearest to error i
     )
-    disturbance_size: int
+    disturbance_size: Count
     chain_start: Indices  # [chains + 1] each chain's range of states
     chain_error_mw: Floats  # [chain states] summed over the series
     chain_farm_mw: Floats2  # [chain states, series]
@@ -165,7 +166,7 @@ class Chains(Bundle):
 class DayTables(Bundle):
     """One day's forecasts and plan."""
 
-    steps: int
+    steps: Count
     load_mw: Floats2  # [T + 1, nodes]
     total_load_mw: Floats  # [T + 1]
     required_mw: Floats  # [T + 1] of all generators together
@@ -188,7 +189,7 @@ class Grid(DayTables, Chains, Actions, Devices, Network, Places):
 class Regimes(Bundle):
     """The fields of `DayTables` that the forecast errors depend on."""
 
-    steps: int
+    steps: Count
     regime_row: Ints2
     shaped: Switch
     shift_mw: Floats2

@@ -10,7 +10,8 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from grid_env.kernel.episodes import Episodes, advance
-from grid_env.kernel.numba_support.bundle import Ints, bundle_at
+from grid_env.kernel.numba_support.bundle import Ints
+from grid_env.kernel.numba_support.bundle_type import bundle_at
 from grid_env.kernel.numba_support.compile import kernel
 
 DONE, WAITING, TAKEN = range(3)  # where a part stands in the present step

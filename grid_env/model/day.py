@@ -17,7 +17,6 @@ from grid_env.kernel.day_sampling import draw_start
 from grid_env.kernel.records import Weather
 from grid_env.model.state import State
 from grid_env.model.task import Task, freeze
-from grid_env.network.records import solve_power_flows
 from grid_env.scenario.description import Scenario
 from grid_env.scenario.parts import MAX_MAGNITUDE
 
@@ -35,7 +34,7 @@ class Day:
         tables = task.tables(self.plan)
         self.grid = task.grid(tables)
         self.start_odds = task.uncertainty.start_odds(self.plan)
-        flows = solve_power_flows(task.grid(tables, static=True), task.workspace)
+        flows = task.power_flows(tables)
         if not flows.solved[0]:
             raise ScenarioError("lines: susceptance_mw: too low to carry the day-ahead plan at 00:00")
         self.angle_rad = flows.angle_rad

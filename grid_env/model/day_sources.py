@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from grid_env._util.array_types import Floats, Ints, Keys
+from grid_env._util.array_types import Flags, Floats, Ints, Keys
 from grid_env._util.checked import unchecked_copy
 from grid_env._util.clock import DAY_SECONDS
 from grid_env._util.exceptions import ScenarioError
 from grid_env._util.threads import per_thread
-from grid_env.dispatch.planning import even_plan, plan_day
-from grid_env.kernel.day_sampling import MAX_DRAWS, Calendar, Seasons, draw_curves, draw_days, restart_hourly
+from grid_env.dispatch.planning import plan_day
+from grid_env.kernel.conditional import HOURS
+from grid_env.kernel.day_sampling import MAX_DRAWS, Calendar, draw_curves, draw_days, restart_hourly
 from grid_env.kernel.episodes import Episodes, restart
+from grid_env.kernel.hourly import HourlyPlans
 from grid_env.model.day import Day
-from grid_env.model.episode_memory import hourly_columns, new_episodes
+from grid_env.model.episode_memory import empty_plans, hourly_columns, new_episodes
 from grid_env.model.state import State
+from grid_env.model.year_records import calendar_of, seasons_of
 from grid_env.scenario.description import Scenario
 
 if TYPE_CHECKING:
     from grid_env.history.measured_days import MeasuredDays
-
-_TOLERANCE_MW = 1e-10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Start:
     """Checked reset options."""
 
     state: State  # on the environment's own day
-    replay_mw: Floats | None  # [episodes or 1, rows, farms]
+    replay_mw: Floats | None  # [episodes or 1, times, series] the errors that are given
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of `initial_state`
     source: "DaySource | None" = None  # in place of the environment's own
     outages: Floats | None = None  # [T + 1, names], in place of the drawn ones
@@ -53,20 +54,25 @@ class DaySource(ABC):
 
     plan_repeats = False  # what was solved for one day's plan serves every episode
     is_quick = True  # a reset costs less than a short episode
+    shares_plans = False  # `plans_for` gives every batch the same plans
 
     def __init__(self, usual: Day) -> None:
         self.usual = usual
 
     @abstractmethod
     def choose(self, key: int, episode: int = 0) -> Choice:
-        """The day of a key, for the episode with this number in its batch."""
+        """Return the day of a key, for the episode with this number in its batch."""
 
     def prepare(self) -> None:
         """Do now, for an environment that is being made, whatever would slow its first resets."""
         return
 
+    def plans_for(self, count: int) -> HourlyPlans:
+        """Return the hourly plans that `begin_at_once` needs in a batch of so many episodes."""
+        return empty_plans(self.usual.task, 0)
+
     def begin_at_once(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
-        """Begin episodes as `choose` would have them, without a step in Python for each. False where it cannot."""
+        """Begin episodes on the days that `choose` gives, in compiled code. Return False if that cannot be done."""
         return False
 
 
@@ -81,34 +87,37 @@ class FixedDay(DaySource):
     def begin_at_once(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
         if start.replay_mw is not None or self.usual.grid.carried:
             return False
-        vector = start.state.vector.copy()
         episodes.grid_at[which] = self.usual.grid._address
-        restart(episodes, which, keys, vector, self.usual.flow_mw[int(vector[0])].copy())
+        restart(episodes, which, keys, start.state.vector.copy(), self.usual.flow_mw[start.state.step].copy())
         return True
 
 
 class _HourlySource(DaySource):
-    """Its days run in straight lines between the full hours, so a kernel can begin them."""
+    """Where it `is_quick`, its days run in straight lines between the full hours, so that a kernel can begin them."""
 
     @abstractmethod
-    def _tabulate(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
+    def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
         """Give these episodes their days' values and hourly plans."""
 
     def begin_at_once(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
-        given, first = start.replay_mw, start.state
-        if not self.is_quick or (
-            given is not None and (given.shape[:2] != (1, 1) or self.usual.grid.gain.size)
-        ):
+        if not self.is_quick:
             return False
-        if given is not None:
-            first = self.usual.initial_state(**start.options, wind_error_mw=given[0, 0])
-        odds = self._odds if given is None and "wind_state" not in start.options else self._odds[:0]
-        self._tabulate(episodes, which, keys)
+        first = start.state
+        given_mw = start.replay_mw
+        if given_mw is not None:
+            is_one_error_for_all = given_mw.shape[:2] == (1, 1)
+            if not is_one_error_for_all or self.usual.grid.shaped:
+                return False
+            first = self.usual.initial_state(**start.options, wind_error_mw=given_mw[0, 0])
+        draws_first_errors = given_mw is None and "wind_state" not in start.options
+        odds = self._odds if draws_first_errors else np.zeros(0)
+        self._assign_days(episodes, which, keys)
         restart_hourly(episodes, which, keys, first.vector, odds)
         return True
 
     @per_thread
     def _odds(self) -> Floats:
+        """The chains' probabilities at midnight, end to end. A kernel overwrites them if they depend on the day."""
         return np.concatenate(self.usual.start_odds)
 
 
@@ -118,37 +127,25 @@ class SampledDays(_HourlySource):
     def __init__(self, usual: Day) -> None:
         super().__init__(usual)
         scenario = usual.scenario
-        year, wind = scenario.year, scenario.wind_model
-        assert year is not None
-        draws = np.repeat([0, 1], [25 * year.solar_regions, 25 * bool(year.hydro_mw)])
-        self._seasons = Seasons(
-            load_mw=np.array(year.load_mw),
-            load_modes_mw=np.reshape(year.load_modes_mw, (-1, len(year.load_mw[0]))),
-            ceiling_mw=np.array(year.ceiling_mw),
-            wind=np.array(year.wind),
-            wind_spread=np.array(year.wind_spread),
-            wind_modes=np.reshape(year.wind_modes, (-1, len(year.wind[0]))),
-            seasonal_mw=year.seasonal_mw,
-            seasonal_spread=np.reshape(
-                [year.solar_spread or (0,) * 12, year.hydro_spread or (0,) * 12], (2, 12)
-            ).T[:, draws],
-            seasonal_draw=draws,
-            recent_mean=np.array(wind.recent_mean if wind else ()),
-            recent_deviation=np.array(wind.recent_deviation if wind else ()),
-        )
-        steady = all(len(battery.plan_mw) == 1 for battery in scenario.batteries)
-        self.is_quick = bool(wind) and steady and not scenario.has_costs and not 3600 % scenario.step_seconds
+        self._seasons = seasons_of(scenario)
+        storage_is_steady = all(len(battery.plan_mw) == 1 for battery in scenario.batteries)
+        plan_is_affine = storage_is_steady and not scenario.has_costs
+        self.is_quick = plan_is_affine and _kernel_knows_errors(usual) and _steps_fit_hours(scenario)
         self.draw(0)  # refuses a year that does not suit the grid
 
     def choose(self, key: int, episode: int = 0) -> Choice:
         return Choice(self.usual.with_values(self.draw(key)))
 
+    def plans_for(self, count: int) -> HourlyPlans:
+        return empty_plans(self.usual.task, count if self.is_quick else 0)
+
     def draw(self, key: int) -> Floats:
-        """The values of the day of this key."""
-        values, cause = self.usual.values.copy(), ""
+        """Return the values that describe the day of this key."""
         if self.is_quick:
-            self._tabulate(self._scratch, np.zeros(1, np.int64), np.array([key], np.uint64))
-            return self._scratch.state[0, -len(values) :].copy()
+            self._assign_days(self._scratch, np.zeros(1, np.int64), np.array([key], np.uint64))
+            return self._scratch.state[0, self.usual.task.parts["day"]].copy()
+        values = self.usual.values.copy()
+        cause = ""
         for _ in range(MAX_DRAWS):
             key = int(draw_curves(self._seasons, np.uint64(key), values))
             try:
@@ -159,29 +156,19 @@ class SampledDays(_HourlySource):
                 return values
         raise self._refusal(cause)
 
-    def _tabulate(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
-        if not draw_days(self._calendar, episodes, which, keys):
+    def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
+        day_at = self.usual.task.parts["day"].start
+        if not draw_days(self._calendar, episodes.hourly.plans, episodes.state, day_at, which, keys):
+            episodes.ended[which] = True
             raise self._refusal()
 
     @per_thread
     def _scratch(self) -> Episodes:
-        return new_episodes(self.usual.task, 1)
+        return new_episodes(self.usual.task, 1, self.plans_for(1))
 
     @cached_property
     def _calendar(self) -> Calendar:
-        """The planner is asked for no load and no wind, and then for a megawatt of each on the grid."""
-        task, grid, scale = self.usual.task, self.usual.grid, self.usual.scenario.data_scale
-        plan = even_plan(task.scenario, np.eye(3, 2, -1) / scale, np.zeros(3))
-        base, *units = hourly_columns(task.tables(dataclasses.replace(plan, outlook=self.usual.plan.outlook)))
-        free = np.full(len(base) - grid.num_generators, np.inf)
-        return Calendar(
-            seasons=self._seasons,
-            base=base,
-            slopes=(np.array(units) - base) * scale,
-            low=np.r_[-free, grid.min_mw - _TOLERANCE_MW],
-            high=np.r_[free, grid.max_mw + _TOLERANCE_MW],
-            most_rise=np.r_[free, (grid.ramp_mw + _TOLERANCE_MW) / grid.step_hours],
-        )
+        return calendar_of(self.usual, self._seasons)
 
     def _refusal(self, cause: str = "") -> ScenarioError:
         return ScenarioError(
@@ -190,53 +177,86 @@ class SampledDays(_HourlySource):
         )
 
 
+class _Pool(NamedTuple):
+    """The days of a pool, as far as they have been dispatched."""
+
+    values: Floats  # [days, values] that describe each
+    plans: HourlyPlans
+    is_ready: Flags  # [days]
+
+
 class PooledDays(_HourlySource):
     """Each episode takes one of the scenario's `pooled_days` sampled days, which are each dispatched only once."""
 
     def __init__(self, usual: Day) -> None:
         super().__init__(usual)
-        scenario, self._sampled = usual.scenario, SampledDays(usual)
+        scenario = usual.scenario
+        self._sampled = SampledDays(usual)
         self._size = scenario.pooled_days or 1
-        self.is_quick = (
-            scenario.has_costs
-            and not scenario.wind_model
-            and scenario.steps * scenario.step_seconds == DAY_SECONDS
-            and not 3600 % scenario.step_seconds
-        )
-        self._pool = _pools(unchecked_copy(scenario, levels=2, line_limits=True, outages=True))
-
-    def _entry(self, key: int) -> tuple[Floats, Floats]:
-        """A day's values, and its plan by the hour."""
-        if (number := key % self._size) not in self._pool:
-            values, task = self._sampled.draw(number), self.usual.task
-            plan = task.plan(unchecked_copy(self.usual.scenario, day=tuple(values.tolist())))
-            self._pool[number] = (
-                values,
-                hourly_columns(task.tables(plan))[:: max(task.scenario.steps // 24, 1)].copy(),
+        is_whole_day = scenario.steps * scenario.step_seconds == DAY_SECONDS
+        plan_is_hourly = scenario.has_costs and is_whole_day and _steps_fit_hours(scenario)
+        self.is_quick = plan_is_hourly and not _kernel_knows_errors(usual)
+        self.shares_plans = self.is_quick
+        held = _pool_slot(unchecked_copy(scenario, levels=2, line_limits=True, outages=True))
+        if not held:
+            plans = empty_plans(usual.task, self._size if self.is_quick else 0)
+            held.append(
+                _Pool(np.zeros((self._size, len(usual.values))), plans, np.zeros(self._size, np.bool_))
             )
-        return self._pool[number]
+        self._pool = held[0]
+
+    def _dispatch(self, number: int) -> None:
+        """Draw and dispatch one day of the pool, unless that has been done."""
+        pool = self._pool
+        if pool.is_ready[number]:
+            return
+        values = self._sampled.draw(number)
+        pool.values[number] = values
+        if self.is_quick:
+            task = self.usual.task
+            plan = task.plan(unchecked_copy(self.usual.scenario, day=tuple(values.tolist())))
+            hours = hourly_columns(task.tables(plan))[:: task.scenario.steps // HOURS]
+            pool.plans.shown[number] = hours[:, :2]
+            pool.plans.plan[number] = hours[:, 2:]
+        pool.is_ready[number] = True
 
     def prepare(self) -> None:
-        for number in range(self._size if self.is_quick else 0):
-            self._entry(number)
+        if self.is_quick:
+            for number in range(self._size):
+                self._dispatch(number)
+
+    def plans_for(self, count: int) -> HourlyPlans:
+        return self._pool.plans
 
     def choose(self, key: int, episode: int = 0) -> Choice:
-        return Choice(self.usual.with_values(self._entry(key)[0]))
+        number = key % self._size
+        self._dispatch(number)
+        return Choice(self.usual.with_values(self._pool.values[number]))
 
-    def _tabulate(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
-        for episode, key in zip(which.tolist(), keys.tolist(), strict=True):
-            values, hours = self._entry(key)
-            episodes.state[episode, -len(values) :] = values
-            episodes.hourly.shown[episode], episodes.hourly.plan[episode] = hours[:, :2], hours[:, 2:]
+    def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
+        numbers = keys % np.uint64(self._size)
+        for number in numbers[~self._pool.is_ready[numbers]].tolist():
+            self._dispatch(number)
+        episodes.hourly.day_of[which] = numbers
+        episodes.state[which, self.usual.task.parts["day"]] = self._pool.values[numbers]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PooledDays, (self.usual,)
 
 
 @lru_cache(2)
-def _pools(scenario: Scenario) -> dict[int, tuple[Floats, Floats]]:
-    """The models of one scenario share a pool."""
-    return {}
+def _pool_slot(scenario: Scenario) -> list[_Pool]:
+    """Return the list that holds a scenario's pool, so that all its models share one."""
+    return []
+
+
+def _kernel_knows_errors(day: Day) -> bool:
+    """Return whether a kernel can work out, from a day's values, how that day's errors behave."""
+    return day.task.uncertainty.conditions is not None
+
+
+def _steps_fit_hours(scenario: Scenario) -> bool:
+    return 3600 % scenario.step_seconds == 0
 
 
 class GivenDays(DaySource):
@@ -255,7 +275,8 @@ class ReplayedDays(DaySource):
 
     def __init__(self, usual: Day, measured: "MeasuredDays", places: Sequence[int] = ()) -> None:
         super().__init__(usual)
-        self._measured, self._places = measured, places
+        self._measured = measured
+        self._places = places
         self._named: dict[int, Choice] = {}  # episodes that are given one date share its day
 
     def choose(self, key: int, episode: int = 0) -> Choice:
@@ -273,7 +294,7 @@ class ReplayedDays(DaySource):
 
 
 def source_of(day: Day) -> DaySource:
-    """The source that a day's scenario asks for."""
+    """Return the source of days that a day's scenario asks for."""
     if not day.scenario.year or day.scenario.day is not None:
         return FixedDay(day)
     return PooledDays(day) if day.scenario.pooled_days else SampledDays(day)

@@ -304,17 +304,14 @@ def _scaling(table: Sequence[Part], step_hours: float) -> Scaling:
             ahead_hours.extend(observed.hours)
         bounds += [bound] * len(part.observation_names)
 
-    chain_start = np.cumsum([0, *(len(rows) for rows in chain_tables)])
+    features = [column for rows in chain_tables for column in rows.T]
     feature_chain = np.repeat(np.arange(len(chain_tables)), [rows.shape[1] for rows in chain_tables])
-    features = np.zeros((chain_start[-1], len(feature_chain)))
-    for chain, rows in enumerate(chain_tables):
-        features[chain_start[chain] : chain_start[chain + 1], feature_chain == chain] = rows
     return Scaling(
         centre=np.array(centres),
         gain=1 / np.where(np.array(half_widths) > 0, half_widths, 1.0),
         bound=np.array(bounds),
-        features=features,
+        features=np.concatenate([[], *features]),
+        feature_start=np.cumsum([0, *map(len, features)])[:-1],
         feature_chain=feature_chain,
-        chain_start=chain_start,
         ahead_steps=np.rint(np.array(ahead_hours) / step_hours),
     )

@@ -12,7 +12,13 @@ from grid_env.model.actions import ActionSet
 from grid_env.model.objectives import UNWEIGHTED, Weights
 from grid_env.model.outages import Outages
 from grid_env.model.state_parts import StateParts, list_parts
-from grid_env.network.records import as_power_flow, devices_record, network_record
+from grid_env.network.records import (
+    PowerFlows,
+    as_power_flow,
+    devices_record,
+    network_record,
+    solve_power_flows,
+)
 from grid_env.network.shares import farm_shares, series_kinds
 from grid_env.scenario.description import Scenario
 from grid_env.uncertainty.contract import Site
@@ -40,7 +46,9 @@ class Task:
         )
         self._actions_record = self.actions.record()
         self._power_flow_network = as_power_flow(self.network)
-        self.usual_grid = self.grid(self.tables(self.usual_plan))
+        tables = self.tables(self.usual_plan)
+        self.usual_grid = self.grid(tables)
+        self._power_flow_grid = self.grid(tables, static=True).specialised()
         freeze(self.network.elimination, self.parts.scaling)
 
     def plan(self, scenario: Scenario) -> DayAhead:
@@ -85,6 +93,11 @@ class Task:
         return Grid.join(
             self.parts.places, network, self.devices, self._actions_record, self.uncertainty.chains, tables
         )
+
+    def power_flows(self, tables: DayTables) -> PowerFlows:
+        """Return the angles and flows that carry a day's plan."""
+        static = self.grid(tables, static=True).compiled_like(self._power_flow_grid)
+        return solve_power_flows(static, self.workspace)
 
     def on_grid(self, error_mw: Floats) -> Floats:
         """Convert errors from the data's MW into the grid's, as [..., series].

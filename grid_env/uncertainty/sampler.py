@@ -16,6 +16,7 @@ from grid_env._util.arguments import finite_array, whole_numbers
 from grid_env._util.array_types import Floats, Ints, Keys
 from grid_env._util.exceptions import InputError
 from grid_env.kernel.chains import draw_path
+from grid_env.kernel.conditional import Conditions
 from grid_env.kernel.records import Chains, Regimes, Weather
 from grid_env.uncertainty.chain_tables import Transitions, checked_table, checked_transitions, label
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
@@ -73,6 +74,11 @@ class Uncertainty:
     def of(cls, model: ErrorModel, site: Site, outages: Any = ()) -> "Uncertainty":
         """Return the chains of an error model on a site."""
         return cls(model.chains(site), len(site.shares), carried=model.carried, outages=outages)
+
+    @property
+    def conditions(self) -> Conditions | None:
+        """The law by which kernels choose a day's regimes, if the error model is one chain that has such a law."""
+        return getattr(self.parts[0], "conditions", None) if self._carried_parts else None
 
     def _record(self, service_chance: Floats) -> Chains:
         """Return all chains end to end, as kernels read them."""

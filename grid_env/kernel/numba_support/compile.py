@@ -14,11 +14,14 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes, InlineInlinables
 from numba.extending import intrinsic
 
 from grid_env._util.exceptions import InputError
 from grid_env.kernel.numba_support.cache import KernelCache, note_sources
+from grid_env.kernel.numba_support.switches import FoldSwitches
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,7 +32,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python may call. It is cached on disk wherever a folder is writable."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    compiled = numba.njit(function, nogil=True, pipeline_class=_KernelCompiler, **_OPTIONS)
     with suppress(RuntimeError):  # numba found no writable folder, beside the source or in the user's home
         compiled._cache = KernelCache(function)
     compiled.compile = _without_collection(compiled.compile)
@@ -76,6 +79,20 @@ def view(function: Function) -> Function:
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
 
 
+class _KernelCompiler(Compiler):
+    """Numba's compiler, which also leaves out the code of features that are switched off."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(FoldSwitches, InlineInlinables)
+        # These two serve closures and expressions on whole arrays, which no kernel has.
+        passes.passes = [
+            entry for entry in passes.passes if entry[0] not in (InlineClosureLikes, NopythonRewrites)
+        ]
+        passes.finalize()
+        return [passes]
+
+
 class _LinkOnly(JITCodeLibrary):
     """Code that is optimised and assembled only as part of a kernel. Numba would do both at every level of calls."""
 
@@ -93,7 +110,7 @@ class _LinkOnly(JITCodeLibrary):
         return 0
 
 
-class _InnerCompiler(Compiler):
+class _InnerCompiler(_KernelCompiler):
     def __init__(self, typing_context: Any, target: Any, library: Any, *more: Any) -> None:
         codegen = copy.copy(target.codegen())
         codegen.set_env = lambda name, environment: None  # it would write to code that was never loaded
