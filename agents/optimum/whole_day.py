@@ -27,6 +27,7 @@ from grid_env import InputError, Model, State
 from grid_env._util.arguments import one_of, real_number
 from grid_env._util.array_types import Floats, Ints
 from grid_env._util.threads import usable_threads
+from grid_env._util.unused_settings import warn_of_daily_reserve
 from grid_env.model.solutions import solved_once
 
 
@@ -81,6 +82,7 @@ class Optimal:
                     "combined with a weight on failure, a horizon or the objective safety"
                 )
             weighted = self._keep_within(real_number("max_failure", max_failure, 0, 1), weighted, options)
+        warn_of_daily_reserve(model.scenario)
         solve = partial(shared_values, horizon=horizon, cost=True, safety=safety, **options)
         self._days = daily_values(weighted, solve)
 
@@ -309,6 +311,7 @@ def solve_day(
     """
     weighted = with_weights(model, throughput, reserve, failure)
     objective = one_of("objective", objective, OBJECTIVES)
+    warn_of_daily_reserve(model.scenario)
     return _shared_optimum(weighted, objective, resolution_mwh, usable_threads(threads))
 
 

@@ -8,16 +8,9 @@ from experiments.reporting.files import Summary
 from grid_env import Scenario
 from grid_env.model.sizes import describe_scale
 
-_ERROR_MODELS = {
-    "chain": "the paper's Markov chain, which is optimistic",
-    "conditional": "the conditional wind model",
-    "joint": "the model of the farms' correlated errors",
-    "series": "the model of several series",
-}
 _FEW_FAILURES = 10
-_VAGUE_GAP_RATIO = (
-    2.3  # an interval that reaches so far above a gap means that about four days or fewer make it up
-)
+# An interval that reaches so many times above a gap means that about four days or fewer make it up.
+_VAGUE_GAP_RATIO = 2.3
 
 
 def notes_on(results: Results, summary: Summary) -> list[str]:
@@ -64,8 +57,7 @@ def _on_alike_agents(group: dict[str, Any], scenario: Scenario) -> str:
 
 def _on_errors(scenario: Scenario, measured: bool) -> str:
     """Return which model the forecast errors come from, or which one the agents assume on measured days."""
-    label = "series" if scenario.series_errors else scenario.error_model.label
-    error_model = _ERROR_MODELS.get(label, "the scenario's own wind model")
+    error_model = scenario.error_model.description
     if measured:
         return (
             f"These days are measured, but the planners and learners still assume {error_model}. No optimum is "
@@ -74,12 +66,7 @@ def _on_errors(scenario: Scenario, measured: bool) -> str:
         )
     if not scenario.wind_farms:
         return "The grid has no wind farm, and so no forecast errors."
-    note = f"The forecast errors are sampled from {error_model}"
-    if label == "chain":
-        note += ": measured days fail more often"
-    if label == "joint":
-        return f"{note}."
-    return f"{note}. Replay measured days with `history`."
+    return f"The forecast errors are sampled from {error_model}{scenario.error_model.sampling_remark}."
 
 
 def _on_vague_gaps(summary: Summary) -> list[str]:

@@ -22,12 +22,12 @@ class BudgetError(InputError):
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out, so that a name can steer no terminal and break no file."""
+    """Return the text with its control characters spelled out, so that it can steer no terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def shown(value: Any, width: int = 60, form: Callable[[Any], str] = repr) -> str:
-    """A wrong value as a message quotes it: short and printable, however large it is."""
+    """Return a wrong value as a message quotes it: short and printable, however large it is."""
     try:
         text = reprlib.repr(value) if isinstance(value, list | tuple | dict) else form(value)
     except ValueError:

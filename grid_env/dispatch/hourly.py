@@ -112,10 +112,7 @@ class HourlyDispatch:
     def _error_flow_mw(self) -> Floats:
         """Return the standard deviation of each line's flow under the wind farms' joint errors."""
         scenario = self.scenario
-        errors = scenario.joint_errors or scenario.series_errors
-        if not errors:
-            return np.zeros(len(scenario.lines))
-        loadings_mw = errors.wind_loadings_mw(farm_shares(scenario))  # [factors, wind farms]
+        loadings_mw = scenario.error_model.wind_loadings_mw(farm_shares(scenario))  # [factors, wind farms]
         first_farm = len(scenario.generators)
         farm_nodes = self.units.node[first_farm : first_farm + loadings_mw.shape[1]]
         factor_flow_mw = scenario.data_scale * loadings_mw @ self.flows.from_nodes(farm_nodes)

@@ -29,7 +29,7 @@ def plan_day(scenario: Scenario) -> DayAhead:
     else:
         even = even_plan(scenario, _curves(scenario, seconds), seconds)
         plan = replace(even, dispatch_mw=checked_dispatch(scenario, even, seconds))
-    if scenario.year and scenario.wind_model:
+    if scenario.year and scenario.error_model.outlook_in_day:
         return replace(plan, outlook=scenario.day_values()[OUTLOOK])
     return plan
 

@@ -155,8 +155,7 @@ class Day:
 
     def first_disturbance(self, key: int, step: int = 0) -> Floats:
         """Draw the disturbance with which the episode of this key begins."""
-        if self.scenario.year and not self.scenario.joint_errors:
-            # A kernel can begin such days, and this is its draw.
+        if self.scenario.year and self.scenario.error_model.kernel_draws_start:
             disturbance = np.zeros(self.grid.disturbance_size)
             draw_start(self.grid, np.concatenate(self.start_odds), np.uint64(key), step, disturbance)
             return disturbance

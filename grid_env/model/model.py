@@ -163,7 +163,8 @@ class Model:
         """
         if not isinstance(profile, Profile):
             raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
-        if self.scenario.year and not self.scenario.wind_model and profile != self.scenario.profile:
+        profile_describes_day = not self.scenario.year or self.scenario.error_model.outlook_in_day
+        if not profile_describes_day and profile != self.scenario.profile:
             raise InputError(
                 f"profile: the days of {self.scenario.name} are described by the series of its year, and not by a "
                 "profile; give their values to on_day"

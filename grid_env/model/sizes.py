@@ -38,11 +38,10 @@ def is_fitted(scenario: Scenario) -> bool:
 def error_size_mw(scenario: Scenario) -> float:
     """Return roughly the root mean square of the total forecast error that a scenario expects, in the grid's MW."""
     shares = farm_shares(scenario)
-    errors = scenario.series_errors or scenario.joint_errors
-    if errors is None:
-        farm_sizes_mw = [farm.chain.root_mean_square_mw for farm in scenario.wind_farms]
-        return scenario.data_scale * float(shares @ farm_sizes_mw)
-    return scenario.data_scale * errors.typical_error_mw(shares)
+    size_mw = scenario.error_model.typical_error_mw(shares)
+    if not size_mw:  # a model that does not know its size is taken to be like the farms' own chains
+        size_mw = float(shares @ [farm.chain.root_mean_square_mw for farm in scenario.wind_farms])
+    return scenario.data_scale * size_mw
 
 
 def both_sizes(grid_size: float, unit: str, data_scale: float) -> str:

@@ -15,7 +15,7 @@ def farm_shares(scenario: Scenario) -> Floats:
 def series_kinds(scenario: Scenario) -> tuple[str, ...]:
     """Return the kind of each series, which is a column of the forecasts and errors: "wind", "solar" or "load"."""
     kinds = ["wind"] * len(scenario.wind_farms) + ["solar"] * len(scenario.solar_farms)
-    if scenario.series_errors and "load" in scenario.series_errors.kinds:
+    if scenario.error_model.has_demand_series():
         kinds.append("load")
     return tuple(kinds)
 

@@ -107,6 +107,8 @@ class FarmChains(ErrorModel):
 
     farms: tuple[WindChain, ...]
     label = "chain"
+    description = "the paper's Markov chain, which is optimistic"
+    sampling_remark = ": measured days fail more often. Replay measured days with `history`"
     carried = False
 
     def chains(self, site: Site) -> Sequence[WindModel]:

@@ -76,6 +76,7 @@ class ConditionalChain(JsonFile, ErrorModel):
 
     FORMAT: ClassVar[int] = 1
     label: ClassVar[str] = "conditional"
+    description: ClassVar[str] = "the conditional wind model"
     by_series: ClassVar[bool] = True
     outlook_in_day: ClassVar[bool] = True
     small_risk_caveat: ClassVar[str] = OVERSTATES_SMALL_RISKS

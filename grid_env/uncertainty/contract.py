@@ -56,9 +56,14 @@ class ErrorModel(ABC):
     """
 
     label: ClassVar[str] = "own"  # what results call it
+    description: ClassVar[str] = "the scenario's own wind model"  # what a note calls it
+    sampling_remark: ClassVar[str] = ". Replay measured days with `history`"  # follows that name
     carried: ClassVar[bool] = True  # False where a state is by definition the value nearest to the error
     by_series: ClassVar[bool] = False  # whether it reads each series' error, and not just their sum
     outlook_in_day: ClassVar[bool] = False  # whether a day of a scenario's year is its load and its outlook
+    kernel_draws_start: ClassVar[bool] = (
+        True  # whether, on the days of a year, the kernel draws its first state
+    )
     risk_caveat: ClassVar[str] = ""  # a note on every risk that it predicts
     small_risk_caveat: ClassVar[str] = ""  # a note on a risk below 10%
 
@@ -144,6 +149,17 @@ class ErrorModel(ABC):
         A history whose errors are far from this size gets a warning.
         """
         return 0.0
+
+    def has_demand_series(self) -> bool:
+        """Return whether the error of demand is a series of its own, after those of the farms. By default it is not."""
+        return False
+
+    def wind_loadings_mw(self, shares: Floats) -> Floats:
+        """Return how the wind farms err together, as [factors, wind farms] in the data's MW.
+
+        The economic dispatch leaves room on the lines for these errors. By default there are no factors.
+        """
+        return np.zeros((0, len(shares)))
 
     def describe_fit(self) -> list[str]:
         """Return the lines that `gridbalance fit` prints about the fitted model. By default there are none."""

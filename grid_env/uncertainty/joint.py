@@ -52,6 +52,9 @@ class JointErrors(JsonFile, ErrorModel):
     """
 
     label: ClassVar[str] = "joint"
+    description: ClassVar[str] = "the model of the farms' correlated errors"
+    sampling_remark: ClassVar[str] = ""
+    kernel_draws_start: ClassVar[bool] = False  # its seeded days begin with NumPy's draws
     by_series: ClassVar[bool] = True
     risk_caveat: ClassVar[str] = "The scenario's model of the farms' correlated errors ignores the forecast."
 

@@ -60,6 +60,7 @@ class SeriesErrors(JsonFile, ErrorModel):
     """
 
     label: ClassVar[str] = "conditional"
+    description: ClassVar[str] = "the model of several series"
     by_series: ClassVar[bool] = True
     small_risk_caveat: ClassVar[str] = OVERSTATES_SMALL_RISKS
 
@@ -120,6 +121,10 @@ class SeriesErrors(JsonFile, ErrorModel):
     def default_kinds(self) -> tuple[str, ...]:
         """Return the kinds of all series if the model has a `total`, which cannot be split, and otherwise wind."""
         return self.kinds if self.total else ("wind",)
+
+    def has_demand_series(self) -> bool:
+        """Return whether one of the series is the load."""
+        return "load" in self.kinds
 
     def needs_each_farm(self) -> bool:
         """Return whether the model has several series of wind."""

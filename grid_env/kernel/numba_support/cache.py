@@ -19,7 +19,7 @@ _seen: dict[str, tuple[Any, dict[str, str]]] = {}
 
 
 def note_sources(name: str) -> dict[str, str]:
-    """The digest of a module's file, and of each file of ours or of its package that it imports, directly or not.
+    """Return the digests of a module's file, and of each file of ours that it imports, directly or not.
 
     A file is read once, while it is being imported, so a later edit cannot lend its digest to the old code.
     """
@@ -33,13 +33,22 @@ def note_sources(name: str) -> dict[str, str]:
         source = b""
     digests = {name: hashlib.sha256(source).hexdigest()}
     _seen[name] = spec, digests
+    for imported in _own_imports(name, source):
+        digests |= note_sources(imported)
+    return digests
+
+
+def _own_imports(module: str, source: bytes) -> list[str]:
+    """Return the modules of `grid_env`, and of the module's own package, that its source imports."""
+    found = []
     for origin, names, whole in _IMPORT.findall(source):
         imported = (origin or whole).decode()
-        if imported.partition(".")[0] in ("grid_env", name.partition(".")[0]):
-            parts = [f"{imported}.{part}" for part in re.findall(r"\w+", names.decode(errors="ignore"))]
-            for other in [part for part in parts if part in sys.modules] or [imported]:
-                digests |= note_sources(other)
-    return digests
+        if imported.partition(".")[0] not in ("grid_env", module.partition(".")[0]):
+            continue
+        members = [f"{imported}.{name}" for name in re.findall(r"\w+", names.decode(errors="ignore"))]
+        submodules = [member for member in members if member in sys.modules]
+        found += submodules or [imported]
+    return found
 
 
 class KernelCache(FunctionCache):
@@ -51,7 +60,7 @@ class KernelCache(FunctionCache):
         self._cache_file = _SealedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """A full disk costs only the next start's time."""
+        """Save compiled code. A full disk costs only the next start's time."""
         with suppress(OSError):
             super().save_overload(signature, compiled)
 

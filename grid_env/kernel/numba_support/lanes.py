@@ -32,26 +32,34 @@ class _LaneArrayType(types.Type):
 
 lanes_type = _LanesType("Lanes")
 lane_array_type = _LaneArrayType("LaneArray")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-register_model(_LaneArrayType)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR.as_pointer())
-)
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+@register_model(_LaneArrayType)
+class _LaneArrayModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR.as_pointer())
 
 
 def lane_array(rows: int) -> NDArray[np.float64]:
-    """Zeroed rows of lanes, each on a cache line of its own."""
+    """Return zeroed rows of lanes, each on a cache line of its own."""
     buffer = np.zeros((rows + 1) * WIDTH)
     start = -buffer.ctypes.data % (8 * WIDTH) // 8
     return buffer[start : start + rows * WIDTH].reshape(rows, WIDTH)
 
 
 def unshared(size: int) -> NDArray[np.float64]:
-    """Zeros that share no cache line with another array, which another thread might be writing."""
+    """Return zeros that share no cache line with another array, which another thread might be writing."""
     return lane_array(size // WIDTH + 1).ravel()[:size]
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """`value` as lanes: a plain number goes into every lane."""
+    """Return `value` as lanes. A plain number goes into every lane."""
     if kind == lanes_type:
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -64,12 +72,18 @@ def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list
 
 
 def _define_arithmetic(function: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator work on lanes, and between lanes and a number, as this LLVM instruction."""
     operands = [(lanes_type, lanes_type), (lanes_type, types.float64), (types.float64, lanes_type)]
-    type_callable(function)(lambda _: lambda left, right: lanes_type if (left, right) in operands else None)
+
+    def typer(left: Any, right: Any) -> Any:
+        return lanes_type if (left, right) in operands else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*_vectors(context, builder, signature, arguments))
+
+    type_callable(function)(lambda _: typer)
     for kinds in operands:
-        lower_builtin(function, *kinds)(
-            lambda context, builder, *call: getattr(builder, instruction)(*_vectors(context, builder, *call))
-        )
+        lower_builtin(function, *kinds)(generate)
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -127,31 +141,31 @@ def _choose(builder: Any, left: Any, right: Any, above: Any, otherwise: Any) -> 
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Return one number in every lane."""
     return lanes_type(value), _lanewise(lambda builder, x: x)
 
 
 @intrinsic
 def where_above(_: Any, value: Any, threshold: Any, above: Any, otherwise: Any) -> Any:
-    """Lane by lane, `above if value > threshold else otherwise`."""
+    """Return, lane by lane, `above if value > threshold else otherwise`."""
     return lanes_type(value, threshold, above, otherwise), _lanewise(_choose)
 
 
 @intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
-    """Lane by lane. Where either is NaN it gives `right`."""
+    """Return the larger in each lane, or `right` where either is NaN."""
     return lanes_type(left, right), _lanewise(lambda builder, x, y: _choose(builder, x, y, x, y))
 
 
 @intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
-    """Lane by lane. Where either is NaN it gives `right`."""
+    """Return the smaller in each lane, or `right` where either is NaN."""
     return lanes_type(left, right), _lanewise(lambda builder, x, y: _choose(builder, y, x, x, y))
 
 
 @intrinsic
 def magnitude(_: Any, value: Any) -> Any:
-    """Each lane without its sign."""
+    """Return each lane without its sign."""
 
     def clear_sign(builder: Any, x: Any) -> Any:
         bits = ir.VectorType(ir.IntType(64), WIDTH)
@@ -162,13 +176,13 @@ def magnitude(_: Any, value: Any) -> Any:
 
 @intrinsic
 def lane_numbers(_: Any) -> Any:
-    """0, 1, … WIDTH − 1."""
+    """Return 0, 1, … WIDTH − 1."""
     return lanes_type(), lambda *call: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
 
 
 @intrinsic
 def any_above(_: Any, value: Any, threshold: Any) -> Any:
-    """Whether some lane exceeds the threshold: the one operation that mixes lanes."""
+    """Return whether some lane exceeds the threshold. This is the one operation that mixes lanes."""
 
     def compare(builder: Any, x: Any, y: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", x, y), ir.IntType(WIDTH))
