@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.mpc.limits import Limits
 from agents.mpc.outlook import Outlook
@@ -34,7 +35,7 @@ class Rounding:
         allowed = np.flatnonzero(mask)
         return int(allowed[self._prices(allowed).argmin()])
 
-    def cheapest_levels(self, masks: Flags, advised: Floats) -> Ints:
+    def cheapest_levels(self, masks: Flags, advised: NDArray[np.float32]) -> Ints:
         """Return a level for each device, given the masks [devices, levels] and the advice as a continuous action.
 
         From the allowed levels nearest to the advice, it changes one device, or trades between two, while that pays.
