@@ -44,7 +44,7 @@ class _Cycle(NamedTuple):
 
     def _read_range(self, text: str) -> tuple[int, int]:
         """Return the first and the last number of a range, which may be a single name or number."""
-        spellings = {}
+        spellings: dict[str, int] = {}
         for number, (short, full) in enumerate(zip(self.short_names, self.full_names, strict=True), 1):
             spellings |= dict.fromkeys((str(number), short, full.lower()), number)
         ends = [end.lstrip("0") for end in re.split(r" *- *", text)]

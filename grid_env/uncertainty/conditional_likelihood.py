@@ -159,7 +159,8 @@ class Likelihood:
 
     def _sum_by_hour(self, values: Floats) -> Floats:
         """Return for each hour of the history the sum of the values that fall on it."""
-        return np.bincount(self._hours.ravel(), values.ravel(), len(self._drift_features))
+        sums = np.bincount(self._hours.ravel(), values.ravel(), len(self._drift_features))
+        return sums.astype(np.float64, copy=False)
 
 
 def _carry_backward(

@@ -134,7 +134,7 @@ class JointErrors(JsonFile, ErrorModel):
         """
         loadings_mw = data_scale * self.loadings_mw
         mean_mw = data_scale * np.r_[self.mean_mw, self.load_mean_mw]
-        read_weights = np.linalg.pinv(loadings_mw[:, :-1], rcond=1e-9)
+        read_weights = np.linalg.pinv(loadings_mw[:, :-1], rcond=1e-9).astype(np.float64, copy=False)
         chains: list[WindModel] = []
         for index, factor in enumerate(self.factors):
             values_mw = np.outer(_VALUES, loadings_mw[index])
