@@ -20,6 +20,7 @@ from grid_env._util.unused_settings import warn_of_daily_reserve, warn_unused
 from grid_env.model.day_cache import DayCache
 from grid_env.model.features import Feature, is_supported, require_support
 
+# The features of a task that the planner supports.
 TREE_FEATURES = frozenset(
     {
         Feature.BALANCED_LEVELS,
@@ -61,18 +62,21 @@ class TreePlanner:
       environment variable `GRIDBALANCE_THREADS`, or else 1.
     - `leaf`: an estimate of the cost from the horizon to the end of the day, which is added at the tree's leaves. By
       default nothing is added. Give `"optimal"`, or any object with a method `values(states)`, such as a `Policy` of
-      `distilled` or `post-decision`. That method is called at the stored energies of the optimum's tables, with no
-      frequency deviation, so the reduced model must hold.
-    - `throughput`, `reserve`, `failure`: weights on the other objectives, as in `Optimal`. A plan's costs include them,
-      and so does the leaf `"optimal"`. The values of your own leaf are added without them.
+      `distilled` or `post-decision`. That method is called for a grid of stored energies, with no frequency deviation.
+      So a state's value must depend only on its time, its stored energy and its wind, as the optimum requires too.
+    - `throughput`, `reserve`, `failure`: weights on the other objectives, in Hz·h for each MWh through the batteries,
+      for each MWh of reserve, and for a violation. A plan's costs include them, and so does the leaf `"optimal"`. The
+      values of your own leaf are added without them.
 
     A violation ends its branch of the tree. Actions whose costs are within 1e-6 Hz·h of the best count as tied. The one
     that moves the batteries least from their schedule wins, and then the one with the lowest number. With `"safety"`,
     risks within 1e-12 count as tied.
 
-    Some searches raise `BudgetError` before they begin. Those are an exhaustive one whose tree could exceed
-    `max_states`, a pruned one with more paths of the errors than that or a horizon over 300, and any in which a step
-    has over 100,000 outcomes.
+    A search raises `BudgetError` before it begins in these cases:
+
+    - A step has over 100,000 outcomes.
+    - It is exhaustive, and its tree could exceed `max_states`.
+    - It is pruned, and its horizon is over 300, or the errors can take more than `max_states` paths up to it.
     """
 
     def __init__(
@@ -142,8 +146,10 @@ class TreePlanner:
         return tree.num_states, tree.num_actions
 
     def _new_day(self, model: Model) -> _TreeOfDay:
+        """Return what is kept for planning on one day."""
         if self.leaf is None:
             return _TreeOfDay(model, leaf_table=None)
+        # If the day is played again in every episode, the leaves' values of all its steps are worth keeping.
         return _TreeOfDay(model, LeafTable(model, self.leaf, keep_all_steps=not self.model.varies))
 
     def _depth_from(self, root: Floats) -> int:
@@ -159,7 +165,7 @@ class TreePlanner:
         search = self._pruned_search(day, self._depth_from(rows[steps.argmin()]))
         if day.leaf_table is None:
             return search.actions(rows)
-        # A search holds the leaves of one step at a time.
+        # The leaves' values depend on the time, so only states of the same step are searched together.
         actions = np.empty(len(rows), np.int64)
         for step in np.unique(steps):
             actions[steps == step] = search.actions(rows[steps == step])

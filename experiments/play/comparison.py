@@ -1,4 +1,8 @@
-"""The work of a comparison, in order: check, train, play, judge, and trace one day."""
+"""The work of a comparison, in order: check, train, play, judge, and trace one day.
+
+To *judge* an agent is to measure its gap to the optimum. That uses its *adjusted cost*, which has the same mean as its
+cost but varies less, because the optimum's values take the luck of the wind out of each day.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +22,8 @@ from grid_env import Model
 OPTIMAL = "optimal"
 LOWER_BOUND = "the lower bound"
 _DAYS_BOUNDED_AT_ONCE = 10
+_FORESIGHT_ITEMS = 40  # enough work items to keep the workers busy
+_MOST_DAYS_FORESEEN_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,11 @@ class ComparisonRequest:
     model: Model
     days: EvaluationDays
     specs: list[AgentSpec]
-    foresight: bool
-    gap: bool
-    optional: frozenset[str]  # the defaults: one that refuses this model is left out, and is no error
-    left_out: dict[str, str]  # the reason, by name, of each default that is not even tried
-    lower_bound: bool | None = None  # by default it is tried where the optimum is refused
+    foresight: bool  # add the least cost of each day, had its errors been known in advance
+    gap: bool  # judge the agents against the optimum
+    optional: frozenset[str]  # agents that the user did not name; one that refuses the model is left out
+    left_out: dict[str, str]  # the reason, by name, for each of those that is not even tried
+    lower_bound: bool | None = None  # add the bound for large grids; by default, where the optimum is refused
 
 
 @dataclass
@@ -81,7 +87,8 @@ class Comparison:
         self._pipeline = Pipeline(request.model, runner)
         self._specs = {spec.text: spec for spec in request.specs}
         self._entrants: dict[str, Entrant] = {}
-        # Each gap is measured against the optimal policy on the same days. It plays unlisted if need be.
+        # Each gap is measured against the optimal policy on the same days, so it plays even if it was not asked for.
+        # If a user's agent has its name, it goes by that of the gap, whose failure its own failure is anyway.
         self._optimal = parse_agent(OPTIMAL)
         name_is_taken = OPTIMAL in self._specs and self._specs[OPTIMAL] != self._optimal
         if name_is_taken:
@@ -118,7 +125,7 @@ class Comparison:
             foresight=self._bound(FORESIGHT, foresight),
             lower_bound=self._bound(LOWER_BOUND, lower_bound),
         )
-        self._sort_failures(results)
+        self._record_failures(results)
         self._trace_example_day(results)
         results.notes = self._runner.notes
         return results
@@ -136,7 +143,7 @@ class Comparison:
         return entrant
 
     def _asked_by(self, name: str) -> str | None:
-        """Return the option by which the user asked for an agent or for foresight, or None for a default."""
+        """Return the option to name in an error message, or None if the user did not ask for this agent."""
         if name in self._request.optional:
             return None
         if name == FORESIGHT:
@@ -167,7 +174,7 @@ class Comparison:
     def _foresight_items(self) -> list[WorkItem]:
         if not self._request.foresight:
             return []
-        days_at_once = min(max(len(self._days) // 40, 1), 100)
+        days_at_once = min(max(len(self._days) // _FORESIGHT_ITEMS, 1), _MOST_DAYS_FORESEEN_AT_ONCE)
         return self._pipeline.over_days(FORESIGHT, worker.foresee_days, self._days, days_at_once)
 
     def _lower_bound_items(self) -> list[WorkItem]:
@@ -199,9 +206,10 @@ class Comparison:
         if not self._has_optimum():
             return None
         judged = {}
-        methods: list[str] = []
+        methods: list[str] = []  # saved results are done again when one of these has a new version
         for name, days in played.items():
             entrant = self._entrants[name]
+            # The optimum's values say nothing of an agent that has other actions.
             if entrant.action_grid == self._request.model.action_grid:
                 judged[name] = days
                 methods += entrant.spec.methods()
@@ -209,6 +217,7 @@ class Comparison:
         if not optimum:
             return None
         optimal_days = played[self._optimal.text]
+        # `gap_cells` adds up where a gap arises, by the hour, the charge and the error.
         columns = [key for key in ("cost", "adjusted_cost", "gap_cells") if key in optimal_days]
         return optimum | {key: optimal_days[key] for key in columns}
 
@@ -220,12 +229,12 @@ class Comparison:
         """Return a bound for each day, or None if it was not asked for or has failed."""
         return self._runner.joined(items) if items and self._pipeline.ok(name) else None
 
-    def _sort_failures(self, results: Results) -> None:
-        """List each default that refused the model as left out, and every other failure as an error."""
+    def _record_failures(self, results: Results) -> None:
+        """List as left out what refused the model without having been asked for, and any other failure as an error."""
         failures = dict(self._runner.failures)
-        unlisted = self._optimal.text
-        if unlisted in failures and unlisted not in self._specs:
-            failures.setdefault(GAP, failures[unlisted])
+        optimal_name = self._optimal.text
+        if optimal_name in failures and optimal_name not in self._specs:
+            failures.setdefault(GAP, failures[optimal_name])
         defaults = {*self._request.optional, GAP}
         if self._request.lower_bound is None:
             defaults.add(LOWER_BOUND)

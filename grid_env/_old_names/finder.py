@@ -11,6 +11,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from grid_env._old_names.members import add_old_members
+
 _TABLES = [tomllib.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("tables/*.toml")]
 SUCCESSORS: dict[str, str] = {old: new for table in _TABLES for old, new in table["modules"].items()}
 LOST_NAMES: dict[str, dict[str, str]] = {old: new for table in _TABLES for old, new in table["names"].items()}
@@ -20,6 +22,7 @@ _CHANGED = {*SUCCESSORS, *LOST_NAMES, *_PARENTS}
 
 def install() -> None:
     """Make the old names resolve, in the modules that are loaded and in those that will be."""
+    add_old_members()
     sys.meta_path.insert(0, _Finder())
     for name in _CHANGED & sys.modules.keys():
         _answer_for(name, sys.modules[name])

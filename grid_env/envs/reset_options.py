@@ -140,7 +140,7 @@ class OptionReader:
                 warn_unused(
                     "wind_error_mw: its first row has no effect, because the option state holds another"
                 )
-        return Start(state, errors_mw, {}, source, outages, is_saved=True)
+        return Start(state, errors_mw, {}, source, outages, resumes_state=True)
 
     def _read_days(self, given: Any) -> list[Model]:
         """Return the models of the option `day` as a list."""

@@ -1,4 +1,12 @@
-"""The batch of episodes that an environment is playing: how they begin, and what `info` says of them."""
+"""The batch of episodes that an environment is playing: how they begin, and what `info` says of them.
+
+A *disturbance* is all of a state that no action changes: the forecast errors, the states of the error model's Markov
+chains, and the outages. The *weather* is a disturbance without its outages. Reset options and measured days may give
+disturbances ahead, and the kernel draws whatever is not given.
+
+An episode's day has either a `Day` with tables for every step, or only a plan for each full hour, which the kernel
+interpolates. The second kind is *hourly*. It is much quicker to begin, so tasks with new days use it.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -56,7 +64,7 @@ class Simulator:
         self.episodes = new_episodes(model.task, count, self.source.plans_for(count))
         self._days = np.full(
             count, model.today, object
-        )  # each episode's `Day`, or the usual one for an hourly day
+        )  # kept alive for the kernel; `today` stands for an hourly day
         self._days_differ = False  # whether an episode has ever had another
         self._dates = np.full(count, None, object)
         self._threads = threads
@@ -64,14 +72,15 @@ class Simulator:
         self._views: dict[int | None, dict[str, NDArray[Any]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave out of a copy what it can make again, and a pool's plans, which the source of days keeps."""
         episodes = self.episodes
-        if self.source.shares_plans:  # they take megabytes, and a copy finds them again
+        if self.source.shares_plans:
             hourly = dataclasses.replace(episodes.hourly, plans=empty_plans(self.model.task, 0))
             episodes = dataclasses.replace(episodes, hourly=hourly)
         return self.__dict__ | {"episodes": episodes, "_stepper": None, "_views": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Join a copy's scratch space again, and note the new addresses of its days."""
+        """Mend what copying breaks: the arrays that the kernel's records share, and the addresses of the days."""
         self.__dict__.update(state)
         hourly = self.episodes.hourly
         if self.source.shares_plans:
@@ -82,7 +91,7 @@ class Simulator:
         self.episodes.grid_at[:] = np.where(self.episodes.grid_at == HOURLY, HOURLY, addresses)
 
     def _replace(self, **fields: Any) -> None:
-        """Give the episodes other arrays or records in place of some of their own."""
+        """Replace some fields of the frozen `episodes`, and keep the kernels that were compiled for the task."""
         self.episodes = compiled_for_task(dataclasses.replace(self.episodes, **fields))
         self._stepper = None
 
@@ -120,7 +129,7 @@ class Simulator:
         return self._options.read(options, which)
 
     def start(self, which: Ints, keys: Keys, start: Start) -> None:
-        """Begin the episodes `which`. Each one's key decides its day and all its draws."""
+        """Begin the episodes `which`. `start` holds the reset's options, and each key decides a day and its draws."""
         if start.each is not None:
             for index, episode in enumerate(which.tolist()):
                 self.start(which[index : index + 1], keys[index : index + 1], start.each[episode])
@@ -128,7 +137,8 @@ class Simulator:
         if self.model.salt:
             keys = keys ^ np.uint64(self.model.salt)
         source = start.source or self.source
-        if start.outages is None and source.begin_at_once(self.episodes, which, keys, start):
+        # The quickest way that can serve these options: all in the kernel, hourly days with given values, or in Python.
+        if start.outages is None and source.try_to_begin(self.episodes, which, keys, start):
             if self._days_differ:
                 self._days[which] = source.usual
         elif isinstance(source, PooledDays) and source.is_quick:
@@ -141,7 +151,10 @@ class Simulator:
 
         A pooled day's tables take megabytes, so no episode keeps them.
         """
-        source.begin_at_once(self.episodes, which, keys, dataclasses.replace(start, replay_mw=None))
+        without_errors = dataclasses.replace(start, replay_mw=None)
+        source.try_to_begin(
+            self.episodes, which, keys, without_errors
+        )  # on an hourly pool, that always succeeds
         self._days[which] = source.usual
         for episode, key in zip(which.tolist(), keys.tolist(), strict=True):
             vector = self.episodes.state[episode].copy()
@@ -163,7 +176,7 @@ class Simulator:
             self._days[episode] = choice.day
             self._dates[episode] = choice.date
             self.episodes.grid_at[episode] = choice.day.grid._address
-            if start.is_saved:
+            if start.resumes_state:
                 flow_mw = self.model.line_flows(start.state)
             else:
                 flow_mw = choice.day.flow_mw[int(beginning.vector[STEP])].copy()
@@ -172,12 +185,11 @@ class Simulator:
     def _beginning(self, episode: int, key: int, choice: Choice, start: Start) -> _Beginning:
         """Return how an episode begins, apart from the outages that are given."""
         day = choice.day
-        if start.is_saved or (day is self.source.usual and start.source is None):
-            vector = start.state.vector.copy()
-        else:
-            vector = day.initial_state(**start.options).vector.copy()
+        state_is_of_this_day = start.resumes_state or (day is self.source.usual and start.source is None)
+        state = start.state if state_is_of_this_day else day.initial_state(**start.options)
+        vector = state.vector.copy()
         step = int(vector[STEP])
-        disturbance = vector[day.task.parts.disturbance]
+        disturbance = vector[day.task.parts.disturbance]  # a view, through which the vector is completed
         known = _known_disturbances(episode, step, choice, start)
         weather_size = day.task.uncertainty.weather_size
 
@@ -186,7 +198,7 @@ class Simulator:
         if chain_states_given:
             chains = slice(day.grid.num_series, weather_size)
             known[0, chains] = disturbance[chains]
-        if start.is_saved:
+        if start.resumes_state:
             known[0] = disturbance
         elif np.isnan(known[0]).any():
             otherwise = disturbance if chain_states_given else day.first_disturbance(key, step)
@@ -226,7 +238,10 @@ class Simulator:
     # Describing episodes.
 
     def describe(self, which: int | slice, kind: str = "full") -> dict[str, Any]:
-        """Return copies of the entries of `info` that hold after a reset too, for one episode or for `slice(None)`."""
+        """Return copies of the entries of `info` that hold after a reset too, for one episode or for `slice(None)`.
+
+        A numeric `info` has the same keys after a step. For a full one, `describe_steps` gives the further entries.
+        """
         if kind == "none":
             return {}
         episode = None if isinstance(which, slice) else which
@@ -282,8 +297,10 @@ def _known_disturbances(episode: int, step: int, choice: Choice, start: Start) -
     times = day.grid.steps + 1
     if start.replay_mw is not None:
         given_mw = start.replay_mw[episode % len(start.replay_mw), : times - step]
-        return task.uncertainty.read(task.all_series(given_mw), day.plan, step)
-    if choice.error_mw is not None:
-        measured_mw = choice.error_mw.reshape(times, -1)[step:]
-        return task.uncertainty.read(task.on_grid(measured_mw), day.plan, step)
-    return np.full((1, day.grid.disturbance_size), np.nan)
+        errors_mw = task.all_series(given_mw)  # with NaN for the series that are not given
+    elif choice.error_mw is not None:
+        in_data_mw = choice.error_mw.reshape(times, -1)[step:]
+        errors_mw = task.on_grid(in_data_mw)  # scaled to the grid's MW
+    else:
+        return np.full((1, day.grid.disturbance_size), np.nan)
+    return task.uncertainty.read(errors_mw, day.plan, step)  # with the chains' states that these errors imply

@@ -2,6 +2,9 @@
 
 The solver works on eight steps at once, each in a *lane* of the workspace. `begin_step` puts a step into a lane,
 `solve` solves all lanes, and `finish_step` takes the result out.
+
+Step k leads from time k to time k + 1, and a day's tables have a row for each time. A field of the grid that ends in
+`_at` is where a part begins in a state's vector.
 """
 
 from grid_env.kernel.errors import farm_output_mw, load_error_mw
@@ -50,7 +53,10 @@ def branch(
     costs: Floats,
     violations: Ints,
 ) -> None:
-    """Take the step from `state` to each of several disturbances. The costs include the model's weights."""
+    """Take the step from `state` to each of several disturbances.
+
+    Planners call this, so the costs include the prices that a planner has put on using storage and reserve.
+    """
     step = step_of(state)
     cost_of_usage = usage_cost(grid, work)
     _inject_devices(grid, work, state)
@@ -72,7 +78,11 @@ def branch(
 
 @inline
 def _inject_devices(grid: Grid, work: Workspace, state: Floats) -> None:
-    """Set `injection_mw` to each node's P + m ω / Δt, without the farms and the error of demand."""
+    """Set `injection_mw` to the known side of each node's swing equation, without the farms and the error of demand.
+
+    That side is P + m ω / Δt: the power put in, and what inertia carries over from the last frequency ω in Hz.
+    `grid.inertia` is m / Δt, in MW/Hz.
+    """
     load_mw = grid.load_mw[step_of(state) + 1]
     for node in range(grid.num_nodes):
         work.injection_mw[node] = grid.inertia[node] * state[FREQUENCY_AT + node] - load_mw[node]
@@ -81,7 +91,7 @@ def _inject_devices(grid: Grid, work: Workspace, state: Floats) -> None:
         work.injection_mw[grid.generator_node[generator]] += output_mw
     for battery in range(grid.num_batteries):
         work.injection_mw[grid.battery_node[battery]] -= work.storage_mw[battery]
-    if grid.has_outages:
+    if grid.has_outages:  # a generator that fails takes its part of m ω / Δt away again
         for node in range(grid.num_nodes):
             work.last_hz[node] = state[FREQUENCY_AT + node]
 
@@ -101,7 +111,7 @@ def _add_disturbance(grid: Grid, work: Workspace, lane: int, time: int, disturba
 
 @inline
 def write_devices(grid: Grid, work: Workspace, step: int, disturbance: Floats, successor: Floats) -> None:
-    """Write all of the state after `step` that needs no solving, which is all but its frequencies and angles."""
+    """Write the state after `step`, all but its frequencies and angles: the time, the devices and the disturbance."""
     successor[STEP] = step + 1
     for generator in range(grid.num_generators):
         successor[grid.dispatch_at + generator] = work.dispatch_mw[generator]
@@ -113,7 +123,10 @@ def write_devices(grid: Grid, work: Workspace, step: int, disturbance: Floats, s
 
 @inline
 def penalty(grid: Grid, step: int) -> float:
-    """Return what a violation in the step from `step` costs: the most that the rest of the day could have."""
+    """Return what a violation in the step from `step` costs.
+
+    That is the most that the rest of the day could have cost, plus any price that a planner has put on failing.
+    """
     return grid.penalty_per_step * (grid.steps - step) + grid.failure_price
 
 
@@ -131,7 +144,7 @@ def usage_mw(grid: Grid, work: Workspace) -> tuple[float, float]:
 
 @inline
 def usage_cost(grid: Grid, work: Workspace) -> float:
-    """Return what a model's weights add to the cost of a step under the workspace's action."""
+    """Return what a planner's prices on storage and reserve add to the cost of a step under the workspace's action."""
     if not (grid.throughput_price or grid.reserve_price):
         return 0.0
     storage_mw, reserve_mw = usage_mw(grid, work)

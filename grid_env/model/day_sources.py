@@ -37,7 +37,9 @@ class Start:
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of `initial_state`
     source: "DaySource | None" = None  # in place of the environment's own
     outages: Floats | None = None  # [T + 1, names], in place of the drawn ones
-    is_saved: bool = False  # `state` is taken up as it is, on the day that `source` gives
+    resumes_state: bool = (
+        False  # `state` is one that the user saved, and is taken up on the day that `source` gives
+    )
     each: Mapping[int, "Start"] | None = None  # by episode, where their options differ
 
 
@@ -53,7 +55,7 @@ class DaySource(ABC):
     """Chooses a day from an episode's key alone, so that a seed always gives the same one."""
 
     plan_repeats = False  # what was solved for one day's plan serves every episode
-    is_quick = True  # a reset costs less than a short episode
+    is_quick = True  # its days are fixed or hourly, so a reset needs no planning in Python
     shares_plans = False  # `plans_for` gives every batch the same plans
 
     def __init__(self, usual: Day) -> None:
@@ -68,10 +70,10 @@ class DaySource(ABC):
         return
 
     def plans_for(self, count: int) -> HourlyPlans:
-        """Return the hourly plans that `begin_at_once` needs in a batch of so many episodes."""
+        """Return the hourly plans that `try_to_begin` needs in a batch of so many episodes."""
         return empty_plans(self.usual.task, 0)
 
-    def begin_at_once(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
+    def try_to_begin(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
         """Begin episodes on the days that `choose` gives, in compiled code. Return False if that cannot be done."""
         return False
 
@@ -84,7 +86,7 @@ class FixedDay(DaySource):
     def choose(self, key: int, episode: int = 0) -> Choice:
         return Choice(self.usual)
 
-    def begin_at_once(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
+    def try_to_begin(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
         if start.replay_mw is not None or self.usual.grid.carried:
             return False
         episodes.grid_at[which] = self.usual.grid._address
@@ -99,7 +101,7 @@ class _HourlySource(DaySource):
     def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
         """Give these episodes their days' values and hourly plans."""
 
-    def begin_at_once(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
+    def try_to_begin(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
         if not self.is_quick:
             return False
         first = start.state

@@ -47,7 +47,7 @@ class Controls:
     storage_mw: Floats  # [actions, batteries]
     dispatch_mw: Floats  # [actions, generators]
     reserve_mw: Floats  # [actions, generators]
-    unclosed_mw: Floats  # [actions] Σ flexibility − Σ reserve − Σ seen error
+    unclosed_mw: Floats  # [actions] the shortfall that remains if the forecast error stays as it is
     energy_mwh: Floats | None = None  # [actions, batteries] after the step
 
 
@@ -83,20 +83,24 @@ class Model:
 
     A model holds one day's load, forecasts and day-ahead plan. On the tasks in which every episode is a new day, that
     is a typical day. Each `State` then records which day it belongs to, and methods such as `outcomes` and `observe`
-    answer for the state's day.
+    answer for the state's day. Three methods return the model of another day: `day_for` takes a seed, `with_day` a
+    profile of load and wind, and `on_day` the values that describe a day of the scenario's `year`.
     """
 
     task: Task  # what its other days share with it
     today: Day  # a typical one, where each episode is a new day
     source: DaySource  # chooses each episode's day
-    salt: int  # zero, except in a model that an evaluator hands to an agent: see `agents_own_wind`
+    # Mixed into every seed, so that an agent under evaluation cannot look up the day that it is playing. It is zero in
+    # all other models.
+    salt: int
 
+    # Read-only views of those parts. `ClassVar` only keeps them from being fields of the dataclass.
     scenario: ClassVar[Scenario] = _forward("today.scenario")
     day_ahead: ClassVar[DayAhead] = _forward("today.plan")
     planned_angle_rad: ClassVar[Floats] = _forward("today.angle_rad")  # [T + 1, nodes], or NaN
     planned_flow_mw: ClassVar[Floats] = _forward("today.flow_mw")  # [T + 1, lines], or NaN
-    day: ClassVar[Floats] = _forward("today.values")  # empty unless the scenario has a year
-    grid: ClassVar[Grid] = _forward("today.grid")
+    day: ClassVar[Floats] = _forward("today.values")  # the values that describe the day, if there is a year
+    grid: ClassVar[Grid] = _forward("today.grid")  # the kernel's arrays
     steps: ClassVar[int] = _forward("today.grid.steps")
     actions: ClassVar[ActionSet] = _forward("task.actions")
     action_grid: ClassVar[str] = _forward("task.actions.grid")
@@ -112,8 +116,6 @@ class Model:
     scaling: ClassVar[Scaling] = _forward("task.parts.scaling")
     observation_size: ClassVar[int] = _forward("task.parts.scaling.bound.size")
     workspace: ClassVar[Workspace] = _forward("task.workspace")
-    plant = _forward("task")
-    drawn_days = _forward("source")
 
     def __init__(
         self,
@@ -138,9 +140,9 @@ class Model:
             today = Day(Task(loaded, action_grid), loaded)
         except InputError as error:
             raise type(error)(f"{name}: {error}") from None
-        self._join(today, current_salt())
+        self._set_parts(today, current_salt())
 
-    def _join(self, today: Day, salt: int) -> "Model":
+    def _set_parts(self, today: Day, salt: int) -> "Model":
         """Give a new model its parts. It is frozen, so they go past `__setattr__`."""
         vars(self).update(task=today.task, today=today, source=source_of(today), salt=salt)
         return self
@@ -158,11 +160,12 @@ class Model:
         """Return a model of the same task with the load and wind forecast of `profile`, and a new day-ahead plan.
 
         The two models share everything else, so this is quick. To play the day, pass the result to `reset` as the
-        option `day`. A scenario that has a `year` but no `wind_model`, as on the RTS tasks, describes its days by
-        more than one profile. It refuses any profile but its own, which stands for its mean day. Use `on_day` there.
+        option `day`. On the RTS tasks, and wherever else a scenario has a `year` but no `wind_model`, a day consists
+        of more curves than a profile holds. Any profile but the scenario's own is then refused, so use `on_day`.
         """
         if not isinstance(profile, Profile):
             raise InputError(f"profile: must be a Profile, got {type(profile).__name__}")
+        # The conditional wind model's day is one curve of load and one of wind, as a profile is.
         profile_describes_day = not self.scenario.year or self.scenario.error_model.outlook_in_day
         if not profile_describes_day and profile != self.scenario.profile:
             raise InputError(
@@ -208,6 +211,7 @@ class Model:
         if not len(self.day):
             return self.day
         days = np.atleast_2d(self.as_state(state).day)
+        # A value that is not finite differs even from itself, and gets a message of its own later.
         if (days != days[:1]).any() and np.isfinite(days).all():
             raise InputError("state: must be of one day, got a batch of several")
         return days[0] if days.size else self.day
@@ -219,8 +223,8 @@ class Model:
     def require_one_day(self, user: str, *, listed: bool = True) -> None:
         """Raise an `InputError` if every episode is a new day. Code that can handle only one day calls this first.
 
-        `user` names that code in the message. With `listed`, a `MultiDiscrete` action space is refused too, because its
-        actions cannot be listed. A scenario's `daily_reserve` brings a warning, since that one day has no date.
+        `user` is that code's name, for the message. With `listed`, a `MultiDiscrete` action space is refused too. A
+        `daily_reserve` brings a warning that it has no effect, because it applies only to measured days.
         """
         if listed and self.per_device:
             self.require_levels(user)
@@ -305,7 +309,7 @@ class Model:
         return self.today.starts()
 
     def first_wind(self, key: int) -> Floats:
-        """Return the forecast errors and the wind model's states with which an episode begins.
+        """Return all that is random in an episode's first state: the errors, their chains' states and the outages.
 
         The result is laid out like a row of `sample_path`. `key` is the 64-bit number that an environment derives from
         the episode's seed, and is not the seed itself.
@@ -320,6 +324,7 @@ class Model:
         """
         if not isinstance(state, State):
             state = State(self.layout, self._as_vectors(state))
+        # A layout that a user has built by hand has no digest of the devices.
         has_our_layout = state.layout == self.layout or state.layout == self.layout._replace(devices="")
         # A model of one day also takes a state without the values that describe that day.
         shortest = self.state_size if self.varies else self.grid.state_size
@@ -403,7 +408,7 @@ class Model:
         elif "state" in info:
             self.require_masks("an action mask")
             masks = self.days.map(
-                info["state"], lambda day, part: day._masks(day.rows(part, day_may_end=True))
+                info["state"], lambda model, states: model._masks(model.rows(states, day_may_end=True))
             )
         else:
             raise InputError(
@@ -460,7 +465,7 @@ class Model:
         """
         self.require_masks("an action mask")
         state = self.as_state(state)
-        masks = self.days.map(state, lambda day, part: day._masks(day.rows(part)))
+        masks = self.days.map(state, lambda model, states: model._masks(model.rows(states)))
         return masks.reshape(*state.vector.shape[:-1], self.mask_size)
 
     def _masks(self, rows: Floats) -> NDArray[np.bool_]:
@@ -615,17 +620,18 @@ class Model:
         return day, paths[0]
 
     def _episode_key(self, seed: int) -> int:
-        """Return the key that `reset(seed=seed)` gives its episode."""
+        """Return the 64-bit number from which all draws of the episode of this seed are made."""
         return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
 
     def scale_error(self, error_mw: ArrayLike) -> Floats:
         """Convert total wind forecast errors in the data's MW into each wind farm's error in the grid's MW.
 
-        The result has the shape of `error_mw`, with a new last axis for the wind farms.
+        That multiplies them by the scenario's `data_scale`, since the grid may be much smaller than the measured
+        region, and shares them out. The result has the shape of `error_mw`, with a new last axis for the wind farms.
         """
         of_all_series = self.task.on_grid(finite_array("error_mw", error_mw)[..., None])
         return of_all_series[..., : len(self.scenario.wind_farms)]
 
 
 def _model_of(today: Day, salt: int) -> Model:
-    return object.__new__(Model)._join(today, salt)
+    return object.__new__(Model)._set_parts(today, salt)

@@ -57,11 +57,6 @@ class Task:
             return self.usual_plan
         return scenario.error_model.inform(plan_day(scenario), self.site)
 
-    @property
-    def wind(self) -> Uncertainty:
-        """Another name for `uncertainty`."""
-        return self.uncertainty
-
     def tables(self, plan: DayAhead) -> DayTables:
         """Return a day's plan as kernels read it."""
         devices = self.devices

@@ -47,7 +47,7 @@ def test_the_seeded_days_stay(task, costs):
 
 def test_drawn_days_keep_the_seasons_and_the_spread():
     model = Model(YEAR)
-    days = np.array([model.drawn_days.draw(key) for key in range(3000)])
+    days = np.array([model.source.draw(key) for key in range(3000)])
     load, wind = days[:, LOAD].mean(axis=1), days[:, FORECAST].mean(axis=1)
     # Of Germany's days from 2016 to 2019, in GW.
     np.testing.assert_allclose(np.quantile(wind, [0.1, 0.5, 0.9]) / 1000, [2.8, 7.7, 20.7], rtol=0.12)
