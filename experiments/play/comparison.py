@@ -88,7 +88,7 @@ class Comparison:
         self._specs = {spec.text: spec for spec in request.specs}
         self._entrants: dict[str, Entrant] = {}
         # Each gap is measured against the optimal policy on the same days, so it plays even if it was not asked for.
-        # If a user's agent has its name, it goes by that of the gap, whose failure its own failure is anyway.
+        # If a user's agent is called "optimal", the policy plays under the name `GAP`. If it fails, so does the gap.
         self._optimal = parse_agent(OPTIMAL)
         name_is_taken = OPTIMAL in self._specs and self._specs[OPTIMAL] != self._optimal
         if name_is_taken:
@@ -205,15 +205,16 @@ class Comparison:
         """Give the agents' days their adjusted costs, and return the optimum with the optimal policy's costs."""
         if not self._has_optimum():
             return None
-        judged = {}
+        to_judge = {}
         methods: list[str] = []  # saved results are done again when one of these has a new version
         for name, days in played.items():
             entrant = self._entrants[name]
             # The optimum's values say nothing of an agent that has other actions.
             if entrant.action_grid == self._request.model.action_grid:
-                judged[name] = days
+                to_judge[name] = days
                 methods += entrant.spec.methods()
-        optimum = self._pipeline.judge(self._days, judged, self._optimal.text, tuple(methods))
+        # This adds the adjusted costs to the records in `to_judge`, in place.
+        optimum = self._pipeline.judge(self._days, to_judge, self._optimal.text, tuple(methods))
         if not optimum:
             return None
         optimal_days = played[self._optimal.text]

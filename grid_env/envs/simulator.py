@@ -80,7 +80,7 @@ class Simulator:
         return self.__dict__ | {"episodes": episodes, "_stepper": None, "_views": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Mend what copying breaks: the arrays that the kernel's records share, and the addresses of the days."""
+        """Mend a copy: `hourly.rows` and `hourly.static` must share their tables, and its days have new addresses."""
         self.__dict__.update(state)
         hourly = self.episodes.hourly
         if self.source.shares_plans:
@@ -137,9 +137,9 @@ class Simulator:
         if self.model.salt:
             keys = keys ^ np.uint64(self.model.salt)
         source = start.source or self.source
-        # The quickest way that can serve these options: all in the kernel, hourly days with given values, or in Python.
+        # The kernel begins fixed and hourly days by itself, unless errors or outages are given ahead.
         if start.outages is None and source.try_to_begin(self.episodes, which, keys, start):
-            if self._days_differ:
+            if self._days_differ:  # let go of any `Day` that an earlier reset gave these episodes
                 self._days[which] = source.usual
         elif isinstance(source, PooledDays) and source.is_quick:
             self._start_from_pool(source, which, keys, start)
@@ -147,13 +147,14 @@ class Simulator:
             self._start_one_by_one(source, which, keys, start)
 
     def _start_from_pool(self, source: PooledDays, which: Ints, keys: Keys, start: Start) -> None:
-        """Begin episodes on their hourly plans, and then give them their errors and outages.
+        """Begin episodes on a pool's hourly days, with errors or outages that are given ahead.
 
-        A pooled day's tables take megabytes, so no episode keeps them.
+        The kernel first begins them without those, which gives each its day, its state and its flows. Each is then
+        restarted from there with what is given. That avoids a `Day` for each, whose tables take megabytes.
         """
-        without_errors = dataclasses.replace(start, replay_mw=None)
+        nothing_given = dataclasses.replace(start, replay_mw=None)
         source.try_to_begin(
-            self.episodes, which, keys, without_errors
+            self.episodes, which, keys, nothing_given
         )  # on an hourly pool, that always succeeds
         self._days[which] = source.usual
         for episode, key in zip(which.tolist(), keys.tolist(), strict=True):
@@ -183,8 +184,13 @@ class Simulator:
             self._restart(episode, key, beginning, flow_mw, start.outages)
 
     def _beginning(self, episode: int, key: int, choice: Choice, start: Start) -> _Beginning:
-        """Return how an episode begins, apart from the outages that are given."""
+        """Return how an episode begins, apart from the outages that are given.
+
+        Each value of its first disturbance comes from the first of these that has it: a state that is resumed, the
+        option `wind_state`, the given or measured errors, and a draw.
+        """
         day = choice.day
+        # Without the option `day` or `date`, `start.state` was built on the environment's usual day.
         state_is_of_this_day = start.resumes_state or (day is self.source.usual and start.source is None)
         state = start.state if state_is_of_this_day else day.initial_state(**start.options)
         vector = state.vector.copy()
@@ -193,7 +199,6 @@ class Simulator:
         known = _known_disturbances(episode, step, choice, start)
         weather_size = day.task.uncertainty.weather_size
 
-        # What the first row leaves open comes from the options, or else is drawn.
         chain_states_given = "wind_state" in start.options
         if chain_states_given:
             chains = slice(day.grid.num_series, weather_size)
@@ -201,8 +206,8 @@ class Simulator:
         if start.resumes_state:
             known[0] = disturbance
         elif np.isnan(known[0]).any():
-            otherwise = disturbance if chain_states_given else day.first_disturbance(key, step)
-            known[0] = np.where(np.isnan(known[0]), otherwise, known[0])
+            fallback = disturbance if chain_states_given else day.first_disturbance(key, step)
+            known[0] = np.where(np.isnan(known[0]), fallback, known[0])
         disturbance[:] = known[0]
         return _Beginning(vector, known[:, :weather_size].copy())
 

@@ -1,4 +1,8 @@
-"""A batch of episodes, stepped side by side. The single environment is a batch of one."""
+"""A batch of episodes, stepped side by side. The single environment is a batch of one.
+
+An episode's day either has a `Grid` of its own, or is *hourly* (see hourly.py). All hourly episodes share one scratch
+`Grid`. So just before the physics reads it, the rows that it needs are *laid out*: interpolated from the plan.
+"""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -106,6 +110,7 @@ def advance(batch: Episodes) -> None:
         if batch.ended[episode]:
             batch.reward[episode] = 0.0
             continue
+        # Memory is slow, so the data of the episodes that come next is asked for now.
         if batch.has_year and episode + 2 * WIDTH < len(batch.ended):
             prefetch(batch.state[episode + 2 * WIDTH])
             prefetch_hour(batch.hourly, episode + WIDTH, step_of(batch.state[episode + WIDTH]))
@@ -132,6 +137,8 @@ def _begin(batch: Episodes, grid: Grid, episode: int, lane: int) -> None:
     state = batch.state[episode]
     step = step_of(state)
     if batch.has_year and batch.grid_at[episode] == HOURLY:
+        # The controls see the present forecast, and the physics the plan at the step's end. The *regime* is the
+        # table of transitions that the wind's chain follows in this step.
         lay_out_forecast(batch.hourly, episode, step)
         lay_out(batch.hourly, episode, step + 1)
         lay_out_regime(batch.hourly, episode, step, state[grid.state_size :])
@@ -142,14 +149,15 @@ def _begin(batch: Episodes, grid: Grid, episode: int, lane: int) -> None:
 
     disturbance = batch.next_disturbance
     copy_row(disturbance_of(grid, state), disturbance)
-    draw_disturbance(grid, batch.key[episode], step, step, disturbance)
+    steps_drawn = step  # counted from midnight, so that a later start meets the same draws
+    draw_disturbance(grid, batch.key[episode], steps_drawn, step, disturbance)
     if step < batch.given_until[episode]:
         for column in range(grid.disturbance_size):
             given = batch.given[episode, step + 1, column]
             if not math.isnan(given):
                 disturbance[column] = given
 
-    begin_step(grid, work, lane, state, disturbance, state)
+    begin_step(grid, work, lane, state, disturbance, state)  # the state becomes its own successor
     _report_errors(batch, grid, episode)
     batch.lane_episode[lane] = episode
 
@@ -204,7 +212,9 @@ def _report_state(batch: Episodes, grid: Grid, episode: int) -> None:
     step = step_of(state)
     observation = batch.observation[episode]
     observe(batch.scaling, state, observation)
-    if batch.has_year:
+    if (
+        batch.has_year
+    ):  # the observation ends with the plan ahead, which the two kinds of day hold differently
         if batch.grid_at[episode] == HOURLY:
             observe_hours(batch.scaling, batch.hourly, episode, step, observation)
             if grid.controls_generators or grid.balanced:  # the mask then depends on the plan

@@ -205,8 +205,8 @@ class Model:
     def day_in(self, state: State) -> Floats:
         """Return the values that describe a state's day, as `on_day` takes them.
 
-        A batch must be of a single day. A state without such values, like a row from `rows`, counts as being of this
-        model's day.
+        A batch must be of a single day. The model of one day also takes a state without such values, like a row from
+        `rows`, and counts it as being of its own day.
         """
         if not len(self.day):
             return self.day
@@ -621,7 +621,9 @@ class Model:
 
     def _episode_key(self, seed: int) -> int:
         """Return the 64-bit number from which all draws of the episode of this seed are made."""
-        return np.random.default_rng(seed).bit_generator.random_raw() ^ (self.salt or current_salt())
+        # An agent under evaluation may hold a model that was made before, without a salt.
+        salt = self.salt or current_salt()
+        return np.random.default_rng(seed).bit_generator.random_raw() ^ salt
 
     def scale_error(self, error_mw: ArrayLike) -> Floats:
         """Convert total wind forecast errors in the data's MW into each wind farm's error in the grid's MW.
