@@ -213,7 +213,7 @@ class Comparison:
             if entrant.action_grid == self._request.model.action_grid:
                 to_judge[name] = days
                 methods += entrant.spec.methods()
-        # This adds the adjusted costs to the records in `to_judge`, in place.
+        # Afterwards each record in `to_judge` has its adjusted costs.
         optimum = self._pipeline.judge(self._days, to_judge, self._optimal.text, tuple(methods))
         if not optimum:
             return None
