@@ -1,4 +1,7 @@
-"""What an unfinished run's saved work rests on: its settings and its code. A run resumes only if neither changed."""
+"""What an unfinished run's saved work rests on: its settings and its code.
+
+A run resumes only if neither has changed, or if the code was that of a release in `RELEASED_CODE`.
+"""
 
 import re
 from dataclasses import asdict, dataclass, field
