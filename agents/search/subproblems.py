@@ -22,7 +22,7 @@ _EFFORT = 0.02  # for relieving lines, a MW from the battery counts as this much
 
 
 @dataclass(frozen=True)
-class Scope:
+class Coverage:
     """What one subproblem covers."""
 
     members: Floats  # [batteries] 1 for each that belongs to its store
@@ -62,17 +62,17 @@ class SubproblemMaker:
             overloads += (flow_mw > self._room_mw).sum(axis=0)
         return overloads
 
-    def scopes(self) -> list[Scope]:
+    def scopes(self) -> list[Coverage]:
         """Return the scope of each subproblem. The first is that of balancing."""
         all_batteries = np.ones(self._grid.num_batteries)
         total_error = np.ones(self._errors_mw.shape[2])
         if self._grid.num_groups < 2:
             lines = self._most_stressed(np.arange(len(self._stress)))
-            return [Scope(all_batteries, total_error, lines, balances=True)]
+            return [Coverage(all_batteries, total_error, lines, balances=True)]
         no_lines = np.zeros(0, np.int64)
-        return [Scope(all_batteries, total_error, no_lines, balances=True), *self._scopes_of_lines()]
+        return [Coverage(all_batteries, total_error, no_lines, balances=True), *self._scopes_of_lines()]
 
-    def _scopes_of_lines(self) -> list[Scope]:
+    def _scopes_of_lines(self) -> list[Coverage]:
         """Return a scope for each group of batteries that relieves some stressed line better than any other group."""
         grid = self._grid
         members = (grid.battery_group == np.arange(grid.num_groups)[:, None]).astype(np.float64)
@@ -84,14 +84,14 @@ class SubproblemMaker:
             if len(lines):
                 line_weights = self._stress[lines] * np.sign(relief_mw[group, lines])
                 direction = self._linear.per_error[:, lines] @ line_weights
-                scopes.append(Scope(members[group], direction, lines, balances=False))
+                scopes.append(Coverage(members[group], direction, lines, balances=False))
         return scopes
 
     def _most_stressed(self, lines: Ints) -> Ints:
         lines = lines[self._stress[lines] > 0]
         return lines[np.argsort(-self._stress[lines], kind="stable")[:_MOST_LINES]]
 
-    def signal_chain(self, scope: Scope) -> SignalChain:
+    def signal_chain(self, scope: Coverage) -> SignalChain:
         """Count the chain of a scope's signal on the sampled days."""
         from scipy.sparse import csc_array  # here, to keep `import agents` quick
 
@@ -117,7 +117,7 @@ class SubproblemMaker:
             transitions=moves / moves.sum(axis=1, keepdims=True),
         )
 
-    def subproblem(self, scope: Scope, chain: SignalChain) -> Subproblem:
+    def subproblem(self, scope: Coverage, chain: SignalChain) -> Subproblem:
         """Return a scope's subproblem, ready to be solved."""
         grid = self._grid
         view = self._view
@@ -158,13 +158,13 @@ class SubproblemMaker:
             best=np.zeros(points),
         )
 
-    def _levels_mw(self, scope: Scope, store: PooledStore) -> Floats:
+    def _levels_mw(self, scope: Coverage, store: PooledStore) -> Floats:
         """Return the flexibilities that the store's groups can give together, or fewer over the same range."""
         num_groups = len(set(self._grid.battery_group[scope.members > 0]))
         count = min(num_groups * (self._model.levels - 1) + 1, _MOST_LEVELS)
         return np.linspace(-store.down_mw, store.up_mw, count)
 
-    def _count_points(self, scope: Scope, store: PooledStore, num_levels: int) -> int:
+    def _count_points(self, scope: Coverage, store: PooledStore, num_levels: int) -> int:
         level_mwh = (store.down_mw + store.up_mw) / max(num_levels - 1, 1) * self._grid.step_hours
         cells = store.capacity_mwh / level_mwh if level_mwh else 0.0
         if scope.balances and cells < MOST_POINTS:

@@ -10,7 +10,7 @@ from agents.core.contract import Info
 from agents.shield.guard import Shield
 from grid_env import InputError, Model, State
 from grid_env._util.array_types import Flags, Floats
-from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import with_step_entry
@@ -74,7 +74,7 @@ class _Guard:
         return State(self.model.layout, np.atleast_2d(states))
 
 
-class ShieldWrapper(_Guard, Layer, gym.utils.RecordConstructorArgs):
+class ShieldWrapper(_Guard, TaskWrapper, gym.utils.RecordConstructorArgs):
     """Puts a `Shield` around an environment, for example to train behind it.
 
     The actions that the shield forbids are removed from `info["action_mask"]` and `action_masks()`. If one is taken
@@ -90,7 +90,7 @@ class ShieldWrapper(_Guard, Layer, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.Env[Any, Any], *, horizon: int | None = None, margin: float = 0.0) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, horizon=horizon, margin=margin)
-        Layer.__init__(self, env)
+        TaskWrapper.__init__(self, env)
         self._set_up(1, horizon, margin)
 
     def action_masks(self) -> Flags:
@@ -123,11 +123,11 @@ class ShieldWrapper(_Guard, Layer, gym.utils.RecordConstructorArgs):
         return info | {"action_mask": self._shown[0].astype(info["action_mask"].dtype)}
 
 
-class VectorShieldWrapper(_Guard, VectorLayer):
+class VectorShieldWrapper(_Guard, VectorTaskWrapper):
     """`ShieldWrapper` for a vector environment."""
 
     def __init__(self, env: gym.vector.VectorEnv, *, horizon: int | None = None, margin: float = 0.0) -> None:
-        VectorLayer.__init__(self, env)
+        VectorTaskWrapper.__init__(self, env)
         self._set_up(env.num_envs, horizon, margin)
         self._witness = Witness(self.model, env)
 

@@ -23,7 +23,7 @@ from grid_env.envs.reset_options import OptionReader
 from grid_env.envs.stepper import Stepper
 from grid_env.kernel.episodes import HOURLY, restart
 from grid_env.kernel.records import STEP
-from grid_env.model.day_sources import Choice, DaySource, PooledDays, ReplayedDays, Start
+from grid_env.model.day_sources import ChosenDay, DaySource, PooledDays, ReplayedDays, Start
 from grid_env.model.episode_memory import compiled_for_task, empty_plans, new_episodes, with_own_rows
 from grid_env.model.model import VIOLATIONS, Model
 from grid_env.model.state import State, StateBatch
@@ -183,7 +183,7 @@ class Simulator:
                 flow_mw = choice.day.flow_mw[int(beginning.vector[STEP])].copy()
             self._restart(episode, key, beginning, flow_mw, start.outages)
 
-    def _beginning(self, episode: int, key: int, choice: Choice, start: Start) -> _Beginning:
+    def _beginning(self, episode: int, key: int, choice: ChosenDay, start: Start) -> _Beginning:
         """Return how an episode begins, apart from the outages that are given.
 
         Each value of its first disturbance comes from the first of these that has it: a state that is resumed, the
@@ -295,7 +295,7 @@ class Simulator:
         }
 
 
-def _known_disturbances(episode: int, step: int, choice: Choice, start: Start) -> Floats:
+def _known_disturbances(episode: int, step: int, choice: ChosenDay, start: Start) -> Floats:
     """Return the disturbances from `step` on, as far as given or measured errors tell them. All else is NaN."""
     day = choice.day
     task = day.task

@@ -22,7 +22,7 @@ _BELOW_RECORD = 1.5  # times lower than the deepest lull of the series itself
 
 
 @dataclass(frozen=True)
-class Weather:
+class LullDepth:
     """How many times lower than the peak of the month beside it the peak of a lull may be.
 
     `deepest_lulls` has that limit by the lull's days. A drop by `least_drop` is suspect already if the lull is far
@@ -35,9 +35,9 @@ class Weather:
 
 
 # Each limit lies above the deepest lull in twelve years of German and Belgian wind, or five of Belgian solar.
-WIND = Weather({1: 700.0, 7: 100.0, 14: 7.0, 21: 5.0, 30: 3.0}, _LEAST_DROP, _YEAR_DAYS // 2)
-ONE_FARM = Weather({7: 300.0, 21: 7.0, 30: 3.0}, _LEAST_DROP, _YEAR_DAYS // 2)
-SOLAR = Weather({1: 300.0, 7: 100.0, 21: 7.0, 30: 7.0}, 3.0, _YEAR_DAYS)
+WIND = LullDepth({1: 700.0, 7: 100.0, 14: 7.0, 21: 5.0, 30: 3.0}, _LEAST_DROP, _YEAR_DAYS // 2)
+ONE_FARM = LullDepth({7: 300.0, 21: 7.0, 30: 3.0}, _LEAST_DROP, _YEAR_DAYS // 2)
+SOLAR = LullDepth({1: 300.0, 7: 100.0, 21: 7.0, 30: 7.0}, 3.0, _YEAR_DAYS)
 
 
 def out_of_proportion(actual: Floats, forecast: Floats, interval_seconds: int, night: Flags) -> Flags:
@@ -89,7 +89,7 @@ def _steady_jumps(values: Floats, factor: float) -> Flags:
     return jumps & steady_before & steady_after
 
 
-def level_shifts(values: Floats, interval_seconds: int, night: Flags, weather: Weather) -> Flags:
+def level_shifts(values: Floats, interval_seconds: int, night: Flags, weather: LullDepth) -> Flags:
     """Return the gaps, nights and jumps on whose two sides the peaks differ by more than the weather explains."""
     known = ~np.isnan(values)
     after_a_gap = np.append(False, ~known[:-1])
@@ -112,7 +112,7 @@ def level_shifts(values: Floats, interval_seconds: int, night: Flags, weather: W
     return among(known, find, values, is_edge)
 
 
-def _drops(values: Floats, edges: Ints, day_rows: int, weather: Weather) -> Ints:
+def _drops(values: Floats, edges: Ints, day_rows: int, weather: LullDepth) -> Ints:
     """Return those of the rows `edges` at which a lull begins that is too deep to be weather."""
     peak_before = _trailing_peaks(values, _MONTH_DAYS * day_rows)[edges - 1]
     has_a_record = edges >= weather.record_days * day_rows

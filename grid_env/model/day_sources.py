@@ -43,7 +43,7 @@ class Start:
     each: Mapping[int, "Start"] | None = None  # by episode, where their options differ
 
 
-class Choice(NamedTuple):
+class ChosenDay(NamedTuple):
     """An episode's day. A measured one has its date, and its errors from midnight on in the data's MW."""
 
     day: Day
@@ -62,7 +62,7 @@ class DaySource(ABC):
         self.usual = usual
 
     @abstractmethod
-    def choose(self, key: int, episode: int = 0) -> Choice:
+    def choose(self, key: int, episode: int = 0) -> ChosenDay:
         """Return the day of a key, for the episode with this number in its batch."""
 
     def prepare(self) -> None:
@@ -83,8 +83,8 @@ class FixedDay(DaySource):
 
     plan_repeats = True
 
-    def choose(self, key: int, episode: int = 0) -> Choice:
-        return Choice(self.usual)
+    def choose(self, key: int, episode: int = 0) -> ChosenDay:
+        return ChosenDay(self.usual)
 
     def try_to_begin(self, episodes: Episodes, which: Ints, keys: Keys, start: Start) -> bool:
         if start.replay_mw is not None or self.usual.grid.carried:
@@ -135,8 +135,8 @@ class SampledDays(_HourlySource):
         self.is_quick = plan_is_affine and _kernel_knows_errors(usual) and _steps_fit_hours(scenario)
         self.draw(0)  # refuses a year that does not suit the grid
 
-    def choose(self, key: int, episode: int = 0) -> Choice:
-        return Choice(self.usual.with_values(self.draw(key)))
+    def choose(self, key: int, episode: int = 0) -> ChosenDay:
+        return ChosenDay(self.usual.with_values(self.draw(key)))
 
     def plans_for(self, count: int) -> HourlyPlans:
         return empty_plans(self.usual.task, count if self.is_quick else 0)
@@ -230,10 +230,10 @@ class PooledDays(_HourlySource):
     def plans_for(self, count: int) -> HourlyPlans:
         return self._pool.plans
 
-    def choose(self, key: int, episode: int = 0) -> Choice:
+    def choose(self, key: int, episode: int = 0) -> ChosenDay:
         number = key % self._size
         self._dispatch(number)
-        return Choice(self.usual.with_values(self._pool.values[number]))
+        return ChosenDay(self.usual.with_values(self._pool.values[number]))
 
     def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
         numbers = keys % np.uint64(self._size)
@@ -268,8 +268,8 @@ class GivenDays(DaySource):
         super().__init__(days[0])
         self._days = days
 
-    def choose(self, key: int, episode: int = 0) -> Choice:
-        return Choice(self._days[episode % len(self._days)])
+    def choose(self, key: int, episode: int = 0) -> ChosenDay:
+        return ChosenDay(self._days[episode % len(self._days)])
 
 
 class ReplayedDays(DaySource):
@@ -279,9 +279,9 @@ class ReplayedDays(DaySource):
         super().__init__(usual)
         self._measured = measured
         self._places = places
-        self._named: dict[int, Choice] = {}  # episodes that are given one date share its day
+        self._named: dict[int, ChosenDay] = {}  # episodes that are given one date share its day
 
-    def choose(self, key: int, episode: int = 0) -> Choice:
+    def choose(self, key: int, episode: int = 0) -> ChosenDay:
         if not self._places:
             return self._at(key % len(self._measured.dates))
         place = self._places[episode % len(self._places)]
@@ -289,10 +289,10 @@ class ReplayedDays(DaySource):
             self._named[place] = self._at(place)
         return self._named[place]
 
-    def _at(self, place: int) -> Choice:
+    def _at(self, place: int) -> ChosenDay:
         measured = self._measured
         day = self.usual if measured.values is None else self.usual.with_values(measured.values[place])
-        return Choice(day, measured.dates[place], measured.error_mw[place])
+        return ChosenDay(day, measured.dates[place], measured.error_mw[place])
 
 
 def source_of(day: Day) -> DaySource:

@@ -50,7 +50,7 @@ class PlanAhead:
 
 
 @dataclass(frozen=True)
-class Part:
+class StatePart:
     """One part of the state. Parts that are `Scaled` come first, and then those that are `LookedUp`."""
 
     name: str
@@ -64,7 +64,9 @@ class Part:
     derived: Mapping[str, Callable[["StateParts", Floats], Any]] = field(default_factory=dict)
 
 
-def list_parts(scenario: Scenario, uncertainty: Uncertainty, outages: Outages, plan: DayAhead) -> list[Part]:
+def list_parts(
+    scenario: Scenario, uncertainty: Uncertainty, outages: Outages, plan: DayAhead
+) -> list[StatePart]:
     """Return the parts of a scenario's state, in the order of its vector. One that it lacks has size zero."""
     nodes = [node.name for node in scenario.nodes]
     min_mw = np.array([generator.min_mw for generator in scenario.generators])
@@ -80,40 +82,40 @@ def list_parts(scenario: Scenario, uncertainty: Uncertainty, outages: Outages, p
     ahead_hours = AHEAD_HOURS if scenario.year else ()
     every = slice(None)
     return [
-        Part(
+        StatePart(
             name="step",
             size=1,
             observed=Scaled(scenario.steps / 2, scenario.steps / 2, 1.0),
             observation_names=["time_of_day"],
         ),
-        Part(
+        StatePart(
             name="frequency",
             size=len(nodes),
             observed=Scaled(0.0, scenario.frequency_limit_hz, OBSERVATION_BOUND),
             observation_names=_each("frequency", nodes),
             info_key="frequency_hz",
         ),
-        Part(
+        StatePart(
             name="angle",
             size=len(nodes),
             observed=Scaled(0.0, 1.0, OBSERVATION_BOUND),
             observation_names=_each("angle", nodes),
             from_kernel={"line_flow_mw": ("flow_mw", every)},
         ),
-        Part(
+        StatePart(
             name="dispatch",
             size=len(scenario.generators),
             observed=Scaled((min_mw + max_mw) / 2, (max_mw - min_mw) / 2, 1.0),
             observation_names=_each("dispatch", _labels(scenario.generators)),
         ),
-        Part(
+        StatePart(
             name="energy",
             size=len(scenario.batteries),
             observed=Scaled(capacity_mwh / 2, capacity_mwh / 2, 1.0),
             observation_names=_each("soc", _labels(scenario.batteries)),
             from_kernel={"soc": ("soc", every)},
         ),
-        Part(
+        StatePart(
             name="wind_error",
             size=len(scenario.wind_farms),
             observed=Scaled(0.0, typical_error_mw[wind], OBSERVATION_BOUND),
@@ -121,7 +123,7 @@ def list_parts(scenario: Scenario, uncertainty: Uncertainty, outages: Outages, p
             info_key="wind_error_mw",
             from_kernel={"clipped_wind_error_mw": ("clipped_error_mw", wind)},
         ),
-        Part(
+        StatePart(
             name="solar_error",
             size=len(scenario.solar_farms),
             observed=Scaled(0.0, typical_error_mw[solar], OBSERVATION_BOUND),
@@ -129,14 +131,14 @@ def list_parts(scenario: Scenario, uncertainty: Uncertainty, outages: Outages, p
             info_key="solar_error_mw" if has_solar else None,
             from_kernel={"clipped_solar_error_mw": ("clipped_error_mw", solar)} if has_solar else {},
         ),
-        Part(
+        StatePart(
             name="demand_error",  # with its sign turned, so that every series' error is a surplus
             size=int(has_demand_series),
             observed=Scaled(0.0, typical_error_mw[solar.stop :], OBSERVATION_BOUND),
             observation_names=["minus_demand_error"] if has_demand_series else [],
             derived={"load_error_mw": _demand_of_series} if has_demand_series else {},
         ),
-        Part(
+        StatePart(
             name="chains",
             size=len(chain_tables),
             observed=LookedUp(chain_tables),
@@ -145,14 +147,14 @@ def list_parts(scenario: Scenario, uncertainty: Uncertainty, outages: Outages, p
             if uncertainty.has_demand_chains
             else {},
         ),
-        Part(
+        StatePart(
             name="outages",
             size=len(outages.names),
             observed=LookedUp(shown[len(chain_tables) :]),
             observation_names=[f"{kind}_out[{name}]" for kind, name in outages.names],
             derived=_outage_keys(outages),
         ),
-        Part(
+        StatePart(
             name="day",
             size=len(scenario.day_values()),
             observed=PlanAhead(ahead_hours),
@@ -164,7 +166,7 @@ def list_parts(scenario: Scenario, uncertainty: Uncertainty, outages: Outages, p
 class StateParts:
     """A task's table of parts, and all that follows from it. `parts["energy"]` is that part's slice of a vector."""
 
-    def __init__(self, scenario: Scenario, table: Sequence[Part]) -> None:
+    def __init__(self, scenario: Scenario, table: Sequence[StatePart]) -> None:
         self.table = tuple(table)
         self.observation_names = tuple(name for part in table for name in part.observation_names)
         self._in_state = _end_to_end({part.name: part.size for part in table})
@@ -284,7 +286,7 @@ def _devices_digest(scenario: Scenario) -> str:
     return hashlib.sha256(repr(sizes).encode()).hexdigest()[:12]
 
 
-def _scaling(table: Sequence[Part], step_hours: float) -> Scaling:
+def _scaling(table: Sequence[StatePart], step_hours: float) -> Scaling:
     """Return how the parts are observed, as the kernel reads it."""
     centres: list[float] = []
     half_widths: list[float] = []

@@ -13,7 +13,7 @@ from grid_env.wrappers.changes import Change
 from grid_env.wrappers.layers import layers, model_of, refuse_layer
 
 
-class Layer(gym.Wrapper[Any, Any, Any, Any]):
+class TaskWrapper(gym.Wrapper[Any, Any, Any, Any]):
     """The base of our wrappers for one environment."""
 
     _changes: frozenset[Change] = frozenset()
@@ -32,7 +32,7 @@ class Layer(gym.Wrapper[Any, Any, Any, Any]):
         return look(self)
 
 
-class VectorLayer(gym.vector.VectorWrapper):
+class VectorTaskWrapper(gym.vector.VectorWrapper):
     """The base of our wrappers for a vector environment."""
 
     _changes: frozenset[Change] = frozenset()

@@ -22,7 +22,7 @@ from grid_env.wrappers.aids import (
     suitable_aids,
     tuned_options,
 )
-from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.boundaries import refuse_whole_resets, reset_mask, restart_some
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.infos import (
@@ -56,7 +56,7 @@ class _LearningAids:
         Give the learner the wrapper's `options.gamma` as its discount. A scenario of your own gets the values of
         `GridBalance-v0`.
         """
-        model = model_of(env, cls.__new__(cls), vector=issubclass(cls, VectorLayer))
+        model = model_of(env, cls.__new__(cls), vector=issubclass(cls, VectorTaskWrapper))
         tuned = suitable_aids(model, tuned_options(model.scenario.name))
         return cls(env, **tuned | changes)  # type: ignore[call-arg]
 
@@ -90,7 +90,7 @@ class _LearningAids:
                 return
 
 
-class LearningWrapper(_LearningAids, Layer, gym.utils.RecordConstructorArgs):
+class LearningWrapper(_LearningAids, TaskWrapper, gym.utils.RecordConstructorArgs):
     """Prepares a task for training: it scales the observations and rewards, and varies where episodes start.
 
     A reset with a seed or with options starts an ordinary episode of the task. A reset with neither, as RL libraries
@@ -103,7 +103,7 @@ class LearningWrapper(_LearningAids, Layer, gym.utils.RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
-        Layer.__init__(self, env)
+        TaskWrapper.__init__(self, env)
         self._set_up_aids(env, self.model, env.observation_space, options)
         gym.utils.RecordConstructorArgs.__init__(self, **options)
         self.observation_space = self.inputs.space(env.observation_space)
@@ -132,7 +132,7 @@ class LearningWrapper(_LearningAids, Layer, gym.utils.RecordConstructorArgs):
         return self.inputs(obs), float(scaled), terminated, truncated, info
 
 
-class VectorLearningWrapper(_LearningAids, VectorLayer):
+class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
     """`LearningWrapper` for a vector environment, under any autoreset mode.
 
     Episodes that begin in the same step may share their starting time, state of charge and first forecast error. Their
@@ -140,7 +140,7 @@ class VectorLearningWrapper(_LearningAids, VectorLayer):
     """
 
     def __init__(self, env: gym.vector.VectorEnv, **options: Any) -> None:
-        VectorLayer.__init__(self, env)
+        VectorTaskWrapper.__init__(self, env)
         self._set_up_aids(env, self.model, env.single_observation_space, options)
         refuse_whole_resets(env, self)
         self.single_observation_space = self.inputs.space(env.single_observation_space)
@@ -149,7 +149,7 @@ class VectorLearningWrapper(_LearningAids, VectorLayer):
         self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
         self._was_reset = False
         self._task_keys = task_keys(env)
-        self._beneath = [layer._boundaries for layer in layers(env) if isinstance(layer, VectorLayer)]
+        self._beneath = [layer._boundaries for layer in layers(env) if isinstance(layer, VectorTaskWrapper)]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin the episodes. Without a seed or options, they may be short ones from random starts."""

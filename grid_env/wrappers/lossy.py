@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from grid_env._util.array_types import Flags
 from grid_env.model.state import State
-from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import Info, holds, only, without_rows
@@ -17,7 +17,7 @@ from grid_env.wrappers.link import AGE_KEY, Channel, Link, Measurement
 from grid_env.wrappers.task_info import at_rest, task_keys
 
 
-class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
+class LossyWrapper(TaskWrapper, gym.utils.RecordConstructorArgs):
     """Simulates an unreliable link between the agent and the grid, which loses or delays messages.
 
     - `command_loss`, `measurement_loss`: the probability that a step's action, or its measurement, is lost.
@@ -48,7 +48,7 @@ class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
             measurement_loss=measurement_loss,
             measurement_delay=measurement_delay,
         )
-        Layer.__init__(self, env)
+        TaskWrapper.__init__(self, env)
         links_beneath = len(changers(env, Change.MEASUREMENTS))
         commands = Channel("command", command_loss, command_delay)
         measurements = Channel("measurement", measurement_loss, measurement_delay)
@@ -107,7 +107,7 @@ class LossyWrapper(Layer, gym.utils.RecordConstructorArgs):
         return info
 
 
-class VectorLossyWrapper(VectorLayer):
+class VectorLossyWrapper(VectorTaskWrapper):
     """`LossyWrapper` for a vector environment. The same seeds lose the same messages as they do there."""
 
     def __init__(

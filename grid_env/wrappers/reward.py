@@ -12,7 +12,7 @@ from grid_env._util.array_types import Flags, Floats
 from grid_env._util.exceptions import InputError, shown
 from grid_env.model.model import Model
 from grid_env.model.state import State
-from grid_env.wrappers.bases import Layer, VectorLayer
+from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.boundaries import reset_mask
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.infos import Info
@@ -52,7 +52,7 @@ class Step:
     terminated: Any
 
 
-class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
+class RewardWrapper(TaskWrapper, gym.utils.RecordConstructorArgs):
     """Replaces the task's reward with your own.
 
     `reward` is a function that takes a `Step` and returns one finite number. `compare` still scores an agent by the
@@ -63,7 +63,7 @@ class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.Env[Any, Any], reward: Callable[[Step], Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, reward=reward, _disable_deepcopy=True)
-        Layer.__init__(self, env)
+        TaskWrapper.__init__(self, env)
         self._reward_function = _require_function(reward)
         require_info(self)
 
@@ -89,7 +89,7 @@ class RewardWrapper(Layer, gym.utils.RecordConstructorArgs):
         return info
 
 
-class VectorRewardWrapper(VectorLayer):
+class VectorRewardWrapper(VectorTaskWrapper):
     """`RewardWrapper` for a vector environment.
 
     `reward` takes a batched `Step`, and returns an array with a number for each environment. A step that only resets an

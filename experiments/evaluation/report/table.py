@@ -8,7 +8,7 @@ from experiments.reporting import text
 from experiments.reporting.files import Summary
 
 
-class Column(NamedTuple):
+class FigureColumn(NamedTuple):
     """How a table shows one of an agent's figures."""
 
     title: str
@@ -16,17 +16,17 @@ class Column(NamedTuple):
 
 
 COLUMNS = {
-    "mean_cost": Column("cost (Hz·h)", text.cost),
-    "difference_from_best": Column("above best", text.signed_cost),
-    "gap_to_optimum": Column("gap to optimum", text.signed_percent),
-    "mean_j": Column("J (Hz·h)", text.cost),
-    "failure_rate": Column("failed days", text.percent),
-    "seconds_per_decision": Column("time per decision", text.duration),
+    "mean_cost": FigureColumn("cost (Hz·h)", text.cost),
+    "difference_from_best": FigureColumn("above best", text.signed_cost),
+    "gap_to_optimum": FigureColumn("gap to optimum", text.signed_percent),
+    "mean_j": FigureColumn("J (Hz·h)", text.cost),
+    "failure_rate": FigureColumn("failed days", text.percent),
+    "seconds_per_decision": FigureColumn("time per decision", text.duration),
 }
 OBJECTIVES = {
     "mean_cost": COLUMNS["mean_cost"],
-    "mean_throughput_mwh": Column("throughput (MWh)", text.cost),
-    "mean_reserve_mwh": Column("reserve (MWh)", text.cost),
+    "mean_throughput_mwh": FigureColumn("throughput (MWh)", text.cost),
+    "mean_reserve_mwh": FigureColumn("reserve (MWh)", text.cost),
     "failure_rate": COLUMNS["failure_rate"],
 }
 

@@ -26,7 +26,7 @@ _ASSIGNMENT = re.compile(r"(?!(?:if|for|parfor|while|switch)\b)([^=]+?)=(?!=)(.*
 _BLANKS_AROUND_OPERATOR = re.compile(r" ?([*/^]) ?| ?([-+]) |(\() | (\))")
 
 
-class Cell(NamedTuple):
+class TablePlace(NamedTuple):
     """A place in one of a case's tables. Rows and columns count from 0."""
 
     table: str
@@ -34,15 +34,15 @@ class Cell(NamedTuple):
     column: int
 
 
-class Workspace(NamedTuple):
+class CaseVariables(NamedTuple):
     """What a case file has set by its end."""
 
     fields: dict[str, Floats]  # baseMVA and the tables, with NaN for a cell that is no number
-    unreadable: dict[Cell, str]  # the text of each column's first such cell
+    unreadable: dict[TablePlace, str]  # the text of each column's first such cell
     other_fields: list[str]  # the names of those that do not describe the grid
 
 
-def follow(code: str) -> Workspace:
+def follow(code: str) -> CaseVariables:
     """Return what a case file sets, from its code without comments."""
     if not re.search(r"\bbus\s*=", code):
         raise InputError("is not a MATPOWER case: it sets no table mpc.bus")
@@ -82,13 +82,13 @@ class _Interpreter:
         self._struct = struct
         self._arithmetic = Arithmetic(struct)
         self._fields = self._arithmetic.fields
-        self._unreadable: dict[Cell, str] = {}
+        self._unreadable: dict[TablePlace, str] = {}
         self._other_fields: dict[str, None] = {}
         self._mistakes: dict[str, InputError] = {}  # by table; one matters only if its table is not set again
 
-    def workspace(self) -> Workspace:
+    def workspace(self) -> CaseVariables:
         other_fields = [name for name in self._other_fields if name != "version"]
-        return Workspace(self._fields, self._unreadable, other_fields)
+        return CaseVariables(self._fields, self._unreadable, other_fields)
 
     def check_tables(self) -> None:
         """Refuse the first table that has a mistake."""
@@ -170,7 +170,7 @@ class _Interpreter:
             unreadable_rows = np.flatnonzero(np.isnan(values))
             if len(unreadable_rows):
                 row = int(unreadable_rows[0])
-                self._unreadable[Cell(name, row, column)] = rows[row][column]
+                self._unreadable[TablePlace(name, row, column)] = rows[row][column]
 
     def _numbers(self, table: str, texts: set[str]) -> dict[str, float]:
         """Return the value of each text that is a number, or a formula that can be worked out."""
