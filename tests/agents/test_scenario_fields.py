@@ -53,7 +53,7 @@ FIELDS = {
     "limit_mw": (lambda: changed("lines", limit_mw=abs(Model(BASE).planned_flow_mw[0, 0]) + 0.3), (), ""),
     "outages": (lambda: with_outages(BASE, 0.2), ["foresight"], "outages"),
     "joint_errors": (lambda: with_joint(0.0), (), ""),
-    "load_mw": (lambda: with_joint(-900.0), ["foresight"], "joint_errors has an error of demand"),
+    "load_mw": (lambda: with_joint(-900.0), ["foresight"], "an error of demand under joint_errors"),
     "series_errors": (with_series, (), ""),
     "ramps": (with_two_units, REDUCED, "controls"),
     "inertia": (lambda: changed("nodes", inertia_mw_s_per_hz=3000.0), REDUCED, "inertia"),

@@ -30,16 +30,16 @@ def test_a_failure_at_the_last_file_leaves_the_earlier_run_whole(
     save(made_up_table(30, minutes=60), "wind.csv")
     command, other = (text.split() for text in COMMANDS[name])
     assert cli(*command, "--out", "out")[0] == 0
-    before, write = contents("out"), Path.write_text
+    before, write = contents("out"), Path.write_bytes
     assert cli(*command, *other, "--out", "out")[0] == 2 and contents("out") == before
 
-    def disk_full(path, text, **options):
-        if "staging" in path.parts and "format_version" in text and "scenario" in text:
+    def disk_full(path, content):
+        if "staging" in path.parts and b"format_version" in content and b"scenario" in content:
             raise OSError(28, "No space left on device")
-        return write(path, text, **options)
+        return write(path, content)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_text", disk_full)
+        patch.setattr(Path, "write_bytes", disk_full)
         status, _, error = cli(*command, *other, "--out", "out", "--overwrite")
     assert status == 2 and "No space left" in error and contents("out") == before
     assert cli(*command, *other, "--out", "out", "--overwrite")[0] == 0 and contents("out") != before
