@@ -26,22 +26,22 @@ class Outer(Bundle):
 
 
 @inner
-def cannot_be_compiled():
-    return np.no_such_function()
+def cannot_be_compiled(part):
+    return part.no_such_field
 
 
 @kernel
 def use_feature(outer):
     part = outer.inner
     if part.on:
-        return cannot_be_compiled()
+        return cannot_be_compiled(part)
     return 1
 
 
 def test_the_code_of_a_feature_that_is_off_is_not_compiled():
     assert use_feature(Outer(Inner(False)).specialised()) == 1
     for bundle in (Outer(Inner(True)).specialised(), Outer(Inner(False))):
-        with pytest.raises(TypingError, match="no_such_function"):
+        with pytest.raises(TypingError, match="no_such_field"):
             use_feature(bundle)
 
 
