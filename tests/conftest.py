@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from experiments.cli import main
+from grid_env.model.day_sources import PooledDays
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -44,6 +46,20 @@ def own_cache(tmp_path_factory):
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("GRIDBALANCE_CACHE_GB", "0.2")
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def only_the_pooled_days_that_are_played():
+    """Dispatch each pooled day when it is first drawn, and not all 365 of RTS-v1 beforehand."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(PooledDays, "prepare", lambda self: None)
+        yield
+
+
+def pytest_collection_finish():
+    """Keep the collector from scanning the libraries' millions of objects again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -4,15 +4,8 @@ from importlib.util import find_spec
 
 import pytest
 
-from grid_env.model.day_sources import PooledDays
 from tests import release_days
 from tests.release_record import FIRST, SECOND, THIRD, recorded
-
-
-@pytest.fixture(autouse=True)
-def only_the_days_that_are_played(monkeypatch):
-    """Dispatch each pooled day when it is first drawn, and not all 365 beforehand."""
-    monkeypatch.setattr(PooledDays, "prepare", lambda self: None)
 
 
 def later_cases():

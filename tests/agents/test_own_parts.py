@@ -58,6 +58,7 @@ def test_mpc_and_the_foresight_bound_run_on_it(model):
     assert (bound <= mpc + 1e-3).all() and mpc.mean() < idle.mean()
 
 
+@pytest.mark.slow
 def test_it_is_trained_on_compared_and_never_confused_with_another(tmp_path):
     policy = train("ppo", WINDY, steps=500, hyperparameters={"validation_days": 5})
     summary = compare([policy, "greedy"], WINDY, episodes=300, out=tmp_path)

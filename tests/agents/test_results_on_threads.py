@@ -53,6 +53,7 @@ def test_the_optimum_is_the_same_on_any_threads(name):
 
 
 @pytest.mark.parametrize("kind", [Greedy, Optimal, Homebound])
+@pytest.mark.slow
 def test_verify_is_the_same_on_any_threads(kind):
     model = short()
     one, two = (dataclasses.asdict(verify(model, kind(model), threads=count)) for count in (1, 2))

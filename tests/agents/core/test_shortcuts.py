@@ -112,7 +112,9 @@ def test_verify_gives_the_figure_of_act(build):
 @pytest.mark.filterwarnings("ignore:.*through act alone")
 @pytest.mark.parametrize("build", LIARS)
 def test_evaluate_gives_the_days_of_act(build):
-    found, expected = (evaluate(agent, MODEL, episodes=60) for agent in (build, Plain(build(MODEL))))
+    found, expected = (
+        evaluate(agent, MODEL, episodes=60, gap=False) for agent in (build, Plain(build(MODEL)))
+    )
     assert found["cost"] == pytest.approx(expected["cost"], abs=1e-12)
 
 

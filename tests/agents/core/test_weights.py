@@ -94,6 +94,7 @@ def test_search_and_mpc_come_near_the_weighted_optimum(planner, within, weights)
 
 
 @pytest.mark.parametrize("batched", [True, False])
+@pytest.mark.slow
 def test_simulated_means_of_all_four_objectives_are_the_verified_ones(batched):
     model = short_day(TWO, steps=6)
     agent, count = Greedy(model), 20_000 if batched else 1000

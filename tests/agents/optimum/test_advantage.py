@@ -44,6 +44,7 @@ def test_batches_and_single_days_give_one_sum_and_the_optimums_hardly_varies():
     assert one["cost"].std() > 100 * one["adjusted_cost"].std()
 
 
+@pytest.mark.slow
 def test_the_gaps_interval_covers_the_verified_gap_and_is_narrower_than_the_paired_one():
     model = short_day(steps=48, gusty=False, capacity_mwh=1.0)
     agents, advantages = (Greedy(model), Optimal(model)), Advantages(model)

@@ -30,6 +30,7 @@ def test_limited_optima_agree_with_an_independent_programme_and_keep_their_limit
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize(("inertia", "within"), [(0.0, 1e-5), (10 / 3, 1e-3)])
+@pytest.mark.slow
 def test_storm_finds_the_same_least_cost_under_a_limit(tmp_path, share, inertia, within):
     """Storm gets the full model. The reduced one forgets the last frequency, which only inertia carries over."""
     stormpy = pytest.importorskip("stormpy")

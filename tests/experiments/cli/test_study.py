@@ -9,6 +9,7 @@ from experiments.reproduce.study.cells import CELLS, Cell, play_cell
 from grid_env import BudgetError
 
 
+@pytest.mark.slow
 def test_the_study_resumes_marks_what_it_leaves_out_and_draws_everything(cli, tmp_path, monkeypatch):
     few = [cell for cell in CELLS if cell.grid == "three-node" and cell.levels in (3, 25)] + [CELLS[0]]
     monkeypatch.setattr(run, "CELLS", few)

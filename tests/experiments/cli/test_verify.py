@@ -33,6 +33,7 @@ def test_it_prints_json_and_draws_the_risk(cli, model, tmp_path):
 @pytest.mark.parametrize(
     "agent", ["tree:horizon=3,shield=day", "optimal:horizon=4", "ppo:steps=200", "sac:steps=200"]
 )
+@pytest.mark.slow
 def test_it_verifies_planners_and_learners(cli, model, tmp_path, blank_images, agent):
     save_scenario(short_day(steps=6).scenario, "short.toml")
     status, output, _ = cli("verify", "--agent", agent, "--scenario", "short.toml", "--out", "result")

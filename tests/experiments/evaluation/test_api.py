@@ -28,6 +28,7 @@ def test_greedy_fails_on_44_days_of_2020(measured_data):
     assert record["cost"].mean() == pytest.approx(0.738, rel=0.02)
 
 
+@pytest.mark.slow
 def test_classes_instances_and_names_play_the_same_days_anywhere(tight_scenario, short_model, two_processes):
     class Local(Greedy):
         pass

@@ -92,6 +92,7 @@ def test_a_scenario_with_a_users_code_has_no_environment_to_recover():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+@pytest.mark.slow
 def test_a_full_disk_ends_in_one_message_and_keeps_the_earlier_recording(store):
     record_a_day("days")
     program = f"""

@@ -36,7 +36,7 @@ def test_predictions_come_true_on_a_known_law_and_beat_the_chain(run):
     assert summary["models"]["chain"]["brier_skill"] < 0.02
 
 
-@pytest.mark.parametrize("scenario", ["three-node", "three-node-year"])
+@pytest.mark.parametrize("scenario", ["three-node", pytest.param("three-node-year", marks=pytest.mark.slow)])
 def test_no_prediction_looks_ahead_and_the_days_are_those_of_compare(run, scenario):
     model, table = four_hours(scenario), made_up_table(32)
     summary, days = run(table, model)

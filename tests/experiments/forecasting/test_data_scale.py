@@ -32,6 +32,7 @@ def test_the_default_scale_hangs_on_no_cell_and_no_number_of_states(cli, tmp_pat
     assert scales[0] == pytest.approx(scales[1], rel=0.02)
 
 
+@pytest.mark.slow
 def test_every_command_uses_a_fitted_scenarios_scale(cli, tmp_path):
     scenario = fitted(cli, tmp_path / "fit", CLEAN, "--wind-model", "conditional", "--data-scale", 0.0005)
     summaries = [
@@ -48,6 +49,7 @@ def test_every_command_uses_a_fitted_scenarios_scale(cli, tmp_path):
     assert wider["expected_cost"] > 2 * risk(coming_day(), scenario, paths=200)["expected_cost"]
 
 
+@pytest.mark.slow
 def test_risk_gives_the_same_figure_for_a_smaller_region_at_its_scale():
     usual = risk(day := coming_day(), "three-node", paths=200, target=0.2)
     scale, day["wind_forecast_mw"] = 8 * usual["data_scale"], day["wind_forecast_mw"] / 8

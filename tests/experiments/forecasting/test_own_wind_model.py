@@ -52,6 +52,7 @@ def test_a_users_error_of_demand_is_scaled_with_the_wind_and_never_dropped():
         risk(made_up_table(1, minutes=60)[["wind_forecast_mw"]], Model(BASE), wind_model=wind)
 
 
+@pytest.mark.slow
 def test_risk_and_backtest_run_on_a_wind_model_in_one_file(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("mine.py").write_text(OWN_WIND)

@@ -48,6 +48,7 @@ def test_any_sb3_model_scores_as_by_hand_as_an_object_and_as_a_file(roomy, algor
         )
 
 
+@pytest.mark.slow
 def test_a_policy_behind_vecnormalize_scores_as_by_hand_and_is_flagged_without_it(roomy):
     envs = VecNormalize(DummyVecEnv([lambda: GridBalanceEnv(roomy.scenario)]))
     learner = sharpened(PPO("MlpPolicy", envs, n_steps=64, n_epochs=1, seed=0).learn(64))

@@ -43,6 +43,7 @@ def hidden(folder):
     return [path.name for path in folder.rglob(".*")]
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment_leaves_the_old_results_or_the_new_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setattr(scratch, "_LOCKING_SECONDS", -1)
     outcomes = []

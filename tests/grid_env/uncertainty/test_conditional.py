@@ -75,6 +75,7 @@ def test_a_rough_spell_is_read_from_large_changes_and_never_from_later_ones():
     )
 
 
+@pytest.mark.slow
 def test_verify_and_the_optimum_agree_with_sampled_days():
     base = load_scenario("three-node")
     battery = base.batteries[0].model_copy(update={"capacity_mwh": 2.0})

@@ -10,6 +10,7 @@ from tests.experiments.forecasting.histories import ALL_SERIES, RTS, series_mode
 from tests.simulation import simulate, within_sampling_error
 
 
+@pytest.mark.slow
 def test_the_sum_is_one_chain_that_the_optimum_and_verify_take():
     model = Model(
         series_model().scenario.replace(

@@ -43,6 +43,7 @@ class Echo(gym.Env):
         (spaces.Box(-2, 2, (2,)), "Disabled"),
     ],
 )
+@pytest.mark.slow
 def test_it_learns_on_any_vector_environment(space, mode):
     envs = gym.vector.SyncVectorEnv([lambda: Echo(space)] * 16, autoreset_mode=mode)
     actions = train_ppo(envs, 2500, hyperparameters=QUICK).act([[-1.0], [1.0]])
@@ -71,6 +72,7 @@ def test_what_it_cannot_train_on_is_refused():
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.slow
 def test_a_truncated_episode_is_valued_beyond_its_end(mode):
     class Wage(Echo):
         def step(self, action):

@@ -63,6 +63,7 @@ def test_sb3s_own_ppo_trains_on_the_adapter(short_model):
 
 
 @pytest.mark.parametrize("route", ["adapter", "subprocesses"])
+@pytest.mark.slow
 def test_no_masked_action_of_625_is_taken_in_training_or_evaluation(short_model, route):
     scenario = many_actions(short_model)
     if route == "adapter":

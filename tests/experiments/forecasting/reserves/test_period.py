@@ -20,6 +20,7 @@ def year(tmp_path_factory):
     return scored(tmp_path_factory.mktemp("year"), wind(), "2021-05-01/2022-05-15", target=0.1)
 
 
+@pytest.mark.slow
 def test_over_a_period_it_meets_the_target_and_beats_a_fixed_reserve(year):
     summary, days = year
     assert summary["days"] == len(days) == 380 and summary["warnings"] == []
