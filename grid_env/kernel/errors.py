@@ -25,16 +25,22 @@ def clipped_error_mw(grid: Grid, time: int, farm: int, error_mw: float) -> float
 
 
 @inline
-def load_error_mw(grid: Grid, disturbance: Floats) -> float:
-    """Return how far the demand lies above its forecast."""
+def _chains_load_error_mw(grid: Grid, disturbance: Floats) -> float:
+    """Return the error of demand that the chains' states stand for."""
     error_mw = 0.0
-    if grid.has_demand_series:
-        error_mw -= disturbance[grid.num_farms]
     if grid.has_demand_chains:
         for chain in range(grid.num_error_chains):
             chain_state = int(disturbance[grid.num_series + chain])
             error_mw += grid.chain_load_mw[np.int64(grid.chain_start[chain]) + chain_state]
     return error_mw
+
+
+@inline
+def load_error_mw(grid: Grid, disturbance: Floats) -> float:
+    """Return how far the demand lies above its forecast."""
+    if grid.has_demand_series:
+        return -disturbance[grid.num_farms]
+    return _chains_load_error_mw(grid, disturbance)
 
 
 @inline
@@ -46,9 +52,11 @@ def seen_error_mw(grid: Grid, state: Floats) -> float:
     """
     step = step_of(state)
     disturbance = disturbance_of(grid, state)
-    surplus_mw = 0.0 - load_error_mw(grid, disturbance)
+    surplus_mw = 0.0 - _chains_load_error_mw(grid, disturbance)
     for farm in range(grid.num_farms):
         surplus_mw += clipped_error_mw(grid, step, farm, disturbance[farm])
+    if grid.has_demand_series:
+        surplus_mw += disturbance[grid.num_farms]
     if grid.has_outages:
         planned_mw = grid.planned_dispatch_mw[min(step + 1, grid.steps)]
         for generator in range(grid.num_generators):
