@@ -35,6 +35,7 @@ Switch = bool  # says whether a task has a feature: see `Bundle.specialised`
 
 _SMALL = 32  # the longest axis that `pinned` makes a constant
 _NUMBER_TYPES = {int: types.int64, float: types.float64, bool: types.boolean}
+_specialised_types: dict[tuple[Any, ...], BundleType] = {}
 
 
 class Bundle:
@@ -82,7 +83,17 @@ class Bundle:
         The code of a feature that is switched off is then not even compiled. That holds for the bundles within this
         one too, and for any that `bundle_at` finds in their place.
         """
-        return self._typed_as(_type_with_constants(self, _switch_constants))
+        key = type(self), self._switches()
+        if key not in _specialised_types:
+            _specialised_types[key] = _type_with_constants(self, _switch_constants)
+        return self._typed_as(_specialised_types[key])
+
+    def _switches(self) -> tuple[Any, ...]:
+        """Return the values of this bundle's switches, and of those of the bundles within it."""
+        cls: Any = type(self)
+        switches, bundles = _switch_and_bundle_names(cls)
+        own = [bool(getattr(self, name)) for name in switches]
+        return *own, *(getattr(self, name)._switches() for name in bundles)
 
     def pinned(self, *free: str) -> Self:
         """Like `specialised`, but its small sizes and indices are constants too, so that loops unroll.
@@ -155,6 +166,14 @@ def _type_with_constants(
         elif (known := constants_of(name, kind, value)) is not None:
             constants[name] = known
     return _named_type(cls, fields, general.counts, constants)
+
+
+@cache
+def _switch_and_bundle_names(cls: Any) -> tuple[list[str], list[str]]:
+    fields = _numba_type(cls).fields
+    switches = [name for name, kind in fields.items() if kind == types.boolean]
+    bundles = [name for name, kind in fields.items() if isinstance(kind, BundleType)]
+    return switches, bundles
 
 
 def _switch_constants(name: str, kind: Any, value: Any) -> Constants | None:

@@ -18,7 +18,9 @@ def prefetch(_: Any, array: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
         kind = ir.FunctionType(ir.VoidType(), [_BYTES, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for_reading, keep_near, is_data = _INT(0), _INT(3), _INT(1)
+        for_reading = _INT(0)
+        keep_near = _INT(3)
+        is_data = _INT(1)
         builder.call(function, [builder.bitcast(data, _BYTES), for_reading, keep_near, is_data])
         return context.get_dummy_value()
 
