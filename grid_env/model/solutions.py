@@ -14,12 +14,13 @@ def solved_once(kept: int) -> Callable[[Callable[..., Result]], Callable[..., Re
 
     def decorate(solve: Callable[..., Result]) -> Callable[..., Result]:
         @lru_cache(kept)
-        def slot_for(model_key: str, options: str) -> list[Result]:
+        def slot_for(model_key: str, pooled_days: int | None, options: str) -> list[Result]:
             return []
 
         @wraps(solve)
         def solved(model: Model, *options: Any) -> Result:
-            slot = slot_for(model.key, repr(options))
+            # The key leaves out the size of the pool, which decides the days that a seed gives.
+            slot = slot_for(model.key, model.scenario.pooled_days, repr(options))
             if not slot:
                 slot.append(solve(model, *options))
             return slot[0]
