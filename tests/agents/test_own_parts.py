@@ -35,6 +35,7 @@ def test_the_tree_and_its_export_are_exact(model, tmp_path):
 
 @pytest.mark.parametrize("model", [WINDY, LEAKY])
 @pytest.mark.parametrize("days", [1000, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_verify_and_the_optimum_lie_within_the_99_percent_interval_of_sampled_days(model, days):
     costs = {}
     for name, agent in {
@@ -52,6 +53,7 @@ def test_verify_and_the_optimum_lie_within_the_99_percent_interval_of_sampled_da
 
 
 @pytest.mark.parametrize("model", [WINDY, LEAKY])
+@pytest.mark.slow
 def test_mpc_and_the_foresight_bound_run_on_it(model):
     mpc, idle = (evaluate(agent, model, episodes=12)["cost"] for agent in (Mpc, "idle"))
     bound = np.array([Foresight(model).cost(model.sample_wind(seed)) for seed in range(12)])

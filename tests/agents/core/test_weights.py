@@ -37,6 +37,7 @@ def weighted(found, weights=WEIGHTS):
         (0.15, 0.9932, 1.039, 0.0054),
     ],
 )
+@pytest.mark.slow
 def test_weighted_optima_agree_with_an_independent_programme(weight, cost, throughput, failure):
     best = solve_day(Model("GridBalance-v0"), throughput=weight)
     assert (best.expected_cost, best.expected_throughput_mwh) == pytest.approx((cost, throughput), rel=0.001)

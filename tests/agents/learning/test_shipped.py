@@ -37,6 +37,7 @@ def test_each_still_costs_what_it_did_on_its_validation_days(algorithm, task):
     assert validation_costs(days, policy).mean() == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_they_play_by_name_without_torch():
     script = """
 import sys

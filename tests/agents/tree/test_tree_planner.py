@@ -233,6 +233,7 @@ def test_a_state_that_does_not_fit_is_refused():
             TreePlanner(env.model).plan(state)
 
 
+@pytest.mark.slow
 def test_ctrl_c_interrupts_a_search_that_would_take_hours():
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

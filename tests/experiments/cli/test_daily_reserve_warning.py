@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::grid_env._util.unused_settings.U
         "record --agent idle --episodes 1",
     ],
 )
+@pytest.mark.slow
 def test_each_command_warns_of_a_daily_reserve_once(cli, tmp_path, command):
     save_scenario(DATED, path := tmp_path / "dated.toml")
     status, output, errors = cli(*command.split(), "--scenario", path, "--out", tmp_path / "dated-v0")

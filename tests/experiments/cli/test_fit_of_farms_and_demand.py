@@ -9,6 +9,7 @@ from grid_env import load_scenario
 from tests.made_up_wind import made_up_table
 
 
+@pytest.mark.slow
 def test_fit_finds_how_farms_and_demand_err_together(cli, tmp_path):
     own, shared, demand = (made_up_table(120, minutes=60, seed=seed) for seed in range(3))
     table = pd.DataFrame(

@@ -89,6 +89,7 @@ def test_a_mistake_is_refused_before_any_work(results, arguments, cause):
     assert status == 2 and cause in error and not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_an_update_replaces_only_the_rows_that_it_measures_and_groups_them(results, monkeypatch):
     monkeypatch.setattr("experiments.reproduce.baselines.page._draw_images", lambda summary: {})
     Path("page.md").write_text(f"{BEGIN}\n{END}\n")

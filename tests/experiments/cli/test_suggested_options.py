@@ -70,6 +70,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_every_suggestion_settles_its_refusal(cli, tmp_path, case):
     tables, options = CASES[case]
     paths = [tmp_path / f"my file ({number}).csv" for number in range(len(tables))]

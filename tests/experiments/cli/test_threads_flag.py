@@ -9,6 +9,7 @@ from grid_env import load_scenario, save_scenario
 pytestmark = pytest.mark.usefixtures("three_cores")
 
 
+@pytest.mark.slow
 def test_the_flag_changes_no_day(cli, tmp_path):
     scenario = tmp_path / "short.toml"
     save_scenario(load_scenario("three-node").replace(steps=24), scenario)

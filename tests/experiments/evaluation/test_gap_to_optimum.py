@@ -7,6 +7,7 @@ from tests.short_days import short_day
 
 
 @pytest.mark.parametrize("year", [False, True])
+@pytest.mark.slow
 def test_evaluate_gives_the_gap_of_compare_and_its_parts_add_up(year, tmp_path):
     model = short_year() if year else short_day(steps=12)
     days = evaluate("random", model, episodes=7)

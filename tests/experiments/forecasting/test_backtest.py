@@ -74,6 +74,7 @@ def test_germany_2020_has_the_failed_days_of_compare(measured_data, tmp_path):
     assert (summary["days"], summary["failed_days"]) == (365, 44)
 
 
+@pytest.mark.slow
 def test_a_backtest_of_several_series_does_not_look_ahead(tmp_path):
     changed = ALL_SERIES.copy()
     changed.loc["2021-02-27 01:00":, ["solar_actual_mw", "load_actual_mw"]] *= 1.1
@@ -88,6 +89,7 @@ def test_a_backtest_of_several_series_does_not_look_ahead(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_backtest_plays_local_days_and_names_those_of_23_hours(tmp_path):
     table = made_up_table(40, minutes=60, start="2021-02-22")
     local = backtest(table, **FEW_PATHS, day_timezone="Europe/Berlin", out=tmp_path / "local")

@@ -9,6 +9,7 @@ from grid_env import Model, load_scenario
 from tests.experiments.forecasting.histories import FOUR_HOURS
 
 
+@pytest.mark.slow
 def test_the_smallest_battery_meets_the_target_and_a_smaller_one_does_not(forecast, short):
     path, options = forecast(25_000), {"wind_error_mw": 2000, "paths": 600}
     found = risk(path, short, target=0.06, **options)["target"]

@@ -20,6 +20,7 @@ def fitted(cli, folder, table, *options):
     return load_scenario(folder / "scenario.toml")
 
 
+@pytest.mark.slow
 def test_the_default_scale_hangs_on_no_cell_and_no_number_of_states(cli, tmp_path):
     scale = fitted(cli, tmp_path / "clean", CLEAN).data_scale
     large = spoilt("wind_actual_mw", slice(600, 601), lambda _: 150_000)

@@ -38,6 +38,7 @@ def test_a_known_error_counts_for_more_the_later_it_is_measured():
 
 
 @pytest.mark.parametrize("wind_model", ["conditional", "chain"])
+@pytest.mark.slow
 def test_a_backtest_predicts_and_refits_from_what_was_known_at_the_decision(tmp_path, wind_model):
     def predicted(table):
         options = {"window_days": 20, "refit_days": 3, "paths": 30, "data_scale": 1 / 1500, "overwrite": True}

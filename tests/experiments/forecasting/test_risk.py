@@ -80,6 +80,7 @@ def test_the_chain_and_a_forecast_in_the_wrong_unit_get_a_warning(forecast, shor
     assert "far below" in risk(forecast(9), short, paths=9)["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_risk_counts_each_series_and_reads_the_solar_forecast():
     def cost(errors, table=ALL_SERIES, model="three-node"):
         return risk(table, model, date="2021-02-25", errors=errors, paths=400)["expected_cost"]
@@ -94,6 +95,7 @@ def test_risk_counts_each_series_and_reads_the_solar_forecast():
         cost("wind,solar", ALL_SERIES.iloc[:, :2])
 
 
+@pytest.mark.slow
 def test_risk_on_rts_names_lines_and_outages_and_refuses_other_farms():
     names = [farm.name for farm in load_scenario(RTS).wind_farms]
     table = made_up_farms(2, names[::-1]).clip(upper=140)

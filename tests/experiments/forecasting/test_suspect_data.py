@@ -37,6 +37,7 @@ def test_the_load_is_checked_where_it_drives_the_figure():
         assert bool(suspects(risk(table, task, date="2021-01-28", paths=20)["warnings"])) == found
 
 
+@pytest.mark.slow
 def test_findings_reach_the_terminal_the_json_and_the_report(cli, tmp_path):
     path = save(SPIKE, tmp_path / "wind.csv")
     for command in (

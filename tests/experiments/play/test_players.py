@@ -16,6 +16,7 @@ def same(first, second):
     return all(np.array_equal(first[key], second[key]) for key in first if key != "seconds")
 
 
+@pytest.mark.slow
 def test_results_are_identical_at_any_worker_count(short_model, write_agent, two_processes):
     unseeded = write_agent("return int(np.random.choice([2, 2, 2, 3])) - (random.random() < 0.1)", "unseeded")
     remembers = write_agent("return 2 + (self.calls % 7 == 0)", "remembers")

@@ -114,6 +114,7 @@ def test_what_needs_one_day_says_so_and_takes_one(short):
     )
 
 
+@pytest.mark.slow
 def test_compare_measures_the_gap_to_each_days_own_optimum(short, tmp_path):
     summary = compare(["idle", "greedy"], short, episodes=4, foresight=True, out=tmp_path)
     gaps, best = np.zeros(2), 0.0

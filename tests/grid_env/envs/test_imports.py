@@ -32,6 +32,7 @@ def printed():
     return subprocess.check_output([sys.executable, "-c", PROGRAM], text=True).splitlines()
 
 
+@pytest.mark.slow
 def test_one_seed_gives_the_same_day_as_in_this_process(printed):
     env = GridBalanceEnv()
     env.reset(seed=7)

@@ -106,7 +106,14 @@ def test_too_many_environments_are_refused():
         gym.make_vec("GridBalance-v0", num_envs=10**9)
 
 
-@pytest.mark.parametrize("method", ["spawn", pytest.param("forkserver", marks=pytest.mark.slow), "fork"])
+@pytest.mark.parametrize(
+    "method",
+    [
+        pytest.param("spawn", marks=pytest.mark.slow),
+        pytest.param("forkserver", marks=pytest.mark.slow),
+        "fork",
+    ],
+)
 def test_async_vector_env_gives_the_same_days_in_subprocesses(method):
     ours = gym.make_vec("GridBalance-v0", num_envs=2)
     expected = [ours.reset(seed=3)[0]] + [ours.step([4, 2])[0] for _ in range(30)]

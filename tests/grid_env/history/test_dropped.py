@@ -33,6 +33,7 @@ def test_reserve_names_the_past_days_that_it_drops():
         reserve(GAPPY, date="2021-03-05")
 
 
+@pytest.mark.slow
 def test_risk_backtest_and_fit_name_the_days_with_a_gap(cli, tmp_path):
     table = GAPPY[:"2021-02-01"]
     assert FIVE_DAYS in notes(risk(table, "three-node", date="2021-02-01", paths=10))

@@ -12,7 +12,12 @@ from grid_env import Model, VectorLearningWrapper, load_scenario
 
 @pytest.mark.parametrize(
     ("algorithm", "steps", "num_envs"),
-    [("ppo", 20_000, 128), ("maskable-ppo", 20_000, 128), ("dqn", 20_000, 64), ("sac", 6_000, 32)],
+    [
+        ("ppo", 20_000, 128),
+        pytest.param("maskable-ppo", 20_000, 128, marks=pytest.mark.slow),
+        pytest.param("dqn", 20_000, 64, marks=pytest.mark.slow),
+        pytest.param("sac", 6_000, 32, marks=pytest.mark.slow),
+    ],
 )
 def test_learning_closes_most_of_the_way_from_idle_to_greedy(algorithm, steps, num_envs):
     model = Model(load_scenario("three-node").replace(steps=48))

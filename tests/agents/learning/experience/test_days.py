@@ -47,6 +47,7 @@ def test_a_violation_costs_the_discounted_worst_of_the_steps_left(short_model, g
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "dqn"])
+@pytest.mark.slow
 def test_behind_the_shield_no_forbidden_action_reaches_the_grid(short_model, quick, algorithm, monkeypatch):
     shield, wrappers, verdicts = agents.Shield(short_model, horizon=3), [], []
     step, wrap = GridBalanceVectorEnv.step, agents.VectorShieldWrapper
