@@ -65,5 +65,5 @@ def build_scaling(grid: Grid) -> Scaling:
     bound[0] = 1.0
     bound[grid.dispatch_at : grid.error_at] = 1.0
     gain = 1 / np.where(half_width > 0, half_width, 1.0)
-    nothing = np.zeros(0, np.int64)
-    return Scaling(centre, gain, bound, np.zeros(0), nothing, nothing, nothing)
+    nothing = np.zeros(0, np.uint32)
+    return Scaling(centre, gain, bound, np.zeros(0), nothing, nothing, np.zeros(0, np.int64))

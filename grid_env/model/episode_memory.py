@@ -41,7 +41,7 @@ def new_episodes(task: Task, count: int, plans: HourlyPlans) -> Episodes:
     law = task.uncertainty.conditions if has_year else None
     hourly = HourlyDays(
         plans=plans,
-        day_of=np.arange(count),
+        day_of=np.arange(count, dtype=np.uint32),
         hour_of=hour_of,
         share_of=hours - hour_of,
         has_regimes=law is not None,

@@ -314,6 +314,6 @@ def _scaling(table: Sequence[StatePart], step_hours: float) -> Scaling:
         bound=np.array(bounds),
         features=np.concatenate([[], *features]),
         feature_start=np.cumsum([0, *map(len, features)])[:-1],
-        feature_chain=feature_chain,
+        feature_chain=feature_chain.astype(np.uint32),
         ahead_steps=np.rint(np.array(ahead_hours) / step_hours),
     )
