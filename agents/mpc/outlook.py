@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.mpc.draws import draw_next, draw_paths
+from agents.core.draws import draw_next, draw_paths
 from agents.mpc.limits import Limits
 from grid_env import State
 from grid_env._util.array_types import Floats, Ints

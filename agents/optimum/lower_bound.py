@@ -1,15 +1,21 @@
 """A cost that no agent can beat, for grids that have no optimum. docs/large-grids.md says why it is a bound."""
 
+import zlib
+
 import numpy as np
 
+from agents.optimum.relaxation.batteries import add_batteries
+from agents.optimum.relaxation.expected_miss import ExpectedMiss
+from agents.optimum.relaxation.programme import RelaxedDay
+from agents.optimum.relaxation.survival import least_cost
 from grid_env import InputError, Model
 from grid_env._util.arguments import finite_array
-from grid_env._util.array_types import Floats, Ints
+from grid_env._util.array_types import Floats
 from grid_env.dispatch.programme import Programme
-from grid_env.model.features import Feature, is_supported, require_support
-from grid_env.planning_view import PlanningView
+from grid_env.model.features import Feature, require_support
+from grid_env.planning_view import KnownDay, PlanningView, flow_envelope
 
-UNCERTAINTY_BOUND_FEATURES = frozenset(
+LOWER_BOUND_FEATURES = frozenset(
     {
         Feature.SEPARATE_CONTROLS,
         Feature.CONTINUOUS_CONTROLS,
@@ -19,31 +25,35 @@ UNCERTAINTY_BOUND_FEATURES = frozenset(
         Feature.SOLAR,
         Feature.DEMAND_SERIES,
         Feature.DEMAND_IN_CHAINS,
+        Feature.OUTAGES,
     }
 )
-LOWER_BOUND_FEATURES = UNCERTAINTY_BOUND_FEATURES | {Feature.OUTAGES}
-MAX_LISTED_SUCCESSORS = 5000
+MAX_LINES = 2500
+MAX_FLOW_FACTORS = 20_000_000  # steps × devices × lines
 
 
 class LowerBound:
     """Lower bounds on a day's cost, for grids that are too large for the optimum.
 
-    The bounds come from an easier problem, in which the grid is a single node without lines, and each device can take
-    any power within its limits. This is not an agent, and has no `act`. `model` must be that of a single day, such as
+    The bounds come from easier problems, in which the day is known in advance and each device can take any power within
+    its limits. This is not an agent, and has no `act`. `model` must be that of a single day, such as
     `model.day_for(seed)`.
+
+    - `refusal`: why `uncertainty_cost` cannot be given on this grid, or None if it can.
     """
 
     description = (
-        "These are lower bounds on the cost, and not an agent. The first is the least cost if the day's forecast "
-        "errors are known in advance, the lines have no limits, and the batteries and the reserve can take any "
-        "power within their limits. No agent costs less on any day. The second bounds the expected cost of an agent "
-        "that does not know the next step's error. Such an agent can beat it on a few lucky days, but not on average."
+        "These are lower bounds on the cost, and not an agent. Both know the day's forecast errors and outages in "
+        "advance, and let the batteries take any power within their limits. The first also ignores the lines, and no "
+        "agent costs less on any day. The second keeps the lines' limits, and charges each step the cost that was to "
+        "be expected before it. An agent can beat it on a lucky day, but not on average."
     )
 
     def __init__(self, model: Model) -> None:
         require_support(model.task, "the lower bound", LOWER_BOUND_FEATURES)
         model.require_one_day("the lower bound", listed=False)
         self.model = model
+        self.refusal = _refusal(model)
         self._view = PlanningView(model.grid)
         frequency = self._view.frequency
         self._cost_per_mw = frequency.cost_per_mw
@@ -68,11 +78,13 @@ class LowerBound:
         # After a violation each step costs the worst, and no more. So a step that would cost more at rest weighs less.
         at_rest_mw = np.maximum(np.maximum(least_mw, -most_mw), self._worst_mw)
         prices = self._cost_per_mw * self._worst_mw / at_rest_mw
-        open_mw = programme.variables(
-            (2, self.model.steps), 0.0, np.inf, prices
-        )  # a surplus, and a shortfall
+        # What stays open is a surplus or a shortfall.
+        open_mw = programme.variables((2, self.model.steps), 0.0, np.inf, prices)
         programme.add(balance, open_mw, [[1.0], [-1.0]])
-        self._add_batteries(programme, balance)
+        power_mw = self.model.grid.power_mw
+        batteries = add_batteries(programme, self.model, power_mw, power_mw)
+        programme.add(balance[:, None], batteries.charge, 1.0)
+        programme.add(balance[:, None], batteries.discharge, -1.0)
         return float(np.sum(programme.solve().values[open_mw] * prices))
 
     def _surplus_without_storage_mw(self, path: Floats) -> Floats:
@@ -82,46 +94,31 @@ class LowerBound:
         lost_mw = self._view.generation.lost_to_outages_mw(plan.dispatch_mw, path)
         return (error_mw - lost_mw + plan.storage_mw.sum(axis=1))[1:]
 
-    def _add_batteries(self, programme: Programme, balance: Ints) -> None:
-        grid = self.model.grid
-        shape = (grid.steps, grid.num_batteries)
-        charge = programme.variables(shape, 0.0, grid.power_mw, 0.0)
-        discharge = programme.variables(shape, 0.0, grid.power_mw, 0.0)
-        programme.add(balance[:, None], charge, 1.0)
-        programme.add(balance[:, None], discharge, -1.0)
-        if grid.storage_varies:  # a store that leaks is held to its power alone
-            return
-        energy = programme.variables(shape, 0.0, grid.capacity_mwh, 0.0)
-        start_mwh = np.zeros(shape)
-        start_mwh[0] = self.model.initial_state().energy_mwh
-        energy_balance = programme.rows(shape, start_mwh, start_mwh)
-        programme.add(energy_balance, energy, 1.0)
-        programme.add(energy_balance, charge, -self._view.storage.mwh_per_mw(charging=True))
-        programme.add(energy_balance, discharge, self._view.storage.mwh_per_mw(charging=False))
-        programme.add(energy_balance[1:], energy[:-1], -1.0)
-
     def uncertainty_cost(self, winds: Floats) -> float:
-        """Return a second bound in Hz·h, for agents that must act before they know the next forecast error.
+        """Return one day's share, in Hz·h, of a much tighter bound on the *expected* cost.
 
-        It adds up, along the day `winds`, the expected cost of each step's unpredictable change in the error. It holds
-        on average over many days, and an agent may beat it on a single one. The result is NaN if a step has more than
-        5,000 possible outcomes, or if anything in the grid can have an outage.
+        Its mean over days from `model.sample_path` is at most the mean cost of any agent that cannot foresee the next
+        error. On a single day an agent may beat it. It allows for lines, the batteries' losses and outages. The result
+        is NaN if the grid is too large for it, and `refusal` then says so.
         """
-        most_successors = self.model.uncertainty.most_successors
-        if most_successors > MAX_LISTED_SUCCESSORS or not is_supported(
-            self.model.task, UNCERTAINTY_BOUND_FEATURES
-        ):
+        path = self._checked(winds)
+        if self.refusal:
             return np.nan
-        disturbances = self._view.disturbances
-        total_mw = 0.0
-        for step, disturbance in enumerate(self._checked(winds)[:-1]):
-            successors, probabilities = disturbances.next_errors(step, disturbance, most_successors)
-            surplus_mw = disturbances.surplus_mw(step + 1, successors[:, None]).sum(axis=(1, 2))
-            # The best that an agent can do is to cancel the median.
-            median_mw = np.quantile(surplus_mw, 0.5, weights=probabilities, method="inverted_cdf")
-            missed_mw = np.minimum(np.abs(surplus_mw - median_mw), self._worst_mw / 2)
-            total_mw += max(probabilities @ missed_mw - self._slack_mw, 0.0)
-        return total_mw * self._cost_per_mw
+        model = self.model
+        day = KnownDay(model.grid, path)
+        envelope = flow_envelope(model, day)
+        # Each day has draws of its own, so that their sampling error averages out over the days.
+        generator = np.random.default_rng(zlib.crc32(path.tobytes()))
+        relaxed = RelaxedDay(model, day, envelope, ExpectedMiss(model, day, self._worst_mw, generator))
+
+        later_steps = np.arange(model.steps)[::-1]
+        failing_costs = relaxed.least_failing_costs + model.grid.penalty_per_step * later_steps
+        if envelope.steps == model.steps:
+            last_cost = 0.0
+        else:  # the grid splits, and nothing is claimed of that step or of any later one
+            last_cost = relaxed.least_failing_costs[envelope.steps] - model.grid.penalty_per_step
+        ending_costs = np.append(failing_costs[: envelope.steps], last_cost)
+        return least_cost(relaxed.cost_of_surviving, relaxed.least_step_costs, ending_costs)
 
     surprise = uncertainty_cost
 
@@ -140,3 +137,20 @@ class LowerBound:
                 f"{uncertainty.sizes}"
             )
         return path
+
+
+def _refusal(model: Model) -> str | None:
+    """Return why the grid is too large for the bound on the expected cost, if it is."""
+    grid = model.grid
+    if grid.num_lines > MAX_LINES:
+        return (
+            f"The grid has {grid.num_lines:,} lines, and the bound on the expected cost takes {MAX_LINES:,}."
+        )
+    num_devices = grid.num_batteries + (grid.num_generators if grid.free_generators else 1)
+    size = grid.steps * num_devices * grid.num_lines
+    if size > MAX_FLOW_FACTORS:
+        return (
+            f"The grid's steps, devices and lines multiply to {size:,}, and the bound on the expected cost takes "
+            f"{MAX_FLOW_FACTORS:,}."
+        )
+    return None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.mpc.draws import draw_next
+from agents.core.draws import draw_next
 from agents.rules.baselines import Greedy, Idle
 from agents.search.cost_to_go import CostToGo, solve_cost_to_go
 from agents.search.kernel import LocalSearch, improve, score_candidates

@@ -13,7 +13,7 @@ VERSIONS = {
     TRAINING: 2,
     SHIPPED_POLICIES: 2,
     "search": 1,
-    "the lower bound": 1,
+    "the lower bound": 2,
 }
 
 

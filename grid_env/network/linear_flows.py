@@ -38,6 +38,10 @@ class LinearFlows:
         at_nodes_mw = self._incidence.T @ pushed_mw
         return self.carry(at_nodes_mw[None])[0] - pushed_mw
 
+    def per_shift(self) -> Floats:
+        """Return the flows, [lines, lines], that a phase shift of one radian on each line drives round the loops."""
+        return self.carry(self._flow_per_angle.toarray()) - np.diag(self._slope_mw)
+
     def from_nodes(self, nodes: NDArray[np.integer]) -> Floats:
         """Return the flows, [nodes, lines], of one MW put in at each of `nodes`."""
         power_mw = np.zeros((len(nodes), self.num_nodes))

@@ -35,6 +35,11 @@ class FrequencyResponse:
         return self._grid.num_nodes * self._grid.frequency_limit_hz * self._grid.step_hours
 
     @property
+    def mw_per_hz(self) -> float:
+        """The imbalance that moves the frequency of all nodes by one Hz."""
+        return self._grid.total_stiffness
+
+    @property
     def hz_per_mw(self) -> float:
         """The Σ|ω| that a MW of imbalance causes if all nodes have one frequency."""
         return 1 / self._grid.stiffness.mean()
@@ -70,6 +75,11 @@ class FrequencyResponse:
     def inertia_memory(self) -> float:
         """The share of a step's imbalance, and so of its frequency, that inertia carries into the next step."""
         return float(self._grid.inertia.sum() / self._grid.total_stiffness)
+
+    @property
+    def most_cost_carried(self) -> float:
+        """The largest share of a step's cost by which inertia can change the cost of the next step."""
+        return float(self._grid.num_nodes * self._grid.inertia.max() / self._grid.total_stiffness)
 
     @property
     def inertia_memory_error_mw(self) -> float:

@@ -53,11 +53,16 @@ class Generation:
         """Return how far each generator can ramp in each of these numbers of steps, as [numbers, generators]."""
         return self._grid.ramp_mw * steps[:, None]
 
+    def in_service(self, disturbances: Floats) -> Floats:
+        """Return a 1 for each generator that a disturbance has in service and else a 0, as […, generators]."""
+        can_fail = np.flatnonzero(self._grid.generator_out >= 0)
+        is_in = np.ones((*disturbances.shape[:-1], self._grid.num_generators))
+        is_in[..., can_fail] -= disturbances[..., self._grid.generator_out[can_fail]]
+        return is_in
+
     def lost_to_outages_mw(self, dispatch_mw: Floats, disturbances: Floats) -> Floats:
         """Return the part of a dispatch that belongs to the generators which a disturbance has out of service.
 
         Both arguments may be batches of the same length.
         """
-        can_fail = np.flatnonzero(self._grid.generator_out >= 0)
-        is_out = disturbances[..., self._grid.generator_out[can_fail]]
-        return (is_out * dispatch_mw[..., can_fail]).sum(axis=-1)
+        return ((1 - self.in_service(disturbances)) * dispatch_mw).sum(axis=-1)

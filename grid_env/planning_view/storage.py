@@ -71,6 +71,17 @@ class Storage:
         """The flexibility that a control asks for at its lowest level, and at its highest."""
         return -self._grid.flexibility_down_mw, self._grid.flexibility_up_mw
 
+    def most_power_mw(self) -> tuple[Floats, Floats]:
+        """Return the most that any action can charge in each step, and the most that it can discharge."""
+        grid = self._grid
+        if grid.storage_varies:  # its limits may force any power on it
+            rated_mw = np.tile(grid.power_mw, (grid.steps, 1))
+            return rated_mw, rated_mw
+        planned_mw = grid.planned_storage_mw[1:]
+        charge_mw = np.clip(grid.flexibility_up_mw + planned_mw, 0.0, grid.power_mw)
+        discharge_mw = np.clip(grid.flexibility_down_mw - planned_mw, 0.0, grid.power_mw)
+        return charge_mw, discharge_mw
+
     @property
     def level_spacing_mw(self) -> Floats:
         """The flexibility between two neighbouring levels of the fixed action grid."""

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents import Greedy, Mpc
+from agents.core.draws import draw_next
 from agents.mpc import outlook
-from agents.mpc.draws import draw_next
 from agents.mpc.limits import linearise
 from grid_env import BudgetError, GridBalanceEnv, InputError, Model, Profile, WindChain, load_scenario
 from tests.reference_cases import FOUR_NODE
