@@ -66,6 +66,8 @@ def train(
 ) -> Policy:
     """Train a learner on `model`, and return the `Policy` of the checkpoint that costs least on validation days.
 
+    The training and validation days are those of `model.for_training()`.
+
     - `algorithm`: `"ppo"`, `"maskable-ppo"`, `"dqn"`, `"sac"`, `"distilled"` or `"post-decision"`. `"sac"` always
       trains with continuous controls, whatever the model's action grid.
     - `seed`: the same seed repeats a training, on the same machine and libraries.
@@ -100,7 +102,9 @@ def train(
 
     from agents.learning.training.loop import run_training  # here, so that only a training loads torch
 
-    learner = run_training(algorithm, model, settings, seed, shield, checkpoints, progress, tensorboard)
+    learner = run_training(
+        algorithm, model.for_training(), settings, seed, shield, checkpoints, progress, tensorboard
+    )
     networks = checkpoints.best
     record = Record(
         format_version=POLICY_FORMAT,

@@ -212,7 +212,7 @@ class PooledDays(_HourlySource):
         pool = self._pool
         if pool.is_ready[number]:
             return
-        values = self._sampled.draw(number)
+        values = self._sampled.draw(self.usual.scenario.first_pooled_day + number)
         pool.values[number] = values
         if self.is_quick:
             task = self.usual.task

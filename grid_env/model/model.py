@@ -239,6 +239,11 @@ class Model:
         """Return this model with another `action_grid`: `"fixed"`, `"balanced"` or `"continuous"`."""
         return self if action_grid == self.action_grid else Model(self.scenario, None, action_grid)
 
+    def for_training(self) -> "Model":
+        """Return the model of `scenario.for_training()`, whose pool of forecasts shares none with this one's."""
+        scenario = self.scenario.for_training()
+        return self if scenario is self.scenario else Model(scenario, None, self.action_grid)
+
     @cached_property
     def key(self) -> str:
         """A hash that is equal for models that behave the same. Solutions are cached and shared under it."""

@@ -14,13 +14,14 @@ def solved_once(kept: int) -> Callable[[Callable[..., Result]], Callable[..., Re
 
     def decorate(solve: Callable[..., Result]) -> Callable[..., Result]:
         @lru_cache(kept)
-        def slot_for(model_key: str, pooled_days: int | None, options: str) -> list[Result]:
+        def slot_for(model_key: str, pool: tuple[int, int | None], options: str) -> list[Result]:
             return []
 
         @wraps(solve)
         def solved(model: Model, *options: Any) -> Result:
-            # The key leaves out the size of the pool, which decides the days that a seed gives.
-            slot = slot_for(model.key, model.scenario.pooled_days, repr(options))
+            # The key leaves out the pool, which decides the days that a seed gives.
+            pool = (model.scenario.first_pooled_day, model.scenario.pooled_days)
+            slot = slot_for(model.key, pool, repr(options))
             if not slot:
                 slot.append(solve(model, *options))
             return slot[0]

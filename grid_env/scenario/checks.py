@@ -26,6 +26,8 @@ def check_scenario(scenario: ScenarioFields) -> None:
         raise ValueError("day: needs a year")
     elif scenario.pooled_days:
         raise ValueError("pooled_days: needs a year")
+    if scenario.first_pooled_day and not scenario.pooled_days:
+        raise ValueError("first_pooled_day: needs pooled_days")
     _check_series_errors(scenario)
     _check_solar_regions(scenario)
     _check_hydro(scenario)

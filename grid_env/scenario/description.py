@@ -63,6 +63,7 @@ class Scenario(ScenarioFields):
     - `day`: the values of one day of the year, as in `State.day`. Every episode then plays that day.
     - `pooled_days`: a number up to 1,000. So many days are sampled from the year and dispatched once, and each episode
       plays one of them.
+    - `first_pooled_day`: the sampled days are numbered from 0, and the pool begins with this one. The default is 0.
 
     **The forecast errors**
 
@@ -94,6 +95,16 @@ class Scenario(ScenarioFields):
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy with the given fields changed. An invalid value raises `ScenarioError`."""
         return validated(Scenario, dict(self) | changes, self.name)
+
+    def for_training(self) -> "Scenario":
+        """Return the scenario to train on, so that a learner cannot memorise the forecasts that it is judged on.
+
+        With `pooled_days`, as on `GridBalanceRTS-v1`, that is a copy whose pool has as many days from the same
+        statistics, and none of this one's. Any other scenario is returned as it is.
+        """
+        if not self.pooled_days:
+            return self
+        return self.replace(first_pooled_day=self.first_pooled_day + self.pooled_days)
 
     def with_reserve(self, up_mw: float, down_mw: float) -> "Scenario":
         """Return a copy whose generators together hold this much upward and downward reserve, in the grid's MW.

@@ -81,3 +81,4 @@ class ScenarioFields(Part):
     pooled_days: Annotated[int, Field(strict=True, ge=1, le=1000)] | None = None
     daily_reserve: DailyReserve | None = None
     daily_reserve_share: NonNegative = 1.0
+    first_pooled_day: Annotated[int, Field(strict=True, ge=0, le=10**9)] = 0

@@ -48,6 +48,7 @@ ADDED_FIELDS = (
     AddedField(3, "damping_mw_per_hz", table="generators"),
     AddedField(3, "name", table="generators"),
     AddedField(3, "outage", table="generators"),
+    AddedField(4, "first_pooled_day"),
 )
 
 

@@ -133,7 +133,7 @@ def ppo_archive(algorithm: str, model: Model, settings: PpoSettings, networks: N
         learner.policy.log_std.data.copy_(torch.tensor(networks["spread"][0].biases))
     learner.ent_coef = settings.entropy_weight(1.0)
     learner.num_timesteps = steps
-    reward_gain = Rewards(model, settings.gamma, settings.reward_scale).gain
+    reward_gain = Rewards(model.for_training(), settings.gamma, settings.reward_scale).gain
     return _archive(learner, [learner.policy.value_net], reward_gain)
 
 

@@ -61,8 +61,8 @@ def train_lagrange(
 
     limit = real_number("max_failure", max_failure, 1e-6, 1)
     settings = variant_settings(model, hyperparameters, _DEFAULTS)
-    validation = make_days(model, whole_number("validation_days", validation_days, 1, 100_000))
-    envs = PricedDays(training_days(model, settings, info="numeric"), "failure", 0.0)
+    validation = make_days(model.for_training(), whole_number("validation_days", validation_days, 1, 100_000))
+    envs = PricedDays(training_days(model.for_training(), settings, info="numeric"), "failure", 0.0)
     rounds: list[Round] = []
     pace = _PACE * worst_step_cost(model) * model.steps
 

@@ -96,6 +96,6 @@ def train_shared(
     reasons = dict.fromkeys(_INPUT_AIDS, "each agent sees only its local observation")
     warn_of_idle_hyperparameters(hyperparameters or {}, reasons)
     views = LocalViews(model)
-    envs = _MembersAsEnvs(training_days(model, settings, info="numeric"), views)
+    envs = _MembersAsEnvs(training_days(model.for_training(), settings, info="numeric"), views)
     layers = run_ppo(envs, settings, steps, seed, masked=True).acting_layers()
     return SharedTeam(views, Perceptron(model, layers, settings.activation, "masked"))

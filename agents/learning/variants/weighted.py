@@ -36,7 +36,7 @@ def train_weighted(
     objective = one_of("objective", objective, OBJECTIVES[1:])
     settings = variant_settings(model, hyperparameters)
     most_weight = real_number("most_weight", most_weight, 1e-12, MAX_WEIGHT)
-    days = training_days(model, settings, info="numeric")
+    days = training_days(model.for_training(), settings, info="numeric")
     weights = np.linspace(0, most_weight, settings.num_envs)
 
     def as_input(weight: Any) -> Any:

@@ -54,7 +54,11 @@ def search(
         saved = store.load(name, [TRAINING])
         if saved is None:
             policy = train(algorithm, model, seed=_SEED, hyperparameters=candidate)
-            saved = {"cost": validation_costs(make_days(policy.model, days), policy, _FIRST_SCORING_DAY)}
+            saved = {
+                "cost": validation_costs(
+                    make_days(policy.model.for_training(), days), policy, _FIRST_SCORING_DAY
+                )
+            }
             store.save(name, saved, [TRAINING])
         yield float(saved["cost"].mean())
 

@@ -21,6 +21,21 @@ def test_training_validation_and_evaluation_days_never_meet(short_model, quick, 
     assert len(set(seeds)) > len(validation)
 
 
+def test_a_training_plays_none_of_the_forecasts_of_a_pool(quick, monkeypatch):
+    model = Model(load_scenario("three-node-year").replace(steps=12, pooled_days=2))
+    played, step = set(), GridBalanceVectorEnv.step
+
+    def watch(envs, actions):
+        played.update(day.tobytes() for day in envs.state.day)
+        return step(envs, actions)
+
+    monkeypatch.setattr(GridBalanceVectorEnv, "step", watch)
+    policy = train("ppo", model, **quick)
+    own = {model.day_for(seed).day.tobytes() for seed in range(10)}
+    assert len(own) == len(played) == 2 and not own & played
+    assert policy.model is model
+
+
 def test_rewards_have_one_size_on_any_grid(short_model):
     scenario = load_scenario("three-node").replace(steps=24)
     nodes = [node.model_copy(update={"damping_mw_per_hz": 0.3}) for node in scenario.nodes]

@@ -1,0 +1,33 @@
+"""The pool of forecasts that learners train on."""
+
+import pytest
+
+from grid_env import Model, ScenarioError, load_scenario, save_scenario
+
+YEAR = load_scenario("three-node-year").replace(steps=12)
+
+
+def forecasts(model):
+    return {model.day_for(seed).day.tobytes() for seed in range(20)}
+
+
+def test_the_training_pool_holds_the_days_that_follow_the_tasks_own():
+    model = Model(YEAR.replace(pooled_days=2), action_grid="continuous")
+    training = model.for_training()
+    assert training.action_grid == "continuous"
+    assert not forecasts(model) & forecasts(training)
+    assert forecasts(model) | forecasts(training) == forecasts(Model(YEAR.replace(pooled_days=4)))
+
+
+def test_a_scenario_without_a_pool_trains_on_itself():
+    model = Model(YEAR)
+    assert model.for_training() is model
+    with pytest.raises(ScenarioError, match="first_pooled_day: needs pooled_days"):
+        YEAR.replace(first_pooled_day=2)
+
+
+def test_a_file_keeps_the_training_pool(tmp_path):
+    training = YEAR.replace(pooled_days=2).for_training()
+    save_scenario(training, tmp_path / "training.toml")
+    assert load_scenario(tmp_path / "training.toml") == training
+    assert training.format_version() == 4
