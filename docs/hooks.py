@@ -15,7 +15,7 @@ from experiments.cli import build_app
 from experiments.reproduce.baselines.tables import markdown
 from experiments.reproduce.study import table
 from grid_env import TASKS, GridBalanceEnv, Model
-from grid_env.catalogue.tasks import CHALLENGES
+from grid_env.catalogue.tasks import CHALLENGES, continuous_id_of
 
 DOCS = Path(__file__).parent
 # Each reference page's packages, whose `__all__` it shows.
@@ -141,6 +141,8 @@ def _tasks_page() -> Iterator[str]:
             f"- **[End](#end):** {_describe_end(model)}",
             f"- **What makes it hard:** {CHALLENGES[task]}",
         ]
+        if twin := continuous_id_of(scenario):
+            facts.append(f"- **With continuous actions:** `{twin}`")
         yield "\n".join(facts)
 
     yield "## In every task"

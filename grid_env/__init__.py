@@ -1,7 +1,8 @@
 """The simulated power grid: its scenarios, forecast errors and physics, and the Gymnasium environments.
 
-Importing this package registers the tasks' ids with Gymnasium. `TASKS` maps each id to the name of its scenario. The
-package imports neither `agents` nor `experiments`, and loads torch, pandas and matplotlib only when they are needed.
+Importing this package registers the tasks' ids with Gymnasium. `TASKS` maps each id with discrete actions to the name
+of its scenario, and `CONTINUOUS_TASKS` maps each id with continuous actions to its discrete twin. The package imports
+neither `agents` nor `experiments`, and loads torch, pandas and matplotlib only when they are needed.
 
 Two scales of power occur. *The data's MW* are those of measured data, such as a whole country's wind. *The grid's MW*
 are those of the simulated grid, which may be much smaller. A scenario's `data_scale` converts the first into the
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from grid_env._util.exceptions import BudgetError, InputError, ScenarioError
 from grid_env.catalogue.scenario_files import ScenarioLike, builtin_scenarios, load_scenario, save_scenario
-from grid_env.catalogue.tasks import TASKS, register_tasks
+from grid_env.catalogue.tasks import CONTINUOUS_TASKS, TASKS, register_tasks
 from grid_env.envs.env import GridBalanceEnv
 from grid_env.envs.local_views import LocalViews
 from grid_env.envs.vector_env import GridBalanceVectorEnv
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from grid_env.envs.parallel_env import GridBalanceParallelEnv
 
 __all__ = [
+    "CONTINUOUS_TASKS",
     "TASKS",
     "Battery",
     "BudgetError",

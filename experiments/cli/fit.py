@@ -11,6 +11,7 @@ from experiments.cli.options import read_scale
 from experiments.cli.spelling import say
 from grid_env._util.arguments import one_of
 from grid_env._util.exceptions import InputError
+from grid_env._util.unused_settings import warn_unused
 
 if TYPE_CHECKING:
     from grid_env.readers.history import History, ReadOptions
@@ -112,11 +113,16 @@ def command(
     from experiments.fitting.mean_day import DayChoice
     from experiments.fitting.scenario_fit import check_scenario
     from grid_env.catalogue.scenario_files import load_scenario
+    from grid_env.catalogue.tasks import is_continuous_id
     from grid_env.readers.history import read_series
     from grid_env.uncertainty.chain_fit import check_chain_options
 
     one_of("wind_model", wind_model, ("chain", "conditional"))
     original = load_scenario(scenario)
+    if is_continuous_id(scenario):
+        warn_unused(
+            "`scenario`: a scenario file holds no action grid, so play it with --action-grid continuous"
+        )
     if step_seconds is None:
         step_seconds = original.step_seconds
     check_chain_options(states, step_seconds)

@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 
 from experiments.cli.spelling import with_flags
 from grid_env._util.unused_settings import UnusedSettingWarning, warn_unused
+from grid_env.catalogue.tasks import is_continuous_id
 
 
 class WarningCommand(TyperCommand):
@@ -56,6 +57,8 @@ def _idle(command: str, given: Collection[Any], values: Mapping[str, Any]) -> It
             yield field.name, "without `history`"
     if values.get("history") and values.get("gap"):
         yield "gap", "with `history`, because measured days have no optimum"
+    if values.get("action_grid") == "fixed" and is_continuous_id(values.get("scenario")):
+        yield "action_grid", f"with {values['scenario']}, whose actions are continuous"
     if values.get("scheduler"):
         yield "threads", "on the workers of `scheduler`; set GRIDBALANCE_THREADS where they run"
     if command == "front" and not values["agent"]:

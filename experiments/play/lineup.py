@@ -59,7 +59,7 @@ def default_episodes(model: Model) -> int:
     """Return a thousand days, or fewer on a large grid or where the optimum is solved for each."""
     nodes = len(model.scenario.nodes)
     days = next(days for most_nodes, days in _DAYS_UP_TO_NODES.items() if nodes <= most_nodes)
-    if model.per_device:
+    if model.scenario.controls == "separate":
         return min(days, _MOST_DAYS_PER_DEVICE)
     if not model.source.plan_repeats:
         return min(days, _MOST_DAYS_WITH_NEW_PLANS)
@@ -68,7 +68,7 @@ def default_episodes(model: Model) -> int:
 
 def default_agents(model: Model, days: int) -> tuple[list[AgentSpec], dict[str, str]]:
     """Return the default agents that finish in minutes on this model, and why each of the others is left out."""
-    if model.per_device:
+    if model.scenario.controls == "separate":
         reason = "it takes minutes to train on such a grid; ask for it with `agent=ppo`"
         return [parse_agent(name) for name in _PER_DEVICE_AGENTS], {"ppo": reason}
     names = list(DEFAULT_AGENTS)

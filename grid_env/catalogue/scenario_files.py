@@ -67,7 +67,7 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
     """Return the `Scenario` for a built-in scenario's name, a task's id or the path of a TOML file.
 
     A `Scenario` is returned as it is. A mistake in a file raises `ScenarioError`, which names the file, the field and
-    the cause.
+    the cause. A scenario holds no action grid, so a continuous id gives the same one as its discrete twin.
     """
     if isinstance(scenario, Scenario):
         return scenario

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from grid_env._util.exceptions import ScenarioError
+from grid_env._util.exceptions import InputError, ScenarioError
 from grid_env.scenario.description import Scenario
 
 # These scenarios are built from a MATPOWER case. The other built-in ones are files in data/.
@@ -21,6 +21,9 @@ TASKS = {
     "GridBalanceRTS-v0": "rts-gmlc",
     "GridBalanceRTS-v1": "rts-gmlc-v1",
 }
+
+# Each of these ids stands for another task with `action_grid="continuous"`.
+CONTINUOUS_TASKS = {task.replace("-v", "Continuous-v"): task for task in TASKS if task != "GridBalanceRTS-v0"}
 
 # What makes each task hard, for the manual's reference.
 CHALLENGES = {
@@ -47,13 +50,36 @@ CHALLENGES = {
 def scenario_of(name: str) -> str:
     """Return the name of the scenario of a task's id. Any other name is returned as it is."""
     task = name.removeprefix("grid_env:")
+    task = CONTINUOUS_TASKS.get(task, task)
     if task in TASKS:
         return TASKS[task]
     version = task.rpartition("-v")[2]
     looks_like_an_id = task.startswith("GridBalance") and version.isdigit() and len(task) < 100
     if looks_like_an_id and not Path(name).exists():
-        raise ScenarioError(f"scenario: there is no task {task}; there are {', '.join(TASKS)}")
+        known = ", ".join([*TASKS, *CONTINUOUS_TASKS])
+        raise ScenarioError(f"scenario: there is no task {task}; there are {known}")
     return name
+
+
+def is_continuous_id(name: object) -> bool:
+    """Return whether what is given for a scenario is the id of a task with continuous actions."""
+    return isinstance(name, str) and name.removeprefix("grid_env:") in CONTINUOUS_TASKS
+
+
+def action_grid_of(name: object, action_grid: str) -> str:
+    """Return the action grid that is asked for, except that a continuous id replaces the default one by its own."""
+    if not is_continuous_id(name):
+        return action_grid
+    if action_grid == "balanced":
+        discrete = CONTINUOUS_TASKS[str(name).removeprefix("grid_env:")]
+        raise InputError(f"action_grid: {name} has continuous actions; for the balanced grid, use {discrete}")
+    return "continuous"
+
+
+def continuous_id_of(scenario_name: str) -> str | None:
+    """Return the continuous id of the built-in scenario of this name, or None if it has none."""
+    ids = {TASKS[task]: continuous for continuous, task in CONTINUOUS_TASKS.items()}
+    return ids.get(scenario_name)
 
 
 def build_scenario(name: str) -> Scenario:
@@ -67,9 +93,15 @@ def build_scenario(name: str) -> Scenario:
 def register_tasks() -> None:
     """Give Gymnasium each id, with its single and its native vector environment."""
     for task, scenario in TASKS.items():
-        gym.register(
-            task,
-            entry_point="grid_env.envs.env:GridBalanceEnv",
-            vector_entry_point="grid_env.envs.vector_env:GridBalanceVectorEnv",
-            kwargs={"scenario": scenario},
-        )
+        _register(task, scenario=scenario)
+    for continuous, task in CONTINUOUS_TASKS.items():
+        _register(continuous, scenario=TASKS[task], action_grid="continuous")
+
+
+def _register(task: str, **arguments: str) -> None:
+    gym.register(
+        task,
+        entry_point="grid_env.envs.env:GridBalanceEnv",
+        vector_entry_point="grid_env.envs.vector_env:GridBalanceVectorEnv",
+        kwargs=arguments,
+    )

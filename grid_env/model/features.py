@@ -73,7 +73,9 @@ def require_support(
         if feature is Feature.SEPARATE_CONTROLS:
             raise _too_many_actions(task, user)
         if feature is Feature.CONTINUOUS_CONTROLS:
-            raise InputError(f'{user} needs discrete actions; use action_grid "fixed" or "balanced"')
+            raise InputError(
+                f'{user} needs discrete actions; use action_grid "fixed" or "balanced", and an id without "Continuous"'
+            )
         reason = f"{user} does not support {feature.value}"
         if refusal:
             raise refusal(reason)

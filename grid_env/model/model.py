@@ -17,6 +17,7 @@ from grid_env._util.exceptions import TOO_LARGE, BudgetError, InputError
 from grid_env._util.seeds import current_salt
 from grid_env._util.unused_settings import warn_of_daily_reserve, warn_unused
 from grid_env.catalogue.scenario_files import ScenarioLike, load_scenario
+from grid_env.catalogue.tasks import action_grid_of
 from grid_env.kernel import queries
 from grid_env.kernel.observation import Scaling
 from grid_env.kernel.records import STEP, Grid, Workspace
@@ -77,7 +78,8 @@ class Model:
     - `levels`: the number of evenly spaced values that each control can take. The default is the scenario's.
     - `action_grid`: with `"fixed"`, a control's levels span its whole range. With `"balanced"`, they span only the
       values with which the present forecast error can still be cancelled. With `"continuous"` there are no levels, and
-      each control takes a value from −1 to 1.
+      each control takes a value from −1 to 1. An id such as `GridBalanceContinuous-v0` puts `"continuous"` in the
+      place of `"fixed"`.
     - `line_limits`: False removes every line's limit, and keeps the day-ahead dispatch as it is.
     - `outages`: False turns off the random outages. Each seed still gives the same forecast errors.
 
@@ -133,7 +135,7 @@ class Model:
         for option, value in (("line_limits", line_limits), ("outages", outages)):
             if value is not True:
                 loaded = loaded.replace(**{option: value})
-        one_of("action_grid", action_grid, ACTION_GRIDS)
+        action_grid = action_grid_of(scenario, one_of("action_grid", action_grid, ACTION_GRIDS))
         if levels is not None and action_grid == "continuous":
             warn_unused("levels: has no effect with `action_grid=continuous`")
         try:

@@ -52,6 +52,8 @@ def test_the_last_of_an_agents_repeated_options_counts():
         ("compare --timezone UTC --history wind.csv", []),
         ("compare --gap --history wind.csv", ["gap"]),
         ("compare --threads 2 --scheduler cluster.json", ["threads"]),
+        ("verify --scenario GridBalanceContinuous-v0 --action-grid fixed", ["action_grid"]),
+        ("verify --scenario GridBalanceContinuous-v0 --action-grid continuous", []),
         ("study --wind offshore", ["wind"]),
         ("study --quick --episodes 5", []),
         ("study --quick --episodes 5 --max-sequences 700", ["quick"]),
