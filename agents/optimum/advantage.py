@@ -38,12 +38,15 @@ class Advantages:
     and however inexact V is, provided that the errors are sampled from the scenario's model. But it depends less on how
     lucky the day's wind was. Its variance is smallest for agents whose own state values are close to V.
 
-    `action_grid` is the action grid on which the agent plays, if it differs from that of `model`.
+    `action_grid` is the action grid on which the agent plays, if it differs from that of `model`. `resolution_mwh` is
+    the spacing of the stored energies at which V is computed, as in `Optimum`.
     """
 
-    def __init__(self, model: Model, action_grid: str | None = None) -> None:
+    def __init__(
+        self, model: Model, action_grid: str | None = None, *, resolution_mwh: float | None = None
+    ) -> None:
         require_reducible(model, "dynamic programming", ADVANTAGE_FEATURES)
-        self._values = shared_values(model, None, cost=True, safety=False)
+        self._values = shared_values(model, None, cost=True, safety=False, resolution_mwh=resolution_mwh)
         self.model = model.with_actions(action_grid or model.action_grid)
 
     @per_thread

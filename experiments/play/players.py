@@ -47,7 +47,7 @@ def with_player(job: Job, work: Callable[[Player], Record]) -> Record:
     if not job.users_code:
         return record
     is_check = "batched" in record
-    code = _loaded_code(built.spec, sys.modules.keys() - modules_before, with_imports=is_check)
+    code = loaded_code(built.spec, sys.modules.keys() - modules_before, with_imports=is_check)
     return record | {"code": np.array(json.dumps(code))}
 
 
@@ -60,7 +60,7 @@ def _run(work: Callable[[Player], Record], player: Player, job: Job) -> Record:
         raise
 
 
-def _loaded_code(spec: AgentSpec, new_modules: Iterable[str], *, with_imports: bool) -> dict[str, str]:
+def loaded_code(spec: AgentSpec, new_modules: Iterable[str], *, with_imports: bool) -> dict[str, str]:
     """Return the digests of the files behind newly loaded modules, apart from those that the specification carries.
 
     `with_imports` adds all that the agent and its wrappers import, which may have been loaded before.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agents import Advantages
 from experiments.play import worker
 from experiments.play.chunking import day_items
 from experiments.play.days import EvaluationDays
@@ -23,6 +24,9 @@ _FINISHED_COLUMNS = ("episode", "cost", "j", "violation", "steps", "shield_steps
 
 class Pipeline:
     """Makes the work items of one model, and runs them in the order in which they depend on each other."""
+
+    # What measures the actions of a day that has a plan of its own, given that day's model.
+    day_advantages: Callable[[Model], Advantages] = Advantages
 
     def __init__(self, model: Model, runner: Runner) -> None:
         self.model = model
@@ -121,19 +125,30 @@ class Pipeline:
             items.append(self.named(item, no_agent))
         return items
 
-    def _judge_each_day(
-        self, days: EvaluationDays, played: dict[str, Record], optimal: str, methods: tuple[str, ...]
-    ) -> Record:
-        """Do what `judge` does where each day has an optimum of its own, which is solved once for all agents."""
+    def adjust_each_day(
+        self, days: EvaluationDays, played: dict[str, Record], methods: tuple[str, ...]
+    ) -> bool:
+        """Give each record its `adjusted_cost` where each day has an optimum of its own.
+
+        Each day is solved once for all agents. The result says whether that has worked.
+        """
         items = self._judging_items(days, played, methods)
         self.runner.run(items)
         if not all(self.runner.has(item) for item in items):
-            return {}
+            return False
         judged = self.runner.joined(items)
         for agent, record in enumerate(played.values()):
             record["adjusted_cost"] = judged["adjusted_cost"][: len(record["cost"]), agent]
             if "gap_cells" in judged:
                 record["gap_cells"] = judged["gap_cells"][:, agent]
+        return True
+
+    def _judge_each_day(
+        self, days: EvaluationDays, played: dict[str, Record], optimal: str, methods: tuple[str, ...]
+    ) -> Record:
+        """Do what `judge` does where each day has an optimum of its own."""
+        if not self.adjust_each_day(days, played, methods):
+            return {}
         description = (
             f"It was computed anew for each of {len(days):,} days, on the reduced model under the "
             "conditional wind model. Its expected cost is the mean over those days, and its failure "
@@ -158,7 +173,7 @@ class Pipeline:
                 owner=GAP,
                 name=f"days {chunk.numbers} of {list(played)}",
                 function=worker.judge_days,
-                arguments=(self.job, chunk, actions[:, first : first + len(chunk)]),
+                arguments=(self.job, chunk, actions[:, first : first + len(chunk)], self.day_advantages),
                 bar="each day's optimum",
                 size=len(chunk),
                 methods=methods,

@@ -1,5 +1,6 @@
 """The functions that work items call on a worker. Each returns a record of arrays, or raises `AgentError`."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -92,7 +93,12 @@ def solve_optimum(job: Job) -> Record:
         }
 
 
-def judge_days(job: Job, days: EvaluationDays, actions: NDArray[np.int32]) -> Record:
+def judge_days(
+    job: Job,
+    days: EvaluationDays,
+    actions: NDArray[np.int32],
+    advantages_of: Callable[[Model], agents.Advantages] = agents.Advantages,
+) -> Record:
     """Judge the actions, [agents, days, T], that agents applied on days with plans of their own.
 
     Each day's optimum is solved once here, for all agents. The record has `adjusted_cost` as [days, agents], and each
@@ -108,7 +114,7 @@ def judge_days(job: Job, days: EvaluationDays, actions: NDArray[np.int32]) -> Re
         )
         for day, (day_model, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
             vectors = _visited_vectors(envs, seed, actions[:, day])
-            advantages = agents.Advantages(day_model)
+            advantages = advantages_of(day_model)
             for agent, applied in enumerate(actions[:, day]):
                 was_played = applied != NO_ACTION
                 ledger = GapLedger(advantages)

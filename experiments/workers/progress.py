@@ -45,10 +45,6 @@ class Bars(Progress):
                 "; ".join(f"{bar.description}: {bar.percentage:.0f}% done" for bar in unfinished)
             )
 
-    def advance(self, task_id: TaskID, advance: float = 1) -> None:
-        """Add to a bar's progress."""
-        self.update(task_id, advance=advance)
-
 
 def progress_bar(bars: Progress | None, name: str) -> Callable[[int, int], None] | None:
     """Add a bar, and return the function that takes how much is done and the total. Without bars, return None."""

@@ -180,6 +180,7 @@ class _Display:
         self._progress = progress
         self._bars: dict[str, TaskID] = {}
         self._totals: Counter[str] = Counter()
+        self._done: Counter[str] = Counter()
         self._notes_told = 0
 
     def expect(self, items: list[WorkItem]) -> None:
@@ -202,21 +203,21 @@ class _Display:
 
     def follow(self, running: Iterable[WorkItem]) -> None:
         """Move the bars of the long items, which report in a file. Such items are submitted before all others."""
+        under_way: dict[str, float] = {}
         for item in running:
             if not (item.progress_file and item.bar):
                 break
             with suppress(OSError, ValueError):
                 fraction = float(item.progress_file.read_text())
-                self._progress.update(self._bars[item.bar], completed=fraction * item.size)
+                under_way[item.bar] = under_way.get(item.bar, 0.0) + fraction * item.size
+        for bar, amount in under_way.items():
+            self._progress.update(self._bars[bar], completed=self._done[bar] + amount)
 
     def complete(self, item: WorkItem) -> None:
         """Count an item as done."""
-        if not item.bar:
-            return
-        if item.progress_file:
-            self._progress.update(self._bars[item.bar], completed=item.size)
-        else:
-            self._progress.advance(self._bars[item.bar], item.size)
+        if item.bar:
+            self._done[item.bar] += item.size
+            self._progress.update(self._bars[item.bar], completed=self._done[item.bar])
 
 
 def _result_of(future: Future[Record]) -> Record:

@@ -184,8 +184,11 @@ class AgentSpec:
             return agent
         return agents.Shielded(model, agent, **self.shield)
 
-    def factory(self) -> Any:
-        """Return the agent's class, or whatever was given in its place. For a user's agent, this runs their file."""
+    def factory(self, kind: str = "class") -> Any:
+        """Return the agent's class, or whatever was given in its place. For a user's agent, this runs their file.
+
+        `kind` is what the message calls it if the file lacks it.
+        """
         if self.given is not None:
             return self.given
         if self.source is None:
@@ -197,7 +200,7 @@ class AgentSpec:
                 name for name, item in vars(module).items() if inspect.isclass(item) and hasattr(item, "act")
             ]
             instead = f", but {', '.join(classes)}" if classes else ""
-            raise InputError(f"{self.source}: defines no class {self.name}{instead}")
+            raise InputError(f"{self.source}: defines no {kind} {self.name}{instead}")
         return factory
 
     def module_name(self) -> str:
@@ -266,13 +269,16 @@ def parse_agent(text: str) -> AgentSpec:
 def parse_wrapper(text: str) -> AgentSpec:
     """Read `MODULE:NAME` or `FILE.py:NAME`, with options as an agent has them."""
     with blamed_on(f"`wrapper={text}`"):
-        match = _USERS_CLASS.fullmatch(text)
-        if match is None:
-            raise InputError("must be MODULE:NAME or FILE.py:NAME, as in grid_env:LearningWrapper")
-        options = parse_options(match["options"])
-        return AgentSpec(
-            text, match["name"], options, source=match["source"], files=read_code(match["source"])
-        )
+        return parse_callable(text, "MODULE:NAME or FILE.py:NAME, as in grid_env:LearningWrapper")
+
+
+def parse_callable(text: str, forms: str) -> AgentSpec:
+    """Read the name of a user's class or function, with its options. A refusal lists the allowed `forms`."""
+    match = _USERS_CLASS.fullmatch(text)
+    if match is None:
+        raise InputError(f"must be {forms}")
+    options = parse_options(match["options"])
+    return AgentSpec(text, match["name"], options, source=match["source"], files=read_code(match["source"]))
 
 
 def _planner_or_rule(text: str, name: str, options: dict[str, Any]) -> AgentSpec:
