@@ -31,8 +31,8 @@ _HISTORY = (
     "Replay the measured forecast errors in this file, in place of sampled ones. Repeat for more files."
 )
 _BOUND = (
-    "Compute a cost that no agent can beat. By default it stands in for the gap, on sampled days whose "
-    "optimum cannot be computed."
+    "Compute an expected cost that no agent can beat, and each agent's gap to it. By default it stands in for "
+    "the optimum where that cannot be computed."
 )
 _SCALE = "The MW of the simulated grid that stand for one MW of the history. By default the scenario's."
 _FORESIGHT = (
@@ -77,6 +77,13 @@ def command(
     deviation, summed over the nodes and over time, in Hz·h. A day fails if the
     frequency or a line's flow passes its limit, which adds a penalty to the cost.
     A stopped run resumes when you repeat the command.
+
+    In the table, a gap is the cost above the optimum or the lower bound, as a share
+    of that. "Above best" is the difference from the cheapest agent. "Penalty" is
+    the part of the cost that failed days cause, and "worst line" the line that
+    ended the most days, with their number. "Decision" is the time of one decision,
+    and J the paper's measure of the deviation. Columns that do not fit are left to
+    the report, which explains all figures.
 
     Example:
 

@@ -52,6 +52,7 @@ def evaluate(
     - `cost` and `j`: the day's cost and the paper's measure J, in Hz·h.
     - `violation`: 0 if the day did not fail. Otherwise the cause: 1 for the frequency, 2 for a line, 3 for the
       solver.
+    - `line`: the index among the scenario's lines of the one whose overload ended the day, or −1.
     - `steps` and `shield_steps`: how many steps the day lasted, and in how many the shield replaced the action.
     - `seconds`: the time that the agent took to decide.
     - `throughput_mwh` and `reserve_mwh`: the energy through the batteries, and the energy of the reserve that was
@@ -130,14 +131,17 @@ def compare(
       is at most one battery control.
 
     summary.json has the settings, `agents`, `optimum`, `foresight`, `lower_bound`, `alike` (agents that chose nearly
-    the same actions), `left_out`, `errors` and `notes`. Each entry of `agents` has `agent` (its name), `episodes`,
-    `gap_estimator` and `failures`. It also has `mean_cost`, `mean_j`, `mean_throughput_mwh`, `mean_reserve_mwh`,
-    `failure_rate`, `difference_from_best`, `gap_to_optimum` and `seconds_per_decision`, each with its 95% confidence
-    interval as `NAME_interval`.
+    the same actions), `left_out`, `errors`, `notes` and `cautions` (the notes that the terminal shows). Each entry of
+    `agents` has `agent` (its name), `episodes`, `gap_estimator`, `failures` and `failures_by_line`. It also has
+    `mean_cost`, `mean_penalty` (the part of that which failures cause), `mean_j`, `mean_throughput_mwh`,
+    `mean_reserve_mwh`, `failure_rate`, `difference_from_best`, `gap_to_optimum`, `gap_to_bound` and
+    `seconds_per_decision`, each with its 95% confidence interval as `NAME_interval`. `gap_to_bound` is `mean_cost`
+    divided by the `expected_cost` of `lower_bound`, minus one.
 
     episodes.csv has a row for each agent and day, with `agent`, `episode`, `cost`, `j`, `violation`, `steps`, `seed`
-    or `date`, `shield_steps`, `foresight_cost`, `adjusted_cost`, `lower_bound`, `throughput_mwh` and `reserve_mwh`. A
-    name that a spreadsheet would run as a formula gets a leading `'`.
+    or `date`, `shield_steps`, `foresight_cost`, `adjusted_cost`, `lower_bound`, `throughput_mwh`, `reserve_mwh`,
+    `penalty`, `line` and `expected_cost_bound`. The last is a bound only in its mean over the days. A name that a
+    spreadsheet would run as a formula gets a leading `'`.
     """
     model = as_model(model)
     days = _select_days(model, episodes, seed, history, period, data_scale, read_options)

@@ -1,7 +1,7 @@
-"""The notes under a comparison's table: what a reader must know so as not to misread it."""
+"""The notes on a comparison: what a reader must know so as not to misread it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from experiments.play.comparison import Results
 from experiments.reporting.files import Summary
@@ -13,70 +13,92 @@ _FEW_FAILURES = 10
 _VAGUE_GAP_RATIO = 2.3
 
 
-def notes_on(results: Results, summary: Summary) -> list[str]:
+class Note(NamedTuple):
+    """The report has all notes. The terminal shows only the cautions, which cast doubt on this run's figures."""
+
+    text: str
+    is_caution: bool = False
+
+
+def caution(text: str) -> Note:
+    """Return a note that the terminal shows too."""
+    return Note(text, is_caution=True)
+
+
+def notes_on(results: Results, summary: Summary) -> list[Note]:
     """Return the notes on a comparison, the weightiest first."""
     scenario = results.model.scenario
     days = results.days
-    notes = [f"Warning: {warning}" for warning in summary["warnings"]]
+    notes = [caution(f"Warning: {warning}") for warning in summary["warnings"]]
     for agent in results.agents:
-        notes += [f"{agent.spec.text} {note}" for note in agent.notes]
-    notes += results.notes
-    notes += days.notes
+        notes += [caution(f"{agent.spec.text} {note}") for note in agent.notes]
+    notes += [Note(note) for note in results.notes]
+    notes += [caution(note) for note in days.notes]
     if days.data_scale:
-        notes.append(describe_scale(scenario, days.data_scale, days.reserve_mw))
+        notes.append(Note(describe_scale(scenario, days.data_scale, days.reserve_mw)))
     notes += [_on_alike_agents(group, scenario) for group in summary["alike"]]
-    notes.append(_on_errors(scenario, days.measured))
+    notes += _on_errors(scenario, days.measured)
     if not scenario.line_limits:
-        notes.append(
+        on_lines = (
             "The lines can carry any flow in this run. The generators' day-ahead plan is still the one that "
             "respects the lines' limits."
         )
+        notes.append(Note(on_lines))
     notes += _on_vague_gaps(summary)
     if summary["wrappers"]:
-        notes.append(
+        on_wrappers = (
             f"The agents ran inside the wrapper(s) {', '.join(summary['wrappers'])}. The costs are the "
             "task's own, whatever a wrapper does to the reward. Training, the optimum and foresight use no "
             "wrappers."
         )
+        notes.append(Note(on_wrappers))
     notes += _on_other_action_grids(summary)
     notes += _on_few_failures(summary)
+    notes += _on_unknown_lines(summary)
     return notes
 
 
-def _on_alike_agents(group: dict[str, Any], scenario: Scenario) -> str:
+def _on_alike_agents(group: dict[str, Any], scenario: Scenario) -> Note:
     *others, last = group["agents"]
     percent = math.floor(1000 * group["share"]) / 10
     steps = "every step" if group["share"] == 1 else f"{percent:g}% of steps"
     if scenario.name.endswith("-congested"):
-        advice = "To tell them apart, try `scenario=GridBalanceTwoBatteries-v0`, which has more ways to act."
+        advice = "try `scenario=GridBalanceTwoBatteries-v0`, which has more ways to act"
     else:
-        advice = "To tell agents apart, try `scenario=GridBalanceCongested-v0`, where looking ahead pays."
-    names = f"{', '.join(others)} and {last}"
-    return f"{names} chose the same action on {steps}, so their results are close or equal. {advice}"
+        advice = "try `scenario=GridBalanceCongested-v0`, where looking ahead pays"
+    return caution(
+        f"{', '.join(others)} and {last} chose the same action on {steps}. To tell them apart, {advice}."
+    )
 
 
-def _on_errors(scenario: Scenario, measured: bool) -> str:
+def _on_errors(scenario: Scenario, measured: bool) -> list[Note]:
     """Return which model the forecast errors come from, or which one the agents assume on measured days."""
     error_model = scenario.error_model.description
     if measured:
-        return (
-            f"These days are measured, but the planners and learners still assume {error_model}. No optimum is "
-            "known for measured days. The confidence intervals treat the days as independent, and are somewhat too "
-            "narrow, since weather lasts for several days."
-        )
+        return [
+            caution(f"These days are measured, but the planners and learners still assume {error_model}."),
+            Note("No optimum is known for measured days."),
+            caution(
+                "The confidence intervals treat the days as independent, and are somewhat too narrow, since "
+                "weather lasts for several days."
+            ),
+        ]
     if not scenario.wind_farms:
-        return "The grid has no wind farm, and so no forecast errors."
-    return f"The forecast errors are sampled from {error_model}{scenario.error_model.sampling_remark}."
+        return [caution("The grid has no wind farm, and so no forecast errors.")]
+    return [
+        Note(f"The forecast errors are sampled from {error_model}{scenario.error_model.sampling_remark}.")
+    ]
 
 
-def _on_vague_gaps(summary: Summary) -> list[str]:
+def _on_vague_gaps(summary: Summary) -> list[Note]:
     names = [row["agent"] for row in summary["agents"] if _rests_on_few_days(row)]
     if not names:
         return []
-    return [
+    text = (
         f"Most of the gap of {', '.join(names)} comes from a few days, so its confidence interval may be "
         "too narrow. Raise `episodes`."
-    ]
+    )
+    return [caution(text)]
 
 
 def _rests_on_few_days(row: dict[str, Any]) -> bool:
@@ -86,16 +108,18 @@ def _rests_on_few_days(row: dict[str, Any]) -> bool:
     return 0 < _VAGUE_GAP_RATIO * row["gap_to_optimum"] < upper_end
 
 
-def _on_other_action_grids(summary: Summary) -> list[str]:
+def _on_other_action_grids(summary: Summary) -> list[Note]:
     return [
-        f"{row['agent']} plays the same days on the {row['action_grid']} action grid. The optimum and "
-        f"foresight hold for the {summary['action_grid']} grid, so it may beat them."
+        caution(
+            f"{row['agent']} plays the same days on the {row['action_grid']} action grid. The optimum and "
+            f"foresight hold for the {summary['action_grid']} grid, so it may beat them."
+        )
         for row in summary["agents"]
         if row["action_grid"] != summary["action_grid"]
     ]
 
 
-def _on_few_failures(summary: Summary) -> list[str]:
+def _on_few_failures(summary: Summary) -> list[Note]:
     names = [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < _FEW_FAILURES]
     if not names:
         return []
@@ -105,7 +129,16 @@ def _on_few_failures(summary: Summary) -> list[str]:
         who = f"Each of {', '.join(names)}"
     else:
         who = names[0]
+    text = (
+        f"{who} failed on fewer than {_FEW_FAILURES} days, so the confidence interval of its cost may be too "
+        "narrow."
+    )
+    return [caution(text)]
+
+
+def _on_unknown_lines(summary: Summary) -> list[Note]:
     return [
-        f"{who} failed on fewer than {_FEW_FAILURES} days. Failed days weigh heavily in the mean cost, "
-        "so with so few of them its confidence interval may be too narrow."
+        caution(f"Which lines overloaded under {row['agent']} is unknown: an earlier release saved its days.")
+        for row in summary["agents"]
+        if row["failures_by_line"] is None
     ]

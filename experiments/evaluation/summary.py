@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from agents import LowerBound
+from experiments.evaluation.bounds import gap_to_bound, summarise_bound
 from experiments.evaluation.breakdown import split_gap
+from experiments.evaluation.failed_days import failures_by_line, penalties
 from experiments.evaluation.notes import notes_on
 from experiments.evaluation.statistics import (
     METHOD,
@@ -55,7 +56,7 @@ def summarise(results: Results) -> Summary:
         "agents": [_agent_row(agent, best, results) for agent in results.agents] if best else [],
         "optimum": _optimum(results.optimum) if results.optimum else None,
         "foresight": _foresight(results.foresight) if results.foresight else None,
-        "lower_bound": _lower_bound(results.lower_bound) if results.lower_bound else None,
+        "lower_bound": summarise_bound(results.lower_bound) if results.lower_bound else None,
         "line_limits": model.scenario.line_limits,
         "wrappers": [wrapper.text for wrapper in best.spec.wrappers] if best else [],
         "alike": _alike_groups(results.agents),
@@ -66,7 +67,10 @@ def summarise(results: Results) -> Summary:
         "data_scale": days.data_scale,
         "warnings": _warnings(results),
     }
-    return summary | {"notes": notes_on(results, summary)}
+    notes = notes_on(results, summary)
+    summary["notes"] = [note.text for note in notes]
+    summary["cautions"] = [note.text for note in notes if note.is_caution]
+    return summary
 
 
 def summarise_days(days: Record) -> dict[str, Any]:
@@ -133,8 +137,11 @@ def _agent_row(agent: AgentResult, best: AgentResult, results: Results) -> dict[
     return {
         "agent": agent.spec.text,
         **summarise_days(agent.days),
+        **mean_estimate("mean_penalty", penalties(results.model, agent.days), floor=0),
+        "failures_by_line": failures_by_line(results.model, agent.days),
         **mean_estimate("difference_from_best", agent.days["cost"] - best.days["cost"]),
         **_gap(agent.days, results),
+        **gap_to_bound(agent.days, results.lower_bound),
         "action_grid": agent.action_grid,
         "batched": agent.batched,
         "seconds_per_single_decision": float(agent.trace["seconds"].mean()) if agent.trace else None,
@@ -224,13 +231,4 @@ def _foresight(bound: Record) -> dict[str, Any]:
     return {
         **mean_estimate("mean_cost", bound["cost"], floor=0),
         "description": str(bound["description"][0]),
-    }
-
-
-def _lower_bound(bound: Record) -> dict[str, Any]:
-    surprises = bound["surprise"] if np.isfinite(bound["surprise"]).all() else _NO_VALUES
-    return {
-        **mean_estimate("mean_cost", bound["cost"], floor=0),
-        **mean_estimate("expected_cost", surprises, floor=0),
-        "description": LowerBound.description,
     }

@@ -7,9 +7,8 @@ from experiments.play.days import EvaluationDays
 from experiments.play.playing import Player, Record
 from experiments.play.worker import Job, with_player
 from grid_env import ErrorModel, InputError, Model, State
-from grid_env._util.array_types import Flags, Floats, Ints
+from grid_env._util.array_types import Flags, Floats
 from grid_env._util.clock import DAY_SECONDS
-from grid_env.model.model import VIOLATIONS
 from grid_env.network.shares import farm_shares
 from grid_env.replay.series import on_farms
 from grid_env.uncertainty.conditional import MAX_STEP_SECONDS
@@ -119,19 +118,10 @@ def _play_batch(player: Player, draws: EvaluationDays) -> Record:
         player.batched = False
         played = player.play(draws, last_states=True)
     last = State(player.model.layout, played["last_state"])
-    ended_on_line = played["violation"] == VIOLATIONS.index("line")
     return {
         "cost": played["cost"],
         "violation": played["violation"],
         "steps": played["steps"],
-        "line": np.where(ended_on_line, _most_overloaded_line(player.model, last), -1),
+        "line": played["line"],
         "out": last.out_of_service,
     }
-
-
-def _most_overloaded_line(model: Model, states: State) -> Ints | int:
-    """Return for each state the line that is furthest over its limit, or −1 if the grid has none."""
-    if not model.scenario.lines:
-        return -1
-    overload_mw = np.abs(model.line_flows(states)) - model.grid.line_limit_mw
-    return overload_mw.argmax(axis=1)

@@ -21,7 +21,8 @@ from grid_env import Model
 
 OPTIMAL = "optimal"
 LOWER_BOUND = "the lower bound"
-_DAYS_BOUNDED_AT_ONCE = 10
+EXPECTED_BOUND = "the lower bound on the expected cost"
+_DAYS_BOUNDED_AT_ONCE = 5  # a day of a large grid takes up to a second
 _FORESIGHT_ITEMS = 40  # enough work items to keep the workers busy
 _MOST_DAYS_FORESEEN_AT_ONCE = 100
 
@@ -126,6 +127,8 @@ class Comparison:
             lower_bound=self._bound(LOWER_BOUND, lower_bound),
         )
         self._record_failures(results)
+        if results.lower_bound and np.isnan(results.lower_bound["surprise"]).any():
+            results.left_out[EXPECTED_BOUND] = self._why_no_expected_bound(results.lower_bound)
         self._trace_example_day(results)
         results.notes = self._runner.notes
         return results
@@ -230,19 +233,23 @@ class Comparison:
         """Return a bound for each day, or None if it was not asked for or has failed."""
         return self._runner.joined(items) if items and self._pipeline.ok(name) else None
 
+    def _why_no_expected_bound(self, bound: Record) -> str:
+        if self._days.measured:
+            return "It holds only for errors that are sampled from the scenario's model."
+        refusals = [str(refusal) for refusal in bound.get("refusal", ()) if refusal]
+        return refusals[0] if refusals else "Its assumptions do not hold on this grid."
+
     def _record_failures(self, results: Results) -> None:
-        """List as left out what refused the model without having been asked for, and any other failure as an error."""
+        """List as left out a default or a lower bound that refused the model, and any other failure as an error."""
         failures = dict(self._runner.failures)
         optimal_name = self._optimal.text
         if optimal_name in failures and optimal_name not in self._specs:
             failures.setdefault(GAP, failures[optimal_name])
-        defaults = {*self._request.optional, GAP}
-        if self._request.lower_bound is None:
-            defaults.add(LOWER_BOUND)
+        may_refuse = {*self._request.optional, GAP, LOWER_BOUND}
         for name in (*self._specs, GAP, FORESIGHT, LOWER_BOUND):
             if name not in failures:
                 continue
-            if failures[name].refused and name in defaults:
+            if failures[name].refused and name in may_refuse:
                 results.left_out[name] = failures[name].message
                 continue
             results.failures[name] = failures[name]

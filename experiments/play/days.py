@@ -118,6 +118,19 @@ class EvaluationDays:
         for seed in self.reset_seeds():
             yield model.sample_path(seed)[:, : model.uncertainty.num_series]
 
+    def disturbances(self, day_model: Model) -> Floats:
+        """Return the errors and outages of the one day that this holds, in the form of `Model.sample_path`.
+
+        What a measured day lacks, such as outages, is drawn as in its episode.
+        """
+        (seed,) = self.reset_seeds()
+        drawn = day_model.sample_path(seed)
+        if not self.measured:
+            return drawn
+        (error_mw,) = self.wind_mw(day_model)
+        measured = day_model.uncertainty.read(error_mw, day_model.day_ahead, 0)
+        return np.where(np.isnan(measured), drawn, measured)
+
     def check_fit(self, model: Model) -> None:
         """Refuse measured days if the model has no wind farm, or another number of steps."""
         if self.error_mw is None:

@@ -15,10 +15,12 @@ from grid_env.model.model import VIOLATIONS
 from grid_env.model.objectives import energies_mwh
 
 NO_ACTION = -1  # in a record's `actions`, after the end of a day
+NO_LINE = -1  # in a record's `line`, on a day that no overload ended
 _COLUMNS = {
     "cost": np.float64,
     "j": np.float64,  # up to the last step that violated nothing
     "violation": np.int8,  # an index into VIOLATIONS
+    "line": np.int64,  # the index of the line whose overload ended the day
     "steps": np.int64,
     "shield_steps": np.int64,
     "seconds": np.float64,  # spent deciding; in a batch, the day's share
@@ -99,6 +101,7 @@ class Scorekeeper:
         """Close days that have ended after so many steps, with these violations and these vectors of their states."""
         self.record["j"][days] *= self._model.scenario.step_seconds / 3600
         self.record["violation"][days] = [VIOLATIONS.index(name) for name in violations]
+        self.record["line"][days] = self._overloaded_lines(violations, last_vectors)
         self.record["steps"][days] = steps
         if "last_state" in self.record:
             self.record["last_state"][days] = last_vectors[:, self._without_day_values]
@@ -109,6 +112,15 @@ class Scorekeeper:
         finished = {name: self.record[name][has_ended] for name in _COLUMNS}
         finished["episode"] = np.array(self._numbers, int)[has_ended]
         return finished
+
+    def _overloaded_lines(self, violations: Sequence[str | None], last_vectors: Floats) -> Ints:
+        """Return for each day that an overload ended the line that is furthest over its limit, in MW."""
+        lines = np.full(len(violations), NO_LINE)
+        is_overload = np.array([violation == "line" for violation in violations])
+        if is_overload.any():
+            flows_mw = self._model.line_flows(State(self._model.layout, last_vectors[is_overload]))
+            lines[is_overload] = (np.abs(flows_mw) - self._model.grid.line_limit_mw).argmax(axis=1)
+        return lines
 
     def _add(self, column: str, days: Ints, values: Floats) -> None:
         """Add each day's values strictly in order, so that a day sums alike whether it is played alone or not."""

@@ -138,20 +138,23 @@ def foresee_days(job: Job, days: EvaluationDays) -> Record:
 
 
 def bound_days(job: Job, days: EvaluationDays) -> Record:
-    """Return each day's lower bound as `cost`. `surprise` is what sampled errors cost in expectation, or NaN."""
+    """Return each day's two lower bounds.
+
+    `cost` holds on every day. `surprise` holds in the mean over sampled days, so it is NaN on measured ones. It is NaN
+    too where its assumptions do not hold, and `refusal` then has the reason.
+    """
     with reported():
-        model = _model(job)
         costs = np.empty(len(days))
         surprises = np.full(len(days), np.nan)
-        for day, (day_model, seed) in enumerate(zip(days.models(model), days.reset_seeds(), strict=True)):
+        refusals = []
+        for place, (day, day_model) in enumerate(zip(days.chunks(1), days.models(_model(job)), strict=True)):
             bound = agents.LowerBound(day_model)
-            if days.measured:
-                costs[day] = bound.cost(_measured_disturbances(day_model, days.part(day, 1)))
-            else:
-                disturbances = model.sample_path(seed)
-                costs[day] = bound.cost(disturbances)
-                surprises[day] = bound.uncertainty_cost(disturbances)
-        return {"cost": costs, "surprise": surprises}
+            disturbances = day.disturbances(day_model)
+            costs[place] = bound.cost(disturbances)
+            if not days.measured:
+                surprises[place] = bound.uncertainty_cost(disturbances)
+            refusals.append(bound.refusal or "")
+        return {"cost": costs, "surprise": surprises, "refusal": np.array(refusals, str)}
 
 
 def _model(job: Job) -> Model:
@@ -170,11 +173,3 @@ def _visited_vectors(envs: GridBalanceVectorEnv, seed: int, actions: NDArray[np.
         vectors.append(envs.state.vector)
         envs.step(step_actions.clip(0))  # any action will do once a day has ended
     return np.array(vectors)
-
-
-def _measured_disturbances(day_model: Model, day: EvaluationDays) -> Floats:
-    """Return a measured day's disturbances. What was not measured, such as outages, is drawn as in its episode."""
-    (error_mw,) = day.wind_mw(day_model)
-    (seed,) = day.reset_seeds()
-    measured = day_model.uncertainty.read(error_mw, day_model.day_ahead, 0)
-    return np.where(np.isnan(measured), day_model.sample_path(seed), measured)

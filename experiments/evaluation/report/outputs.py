@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from experiments.evaluation.bounds import expected_costs
+from experiments.evaluation.failed_days import overloaded_lines, penalties
 from experiments.evaluation.report.page import comparison_report
 from experiments.play.comparison import AgentResult, Results
 from experiments.play.naming.agent_specs import AgentSpec
@@ -26,6 +28,9 @@ EPISODE_COLUMNS = (
     "lower_bound",
     "throughput_mwh",
     "reserve_mwh",
+    "penalty",
+    "line",
+    "expected_cost_bound",
 )
 
 
@@ -85,6 +90,7 @@ def _episode_columns(results: Results, agent: AgentResult) -> list[Iterable[Any]
     def column(record: Record | None, key: str) -> list[Any]:
         return record[key].tolist() if record and key in record else blank
 
+    expected_bounds = expected_costs(results.lower_bound)
     foresight_applies = agent.action_grid == results.model.action_grid
     return [
         [spreadsheet_text(agent.spec.text)] * len(days),
@@ -98,4 +104,7 @@ def _episode_columns(results: Results, agent: AgentResult) -> list[Iterable[Any]
         column(results.lower_bound, "cost"),
         column(agent.days, "throughput_mwh"),
         column(agent.days, "reserve_mwh"),
+        penalties(results.model, agent.days).tolist(),
+        [spreadsheet_text(line) for line in overloaded_lines(results.model, agent.days)],
+        expected_bounds.tolist() or blank,
     ]

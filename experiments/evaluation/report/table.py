@@ -17,8 +17,10 @@ class FigureColumn(NamedTuple):
 
 COLUMNS = {
     "mean_cost": FigureColumn("cost (Hz·h)", text.cost),
+    "mean_penalty": FigureColumn("of which penalty", text.cost),
     "difference_from_best": FigureColumn("above best", text.signed_cost),
     "gap_to_optimum": FigureColumn("gap to optimum", text.signed_percent),
+    "gap_to_bound": FigureColumn("gap to bound", text.signed_percent),
     "mean_j": FigureColumn("J (Hz·h)", text.cost),
     "failure_rate": FigureColumn("failed days", text.percent),
     "seconds_per_decision": FigureColumn("time per decision", text.duration),
@@ -29,19 +31,29 @@ OBJECTIVES = {
     "mean_reserve_mwh": FigureColumn("reserve (MWh)", text.cost),
     "failure_rate": COLUMNS["failure_rate"],
 }
+_FURTHER_COLUMNS = {"expected_cost": COLUMNS["mean_cost"]}
 
 
 def columns(summary: Summary) -> dict[str, str]:
-    """Return the columns' titles by key. The gap's is there only with an optimum."""
+    """Return the columns' titles by key. At most one of the two gaps is among them."""
     titles = {key: column.title for key, column in COLUMNS.items()}
-    if not summary["optimum"]:
-        del titles["gap_to_optimum"]
+    for gap in {"gap_to_optimum", "gap_to_bound"} - {yardstick(summary)}:
+        del titles[gap]
     return titles
+
+
+def yardstick(summary: Summary) -> str:
+    """Return the key of the figure by which to judge an agent: a gap, or without one its cost above the best."""
+    if summary["optimum"]:
+        return "gap_to_optimum"
+    if any(row.get("gap_to_bound") is not None for row in summary["agents"]):
+        return "gap_to_bound"
+    return "difference_from_best"
 
 
 def cell(row: dict[str, Any], key: str) -> tuple[str, str]:
     """Return a figure and its interval, as text."""
-    column = (COLUMNS | OBJECTIVES)[key]
+    column = (COLUMNS | OBJECTIVES | _FURTHER_COLUMNS)[key]
     return text.estimate(row.get(key), row.get(f"{key}_interval"), column.as_text)
 
 
@@ -68,6 +80,12 @@ def causes(row: dict[str, Any]) -> str:
     return ", ".join(f"{count:,} {cause}" for cause, count in row["failures"].items() if count)
 
 
+def overloads(row: dict[str, Any]) -> list[str]:
+    """Return each line whose overload ended a day, with the number of those days. The worst line comes first."""
+    by_line = row.get("failures_by_line") or {}
+    return [f"{text.printable(line)} ({days:,})" for line, days in by_line.items()]
+
+
 def findings(summary: Summary) -> list[str]:
     """Return the sentences on the bounds, on the shield's work, and on what was left out."""
     lines = []
@@ -87,7 +105,7 @@ def findings(summary: Summary) -> list[str]:
                 f"{row['agent']}: the shield stepped in at {text.percent(shield['step_rate'])} of steps, "
                 f"on {text.percent(shield['day_rate'])} of days."
             )
-    lines += _on_left_out(summary)
+    lines += on_left_out(summary["left_out"])
     return [text.printable(line) for line in lines]
 
 
@@ -124,14 +142,14 @@ def _on_lower_bound(bound: dict[str, Any]) -> str:
         f"{text.cost(bound['mean_cost'])} Hz·h."
     )
     if bound["expected_cost"]:
-        line += (
-            f" Without that knowledge, none can expect a cost below {text.cost(bound['expected_cost'])} Hz·h."
-        )
+        expected_cost = text.with_interval(bound, "expected_cost", text.cost)
+        line += f" Without that knowledge, none can expect a cost below {expected_cost} Hz·h."
     return line
 
 
-def _on_left_out(summary: Summary) -> list[str]:
+def on_left_out(entries: list[dict[str, str]]) -> list[str]:
+    """Return a sentence for each reason for which something was left out."""
     names_by_reason = defaultdict(list)
-    for entry in summary["left_out"]:
+    for entry in entries:
         names_by_reason[entry["reason"]].append(entry["name"])
     return [f"Left out: {', '.join(names)}. Reason: {reason}" for reason, names in names_by_reason.items()]

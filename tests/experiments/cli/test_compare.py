@@ -66,7 +66,7 @@ def test_the_summary_follows_from_the_episodes(run, no_figures, short_model):
     )
     assert (episodes.foresight_cost <= episodes.cost + 1e-3).all()
     assert summary["foresight"]["mean_cost"] == pytest.approx(episodes.foresight_cost.mean())
-    assert "a bound and not an agent" in output and "the shield stepped in" in output
+    assert f"foresight of the wind: {summary['foresight']['mean_cost']:.3f}" in output
 
 
 def test_the_gap_needs_no_optimal_row_and_runs_never_overwrite_each_other(run, no_figures):

@@ -95,11 +95,14 @@ def test_a_refusal_by_the_unlisted_optimal_policy_is_the_reason_for_no_gap(unsee
     assert summary["left_out"] == [{"name": GAP, "reason": "it does not handle this"}]
 
 
-@pytest.mark.parametrize(("asked", "error"), [(True, InputError), (None, ZeroDivisionError)])
-def test_a_lower_bound_that_was_asked_for_or_that_crashes_is_an_error(
-    unseen_model, monkeypatch, asked, error
-):
-    refuse(monkeypatch, ["solve_day"], InputError)
-    refuse(monkeypatch, ["LowerBound"], error)
-    summary = compare("idle", unseen_model, episodes=1, lower_bound=asked)
+def test_a_lower_bound_that_refuses_is_left_out_even_if_it_was_asked_for(unseen_model, monkeypatch):
+    refuse(monkeypatch, ["LowerBound"], InputError)
+    summary = compare("idle", unseen_model, episodes=1, gap=False, lower_bound=True)
+    assert summary["errors"] == []
+    assert summary["left_out"] == [{"name": LOWER_BOUND, "reason": "it does not handle this"}]
+
+
+def test_a_lower_bound_that_crashes_is_an_error(unseen_model, monkeypatch):
+    refuse(monkeypatch, ["LowerBound"], ZeroDivisionError)
+    summary = compare("idle", unseen_model, episodes=1, gap=False, lower_bound=True)
     assert [entry["agent"] for entry in summary["errors"]] == [LOWER_BOUND]
