@@ -18,6 +18,7 @@ from grid_env.model.features import Feature
 # Of the model whose optimum gives V. The agent may play on any action grid.
 ADVANTAGE_FEATURES = frozenset(
     {
+        Feature.CONTINUOUS_CONTROLS,
         Feature.BALANCED_LEVELS,
         Feature.CHANGING_STORAGE,
         Feature.SOLAR,

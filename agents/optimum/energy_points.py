@@ -15,7 +15,7 @@ from grid_env.planning_view import PlanningView
 
 # A *cell* lies between two points, and a *move* is the energy of one step at full power.
 # Each point within a step's reach of full or empty is solved on its own, so a finer grid costs far more than it gains.
-_CELLS_PER_MOVE = 24
+CELLS_PER_MOVE = 24
 # A grid with fewer cells than both of these blurs full and empty so much that its error cannot be estimated.
 _MIN_CELLS = 16
 _MIN_CELLS_PER_MOVE = 2
@@ -109,7 +109,9 @@ class EnergyPoints:
         return starts
 
 
-def choose_energy_points(model: Model, max_points: int, resolution_mwh: float | None = None) -> EnergyPoints:
+def choose_energy_points(
+    model: Model, max_points: int, resolution_mwh: float | None = None, cells_per_move: int = CELLS_PER_MOVE
+) -> EnergyPoints:
     """Return points at the resolution that is asked for.
 
     Without one, return the lattice of reachable energies if there is one within `max_points`, and else an even grid.
@@ -127,7 +129,7 @@ def choose_energy_points(model: Model, max_points: int, resolution_mwh: float | 
         return lattice
     affordable_cells = int(max_points ** (1 / len(capacity_mwh)) + 1e-9) - 1
     moves_to_fill = capacity_mwh / np.maximum(move_mwh, 1e-9)
-    useful_cells = [math.ceil(moves * _CELLS_PER_MOVE - 1e-9) for moves in moves_to_fill]
+    useful_cells = [math.ceil(moves * cells_per_move - 1e-9) for moves in moves_to_fill]
     return _cut_into_cells(model, [min(affordable_cells, cells) for cells in useful_cells])
 
 

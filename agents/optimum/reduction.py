@@ -12,8 +12,8 @@ from agents.optimum.kernels.stage import Stage
 from grid_env import InputError, Model
 from grid_env._util.array_types import Floats
 from grid_env._util.exceptions import TOO_LARGE
-from grid_env.kernel.surface import new_workspace
-from grid_env.model.features import Feature, require_support
+from grid_env.kernel.surface import Grid, new_workspace
+from grid_env.model.features import Feature, features_of, require_support
 from grid_env.planning_view import PlanningView
 
 # The features under which time, stored energy and disturbance are all that a state needs.
@@ -122,6 +122,19 @@ class Reduction:
         turning_hz = self._view.frequency.turning_hz(self._view.control_swing_mw)
         return 2 * self.inertia_memory * cost + (steps or grid.steps) * grid.step_hours * turning_hz
 
+    def with_margins(self, sign: int) -> Grid:
+        """Return the grid with each limit widened by the most that the forgotten past can add, or with −1 narrowed.
+
+        Inertia carries an imbalance into the next step. That reaches the lines only as far as the nodes are unlike.
+        """
+        frequency = self._view.frequency
+        from_angles_mw = 2 * self.network_memory * self._view.control_swing_mw
+        imbalance_mw = 2 * frequency.most_carried_mw + from_angles_mw
+        flow_mw = 2 * frequency.inertia_memory_error_mw + from_angles_mw
+        if Feature.OUTAGES in features_of(self.model.task):  # a unit that fails makes them unlike
+            flow_mw = max(flow_mw, imbalance_mw)
+        return self._view.with_wider_limits(sign * imbalance_mw, sign * flow_mw)
+
     def new_stage(self, energy: EnergyPoints, successors: int, leniency: int = 0) -> Stage:
         """Return scratch space for one step to so many successors.
 
@@ -131,7 +144,7 @@ class Reduction:
         grid = view.grid
         if leniency:
             forgotten_mw = 2 * view.frequency.most_carried_mw + self.network_memory * view.control_swing_mw
-            grid = view.with_wider_limits(leniency * forgotten_mw)
+            grid = view.with_wider_limits(leniency * forgotten_mw, leniency * forgotten_mw)
         return Stage(
             grid=grid,
             work=new_workspace(grid),

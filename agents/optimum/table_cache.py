@@ -23,8 +23,17 @@ _CHECKSUM_BYTES = 4
 _IN_USE_SECONDS = 3600
 
 
-def fill_from_cache(table: Floats, key: str, solve: Callable[[], object]) -> None:
-    """Fill `table` from the file of this key, or else by `solve`. Its values are the same either way."""
+def fill_from_cache(table: Floats, key: str, solve: Callable[[], object], coarseness: int = 1) -> None:
+    """Fill `table` from the file of this key, or else by `solve`. Its values are the same either way.
+
+    They are rounded `coarseness` times as coarsely as usual, which makes the file smaller. The key must settle it.
+    """
+    _fill_scaled_down(table, key, solve, coarseness)
+    if coarseness != 1:
+        table *= coarseness
+
+
+def _fill_scaled_down(table: Floats, key: str, solve: Callable[[], object], coarseness: int) -> None:
     limit_bytes = _limit_bytes()
     values = table.reshape(-1)
     path = cache_folder() / "optimum" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.values"
@@ -32,6 +41,7 @@ def fill_from_cache(table: Floats, key: str, solve: Callable[[], object]) -> Non
         return
     table[-1:] = 0.0  # `solve` leaves the end of the day as it is, and a damaged file may have written there
     solve()
+    table /= coarseness
     room = np.empty(MOST_BYTES_A_VALUE * len(values), np.uint8)  # pages that are never written take no memory
     packed = room[: pack_values(values, room)].data
     content = b"".join([_HEADER, _checksum(path, packed), packed])

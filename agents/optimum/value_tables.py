@@ -9,8 +9,11 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agents.optimum.energy_points import EnergyPoints, choose_energy_points
+from agents.optimum.candidates import Chooser, count_choices, is_continuous, new_candidates
+from agents.optimum.energy_points import CELLS_PER_MOVE, EnergyPoints, choose_energy_points
+from agents.optimum.kernels.continuous import sweep_candidates
 from agents.optimum.kernels.lookahead import TAG_ERRORS, Lookahead, find_costs, look_ahead
 from agents.optimum.kernels.stage import Stage
 from agents.optimum.kernels.sweep import Sweep, sweep_step
@@ -18,7 +21,7 @@ from agents.optimum.reduction import Reduction, require_reducible
 from agents.optimum.table_cache import fill_from_cache
 from grid_env import Model, State
 from grid_env._util.arguments import whole_number
-from grid_env._util.array_types import Floats, Ints
+from grid_env._util.array_types import Floats
 from grid_env._util.threads import per_thread, side_by_side, usable_threads
 from grid_env.kernel.surface import note_sources
 from grid_env.model.day_cache import DayCache
@@ -28,6 +31,7 @@ from grid_env.model.objectives import Weights
 # Of the tables, and so of the optimum, its policy and its trade-offs.
 TABLE_FEATURES = frozenset(
     {
+        Feature.CONTINUOUS_CONTROLS,
         Feature.BALANCED_LEVELS,
         Feature.CHANGING_STORAGE,
         Feature.SOLAR,
@@ -45,6 +49,10 @@ _UPDATES_PER_BLOCK = 100  # what setting up a block costs, and on the balanced g
 _MIN_POINTS_PER_BATTERY = 49
 _MAX_DEFAULT_POINTS = 5_000
 _MIXES = 8
+# Under continuous controls each cell within a move brings a level, so the work grows with the square of their number.
+_CONTINUOUS_CELLS_PER_MOVE = 8
+_CONTINUOUS_POINTS_ON_NEW_DAYS = 193  # for one battery, so that hundreds of days are solved in minutes
+_CONTINUOUS_COARSENESS = 32  # of such a day's values on disk, so that 400 days fit the cache's default limit
 
 _CODE = sorted(note_sources(__name__).items())  # tables on disk hold only for the code that solved them
 
@@ -57,7 +65,13 @@ def default_energy_points(reduction: Reduction, resolution_mwh: float | None = N
     reduction.start_odds()  # refuses a start outside the tables
     num_chain_states = len(reduction.disturbances)
     affordable_points = DEFAULT_TABLE_BYTES // (8 * model.steps * num_chain_states)
-    energy = choose_energy_points(model, min(affordable_points, _MAX_DEFAULT_POINTS), resolution_mwh)
+    most_points = min(affordable_points, _MAX_DEFAULT_POINTS)
+    cells_per_move = CELLS_PER_MOVE
+    if is_continuous(model):
+        cells_per_move = _CONTINUOUS_CELLS_PER_MOVE
+        if len(model.day) and model.grid.num_batteries == 1:
+            most_points = min(most_points, _CONTINUOUS_POINTS_ON_NEW_DAYS)
+    energy = choose_energy_points(model, most_points, resolution_mwh, cells_per_move)
     is_too_coarse = affordable_points < _MIN_POINTS_PER_BATTERY ** len(energy.axes) and not energy.is_lattice
     if is_too_coarse and resolution_mwh is None:
         raise reduction.refusal(
@@ -77,8 +91,10 @@ def new_sweep(
     with_risk: bool,
     safety: bool = False,
     optimistic: bool = False,
+    actions: int | None = None,
 ) -> Sweep:
-    """Return scratch space for backward steps over this many tables at once."""
+    """Return scratch space for backward steps over this many tables at once, and by default the listed `actions`."""
+    actions = actions or model.num_actions
     rows, columns = energy.runs(model)
     runs = (len(rows) - 1) * (len(columns) - 1)
     successors = len(stage.probability)
@@ -90,9 +106,9 @@ def new_sweep(
         row_runs=rows,
         column_runs=columns,
         state=model.row(model.initial_state()),
-        allowed=np.zeros((runs, model.num_actions), np.bool_),
-        block=np.zeros((runs * model.num_actions, 5), np.int64),
-        block_storage_mw=np.zeros((runs * model.num_actions, model.grid.num_batteries)),
+        allowed=np.zeros((runs, actions), np.bool_),
+        block=np.zeros((runs * actions, 5), np.int64),
+        block_storage_mw=np.zeros((runs * actions, model.grid.num_batteries)),
         survival=np.zeros(successors),
         mix_survival=np.zeros((_MIXES, successors)),
         mix=np.zeros((_MIXES, tables, energy.size)),
@@ -110,9 +126,10 @@ def check_size(
     model = reduction.model
     num_chain_states = 1 if errors_known else len(reduction.disturbances)
     num_runs = math.prod(len(starts) - 1 for starts in energy.runs(model))
+    num_actions = count_choices(model, energy)
 
     num_tables = kept_steps + 4 * (layers + 1)
-    size_bytes = 8 * num_chain_states * energy.size * num_tables + _BLOCK_BYTES * num_runs * model.num_actions
+    size_bytes = 8 * num_chain_states * energy.size * num_tables + _BLOCK_BYTES * num_runs * num_actions
     if size_bytes > MAX_TABLE_BYTES:
         raise reduction.refusal(
             f"its tables would take {size_bytes / 1e9:,.1f} GB, over the limit of {MAX_TABLE_BYTES // 10**9} GB; "
@@ -120,12 +137,13 @@ def check_size(
         )
 
     overhead = num_runs * _UPDATES_PER_BLOCK * (10 if model.grid.balanced else 1)
-    updates = float(energy.size * layers + overhead) * num_chain_states * model.steps * model.num_actions
+    updates = float(energy.size * layers + overhead) * num_chain_states * model.steps * num_actions
     limit = MAX_UPDATES_A_DAY if errors_known else MAX_UPDATES
     if updates > limit:
+        lower = "horizon" if is_continuous(model) else "levels or horizon"
         raise reduction.refusal(
             f"solving it would take {updates:.1e} updates, over the limit of {limit:.0e}; "
-            "lower levels or horizon, or raise resolution_mwh"
+            f"lower {lower}, or raise resolution_mwh"
         )
 
 
@@ -152,14 +170,24 @@ def induce_backwards(
     num_threads = min(usable_threads(threads), len(disturbances))
     followed = Weights._fields.index(follows)
     sweeps = []
+    candidates = []
     for thread in range(num_threads):
         stage = reduction.new_stage(energy, model.max_successors(), leniency)
-        sweep = new_sweep(model, stage, energy, tables=num_tables, with_risk=with_risk, safety=safety)
+        actions = model.num_actions
+        if is_continuous(model):
+            candidates.append(new_candidates(reduction, stage, energy, leniency))
+            actions = len(candidates[thread].cost)
+        sweep = new_sweep(
+            model, stage, energy, tables=num_tables, with_risk=with_risk, safety=safety, actions=actions
+        )
         sweeps.append(dataclasses.replace(sweep, thread=thread, num_threads=num_threads, follows=followed))
     none_known = disturbances[:0]
 
     def fill(step: int, later: Floats, now: Floats, thread: int) -> None:
-        sweep_step(sweeps[thread], step, disturbances, none_known, later, now)
+        if candidates:
+            sweep_candidates(sweeps[thread], candidates[thread], step, disturbances, later, now)
+        else:
+            sweep_step(sweeps[thread], step, disturbances, none_known, later, now)
 
     # With a depth, layer d looks d steps ahead, and comes from layer d − 1 of the next step. Layer 0 is zero.
     num_layers = depth + 1 if depth else 1
@@ -183,6 +211,8 @@ class ActionValues:
 
     `later_cost` and `later_risk` hold the values after each step, as [T, joint chain states, points]. Each has no steps
     if it is not asked for, or if the horizon is one step.
+
+    Continuous actions cannot be listed, so for them it gives only the best action and its value.
 
     With a `cache_key`, which must name all that they depend on, a table of costs alone is kept on disk.
     """
@@ -210,7 +240,8 @@ class ActionValues:
         self.later_risk = self._new_table(is_kept=safety and depth != 0)
         solve = partial(self._solve, depth, threads)
         if cache_key is not None and depth is None and cost and not safety:
-            fill_from_cache(self.later_cost, repr((cache_key, _CODE)), solve)
+            coarseness = _CONTINUOUS_COARSENESS if is_continuous(model) else 1
+            fill_from_cache(self.later_cost, repr((cache_key, _CODE)), solve, coarseness)
         elif depth != 0:
             solve()
 
@@ -255,12 +286,27 @@ class ActionValues:
             effort_mw=np.zeros(grid.num_actions),
         )
 
-    def best_actions(self, state: State) -> Ints:
+    @per_thread
+    def _chooser(self) -> Chooser:
+        return Chooser(self.reduction, self.energy, self.later_cost, self.later_risk)
+
+    def best_actions(self, state: State) -> NDArray[Any]:
         """Return the best action in each state, by the planners' tie rule."""
         rows = self.model.rows(state)
+        if is_continuous(self.model):
+            return self._chooser.choose(rows, self.safety).actions
         actions = np.empty(len(rows), np.int64)
         look_ahead(self._lookahead, rows, self.safety, actions, np.empty((0, 0)))
         return actions
+
+    def state_values(self, state: State) -> Floats:
+        """Return each state's least expected cost, or with `safety` that of its best action."""
+        if is_continuous(self.model):
+            return self._chooser.choose(self.model.rows(state), self.safety).costs
+        costs = self.costs(state)
+        if self.safety:
+            return costs[np.arange(len(costs)), self.best_actions(state)]
+        return costs.min(axis=1)
 
     def costs(self, state: State) -> Floats:
         """Return the expected cost of each action and all that follows it, as [states, actions]; inf if not allowed."""

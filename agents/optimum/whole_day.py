@@ -4,13 +4,14 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from agents.core.choice import OBJECTIVES
 from agents.core.contract import Info, Observation
 from agents.core.estimates import for_each_state
 from agents.core.randomness import agent_generator
 from agents.core.weights import with_weights
+from agents.optimum.candidates import is_continuous
 from agents.optimum.energy_points import EnergyPoints, even_points
 from agents.optimum.reduction import Reduction, require_reducible
 from agents.optimum.trade_off import Corner, Limit, TradeOff, shared_trade_off
@@ -25,7 +26,7 @@ from agents.optimum.value_tables import (
 )
 from grid_env import InputError, Model, State
 from grid_env._util.arguments import one_of, real_number
-from grid_env._util.array_types import Floats, Ints
+from grid_env._util.array_types import Floats
 from grid_env._util.threads import usable_threads
 from grid_env._util.unused_settings import warn_of_daily_reserve
 from grid_env.model.solutions import solved_once
@@ -112,10 +113,10 @@ class Optimal:
             self._generator = agent_generator(seed)
             self._last_step = self.model.steps
 
-    def act(self, obs: Observation, info: Info) -> int:
+    def act(self, obs: Observation, info: Info) -> Any:
         """Return the best action in `info["state"]`, looking to the horizon or to the end of the day."""
         if not self.mixture:
-            return int(self.act_batch(obs, info)[0])
+            return self.model.actions.first(self.act_batch(obs, info))
         step = State(self.model.layout, self.model.row(self.model.state_in(info))).step
         is_new_day = step == 0 or step < self._last_step
         if is_new_day:
@@ -124,7 +125,7 @@ class Optimal:
         self._last_step = step
         return self._playing.act(obs, info)
 
-    def act_batch(self, obs: Observation, info: Info) -> Ints:
+    def act_batch(self, obs: Observation, info: Info) -> NDArray[Any]:
         """Return the best action in each state of a batch."""
         return self._days.map(self.model.state_in(info), _best_actions)
 
@@ -133,18 +134,19 @@ class Optimal:
 
         The cost is counted to the horizon or to the end of the day, and is infinite for an action that is not allowed.
         `states` is a batch such as `envs.state`, which may mix days, and the result is [states, actions]. For a single
-        state it is [actions].
+        state it is [actions]. Continuous actions cannot be listed, and are refused.
         """
+        self.model.require_levels("action_values")
         find = partial(self._days.map, work=ActionValues.costs, any_size=True)
         return for_each_state(self.model, states, find)
 
     def values(self, states: Any) -> Any:
         """Return the state values V in Hz·h, as [states] for a batch or as a number for a single state.
 
-        V is the least of a state's `action_values`. With `objective="safety"`, it is the value of the action that the
+        V is the least value of any action in a state. With `objective="safety"`, it is the value of the action that the
         agent takes.
         """
-        find = partial(self._days.map, work=_state_values, any_size=True)
+        find = partial(self._days.map, work=ActionValues.state_values, any_size=True)
         return for_each_state(self.model, states, find)
 
 
@@ -164,14 +166,7 @@ def _without_weights(limit: Limit, front: TradeOff, options: dict[str, Any]) -> 
     return replace(limit, cost=cost, cheaper=cheaper, safer=safer)
 
 
-def _state_values(tables: ActionValues, state: State) -> Floats:
-    costs = tables.costs(state)
-    if tables.safety:
-        return costs[np.arange(len(costs)), tables.best_actions(state)]
-    return costs.min(axis=1)
-
-
-def _best_actions(tables: ActionValues, state: State) -> Ints:
+def _best_actions(tables: ActionValues, state: State) -> NDArray[Any]:
     rows = tables.model.rows(state, day_may_end=True)
     return tables.best_actions(State(tables.model.layout, rows))
 
@@ -202,6 +197,10 @@ class Optimum:
     are used, so that nothing is interpolated, if there are at most 5,000 and the day's table fits in 450 MB. Otherwise
     the values are interpolated between as many energies as those two limits allow, but no closer than a 24th of what
     one step at full power moves.
+
+    Under continuous controls the values are always interpolated, by default at an 8th of that move or as finely as
+    those limits allow. On a day of a `year`, one battery gets at most 193 energies. In each state the best action is
+    sought among those that lead to one of the energies, and those at which the step's cost bends or jumps.
 
     A problem that is too large raises `ReductionError`. That is one with over 5,000 states of the wind, room for fewer
     than 49 energies for each battery, tables of over 4 GB, or over 3e11 updates of a value. For `Foresight`, the last
@@ -264,13 +263,16 @@ class Optimum:
         - The change in the optimum if every limit is widened or narrowed by their largest possible effect.
         - If values are interpolated, twice the change in the optimum when the energies are spaced twice as widely. The
           error of interpolation is proportional to the spacing, so that change is about as large as the error.
+          Under continuous controls, that also halves the evenly spaced actions that are tried.
         """
         energy = self._energy
         cost = self.weighted_cost
         if not energy.is_lattice:
             energy = even_points(self._reduction.model, 2 * energy.resolution_mwh)
             cost = self._solve(energy)[0]
-        borderline = max(abs(self._solve(energy, leniency=leniency)[0] - cost) for leniency in (-1, 1))
+        # Continuous controls are solved within the narrowed limits already.
+        leniencies = (1,) if is_continuous(self._reduction.model) else (-1, 1)
+        borderline = max(abs(self._solve(energy, leniency=leniency)[0] - cost) for leniency in leniencies)
         interpolation = 2 * abs(cost - self.weighted_cost)
         return self._reduction.cost_error(self.weighted_cost) + borderline + interpolation
 

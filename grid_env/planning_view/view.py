@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from grid_env._util.array_types import Floats
-from grid_env.kernel.records import Grid
+from grid_env.kernel.records import LEAST, MOST, Grid
 from grid_env.planning_view.disturbances import Disturbances
 from grid_env.planning_view.frequency import FrequencyResponse
 from grid_env.planning_view.generation import Generation
@@ -56,11 +56,18 @@ class PlanningView:
         of_groups_mw = np.bincount(self.grid.battery_group, flexibility_mw)
         return np.concatenate([of_groups_mw, reserve_mw[free], ramp_mw[free]])
 
-    def with_wider_limits(self, margin_mw: float) -> Grid:
+    def with_wider_limits(self, imbalance_mw: float, flow_mw: float) -> Grid:
         """Return the grid with limits that tolerate so much more imbalance, and so much more flow on each line."""
         grid = self.grid
         return dataclasses.replace(
             grid,
-            frequency_limit_hz=grid.frequency_limit_hz + margin_mw / grid.total_stiffness,
-            line_limit_mw=grid.line_limit_mw + margin_mw,
+            frequency_limit_hz=grid.frequency_limit_hz + imbalance_mw / grid.total_stiffness,
+            line_limit_mw=grid.line_limit_mw + flow_mw,
         )
+
+    def with_endless_storage(self) -> Grid:
+        """Return the grid with batteries that never run full or empty, so that only their ratings limit their power."""
+        limits = self.grid.storage_limits.copy()
+        limits[..., LEAST] = -np.inf
+        limits[..., MOST] = np.inf
+        return dataclasses.replace(self.grid, storage_limits=limits)

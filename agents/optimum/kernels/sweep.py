@@ -79,17 +79,17 @@ def sweep_step(
     sweep.state[STEP] = step
     num_blocks = 0
     for chain_state in range(sweep.thread, len(errors_mw), sweep.num_threads):
-        count = _list_successors(sweep, step, errors_mw[chain_state], known_mw)
+        count = list_next_disturbances(sweep, step, errors_mw[chain_state], known_mw)
         # What an action does depends on the disturbance only on the balanced grid.
         if chain_state == sweep.thread or grid.balanced:
             num_blocks = _list_blocks(sweep)
-        _clear(sweep, now, chain_state)
+        clear_values(sweep, now, chain_state)
         _apply_blocks(sweep, step, num_blocks, count, later, now, chain_state)
         check_interrupt()
 
 
 @inline
-def _list_successors(sweep: Sweep, step: int, disturbance: Floats, known: Floats2) -> int:
+def list_next_disturbances(sweep: Sweep, step: int, disturbance: Floats, known: Floats2) -> int:
     """Put a disturbance into the sweep's state, list those that can follow it, and return how many there are."""
     stage = sweep.stage
     present = disturbance_of(stage.grid, sweep.state)
@@ -104,7 +104,7 @@ def _list_successors(sweep: Sweep, step: int, disturbance: Floats, known: Floats
 
 
 @inline
-def _clear(sweep: Sweep, now: Floats3, chain_state: int) -> None:
+def clear_values(sweep: Sweep, now: Floats3, chain_state: int) -> None:
     """Fill one row of each table with a value that any action beats."""
     for table in range(len(now)):
         holds_risks = sweep.with_risk and table % 2 == 1
@@ -115,7 +115,7 @@ def _clear(sweep: Sweep, now: Floats3, chain_state: int) -> None:
 
 
 @inline
-def _move_to(sweep: Sweep, row: int, column: int) -> None:
+def move_to(sweep: Sweep, row: int, column: int) -> None:
     """Give the sweep's state the energies of a point."""
     stage = sweep.stage
     for battery in range(stage.grid.num_batteries):
@@ -149,7 +149,7 @@ def _list_blocks(sweep: Sweep) -> int:
     num_columns = len(sweep.column_runs) - 1
     num_runs = (len(sweep.row_runs) - 1) * num_columns
     for run in range(num_runs):
-        _move_to(sweep, sweep.row_runs[run // num_columns], sweep.column_runs[run % num_columns])
+        move_to(sweep, sweep.row_runs[run // num_columns], sweep.column_runs[run % num_columns])
         fill_mask(grid, work, sweep.state, sweep.allowed[run])
 
     count = 0
@@ -159,7 +159,7 @@ def _list_blocks(sweep: Sweep) -> int:
                 continue
             row = run // num_columns
             column = run % num_columns
-            _move_to(sweep, sweep.row_runs[row], sweep.column_runs[column])
+            move_to(sweep, sweep.row_runs[row], sweep.column_runs[column])
             set_action(grid, work, sweep.state, action)
             adjoins_last_block = not grid.storage_varies and column > 0 and sweep.allowed[run - 1, action]
             if not (adjoins_last_block and _has_power_of(sweep, count - 1)):
@@ -186,17 +186,17 @@ def _apply_blocks(
     num_mixes = 0
     for index in range(num_blocks):
         block = sweep.block[index]
-        _move_to(sweep, block[ROW_FIRST], block[FIRST])
+        move_to(sweep, block[ROW_FIRST], block[FIRST])
         set_action(stage.grid, stage.work, sweep.state, block[ACTION])
         if index == 0 or not _has_power_of(sweep, index - 1):
             cost, risk = solve_stage(stage, sweep.state, count, sweep.survival)
-            followed = _followed_amount(sweep, step, risk)
-            slot, num_mixes = _find_mix(sweep, later, count, num_mixes)
-        _apply_block(sweep, block, sweep.mix[slot], cost, followed, now, chain_state)
+            followed = followed_amount(sweep, step, risk)
+            slot, num_mixes = find_mix(sweep, later, count, num_mixes)
+        apply_block(sweep, block, sweep.mix[slot], cost, followed, now, chain_state)
 
 
 @inline
-def _followed_amount(sweep: Sweep, step: int, risk: float) -> float:
+def followed_amount(sweep: Sweep, step: int, risk: float) -> float:
     """Return what the workspace's action is expected to add to the objective that is followed."""
     if sweep.follows == FAILURE:
         return risk
@@ -205,7 +205,7 @@ def _followed_amount(sweep: Sweep, step: int, risk: float) -> float:
 
 
 @inner
-def _find_mix(sweep: Sweep, later: Floats3, count: int, num_mixes: int) -> tuple[int, int]:
+def find_mix(sweep: Sweep, later: Floats3, count: int, num_mixes: int) -> tuple[int, int]:
     """Return the slot that holds the mix for the sweep's `survival`, and the number of mixes made by then."""
     for slot in range(min(num_mixes, len(sweep.mix))):
         if _equal(sweep.mix_survival[slot], sweep.survival, count):
@@ -237,7 +237,7 @@ def _destination(stage: Stage, axis: int, length: int) -> tuple[int, float]:
 
 
 @inner
-def _apply_block(
+def apply_block(
     sweep: Sweep, block: Ints, mix: Floats2, cost: float, risk: float, now: Floats3, chain_state: int
 ) -> None:
     """Add a step's cost and risk to the mix where a block's points lead, and keep what beats the values in `now`."""
