@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from grid_env.replay.days import HistoryLike
 
 _RESULT_FILES = ("unfinished.csv", "episodes.csv", "report.html", "summary.json")
-_INTERNAL_COLUMNS = ("actions", "gap_cells")
+_INTERNAL_COLUMNS = ("actions", "continuous_actions", "gap_cells")
 
 
 def evaluate(

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from experiments.play.comparison import Results
+from experiments.reporting.action_grids import continuous_task_advice
 from experiments.reporting.files import Summary
 from grid_env import Scenario
 from grid_env.model.sizes import describe_scale
@@ -52,7 +53,7 @@ def notes_on(results: Results, summary: Summary) -> list[Note]:
             "wrappers."
         )
         notes.append(Note(on_wrappers))
-    notes += _on_other_action_grids(summary)
+    notes += _on_other_action_grids(summary, scenario)
     notes += _on_few_failures(summary)
     notes += _on_unknown_lines(summary)
     return notes
@@ -108,15 +109,20 @@ def _rests_on_few_days(row: dict[str, Any]) -> bool:
     return 0 < _VAGUE_GAP_RATIO * row["gap_to_optimum"] < upper_end
 
 
-def _on_other_action_grids(summary: Summary) -> list[Note]:
-    return [
-        caution(
-            f"{row['agent']} plays the same days on the {row['action_grid']} action grid. The optimum and "
-            f"foresight hold for the {summary['action_grid']} grid, so it may beat them."
-        )
-        for row in summary["agents"]
-        if row["action_grid"] != summary["action_grid"]
-    ]
+def _on_other_action_grids(summary: Summary, scenario: Scenario) -> list[Note]:
+    notes = []
+    for row in summary["agents"]:
+        if row["action_grid"] == summary["action_grid"]:
+            continue
+        sentences = [f"{row['agent']} plays the same days on the {row['action_grid']} action grid."]
+        if summary["action_grid"] != "continuous":
+            sentences.append(
+                f"The optimum and foresight hold for the {summary['action_grid']} grid, so it may beat them."
+            )
+        if row["action_grid"] == "continuous":
+            sentences.append(continuous_task_advice(scenario))
+        notes.append(caution(" ".join(sentences)))
+    return notes
 
 
 def _on_few_failures(summary: Summary) -> list[Note]:

@@ -19,6 +19,7 @@ from experiments.play.naming.agent_objects import Wrappers, wrapper_specs
 from experiments.play.naming.agent_specs import AgentSpec, parse_agent
 from experiments.play.training import trained_policy
 from experiments.play.wrapping import WrappedAgent, fit_spaces
+from experiments.reporting.action_grids import continuous_task_advice
 from experiments.reporting.files import Summary, write_json
 from experiments.reporting.stale_policies import earlier_policy
 from experiments.workers.checkpoint import Checkpoint, model_digest, open_checkpoint
@@ -50,8 +51,6 @@ def run_verification(
     spec = dataclasses.replace(parse_agent(agent), wrappers=wrapper_specs(wrappers))
     model.require_one_day("verify")
     Reduction(model)  # refuse before any training
-    if equal_risk:
-        model.require_levels("the optimum")
     settings = {"`agent`": agent, "`scenario`": model_digest(model), "`levels`": model.levels}
     files = [RISK_FIGURE_FILE, _SUMMARY_FILE]
     if spec.needs_training:
@@ -64,6 +63,8 @@ def run_verification(
         summary = _summarise(agent, agents_model, result)
         if equal_risk or "max_failure" in spec.options:
             summary["equal_risk"] = _at_equal_risk(model, result)
+            if agents_model.action_grid == "continuous" and model.action_grid != "continuous":
+                summary["description"] += f" {continuous_task_advice(model.scenario)}"
         with checkpoint.publishing(earlier_policy(checkpoint.out, _SUMMARY_FILE, spec)) as staging:
             if spec.was_trained and spec.files:
                 (staging / _POLICY_FILE).write_bytes(spec.files.main_content)

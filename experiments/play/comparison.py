@@ -220,10 +220,24 @@ class Comparison:
         optimum = self._pipeline.judge(self._days, to_judge, self._optimal.text, tuple(methods))
         if not optimum:
             return None
+        if "error" not in optimum:
+            optimum = self._with_typical_error(optimum)
         optimal_days = played[self._optimal.text]
         # `gap_cells` adds up where a gap arises, by the hour, the charge and the error.
         columns = [key for key in ("cost", "adjusted_cost", "gap_cells") if key in optimal_days]
         return optimum | {key: optimal_days[key] for key in columns}
+
+    def _with_typical_error(self, optimum: Record) -> Record:
+        """Give an optimum over many days the error of the typical day's, raised in proportion to a higher cost."""
+        typical = self._runner.record(self._pipeline.optimum())
+        error = float(typical["error"])
+        if optimum["expected_cost"] > typical["expected_cost"] > 0:
+            error *= optimum["expected_cost"] / typical["expected_cost"]
+        description = (
+            f"{optimum['description']} To judge by the typical day, the full model's optimum on these days lies "
+            f"within {error:.2g} Hz·h of it."
+        )
+        return optimum | {"error": np.array(error), "description": np.array(description)}
 
     def _result_of(self, name: str, days: Record) -> AgentResult:
         entrant = self._entrants[name]

@@ -94,10 +94,11 @@ class Player:
 
         Before each step of a batch, `watch` sees its live days and their states. `advantages` adds their sum over
         each day as `adjusted_cost`. `actions` adds those applied on the run's first days, as [days, T] with −1 after a
-        day's end, and `all_actions` those of every day. `last_states` adds the vector of each day's last state.
+        day's end, and `all_actions` those of every day. Only the latter adds `continuous_actions`. `last_states` adds
+        the vector of each day's last state.
         """
         days_with_actions = None
-        if self.model.num_actions and all_actions:
+        if all_actions and not self.model.per_device:
             days_with_actions = len(days)
         elif self.model.num_actions and actions:
             days_with_actions = sum(number < DAYS_WITH_ACTIONS for number in days.numbers)

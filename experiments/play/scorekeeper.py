@@ -29,6 +29,25 @@ _COLUMNS = {
 }
 
 
+def actions_column(model: Model) -> str:
+    """Return the key under which a record holds the actions that were applied on a model."""
+    return "actions" if model.num_actions else "continuous_actions"
+
+
+def no_actions(model: Model, *shape: int) -> NDArray[Any]:
+    """Return room for the actions of so many days. Continuous ones have a last axis, and NaN for `NO_ACTION`."""
+    if model.num_actions:
+        return np.full((*shape, model.steps), NO_ACTION, np.int32)
+    return np.full((*shape, model.steps, model.num_controls), np.nan, np.float32)
+
+
+def were_applied(actions: NDArray[Any]) -> Flags:
+    """Return which of a row of recorded actions were applied, and do not come after the end of their day."""
+    if actions.ndim == 1:
+        return actions != NO_ACTION
+    return ~np.isnan(actions).any(axis=1)
+
+
 class PlayedSteps(NamedTuple):
     """Steps as rows: either one step of each of several days, or all the steps of one day in order."""
 
@@ -69,7 +88,7 @@ class Scorekeeper:
         if advantages:
             self.record["adjusted_cost"] = np.zeros(len(numbers))
         if days_with_actions is not None:
-            self.record["actions"] = np.full((days_with_actions, model.steps), NO_ACTION, np.int32)
+            self.record[actions_column(model)] = no_actions(model, days_with_actions)
 
     def add_decisions(self, days: Ints, seconds: float, shield_steps: ArrayLike) -> None:
         """Add the time that the agent took on each of these days, and the steps at which its shield stepped in."""
@@ -89,11 +108,12 @@ class Scorekeeper:
         if self._advantages:
             advantages = self._advantages.of(steps.state, steps.action)
             self.record["adjusted_cost"][days] += advantages.reshape(len(days), -1).sum(axis=1)
-        if "actions" in self.record:
-            is_kept = days < len(self.record["actions"])
+        kept_actions = self.record.get(actions_column(self._model))
+        if kept_actions is not None:
+            is_kept = days < len(kept_actions)
             if is_kept.any():
-                actions = steps.action.reshape(len(days), -1)
-                self.record["actions"][days[is_kept, None], steps.step] = actions[is_kept]
+                by_day = (len(days), len(steps.action) // len(days), *kept_actions.shape[2:])
+                kept_actions[days[is_kept, None], steps.step] = steps.action.reshape(by_day)[is_kept]
 
     def end_days(
         self, days: Ints, steps: int, violations: Sequence[str | None], last_vectors: Floats

@@ -12,7 +12,7 @@ from experiments.play.chunking import day_items
 from experiments.play.days import EvaluationDays
 from experiments.play.job import Job
 from experiments.play.naming.agent_specs import FORESIGHT, AgentSpec
-from experiments.play.scorekeeper import NO_ACTION
+from experiments.play.scorekeeper import actions_column, no_actions
 from experiments.workers.failures import AgentError
 from experiments.workers.runner import Record, Runner, WorkItem
 from grid_env import InputError, Model
@@ -163,9 +163,10 @@ class Pipeline:
     def _judging_items(
         self, days: EvaluationDays, played: dict[str, Record], methods: tuple[str, ...]
     ) -> list[WorkItem]:
-        actions = np.full((len(played), len(days), self.model.steps), NO_ACTION, np.int32)
+        actions = no_actions(self.model, len(played), len(days))
         for agent, record in enumerate(played.values()):
-            actions[agent, : len(record["actions"])] = record["actions"]
+            applied = record[actions_column(self.model)]
+            actions[agent, : len(applied)] = applied
         items = []
         for first in range(0, len(days), _DAYS_JUDGED_AT_ONCE):
             chunk = days.part(first, _DAYS_JUDGED_AT_ONCE)

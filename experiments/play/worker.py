@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from experiments.play.gap_ledger import CELLS, GapLedger
 from experiments.play.job import Job
 from experiments.play.players import with_player
 from experiments.play.playing import Player
-from experiments.play.scorekeeper import NO_ACTION
+from experiments.play.scorekeeper import were_applied
 from experiments.play.training import trained_policy
 from experiments.play.worker_cache import kept
 from experiments.workers.failures import reported
@@ -83,11 +84,12 @@ def trace_day(job: Job, day: EvaluationDays) -> Record:
 
 
 def solve_optimum(job: Job) -> Record:
-    """Return the optimum's expected cost, failure probability and description. Where days differ, it is one day's."""
+    """Return the optimum's expected cost, error, failure probability and description. If days differ, of one day."""
     with reported():
         optimum = agents.solve_day(job.open_model().days.own)
         return {
             "expected_cost": np.array(optimum.expected_cost),
+            "error": np.array(optimum.error),
             "failure_probability": np.array(optimum.failure_probability),
             "description": np.array(optimum.description),
         }
@@ -96,7 +98,7 @@ def solve_optimum(job: Job) -> Record:
 def judge_days(
     job: Job,
     days: EvaluationDays,
-    actions: NDArray[np.int32],
+    actions: NDArray[Any],
     advantages_of: Callable[[Model], agents.Advantages] = agents.Advantages,
 ) -> Record:
     """Judge the actions, [agents, days, T], that agents applied on days with plans of their own.
@@ -116,7 +118,7 @@ def judge_days(
             vectors = _visited_vectors(envs, seed, actions[:, day])
             advantages = advantages_of(day_model)
             for agent, applied in enumerate(actions[:, day]):
-                was_played = applied != NO_ACTION
+                was_played = were_applied(applied)
                 ledger = GapLedger(advantages)
                 states = State(model.layout, vectors[was_played, agent])
                 adjusted_cost[day, agent] = ledger.of(states, applied[was_played]).sum()
@@ -165,11 +167,13 @@ def _advantages(job: Job, action_grid: str) -> agents.Advantages:
     return kept(f"advantages {job.key}", lambda: agents.Advantages(job.open_model(), action_grid))
 
 
-def _visited_vectors(envs: GridBalanceVectorEnv, seed: int, actions: NDArray[np.int32]) -> Floats:
+def _visited_vectors(envs: GridBalanceVectorEnv, seed: int, actions: NDArray[Any]) -> Floats:
     """Play one day's actions, [agents, T], again. Return the state before each, as [T, agents, state]."""
     envs.reset(seed=[seed] * len(actions))
     vectors = []
-    for step_actions in actions.T:
+    for step_actions in actions.swapaxes(0, 1):
         vectors.append(envs.state.vector)
-        envs.step(step_actions.clip(0))  # any action will do once a day has ended
+        valid = step_actions.copy()
+        valid[~were_applied(step_actions)] = 0  # any action will do once a day has ended
+        envs.step(valid)
     return np.array(vectors)

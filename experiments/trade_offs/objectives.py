@@ -9,6 +9,7 @@ from experiments.evaluation.api import evaluate
 from experiments.evaluation.statistics import mean_estimate, rate_interval
 from experiments.evaluation.verifying import verify_spec
 from experiments.play.naming.agent_specs import AgentSpec
+from experiments.reporting.action_grids import continuous_task_advice
 from experiments.workers.failures import reported
 from grid_env import InputError, Model
 
@@ -24,8 +25,10 @@ def measure_objectives(
     except InputError as refusal:  # if the agent itself is at fault, playing it says so
         return _simulate(spec, model, episodes, str(refusal))
     note = ""
-    if agents_model is not model:
+    if agents_model is not model and model.action_grid != "continuous":
         note = f"It acts on the {agents_model.action_grid} action grid, so it may beat the front."
+        if agents_model.action_grid == "continuous":
+            note += f" {continuous_task_advice(model.scenario)}"
     return {
         "agent": spec.text,
         "cost": result.expected_cost,

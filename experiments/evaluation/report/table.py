@@ -109,6 +109,14 @@ def findings(summary: Summary) -> list[str]:
     return [text.printable(line) for line in lines]
 
 
+def optimum_cost(optimum: dict[str, Any]) -> str:
+    """Return the optimum's expected cost with its estimated error, which an earlier release's summary lacks."""
+    cost = f"{optimum['expected_cost']:.4f} Hz·h"
+    if "error" not in optimum:
+        return cost
+    return f"{cost} (estimated error {optimum['error']:.2g})"
+
+
 def _on_optimum(summary: Summary) -> str:
     optimum = summary["optimum"]
     if summary.get("new_days"):
@@ -118,7 +126,7 @@ def _on_optimum(summary: Summary) -> str:
         policy = "The optimal policy"
         failures = f"fails with a probability of {optimum['failure_probability']:.2%}"
     return (
-        f"{policy} has an expected cost of {optimum['expected_cost']:.4f} Hz·h, and {failures}. An agent's gap is "
+        f"{policy} has an expected cost of {optimum_cost(optimum)}, and {failures}. An agent's gap is "
         f"its cost above the optimal policy's, as a share of that. It is estimated {_estimators(summary)}."
     )
 

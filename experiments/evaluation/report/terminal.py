@@ -54,7 +54,7 @@ def _references(summary: Summary) -> list[str]:
     """Return a line for each cost that the agents are measured against."""
     lines = []
     if optimum := summary["optimum"]:
-        lines.append(f"The optimum's expected cost: {optimum['expected_cost']:.4f} Hz·h")
+        lines.append(f"The optimum's expected cost: {table.optimum_cost(optimum)}")
     if foresight := summary["foresight"]:
         lines.append(f"The least mean cost with foresight of the wind: {_cost(foresight, 'mean_cost')}")
     if bound := summary.get("lower_bound"):

@@ -46,6 +46,13 @@ class TestSolvedDaysOnDisk:
             assert (self.table(50) == first).all() and self.solved == solved
         assert (self.table(51) != first).any()
 
+    def test_a_day_with_continuous_controls_comes_back_as_it_was_solved(self):
+        self.model = self.model.with_actions("continuous")
+        first = self.table(50)
+        assert (self.table(50) == first).all() and self.solved == 1
+        unrounded = value_tables.ActionValues(self.model.day_for(50), None, cost=True, safety=False)
+        np.testing.assert_allclose(first, unrounded.later_cost, rtol=0, atol=2e-7)
+
     def test_the_folder_keeps_to_its_limit_and_the_days_used_longest_ago_go_first(self, monkeypatch):
         first = self.table(50)
         (old,) = self.folder.iterdir()

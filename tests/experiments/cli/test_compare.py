@@ -98,8 +98,8 @@ def test_defaults_that_cannot_work_are_left_out_with_the_reason(run, no_figures,
     monkeypatch.setattr(lineup, "DEFAULT_AGENTS", ("idle", "greedy", "tree", "optimal"))
     status, output, _ = run(more=["--action-grid", "continuous"])
     summary, _ = read()
-    assert (status, [row["agent"] for row in summary["agents"]]) == (0, ["idle"])
-    assert {"greedy", "tree", "optimal"} < {entry["name"] for entry in summary["left_out"]}
+    assert (status, [row["agent"] for row in summary["agents"]]) == (0, ["idle", "optimal"])
+    assert {"greedy", "tree", "foresight"} == {entry["name"] for entry in summary["left_out"]}
     assert "Left out: greedy" in output
 
 
