@@ -9,6 +9,7 @@ import typer
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
 from experiments.cli.spelling import say, with_flags
+from grid_env._util.arguments import blamed_on
 from grid_env._util.exceptions import InputError, printable
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ _HISTORY = (
 )
 _BOUND = (
     "Compute an expected cost that no agent can beat, and each agent's gap to it. By default it stands in for "
-    "the optimum where that cannot be computed."
+    "the optimum where that cannot be computed, and comes with every --variant."
 )
 _SCALE = "The MW of the simulated grid that stand for one MW of the history. By default the scenario's."
 _FORESIGHT = (
@@ -42,6 +43,11 @@ _FORESIGHT = (
 _GAP = "Measure how much more each agent costs than the optimal policy, where that can be computed."
 _SEED = "The random seed of the sampled days, and of any training."
 _OUT = "The folder for the results. By default a new runs/compare-N."
+_VARIANT = (
+    "Another scenario to play on the same weather, such as one with a battery more. Repeat for more. Each gets its "
+    "difference from --scenario, and its lower bound."
+)
+_TRACE = "Also write steps.csv, with a row for each agent, day and step. It may hold 50 million values."
 _OUTAGES = "With --no-outages no generator or line trips. The weather stays the same."
 
 
@@ -49,6 +55,7 @@ _OUTAGES = "With --no-outages no generator or line trips. The weather stays the 
 def command(
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENT)] = None,
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
+    variant: Annotated[list[str] | None, typer.Option(metavar="FILE", help=_VARIANT)] = None,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
     episodes: Annotated[int | None, typer.Option(metavar="N", help=_EPISODES)] = None,
@@ -58,6 +65,7 @@ def command(
     gap: Annotated[bool, options.switch(_GAP)] = True,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
+    trace: Annotated[bool, typer.Option("--trace", help=_TRACE)] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     wrapper: options.Wrappers = None,
@@ -93,6 +101,11 @@ def command(
     from experiments.evaluation.report.terminal import print_summary
 
     model = options.load_model(scenario, levels, action_grid, line_limits, outages)
+    with blamed_on("--variant"):
+        variants = {
+            file: options.load_model(file, levels, model.action_grid, line_limits, outages)
+            for file in variant or ()
+        }
     scale = options.read_scale(data_scale)
     measured = None
     if history:
@@ -115,6 +128,8 @@ def command(
             wrappers=wrapper,
             period=period,
             lower_bound=lower_bound,
+            variants=variants,
+            trace=trace,
             data_scale=None if history else scale,  # measured days already have theirs
         )
     print_summary(summary, with_flags)

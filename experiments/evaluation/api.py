@@ -2,19 +2,28 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from experiments.evaluation.request import (
+    check_size_of_trace,
+    request_for,
+    result_files,
+    settings_of,
+    with_wrappers,
+)
 from experiments.play import lineup
-from experiments.play.comparison import OPTIMAL, Comparison, ComparisonRequest
+from experiments.play.comparison import OPTIMAL
 from experiments.play.days import EvaluationDays
 from experiments.play.naming.agent_objects import Wrappers, agent_spec, wrapper_specs
-from experiments.play.naming.agent_specs import FORESIGHT, parse_agent
+from experiments.play.naming.agent_specs import parse_agent
 from experiments.play.stages import GAP, Entrant, Pipeline
-from experiments.workers.checkpoint import model_digest, open_checkpoint
+from experiments.play.variants import check_weather, compare_with_variants, read_variants
+from experiments.workers.checkpoint import open_checkpoint
 from experiments.workers.executors import InProcess
 from experiments.workers.failures import AgentError
 from experiments.workers.progress import show_progress
@@ -27,7 +36,6 @@ from grid_env.model.sizes import level_warnings
 if TYPE_CHECKING:
     from grid_env.replay.days import HistoryLike
 
-_RESULT_FILES = ("unfinished.csv", "episodes.csv", "report.html", "summary.json")
 _INTERNAL_COLUMNS = ("actions", "continuous_actions", "gap_cells")
 
 
@@ -104,6 +112,8 @@ def compare(
     data_scale: float | None = None,
     lower_bound: bool | None = None,
     read_options: Any = None,
+    variants: Sequence[Model | ScenarioLike] | Mapping[str, Model | ScenarioLike] | None = None,
+    trace: bool = False,
 ) -> dict[str, Any]:
     """Run several agents on the same days, and write a report, as `gridbalance compare` does.
 
@@ -117,9 +127,13 @@ def compare(
       `data_scale` and `read_options` apply to it as they do in an environment.
     - `executor` runs the work, and can come from `open_executor`. Without one the work is done in this process, and
       an agent that you pass as an instance is used itself, not a copy of it.
+    - `variants` is a list of other scenarios, or a mapping from names to them. The agents play each on the same weather
+      as `model`, and one that cannot have that weather is refused. A variant that is not a `Model` takes the action
+      grid of `model`. With variants, the lower bound is computed by default.
+    - `trace` also writes steps.csv, with a row for each agent, day and step. It may hold 50 million values.
 
-    Sampled day i is the episode of `reset(seed=seed * 10_000_000 + i)`. The limits are 50 agents and a million days.
-    These are the defaults:
+    Sampled day i is the episode of `reset(seed=seed * 10_000_000 + i)`. The limits are 50 agents, 100 variants and a
+    million days. These are the defaults:
 
     - There are 1,000 days on grids of up to 30 nodes, 300 up to 300 nodes, 100 up to 3,000 nodes, and 30 beyond.
       There are at most 100 if every day has a new forecast, and at most 40 if an action has a level for each device
@@ -138,6 +152,10 @@ def compare(
     `seconds_per_decision`, each with its 95% confidence interval as `NAME_interval`. `gap_to_bound` is `mean_cost`
     divided by the `expected_cost` of `lower_bound`, minus one.
 
+    Each entry of `variants` has `variant` (its name), `scenario`, `differs_in` (the fields that are not the base's),
+    `agents`, `optimum`, `lower_bound` and `left_out`. Its agents, its optimum and its lower bound also have
+    `difference_from_base`, with its interval. variants.csv is like episodes.csv, for the base and all variants.
+
     episodes.csv has a row for each agent and day, with `agent`, `episode`, `cost`, `j`, `violation`, `steps`, `seed`
     or `date`, `shield_steps`, `foresight_cost`, `adjusted_cost`, `lower_bound`, `throughput_mwh`, `reserve_mwh`,
     `penalty`, `line` and `expected_cost_bound`. The last is a bound only in its mean over the days. A name that a
@@ -145,19 +163,27 @@ def compare(
     """
     model = as_model(model)
     days = _select_days(model, episodes, seed, history, period, data_scale, read_options)
-    request = _request(_listed(agents), model, days, foresight=foresight, gap=gap, lower_bound=lower_bound)
-    request = _with_wrappers(request, wrappers)
+    request = request_for(agents, model, days, foresight=foresight, gap=gap, lower_bound=lower_bound)
+    request = replace(with_wrappers(request, wrappers), all_steps=trace)
+    if variants and lower_bound is None:
+        request = replace(request, lower_bound=True)
+    others = read_variants(variants, request)
+    requests = [request, *(variant.request for variant in others)]
+    if trace:
+        check_size_of_trace(requests)
+    weather_warnings = check_weather(others, model)
+
     folder = None if out is None else Path(out)
-    files = [*lineup.policy_files(request.specs).values(), *_RESULT_FILES]
-    with open_checkpoint(folder, "compare", _settings(request), files, overwrite) as checkpoint:
+    settings = settings_of(request, others)
+    with open_checkpoint(folder, "compare", settings, result_files(requests), overwrite) as checkpoint:
         with show_progress(checkpoint, progress) as bars:
-            runner = Runner(executor or InProcess(), checkpoint, bars)
-            results = Comparison(request, runner).run()
+            new_runner = partial(Runner, executor or InProcess(), checkpoint, bars)
+            results = compare_with_variants(request, others, new_runner)
         # Imported late, so that workers, which import this package, load neither SciPy's statistics nor matplotlib.
         from experiments.evaluation.report.outputs import publish_comparison
-        from experiments.evaluation.summary import summarise
+        from experiments.evaluation.variant_summary import summarise_with_variants
 
-        summary = summarise(results)
+        summary = summarise_with_variants(results, weather_warnings) | {"trace": bool(trace)}
         checkpoint.keep = bool(results.unfinished)
         publish_comparison(checkpoint, results, summary, request.specs)
     return summary | {"out": str(checkpoint.out) if results.agents else None}
@@ -196,80 +222,6 @@ def _select_days(
         )
         return replace(days, warnings=(warning,))
     return days
-
-
-def _listed(agents: Any) -> Sequence[Any] | Mapping[str, Any]:
-    """Return the agents as a list or a mapping, which is empty for the defaults."""
-    if agents is None:
-        return []
-    if isinstance(agents, Mapping):
-        return agents
-    is_one_agent = isinstance(agents, str) or not isinstance(agents, Iterable)
-    return [agents] if is_one_agent else list(agents)
-
-
-def _request(
-    agents: Sequence[Any] | Mapping[str, Any],
-    model: Model,
-    days: EvaluationDays,
-    *,
-    foresight: bool | None,
-    gap: bool,
-    lower_bound: bool | None,
-) -> ComparisonRequest:
-    """Return what to compare, with the defaults filled in."""
-    left_out: dict[str, str] = {}
-    optional: set[str] = set()
-    if agents:
-        specs = lineup.named_agents(agents)
-        names_foresight = FORESIGHT in (agents.values() if isinstance(agents, Mapping) else agents)
-        if names_foresight and foresight is False:
-            raise InputError("foresight: is switched off, and yet named among the agents")
-        foresight = foresight or names_foresight
-    else:
-        specs, left_out = lineup.default_agents(model, len(days))
-        optional.update(spec.text for spec in specs)
-        if foresight is None:
-            # With a second battery control it takes longer than all the agents together.
-            foresight = len(set(model.scenario.battery_groups())) < 2
-            optional.add(FORESIGHT)
-    return ComparisonRequest(
-        model=model,
-        days=days,
-        specs=specs,
-        foresight=foresight,
-        gap=gap and not days.measured,
-        optional=frozenset(optional),
-        left_out=left_out,
-        lower_bound=lower_bound,
-    )
-
-
-def _with_wrappers(request: ComparisonRequest, wrappers: Wrappers) -> ComparisonRequest:
-    """Return a request in which every agent plays inside these wrappers."""
-    around = wrapper_specs(wrappers)
-    if not around:
-        return request
-    return replace(request, specs=[replace(spec, wrappers=around) for spec in request.specs])
-
-
-def _settings(request: ComparisonRequest) -> dict[str, Any]:
-    """Return all that the saved work depends on, under the names by which a change is reported."""
-    settings = {
-        "`scenario`": model_digest(request.model),
-        "`levels`": request.model.levels,
-        "`action_grid`": request.model.action_grid,
-        "`history`": request.days.history_digest(),
-        "`episodes`": len(request.days),
-        "`seed`": request.days.seed,
-        "`foresight`": request.foresight,
-        "`gap`": request.gap,
-    }
-    for spec in request.specs:
-        settings[f"`agent={spec.text}`"] = spec.digest()
-    for place, wrapper in enumerate(request.specs[0].wrappers):
-        settings[f"`wrapper={wrapper.text}`"] = place
-    return settings
 
 
 def _enter_optimal_policy(pipeline: Pipeline, days: EvaluationDays, gap: bool | None) -> Entrant | None:

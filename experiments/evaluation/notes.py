@@ -9,7 +9,7 @@ from experiments.reporting.files import Summary
 from grid_env import Scenario
 from grid_env.model.sizes import describe_scale
 
-_FEW_FAILURES = 10
+FEW_FAILURES = 10
 # An interval that reaches so many times above a gap means that about four days or fewer make it up.
 _VAGUE_GAP_RATIO = 2.3
 
@@ -126,7 +126,7 @@ def _on_other_action_grids(summary: Summary, scenario: Scenario) -> list[Note]:
 
 
 def _on_few_failures(summary: Summary) -> list[Note]:
-    names = [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < _FEW_FAILURES]
+    names = [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < FEW_FAILURES]
     if not names:
         return []
     if len(names) == len(summary["agents"]):
@@ -136,7 +136,7 @@ def _on_few_failures(summary: Summary) -> list[Note]:
     else:
         who = names[0]
     text = (
-        f"{who} failed on fewer than {_FEW_FAILURES} days, so the confidence interval of its cost may be too "
+        f"{who} failed on fewer than {FEW_FAILURES} days, so the confidence interval of its cost may be too "
         "narrow."
     )
     return [caution(text)]

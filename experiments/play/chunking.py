@@ -37,8 +37,9 @@ def day_items(
     *,
     adjusted: bool = False,
     actions: bool = False,
+    all_steps: bool = False,
 ) -> list[WorkItem]:
-    """Return the items that play an agent's days. `adjusted` and `actions` are those of `play_days`."""
+    """Return the items that play an agent's days. The keywords are those of `play_days`."""
     days_differ_in_reserve = days.reserve_mw is not None
     size = 1 if days_differ_in_reserve else chunk_size(model, spec, len(days), batched)
     manner = " one by one" if job.one_by_one else ""
@@ -47,7 +48,7 @@ def day_items(
             owner=spec.text,
             name=f"days {chunk.numbers}{manner}",
             function=play_days,
-            arguments=(job, chunk, adjusted, actions),
+            arguments=(job, chunk, adjusted, actions, all_steps),
             bar=spec.text,
             size=len(chunk),
             methods=spec.methods(),

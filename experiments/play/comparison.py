@@ -39,6 +39,13 @@ class ComparisonRequest:
     optional: frozenset[str]  # agents that the user did not name; one that refuses the model is left out
     left_out: dict[str, str]  # the reason, by name, for each of those that is not even tried
     lower_bound: bool | None = None  # add the bound for large grids; by default, where the optimum is refused
+    all_steps: bool = False  # keep every step of every agent
+    variant: int = 0  # the number of the variant that `model` is, or zero for the base
+
+    def policy_files(self) -> dict[str, str]:
+        """Return the name of the file of each learner that is to be trained."""
+        prefix = f"variant-{self.variant}-" if self.variant else ""
+        return {agent: prefix + file for agent, file in policy_files(self.specs).items()}
 
 
 @dataclass
@@ -76,6 +83,30 @@ class Results:
     unfinished: dict[str, Record] = field(default_factory=dict)  # the days that failed agents had finished
     lower_bound: Record | None = None
     notes: list[str] = field(default_factory=list)  # on saved work that was done again
+    variants: dict[str, "Results"] = field(default_factory=dict)  # by name
+
+    def with_variants(self) -> list[tuple[str, "Results"]]:
+        """Return these results and those of the variants, each with the name that tables give it."""
+        return [("(base)", self), *self.variants.items()]
+
+
+class _VariantPipeline(Pipeline):
+    """Saves a variant's work apart from that of the base and the other variants, which share its folder."""
+
+    def __init__(self, model: Model, runner: Runner, number: int) -> None:
+        super().__init__(model, runner)
+        self._prefix = f"variant {number}: "
+
+    def named(self, item: WorkItem, spec: AgentSpec | None = None) -> WorkItem:
+        """Return the item with the variant's number before its name and its bar."""
+        bar = self._prefix + item.bar if item.bar else None
+        return replace(item, name=self._prefix + item.name, bar=bar)
+
+
+def _pipeline_for(request: ComparisonRequest, runner: Runner) -> Pipeline:
+    if request.variant:
+        return _VariantPipeline(request.model, runner, request.variant)
+    return Pipeline(request.model, runner)
 
 
 class Comparison:
@@ -85,7 +116,7 @@ class Comparison:
         self._request = request
         self._days = request.days
         self._runner = runner
-        self._pipeline = Pipeline(request.model, runner)
+        self._pipeline = _pipeline_for(request, runner)
         self._specs = {spec.text: spec for spec in request.specs}
         self._entrants: dict[str, Entrant] = {}
         # Each gap is measured against the optimal policy on the same days, so it plays even if it was not asked for.
@@ -94,12 +125,30 @@ class Comparison:
         name_is_taken = OPTIMAL in self._specs and self._specs[OPTIMAL] != self._optimal
         if name_is_taken:
             self._optimal = replace(self._optimal, text=GAP)
+        self._ready = self._enter_ready_agents()
+
+    def check(self) -> None:
+        """Build the agents, foresight and the optimum, so that any refusal comes before the long work."""
+        checks = [entrant.check for entrant in self._ready]
+        if self._request.foresight:
+            no_days = self._days.part(0, 0)
+            foresight_check = WorkItem(
+                owner=FORESIGHT,
+                name="check",
+                function=worker.foresee_days,
+                arguments=(self._pipeline.job, no_days),
+                saved=False,
+                asked_by=self._asked_by(FORESIGHT),
+            )
+            checks.append(foresight_check)
+        if self._request.gap:
+            checks.append(self._pipeline.optimum())
+        self._runner.run(checks)
 
     def run(self) -> Results:
         """Do all the work, and return what it found."""
         request = self._request
-        entrants = self._enter_ready_agents()
-        self._check(entrants)
+        self.check()
 
         learners = [spec for spec in request.specs if spec.needs_training]
         training = [
@@ -108,7 +157,7 @@ class Comparison:
         foresight = self._foresight_items()
         lower_bound = self._lower_bound_items()
         self._pipeline.play(
-            entrants, judged=self._has_optimum(), beside=[*training, *foresight, *lower_bound]
+            self._ready, judged=self._has_optimum(), beside=[*training, *foresight, *lower_bound]
         )
         policies = self._trained_policies(training)
         self._play_learners(policies)
@@ -129,7 +178,8 @@ class Comparison:
         self._record_failures(results)
         if results.lower_bound and np.isnan(results.lower_bound["surprise"]).any():
             results.left_out[EXPECTED_BOUND] = self._why_no_expected_bound(results.lower_bound)
-        self._trace_example_day(results)
+        if not request.variant:
+            self._trace_example_day(results)
         results.notes = self._runner.notes
         return results
 
@@ -141,7 +191,8 @@ class Comparison:
         return [self._enter(spec, self._asked_by(spec.text)) for spec in specs]
 
     def _enter(self, spec: AgentSpec, asked_by: str | None) -> Entrant:
-        entrant = Entrant(self._pipeline, spec, self._days, asked_by)
+        all_steps = self._request.all_steps and spec.text in self._specs
+        entrant = Entrant(self._pipeline, spec, self._days, asked_by, all_steps=all_steps)
         self._entrants[spec.text] = entrant
         return entrant
 
@@ -152,24 +203,6 @@ class Comparison:
         if name == FORESIGHT:
             return "`foresight`"
         return f"`agent={name}`" if name in self._specs else None
-
-    def _check(self, entrants: list[Entrant]) -> None:
-        """Build the agents, foresight and the optimum, so that any refusal comes before the long work."""
-        checks = [entrant.check for entrant in entrants]
-        if self._request.foresight:
-            no_days = self._days.part(0, 0)
-            foresight_check = WorkItem(
-                owner=FORESIGHT,
-                name="check",
-                function=worker.foresee_days,
-                arguments=(self._pipeline.job, no_days),
-                saved=False,
-                asked_by=self._asked_by(FORESIGHT),
-            )
-            checks.append(foresight_check)
-        if self._request.gap:
-            checks.append(self._pipeline.optimum())
-        self._runner.run(checks)
 
     def _has_optimum(self) -> bool:
         return self._request.gap and self._pipeline.ok(GAP) and self._pipeline.ok(self._optimal.text)
@@ -189,7 +222,7 @@ class Comparison:
         return self._pipeline.over_days(LOWER_BOUND, worker.bound_days, self._days, _DAYS_BOUNDED_AT_ONCE)
 
     def _trained_policies(self, training: list[WorkItem]) -> dict[str, TrainedPolicy]:
-        files = policy_files(self._request.specs)
+        files = self._request.policy_files()
         policies = {}
         for item in training:
             if self._runner.has(item):

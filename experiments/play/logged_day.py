@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.play.scorekeeper import PlayedSteps
+from experiments.play.played_steps import PlayedSteps
 from grid_env import GridBalanceEnv, InputError, State
 from grid_env._util.array_types import Floats
 

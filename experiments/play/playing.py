@@ -15,7 +15,8 @@ from experiments.play.days import EvaluationDays
 from experiments.play.gap_ledger import GapLedger
 from experiments.play.logged_day import TRACED, LoggedDay
 from experiments.play.naming.agent_specs import AgentSpec
-from experiments.play.scorekeeper import PlayedSteps, Scorekeeper
+from experiments.play.played_steps import PlayedSteps, StepLog
+from experiments.play.scorekeeper import Scorekeeper
 from experiments.play.wrapping import wrap
 from experiments.workers.runner import Record
 from grid_env import GridBalanceVectorEnv, InputError, Model, State
@@ -89,31 +90,36 @@ class Player:
         actions: bool = False,
         all_actions: bool = False,
         last_states: bool = False,
+        all_steps: bool = False,
     ) -> Record:
         """Play the days, and return a record with one value for each.
 
         Before each step of a batch, `watch` sees its live days and their states. `advantages` adds their sum over
         each day as `adjusted_cost`. `actions` adds those applied on the run's first days, as [days, T] with −1 after a
         day's end, and `all_actions` those of every day. Only the latter adds `continuous_actions`. `last_states` adds
-        the vector of each day's last state.
+        the vector of each day's last state, and `all_steps` the record of a `StepLog`, with a row for each step.
         """
         days_with_actions = None
         if all_actions and not self.model.per_device:
             days_with_actions = len(days)
         elif self.model.num_actions and actions:
             days_with_actions = sum(number < DAYS_WITH_ACTIONS for number in days.numbers)
+        step_log = StepLog(self.model) if all_steps else None
         self._score = Scorekeeper(
             self.model,
             days.numbers,
             advantages=advantages,
             days_with_actions=days_with_actions,
             last_states=last_states,
+            step_log=step_log,
         )
         if self.batched:
             self._play_together(days, self._score, watch)
         else:
             for place, day in enumerate(days.chunks(1)):
                 self._play_alone(day, self._score, place)
+        if step_log:
+            return self._score.record | step_log.record()
         return self._score.record
 
     def trace(self, day: EvaluationDays) -> Record:

@@ -1,13 +1,14 @@
 """Adding up the steps that an agent plays into a record with one value for each day."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from agents import Advantages
 from experiments.play.gap_ledger import GapLedger
+from experiments.play.played_steps import PlayedSteps, StepLog
 from experiments.workers.runner import Record
 from grid_env import Model, State
 from grid_env._util.array_types import Flags, Floats, Ints
@@ -48,25 +49,12 @@ def were_applied(actions: NDArray[Any]) -> Flags:
     return ~np.isnan(actions).any(axis=1)
 
 
-class PlayedSteps(NamedTuple):
-    """Steps as rows: either one step of each of several days, or all the steps of one day in order."""
-
-    step: int | Ints  # of the day, from which each was taken
-    state: State  # before the step
-    action: NDArray[Any]  # as it was applied
-    reward: Floats
-    violated: Flags
-    frequency_hz: Floats  # [rows, nodes] after the step
-    storage_mw: Floats  # [rows, batteries]
-    reserve_mw: Floats  # [rows, generators]
-
-
 class Scorekeeper:
     """Keeps the `record` of some days, whether they are played together or one by one.
 
     Its methods take `days` as places in the record. With `advantages` the record has their sum as `adjusted_cost`.
     It has the `actions` of the first `days_with_actions` days unless that is None, and with `last_states` the vector
-    of each day's `last_state`.
+    of each day's `last_state`. A `step_log` is given every step.
     """
 
     def __init__(
@@ -77,10 +65,12 @@ class Scorekeeper:
         advantages: Advantages | GapLedger | None = None,
         days_with_actions: int | None = None,
         last_states: bool = False,
+        step_log: StepLog | None = None,
     ) -> None:
         self._model = model
         self._numbers = numbers
         self._advantages = advantages
+        self._step_log = step_log
         self._without_day_values = model.task.parts.span("step", "outages")
         self.record: Record = {name: np.zeros(len(numbers), kind) for name, kind in _COLUMNS.items()}
         if last_states:
@@ -105,6 +95,8 @@ class Scorekeeper:
         self._add("j", days, drift_hz)  # in Hz until the day ends
         self._add("throughput_mwh", days, throughput_mwh)
         self._add("reserve_mwh", days, reserve_mwh)
+        if self._step_log:
+            self._step_log.add_steps(days, steps)
         if self._advantages:
             advantages = self._advantages.of(steps.state, steps.action)
             self.record["adjusted_cost"][days] += advantages.reshape(len(days), -1).sum(axis=1)
@@ -123,6 +115,8 @@ class Scorekeeper:
         self.record["violation"][days] = [VIOLATIONS.index(name) for name in violations]
         self.record["line"][days] = self._overloaded_lines(violations, last_vectors)
         self.record["steps"][days] = steps
+        if self._step_log:
+            self._step_log.end_days(days, last_vectors)
         if "last_state" in self.record:
             self.record["last_state"][days] = last_vectors[:, self._without_day_values]
 

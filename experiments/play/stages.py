@@ -184,16 +184,26 @@ class Pipeline:
 
 
 class Entrant:
-    """One agent's way through `Pipeline.play`. `asked_by` is the option that a refusal is blamed on."""
+    """One agent's way through `Pipeline.play`.
+
+    `asked_by` is the option that a refusal is blamed on. With `all_steps`, its days have the record of a `StepLog`.
+    """
 
     def __init__(
-        self, pipeline: Pipeline, spec: AgentSpec, days: EvaluationDays, asked_by: str | None = None
+        self,
+        pipeline: Pipeline,
+        spec: AgentSpec,
+        days: EvaluationDays,
+        asked_by: str | None = None,
+        *,
+        all_steps: bool = False,
     ) -> None:
         self.spec = spec
         self.job = Job.of(pipeline.model, spec, here=pipeline.runner.in_process)
         self._pipeline = pipeline
         self._runner = pipeline.runner
         self._days = days
+        self._all_steps = all_steps
         self._judged = False
         self._day_items: list[WorkItem] = []
         self.check = replace(self.item("check", worker.check_agent), saved=False, asked_by=asked_by)
@@ -260,7 +270,14 @@ class Entrant:
     def _cut_days(self) -> list[WorkItem]:
         model = self._pipeline.model
         items = day_items(
-            model, self.spec, self.job, self._days, self.batched, adjusted=self._judged, actions=True
+            model,
+            self.spec,
+            self.job,
+            self._days,
+            self.batched,
+            adjusted=self._judged,
+            actions=True,
+            all_steps=self._all_steps,
         )
         self._day_items = [self._pipeline.named(item, self.spec) for item in items]
         return self._day_items

@@ -53,7 +53,9 @@ def train_policy(job: Job, seed: int, progress_file: Path) -> Record:
         return trained_policy(model, spec, seed, folder, note_progress)
 
 
-def play_days(job: Job, days: EvaluationDays, adjusted: bool = False, actions: bool = False) -> Record:
+def play_days(
+    job: Job, days: EvaluationDays, adjusted: bool = False, actions: bool = False, all_steps: bool = False
+) -> Record:
     """Return the record of `Player.play`. If a spot check fails, it has only `shortcut`, which says how.
 
     With `adjusted`, it has `adjusted_cost` and `gap_cells`. Where each day has a plan of its own, it has instead all
@@ -62,11 +64,11 @@ def play_days(job: Job, days: EvaluationDays, adjusted: bool = False, actions: b
 
     def play(player: Player) -> Record:
         if not adjusted:
-            return player.play(days, actions=actions)
+            return player.play(days, actions=actions, all_steps=all_steps)
         if not player.model.source.plan_repeats:
-            return player.play(days, all_actions=True)
+            return player.play(days, all_actions=True, all_steps=all_steps)
         ledger = GapLedger(_advantages(job, player.model.action_grid))
-        record = player.play(days, advantages=ledger, actions=actions)
+        record = player.play(days, advantages=ledger, actions=actions, all_steps=all_steps)
         return record | {"gap_cells": ledger.cells[None]}
 
     def play_or_report_miss(player: Player) -> Record:

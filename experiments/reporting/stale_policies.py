@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from experiments.play.naming.agent_specs import AgentSpec, parse_agent
 
@@ -15,11 +16,19 @@ _UNREADABLE_SUMMARY = (OSError, ValueError, LookupError, TypeError, AttributeErr
 _POLICY_FILE = re.compile(r"[\w-]+\.(zip|npz)")
 
 
+def earlier_summary(out: Path) -> dict[str, Any]:
+    """Return what summary.json holds in a folder, or nothing if it cannot be read."""
+    with suppress(*_UNREADABLE_SUMMARY):
+        return dict(json.loads((out / "summary.json").read_bytes()))
+    return {}
+
+
 def earlier_policies(out: Path, specs: Iterable[AgentSpec]) -> list[str]:
     """Return the policies that an earlier comparison trained, apart from those that these agents are loaded from."""
     names: list[str] = []
     with suppress(*_UNREADABLE_SUMMARY):
-        rows = json.loads((out / "summary.json").read_bytes())["agents"]
+        summary = earlier_summary(out)
+        rows = [row for each in (summary, *summary.get("variants", ())) for row in each["agents"]]
         names = [row["policy"] for row in rows if _POLICY_FILE.fullmatch(row.get("policy") or "")]
     return _unused(out, names, specs)
 

@@ -106,20 +106,20 @@ def list_parts(
             name="dispatch",
             size=len(scenario.generators),
             observed=Scaled((min_mw + max_mw) / 2, (max_mw - min_mw) / 2, 1.0),
-            observation_names=_each("dispatch", _labels(scenario.generators)),
+            observation_names=_each("dispatch", device_labels(scenario.generators)),
         ),
         StatePart(
             name="energy",
             size=len(scenario.batteries),
             observed=Scaled(capacity_mwh / 2, capacity_mwh / 2, 1.0),
-            observation_names=_each("soc", _labels(scenario.batteries)),
+            observation_names=_each("soc", device_labels(scenario.batteries)),
             from_kernel={"soc": ("soc", every)},
         ),
         StatePart(
             name="wind_error",
             size=len(scenario.wind_farms),
             observed=Scaled(0.0, typical_error_mw[wind], OBSERVATION_BOUND),
-            observation_names=_each("wind_error", _labels(scenario.wind_farms)),
+            observation_names=_each("wind_error", device_labels(scenario.wind_farms)),
             info_key="wind_error_mw",
             from_kernel={"clipped_wind_error_mw": ("clipped_error_mw", wind)},
         ),
@@ -127,7 +127,7 @@ def list_parts(
             name="solar_error",
             size=len(scenario.solar_farms),
             observed=Scaled(0.0, typical_error_mw[solar], OBSERVATION_BOUND),
-            observation_names=_each("solar_error", _labels(scenario.solar_farms)),
+            observation_names=_each("solar_error", device_labels(scenario.solar_farms)),
             info_key="solar_error_mw" if has_solar else None,
             from_kernel={"clipped_solar_error_mw": ("clipped_error_mw", solar)} if has_solar else {},
         ),
@@ -227,7 +227,7 @@ def _each(quantity: str, labels: Sequence[str]) -> list[str]:
     return [f"{quantity}[{label}]" for label in labels]
 
 
-def _labels(devices: Sequence[Any]) -> list[str]:
+def device_labels(devices: Sequence[Any]) -> list[str]:
     """Return the devices' names if each has one of its own, and otherwise their numbers."""
     names = [getattr(device, "name", None) for device in devices]
     if None in names or len(set(names)) < len(names):

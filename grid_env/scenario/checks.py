@@ -137,7 +137,7 @@ def _check_dispatch_and_controls(scenario: ScenarioFields) -> None:
     if any(has_cost) and (scenario.controls == "individual" or any(has_schedule)):
         raise ValueError('generators: cost: needs controls = "pooled" or "separate", and no dispatch_mw')
     if scenario.controls == "separate" and not scenario.batteries:
-        raise ValueError('controls: "separate" needs a battery')
+        raise ValueError('controls: "separate" needs a battery; without one, write controls = "pooled"')
 
 
 def _check_regions(scenario: ScenarioFields) -> None:

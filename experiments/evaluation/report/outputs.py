@@ -7,10 +7,12 @@ from typing import Any
 from experiments.evaluation.bounds import expected_costs
 from experiments.evaluation.failed_days import overloaded_lines, penalties
 from experiments.evaluation.report.page import comparison_report
+from experiments.evaluation.report.steps_file import write_steps
+from experiments.evaluation.request import STEPS_FILE, VARIANTS_FILE
 from experiments.play.comparison import AgentResult, Results
 from experiments.play.naming.agent_specs import AgentSpec
 from experiments.reporting.files import Summary, day_columns, write_csv, write_json
-from experiments.reporting.stale_policies import earlier_policies
+from experiments.reporting.stale_policies import earlier_policies, earlier_summary
 from experiments.reporting.text import spreadsheet_text
 from experiments.workers.checkpoint import Checkpoint
 from experiments.workers.runner import Record
@@ -44,7 +46,8 @@ def publish_comparison(
         _write_unfinished(checkpoint.folder, results)
         return
     _note_unfinished_file(checkpoint.out, summary)
-    with checkpoint.publishing(earlier_policies(checkpoint.out, specs)) as staging:
+    stale = [*earlier_policies(checkpoint.out, specs), *_earlier_tables(checkpoint.out)]
+    with checkpoint.publishing(stale) as staging:
         _write_unfinished(staging, results)
         if results.agents:
             write_results(staging, results, summary)
@@ -52,11 +55,22 @@ def publish_comparison(
 
 def write_results(out: Path, results: Results, summary: Summary) -> None:
     """Write the policies, the days, the report and the summary into a staging folder."""
-    for policy in results.policies.values():
-        (out / policy.file).write_bytes(policy.content)
+    for _, each in results.with_variants():
+        for policy in each.policies.values():
+            (out / policy.file).write_bytes(policy.content)
+    if results.variants:
+        write_csv(out / VARIANTS_FILE, ("variant", *EPISODE_COLUMNS), _variant_rows(results))
+    if summary["trace"]:
+        write_steps(out / STEPS_FILE, results)
     write_csv(out / "episodes.csv", EPISODE_COLUMNS, _episode_rows(results))
     write_text(out / "report.html", comparison_report(results, summary))
     write_json(out / "summary.json", summary)
+
+
+def _earlier_tables(out: Path) -> list[str]:
+    """Return the further tables that an earlier comparison wrote here. Its summary tells them from a user's files."""
+    earlier = earlier_summary(out)
+    return [file for key, file in (("trace", STEPS_FILE), ("variants", VARIANTS_FILE)) if earlier.get(key)]
 
 
 def _write_unfinished(out: Path, results: Results) -> None:
@@ -74,6 +88,12 @@ def _unfinished_rows(results: Results) -> Iterator[tuple[Any, ...]]:
     for agent, days in results.unfinished.items():
         for row in zip(days["episode"].tolist(), *day_columns(days), strict=True):
             yield (spreadsheet_text(agent), *row)
+
+
+def _variant_rows(base: Results) -> Iterator[tuple[Any, ...]]:
+    for name, results in base.with_variants():
+        for row in _episode_rows(results):
+            yield (spreadsheet_text(name), *row)
 
 
 def _episode_rows(results: Results) -> Iterator[tuple[Any, ...]]:

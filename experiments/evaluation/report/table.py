@@ -31,7 +31,13 @@ OBJECTIVES = {
     "mean_reserve_mwh": FigureColumn("reserve (MWh)", text.cost),
     "failure_rate": COLUMNS["failure_rate"],
 }
-_FURTHER_COLUMNS = {"expected_cost": COLUMNS["mean_cost"]}
+VARIANT_COLUMNS = {
+    "mean_cost": COLUMNS["mean_cost"],
+    "difference_from_base": FigureColumn("above base", text.signed_cost),
+    "failure_rate": COLUMNS["failure_rate"],
+    "mean_penalty": COLUMNS["mean_penalty"],
+}
+_ALL_COLUMNS = COLUMNS | OBJECTIVES | VARIANT_COLUMNS | {"expected_cost": COLUMNS["mean_cost"]}
 
 
 def columns(summary: Summary) -> dict[str, str]:
@@ -53,7 +59,7 @@ def yardstick(summary: Summary) -> str:
 
 def cell(row: dict[str, Any], key: str) -> tuple[str, str]:
     """Return a figure and its interval, as text."""
-    column = (COLUMNS | OBJECTIVES | _FURTHER_COLUMNS)[key]
+    column = _ALL_COLUMNS[key]
     return text.estimate(row.get(key), row.get(f"{key}_interval"), column.as_text)
 
 
@@ -73,6 +79,40 @@ def _days(summary: Summary) -> str:
         return f"{count:,} measured {days}, {first} to {last}"
     forecasts = ", each with its own forecast" if summary.get("new_days") else ""
     return f"{count:,} sampled {days}{forecasts}, seed {summary['seed']}"
+
+
+def variant_title(variant: dict[str, Any]) -> str:
+    """Return a variant's name, and in what it differs from the base."""
+    fields = ", ".join(variant["differs_in"]) or "nothing"
+    return text.printable(f"{variant['variant']} (differs in {fields})")
+
+
+def variant_rows(variant: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows of a variant's agents, and rows of the same form for its optimum and its lower bound."""
+    rows = list(variant["agents"])
+    if optimum := variant["optimum"]:
+        rows.append(optimum | {"agent": "optimum", "mean_cost": optimum["expected_cost"]})
+    if bound := variant["lower_bound"]:
+        if bound["expected_cost"] is None:
+            rows.append(bound | {"agent": "bound without lines"})
+        else:
+            costs = {
+                "mean_cost": bound["expected_cost"],
+                "mean_cost_interval": bound["expected_cost_interval"],
+            }
+            rows.append(bound | costs | {"agent": "lower bound"})
+    return rows
+
+
+def left_out_of_variants(summary: Summary) -> list[dict[str, str]]:
+    """Return what was left out of a variant, and not of the base."""
+    left_out_of_base = {entry["name"] for entry in summary["left_out"]}
+    return [
+        entry | {"name": f"{entry['name']} on {variant['variant']}"}
+        for variant in summary.get("variants", ())
+        for entry in variant["left_out"]
+        if entry["name"] not in left_out_of_base
+    ]
 
 
 def causes(row: dict[str, Any]) -> str:
@@ -105,7 +145,7 @@ def findings(summary: Summary) -> list[str]:
                 f"{row['agent']}: the shield stepped in at {text.percent(shield['step_rate'])} of steps, "
                 f"on {text.percent(shield['day_rate'])} of days."
             )
-    lines += on_left_out(summary["left_out"])
+    lines += on_left_out([*summary["left_out"], *left_out_of_variants(summary)])
     return [text.printable(line) for line in lines]
 
 

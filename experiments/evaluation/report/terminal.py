@@ -44,10 +44,33 @@ def _print_table(console: Console, summary: Summary) -> None:
     ]
     lines = plain_table("agent", names, _columns(summary), console.width)
     console.print(lines, soft_wrap=True)
+    if summary.get("variants"):
+        _print_variants(console, summary)
 
     titles, *_ = lines.plain.splitlines()
     has_footnote = "decision" in titles and any(row["batched"] for row in rows)
     console.print(f"{_BRACKETS} {_BATCH_FOOTNOTE}" if has_footnote else _BRACKETS, style="dim")
+
+
+def _print_variants(console: Console, summary: Summary) -> None:
+    rows: Rows = []
+    names = []
+    for variant in summary["variants"]:
+        heading = _wrapped(table.variant_title(variant), console.width)
+        for row in table.variant_rows(variant):
+            rows.append(row)
+            names.append(RowName(f"  {text.printable(row['agent'])}", heading=heading))
+            heading = ""
+    if not rows:
+        return
+    columns = {
+        "cost (Hz·h)": _with_intervals(rows, "mean_cost"),
+        "above base": _with_intervals(rows, "difference_from_base"),
+        "failed": _values(rows, "failure_rate"),
+        **_failure_columns(rows),
+    }
+    console.print()
+    console.print(plain_table("variant", names, columns, console.width), soft_wrap=True)
 
 
 def _references(summary: Summary) -> list[str]:
@@ -78,7 +101,7 @@ def _warnings(summary: Summary) -> list[str]:
     if table.yardstick(summary) == "gap_to_bound":
         left_out = [entry for entry in left_out if entry["name"] != GAP]
     cautions = summary["cautions"] if summary["agents"] else []
-    return [*table.on_left_out(left_out), *cautions]
+    return [*table.on_left_out([*left_out, *table.left_out_of_variants(summary)]), *cautions]
 
 
 def _print_error(error: dict[str, Any]) -> None:
@@ -107,15 +130,21 @@ def _columns(summary: Summary) -> Columns:
         "failed": _values(rows, "failure_rate"),
     }
     times = {"decision": [_decision_time(row) for row in rows]}
-    failures = {"penalty": _values(rows, "mean_penalty")}
-    if any(table.overloads(row) for row in rows):
-        failures["worst line"] = [next(iter(table.overloads(row)), text.MISSING) for row in rows]
+    failures = _failure_columns(rows)
     if summary["optimum"]:
         columns |= times | failures
     else:  # on a large grid, failures make up most of the cost
         columns |= failures | times
     columns["above best"] = _with_intervals(rows, "difference_from_best")
     columns["J"] = _values(rows, "mean_j")
+    return columns
+
+
+def _failure_columns(rows: Rows) -> Columns:
+    columns = {"penalty": _values(rows, "mean_penalty")}
+    overloads = [table.overloads(row) for row in rows]
+    if any(overloads):
+        columns["worst line"] = [lines[0] if lines else text.MISSING for lines in overloads]
     return columns
 
 
