@@ -55,7 +55,6 @@ _OUTAGES = "With --no-outages no generator or line trips. The weather stays the 
 def command(
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENT)] = None,
     scenario: options.Scenario = options.DEFAULT_SCENARIO,
-    variant: Annotated[list[str] | None, typer.Option(metavar="FILE", help=_VARIANT)] = None,
     levels: options.Levels = None,
     action_grid: options.ActionGrid = "fixed",
     episodes: Annotated[int | None, typer.Option(metavar="N", help=_EPISODES)] = None,
@@ -65,7 +64,6 @@ def command(
     gap: Annotated[bool, options.switch(_GAP)] = True,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT)] = None,
     overwrite: options.Overwrite = False,
-    trace: Annotated[bool, typer.Option("--trace", help=_TRACE)] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     wrapper: options.Wrappers = None,
@@ -76,6 +74,8 @@ def command(
     lower_bound: Annotated[bool | None, options.switch(_BOUND, show_default=False)] = None,
     threads: options.Threads = None,
     errors: options.Errors = None,
+    variant: Annotated[list[str] | None, typer.Option(metavar="FILE", help=_VARIANT)] = None,
+    trace: Annotated[bool, typer.Option("--trace", help=_TRACE)] = False,
     *,
     read_options: "ReadOptions",
 ) -> None:
