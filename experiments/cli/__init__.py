@@ -10,28 +10,18 @@ from typing import Any
 import typer
 
 from experiments.cli.full_disk import reporting_full_disk
+from experiments.cli.help_layout import Command, Group, unwrapped
 from experiments.cli.spelling import FLAGS, note_flags, with_flags
-from experiments.cli.unused_flags import WarningCommand, printing_warnings
+from experiments.cli.unused_flags import printing_warnings
 from experiments.reporting.console import tolerate_any_encoding
 from grid_env._util.exceptions import InputError
 
-_COMMANDS = (
-    "compare",
-    "train",
-    "record",
-    "results",
-    "download",
-    "fit",
-    "backtest",
-    "risk",
-    "reserve",
-    "import-grid",
-    "study",
-    "verify",
-    "front",
-    "export",
-    "benchmark",
-)
+# The commands, under the headings of the help.
+_COMMANDS = {
+    "For agents": ("compare", "train", "record", "verify", "front", "export"),
+    "For measured data and your own grid": ("reserve", "download", "fit", "risk", "backtest", "import-grid"),
+    "For reproducing our figures": ("results", "study", "benchmark"),
+}
 _HELP = """Balance a power grid with batteries while the wind strays from its forecast.
 
 An agent (a controller) runs a simulated grid for one day at a time. The day's
@@ -45,11 +35,12 @@ reserve or fit. `gridbalance COMMAND --help` explains each, with an example.
 
 def build_app() -> typer.Typer:
     """Return the application with every subcommand. Their heavy imports wait until they run."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback(help=_HELP)(lambda: None)
-    for name in _COMMANDS:
-        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-        app.command(name, cls=WarningCommand)(module.command)
+    app = typer.Typer(cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(help=unwrapped(_HELP))(lambda: None)
+    for heading, names in _COMMANDS.items():
+        for name in names:
+            command = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").command
+            app.command(name, cls=Command, help=unwrapped(command.__doc__), rich_help_panel=heading)(command)
     return app
 
 

@@ -62,7 +62,8 @@ def command(
     It samples the day's forecast errors many times, and runs an agent on each
     sample. A day fails if the frequency or a line's flow passes its limit. The
     command prints the probability of that, the hours in which it would happen,
-    and the expected cost (frequency deviation).
+    and the expected cost. A day's cost is its frequency deviation, summed over the
+    nodes and over time. A failure ends the day, and adds a penalty to its cost.
 
     Example:
 

@@ -45,6 +45,12 @@ def command(
     which states, the agent fails. It works on small grids whose forecast is the
     same every day.
 
+    A day's cost is its frequency deviation, summed over the nodes and over time. A
+    day fails if the frequency or a line's flow passes its limit, which ends it and
+    adds a penalty to the cost. J is the paper's measure of the deviation, on the
+    days that do not fail. Throughput is the energy through the batteries, and
+    reserve the energy by which the generators depart from their plan.
+
     Example:
 
         gridbalance verify --agent greedy

@@ -5,23 +5,16 @@ from typing import Any
 
 from experiments.evaluation.report.risk_figure import RISK_FIGURE_FILE
 from experiments.reporting.files import Summary
-from experiments.reporting.text import TERMS, printable
-
-_MORE_TERMS = (
-    "J is the paper's measure of the deviation, on the days that do not fail. Throughput is the energy through the "
-    "batteries, and reserve the energy by which the generators depart from their plan."
-)
+from experiments.reporting.text import printable
 
 
 def describe(summary: Summary) -> str:
-    """Return a verification's figures and what they mean."""
+    """Return a verification's figures, and how they were computed."""
     lines = [printable(f"{summary['agent']} on {summary['scenario']}")]
     lines += [f"{name:<21}{figure}" for name, figure in _figures(summary).items()]
     if summary.get("equal_risk"):
         lines += _at_equal_risk(summary["equal_risk"])
     lines += [
-        TERMS,
-        _MORE_TERMS,
         printable(summary["description"]),
         printable(f"A plot of when and in which states it fails: {Path(summary['out'], RISK_FIGURE_FILE)}"),
     ]

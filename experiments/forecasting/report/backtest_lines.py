@@ -33,8 +33,6 @@ def describe_backtest(summary: dict[str, Any]) -> Iterator[str]:
         has_brackets |= "(" in columns
     if has_brackets:
         yield text.BRACKETS
-    yield text.TERMS
-    yield SCORES
     yield from summary["notes"]
 
 

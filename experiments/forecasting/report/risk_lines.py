@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.reporting.text import TERMS, printable
+from experiments.reporting.text import printable
 from grid_env.model.sizes import both_sizes
 
 _LONGEST_BAR = 40
@@ -31,9 +31,8 @@ def describe_risk(summary: dict[str, Any]) -> Iterator[str]:
         "The probability of failing while each generator or line is out of service",
         summary.get("risk_by_outage", {}),
     )
-    yield f"\n{TERMS}"
     yield (
-        f"These results come from {summary['paths']:,} samples of the day's forecast errors (wind model: "
+        f"\nThese results come from {summary['paths']:,} samples of the day's forecast errors (wind model: "
         f"{summary['wind_model']}). The brackets hold 95% confidence intervals. They show sampling noise "
         "only, and do not include the error of the wind model. `gridbalance backtest` shows how far that "
         "model can be trusted."
