@@ -36,18 +36,16 @@ class HourlyDispatch:
         self._shifted_mw = self.flows.shifted(np.array([line.phase_shift_rad for line in scenario.lines]))
         self._dispatch = EconomicDispatch(self.flows, self.units, self._line_name)
 
-    def solve(
-        self, load_mw: Floats, forecast_mw: Floats, storage_mw: Floats, hydro_mw: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the generators' outputs and the curtailed forecasts. Every array has a row for each full hour."""
-        other_mw = -load_mw
-        for battery, charging_mw in zip(self.scenario.batteries, storage_mw.T, strict=True):
-            other_mw[:, self._node_index[battery.node]] -= charging_mw
+    def solve(self, load_mw: Floats, forecast_mw: Floats, hydro_mw: Floats) -> tuple[Floats, Floats]:
+        """Return the generators' outputs and the curtailed forecasts. Every array has a row for each full hour.
+
+        `load_mw` includes the batteries' planned charging.
+        """
         num_generators = len(self.scenario.generators)
         num_farms = len(self.units.node) - num_generators
         farm_forecast_mw, demand_column = np.split(forecast_mw, [num_farms], axis=1)
         outputs_mw = self._dispatch.solve(
-            other_mw,
+            -load_mw,
             self.room_mw,
             lambda hour: clock_time(3600 * hour),
             high_mw=self._available_mw(farm_forecast_mw, hydro_mw),
@@ -129,9 +127,9 @@ def _rating_mw(line: Line) -> float:
 
 
 def hourly_dispatch(scenario: Scenario) -> HourlyDispatch:
-    """Return the dispatch that all days of a scenario share."""
+    """Return the dispatch that all days of a scenario share, and with them its copies that have other batteries."""
     any_day = unchecked_copy(scenario, day=None, year=None, profile=None, line_limits=True, outages=True)
-    return _cached_dispatch(any_day)
+    return _cached_dispatch(unchecked_copy(any_day, name="", batteries=()))
 
 
 _cached_dispatch = lru_cache(4)(HourlyDispatch)

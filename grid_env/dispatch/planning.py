@@ -79,7 +79,7 @@ def _economic_plan(scenario: Scenario, seconds: Floats) -> DayAhead:
     hydro_mw = (
         curves[:, -1] * scenario.data_scale
     )  # without hydro plants, this curve is another and goes unread
-    inputs = (hourly.load_mw, hourly.forecast_mw, hourly.storage_mw, hydro_mw)
+    inputs = (_load_with_charging_mw(scenario, hourly), hourly.forecast_mw, hydro_mw)
     hourly_dispatch_mw, hourly_forecast_mw = _solve_cached(
         hourly_dispatch(scenario), num_hours, tuple(table.tobytes() for table in inputs)
     )
@@ -91,6 +91,15 @@ def _economic_plan(scenario: Scenario, seconds: Floats) -> DayAhead:
         required_mw=dispatch_mw.sum(axis=1),
         dispatch_mw=dispatch_mw,
     )
+
+
+def _load_with_charging_mw(scenario: Scenario, plan: DayAhead) -> Floats:
+    """Return each node's load plus the planned power of its batteries."""
+    nodes = [node.name for node in scenario.nodes]
+    load_mw = plan.load_mw.copy()
+    for battery, charging_mw in zip(scenario.batteries, plan.storage_mw.T, strict=True):
+        load_mw[:, nodes.index(battery.node)] += charging_mw
+    return load_mw
 
 
 @lru_cache(1024)  # a day is planned as it is drawn, and again for each model of it

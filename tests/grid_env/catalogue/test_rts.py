@@ -20,6 +20,7 @@ from grid_env._util.files import DATA_DIR
 from grid_env.catalogue import rts
 from grid_env.dispatch.economic import convex_pieces
 from grid_env.dispatch.hourly import hourly_dispatch
+from grid_env.dispatch.planning import plan_day
 
 RTS = "GridBalanceRTS-v0"
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
@@ -139,6 +140,17 @@ def test_without_limits_the_dispatch_and_the_days_stay(model):
         free.day_for(4).day_ahead.dispatch_mw, model.day_for(4).day_ahead.dispatch_mw
     )
     np.testing.assert_array_equal(free.sample_wind(4), model.sample_wind(4))
+
+
+def test_copies_with_other_batteries_share_a_dispatch_in_which_planned_charging_is_load(model):
+    base = model.scenario.replace(steps=12)
+    charging = dict(base.batteries[0]) | {"node": "309", "plan_mw": 40.0}
+    variant = base.replace(name="variant", batteries=[*base.batteries, charging])
+    nodes = [dict(node) | {"fixed_load_mw": 40.0} if node.name == "309" else node for node in base.nodes]
+    planned_mw = plan_day(variant).dispatch_mw
+    assert hourly_dispatch(variant) is hourly_dispatch(base)
+    assert planned_mw == pytest.approx(plan_day(base.replace(nodes=nodes)).dispatch_mw)
+    assert planned_mw != pytest.approx(plan_day(base).dispatch_mw)
 
 
 def test_sampled_errors_have_the_datas_correlations_and_spread(model):
