@@ -21,7 +21,11 @@ _PERIOD = (
     "In place of --date, check the method on these past days, such as 2024-01-01/2024-12-31. Each is sized "
     "from what was known before it."
 )
-_TARGET = "The accepted probability that the reserve falls short on a day, in each direction."
+_TARGET = "The accepted probability that the reserve falls short on a day, or in a block, in each direction."
+_BLOCK_HOURS = (
+    "Size each block of so many hours of the local day, such as 4. They must divide 24. The target is then each "
+    "block's."
+)
 _ERRORS = "Whose forecast errors count: one or more of wind, solar and load, with commas between."
 _DECIDED = "Use only the measurements up to this time on the day before."
 _LARGEST = "The MW of the largest generator that may trip. The upward reserve is at least this."
@@ -41,6 +45,7 @@ def command(
     date: Annotated[str | None, typer.Option(metavar="D", help=_DATE)] = None,
     period: Annotated[str | None, typer.Option(metavar="FROM/TO", help=_PERIOD)] = None,
     target: Annotated[float, typer.Option(metavar="P", help=_TARGET)] = 0.01,
+    block_hours: Annotated[float | None, typer.Option(metavar="H", help=_BLOCK_HOURS)] = None,
     errors: Annotated[str, typer.Option(metavar="SERIES", help=_ERRORS)] = "wind",
     decided_at: Annotated[str, typer.Option(metavar="HH:MM", help=_DECIDED)] = "12:00",
     day_timezone: options.DayTimezone = None,
@@ -68,9 +73,11 @@ def command(
     """
     from experiments.fitting import account
     from experiments.forecasting import reserve
+    from experiments.forecasting.reserves.blocks import read_block_hours
     from experiments.forecasting.reserves.description import describe_reserve
     from grid_env.readers.history import read_series
 
+    block_hours = read_block_hours(block_hours)  # before the files, which take a while to read
     history = read_series(files, read_options, errors=errors, measured=False)
     say([*account.describe_sources(history), ""], sys.stderr)
     summary = reserve(
@@ -78,6 +85,7 @@ def command(
         date=date,
         period=period,
         target=target,
+        block_hours=block_hours,
         decided_at=decided_at,
         day_timezone=day_timezone,
         largest_unit_mw=largest_unit_mw,

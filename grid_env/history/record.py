@@ -119,6 +119,7 @@ class History:
     checked: bool = False  # whether `check_history` has seen it, and its findings were passed on
     series: tuple[Series, ...] = ()  # farms, solar and load; empty where only the wind's total counts
     cut_days: int = 0  # whole days of the files that lie outside the span which all their series cover
+    read_options: tuple[str, ...] = ()  # those that it was read with, as NAME=VALUE, without the defaults
 
     @property
     def name(self) -> str:

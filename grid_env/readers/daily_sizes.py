@@ -26,6 +26,7 @@ _UP = "up_mw"
 _DOWN = "down_mw"
 _ZONE = "day_timezone"
 _NEEDED = (_DATE, _UP, _DOWN)
+_OF_BLOCKS = ("start", "end", _UP, _DOWN)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -61,6 +62,11 @@ def _table_of_sizes(path: Path) -> Table:
     if len(fitting) > 1:
         sheet_names = listed(table.sheet.name for table in fitting)
         raise InputError(f"the sheets {sheet_names} each hold sizes; keep one")
+    if not fitting and any(_holds_blocks(table) for table in tables):
+        raise InputError(
+            "holds a reserve for each block of hours, and a scenario holds one reserve all day; name the days.csv "
+            "that was written beside it, which has one size for each whole day"
+        )
     if not fitting:
         message = f"needs a header with one column each of {', '.join(_NEEDED)}"
         if tables and tables[0].header:
@@ -88,6 +94,10 @@ def _all_tables(path: Path) -> list[Table]:
 
 def _has_needed_columns(table: Table) -> bool:
     return all(len(_columns_called(table, name)) == 1 for name in _NEEDED)
+
+
+def _holds_blocks(table: Table) -> bool:
+    return all(_columns_called(table, name) for name in _OF_BLOCKS)
 
 
 @contextmanager

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from experiments.forecasting.reserves.battery import Prices
+from experiments.forecasting.reserves.blocks import read_block_hours
 from experiments.forecasting.reserves.local_days import LocalDays
-from experiments.forecasting.reserves.one_day import day_columns, summarise_day
+from experiments.forecasting.reserves.one_day import summarise_day
 from experiments.forecasting.reserves.period import summarise_period
 from experiments.forecasting.reserves.request import ReserveRequest
 from experiments.forecasting.reserves.sizing import LEAST_DAYS
@@ -23,7 +24,7 @@ from grid_env.readers.history import ReadOptions, read_series
 from grid_env.readers.history.merge import check_measured
 from grid_env.replay.series import already_read
 
-FILES = ("days.csv", "report.html", "summary.json")
+FILES = ("blocks.csv", "days.csv", "report.html", "summary.json")
 _MAX_DAYS = 36_500
 _MAX_NUMBER = 1e12
 
@@ -34,6 +35,7 @@ def reserve(
     date: Any = None,
     period: Any = None,
     target: float = 0.01,
+    block_hours: int | None = None,
     errors: Any = None,
     decided_at: Any = "12:00",
     day_timezone: str | None = None,
@@ -55,6 +57,9 @@ def reserve(
       fall short with the probability `target`.
     - With `period` in its place, every day of the period is sized from what was known before it, and is compared with
       what it really needed.
+    - `block_hours`, such as 4, cuts the local day into blocks of that length. Each gets its own reserve, and `target`
+      is then each block's. A day's result gains the list `blocks`, while its `up_mw` and `down_mw` stay those of the
+      whole day. A period's scores are those of its blocks, whose sizes are written to blocks.csv.
     - Only the measurements up to `decided_at` on the day before are used. That time and the day's midnights are those
       of `day_timezone`, by default UTC.
     - `errors` names the series whose forecast errors count: by default wind, or all that a `History` holds.
@@ -68,6 +73,7 @@ def reserve(
     prices = _read_prices(reserve_price, battery_price, is_one_day=date is not None)
     first_day, last_day = _read_day_numbers(date, period)
     target = real_number("target", target, 1e-6, 0.5)
+    block_hours = read_block_hours(block_hours)
     zone = read_zone(day_timezone)
     decided_seconds = read_clock_time("decided_at", "12:00" if decided_at is None else decided_at)
     if largest_unit_mw is None:
@@ -80,21 +86,21 @@ def reserve(
     history = _read_history(history, errors, read_options)
     check_measured(history)
 
-    request = ReserveRequest(history, target, zone, decided_seconds, largest_unit_mw, window_days, refit_days)
+    request = ReserveRequest(
+        history, target, zone, decided_seconds, largest_unit_mw, window_days, refit_days, block_hours
+    )
     days = LocalDays.of(history, zone, decided_seconds)
     if date is None:
-        summary, columns = summarise_period(request, days, first_day, last_day)
+        outcome = summarise_period(request, days, first_day, last_day)
     else:
-        summary = summarise_day(request, days, first_day, prices)
-        columns = day_columns(summary, days, first_day)
-    columns["day_timezone"] = [zone] * len(columns["date"])
+        outcome = summarise_day(request, days, first_day, prices)
     if out is None:
-        return summary
+        return outcome.summary
     from experiments.forecasting.reserves.report import write_reserve  # it loads matplotlib
 
     with replacing(Path(out), FILES) as staging:
-        write_reserve(staging, summary, columns)
-    return summary | {"out": str(out)}
+        write_reserve(staging, outcome)
+    return outcome.summary | {"out": str(out)}
 
 
 def _read_prices(reserve_price: Any, battery_price: Any, *, is_one_day: bool) -> Prices | None:

@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.forecasting.reserves.description import size
+from experiments.forecasting.reserves.blocks import first_hour
+from experiments.forecasting.reserves.description import size, unit_of
 from experiments.forecasting.reserves.local_days import DIRECTIONS, HOURS, SIGNS
+from experiments.forecasting.reserves.outcome import Row
 from experiments.reporting.style import COLOURS, log_axis
 
 _LINEAR_UP_TO_PERCENT = 0.1
@@ -32,10 +35,21 @@ def draw_hours(summary: dict[str, Any]) -> Figure:
     )
     below.stairs(hours["shortfall_mean_mw"], edges, baseline=None, color="black", label="expected")
     for direction, sign, colour in zip(DIRECTIONS, SIGNS, COLOURS, strict=False):
-        reserve_mw = summary[f"{direction}_mw"]
-        below.axhline(
-            sign * reserve_mw, color=colour, label=f"{direction}ward reserve, {size(reserve_mw)} MW"
-        )
+        key = f"{direction}_mw"
+        if "blocks" in summary:
+            sizes_mw = [sign * block[key] for block in summary["blocks"]]
+            block_edges = [*map(first_hour, summary["blocks"]), HOURS]
+            below.stairs(
+                sizes_mw,
+                block_edges,
+                baseline=None,
+                color=colour,
+                linewidth=1.5,
+                label=f"{direction}ward reserve",
+            )
+        else:
+            label = f"{direction}ward reserve, {size(summary[key])} MW"
+            below.axhline(sign * summary[key], color=colour, label=label)
     below.set(
         title="Shortfall of power against the forecast (negative: surplus)",
         ylabel="MW",
@@ -68,13 +82,15 @@ def draw_mixes(summary: dict[str, Any]) -> Figure:
         if summary["cheapest"]:
             cheapest = summary["cheapest"][direction]
             axes.plot(cheapest["battery_mwh"], cheapest["reserve_mw"], "k*", markersize=11, label="cheapest")
-        axes.set(title=f"{direction.title()}ward", xlabel="battery (MWh)", ylabel="reserve (MW)")
+        ylabel = "mean reserve (MW)" if "blocks" in summary else "reserve (MW)"
+        axes.set(title=f"{direction.title()}ward", xlabel="battery (MWh)", ylabel=ylabel)
         axes.legend()
     return figure
 
 
-def draw_days(columns: dict[str, list[Any]]) -> Figure:
-    """Draw each day's reserve and need, from the columns of days.csv."""
+def draw_days(rows: list[Row]) -> Figure:
+    """Draw each day's reserve and need, from the rows of days.csv."""
+    columns = pd.DataFrame(rows)
     dates = np.array(columns["date"], "datetime64[D]")
     figure = Figure(figsize=(9.5, 5.2))
     for axes, direction in zip(figure.subplots(2, sharex=True), DIRECTIONS, strict=True):
@@ -92,8 +108,24 @@ def draw_days(columns: dict[str, list[Any]]) -> Figure:
     return figure
 
 
+def draw_blocks(rows: list[Row]) -> Figure:
+    """Draw each block's need against its reserve, from the rows of blocks.csv. They are too many for a time line."""
+    columns = pd.DataFrame(rows)
+    figure = Figure(figsize=(9.5, 4.4))
+    for axes, direction in zip(figure.subplots(1, 2), DIRECTIONS, strict=True):
+        held_mw = columns[f"{direction}_mw"]
+        needed_mw = columns[f"needed_{direction}_mw"]
+        is_short = needed_mw > held_mw
+        axes.plot(held_mw[~is_short], needed_mw[~is_short], ".", color="grey", markersize=2, label="enough")
+        axes.plot(held_mw[is_short], needed_mw[is_short], "x", color=COLOURS[1], markersize=4, label="short")
+        axes.axline((0, 0), slope=1, color="black", linewidth=0.8, label="just enough")
+        axes.set(title=f"{direction.title()}ward", xlabel="sized reserve (MW)", ylabel="reserve needed (MW)")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
 def draw_reliability(summary: dict[str, Any]) -> Figure:
-    """Draw the share of short days against the target, both in percent."""
+    """Draw the share of short days or blocks against the target, both in percent."""
     rows = summary["reliability"]
     targets = [100 * row["target"] for row in rows]
     figure = Figure(figsize=(9.5, 3.8))
@@ -106,7 +138,11 @@ def draw_reliability(summary: dict[str, Any]) -> Figure:
                 axes.vlines(target, 100 * interval[0], 100 * interval[1], colour)
         axes.plot(targets, targets, "--", color="grey", linewidth=0.8, label="exactly on target")
         axes.legend(loc="upper left")
-        axes.set(title=f"{direction.title()}ward", xlabel="target (%)", ylabel="days that fell short (%)")
+        axes.set(
+            title=f"{direction.title()}ward",
+            xlabel="target (%)",
+            ylabel=f"{unit_of(summary)}s that fell short (%)",
+        )
         axes.set_xscale("log")
         axes.set_yscale("symlog", linthresh=_LINEAR_UP_TO_PERCENT, linscale=0.3)
         axes.set(xticks=targets, yticks=[0, _LINEAR_UP_TO_PERCENT, *targets], ylim=(0, None))

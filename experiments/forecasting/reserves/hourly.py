@@ -71,7 +71,7 @@ def _mean_features(days: LocalDays, shape: ForecastShape, error: Floats) -> list
     above_neighbours = (level - moving_mean(level, 3)) / shape.hourly_error_scale
     known_error = days.last_known(error)
     bias = _daily_mean(known_error)
-    error_by_clock = np.roll(known_error, days.known_hours, axis=1)
+    error_by_clock = days.last_known_by_clock(error)
     features = [
         level,
         level**2,

@@ -33,7 +33,7 @@ class LocalDays:
     """A history's values by day and by slot of the wall clock. What is missing is NaN.
 
     A slot is the longest time that divides both an hour and the history's interval. Where the clocks change, the
-    skipped hour repeats the value before it, and the two passes of the repeated hour are averaged. `needed_mw` comes
+    skipped hour repeats the value before it, and the two passes of the repeated hour are averaged. The needs come
     from the rows as they were measured. A day's number counts from 1970.
     """
 
@@ -41,9 +41,8 @@ class LocalDays:
     kinds: tuple[str, ...]  # of each series: wind, solar or load
     forecast_mw: Floats  # [series, days, slots]
     actual_mw: Floats  # [series, days, slots]
-    needed_mw: (
-        Floats  # [days, directions] the largest shortfall and the largest surplus; either may be negative
-    )
+    # The largest shortfall and the largest surplus. Either may be negative, and both are -inf in a skipped hour.
+    hourly_needs_mw: Floats  # [days, directions, 24]
     known_hours: int  # of the day before, at the time of decision
     first_full_day: int  # the first day that begins within the history
 
@@ -56,7 +55,7 @@ class LocalDays:
             kinds=tuple(part.kind for part in history.parts),
             forecast_mw=np.array([slots.means(part.table[FORECAST].to_numpy()) for part in history.parts]),
             actual_mw=np.array([slots.means(part.table[ACTUAL].to_numpy()) for part in history.parts]),
-            needed_mw=slots.daily_needs_mw(-history.surplus_mw.sum(axis=1)),
+            hourly_needs_mw=slots.hourly_needs_mw(-history.surplus_mw.sum(axis=1)),
             known_hours=(decided_seconds - slots.overhang_seconds) // 3600,
             first_full_day=slots.first_full_day,
         )
@@ -64,12 +63,12 @@ class LocalDays:
     @property
     def numbers(self) -> Ints:
         """Each day's date, as the number of days since 1970."""
-        return self.first_day + np.arange(len(self.needed_mw))
+        return self.first_day + np.arange(len(self.hourly_needs_mw))
 
-    @property
+    @cached_property
     def is_whole(self) -> Flags:
         """Whether each day has all its forecasts and all its measurements."""
-        return np.isfinite(self.needed_mw[:, UP])
+        return np.isfinite(self.hourly_needs_mw[:, UP].max(axis=1))
 
     @cached_property
     def shortfall_mw(self) -> Floats:
@@ -89,10 +88,20 @@ class LocalDays:
         """Each day's lowest measurement, as [series, days]."""
         return self.actual_mw.min(axis=2)
 
+    def needs_mw(self, block_hours: int) -> Floats:
+        """Return each block's largest shortfall and largest surplus, as [days, directions, blocks].
+
+        A block that the clocks skip has those of its slots, so that a whole day has no gap.
+        """
+        needs_mw = by_block(self.hourly_needs_mw, block_hours).max(axis=-1)
+        of_slots_mw = by_block(SIGNS[:, None] * self.shortfall_mw[:, None], block_hours).max(axis=-1)
+        needs_mw = np.where(np.isinf(needs_mw), of_slots_mw, needs_mw)
+        return np.where(self.is_whole[:, None, None], needs_mw, np.nan)
+
     def has_forecast(self, day: int) -> bool:
         """Return whether a day has a forecast of every series for every slot."""
         row = day - self.first_day
-        return 0 <= row < len(self.needed_mw) and bool(np.isfinite(self.forecast_mw[:, row]).all())
+        return 0 <= row < len(self.hourly_needs_mw) and bool(np.isfinite(self.forecast_mw[:, row]).all())
 
     def totals(self) -> dict[str, KindTotal]:
         """Return the forecast and the actual of each kind of series."""
@@ -123,6 +132,10 @@ class LocalDays:
         delayed = np.concatenate([np.full(delay_hours, np.nan), hourly.ravel()])
         return delayed[: hourly.size].reshape(hourly.shape)
 
+    def last_known_by_clock(self, hourly: Floats) -> Floats:
+        """Return the values of `last_known`, each at its own hour of the day."""
+        return np.roll(self.last_known(hourly), self.known_hours, axis=1)
+
     def by_slot(self, hourly: Floats) -> Floats:
         """Return hourly values with each held over the slots of its hour."""
         return hourly.repeat(self.forecast_mw.shape[-1] // HOURS, axis=-1)
@@ -135,7 +148,7 @@ class LocalDays:
             first_day=self.first_day + rows.start,
             forecast_mw=self.forecast_mw[:, rows],
             actual_mw=self.actual_mw[:, rows],
-            needed_mw=self.needed_mw[rows],
+            hourly_needs_mw=self.hourly_needs_mw[rows],
         )
 
     def without_impossible(self, judged_by: Flags) -> "LocalDays":
@@ -150,7 +163,7 @@ class LocalDays:
             self,
             forecast_mw=np.where(bad_forecast, np.nan, self.forecast_mw),
             actual_mw=np.where(bad_actual, np.nan, self.actual_mw),
-            needed_mw=np.where(bad_day[:, None], np.nan, self.needed_mw),
+            hourly_needs_mw=np.where(bad_day[:, None, None], np.nan, self.hourly_needs_mw),
         )
 
 
@@ -191,19 +204,24 @@ class _Slots:
         last_passed = np.maximum.accumulate(np.where(passes > 0, np.arange(num_slots), 0))
         return means[last_passed].reshape(self._num_days, self._per_day)
 
-    def daily_needs_mw(self, shortfall_mw: Floats) -> Floats:
-        """Return each day's largest shortfall and largest surplus, from the shortfall of each row."""
-        day_of_piece = self._slot_of_piece // self._per_day
-        needed_mw = np.full((self._num_days, len(DIRECTIONS)), -np.inf)
+    def hourly_needs_mw(self, shortfall_mw: Floats) -> Floats:
+        """Return each hour's largest shortfall and largest surplus, from the shortfall of each row."""
+        hour_of_piece = self._slot_of_piece // (self._per_day // HOURS)
+        needs_mw = np.full((self._num_days * HOURS, len(DIRECTIONS)), -np.inf)
         with np.errstate(invalid="ignore"):
-            np.maximum.at(needed_mw, day_of_piece, self._pieces(shortfall_mw)[:, None] * SIGNS)
-        needed_mw[np.isinf(needed_mw)] = np.nan
-        return needed_mw
+            np.maximum.at(needs_mw, hour_of_piece, self._pieces(shortfall_mw)[:, None] * SIGNS)
+        return needs_mw.reshape(self._num_days, HOURS, -1).swapaxes(1, 2)
 
 
 def by_hour(values: Floats) -> Floats:
     """Return the mean of each hour's slots, which are the last axis."""
     return values.reshape(*values.shape[:-1], HOURS, -1).mean(axis=-1)
+
+
+def by_block(values: Floats, block_hours: int) -> Floats:
+    """Return values whose last axis is a day's hours or slots, with that axis cut into one row for each block."""
+    num_blocks = HOURS // block_hours
+    return values.reshape(*values.shape[:-1], num_blocks, values.shape[-1] // num_blocks)
 
 
 def date_of(day: int) -> str:

@@ -1,12 +1,21 @@
 """The reserve of one coming day."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from experiments.forecasting.reserves.battery import Prices, trade_off
-from experiments.forecasting.reserves.local_days import DIRECTIONS, UP, LocalDays, by_hour, date_of
+from experiments.forecasting.reserves.battery import Mixes, Prices, trade_off
+from experiments.forecasting.reserves.blocks import block_edges, describe_block
+from experiments.forecasting.reserves.local_days import (
+    DIRECTIONS,
+    HOURS,
+    SIGNS,
+    UP,
+    LocalDays,
+    by_hour,
+    date_of,
+)
+from experiments.forecasting.reserves.outcome import Outcome, Row
 from experiments.forecasting.reserves.request import LIMITS, ReserveRequest
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, SizedDay, size_days
 from grid_env._util.clock import DAY_SECONDS, spell_time
@@ -23,10 +32,8 @@ _UNSEEN_CALM_FACTOR = 3  # below the lowest, for wind and solar
 _LEAST_HOURS_OF_A_LOCAL_DAY = 10  # that lie within the UTC day of the same date
 
 
-def summarise_day(
-    request: ReserveRequest, days: LocalDays, day: int, prices: Prices | None
-) -> dict[str, Any]:
-    """Size one day's reserve, and return the summary."""
+def summarise_day(request: ReserveRequest, days: LocalDays, day: int, prices: Prices | None) -> Outcome:
+    """Size one day's reserve, and that of its blocks if it has any."""
     _require_forecast(request, days, day)
     decision_wall_seconds = (day - 1) * DAY_SECONDS + request.decided_seconds
     warnings = request.input_warnings(day, day, decision_wall_seconds)
@@ -40,41 +47,94 @@ def summarise_day(
     warnings += _warnings_on_past(request, sized)
     warnings += _warnings_on_forecast(sized)
 
-    for_errors_mw = sized.reserve_mw(request.target)
-    up_mw, down_mw = np.maximum(for_errors_mw, request.least_mw).tolist()
-    intervals_mw = np.maximum(sized.interval_mw(request.target), request.least_mw[:, None])
-    up_interval_mw, down_interval_mw = intervals_mw.tolist()
-
-    notes = []
-    if for_errors_mw[UP] < request.largest_unit_mw:
-        notes.append(
-            f"The largest unit sets the upward reserve. The forecast errors alone need {for_errors_mw[UP]:,.6g} MW."
-        )
+    (whole_day,) = _sizes(request, sized)
+    in_blocks = sized.in_blocks(request.block_hours or HOURS)
+    notes = _notes_on_floor(request, in_blocks)
     notes += request.dropped_notes(sized.fit.days.dropped(day, request.window_days))
-    return {
+    summary = {
         **request.summary_header(),
         "date": date_of(day),
-        "up_mw": up_mw,
-        "down_mw": down_mw,
-        "up_mw_interval": up_interval_mw,
-        "down_mw_interval": down_interval_mw,
+        **whole_day,
         "past_days": len(sized.past),
+        "past_dates": [date_of(number) for number in sized.fit.days.numbers[sized.past[[0, -1]]]],
         "hours": _hours(sized, request.target),
         "reserve_price": prices.per_reserve_mw if prices else None,
         "battery_price": prices.per_battery_mwh if prices else None,
-        **trade_off(sized.samples_mw(), for_errors_mw, request.least_mw, request.target, prices),
+        **trade_off(_curves(request, in_blocks), prices),
         "warnings": warnings,
         "notes": [*notes, LIMITS],
     }
+    (needs,) = _needs(days, day, HOURS)
+    day_row = {key: summary[key] for key in ("date", "up_mw", "down_mw")} | needs
+    if request.block_hours is None:
+        return Outcome(summary, [day_row], [])
+
+    edges = block_edges(day, request.zone, request.block_hours)
+    block_sizes = _sizes(request, in_blocks)
+    block_needs = _needs(days, day, request.block_hours)
+    summary["blocks"] = []
+    block_rows = []
+    for block in np.flatnonzero(np.diff(edges)):
+        times = describe_block(edges, block, request.block_hours)
+        sizes = block_sizes[block]
+        summary["blocks"].append(times | sizes)
+        block_rows.append(times | {key: sizes[key] for key in ("up_mw", "down_mw")} | block_needs[block])
+    return Outcome(summary, [day_row], block_rows)
 
 
-def day_columns(summary: dict[str, Any], days: LocalDays, day: int) -> dict[str, list[Any]]:
-    """Return the columns of days.csv for one day. Its needs are empty until the whole day has been measured."""
-    columns = {key: [summary[key]] for key in ("date", "up_mw", "down_mw")}
-    needs_mw = days.needed_mw[day - days.first_day].clip(0).tolist()
-    for direction, need_mw in zip(DIRECTIONS, needs_mw, strict=True):
-        columns[f"needed_{direction}_mw"] = [None if math.isnan(need_mw) else need_mw]
-    return columns
+def _sizes(request: ReserveRequest, sized: SizedDay) -> list[dict[str, Any]]:
+    """Return each block's upward and downward reserve, with their intervals."""
+    up_mw, down_mw = np.maximum(sized.reserve_mw(request.target), request.least_mw).tolist()
+    intervals_mw = np.maximum(sized.interval_mw(request.target), request.least_mw[..., None])
+    up_intervals_mw, down_intervals_mw = intervals_mw.tolist()
+    return [
+        {
+            "up_mw": up_mw[block],
+            "down_mw": down_mw[block],
+            "up_mw_interval": up_intervals_mw[block],
+            "down_mw_interval": down_intervals_mw[block],
+        }
+        for block in range(len(up_mw))
+    ]
+
+
+def _needs(days: LocalDays, day: int, block_hours: int) -> list[Row]:
+    """Return what each block really needed. That is None until the whole day has been measured."""
+    keys = [f"needed_{direction}_mw" for direction in DIRECTIONS]
+    needs_mw = days.part(day, day + 1).needs_mw(block_hours)[0].clip(0)
+    if np.isnan(needs_mw).any():
+        return [dict.fromkeys(keys) for _ in needs_mw.T]
+    return [dict(zip(keys, of_block, strict=True)) for of_block in needs_mw.T.tolist()]
+
+
+def _curves(request: ReserveRequest, sized: SizedDay) -> dict[str, list[dict[str, Any]]]:
+    """Return each direction's mixes of reserve and battery, for the blocks that the clocks do not skip."""
+    hours = request.lengths_of_blocks(sized.number)
+    occurs = hours > 0
+    samples_mw = sized.samples_mw()[:, occurs]
+    sized_mw = sized.reserve_mw(request.target)[:, occurs]
+    curves = {}
+    for index, direction in enumerate(DIRECTIONS):
+        mixes = Mixes(SIGNS[index] * samples_mw, sized_mw[index], hours[occurs], request.target)
+        curves[direction] = mixes.curve(request.least_mw[index].item())
+    return curves
+
+
+def _notes_on_floor(request: ReserveRequest, sized: SizedDay) -> list[str]:
+    """Return a note if the largest unit, and not the forecast errors, sets an upward reserve."""
+    occurs = request.lengths_of_blocks(sized.number) > 0
+    for_errors_mw = sized.reserve_mw(request.target)[UP, occurs]
+    below_mw = for_errors_mw[for_errors_mw < request.largest_unit_mw]
+    if not len(below_mw):
+        return []
+    if len(for_errors_mw) == 1:
+        return [
+            f"The largest unit sets the upward reserve. The forecast errors alone need {below_mw[0]:,.6g} MW."
+        ]
+    return [
+        f"The largest unit sets the upward reserve in {len(below_mw)} of the {len(for_errors_mw)} blocks. There the "
+        f"forecast errors alone need at most {below_mw.max():,.6g} MW."
+    ]
 
 
 def _hours(sized: SizedDay, target: float) -> dict[str, list[float]]:
@@ -140,7 +200,7 @@ def _warnings_on_past(request: ReserveRequest, sized: SizedDay) -> list[str]:
     if len(sized.past) < request.days_needed:
         warnings.append(request.short_history_warning(len(sized.past)))
     last_whole_row = sized.past[-1]
-    recent_gaps = len(days.dropped(days.numbers[sized.row], _RECENT_DAYS))
+    recent_gaps = len(days.dropped(sized.number, _RECENT_DAYS))
     if sized.row - last_whole_row > _STALE_DAYS:
         warnings.append(
             f"The last whole day of measurements is {date_of(days.numbers[last_whole_row])}, so the reserve does "

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from experiments.forecasting.decision import known_by
+from experiments.forecasting.reserves.blocks import block_edges, lengths_in_hours
+from experiments.forecasting.reserves.local_days import HOURS
 from grid_env._util.array_types import Floats
 from grid_env._util.clock import DAY_SECONDS, clock_time
 from grid_env._util.exceptions import InputError
 from grid_env.history.dropped import cut_notes, describe_days
 from grid_env.history.local_clock import instant
 from grid_env.history.measured_days import GAP
-from grid_env.history.record import LOAD, History
+from grid_env.history.record import LOAD, History, Source
 from grid_env.history.suspects import check_history
 
 RESERVE_FORMAT = 1
@@ -39,11 +41,18 @@ class ReserveRequest:
     largest_unit_mw: float
     window_days: int
     refit_days: int
+    block_hours: int | None
 
     @property
     def least_mw(self) -> Floats:
-        """The least reserve that is allowed in each direction. A unit's loss is a shortfall, so it binds upward."""
-        return np.array([self.largest_unit_mw, 0.0])
+        """The least reserve that is allowed in each direction, as a column. A unit's loss is a shortfall."""
+        return np.array([[self.largest_unit_mw], [0.0]])
+
+    def lengths_of_blocks(self, day: int) -> Floats:
+        """Return how many hours each of a day's blocks lasts. Without blocks, every day is one of 24 hours."""
+        if self.block_hours is None:
+            return np.array([float(HOURS)])
+        return lengths_in_hours(block_edges(day, self.zone, self.block_hours))
 
     @property
     def days_needed(self) -> int:
@@ -52,14 +61,19 @@ class ReserveRequest:
 
     def summary_header(self) -> dict[str, Any]:
         """Return the entries with which every summary begins."""
+        kinds = list(dict.fromkeys(part.kind for part in self.history.parts))
         # A plain load beside the wind is read, but has no error.
-        sources = [source for source in self.history.sources if source.quantity != LOAD]
+        sources = [
+            source for source in self.history.sources if source.kind in kinds and source.quantity != LOAD
+        ]
         return {
             "format_version": RESERVE_FORMAT,
             "release": version("gridbalance"),
-            "errors": list(dict.fromkeys(part.kind for part in self.history.parts)),
-            "columns": [{"file": source.path.name, "column": source.column} for source in sources],
+            "errors": kinds,
+            "columns": [_describe_column(source) for source in sources],
+            "read_options": list(self.history.read_options),
             "target": self.target,
+            "block_hours": self.block_hours,
             "day_timezone": self.zone,
             "decided_at": clock_time(self.decided_seconds),
             "largest_unit_mw": self.largest_unit_mw,
@@ -103,3 +117,12 @@ class ReserveRequest:
             f"A target of {self.target:g} {needs}, and {has} {past_days:,}, so the size is extrapolated. "
             f"Give a longer history{window_advice}."
         )
+
+
+def _describe_column(source: Source) -> dict[str, str]:
+    return {
+        "file": source.path.name,
+        "column": source.column,
+        "unit": source.unit,
+        "timezone": str(source.zone),
+    }

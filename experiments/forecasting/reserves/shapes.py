@@ -62,6 +62,12 @@ class ForecastShape:
         return np.sqrt(self.level * (1.15 * self.clear_sky - self.level)) + 0.005
 
     @property
+    def steepness(self) -> Floats:
+        """The size of the level's change over the three hours around each hour."""
+        changes = np.abs(self.level[:, 3:] - self.level[:, :-3])
+        return np.pad(changes, ((0, 0), (1, 2)), "edge")
+
+    @property
     def curvature(self) -> Floats:
         """The size of the level's second difference in each hour. A wavering forecast means unsettled weather."""
         return np.abs(extend_hours(np.diff(self.level, 2), 1))

@@ -1,19 +1,29 @@
-"""Each day's reserve from its past alone, and two plain rules to hold it against.
+"""Each block's reserve from its past alone, and two plain rules to hold it against.
 
-A fit gives every day a centre and a scale for the reserve that it will need. Past days' needs, in those terms, give
-the margin: how many scales above the centre the target lies. The fit is made anew now and then, and the margin daily.
+A fit gives every block a centre and a scale for the reserve that it will need. The needs of the same block on past
+days, in those terms, give the margin: how many scales above the centre the target lies. The fit is made anew now and
+then, and the margin daily. A whole day is sized as one block of 24 hours.
 """
 
+import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from experiments.forecasting.reserves.local_days import DIRECTIONS, HOURS, SIGNS, UP, LocalDays, by_hour
+from experiments.forecasting.reserves.local_days import (
+    DIRECTIONS,
+    HOURS,
+    SIGNS,
+    UP,
+    LocalDays,
+    by_block,
+    by_hour,
+)
 from experiments.forecasting.reserves.quantiles import tail_quantile, upper_quantile
 from experiments.forecasting.reserves.regression import TINY
-from experiments.forecasting.reserves.window_fit import WindowFit
+from experiments.forecasting.reserves.window_fit import BlockFit, WindowFit
 from experiments.forecasting.scores import resample
 from grid_env._util.array_types import Floats, Ints
 
@@ -32,6 +42,30 @@ class SizedDay:
     fit: WindowFit
     row: int  # among the fit's days
     past: Ints  # the rows of the whole days before it
+    block_hours: int = HOURS
+
+    def in_blocks(self, block_hours: int) -> "SizedDay":
+        """Return the same day, with a size for each block of this length."""
+        return replace(self, block_hours=block_hours)
+
+    @property
+    def number(self) -> int:
+        """The date, as the number of days since 1970."""
+        return self.fit.days.first_day + self.row
+
+    @property
+    def needed_mw(self) -> Floats:
+        """The reserve that would have been just enough, as [directions, blocks]. It is NaN on a day with a gap."""
+        return self._blocks.needed_mw[..., self.row].clip(0)
+
+    @property
+    def peak_mw(self) -> Floats:
+        """Each block's highest forecast."""
+        return self._blocks.peak_mw[:, self.row]
+
+    @property
+    def _blocks(self) -> BlockFit:
+        return self.fit.in_blocks(self.block_hours)
 
     @property
     def _last_year(self) -> Ints:
@@ -39,12 +73,15 @@ class SizedDay:
 
     @cached_property
     def _similar(self) -> Ints:
-        """The past days whose peak forecast is nearest in rank. Errors near the top have a tail of their own."""
-        peaks_mw = self.fit.days.level_mw[np.append(self.past, self.row)].max(axis=1)
+        """For each block, the past days on which its peak forecast is nearest in rank, as [blocks, rows].
+
+        Errors near the top have a tail of their own.
+        """
+        peaks_mw = self._blocks.peak_mw[:, np.append(self.past, self.row)]
         ranks = peaks_mw.argsort(kind="stable").argsort()
-        nearest_first = np.abs(ranks[:-1] - ranks[-1]).argsort(kind="stable")
+        nearest_first = np.abs(ranks[:, :-1] - ranks[:, -1:]).argsort(kind="stable")
         count = max(LEAST_DAYS, int(_SIMILAR_SHARE * len(self.past)))
-        return np.sort(self.past[nearest_first[:count]])
+        return np.sort(self.past[nearest_first[:, :count]])
 
     @cached_property
     def _most_shortfall_mw(self) -> Floats:
@@ -56,41 +93,49 @@ class SizedDay:
         return days.level_mw[self.row] - lowest_mw
 
     def reserve_mw(self, target: float) -> Floats:
-        """Return the upward and the downward reserve, each of which falls short with the chance `target`."""
-        return self._reserves_mw(target, self._similar[None], self._last_year[None])[:, 0]
+        """Return the reserves that each fall short with the chance `target`, as [directions, blocks]."""
+        return self._reserves_mw(target, self._similar[:, None], self._last_year[None])[..., 0]
 
     def interval_mw(self, target: float) -> Floats:
-        """Return the reserve's 95% interval, from resampling the past days, as [directions, ends]."""
-        similar = self._similar[resample(len(self._similar))]
+        """Return the reserve's 95% interval, from resampling the past days, as [directions, blocks, ends]."""
+        similar = self._similar[:, resample(self._similar.shape[1])]
         last_year = self._last_year[resample(len(self._last_year))]
-        return np.quantile(self._reserves_mw(target, similar, last_year), [0.025, 0.975], axis=1).T
+        at_once = math.ceil(len(last_year) / len(similar))  # so that many blocks take no more memory than one
+        batches = [slice(first, first + at_once) for first in range(0, len(last_year), at_once)]
+        reserves_mw = [self._reserves_mw(target, similar[:, batch], last_year[batch]) for batch in batches]
+        ends_mw = np.quantile(np.concatenate(reserves_mw, axis=-1), [0.025, 0.975], axis=-1)
+        return np.moveaxis(ends_mw, 0, -1)
 
     def _reserves_mw(self, target: float, similar: Ints, last_year: Ints) -> Floats:
-        """Return the reserve as [directions, samples], for samples of past days that are [samples, rows]."""
-        residuals = self.fit.need_residuals
-        margin = _SIMILAR_WEIGHT * tail_quantile(residuals[..., similar], target)
+        """Return the reserve as [directions, blocks, samples], for samples of the past days.
+
+        `similar` is [blocks, samples, rows], and `last_year` is [samples, rows].
+        """
+        residuals = self._blocks.residuals
+        each_block = np.arange(len(similar))[:, None, None]
+        margin = _SIMILAR_WEIGHT * tail_quantile(residuals[..., each_block, similar], target)
         margin += (1 - _SIMILAR_WEIGHT) * tail_quantile(residuals[..., last_year], target)
         mean_residual = residuals[..., self.past].mean(axis=-1, keepdims=True)
         margin += (margin - mean_residual) * _FITTED_TERMS / len(self.past)
 
-        centre_mw = self.fit.centre_mw[..., self.row, None]
-        scale_mw = self.fit.scale_mw[..., self.row, None]
+        centre_mw = self._blocks.centre_mw[..., self.row, None]
+        scale_mw = self._blocks.scale_mw[..., self.row, None]
         reserves_mw = (centre_mw + scale_mw * margin).mean(axis=0)
-        reserves_mw[UP] = np.minimum(reserves_mw[UP], self._most_shortfall_mw.max())
+        most_mw = by_block(self._most_shortfall_mw, self.block_hours).max(axis=-1, keepdims=True)
+        reserves_mw[UP] = np.minimum(reserves_mw[UP], most_mw)
         return reserves_mw.clip(0)
 
     def fixed_rule_mw(self, target: float) -> Floats:
-        """Return for each direction the quantile of the last year's needs, whatever the forecast."""
-        return upper_quantile(self.fit.days.needed_mw[self._last_year].T, target).clip(0)
+        """Return for each direction and block the quantile of its last year's needs, whatever the forecast."""
+        return upper_quantile(self._blocks.needed_mw[..., self._last_year], target).clip(0)
 
     def square_root_rule_mw(self, target: float) -> Floats:
-        """Return for each direction a multiple of the root of the peak forecast: the quantile of the last year's."""
-        days = self.fit.days
-        peaks_mw = days.level_mw.max(axis=1)
-        least_peak_mw = 1e-3 * peaks_mw[self._last_year].max() + TINY
+        """Return for each direction and block a multiple of the root of its peak forecast, set by the last year."""
+        peaks_mw = self._blocks.peak_mw
+        least_peak_mw = 1e-3 * peaks_mw[:, self._last_year].max() + TINY
         roots = np.sqrt(np.maximum(peaks_mw, least_peak_mw))
-        ratios = days.needed_mw[self._last_year].T / roots[self._last_year]
-        return roots[self.row] * upper_quantile(ratios, target).clip(0)
+        ratios = self._blocks.needed_mw[..., self._last_year] / roots[:, self._last_year]
+        return roots[:, self.row] * upper_quantile(ratios, target).clip(0)
 
     def band_mw(self, chance: float) -> Floats:
         """Return the high and the low end that each hour's mean shortfall passes with this chance, as [2, 24].
@@ -114,11 +159,12 @@ class SizedDay:
         return np.minimum(band_mw, by_hour(self._most_shortfall_mw))
 
     def samples_mw(self) -> Floats:
-        """Return each past day's shortfall, moved to this day's mean and spread, as [past days, slots]."""
+        """Return each past day's shortfall, moved to this day's mean and spread, as [past days, blocks, slots]."""
         fit = self.fit
         mean_mw = fit.days.by_slot(fit.hourly.mean_mw[self.row])
         spread_mw = fit.days.by_slot(fit.hourly.spread_mw[self.row])
-        return np.minimum(mean_mw + spread_mw * fit.shortfall_residuals[self.past], self._most_shortfall_mw)
+        samples_mw = mean_mw + spread_mw * fit.shortfall_residuals[self.past]
+        return by_block(np.minimum(samples_mw, self._most_shortfall_mw), self.block_hours)
 
 
 def size_days(

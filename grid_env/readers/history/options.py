@@ -1,7 +1,7 @@
 """What a user can tell the reader where the files leave something open."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -97,6 +97,15 @@ class ReadOptions:
     def sheets(self) -> list[str]:
         """The sheets that are asked for, in lower case."""
         return [str(name).casefold() for name in _as_tuple(self.sheet)]
+
+    def given(self) -> tuple[str, ...]:
+        """Return the options that differ from their defaults, as NAME=VALUE, with one entry for each value."""
+        entries = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value != field.default:
+                entries += [f"{field.name}={each}" for each in _as_tuple(value)]
+        return tuple(entries)
 
     def conditions(self) -> dict[str, list[str]]:
         """Return the values of `where`, by column."""

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -54,12 +54,14 @@ def read_history(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULT
 
     If a file can be read in more than one way, this raises an `InputError` that names the option to choose with.
     """
-    return merge_sources(read_files(paths, options), options.overlap)
+    history = merge_sources(read_files(paths, options), options.overlap)
+    return replace(history, read_options=options.given())
 
 
 def read_forecast(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> History:
     """Like `read_history`, over the whole span of the forecast. The measured wind is NaN where the files have none."""
-    return merge_sources(read_files(paths, options), options.overlap, ahead=True)
+    history = merge_sources(read_files(paths, options), options.overlap, ahead=True)
+    return replace(history, read_options=options.given())
 
 
 def read_files(paths: Given | Sequence[Given], options: ReadOptions = _DEFAULTS) -> list[Source]:

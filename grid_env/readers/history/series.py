@@ -44,8 +44,13 @@ def read_series(
     _warn_of_unused(options, kinds)
     if isinstance(paths, Iterator):  # the files are read once for each series
         paths = list(paths)
-    options = replace(options, among_others=True)
-    ahead = not measured
+    history = _read_kinds(paths, replace(options, among_others=True), kinds, farms, ahead=not measured)
+    return replace(history, read_options=options.given())
+
+
+def _read_kinds(
+    paths: _Inputs, options: ReadOptions, kinds: tuple[str, ...], farms: tuple[str, ...], *, ahead: bool
+) -> History:
     if kinds == ("wind",) and not farms:
         return _read_wind_alone(paths, options, ahead)
 

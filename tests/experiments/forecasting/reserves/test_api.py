@@ -16,6 +16,11 @@ from tests.experiments.forecasting.reserves.histories import DAY, wind
         ({"date": None, "period": "2021-01-01/2021-02-01"}, "the history is too short"),
         ({"date": None, "period": "2030-01-01/2030-02-01"}, "no day from 2030-01-01"),
         ({"target": 0.0001}, "target: 0.0001 needs about 30,000 whole days of history, and has 333"),
+        ({"block_hours": 5}, "divides the day's 24, which is one of 1, 2, 3, 4, 6, 8, 12, 24, got 5"),
+        *(
+            ({"block_hours": bad}, "block_hours: must be")
+            for bad in (0, -4, 48, 1.5, True, "4", float("nan"))
+        ),
         ({"target": 5}, "target: must be a number"),
         ({"decided_at": "noon"}, "decided_at: must be a time of day"),
         ({"errors": "solar"}, "without the forecast and the actual of solar"),
