@@ -86,7 +86,8 @@ def _day_sections(summary: dict[str, Any]) -> Iterator[Section]:
         return
     last_row = (
         "The last row is for comparison: one size for the whole day, with the target as the day's. That is a "
-        "stronger promise, since a day falls short if any of its blocks does."
+        "stronger promise, since a day falls short if any of its blocks does. It is estimated apart, so a block can "
+        "still come out above it."
     )
     yield Section(_ALONE, f"{directions} {last_row}", _blocks_table(summary))
     one_battery = (

@@ -74,7 +74,7 @@ def summarise_day(request: ReserveRequest, days: LocalDays, day: int, prices: Pr
     block_needs = _needs(days, day, request.block_hours)
     summary["blocks"] = []
     block_rows = []
-    for block in np.flatnonzero(np.diff(edges)):
+    for block in np.flatnonzero(np.diff(edges)).tolist():
         times = describe_block(edges, block, request.block_hours)
         sizes = block_sizes[block]
         summary["blocks"].append(times | sizes)

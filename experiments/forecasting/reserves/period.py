@@ -179,7 +179,7 @@ def _block_rows(results: DayResults, zone: str, block_hours: int) -> list[Row]:
     rows = []
     for row, day in enumerate(results.day.tolist()):
         edges = block_edges(day, zone, block_hours)
-        for block in np.flatnonzero(results.occurs[row]):
+        for block in np.flatnonzero(results.occurs[row]).tolist():
             rows.append(describe_block(edges, block, block_hours) | _figures(results, row, block))
     return rows
 

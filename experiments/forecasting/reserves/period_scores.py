@@ -92,7 +92,7 @@ class PeriodScores:
         occurs = self.results.occurs
         num_blocks = occurs.shape[1]
         rows = []
-        for block in np.flatnonzero(occurs.any(axis=0)):
+        for block in np.flatnonzero(occurs.any(axis=0)).tolist():
             counted = occurs & (np.arange(num_blocks) == block)
             row = {"local_time": local_time(block, HOURS // num_blocks), self.counts: int(counted.sum())}
             rows.append(row | self._rule(self.results.sized_mw, counted))

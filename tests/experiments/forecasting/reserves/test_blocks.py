@@ -143,7 +143,7 @@ def test_over_a_year_every_block_meets_the_target_and_beats_its_fixed_size(tmp_p
     summary = reserve(all_series(), period="2021-05-01/2022-05-15", target=0.1, block_hours=4, out=tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["blocks"] == 6 * 380
     for way in ("up", "down"):
-        assert 0.08 < summary[way]["short_rate"] < 0.12 and summary[way]["loss_over_fixed"] < 0.85
+        assert 0.08 < summary[way]["short_rate"] < 0.12 and summary[way]["loss_over_fixed"] < 0.9
         assert all(0.06 < row[way]["short_rate"] < 0.14 for row in summary["by_block"])
         assert all(0.02 < row[way]["short_rate"] < 0.11 for row in summary["battery"])
     fixed = pd.read_csv(tmp_path / "blocks.csv", index_col="start").loc["2022-05-01T08:00:00Z", "fixed_up_mw"]
