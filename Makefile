@@ -40,6 +40,8 @@ check: lint docs test
 examples: .venv-examples/.installed
 	set -e; for example in docs/examples/with_*.py; do echo "== $$example"; \
 		OMP_NUM_THREADS=1 RAY_USAGE_STATS_ENABLED=0 .venv-examples/bin/python $$example; done
+	set -e; for learner in docs/examples/learner_*.py; do \
+		.venv-examples/bin/gridbalance score --learner $$learner:train --task GridBalance-v0 --steps 50000 --seeds 1; done
 
 # The trained policies that the package ships.
 policies: .venv/.installed

@@ -34,8 +34,8 @@ nav:
   - index.md
   - Start: [tutorial.md, tutorial-reserve.md, glossary.md]
   - How to:
-      [environment.md, compare.md, variants.md, planners.md, optimum.md, learning.md, objectives.md, real-days.md, reserve.md,
-       large-grids.md, your-data.md, your-grid.md, scenarios.md, extending.md, cluster.md]
+      [environment.md, compare.md, variants.md, score.md, planners.md, optimum.md, learning.md, objectives.md,
+       real-days.md, reserve.md, large-grids.md, your-data.md, your-grid.md, scenarios.md, extending.md, cluster.md]
   - Methods and evidence:
       [model.md, results.md, statistics.md, risk-method.md, reserve-method.md, study.md, performance.md, design.md, data.md]
   - Reference:

@@ -18,9 +18,9 @@ from grid_env._util.exceptions import InputError
 
 # The commands, under the headings of the help.
 _COMMANDS = {
-    "For agents": ("compare", "train", "record", "verify", "front", "export"),
+    "For agents": ("compare", "score", "train", "record", "verify", "front", "export"),
     "For measured data and your own grid": ("reserve", "download", "fit", "risk", "backtest", "import-grid"),
-    "For reproducing our figures": ("results", "study", "benchmark"),
+    "For reproducing our figures": ("results", "baselines", "study", "benchmark"),
 }
 _HELP = """Balance a power grid with batteries while the wind strays from its forecast.
 
@@ -28,8 +28,8 @@ An agent (a controller) runs a simulated grid for one day at a time. The day's
 cost is its frequency deviation, summed over the nodes and over time, in Hz·h.
 The day fails if the frequency or a line's flow passes its limit.
 
-To study agents, start with compare. To work with measured wind, start with
-reserve or fit. `gridbalance COMMAND --help` explains each, with an example.
+To study agents, start with compare or score. To work with measured wind, start
+with reserve or fit. `gridbalance COMMAND --help` explains each, with an example.
 """
 
 

@@ -56,11 +56,11 @@ def command(
     *,
     read_options: "ReadOptions",
 ) -> None:
-    """Measure every built-in agent on every small task, as on the manual's page of results.
+    """Measure every built-in agent on every small task, on measured days too.
 
-    It trains the learners, runs all agents on the same days, and writes tables and
-    figures. The whole takes about three hours of one core, and a stopped run resumes
-    when you repeat the command.
+    It trains the learners for as long as suits each task, plays all agents as
+    `score` does, and writes tables and figures. The whole takes about three hours
+    of one core, and a stopped run resumes when you repeat the command.
 
     Example:
 

@@ -20,11 +20,14 @@ from experiments.play.naming.agent_objects import agent_spec
 from experiments.play.naming.agent_specs import AgentSpec
 from experiments.play.players import with_player
 from experiments.play.worker import check_agent
+from experiments.scoring.baselines.store import read_days, read_reference
+from experiments.scoring.protocol import ALL_TASKS
 from experiments.workers.failures import AgentError
 from grid_env import BudgetError, GridBalanceEnv, InputError, Model
 from grid_env._util.arguments import whole_number
 from grid_env._util.folders import check_free, replacing
 from grid_env.catalogue.scenario_files import ScenarioLike
+from grid_env.catalogue.tasks import scenario_of
 from grid_env.envs.recorded_env import recorded_spec
 
 RECORDING_FORMAT = 1
@@ -51,6 +54,9 @@ def record(
     actions are those that the environment applied, and the infos are those of an environment with `info="numeric"`.
     With `labels`, and where the model's optimum can be computed, the infos also hold `action_values`, the exact Q of
     every action. Those are zero after an episode's last step. It needs the `minari` extra.
+
+    On a task of the benchmark, the data set has Minari's reference scores. `minari.get_normalized_score` then gives 0
+    for the mean return of `random`, and 1 for that of the optimum, or else of the lower bound.
 
     If `out` lies in Minari's store, its path below the store is the data set's id, such as `team/greedy-v0`. A path
     there that is no valid id is refused.
@@ -132,6 +138,7 @@ def _write_days(
             "description": f"{len(days):,} days of {spec.text} on {model.scenario.name}, by gridbalance.",
             "gridbalance_format_version": RECORDING_FORMAT,
             "has_action_values": optimal is not None,
+            **_reference_scores(model),
         }
     )
     for done, day in enumerate(days.chunks(1), 1):
@@ -139,6 +146,23 @@ def _write_days(
         add_episode(storage, _episode(env, seed, _applied_actions(job, day), optimal))
         if progress:
             progress(done, len(days))
+
+
+def _reference_scores(model: Model) -> dict[str, float]:
+    """Return Minari's reference scores: the stored mean returns of `random` and of the benchmark's reference.
+
+    Only a task of the benchmark has them, exactly as its id makes it.
+    """
+    for task in ALL_TASKS:
+        if scenario_of(task) == model.scenario.name and Model(task).key == model.key:
+            reference = read_reference(task)
+            random_days = read_days("random", task)
+            if reference and random_days:
+                return {
+                    "ref_min_score": -float(random_days.adjusted_cost.mean()),
+                    "ref_max_score": -float(reference.cost.mean()),
+                }
+    return {}
 
 
 def _applied_actions(job: Job, day: EvaluationDays) -> NDArray[Any]:

@@ -38,6 +38,7 @@ def day_items(
     adjusted: bool = False,
     actions: bool = False,
     all_steps: bool = False,
+    cells: bool = True,
 ) -> list[WorkItem]:
     """Return the items that play an agent's days. The keywords are those of `play_days`."""
     days_differ_in_reserve = days.reserve_mw is not None
@@ -48,7 +49,7 @@ def day_items(
             owner=spec.text,
             name=f"days {chunk.numbers}{manner}",
             function=play_days,
-            arguments=(job, chunk, adjusted, actions, all_steps),
+            arguments=(job, chunk, adjusted, actions, all_steps, cells),
             bar=spec.text,
             size=len(chunk),
             methods=spec.methods(),

@@ -27,6 +27,7 @@ class Pipeline:
 
     # What measures the actions of a day that has a plan of its own, given that day's model.
     day_advantages: Callable[[Model], Advantages] = Advantages
+    explains_gap = True  # judged days say where their gap arises, which takes longer than to play them
 
     def __init__(self, model: Model, runner: Runner) -> None:
         self.model = model
@@ -278,6 +279,7 @@ class Entrant:
             adjusted=self._judged,
             actions=True,
             all_steps=self._all_steps,
+            cells=self._pipeline.explains_gap,
         )
         self._day_items = [self._pipeline.named(item, self.spec) for item in items]
         return self._day_items

@@ -54,12 +54,17 @@ def train_policy(job: Job, seed: int, progress_file: Path) -> Record:
 
 
 def play_days(
-    job: Job, days: EvaluationDays, adjusted: bool = False, actions: bool = False, all_steps: bool = False
+    job: Job,
+    days: EvaluationDays,
+    adjusted: bool = False,
+    actions: bool = False,
+    all_steps: bool = False,
+    cells: bool = True,
 ) -> Record:
     """Return the record of `Player.play`. If a spot check fails, it has only `shortcut`, which says how.
 
-    With `adjusted`, it has `adjusted_cost` and `gap_cells`. Where each day has a plan of its own, it has instead all
-    the actions, from which `judge_days` computes those.
+    With `adjusted`, it has `adjusted_cost`, and with `cells` also `gap_cells`. Where each day has a plan of its own,
+    it has instead all the actions, from which `judge_days` computes those.
     """
 
     def play(player: Player) -> Record:
@@ -67,7 +72,10 @@ def play_days(
             return player.play(days, actions=actions, all_steps=all_steps)
         if not player.model.source.plan_repeats:
             return player.play(days, all_actions=True, all_steps=all_steps)
-        ledger = GapLedger(_advantages(job, player.model.action_grid))
+        advantages = _advantages(job, player.model.action_grid)
+        if not cells:
+            return player.play(days, advantages=advantages, actions=actions, all_steps=all_steps)
+        ledger = GapLedger(advantages)
         record = player.play(days, advantages=ledger, actions=actions, all_steps=all_steps)
         return record | {"gap_cells": ledger.cells[None]}
 

@@ -5,6 +5,7 @@ each process here is a pool of loky's own.
 """
 
 import faulthandler
+import multiprocessing
 import os
 import queue
 import re
@@ -109,6 +110,8 @@ def _prepare(parent: int) -> None:
     """Set up a new worker process. It prints line by line, so that a kill loses nothing that was printed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     faulthandler.enable()
+    # A user's code may start processes of its own, and those know nothing of loky's way to start them.
+    multiprocessing.set_start_method(None, force=True)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     end_with(parent)
 

@@ -5,7 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from experiments.evaluation import open_executor
-from grid_env import Model, load_scenario, save_scenario
+from grid_env import TASKS, Model, load_scenario, save_scenario
+from tests.new_days import short_year
+from tests.short_days import short_day
 
 
 @pytest.fixture(scope="session")
@@ -82,3 +84,28 @@ def short_scenario(tmp_path, monkeypatch):
         load_scenario("three-node").replace(steps=12, name="$short^ [/day]"), tmp_path / "short.toml"
     )
     return str(tmp_path / "short.toml")
+
+
+@pytest.fixture(scope="session")
+def short_task_files(tmp_path_factory):
+    """A scenario of a few hard steps to stand in for each of three tasks."""
+    folder = tmp_path_factory.mktemp("tasks")
+    models = {
+        "GridBalance-v0": short_day(steps=6),
+        "GridBalanceScarce-v0": short_day("three-node-scarce", steps=6),
+        "GridBalanceYear-v0": Model(short_year().scenario.replace(steps=12)),
+    }
+    for task, model in models.items():
+        save_scenario(model.scenario, folder / task / "task.toml")
+    return {task: str(folder / task / "task.toml") for task in models}
+
+
+@pytest.fixture
+def short_tasks(short_task_files, tmp_path, monkeypatch):
+    """Makes those three ids short, with an empty store of baselines and no figure, in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("experiments.scoring.baselines.store.FOLDER", tmp_path / "stored")
+    monkeypatch.setattr("experiments.scoring.report.profile_figure.draw_profile", lambda summary: b"blank")
+    for task, file in short_task_files.items():
+        monkeypatch.setitem(TASKS, task, file)
+    return list(short_task_files)

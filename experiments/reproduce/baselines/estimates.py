@@ -12,7 +12,9 @@ from experiments.evaluation.statistics import Interval, mean_interval, rate_inte
 from experiments.evaluation.summary import GAP_INTERVALS, paired_differences
 from experiments.play.naming.agent_specs import FORESIGHT
 from experiments.reproduce.baselines.measure import AgentResults, DaysByKind, TaskResults
-from experiments.reproduce.baselines.scope import OPTIMAL
+from experiments.reproduce.baselines.scope import OPTIMAL, SAMPLED
+from experiments.scoring.rows import figures
+from experiments.scoring.statistics import score_task
 from experiments.workers.runner import Record
 
 RESULTS_FORMAT = 1
@@ -31,11 +33,11 @@ def summarise(results: dict[str, TaskResults], winds: DaysByKind) -> Estimates:
         "format_version": RESULTS_FORMAT,
         "release": version("gridbalance"),
         "dates": dates,
-        "tasks": {task: _summarise_task(results[task], winds) for task in results},
+        "tasks": {task: _summarise_task(task, results[task], winds) for task in results},
     }
 
 
-def _summarise_task(results: TaskResults, days_by_kind: DaysByKind) -> Estimates:
+def _summarise_task(task: str, results: TaskResults, days_by_kind: DaysByKind) -> Estimates:
     optimum = float(results.optimum["expected_cost"])
     rows = {}
     for name, agent in results.agents.items():
@@ -50,6 +52,8 @@ def _summarise_task(results: TaskResults, days_by_kind: DaysByKind) -> Estimates
         for kind, days in days_by_kind.items():
             (optimal,) = results.agents[OPTIMAL].days[kind]
             row[kind] = _summarise_played(agent.days[kind], optimal, None if days.measured else optimum)
+        if name != FORESIGHT and agent.action_grid == results.model.action_grid:
+            row[SAMPLED] |= _score(task, agent.days[SAMPLED], results.agents[OPTIMAL].days[SAMPLED][0])
         rows[name] = row
     return {
         "scenario": results.model.scenario.name,
@@ -86,6 +90,12 @@ def _summarise_played(seeds: list[Record], optimal: Record, optimum: float | Non
         failures_per_seed = round(failed.sum() / len(seeds))
         row |= _estimate("failure_rate", failed, rate_interval(failures_per_seed, num_days), low=0, high=1)
     return row
+
+
+def _score(task: str, seeds: list[Record], optimal: Record) -> Estimates:
+    """Return the score and its interval, as `score` gives them for the same days."""
+    cost = np.array([record["adjusted_cost"] for record in seeds])
+    return figures("score", score_task(cost, optimal["adjusted_cost"][: cost.shape[1]], task=task).score)
 
 
 def _summarise_verified(seeds: list[Record], optimum: float) -> Estimates | None:

@@ -15,7 +15,7 @@ from experiments.play import worker
 from experiments.play.days import EvaluationDays
 from experiments.play.job import Job
 from experiments.play.naming.agent_specs import FORESIGHT, AgentSpec, parse_agent
-from experiments.play.stages import Entrant, Pipeline
+from experiments.play.stages import Entrant
 from experiments.reproduce.baselines.curves import Curve
 from experiments.reproduce.baselines.reference_lines import reference_costs
 from experiments.reproduce.baselines.scope import (
@@ -27,9 +27,10 @@ from experiments.reproduce.baselines.scope import (
     Scope,
     days_for,
 )
+from experiments.scoring.task_pipeline import TaskPipeline
 from experiments.workers.checkpoint import model_digest
 from experiments.workers.runner import Record, Runner, WorkItem
-from grid_env import TASKS, Model
+from grid_env import Model
 from grid_env._util.files import write_bytes
 
 _FORESIGHT_DAYS_AT_ONCE = 25
@@ -74,12 +75,14 @@ class _Entry(NamedTuple):
     entrant: Entrant
 
 
-class TaskRun(Pipeline):
-    """One task's way through the pipeline. Its items are named by all that they depend on, and are never done twice."""
+class TaskRun(TaskPipeline):
+    """One task's way through the pipeline of `score`, with measured days, verification, timing and foresight too.
+
+    Its items are named by all that they depend on, and are never done twice.
+    """
 
     def __init__(self, task: str, plan: Scope, runner: Runner, out: Path) -> None:
-        super().__init__(Model(TASKS[task]), runner)
-        self._task = task
+        super().__init__(task, runner)
         self._scope = plan
         self._out = out
 
@@ -104,8 +107,8 @@ class TaskRun(Pipeline):
         bar = None
         if item.bar:
             work = item.function.__name__.strip("_").replace("_", " ")
-            bar = f"{self._task} {work}"
-        return replace(item, owner=f"{owner} on {self._task}", name=name, bar=bar, saved=True)
+            bar = f"{self.task} {work}"
+        return replace(item, owner=self.owner_here(owner), name=name, bar=bar, saved=True)
 
     def run(self, winds: DaysByKind) -> TaskResults:
         """Train, play each kind of days in `winds`, verify, and find the bounds. Any failure stops the run."""
@@ -128,7 +131,7 @@ class TaskRun(Pipeline):
         if FORESIGHT in self._scope.agents:
             bounds = {kind: [self._foresee(days)] for kind, days in winds.items()}
             results[FORESIGHT] = AgentResults(self.model.action_grid, bounds)
-        optimum = self.judge(days_for(OPTIMAL, self._task, winds[SAMPLED]), to_judge, OPTIMAL)
+        optimum = self.judge(days_for(OPTIMAL, self.task, winds[SAMPLED]), to_judge, OPTIMAL)
         self.finish()
         return TaskResults(self.model, results, optimum, self._reference_costs())
 
@@ -150,7 +153,7 @@ class TaskRun(Pipeline):
         return policies
 
     def _policy_file(self, learner: str, seed: int) -> Path:
-        return self._out / "policies" / f"{self._task}-{learner}-{seed}{usual_suffix(learner)}"
+        return self._out / "policies" / f"{self.task}-{learner}-{seed}{usual_suffix(learner)}"
 
     def _enter_agents(self, policies: dict[str, list[AgentSpec]], days_by_kind: DaysByKind) -> list[_Entry]:
         """Return all that is to be played. The optimal policy always is, since each gap is paired with it."""
@@ -159,7 +162,7 @@ class TaskRun(Pipeline):
             players.append(OPTIMAL)
         entries = []
         for agent in players:
-            agents_days = {kind: days_for(agent, self._task, days) for kind, days in days_by_kind.items()}
+            agents_days = {kind: days_for(agent, self.task, days) for kind, days in days_by_kind.items()}
             for spec in self._specs_of(agent, policies):
                 for kind, days in agents_days.items():
                     entries.append(_Entry(agent, kind, days, Entrant(self, spec, days)))
@@ -183,7 +186,7 @@ class TaskRun(Pipeline):
             results[entry.agent].decision_seconds.append(float(np.median(trace["seconds"])))
 
     def _add_verified_figures(self, results: dict[str, AgentResults], entries: list[_Entry]) -> None:
-        if self._task not in VERIFIED_TASKS:
+        if self.task not in VERIFIED_TASKS:
             return
         wanted = (*VERIFIED_BASELINES, *self._scope.learners)
         discrete = [entry for entry in entries if entry.entrant.action_grid != "continuous"]
@@ -204,7 +207,7 @@ class TaskRun(Pipeline):
 
     def _foresee(self, all_days: EvaluationDays) -> Record:
         """Return the foresight bound of each day that it is worked out for, with its stated error."""
-        days = days_for(FORESIGHT, self._task, all_days)
+        days = days_for(FORESIGHT, self.task, all_days)
         items = self.over_days(FORESIGHT, worker.foresee_days, days, _FORESIGHT_DAYS_AT_ONCE)
         self.finish(items)
         record = self.runner.joined(items)

@@ -8,6 +8,7 @@ from experiments.reproduce.baselines.curves import Panel, draw_curves, draw_prog
 from experiments.reproduce.baselines.estimates import RESULTS_FORMAT, Estimates
 from experiments.reproduce.baselines.gap_figure import draw_gaps
 from experiments.reproduce.baselines.scope import CONGESTED_TASKS
+from experiments.reproduce.baselines.scoreboard import agents_on_scoreboard, scoreboard_markdown
 from experiments.reproduce.baselines.tables import (
     CURVES_IMAGE,
     GAPS_IMAGE,
@@ -22,6 +23,7 @@ from grid_env._util.folders import replacing
 
 BEGIN = "<!-- results: begin -->"
 END = "<!-- results: end -->"
+SCOREBOARD_MARKS = ("<!-- scoreboard: begin -->", "<!-- scoreboard: end -->")
 _IMAGES = (GAPS_IMAGE, CURVES_IMAGE, PROGRESS_IMAGE)
 FILES = ("results.md", "results.json", *_IMAGES)
 _RESULTS_BESIDE_PAGE = "figures/results.json"
@@ -43,12 +45,20 @@ def write_results(summary: Estimates, out: Path, page: Path | None, brief: bool 
     _replace_files(out, images | texts, stale=_IMAGES)
 
 
-def split_page(page: Path) -> tuple[str, str]:
-    """Return what lies before and after the part that the results replace."""
-    before, _, rest = read_text(page).partition(BEGIN)
-    _, end_mark, after = rest.partition(END)
+def write_scoreboard(page: Path) -> None:
+    """Write the scoreboard into its marked part of a page. Brief results there lose the rows that it has gained."""
+    _replace_part(page, SCOREBOARD_MARKS, scoreboard_markdown())
+    if BEGIN in read_text(page) and (page.parent / _RESULTS_BESIDE_PAGE).exists():
+        _replace_part(page, (BEGIN, END), _brief_tables(read_published(page), page))
+
+
+def split_page(page: Path, marks: tuple[str, str] = (BEGIN, END)) -> tuple[str, str]:
+    """Return what lies before and after the part between two marks."""
+    begin, end = marks
+    before, _, rest = read_text(page).partition(begin)
+    _, end_mark, after = rest.partition(end)
     if not end_mark:
-        raise InputError(f"page: {page} needs the lines {BEGIN} and {END} around the part to replace")
+        raise InputError(f"page: {page} needs the lines {begin} and {end} around the part to replace")
     return before, after
 
 
@@ -81,13 +91,27 @@ def _draw_images(summary: Estimates) -> dict[str, bytes]:
 
 
 def _write_page(summary: Estimates, images: dict[str, bytes], page: Path, brief: bool) -> None:
-    before, after = split_page(page)
     files = dict(images)
     if brief:
         files[_RESULTS_BESIDE_PAGE] = json.dumps(summary).encode()
-    tables = brief_markdown(summary) if brief else markdown(summary)
-    files[page.name] = f"{before}{BEGIN}\n\n{tables}\n{END}{after}".encode()
-    _replace_files(page.parent, files)
+    tables = _brief_tables(summary, page) if brief else markdown(summary)
+    _replace_part(page, (BEGIN, END), tables, files)
+
+
+def _brief_tables(summary: Estimates, page: Path) -> str:
+    """Return the brief tables. On a page with a scoreboard, no agent's sampled days stand in both."""
+    has_scoreboard = SCOREBOARD_MARKS[0] in read_text(page)
+    return brief_markdown(summary, agents_on_scoreboard(tuple(summary["tasks"])) if has_scoreboard else ())
+
+
+def _replace_part(
+    page: Path, marks: tuple[str, str], part: str, beside: dict[str, bytes] | None = None
+) -> None:
+    """Replace the marked part of a page, together with any files `beside` it."""
+    before, after = split_page(page, marks)
+    begin, end = marks
+    content = f"{before}{begin}\n\n{part}\n{end}{after}".encode()
+    _replace_files(page.parent, (beside or {}) | {page.name: content})
 
 
 def _replace_files(folder: Path, files: dict[str, bytes], stale: Iterable[str] = ()) -> None:

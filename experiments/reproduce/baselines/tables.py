@@ -1,7 +1,7 @@
 """The results as Markdown: in full, or in brief for the manual's page."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import markupsafe
 
@@ -49,9 +49,12 @@ def markdown(summary: Estimates) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def brief_markdown(summary: Estimates) -> str:
-    """Return for each kind of days one table of every agent's gap on every task, and then the training's cost."""
-    parts = ["## Sampled days", _gap_table(summary, SAMPLED)]
+def brief_markdown(summary: Estimates, on_scoreboard: Collection[str] = ()) -> str:
+    """Return for each kind of days one table of every agent's gap on every task, and then the training's cost.
+
+    The table of sampled days leaves out the agents that are `on_scoreboard`.
+    """
+    parts = ["## Sampled days", _gap_table(summary, SAMPLED, on_scoreboard)]
     if summary["dates"]:
         parts += ["## Measured days", _gap_table(summary, MEASURED)]
     learners = trained_agents(summary)
@@ -73,14 +76,21 @@ def trained_agents(summary: Estimates) -> dict[str, dict[str, Estimates]]:
 def _sampled_section(results: Estimates) -> list[str]:
     optimum = results["optimum"]
     solved = ", which is solved anew for each day," if results.get("new_days") else ""
+    header = [*_PLAYED_HEADER, "gap to the optimum", "time per decision"]
+    has_scores = any("score" in agent[SAMPLED] for agent in results["agents"].values())
+    if has_scores:
+        header.append("score")
     rows = []
     for name, agent in results["agents"].items():
-        time = with_interval(agent, "seconds_per_decision", text.duration)
-        rows.append([*_played_cells(name, agent, SAMPLED), time])
+        cells = _played_cells(name, agent, SAMPLED)
+        cells.append(with_interval(agent, "seconds_per_decision", text.duration))
+        if has_scores:
+            cells.append(with_interval(agent[SAMPLED], "score", "{:.3f}".format))
+        rows.append(cells)
     return [
         f"These are sampled days. The optimum{solved} has an expected cost of {optimum['expected_cost']:.4f} Hz·h, "
         f"and fails on {optimum['failure_probability']:.2%} of days.",
-        _table([*_PLAYED_HEADER, "gap to the optimum", "time per decision"], rows),
+        _table(header, rows),
     ]
 
 
@@ -137,7 +147,7 @@ def _verified_cells(name: str, verified: Estimates) -> list[str]:
     ]
 
 
-def _gap_table(summary: Estimates, kind: str) -> str:
+def _gap_table(summary: Estimates, kind: str, left_out: Collection[str] = ()) -> str:
     """Return a table with a column for each task: the optimal policy's figures, and then each group's gaps."""
     header = ["gap, %", *(_short_name(task) for task in summary["tasks"])]
     agents_by_task = [results["agents"] for results in summary["tasks"].values()]
@@ -150,7 +160,8 @@ def _gap_table(summary: Estimates, kind: str) -> str:
     failure_rates = [f"{played['failure_rate']:.1%}" if played else text.MISSING for played in optimal]
     rows = [["cost of `optimal`, Hz·h", *costs], ["failed days of `optimal`", *failure_rates]]
 
-    names = [name for name in _all_keys(agents_by_task) if name != OPTIMAL and any(across_tasks(name))]
+    names = [name for name in _all_keys(agents_by_task) if any(across_tasks(name))]
+    names = [name for name in names if name != OPTIMAL and name not in left_out]
     empty_cells = [""] * len(agents_by_task)
     for group in KNOWLEDGE:
         members = [name for name in names if knowledge_of(name) == group]

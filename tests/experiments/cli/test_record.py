@@ -8,6 +8,7 @@ import pytest
 from agents import Optimal
 from experiments.evaluation import record
 from experiments.play.days import EvaluationDays
+from experiments.scoring.baselines.store import read_days
 from grid_env import GridBalanceEnv, Model, load_scenario, save_scenario
 
 
@@ -100,3 +101,13 @@ def test_an_earlier_data_set_is_kept_unless_asked_and_unless_the_new_one_is_whol
 def test_behaviour_cloning_runs_as_an_example():
     found = runpy.run_path(str(Path(__file__).parents[3] / "docs" / "examples" / "with_cloning.py"))
     assert found["gap"] < found["idle_gap"] / 4
+
+
+def test_only_a_task_of_the_benchmark_has_minaris_reference_scores(short):
+    dataset = record("idle", "GridBalance-v0", out="task", episodes=1, labels=False)
+    at_random = read_days("random", "GridBalance-v0").cost.mean()
+    assert minari.get_normalized_score(dataset, -np.array([at_random, 0.3791])) == pytest.approx(
+        [0, 1], abs=0.01
+    )
+    other = record("idle", Model("GridBalance-v0", levels=3), out="other", episodes=1, labels=False)
+    assert "ref_max_score" not in other.storage.metadata

@@ -1,0 +1,1 @@
+"""Training a learner under the protocol: its environments, the count of its steps, and the built-in learners."""
