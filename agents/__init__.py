@@ -17,6 +17,7 @@ from agents.optimum.reduction import ReductionError
 from agents.optimum.trade_off import Corner, Limit, TradeOff
 from agents.optimum.whole_day import Optimal, Optimum, solve_day
 from agents.rules.baselines import Greedy, Idle, Random
+from agents.rules.relief import Relief
 from agents.search import SearchPlanner
 from agents.shield.guard import Shield, Shielded
 from agents.shield.wrappers import ShieldWrapper, VectorShieldWrapper
@@ -43,6 +44,7 @@ __all__ = [
     "Plan",
     "Random",
     "ReductionError",
+    "Relief",
     "SearchPlanner",
     "Shield",
     "ShieldWrapper",

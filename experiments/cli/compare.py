@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from grid_env.readers.history import MeasuredDays, ReadOptions
 
 _AGENT = (
-    "An agent to run. Repeat for more. Simple rules: idle, random, greedy. Planners: tree (the paper's), "
+    "An agent to run. Repeat for more. Simple rules: idle, random, greedy, relief. Planners: tree (the paper's), "
     "mpc, search, optimal. Learners: ppo, maskable-ppo, dqn, sac, distilled, post-decision. A learner is "
     "trained first, unless you name its file, as in ppo:path=FILE. Your own: FILE.py:CLASS, or "
     "sb3:path=FILE for a Stable-Baselines3 model. Options follow a colon, as in tree:horizon=3, and "

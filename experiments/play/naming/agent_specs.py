@@ -38,6 +38,7 @@ PLANNERS_AND_RULES = {
     "idle": "Idle",
     "random": "Random",
     "greedy": "Greedy",
+    "relief": "Relief",
     "tree": "TreePlanner",
     "optimal": "Optimal",
     "mpc": "Mpc",
