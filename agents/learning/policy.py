@@ -18,13 +18,14 @@ from agents.shield.guard import Shield
 from grid_env import InputError, Model
 from grid_env._util.arguments import blamed_on
 from grid_env._util.files import write_bytes
+from grid_env.wrappers.aids import WatchedLines
 
 
 class Policy:
     """A policy that `train` made, as an agent. `path` is the file that `save` or `gridbalance train` wrote.
 
     The policy is deterministic, takes only allowed actions, and runs in NumPy without torch. Loading reads only JSON
-    and plain arrays, and never a pickle.
+    and plain arrays, and never a pickle. One that was trained with `watched_lines` also reads `info["state"]`.
 
     A `model` that the policy does not fit raises `InputError`. Its actions, steps, network, devices and the scaling of
     the observed error must be the same as in training. The names, the load, the forecast, the day-ahead plan, the
@@ -57,12 +58,14 @@ class Policy:
         record, networks = unpack_policy(content, source)
         if record.head in ("clip", "tanh") and model.mask_size:
             model = model.with_actions("continuous")
-        num_inputs = len(networks["acting"][0].weights)
-        observation_size = num_inputs - num_appended_inputs(networks, record.harmonics)
-        trained_on = record.signature | {OBSERVATION_SIZE: observation_size}
+        trained_on = dict(record.signature)
+        if not record.watched_lines:  # the signatures of early files lack the size
+            num_inputs = len(networks["acting"][0].weights)
+            trained_on[OBSERVATION_SIZE] = num_inputs - num_appended_inputs(networks, record.harmonics)
         with blamed_on(source):
             self.notes = check_fit(trained_on, record.scenario, model, strict)
-        if not fit_together(model, networks, record.head, record.harmonics):
+            watched = WatchedLines(model, record.watched_lines) if record.watched_lines else None
+        if not fit_together(model, networks, record.head, record.harmonics, watched.size if watched else 0):
             raise InputError(f"{source}: is damaged: its layers do not lead from an observation to an action")
         self.model = model
         self.record = record
@@ -70,7 +73,7 @@ class Policy:
         self._content = content
         self._networks = networks
         self._actor, self._valuer = assemble(
-            model, networks, record.activation, record.head, record.harmonics, record.value_unit
+            model, networks, record.activation, record.head, record.harmonics, record.value_unit, watched
         )
         # A network that chose among masked actions never scored what its shield forbade, so it keeps that shield.
         self._shield: Shield | None = None
@@ -92,7 +95,7 @@ class Policy:
                 )
             allowed = self.model.mask_of(info)
             safe = allowed & self._shield.narrow(info).reshape(allowed.shape)
-            info = {"action_mask": np.where(safe.any(axis=-1, keepdims=True), safe, allowed)}
+            info = info | {"action_mask": np.where(safe.any(axis=-1, keepdims=True), safe, allowed)}
         return self._actor.act_batch(obs, info)
 
     def act(self, obs: Observation, info: Info) -> Any:
@@ -123,6 +126,8 @@ class Policy:
         Under any other name, a policy of `ppo`, `maskable-ppo`, `dqn` or `sac` is also an archive that
         Stable-Baselines3 can load. Such an archive contains a pickle. It is a model of the plain task: it takes the
         task's own observations, values the task's own rewards, and goes on learning at the training's last rate.
+        Only with `watched_lines`, whose inputs no observation holds, is it a model of the task behind the
+        `LearningWrapper` that it was trained with.
         """
         content = self._content
         record = self.record

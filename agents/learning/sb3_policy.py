@@ -60,7 +60,7 @@ class SB3Policy:
         likely_grid = "continuous" if isinstance(self.action_space, spaces.Box) else discrete_grid
         self.action_grid = made_for.get("action_grid", likely_grid)
         self.model = model.with_actions(self.action_grid)
-        self._inputs = Inputs.of_space(self.observation_space)
+        self._inputs = Inputs.of_space(self.observation_space, self.model)
         self._takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
         self.memoryless = False if hasattr(self._policy, "lstm_actor") else None
         self._memory: Any = None
@@ -71,7 +71,7 @@ class SB3Policy:
         If the environment does not scale the observations as `LearningWrapper` did in training, the policy will scale
         them itself.
         """
-        trained_inputs = Inputs.of_space(self.observation_space)
+        trained_inputs = Inputs.of_space(self.observation_space, self.model)
         given_inputs = Inputs.of_space(observation_space)
         self._inputs = trained_inputs if given_inputs is None else None
         if self._inputs and observation_space.shape == (len(self._inputs.gain),):
@@ -115,7 +115,7 @@ class SB3Policy:
 
     def _predict(self, obs: Any, info: Info, memory: Any) -> tuple[Any, Any]:
         if self._inputs:
-            obs = self._inputs(obs)
+            obs = self._inputs(obs, info)
         if self._normaliser is not None:
             obs = self._normaliser.normalize_obs(obs)
         masks = {"action_masks": self.model.mask_of(info)} if self._takes_masks else {}

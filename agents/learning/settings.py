@@ -19,12 +19,14 @@ DEFAULTS_FILE = Path(__file__).with_name("hyperparameters.toml")
 MAX_TRAINING_STEPS = 10**10
 MAX_SEED = 2**32 - 1
 _FINAL_LEARNING_RATE = 0.02  # as a share of the first
+_LATER_KEYS = {"watched_lines", "margin", "margin_price", "teacher"}  # than the first checkpoints
 
 Hyperparameters = str | os.PathLike[str] | Mapping[str, Any] | None
 _Count = Annotated[int, Field(strict=True, ge=1, le=10**8)]
 _Fraction = Annotated[float, Field(strict=True, ge=0, le=1)]
 _Positive = Annotated[float, Field(strict=True, gt=0, le=1e6)]
 _Weight = Annotated[float, Field(strict=True, ge=0, le=1e6)]
+_Names = tuple[Annotated[str, Field(strict=True)], ...]
 
 
 class Settings(BaseModel):
@@ -56,6 +58,7 @@ class Settings(BaseModel):
     - `ent_decay`: over the training, the weight of the entropy falls geometrically to this share of `ent_coef`.
     - `wind_baseline`: if True, each advantage leaves out the change in value that the wind alone caused in its step.
       This is a departure from the library's PPO.
+    - `watched_lines`, `margin`, `margin_price`: three more aids of `LearningOptions`.
     - `critic_lambda`: has no effect, and is accepted with a warning.
 
     **`dqn` and `sac`**
@@ -83,6 +86,9 @@ class Settings(BaseModel):
     **`distilled`**
 
     - `steps`: here, the number of states that the teacher labels with its action values.
+    - `teacher`: `"planner"` is the optimum, or `search` where there is none. `"relief"` is that rule, which labels a
+      state about a hundred times as quickly. It needs a level for each control, or a single control.
+    - `watched_lines`: the aid of `LearningOptions`.
     - `copies`: the number of labelled states that each visited state gives: itself, and others with nearby states of
       charge.
     - `n_epochs`: each checkpoint ends a round of labelling and training. A round trains on this many times as many
@@ -121,6 +127,12 @@ class Settings(BaseModel):
         values = self.model_dump(include=set(OPTION_NAMES))
         return LearningOptions(exploring_steps=None, even_errors=False, **values)
 
+    def identity(self) -> dict[str, Any]:
+        """Return the values that a checkpoint is named after. A key that came later counts only where it is used."""
+        fields = type(self).model_fields
+        unused = {name for name in _LATER_KEYS & fields.keys() if getattr(self, name) == fields[name].default}
+        return self.model_dump(exclude=unused)
+
     def learning_rate_at(self, share_done: float) -> float:
         """Return the learning rate when this share of the training is done."""
         return self.learning_rate * (1 - (1 - _FINAL_LEARNING_RATE) * min(share_done, 1.0))
@@ -142,6 +154,9 @@ class PpoSettings(HidingSettings):
     ent_decay: _Fraction = 1.0
     critic_lambda: _Fraction | None = None
     wind_baseline: Annotated[bool, Field(strict=True)] = False
+    watched_lines: _Names = Field((), repr=False)
+    margin: _Fraction = Field(LearningOptions.margin, repr=False)
+    margin_price: _Fraction = Field(LearningOptions.margin_price, repr=False)
 
     def entropy_weight(self, share_done: float) -> float:
         """Return the weight of the entropy bonus when this share of the training is done."""
@@ -188,6 +203,8 @@ class DistilledSettings(ChargeSettings):
     temperature: _Positive
     imitation: _Weight
     hard_share: _Fraction
+    teacher: Literal["planner", "relief"] = Field("planner", repr=False)
+    watched_lines: _Names = Field((), repr=False)
 
 
 _SETTINGS: dict[str, type[Settings]] = {

@@ -10,7 +10,7 @@ from typing import Any
 from gymnasium.vector import VectorEnv
 
 from agents.learning.experience.days import ShieldOptions
-from agents.learning.networks.archive import POLICY_FORMAT, Record, pack_policy
+from agents.learning.networks.archive import POLICY_FORMAT, UNWATCHED_POLICY_FORMAT, Record, pack_policy
 from agents.learning.networks.charge_values import soc_moves
 from agents.learning.networks.signature import signature
 from agents.learning.policy import Policy
@@ -106,8 +106,9 @@ def train(
         algorithm, model.for_training(), settings, seed, shield, checkpoints, progress, tensorboard
     )
     networks = checkpoints.best
+    watched_lines = learner.envs.inputs.lines
     record = Record(
-        format_version=POLICY_FORMAT,
+        format_version=POLICY_FORMAT if watched_lines else UNWATCHED_POLICY_FORMAT,
         algorithm=algorithm,
         scenario=model.scenario.name,
         seed=seed,
@@ -125,6 +126,7 @@ def train(
         teacher=learner.teacher,
         value_unit=learner.value_unit,
         signature=signature(model),
+        watched_lines=watched_lines,
     )
     policy = Policy._from_archive(model, pack_policy(learner.sb3_archive(), record, networks))
     if save:

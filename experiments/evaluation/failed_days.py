@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from experiments.play.scorekeeper import NO_LINE
-from experiments.reporting.labels import line_labels
 from experiments.workers.runner import Record
 from grid_env import Model
 from grid_env._util.array_types import Floats
 from grid_env.model.model import VIOLATIONS
+from grid_env.scenario.labels import line_labels
 
 
 def penalties(model: Model, days: Record) -> Floats:

@@ -253,6 +253,11 @@ class GridBalanceEnv(Exclusive, gym.Env[NDArray[np.float32], Any]):
         return self._simulator.episodes.penalised_steps.item()
 
     @property
+    def _share_of_limits(self) -> float:
+        """How near the grid is to a violation. The learning wrappers read it."""
+        return self._simulator.shares_of_limits().item()
+
+    @property
     def observation_names(self) -> list[str]:
         """A name for each value of an observation, as in `Model.observation_names`."""
         return self.model.observation_names

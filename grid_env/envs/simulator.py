@@ -25,6 +25,7 @@ from grid_env.kernel.episodes import HOURLY, restart
 from grid_env.kernel.records import STEP
 from grid_env.model.day_sources import ChosenDay, DaySource, PooledDays, ReplayedDays, Start
 from grid_env.model.episode_memory import compiled_for_task, empty_plans, new_episodes, with_own_rows
+from grid_env.model.margins import share_of_limits
 from grid_env.model.model import VIOLATIONS, Model
 from grid_env.model.state import State, StateBatch
 
@@ -282,6 +283,11 @@ class Simulator:
             for key, (field, columns) in part.from_kernel.items():
                 views[key] = getattr(episodes, field)[which, columns]
         return views
+
+    def shares_of_limits(self) -> Floats:
+        """Return for each episode the largest share of its limit that a frequency or a flow takes now."""
+        frequency_hz = self.episodes.state[:, self.model.layout.frequency]
+        return share_of_limits(self.model.grid, frequency_hz, self.episodes.flow_mw)
 
     def describe_steps(self) -> dict[str, Any]:
         """Return what a full `info` adds after a step, for all episodes."""

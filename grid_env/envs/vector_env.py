@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from grid_env._util.arguments import one_of, whole_number, whole_numbers
-from grid_env._util.array_types import Flags, Ints
+from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.exceptions import BudgetError, InputError
 from grid_env._util.threads import Exclusive, usable_threads
 from grid_env.catalogue.scenario_files import ScenarioLike
@@ -153,6 +153,11 @@ class GridBalanceVectorEnv(Exclusive, VectorEnv):
     def _penalised_steps(self) -> Ints:
         """For how many steps the violation of the last step is charged. The wrappers read it."""
         return self._simulator.episodes.penalised_steps
+
+    @property
+    def _share_of_limits(self) -> Floats:
+        """How near each grid is to a violation. The learning wrappers read it."""
+        return self._simulator.shares_of_limits()
 
     @property
     def observation_names(self) -> list[str]:

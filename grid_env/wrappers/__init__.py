@@ -8,6 +8,7 @@ from grid_env.wrappers.objectives import (
     VectorConstraintWrapper,
     VectorObjectivesWrapper,
 )
+from grid_env.wrappers.operator import OperatorWrapper, VectorOperatorWrapper
 from grid_env.wrappers.reward import RewardWrapper, Step, VectorRewardWrapper
 
 __all__ = [
@@ -15,11 +16,13 @@ __all__ = [
     "LearningWrapper",
     "LossyWrapper",
     "ObjectivesWrapper",
+    "OperatorWrapper",
     "RewardWrapper",
     "Step",
     "VectorConstraintWrapper",
     "VectorLearningWrapper",
     "VectorLossyWrapper",
     "VectorObjectivesWrapper",
+    "VectorOperatorWrapper",
     "VectorRewardWrapper",
 ]

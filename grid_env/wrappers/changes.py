@@ -27,6 +27,7 @@ class Change(Enum):
     MAPPED_REWARDS = auto()  # are transformed by one of Gymnasium's wrappers
     MEASUREMENTS = auto()  # may arrive late or never
     COMMANDS = auto()  # may arrive late or never
+    OBSERVATIONS = auto()  # are replaced by others
     MASKS = auto()  # allow fewer actions than the task does
     COST = auto()  # is added to `info`
 

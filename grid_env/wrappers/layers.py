@@ -66,7 +66,12 @@ def penalised_steps(env: Any, terminated: Any) -> Any:
     """
     if not np.any(terminated):
         return 0
+    return np.where(terminated, ask_task(env, "_penalised_steps"), 0)
+
+
+def ask_task(env: Any, name: str) -> Any:
+    """Return an attribute of the environment beneath all wrappers. A vector gives an array, with a value for each."""
     base = env.unwrapped
     if isinstance(base, _VECTORS_OF_SINGLE_ENVS):
-        return np.where(terminated, base.get_attr("_penalised_steps"), 0)
-    return np.where(terminated, base._penalised_steps, 0)
+        return np.array(base.get_attr(name))
+    return getattr(base, name)

@@ -9,8 +9,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from grid_env._util.array_types import Flags
+from grid_env._util.array_types import Flags, Floats, Singles
 from grid_env._util.exceptions import InputError
+from grid_env.model.margins import graded_cost
 from grid_env.model.model import Model
 from grid_env.wrappers.aids import (
     OPTION_NAMES,
@@ -21,10 +22,11 @@ from grid_env.wrappers.aids import (
     idle_aids,
     suitable_aids,
     tuned_options,
+    worst_step_cost,
 )
 from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.boundaries import refuse_whole_resets, reset_mask, restart_some
-from grid_env.wrappers.changes import Change
+from grid_env.wrappers.changes import Change, changers
 from grid_env.wrappers.infos import (
     FINAL_KEYS,
     STEP_KEYS,
@@ -35,8 +37,9 @@ from grid_env.wrappers.infos import (
     without,
     without_rows,
 )
-from grid_env.wrappers.layers import layers, model_of, penalised_steps
-from grid_env.wrappers.task_info import task_keys
+from grid_env.wrappers.layers import ask_task, layers, model_of, penalised_steps
+from grid_env.wrappers.reported import LatestRows, refuse_untold_day
+from grid_env.wrappers.task_info import require_info, task_keys
 
 # Each distinct start costs a reset of its own, so episodes that begin in the same step share some.
 _STARTS_OF_SHORT_EPISODES = 8
@@ -66,6 +69,11 @@ class _LearningAids:
         if unknown := keywords.keys() - set(OPTION_NAMES):
             known = ", ".join(OPTION_NAMES)
             raise InputError(f"{min(unknown)}: unknown option of {wrapper}; there are {known}")
+        if replacing := changers(env, Change.OBSERVATIONS):
+            raise InputError(
+                f"{wrapper}: needs the task's own observations, which {replacing[0]} replaces; apply it first, or "
+                "use its option watched_lines in place of that wrapper"
+            )
         is_second = Inputs.of_space(space) or any(isinstance(layer, _LearningAids) for layer in layers(env))
         if is_second or space.shape != model.observation_space().shape:
             raise InputError(f"{wrapper}: needs the task's own observations; apply it once, and first")
@@ -75,10 +83,25 @@ class _LearningAids:
             raise InputError(f"{first_aid}: {reasons[first_aid]}")
         self.options = options
         self.inputs = Inputs.for_model(model, options)
+        if self.inputs.lines:
+            require_info(self)
         self.rewards = Rewards(model, options.gamma, options.reward_scale)
         self.starts = Starts(model, options)
         self._exploring_steps = options.exploring_steps or _UNLIMITED
+        self._charge_at_limit = options.margin_price * worst_step_cost(model) if options.margin < 1 else 0.0
         self._scale_reward_space(env)
+
+    def _scaled_reward(self, env: Any, reward: Any, terminated: Any, goes_on: Any) -> Floats:
+        """Return a step's reward, or a batch's. Those whose episode `goes_on` are charged for nearing a limit."""
+        scaled = self.rewards(reward, penalised_steps(env, terminated))
+        if not self._charge_at_limit:
+            return scaled
+        cost = graded_cost(ask_task(env, "_share_of_limits"), self.options.margin)
+        charge = self.rewards(np.where(goes_on, self._charge_at_limit * cost, 0.0))
+        if scaled.shape == charge.shape:
+            return scaled - charge
+        scaled[..., 0] -= charge  # the first of the objectives is the task's cost
+        return scaled
 
     def _scale_reward_space(self, env: Any) -> None:
         """Declare the space of the scaled objectives, also beneath all wrappers, where MO-Gymnasium looks for it."""
@@ -111,12 +134,14 @@ class LearningWrapper(_LearningAids, TaskWrapper, gym.utils.RecordConstructorArg
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin an episode. Without a seed or options, it may be a short one from a random start."""
+        if self.inputs.lines:
+            refuse_untold_day(self, options)
         start = self.starts.draw() if seed is None and not options else {}
         obs, info = self.env.reset(seed=seed, options=start or options)
         if seed is not None:
             self.starts.seed(int(seed))
         self._steps_left = self._exploring_steps if start else _UNLIMITED
-        return self.inputs(obs), info
+        return self.inputs(obs, info), info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Take a step, and scale its observation and reward.
@@ -124,12 +149,12 @@ class LearningWrapper(_LearningAids, TaskWrapper, gym.utils.RecordConstructorArg
         An episode from a random start is truncated after `exploring_steps` steps.
         """
         obs, reward, terminated, truncated, info = self.env.step(action)
+        scaled = self._scaled_reward(self.env, reward, terminated, not (terminated or truncated))
         self._steps_left -= 1
         truncated = truncated or (self._steps_left == 0 and not terminated)
-        scaled = self.rewards(reward, penalised_steps(self.env, terminated))
         if scaled.ndim:  # the vector of the objectives
-            return self.inputs(obs), scaled, terminated, truncated, info
-        return self.inputs(obs), float(scaled), terminated, truncated, info
+            return self.inputs(obs, info), scaled, terminated, truncated, info
+        return self.inputs(obs, info), float(scaled), terminated, truncated, info
 
 
 class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
@@ -148,11 +173,14 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
         self._steps_left = np.full(env.num_envs, _UNLIMITED)
         self._cut = np.zeros(env.num_envs, np.bool_)  # truncated here, and still running beneath
         self._was_reset = False
+        self._latest_watched = LatestRows(env.num_envs, self.inputs.num_watched)
         self._task_keys = task_keys(env)
         self._beneath = [layer._boundaries for layer in layers(env) if isinstance(layer, VectorTaskWrapper)]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin the episodes. Without a seed or options, they may be short ones from random starts."""
+        if self.inputs.lines:
+            refuse_untold_day(self, options)
         which = reset_mask(self, options)
         seeds = [value for value in np.ravel(np.array(seed, object)) if value is not None]
         has_options = bool((options or {}).keys() - {"reset_mask"})
@@ -168,7 +196,7 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
             obs, info, _ = self._draw_starts(which, None, needs_reset=which)
         self._was_reset = True
         self._boundaries.after_reset(which)
-        return self.inputs(obs), info
+        return self._inputs_of(obs, info), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Take a step, and scale its observations and rewards. An episode that begins in it may get a random start."""
@@ -177,7 +205,8 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
             for boundaries in self._beneath:
                 boundaries.after_cut(self._cut)
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        reward = self.rewards(reward, penalised_steps(self.env, terminated))
+        goes_on = self._boundaries.running & ~(terminated | truncated)
+        reward = self._scaled_reward(self.env, reward, terminated, goes_on)
         if some_are_cut:
             reward[self._cut] = 0.0
             terminated = terminated & ~self._cut
@@ -189,7 +218,16 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
                 obs, info = self._begin_within_step(began, obs, info)
             else:
                 obs, info = self._begin_in_place_of_step(began, obs, info)
-        return self.inputs(obs), reward, terminated, truncated, info
+        return self._inputs_of(obs, info), reward, terminated, truncated, info
+
+    def _inputs_of(self, obs: Singles, info: Info) -> Singles:
+        if not self.inputs.lines:
+            return self.inputs(obs)
+        return self.inputs.beside(obs, self._latest_watched.update(info, self._watched_rows))
+
+    def _watched_rows(self, info: Info, which: Flags) -> Singles:
+        assert self.inputs.watched
+        return self.inputs.watched(self.model.state_in(info)[which])
 
     def _count_down(self, ended: Flags) -> Flags:
         """Count a step of the running episodes, cut those that have none left, and return which are truncated."""
@@ -247,9 +285,11 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
         """Begin new episodes after those that `ended`, and keep their last step in `final_obs` and `final_info`."""
         cut = self._cut.copy()
         final_obs = info.get("final_obs", np.full(self.num_envs, None))
-        for index in np.flatnonzero(ended):
-            final_obs[index] = self.inputs(obs[index] if cut[index] else final_obs[index])
         final_info = info.get("final_info", {})
+        for index in np.flatnonzero(ended):
+            last_obs, last_info = (obs, info) if cut[index] else (final_obs, final_info)
+            state = {"state": last_info["state"][index]} if self.inputs.lines else None
+            final_obs[index] = self.inputs(last_obs[index], state)
         info = with_own_flags(without(info, FINAL_KEYS))
         obs, reset_info, was_reset = self._draw_starts(ended, obs, needs_reset=cut)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid_env._util.array_types import Flags
+from grid_env._util.exceptions import InputError
 from grid_env.model.state import State
 from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.boundaries import reset_mask
@@ -120,6 +121,11 @@ class VectorLossyWrapper(VectorTaskWrapper):
         measurement_delay: int = 0,
     ) -> None:
         super().__init__(env)
+        if isinstance(env.single_observation_space, gym.spaces.Dict):
+            raise InputError(
+                f"{type(self).__name__}: needs observations that are arrays, and got dicts; apply it before the "
+                "wrapper that makes those"
+            )
         links_beneath = len(changers(env, Change.MEASUREMENTS))
         self._links: list[Link] = []
         for _ in range(env.num_envs):

@@ -6,8 +6,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from grid_env._util.arguments import real_number
 from grid_env._util.array_types import Flags, Floats
 from grid_env._util.exceptions import InputError
+from grid_env.model.margins import graded_cost, share_of_limits
 from grid_env.model.model import Model
 from grid_env.model.objectives import OBJECTIVES, energies_mwh
 from grid_env.wrappers.boundaries import reset_mask
@@ -58,7 +60,17 @@ class _AddsCost:
     """What the two constraint wrappers share."""
 
     _changes = frozenset({Change.COST})
-    _is_innermost: bool  # one around another of its kind only writes the same cost again
+    model: Model
+
+    def _set_up_cost(self, env: Any, margin: float) -> None:
+        self.margin = real_number("margin", margin, 0, 1)
+        self._is_innermost = not changers(
+            env, Change.COST
+        )  # one around another of its kind replaces that cost
+
+    def _cost(self, step: Step) -> Floats:
+        share = share_of_limits(self.model.grid, step.after.frequency_hz, step.line_flow_mw)
+        return np.where(step.violation != 0, 1.0, graded_cost(share, self.margin))
 
     def _refuse_another_cost(self, info: Info) -> None:
         if self._is_innermost and "cost" in info:
@@ -74,12 +86,16 @@ class ConstraintWrapper(_AddsCost, RewardWrapper):
     A violation ends the day, so the expected sum of this cost over a day is the probability of failure. It is not the
     task's cost in Hz·h, and the reward stays as it is. If a wrapper of your own beneath this one writes `info["cost"]`
     too, `InputError` is raised.
+
+    A `margin` below 1 grades the cost, so that it warns before a violation. It then rises evenly from 0 at that share
+    of a limit to 1 at the limit, for whichever line's flow or node's frequency is nearest to its own. Its sum over a
+    day is then no probability.
     """
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env[Any, Any], margin: float = 1.0) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, margin=margin)
         super().__init__(env, _UNCHANGED_REWARD)
-        self._is_innermost = not changers(env, Change.COST)
+        self._set_up_cost(env, margin)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin a day. `info["cost"]` is 0, so that the key is always there."""
@@ -92,7 +108,7 @@ class ConstraintWrapper(_AddsCost, RewardWrapper):
 
     def _new_info(self, step: Step, info: Info) -> Info:
         self._refuse_another_cost(info)
-        return info | {"cost": float(step.violation != 0)}
+        return info | {"cost": float(self._cost(step))}
 
 
 class VectorConstraintWrapper(_AddsCost, VectorRewardWrapper):
@@ -101,9 +117,9 @@ class VectorConstraintWrapper(_AddsCost, VectorRewardWrapper):
     Under every autoreset mode, a violation's `info["cost"]` comes in the same step as its reward.
     """
 
-    def __init__(self, env: gym.vector.VectorEnv) -> None:
+    def __init__(self, env: gym.vector.VectorEnv, margin: float = 1.0) -> None:
         super().__init__(env, _UNCHANGED_REWARD)
-        self._is_innermost = not changers(env, Change.COST)
+        self._set_up_cost(env, margin)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Reset the environments. `info["cost"]` is all zeros, so that the key is always there."""
@@ -117,8 +133,8 @@ class VectorConstraintWrapper(_AddsCost, VectorRewardWrapper):
 
     def _new_info(self, step: Step, stepped: Flags, info: Info) -> Info:
         self._refuse_another_cost(info)
-        failed = stepped & (step.violation != 0)
-        return with_step_entry(info, "cost", failed.astype(np.float64), np.ones_like(stepped))
+        costs = np.where(stepped, self._cost(step), 0.0)
+        return with_step_entry(info, "cost", costs, np.ones_like(stepped))
 
 
 def _reward_vectors(model: Model, step: Step) -> Floats:

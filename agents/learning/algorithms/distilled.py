@@ -15,7 +15,6 @@ from agents.learning.algorithms.learner import Arrays, Report
 from agents.learning.algorithms.teacher import Labels, Teacher
 from agents.learning.experience.days import ShieldOptions, training_days
 from agents.learning.settings import DistilledSettings
-from agents.rules.baselines import Greedy
 from grid_env import Model
 from grid_env._util.array_types import Flags, Floats, Ints, Singles
 
@@ -31,12 +30,14 @@ class Distiller(ChargeLearner):
 
     def __init__(self, model: Model, settings: DistilledSettings, shield: ShieldOptions) -> None:
         self._settings = settings
-        self._teacher = Teacher(model, settings)
-        self.teacher = self._teacher.name
         super().__init__(training_days(model, settings, shield, info="full"), settings, model.mask_size)
+        inputs = self.envs.inputs
+        self._teacher = Teacher(model, settings, inputs)
+        self.teacher = self._teacher.name
+        self._label_inputs = inputs.of_shown_values()
         self.labels: Labels | None = None
         # The value network gives the values of all charges at once, so it is not shown the charge.
-        shows_charge = self.envs.inputs.depending_on(model.task.parts.observed("energy"))
+        shows_charge = inputs.depending_on(model.task.parts.observed("energy"))
         self.ignores_charge = torch.from_numpy(~shows_charge)
         with torch.no_grad():
             self.layers["values"][0].weight[:, ~self.ignores_charge] = 0.0
@@ -81,7 +82,7 @@ class Distiller(ChargeLearner):
         return self.labels
 
     def _visit(self, days: list[Model], wanted: int, by_rule: bool) -> tuple[Floats, Ints]:
-        """Return states that the network meets, or else the greedy rule, and the place of each one's day in `days`."""
+        """Return states that the network meets, or else a rule, and the place of each one's day in `days`."""
         places = np.arange(self.envs.num_envs) % len(days)
         share_kept = min(2 * wanted / (self.envs.num_envs * self._model.steps), 1.0)
         met_vectors = []
@@ -101,7 +102,7 @@ class Distiller(ChargeLearner):
         for index, day in enumerate(days):
             start = self.envs.starts.draw(day)
             inputs, info = self.envs.reset(options=start | {"reset_mask": np.arange(len(days)) == index})
-        rule = Greedy(self._model)
+        rule = self._teacher.first_player
         ended = np.zeros(len(days), np.bool_)
         while not ended.all():
             yield info["state"].vector, ~ended
@@ -130,22 +131,23 @@ class Distiller(ChargeLearner):
     def _gradient_sizes(self, labels: Labels, rows: Ints) -> Singles:
         """Return how steep each label's loss is in the network's outputs."""
         with torch.no_grad():
-            logits = self._acting(self._inputs(labels.observations[rows]))
+            logits = self._acting(self._inputs(labels.observations[rows], labels.watched[rows]))
         loss = self._loss(logits.requires_grad_(), labels.regrets[rows])
         (gradient,) = torch.autograd.grad(loss * len(rows), logits)
         return gradient.abs().sum(dim=1).numpy()
 
     def _update(self, labels: Labels, rows: Ints, learning_rate: float) -> None:
-        logits = self._acting(self._inputs(labels.observations[rows]))
+        logits = self._acting(self._inputs(labels.observations[rows], labels.watched[rows]))
         descend(self._acting_optimiser, self._loss(logits, labels.regrets[rows]), learning_rate)
         if self._teacher.has_curves:
             rows = self._generator.integers(len(labels.curves), size=len(rows) // _CURVE_BATCH_SHARE + 1)
-            inputs = self._inputs(labels.curve_observations[rows]) * self.ignores_charge
+            unwatched = np.zeros((len(rows), labels.watched.shape[1]), np.float32)
+            inputs = self._inputs(labels.curve_observations[rows], unwatched) * self.ignores_charge
             loss = curve_loss(self._values(inputs), labels.curves[rows])
             descend(self._values_optimiser, loss, learning_rate)
 
-    def _inputs(self, observations: Singles) -> torch.Tensor:
-        return torch.from_numpy(self.envs.inputs(observations))
+    def _inputs(self, observations: Singles, watched: Singles) -> torch.Tensor:
+        return torch.from_numpy(self._label_inputs.beside(observations, watched))
 
     def _loss(self, logits: torch.Tensor, batch_regrets: Singles) -> torch.Tensor:
         """Return a batch's mean of −Σ regret × log(1 − probability) + `imitation` × cross-entropy to the best action.

@@ -32,7 +32,9 @@ def restore_version_1(learner: Learner, state: Arrays) -> None:
         was_value_input = was_input & learner.ignores_charge.numpy()
         observations = _observations(learner, state["inputs"], was_input)
         curve_observations = _observations(learner, state["curve_inputs"], was_value_input)
-        learner.labels = Labels(observations, state["regrets"], curve_observations, state["curves"])
+        learner.labels = Labels(
+            observations, observations[:, :0], state["regrets"], curve_observations, state["curves"]
+        )
     for old_name, name in _NETWORKS.items():
         if old_name in state and name in learner.layers:
             _set_network(learner, name, state[old_name], was_value_input if name == "values" else was_input)
@@ -58,10 +60,10 @@ def _set_network(learner: Learner, name: str, flat: Singles, was_input: Flags) -
 
 
 def _observations(learner: Learner, old_inputs: Singles, was_input: Flags) -> Singles:
-    """Return observations that give these inputs of version 1."""
+    """Return the shown values of observations that give these inputs of version 1."""
     inputs = learner.envs.inputs
     columns = inputs.shown[was_input[: len(inputs.shown)]]
     observations = np.zeros((len(old_inputs), len(inputs.gain)), np.float32)
     observations[:, columns] = old_inputs[:, : len(columns)] / np.array(inputs.gain)[columns]
     observations[:, learner.envs.model.task.parts.observed("outages")] -= 1.0
-    return observations
+    return observations[:, inputs.shown]

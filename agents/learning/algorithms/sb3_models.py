@@ -18,7 +18,7 @@ from agents.learning.algorithms.torch_layers import linear_layers, set_layers
 from agents.learning.algorithms.torch_settings import short_seed
 from agents.learning.experience.vec_env import SB3VecEnv
 from agents.learning.networks.folding import unfold
-from agents.learning.networks.perceptron import Head, Networks
+from agents.learning.networks.perceptron import DenseLayer, Head, Networks
 from agents.learning.settings import DqnSettings, PpoSettings, ReplaySettings, SacSettings, Settings
 from grid_env import GridBalanceVectorEnv, Model, VectorLearningWrapper
 from grid_env.wrappers.aids import RAMP_LIMIT, WAVE_GAIN, Inputs, Rewards
@@ -126,13 +126,19 @@ def ppo_archive(algorithm: str, model: Model, settings: PpoSettings, networks: N
     inputs = Inputs.for_model(model, replace(settings.aids(), ramps=0, line_ramps=False))
     if "ramps" in networks:  # the file's own, which need not be this scenario's
         inputs = replace(inputs, ramps=tuple(np.vstack(networks["ramps"][0]).T.tolist()))
-    learner: Any = _model_of_plain_task(algorithm, model, settings, inputs)
+    build = _model_behind_wrapper if inputs.lines else _model_of_plain_task
+    learner: Any = build(algorithm, model, settings, inputs)
     for name, layers in layers_of(learner).items():
-        set_layers(layers, unfold(inputs, networks[name]))
+        first, *later_layers = unfold(inputs, networks[name])
+        if inputs.lines:
+            first = DenseLayer(np.delete(first.weights, inputs.hidden, axis=0), first.biases)
+        set_layers(layers, (first, *later_layers))
     if "spread" in networks:
         learner.policy.log_std.data.copy_(torch.tensor(networks["spread"][0].biases))
     learner.ent_coef = settings.entropy_weight(1.0)
     learner.num_timesteps = steps
+    if inputs.lines:
+        return _archive(learner, critics=[], reward_gain=1.0)
     reward_gain = Rewards(model.for_training(), settings.gamma, settings.reward_scale).gain
     return _archive(learner, [learner.policy.value_net], reward_gain)
 
@@ -163,6 +169,16 @@ def _model_of_plain_task(algorithm: str, model: Model, settings: Settings, input
     extractor = {"features_extractor_class": Features, "features_extractor_kwargs": features}
     with torch.random.fork_rng(devices=[]):
         learner = build_learner(algorithm, model, env, settings, None, **extractor)
+    learner.learning_rate = settings.learning_rate_at(1.0)
+    return learner
+
+
+def _model_behind_wrapper(algorithm: str, model: Model, settings: Settings, inputs: Inputs) -> BaseAlgorithm:
+    """Return a model that takes the learning wrapper's inputs, and learns at the rate at which the training ended."""
+    envs = GridBalanceVectorEnv(settings.num_envs, model.scenario, None, model.action_grid)
+    envs.single_observation_space = inputs.space(envs.single_observation_space)  # they are never stepped
+    with torch.random.fork_rng(devices=[]):
+        learner = build_learner(algorithm, model, SB3VecEnv(envs), settings, None)
     learner.learning_rate = settings.learning_rate_at(1.0)
     return learner
 

@@ -1,4 +1,4 @@
-"""The teacher of `distilled`: the optimum, or `search` where there is none."""
+"""The teacher of `distilled`: the optimum, or `search` where there is none, or else the rule `relief`."""
 
 from typing import Any, NamedTuple
 
@@ -10,10 +10,11 @@ from agents.learning.settings import DistilledSettings
 from agents.optimum.reduction import ReductionError
 from agents.optimum.whole_day import Optimal
 from agents.rules.baselines import Greedy
+from agents.rules.relief import Relief
 from agents.search import SearchPlanner
-from grid_env import BudgetError, Model, State
+from grid_env import BudgetError, InputError, Model, State
 from grid_env._util.array_types import Floats, Singles
-from grid_env.wrappers.aids import typical_step_cost
+from grid_env.wrappers.aids import Inputs, typical_step_cost
 
 _LARGE_REGRET = 30.0  # in typical steps' costs. Beyond it a regret counts by its logarithm
 _CHARGE_SPREAD = 0.1  # of the copies of a state, as a share of the capacity
@@ -24,9 +25,10 @@ _CANDIDATES_PER_DAY = 5
 class Labels(NamedTuple):
     """What the teacher has said, in units of a typical step's cost."""
 
-    observations: Singles  # [states, observation]
+    observations: Singles  # [states, observed values that are not hidden]
+    watched: Singles  # [states, inputs of any watched lines]
     regrets: Singles  # [states, actions]: the cost above the best action's, infinite if not allowed
-    curve_observations: Singles  # [valued states, observation]
+    curve_observations: Singles  # [valued states, observed values that are not hidden]
     curves: Singles  # [valued states, charges]: the expected cost to the end of the day
 
     @classmethod
@@ -38,22 +40,34 @@ class Labels(NamedTuple):
 class Teacher:
     """Labels states with action values. Where each episode is a new day, it knows `teacher_days` of them."""
 
-    def __init__(self, model: Model, settings: DistilledSettings) -> None:
+    def __init__(self, model: Model, settings: DistilledSettings, inputs: Inputs) -> None:
         self._model = model
+        self._inputs = inputs
         self._settings = settings
         self._unit = typical_step_cost(model)
         self._energy = model.task.parts["energy"]
         self._capacity_mwh = capacities_mwh(model)
-        self._day_seeds = [] if model.source.plan_repeats else teacher_days(model, settings.teacher_days)
+        self._day_seeds = _seeds_of_days(model, settings)
         # The number of options in one choice. Where each device has a level of its own, an action is several choices.
         self.choices = model.levels if model.per_device else model.mask_size
-        try:
-            self._planner: Any = Optimal(self.day(0))
-            self.name = "optimal"
-        except (ReductionError, BudgetError):
-            self._planner = SearchPlanner(self.day(0))
-            self.name = "search"
+        self.name, self._planner = self._choose()
         self.has_curves = self.name == "optimal"
+        self.first_player = self._planner if self.name == "relief" else Greedy(model)  # until a network can
+
+    def _choose(self) -> tuple[str, Any]:
+        """Return the teacher's name, and the agent whose action values it gives."""
+        model = self._model
+        if self._settings.teacher == "relief":
+            if not model.per_device and model.num_controls > 1:
+                raise InputError(
+                    f"teacher: relief scores one control at a time, and an action of {model.scenario.name} sets "
+                    f'{model.num_controls}; set controls = "separate" in the scenario'
+                )
+            return "relief", Relief(model)
+        try:
+            return "optimal", Optimal(self.day(0))
+        except (ReductionError, BudgetError):
+            return "search", SearchPlanner(self.day(0))
 
     def day(self, number: int) -> Model:
         """Return one of its days. After the last, the numbers begin again with the first."""
@@ -63,23 +77,32 @@ class Teacher:
 
     def label(self, day: Model, vectors: Floats, generator: np.random.Generator) -> Labels:
         """Return the labels of these states of one day, and of copies of them with other charges."""
-        planner = type(self._planner)(day) if self._day_seeds else self._planner
         states = State(day.layout, self._with_copies(vectors, generator))
-        values = planner.action_values(states).reshape(len(states.vector), -1, self.choices)
+        planner = self._planner
+        if self.name == "relief":
+            values = planner.level_costs(states)
+        else:
+            if self._day_seeds:
+                planner = type(planner)(day)
+            values = planner.action_values(states).reshape(len(states.vector), -1, self.choices)
         regrets = (values - values.min(axis=2, keepdims=True)) / self._unit
         regrets = _LARGE_REGRET * np.log1p(regrets / _LARGE_REGRET)
         regrets = regrets.reshape(len(regrets), -1).astype(np.float32)
 
-        observations = day.observe(states)
+        inputs = self._inputs
+        observations = day.observe(states)[:, inputs.shown]
+        watched = inputs.watched(states) if inputs.watched else observations[:, :0]
         num_charges = self._settings.charges
         if not self.has_curves:
-            return Labels(observations, regrets, observations[:0], np.zeros((0, num_charges), np.float32))
+            return Labels(
+                observations, watched, regrets, observations[:0], np.zeros((0, num_charges), np.float32)
+            )
         valued = vectors[::_CURVE_EVERY]
         at_all_charges = np.repeat(valued[:, None], num_charges, axis=1)
         at_all_charges[..., self._energy] = np.linspace(0, self._capacity_mwh, num_charges)
         curves = planner.values(State(day.layout, at_all_charges)) / self._unit
-        curve_observations = day.observe(State(day.layout, valued))
-        return Labels(observations, regrets, curve_observations, curves.astype(np.float32))
+        curve_observations = day.observe(State(day.layout, valued))[:, inputs.shown]
+        return Labels(observations, watched, regrets, curve_observations, curves.astype(np.float32))
 
     def _with_copies(self, vectors: Floats, generator: np.random.Generator) -> Floats:
         """Return each state and copies with nearby charges. They share its solves, so they cost the optimum little."""
@@ -90,6 +113,15 @@ class Teacher:
         mirrored_at_both_ends = capacity_mwh - np.abs(capacity_mwh - np.abs(moved_mwh))
         energy_mwh[:] = mirrored_at_both_ends.clip(0, capacity_mwh)
         return copies.reshape(-1, vectors.shape[1])
+
+
+def _seeds_of_days(model: Model, settings: DistilledSettings) -> list[int]:
+    """Return the seeds of the days that the teacher knows, or none if every episode has the same plan."""
+    if model.source.plan_repeats:
+        return []
+    if settings.teacher == "relief":  # it solves nothing for a day, so there is no need to pick the best
+        return [TEACHER_SEED + number for number in range(settings.teacher_days)]
+    return teacher_days(model, settings.teacher_days)
 
 
 def teacher_days(model: Model, count: int) -> list[int]:

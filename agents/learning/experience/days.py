@@ -44,8 +44,11 @@ def training_days(
     **changes: Any,
 ) -> VectorLearningWrapper:
     """Return the days that every learner trains on, with those aids of its settings that suit the task."""
+    aids = settings.aids()
+    if aids.watched_lines and info == "none":
+        info = "numeric"
     days = make_days(model, settings.num_envs, shield, autoreset, info)
-    return VectorLearningWrapper(days, **suitable_aids(model, settings.aids()) | changes)
+    return VectorLearningWrapper(days, **suitable_aids(model, aids) | changes)
 
 
 def validation_costs(envs: VectorEnv, agent: Any, first_day: int = 0) -> Floats:

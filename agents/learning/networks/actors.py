@@ -3,18 +3,28 @@
 from dataclasses import replace
 
 from agents.learning.networks.charge_values import ChargeValues, PostDecision
-from agents.learning.networks.perceptron import Activation, Head, Networks, Perceptron
+from agents.learning.networks.perceptron import Activation, DenseLayer, Head, Networks, Perceptron
 from grid_env import Model
+from grid_env.wrappers.aids import WatchedLines
 
 
 def assemble(
-    model: Model, networks: Networks, activation: Activation, head: Head, harmonics: int, value_unit: float
+    model: Model,
+    networks: Networks,
+    activation: Activation,
+    head: Head,
+    harmonics: int,
+    value_unit: float,
+    watched: WatchedLines | None = None,
 ) -> tuple[Perceptron | PostDecision, ChargeValues | PostDecision | None]:
     """Return what acts, and what values states if the policy has learned that."""
-    acting = Perceptron.of(model, networks, activation, head, harmonics)
+    acting = replace(Perceptron.of(model, networks, activation, head, harmonics), watched=watched)
     if "values" not in networks:
         return acting, None
-    values = ChargeValues(replace(acting, layers=networks["values"]), value_unit)
+    first, *later_layers = networks["values"]
+    if watched:  # the values are learned without those inputs
+        first = DenseLayer(first.weights[: -watched.size], first.biases)
+    values = ChargeValues(replace(acting, layers=(first, *later_layers), watched=None), value_unit)
     if head != "step":
         return acting, values
     post_decision = PostDecision(acting, values)
@@ -26,9 +36,9 @@ def num_appended_inputs(networks: Networks, harmonics: int) -> int:
     return 2 * harmonics + sum(len(layer.biases) for layer in networks.get("ramps", ()))
 
 
-def fit_together(model: Model, networks: Networks, head: Head, harmonics: int) -> bool:
+def fit_together(model: Model, networks: Networks, head: Head, harmonics: int, num_watched: int = 0) -> bool:
     """Return whether each network leads from this model's observation to what is asked of it."""
-    num_inputs = model.observation_size + num_appended_inputs(networks, harmonics)
+    num_inputs = model.observation_size + num_appended_inputs(networks, harmonics) + num_watched
     widths = {}  # of each network's last layer
     for name in networks.keys() - {"spread"}:
         widths[name] = model.observation_size if name == "ramps" else num_inputs

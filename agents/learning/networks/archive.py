@@ -17,7 +17,8 @@ from grid_env._util.array_types import Floats
 from grid_env._util.exceptions import InputError
 from grid_env._util.files import check_format_version, describe_problems
 
-POLICY_FORMAT = 2
+POLICY_FORMAT = 3
+UNWATCHED_POLICY_FORMAT = 2  # which can hold any policy without watched lines
 MAX_POLICY_BYTES = 2_000_000_000
 _RECORD = "gridbalance.json"
 
@@ -47,6 +48,7 @@ class Record(BaseModel):
     teacher: str | None = None
     value_unit: float = Field(1.0, gt=0, allow_inf_nan=False)  # in Hz·h
     other_layers: dict[Literal["ramps", "values", "critic", "spread"], _LayerCount] = {}
+    watched_lines: tuple[int, ...] = ()  # their numbers among the scenario's lines
 
 
 def pack_policy(sb3_archive: bytes, record: Record, networks: Networks) -> bytes:

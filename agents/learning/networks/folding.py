@@ -1,7 +1,7 @@
 """Between networks that take the learning wrapper's inputs, and those of a policy file.
 
-A file's network takes the task's whole observation, then the plain waves, and then the ramps. So the wrapper's gains
-are folded into its first layer, where a hidden value has weights of zero.
+A file's network takes the task's whole observation, then the plain waves, the ramps, and the inputs of any watched
+lines. So the wrapper's gains are folded into its first layer, where a hidden value has weights of zero.
 """
 
 import numpy as np
@@ -35,4 +35,5 @@ def unfold(inputs: Inputs, layers: Layers) -> Layers:
 
 def input_gains(inputs: Inputs) -> Floats:
     """Return the gain of each row of a file's first layer."""
-    return np.concatenate([inputs.gain, np.full(2 * inputs.harmonics, WAVE_GAIN), np.ones(len(inputs.ramps))])
+    unscaled = np.ones(len(inputs.ramps) + inputs.num_watched)
+    return np.concatenate([inputs.gain, np.full(2 * inputs.harmonics, WAVE_GAIN), unscaled])

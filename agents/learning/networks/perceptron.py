@@ -10,7 +10,7 @@ from agents.core.contract import Info, Observation
 from agents.shield.kernel import replace_forbidden
 from grid_env import InputError, Model
 from grid_env._util.array_types import Flags, Floats, Ints
-from grid_env.wrappers.aids import RAMP_LIMIT
+from grid_env.wrappers.aids import RAMP_LIMIT, WatchedLines
 
 _VALUES_AT_ONCE = 2**16  # per layer, so that a large batch stays in the cache
 
@@ -44,6 +44,7 @@ class Perceptron:
     head: Head
     harmonics: int = 0  # the observation is followed by this many sines, then cosines, of the time of day
     ramps: DenseLayer | None = None  # and then by this layer of it, cut off at ±RAMP_LIMIT
+    watched: WatchedLines | None = None  # and last by what this reads from the state
 
     @classmethod
     def of(cls, model: Model, networks: Networks, activation: Activation, head: Head, harmonics: int) -> Self:
@@ -56,12 +57,13 @@ class Perceptron:
         model = self.model
         rows = self.read(obs)
         masks = model.mask_of(info, len(rows)) if model.mask_size else None
+        watched = self._read_watched(info, len(rows))
         actions = model.actions.nearest(np.zeros((len(rows), model.num_controls)))
         widest = max(len(biases) for _, biases in self.layers)
         chunk_size = max(1, _VALUES_AT_ONCE // widest)
         for start in range(0, len(rows), chunk_size):
             chunk = slice(start, start + chunk_size)
-            outputs = self.outputs(rows[chunk])
+            outputs = self.outputs(rows[chunk], watched[chunk])
             if masks is not None:
                 actions[chunk] = self._choose(outputs, masks[chunk])
             else:
@@ -78,9 +80,20 @@ class Perceptron:
             raise InputError("obs: must be finite, but holds NaN or infinity")
         return rows.reshape(-1, size)
 
-    def outputs(self, rows: NDArray[Any]) -> Floats:
-        """Return the last layer's values for rows of observations."""
+    def _read_watched(self, info: Info, count: int) -> NDArray[Any]:
+        """Return the watched lines' inputs for so many states. Without such lines, they have no columns."""
+        if self.watched is None:
+            return np.zeros((count, 0))
+        inputs = self.watched(self.model.state_in(info))
+        if len(inputs) != count:
+            raise InputError(f"state: needs one for each of {count} observations, got {len(inputs)}")
+        return inputs
+
+    def outputs(self, rows: NDArray[Any], watched: NDArray[Any] | None = None) -> Floats:
+        """Return the last layer's values for rows of observations, and of any watched lines' inputs."""
         values = self._inputs(rows)
+        if self.watched:
+            values = np.hstack([values, watched])
         *hidden_layers, (last_weights, last_biases) = self.layers
         for weights, biases in hidden_layers:
             values = values @ weights

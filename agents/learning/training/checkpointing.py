@@ -31,7 +31,7 @@ def checkpoint_file(
     folder: Path, algorithm: str, model: Model, settings: Settings, seed: int, shield: ShieldOptions
 ) -> Path:
     """Return a file that is named after all that the training depends on, so that no other training takes it up."""
-    training = repr((model.key, settings.model_dump(), seed, shield))
+    training = repr((model.key, settings.identity(), seed, shield))
     digest = hashlib.sha256(training.encode()).hexdigest()[:16]
     return folder / f"{algorithm}-{digest}.checkpoint.npz"
 

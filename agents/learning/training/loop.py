@@ -66,7 +66,13 @@ def run_training(
 
             networks = learner.networks()
             actor, _ = assemble(
-                model, networks, settings.activation, learner.head, settings.harmonics, learner.value_unit
+                model,
+                networks,
+                settings.activation,
+                learner.head,
+                settings.harmonics,
+                learner.value_unit,
+                learner.envs.inputs.watched,
             )
             cost = float(validation_costs(validation_days, actor).mean())
             logger.record("validation/cost", cost)

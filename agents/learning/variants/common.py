@@ -17,7 +17,7 @@ from grid_env._util.exceptions import InputError, shown
 from grid_env.model.objectives import energies_mwh
 from grid_env.wrappers.aids import Inputs, idle_aids, worst_step_cost
 
-_ONLY_OF_TRAIN = ("steps", "checkpoints", "validation_days", "wind_baseline")
+_ONLY_OF_TRAIN = ("steps", "checkpoints", "validation_days", "wind_baseline", "watched_lines")
 # These replace the defaults of `ppo`. Rationing a battery pays only hours later, so the discount is long.
 _DEFAULTS = {
     "num_envs": 1024,
@@ -45,7 +45,7 @@ def variant_settings(
     assert isinstance(settings, PpoSettings)
     reasons = dict.fromkeys(_ONLY_OF_TRAIN, "the variants of PPO do not take it as a hyperparameter")
     warn_of_idle_hyperparameters(hyperparameters or {}, reasons | idle_aids(model, settings.aids()))
-    return settings
+    return settings.model_copy(update={"watched_lines": ()})
 
 
 class PricedDays(VectorWrapper):

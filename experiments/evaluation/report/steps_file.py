@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from experiments.play.comparison import AgentResult, Results
 from experiments.play.played_steps import steps_in
 from experiments.reporting.files import write_csv
-from experiments.reporting.labels import line_labels
 from experiments.reporting.text import printable, spreadsheet_text
 from grid_env import Scenario
 from grid_env.model.model import VIOLATIONS
 from grid_env.model.state_parts import device_labels
+from grid_env.scenario.labels import line_labels
 
 Columns = dict[str, NDArray[Any]]  # by name
 

@@ -6,6 +6,7 @@ from grid_env.wrappers.aids.ramps import RAMP_LIMIT
 from grid_env.wrappers.aids.rewards import Rewards, typical_step_cost, worst_step_cost
 from grid_env.wrappers.aids.starts import Starts
 from grid_env.wrappers.aids.suitability import idle_aids, suitable_aids
+from grid_env.wrappers.aids.watched import WatchedLines
 
 __all__ = [
     "OPTION_NAMES",
@@ -15,6 +16,7 @@ __all__ = [
     "LearningOptions",
     "Rewards",
     "Starts",
+    "WatchedLines",
     "idle_aids",
     "suitable_aids",
     "tuned_options",

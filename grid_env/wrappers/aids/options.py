@@ -26,6 +26,9 @@ class LearningOptions:
       day, and is discounted by `gamma` too, so that one failure does not dominate a batch. Whatever a failing step
       loses beyond that penalty, such as a price of your own, is not discounted. With long episodes, set `gamma` to the
       learner's own: if it is lower, failing early can pay.
+    - `margin`, `margin_price`: with a `margin` below 1, each step that does not end its episode is also charged the
+      graded cost of `ConstraintWrapper`, which warns of a violation before it comes. At a limit, the charge is
+      `margin_price` times the most that a step can cost.
 
     **Observations**
 
@@ -39,6 +42,10 @@ class LearningOptions:
       threshold. They have nothing to do with a generator's ramp.
     - `line_ramps`: if True, more such inputs show how near the day-ahead plan takes a line to its limit, now and in
       the coming hours. They need a task whose every episode is a new day, and they use the lines' ratings.
+    - `watched_lines`: a list of lines, by their names in `OperatorWrapper`. Inputs from the operator's screen are then
+      appended: those lines' loadings at rest and as planned for the coming hours, each wind farm's real error and
+      forecast, and what the reserve cannot cover. They come from `info["state"]`, so call the wrapper's `inputs` with
+      both the observation and `info`.
 
     The observed frequencies and angles are set to zero if the nodes' inertia and damping let less than 1% of a
     deviation outlast a step, because they then only reflect the last action. That is so on all built-in tasks except
@@ -67,9 +74,12 @@ class LearningOptions:
     ramps: int = 0
     line_ramps: bool = False
     hide: Collection[str] = ()
+    watched_lines: Collection[str] = ()
+    margin: float = 1.0
+    margin_price: float = 0.1
 
     def __post_init__(self) -> None:
-        for name in ("gamma", "exploring_starts", "wide_errors"):
+        for name in ("gamma", "exploring_starts", "wide_errors", "margin", "margin_price"):
             real_number(name, getattr(self, name), 0, 1)
         for name in ("charge_gain", "error_gain", "forecast_gain"):
             real_number(name, getattr(self, name), 0, 1e6)
@@ -84,6 +94,9 @@ class LearningOptions:
             raise InputError(f'hide: must be a list of parts, such as ["angle"], got {shown(self.hide)}')
         for part in self.hide:
             one_of("hide", part, HIDEABLE_PARTS)
+        if not isinstance(self.watched_lines, list | tuple):
+            got = shown(self.watched_lines)
+            raise InputError(f'watched_lines: must be a list of names, such as ["C6"], got {got}')
 
 
 OPTION_NAMES = tuple(field.name for field in fields(LearningOptions))

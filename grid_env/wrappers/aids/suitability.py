@@ -14,6 +14,7 @@ def idle_aids(model: Model, options: LearningOptions) -> dict[str, str]:
         "line_ramps": _why_line_ramps_are_idle(model, options),
         "hide": _why_hide_is_idle(model, options),
         "wide_errors": _why_wide_errors_is_idle(model, options),
+        "margin_price": _why_margin_price_is_idle(options),
     }
     return {aid: reason for aid, reason in reasons.items() if reason}
 
@@ -52,4 +53,10 @@ def _why_hide_is_idle(model: Model, options: LearningOptions) -> str | None:
 def _why_wide_errors_is_idle(model: Model, options: LearningOptions) -> str | None:
     if 0 < options.wide_errors < 1 and not model.source.is_quick:
         return f"planning a day of {model.scenario.name} is slow, so its episodes begin with the task's own errors"
+    return None
+
+
+def _why_margin_price_is_idle(options: LearningOptions) -> str | None:
+    if options.margin == 1 and options.margin_price != LearningOptions.margin_price:
+        return "is the price of coming within a margin of a limit, so it needs a margin below 1"
     return None

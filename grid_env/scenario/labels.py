@@ -1,8 +1,8 @@
-"""The names under which results list a grid's parts."""
+"""The names under which results and observations list a grid's parts."""
 
 from collections import Counter
 
-from grid_env import Scenario
+from grid_env.scenario.description import Scenario
 
 
 def line_labels(scenario: Scenario) -> list[str]:

@@ -1,0 +1,35 @@
+"""What a wrapper that reads `info["state"]` must allow for: rows that a reset leaves out, and days of no state."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from grid_env._util.array_types import Flags, Singles
+from grid_env._util.exceptions import InputError
+from grid_env.wrappers.infos import Info, holds
+
+
+class LatestRows:
+    """A row of values for each environment of a vector, made from the latest state that it has reported."""
+
+    def __init__(self, count: int, size: int) -> None:
+        self._rows = np.zeros((count, size), np.float32)
+
+    def update(self, info: Info, make: Callable[[Info, Flags], Singles]) -> Singles:
+        """Return a copy of all rows. Those whose state `info` holds come from `make(info, which)`."""
+        which = holds(info, "state", len(self._rows))
+        rows = self._rows.copy()
+        if which.any():
+            rows[which] = make(info, which)
+        self._rows = rows
+        return rows.copy()
+
+
+def refuse_untold_day(wrapper: Any, options: Any) -> None:
+    """Raise an `InputError` for the reset option `day` where a state does not say which day it is of."""
+    if isinstance(options, dict) and options.get("day") is not None and not len(wrapper.model.day):
+        raise InputError(
+            f"day: {type(wrapper).__name__} shows the plan of {wrapper.model.scenario.name}, which has only one day; "
+            "make an environment with scenario=day.scenario"
+        )
