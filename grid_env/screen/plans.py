@@ -1,11 +1,15 @@
 """The day-ahead plans of many days in one table, so that a whole batch of states can be looked up at once."""
 
+import dataclasses
 from typing import Literal
 
 import numpy as np
 
 from grid_env._util.array_types import Floats, Ints
+from grid_env._util.checked import unchecked_copy
+from grid_env.dispatch.planning import plan_day
 from grid_env.model.model import Model
+from grid_env.uncertainty.day_ahead import DayAhead
 
 Quantity = Literal["flow_mw", "dispatch_mw", "forecast_mw"]
 
@@ -23,7 +27,8 @@ class DayPlans:
         self._model = model
         self._stride = _steps_between_rows(model)
         self._times = np.append(np.arange(0, model.steps, self._stride), model.steps)
-        self._own = self._rows_of(model)
+        self._usual_tables = model.task.tables(model.day_ahead)
+        self._own = self._rows_of(model.day_ahead)
         # A day is known by a sum of its values with arbitrary weights, which is far quicker than hashing them.
         self._key_weights = np.random.default_rng(0).random(len(model.day))
         values_per_day = sum(rows.size for rows in self._own.values())
@@ -41,19 +46,24 @@ class DayPlans:
         if missing:
             for key, day in zip(keys, days, strict=True):
                 if key not in self._slots:
-                    self._add(key, self._rows_of(self._model.on_day(day)))
+                    scenario = unchecked_copy(self._model.scenario, day=tuple(day.tolist()))
+                    self._add(key, self._rows_of(plan_day(scenario)))
         return np.array([self._slots[key] for key in keys], np.int64)
 
-    def at(self, quantity: Quantity, slots: Ints, times: Ints) -> Floats:
+    def at(self, quantity: Quantity, slots: Ints, times: Ints, columns: Ints | None = None) -> Floats:
         """Return a row of a planned quantity for each slot and time. Times after the day's end count as its end."""
         table = self._tables[quantity]
         times = np.minimum(times, self._model.steps)
+
+        def kept(rows: Ints) -> Floats:
+            return table[slots, rows] if columns is None else table[slots[:, None], rows[:, None], columns]
+
         if self._stride == 1:
-            return table[slots, times]
+            return kept(times)
         row = np.minimum(times // self._stride, len(self._times) - 2)
         share = (times - self._times[row]) / (self._times[row + 1] - self._times[row])
-        before = table[slots, row]
-        planned = table[slots, row + 1] - before
+        before = kept(row)
+        planned = kept(row + 1) - before
         planned *= share[:, None]
         planned += before
         return planned
@@ -71,11 +81,23 @@ class DayPlans:
             self._tables[name][slot] = rows
         self._slots[key] = slot
 
-    def _rows_of(self, day: Model) -> dict[Quantity, Floats]:
+    def _rows_of(self, plan: DayAhead) -> dict[Quantity, Floats]:
+        """Return the rows that are kept of a plan. Where the lines cannot carry it, its flows count as zero."""
+        model = self._model
+        times = self._times
+        tables = dataclasses.replace(
+            self._usual_tables,
+            steps=len(times) - 1,
+            load_mw=plan.load_mw[times],
+            planned_dispatch_mw=plan.dispatch_mw[times],
+            planned_storage_mw=plan.storage_mw[times],
+            forecast_mw=plan.forecast_mw[times, : model.grid.num_farms],
+        )
+        flows = model.task.power_flows(tables)
         return {
-            "flow_mw": np.nan_to_num(day.planned_flow_mw[self._times]),
-            "dispatch_mw": day.grid.planned_dispatch_mw[self._times],
-            "forecast_mw": day.grid.forecast_mw[self._times],
+            "flow_mw": np.where(flows.solved[:, None], flows.flow_mw, 0.0),
+            "dispatch_mw": tables.planned_dispatch_mw,
+            "forecast_mw": tables.forecast_mw,
         }
 
 

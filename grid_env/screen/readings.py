@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grid_env._util.array_types import Flags, Floats
+from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.exceptions import InputError
 from grid_env._util.threads import per_thread
 from grid_env.model.model import Model
@@ -73,12 +73,13 @@ class Readings:
         """Return each wind and solar farm's forecast so many hours from now, or at the end of the day."""
         return self._planned("forecast_mw", round(hours_ahead / self._grid.step_hours))
 
-    def planned_loading(self, hours_ahead: float) -> Floats:
-        """Return each line's flow under the day-ahead plan at such a time, as a share of its rating."""
-        return self._planned("flow_mw", round(hours_ahead / self._grid.step_hours)) / self._screen.rating_mw
+    def planned_loading(self, hours_ahead: float, lines: Ints | None = None) -> Floats:
+        """Return the planned flow of these lines, or of all, at such a time, as a share of each one's rating."""
+        rating_mw = self._screen.rating_mw if lines is None else self._screen.rating_mw[lines]
+        return self._planned("flow_mw", round(hours_ahead / self._grid.step_hours), lines) / rating_mw
 
-    def _planned(self, quantity: Quantity, steps_ahead: int) -> Floats:
-        return self._screen.plans.at(quantity, self._slots, self._steps + steps_ahead)
+    def _planned(self, quantity: Quantity, steps_ahead: int, columns: Ints | None = None) -> Floats:
+        return self._screen.plans.at(quantity, self._slots, self._steps + steps_ahead, columns)
 
     # The errors and the outages.
 
@@ -131,7 +132,9 @@ class Readings:
     @cached_property
     def reserve_range_mw(self) -> Floats:
         """The range of the reserve that each generator has room for in the coming step."""
-        return self._screen.view.generation.available_reserve_mw(self._dispatch_mw) * ~self.generator_out
+        range_mw = self._screen.view.generation.available_reserve_mw(self._dispatch_mw)
+        range_mw[:, self.generator_out] = 0.0
+        return range_mw
 
     @cached_property
     def flexibility_range_mw(self) -> Floats:
@@ -173,9 +176,12 @@ class Readings:
     def loading_at_rest(self) -> Floats:
         """Each line's loading at rest, with flows that are linear around the day-ahead plan's."""
         factors = self._screen.factors
-        output_mw = (self._dispatch_mw + self._reserve_at_rest_mw()) * ~self.generator_out
+        beyond_plan_mw = self._reserve_at_rest_mw()
+        beyond_plan_mw -= self.lost_mw
+        if self._grid.free_generators:
+            beyond_plan_mw += (self._dispatch_mw - self._planned_dispatch_mw) * ~self.generator_out
         flows_mw = self._planned("flow_mw", 1)
-        flows_mw += (output_mw - self._planned_dispatch_mw) @ factors.generators
+        flows_mw += beyond_plan_mw @ factors.generators
         flows_mw += self._clipped_errors_mw(steps_ahead=1) @ factors.farms
         flows_mw -= np.outer(self.demand_error_mw, factors.demand)
         factors.reroute(flows_mw[:, None], self._line_outages)

@@ -38,7 +38,7 @@ from grid_env.wrappers.infos import (
     without_rows,
 )
 from grid_env.wrappers.layers import ask_task, layers, model_of, penalised_steps
-from grid_env.wrappers.reported import LatestRows, refuse_untold_day
+from grid_env.wrappers.reported import LatestRows, Rows, refuse_untold_day
 from grid_env.wrappers.task_info import require_info, task_keys
 
 # Each distinct start costs a reset of its own, so episodes that begin in the same step share some.
@@ -225,7 +225,7 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
             return self.inputs(obs)
         return self.inputs.beside(obs, self._latest_watched.update(info, self._watched_rows))
 
-    def _watched_rows(self, info: Info, which: Flags) -> Singles:
+    def _watched_rows(self, info: Info, which: Rows) -> Singles:
         assert self.inputs.watched
         return self.inputs.watched(self.model.state_in(info)[which])
 

@@ -13,7 +13,7 @@ from grid_env.screen.display import Delivered, Display, FlatDisplay, GraphDispla
 from grid_env.wrappers.bases import TaskWrapper, VectorTaskWrapper
 from grid_env.wrappers.changes import Change
 from grid_env.wrappers.infos import Info, holds
-from grid_env.wrappers.reported import LatestRows, refuse_untold_day
+from grid_env.wrappers.reported import LatestRows, Rows, refuse_untold_day
 from grid_env.wrappers.task_info import at_rest, require_info
 
 
@@ -39,8 +39,8 @@ class OperatorWrapper(_ShowsScreen, TaskWrapper, gym.utils.RecordConstructorArgs
     """Replaces the observation with what an operator's screen shows. Of the future it shows only the day-ahead plan.
 
     With `flat=True` an observation is a float32 vector, and `observation_names` names each value, as in `loading[C6]`.
-    A line without a name goes by its two nodes, and a device by its number. Each value is clipped to ±10. A *power* is in units of `power_unit_mw`, the
-    imbalance that takes the frequency to its limit.
+    A line without a name goes by its two nodes, and a device by its number. Each value is clipped to ±10. A *power* is
+    in units of `power_unit_mw`, the imbalance that takes the frequency to its limit.
 
     | of | name | value |
     |---|---|---|
@@ -132,18 +132,15 @@ class VectorOperatorWrapper(_ShowsScreen, VectorTaskWrapper):
             observations[index] = self._display.observation(row)
         return observations
 
-    def _rows(self, info: Info, which: Flags) -> Singles:
+    def _rows(self, info: Info, which: Rows) -> Singles:
         grid = self.model.grid
         delivered = Delivered(
-            storage_mw=_of_last_step(info, "storage_mw", which, grid.num_batteries),
-            reserve_mw=_of_last_step(info, "reserve_mw", which, grid.num_generators),
+            storage_mw=self._of_last_step(info, "storage_mw", grid.num_batteries)[which],
+            reserve_mw=self._of_last_step(info, "reserve_mw", grid.num_generators)[which],
         )
         return self._display.rows(self.model.state_in(info)[which], delivered)
 
-
-def _of_last_step(info: Info, key: str, which: Flags, size: int) -> Floats:
-    """Return some rows of an entry that describes the last step, with zeros for an episode that has just begun."""
-    if key not in info:
-        return np.zeros((np.count_nonzero(which), size))
-    has_stepped = holds(info, key, len(which))
-    return np.where(has_stepped[which, None], info[key][which], 0.0)
+    def _of_last_step(self, info: Info, key: str, size: int) -> Floats:
+        """Return an entry that describes the last step, with zeros for the episodes that have just begun."""
+        has_stepped = holds(info, key, self.num_envs)
+        return np.where(has_stepped[:, None], info.get(key, np.zeros(size)), 0.0)

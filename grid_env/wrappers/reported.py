@@ -9,6 +9,8 @@ from grid_env._util.array_types import Flags, Singles
 from grid_env._util.exceptions import InputError
 from grid_env.wrappers.infos import Info, holds
 
+Rows = Flags | slice  # some environments of a vector. A slice spares a copy of their states
+
 
 class LatestRows:
     """A row of values for each environment of a vector, made from the latest state that it has reported."""
@@ -16,11 +18,13 @@ class LatestRows:
     def __init__(self, count: int, size: int) -> None:
         self._rows = np.zeros((count, size), np.float32)
 
-    def update(self, info: Info, make: Callable[[Info, Flags], Singles]) -> Singles:
+    def update(self, info: Info, make: Callable[[Info, Rows], Singles]) -> Singles:
         """Return a copy of all rows. Those whose state `info` holds come from `make(info, which)`."""
         which = holds(info, "state", len(self._rows))
         rows = self._rows.copy()
-        if which.any():
+        if which.all():
+            rows[:] = make(info, slice(None))
+        elif which.any():
             rows[which] = make(info, which)
         self._rows = rows
         return rows.copy()

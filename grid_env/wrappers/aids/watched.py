@@ -27,7 +27,7 @@ class WatchedLines:
         if not all(0 <= line < model.grid.num_lines for line in lines):
             raise InputError(f"watched_lines: {model.scenario.name} has no line number {max(lines, key=abs)}")
         self.model = model
-        self._lines = list(lines)
+        self._lines = np.array(lines, np.int64)
         self._screen = Screen(model)
         self.size = self(model.initial_state()).shape[1]
 
@@ -36,7 +36,7 @@ class WatchedLines:
         readings = self._screen.read(state)
         loading = readings.loading_at_rest[:, self._lines]
         of_lines = [2 * loading, 5 * np.maximum(np.abs(loading) - _NEAR_LIMIT, 0.0)]
-        of_lines += [readings.planned_loading(hours)[:, self._lines] for hours in _LINE_HOURS]
+        of_lines += [readings.planned_loading(hours, self._lines) for hours in _LINE_HOURS]
 
         wind = slice(len(self.model.scenario.wind_farms))
         rated_mw = self.model.grid.rated_mw[wind].clip(1e-30)
