@@ -1,8 +1,8 @@
-"""The search's estimate of the cost of the rest of a day: a sum of small dynamic programmes.
+"""The search's estimate of the cost of the rest of a day, from small dynamic programmes.
 
 Each of those *subproblems* has one store, and one *signal*, which is a weighted sum of the errors. The first pools all
-batteries and follows the total error, so it knows what energy is worth for balancing. With several controls, each also
-gets a subproblem on the lines that it relieves best, whose signal is the error that loads them.
+batteries and follows the total error, so it knows what energy is worth for balancing. With several controls and lines
+that may overload, each control also gets a subproblem, whose signal is the error that loads the lines it relieves.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.search.signal_chain import SIGNAL_BINS
 from agents.search.subproblem_kernel import solve_subproblem
-from agents.search.subproblems import MOST_POINTS, SIGNAL_BINS, SubproblemMaker
+from agents.search.subproblems import MOST_POINTS, SubproblemMaker
 from grid_env import BudgetError, Model
 from grid_env._util.array_types import Floats
 from grid_env.uncertainty.sampler import draw_paths
@@ -51,7 +52,7 @@ def solve_cost_to_go(
     model: Model, paths: int, generator: np.random.Generator, out: Sequence[bool] = ()
 ) -> CostToGo:
     """Solve one day's subproblems from so many sampled days, while the generators and lines that are `out` stay so."""
-    maker = SubproblemMaker(model, _sample_days(model, paths, generator), out)
+    maker = SubproblemMaker(model, _sample_days(model, paths, generator), out, generator)
     scopes = maker.scopes()
     size = (model.steps + 1) * len(scopes) * SIGNAL_BINS * MOST_POINTS
     if size > MAX_TABLE_VALUES:
@@ -66,6 +67,8 @@ def solve_cost_to_go(
     for index, subproblem in enumerate(subproblems):
         solution = np.zeros((model.steps + 1, SIGNAL_BINS, subproblem.points), np.float32)
         solve_subproblem(subproblem, solution)
+        if not subproblem.balances:  # it adds only what its store's energy costs beyond the best energy
+            solution -= solution.min(axis=2, keepdims=True)
         values[:, index, :, : subproblem.points] = solution
     return CostToGo(
         values=values,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.core.draws import draw_next
+from agents.core.draws import latin_hypercube
 from agents.rules.baselines import Greedy, Idle
 from agents.search.cost_to_go import CostToGo, solve_cost_to_go
 from agents.search.kernel import LocalSearch, improve, score_candidates
@@ -121,7 +121,8 @@ class DaySearch:
             successors, probabilities = self._view.disturbances.next_errors(step, present, _NEXT_ERRORS)
             return successors[:, : weather.disturbance_size], probabilities
         generator = np.random.default_rng([_STREAM, self._seed, step])
-        return draw_next(weather, generator, present[: weather.disturbance_size], step, _NEXT_ERRORS)
+        draws = latin_hypercube(weather, generator, present[: weather.disturbance_size], step, _NEXT_ERRORS)
+        return draws, np.full(_NEXT_ERRORS, 1 / _NEXT_ERRORS)
 
     def _cost_to_go(self, state: State) -> CostToGo:
         """Return the cost to go under a state's outages, but for those of generators with little left to give."""

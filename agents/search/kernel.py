@@ -263,7 +263,7 @@ def _score(search: LocalSearch, lane: int, step: int, probabilities: Floats) -> 
     usage = search.usage_cost[lane]
     # Whatever the estimate says, surviving the step must cost less than failing in it.
     most_later_cost = violation_cost - grid.penalty_per_step * 0.5 - usage / 2
-    later_cost = min(_cost_to_go(search, search.successor[lane]), most_later_cost)
+    later_cost = min(_cost_to_go(search, search.successor[lane], violation_cost), most_later_cost)
     miss = overload + max(abs(mean_hz) / grid.frequency_limit_hz - 1, 0.0)
     tie_break = _TIE * grid.penalty_per_step * search.effort_mw[lane] / max(search.total_power_mw, 1e-300)
     return step_cost + risk * violation_cost * (1 + miss) + (1 - risk) * (usage + later_cost) + tie_break
@@ -295,8 +295,11 @@ def _check_lines(search: LocalSearch, lane: int, count: int) -> tuple[float, flo
 
 
 @inner
-def _cost_to_go(search: LocalSearch, successor: Floats) -> float:
-    """Return the sum of the subproblems' values at a successor's energies."""
+def _cost_to_go(search: LocalSearch, successor: Floats, violation_cost: float) -> float:
+    """Return the subproblems' values together, at a successor's energies.
+
+    They combine like independent chances of failing. So small values add up, and a day can be lost only once.
+    """
     grid = search.grid
     total = 0.0
     for subproblem in range(len(search.members)):
@@ -306,7 +309,8 @@ def _cost_to_go(search: LocalSearch, successor: Floats) -> float:
             position += energy_mwh * search.points_per_mwh[subproblem]
         values = search.later[subproblem]
         point = max(min(int(position - 1e-9), len(values) - 2), 0)
-        total += values[point] + (position - point) * (values[point + 1] - values[point])
+        value = values[point] + (position - point) * (values[point + 1] - values[point])
+        total += value * (1 - total / violation_cost)
     # The first subproblem takes all batteries to fill and empty together, so they are nudged to.
     if search.total_capacity_mwh:
         total += (

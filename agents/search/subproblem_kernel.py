@@ -46,6 +46,7 @@ class Subproblem(Bundle):
     room_mw: Floats3  # [T + 1, bins, lines] left by the plan and the error
     per_storage: Floats  # [lines] flow per MW taken in
     per_reserve: Floats  # [lines]
+    strain_risk: Floats3  # [T + 1, bins, levels] a further chance of failing, from `strain.py`
     balances: bool  # it pays for the imbalance; otherwise for its own power, and others balance
     cost_per_mw: float  # Hz·h for a MW and a step
     most_imbalance_mw: float
@@ -144,8 +145,9 @@ def _judge_levels(problem: Subproblem, step: int, now: int) -> None:
                 cost += probability * (problem.cost_per_mw * paid_mw)
         storage_mw = problem.planned_mw[time] + flexibility_mw
         usage_cost = problem.throughput_price * abs(storage_mw) + problem.reserve_price * abs(reserve_mw)
-        problem.step_cost[level] = cost + (1 - risk) * usage_cost
-        problem.survival[level] = 1 - risk
+        strain_risk = problem.strain_risk[time, now, level]
+        problem.step_cost[level] = cost + (1 - risk) * (usage_cost + strain_risk * penalty)
+        problem.survival[level] = (1 - risk) * (1 - strain_risk)
 
 
 @inline

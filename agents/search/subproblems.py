@@ -1,21 +1,23 @@
-"""Making the subproblems of `cost_to_go.py`. Their chains are counted from sampled days, so any error model will do."""
+"""Making the subproblems of `cost_to_go.py`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from agents.search.signal_chain import SignalChain, count_chain
+from agents.search.strain import StrainedLines
 from agents.search.subproblem_kernel import Subproblem
 from grid_env import Model
 from grid_env._util.array_types import Floats, Ints
 from grid_env.planning_view import LinearView, PlanningView
 from grid_env.planning_view.storage import PooledStore
 
-SIGNAL_BINS = 41
 MOST_POINTS = 400  # up to so many, there is a point for each energy that the levels reach
 _EVEN_POINTS = 97  # and otherwise so many
 _MOST_LEVELS = 25
-_MOST_LINES = 12  # in a subproblem
+_MOST_LINES = 12  # that the subproblems watch
+_MOST_GROUPS = 8  # that get a subproblem of their own
 _STRESS_DAYS = 32  # the sampled days on which lines are tried
 _STRESS_FACTOR = 1.25  # by which their errors are enlarged
 _EFFORT = 0.02  # for relieving lines, a MW from the battery counts as this much imbalance: others must make up for it
@@ -27,30 +29,31 @@ class Coverage:
 
     members: Floats  # [batteries] 1 for each that belongs to its store
     direction: Floats  # [sources] its signal is the errors times these
-    lines: Ints  # as in `LinearView`
     balances: bool  # it pays for the imbalance; otherwise for its own power, and others balance
 
 
-@dataclass(frozen=True)
-class SignalChain:
-    """A signal as a Markov chain, over those of its bins that the sampled days visit."""
-
-    signals: Floats  # [bins] the mean signal in each
-    errors_mw: Floats  # [bins, sources] the mean errors
-    transitions: Floats  # [bins, bins]
-
-
 class SubproblemMaker:
-    """Makes the subproblems of one day, from sampled days of its disturbances."""
+    """Makes the subproblems of one day, from sampled days of its disturbances.
 
-    def __init__(self, model: Model, sampled_days: Floats, out: Sequence[bool]) -> None:
+    A lone control meets the stressed lines itself. Several meet them together, as `strain.py` describes.
+    """
+
+    def __init__(
+        self, model: Model, sampled_days: Floats, out: Sequence[bool], generator: np.random.Generator
+    ) -> None:
         self._model = model
         self._linear = LinearView(model, out)
         self._grid = self._linear.grid
         self._view = PlanningView(self._grid)
         self._errors_mw = np.ascontiguousarray(self._view.disturbances.errors_mw(sampled_days))
+        self._mean_errors_mw = self._errors_mw.mean(axis=0)
         self._room_mw = self._linear.rating_mw - self._linear.planned_mw
         self._stress = self._count_overloads(sampled_days[:_STRESS_DAYS])
+        by_stress = np.argsort(-self._stress, kind="stable")
+        self._lines = by_stress[: min(np.count_nonzero(self._stress), _MOST_LINES)]
+        self._strained = None
+        if self._grid.num_groups > 1 and len(self._lines):
+            self._strained = StrainedLines(self._linear, self._lines, self._flow_per_reserve(), generator)
 
     def _count_overloads(self, sampled_days: Floats) -> Floats:
         """Return how often enlarged errors would overload each line. A lone control is taken to load it all it can."""
@@ -66,67 +69,41 @@ class SubproblemMaker:
         """Return the scope of each subproblem. The first is that of balancing."""
         all_batteries = np.ones(self._grid.num_batteries)
         total_error = np.ones(self._errors_mw.shape[2])
-        if self._grid.num_groups < 2:
-            lines = self._most_stressed(np.arange(len(self._stress)))
-            return [Coverage(all_batteries, total_error, lines, balances=True)]
-        no_lines = np.zeros(0, np.int64)
-        return [Coverage(all_batteries, total_error, no_lines, balances=True), *self._scopes_of_lines()]
+        balancing = Coverage(all_batteries, total_error, balances=True)
+        return [balancing, *self._scopes_of_groups()] if self._strained else [balancing]
 
-    def _scopes_of_lines(self) -> list[Coverage]:
-        """Return a scope for each group of batteries that relieves some stressed line better than any other group."""
+    def _scopes_of_groups(self) -> list[Coverage]:
+        """Return a scope for each of the groups of batteries that move the stressed lines most.
+
+        A group's signal is the error that loads the lines which it relieves.
+        """
         grid = self._grid
+        linear = self._linear
+        lines = self._lines
         members = (grid.battery_group == np.arange(grid.num_groups)[:, None]).astype(np.float64)
-        relief_mw = (members * grid.power_mw) @ self._linear.per_battery
-        best_group = np.abs(relief_mw).argmax(axis=0)
-        scopes = []
-        for group in range(grid.num_groups):
-            lines = self._most_stressed(np.flatnonzero(best_group == group))
-            if len(lines):
-                line_weights = self._stress[lines] * np.sign(relief_mw[group, lines])
-                direction = self._linear.per_error[:, lines] @ line_weights
-                scopes.append(Coverage(members[group], direction, lines, balances=False))
-        return scopes
-
-    def _most_stressed(self, lines: Ints) -> Ints:
-        lines = lines[self._stress[lines] > 0]
-        return lines[np.argsort(-self._stress[lines], kind="stable")[:_MOST_LINES]]
+        # [batteries, lines] The loading that a MW moves, weighted by the line's stress.
+        relief = linear.per_battery[:, lines] / linear.rating_mw[lines] * np.sqrt(self._stress[lines])
+        influence = np.abs(members * grid.power_mw @ relief).sum(axis=1)
+        loading_per_error = linear.per_error[:, lines] / linear.rating_mw[lines]
+        return [
+            Coverage(members[group], loading_per_error @ (members[group] @ relief), balances=False)
+            for group in np.argsort(-influence, kind="stable")[:_MOST_GROUPS]
+        ]
 
     def signal_chain(self, scope: Coverage) -> SignalChain:
         """Count the chain of a scope's signal on the sampled days."""
-        from scipy.sparse import csc_array  # here, to keep `import agents` quick
-
-        signal = self._errors_mw @ scope.direction
-        bins_per_unit = (SIGNAL_BINS - 1) / (np.ptp(signal) or 1.0)
-        bins = np.rint((signal - signal.min()) * bins_per_unit).astype(np.int64)
-        visits = np.bincount(bins.ravel())
-        # Number only the bins that are visited.
-        bins = (np.cumsum(visits > 0) - 1)[bins]
-        visits = visits[visits > 0]
-        count = len(visits)
-
-        is_in_bin = csc_array(
-            (np.ones(bins.size), bins.ravel(), np.arange(bins.size + 1)), (count, bins.size)
-        )
-        mean_errors_mw = is_in_bin @ self._errors_mw.reshape(bins.size, -1) / visits[:, None]
-        pairs = bins[:, :-1] * count + bins[:, 1:]
-        moves = np.bincount(pairs.ravel(), minlength=count**2).reshape(count, count)
-        moves = moves + np.diag(moves.sum(axis=1) == 0)  # a bin that is never left leads to itself
-        return SignalChain(
-            signals=mean_errors_mw @ scope.direction,
-            errors_mw=mean_errors_mw,
-            transitions=moves / moves.sum(axis=1, keepdims=True),
-        )
+        return count_chain(self._errors_mw, scope.direction)
 
     def subproblem(self, scope: Coverage, chain: SignalChain) -> Subproblem:
         """Return a scope's subproblem, ready to be solved."""
         grid = self._grid
         view = self._view
         linear = self._linear
-        lines = scope.lines
+        lines = self._lines[:0] if self._strained else self._lines
         store = view.storage.pooled(scope.members)
         levels_mw = self._levels_mw(scope, store)
         points = self._count_points(scope, store, len(levels_mw))
-        surplus_mw = view.disturbances.surplus_by_time_mw(chain.errors_mw, self._errors_mw, scope.direction)
+        surplus_mw = self._surplus_mw(scope, chain.errors_mw, np.arange(grid.steps + 1))
         by_level_and_point = (len(levels_mw), points)
         return Subproblem(
             points=points,
@@ -142,6 +119,7 @@ class SubproblemMaker:
             room_mw=self._room_mw[:, None, lines] - surplus_mw @ linear.per_error[:, lines],
             per_storage=-store.power_share @ linear.per_battery[:, lines],
             per_reserve=self._flow_per_reserve()[lines],
+            strain_risk=self._strain_risks(scope, chain, levels_mw),
             balances=scope.balances,
             cost_per_mw=view.frequency.cost_per_mw * (1 if scope.balances else _EFFORT),
             most_imbalance_mw=view.frequency.tolerated_imbalance_mw(),
@@ -157,6 +135,21 @@ class SubproblemMaker:
             surcharge=np.zeros(by_level_and_point),
             best=np.zeros(points),
         )
+
+    def _surplus_mw(self, scope: Coverage, errors_mw: Floats, times: Ints) -> Floats:
+        """Return the surplus that each row of errors stands for at these times."""
+        return self._view.disturbances.surplus_by_time_mw(
+            errors_mw, self._mean_errors_mw, scope.direction, times
+        )
+
+    def _strain_risks(self, scope: Coverage, chain: SignalChain, levels_mw: Floats) -> Floats:
+        """Return the chance of failing that each level adds where several controls meet the lines."""
+        if not self._strained:
+            return np.zeros((self._grid.steps + 1, len(chain.signals), len(levels_mw)))
+        examples_mw = np.concatenate(chain.examples_mw)
+        surplus_mw = self._surplus_mw(scope, examples_mw, self._strained.times)
+        by_bin_mw = surplus_mw.reshape(-1, *chain.examples_mw.shape)
+        return self._strained.risks(scope.members, levels_mw, by_bin_mw, balances=scope.balances)
 
     def _levels_mw(self, scope: Coverage, store: PooledStore) -> Floats:
         """Return the flexibilities that the store's groups can give together, or fewer over the same range."""

@@ -12,7 +12,7 @@ SHIPPED_POLICIES = "the shipped policies"
 VERSIONS = {
     TRAINING: 2,
     SHIPPED_POLICIES: 2,
-    "search": 1,
+    "search": 2,
     "the lower bound": 2,
 }
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grid_env._util.array_types import Floats
+from grid_env._util.array_types import Floats, Ints
 from grid_env.kernel.errors import clip_paths
 from grid_env.kernel.queries import list_disturbances
 from grid_env.kernel.records import STEP, Grid
@@ -71,24 +71,27 @@ class Disturbances:
         errors_mw = chain_values[..., : grid.num_series]
         return errors_mw * grid.gain.mean(axis=0) if grid.shaped else errors_mw
 
-    def surplus_by_time_mw(self, typical_mw: Floats, sampled_mw: Floats, direction: Floats) -> Floats:
-        """Return the surplus that each row of errors stands for at each time of day, as [T + 1, rows, sources].
+    def surplus_by_time_mw(
+        self, typical_mw: Floats, mean_mw: Floats, direction: Floats, times: Ints
+    ) -> Floats:
+        """Return the surplus that each row of errors stands for at some times of day, as [times, rows, sources].
 
-        `typical_mw`, [rows, sources], are means over all times of the errors `sampled_mw`, [days, T + 1, sources].
-        Where the errors' size changes over the day, they are scaled to each time. Their product with `direction` is
-        kept, so a source that cannot err at some time, as solar at night, leaves its part to the others.
+        `typical_mw`, [rows, sources], are errors of no time in particular, and `mean_mw`, [T + 1, sources], are the
+        mean errors at each time. Where the errors' size changes over the day, they are scaled to each time. Their
+        product with `direction` is kept, so a source that cannot err at some time, as solar at night, leaves its part
+        to the others.
         """
         grid = self._grid
-        errors_mw = np.tile(typical_mw, (grid.steps + 1, 1, 1))
+        errors_mw = np.tile(typical_mw, (len(times), 1, 1))
         if grid.shaped:
-            scale = grid.gain / grid.gain.mean(axis=0).clip(1e-300)
-            bias_mw = sampled_mw.mean(axis=0) - sampled_mw.mean(axis=(0, 1)) * scale
+            scale = grid.gain[times] / grid.gain.mean(axis=0).clip(1e-300)
+            bias_mw = mean_mw[times] - mean_mw.mean(axis=0) * scale
             errors_mw = errors_mw * scale[:, None] + bias_mw[:, None]
             missing_mw = (typical_mw - errors_mw) @ direction
-            uptake = scale * grid.gain * direction
+            uptake = scale * grid.gain[times] * direction
             total_uptake = (uptake @ direction).clip(1e-300)
             errors_mw += missing_mw[..., None] * uptake[:, None] / total_uptake[:, None, None]
-        forecast_mw = grid.forecast_mw[:, None]
+        forecast_mw = grid.forecast_mw[times, None]
         output_mw = (errors_mw[..., : grid.num_farms] + forecast_mw).clip(0.0, grid.rated_mw)
         errors_mw[..., : grid.num_farms] = output_mw - forecast_mw
         return errors_mw
