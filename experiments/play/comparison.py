@@ -265,7 +265,7 @@ class Comparison:
         typical = self._runner.record(self._pipeline.optimum())
         error = float(typical["error"])
         if optimum["expected_cost"] > typical["expected_cost"] > 0:
-            error *= optimum["expected_cost"] / typical["expected_cost"]
+            error *= float(optimum["expected_cost"] / typical["expected_cost"])
         description = (
             f"{optimum['description']} To judge by the typical day, the full model's optimum on these days lies "
             f"within {error:.2g} Hz·h of it."

@@ -59,7 +59,7 @@ def check_same_weather(base: Model, variant: Model, days: EvaluationDays) -> lis
     Return a warning for each lesser way in which its days differ.
     """
     _check_fields(base.scenario, variant.scenario, days.measured)
-    draws_alike = not _differing(base.scenario, variant.scenario, _ERROR_FIELDS)
+    has_same_model = not _differing(base.scenario, variant.scenario, _ERROR_FIELDS)
     largest_difference_mw = 0.0
     days_with_other_outages = 0
     for day in days.chunks(1):
@@ -72,8 +72,8 @@ def check_same_weather(base: Model, variant: Model, days: EvaluationDays) -> lis
         if not np.array_equal(met.curves, expected.curves):
             raise _refusal(f"on {name}, only one of the two grids can dispatch the load and forecast drawn")
         difference_mw = float(np.abs(met.errors_mw - expected.errors_mw).max())
-        has_same_draws = draws_alike and np.array_equal(met.chain_states, expected.chain_states)
-        if difference_mw > _ROUNDING_MW and not (has_same_draws and met.chain_states.size):
+        has_same_states = met.chain_states.size and np.array_equal(met.chain_states, expected.chain_states)
+        if difference_mw > _ROUNDING_MW and not (has_same_model and has_same_states):
             raise _refusal(_why_errors_differ(base, variant, name))
         largest_difference_mw = max(largest_difference_mw, difference_mw)
         if met.outages != expected.outages:
@@ -99,10 +99,9 @@ def _check_fields(base: Scenario, variant: Scenario, measured: bool) -> None:
         theirs = len(getattr(base, table))
         if ours != theirs:
             raise _refusal(f"it has {ours} {table} and the base {theirs}")
+    farm_fields = ("forecast_share",) if measured else ("forecast_share", "chain")
     for number, (farm, base_farm) in enumerate(zip(variant.wind_farms, base.wind_farms, strict=True)):
-        if differing := _differing(
-            farm, base_farm, ("forecast_share",) if measured else ("forecast_share", "chain")
-        ):
+        if differing := _differing(farm, base_farm, farm_fields):
             raise _refusal(f"it differs in wind_farms[{number}].{differing[0]}")
     if measured and _differing(base, variant, _RESERVE_FIELDS):
         raise InputError(

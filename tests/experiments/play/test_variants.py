@@ -12,9 +12,9 @@ from experiments.evaluation import compare, evaluate
 from experiments.evaluation.statistics import mean_interval
 from experiments.play import worker
 from experiments.workers.executors import InProcess
-from grid_env import InputError, Model, save_scenario
+from grid_env import InputError, Model, load_scenario, save_scenario
 from tests.new_days import short_year
-from tests.outage_days import small
+from tests.outage_days import RTS, small
 from tests.short_days import short_day
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder", "no_figures")
@@ -121,6 +121,16 @@ def test_other_outages_and_another_scale_of_cost_bring_warnings():
     assert "calm: Its outages differ" in cautions and "calm: Its costs are on another scale" in cautions
 
 
+@pytest.mark.slow
+def test_stronger_lines_that_change_the_errors_through_the_dispatch_bring_a_warning():
+    base = load_scenario(RTS).replace(steps=12)
+    lines = [dict(line) | {"limit_mw": None, "continuous_mw": None} for line in base.lines]
+    variants = {"more": one_more(base, "309"), "strong": base.replace(lines=lines)}
+    cautions = compare("idle", base, variants=variants, **QUICK)["cautions"]
+    (caution,) = [each for each in cautions if each.startswith(tuple(variants))]
+    assert caution.startswith("strong: Its forecast errors come from the base's draws, but differ")
+
+
 def test_an_agent_that_was_built_for_the_base_is_refused():
     with pytest.raises(InputError, match="Greedy was built for one scenario"):
         compare(Greedy(Model(BASE)), BASE, variants=[one_more(BASE)], **QUICK)
@@ -135,6 +145,7 @@ def test_an_agent_that_fails_on_one_variant_keeps_its_other_results(write_agent)
     assert [row["difference_from_base"] for row in summary["variants"][1]["agents"]] == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_each_variant_with_its_own_days():
     class Stopping(InProcess):
         def __init__(self, most):
