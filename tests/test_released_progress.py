@@ -198,7 +198,8 @@ def test_a_comparison_of_the_third_release_resumes(third, run, agents, options, 
     summary = compare(agents, **{"model": SMALL, "episodes": 3} | options, out="out", executor=executor)
     assert len(executor.agents(worker.play_days)) == left
     assert_same_days(run, agents)
-    assert not any("done again" in note for note in summary["notes"])
+    redone = [note for note in summary["notes"] if "done again" in note]
+    assert redone == ([methods.redone_note("the lower bound")] if summary["lower_bound"] else [])
 
 
 def test_days_that_were_read_differently_are_never_mixed_with_the_saved_ones(third):
