@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from agents.core.contract import Info, Observation
 from agents.core.randomness import agent_generator
+from agents.rules.continuous_kernel import choose_positions
 from agents.rules.kernel import choose_by_rule, choose_levels
 from grid_env import Model, State
-from grid_env._util.array_types import Floats, Ints
-from grid_env.model.features import ANY_FEATURE, Feature, require_support
+from grid_env._util.array_types import Floats
+from grid_env.model.features import ANY_FEATURE, require_support
 
 # The rules know the physics only through the kernel's controls, so they are right whatever a task holds.
 IDLE_FEATURES = ANY_FEATURE
 RANDOM_FEATURES = ANY_FEATURE
-GREEDY_FEATURES = ANY_FEATURE - {Feature.CONTINUOUS_CONTROLS}
+GREEDY_FEATURES = ANY_FEATURE
 
 
 class _Rule:
@@ -31,7 +32,7 @@ class _Rule:
         """Return the rule's action for each state of a batch."""
         return self.model.days.map(self.model.state_in(info), self._choose)
 
-    def _choose(self, day: Model, state: State) -> Ints:
+    def _choose(self, day: Model, state: State) -> NDArray[Any]:
         states = _rows_of_day(day, state)
         allowed = np.empty(day.mask_size, np.bool_)
         if day.per_device:
@@ -77,7 +78,8 @@ class Greedy(_Rule):
 
     Among actions that cancel the error equally well together with the reserve, it takes the one with the least battery
     power. With a `MultiDiscrete` action, it instead starts from rest and moves one battery by one level at a time, for
-    as long as that helps. It needs discrete actions.
+    as long as that helps. With continuous controls, every battery gives the same share of its reach, and together no
+    more than the reserve leaves uncovered.
     """
 
     _greedy = True
@@ -85,6 +87,15 @@ class Greedy(_Rule):
     def __init__(self, model: Model) -> None:
         require_support(model.task, "greedy", GREEDY_FEATURES)
         super().__init__(model)
+
+    def _choose(self, day: Model, state: State) -> NDArray[Any]:
+        if day.mask_size:
+            return super()._choose(day, state)
+        states = _rows_of_day(day, state)
+        rest = day.actions.positions(day.rest_action())
+        positions = np.tile(rest, (len(states), 1))
+        choose_positions(day.grid, day.workspace, states, rest, positions)
+        return day.actions.nearest(positions)
 
 
 class Random:

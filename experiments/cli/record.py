@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from gymnasium.spaces import Box
 
 from experiments.cli import checks, options
 from grid_env._util.exceptions import printable
@@ -57,6 +58,8 @@ def _what_was_recorded(dataset: Any, wanted_labels: bool) -> str:
     line = f"Recorded {dataset.total_episodes:,} {days} of {dataset.total_steps:,} steps in all"
     if dataset.storage.metadata["has_action_values"]:
         return f"{line}, with exact action values."
+    if wanted_labels and isinstance(dataset.action_space, Box):
+        return f"{line}, without action values, since continuous actions cannot be listed."
     if wanted_labels:
         return f"{line}, without action values, since the optimum cannot be computed here."
     return f"{line}."

@@ -41,7 +41,7 @@ def reference_costs(
 ) -> tuple[dict[str, float], list[str]]:
     """Return the mean costs of the planner and the optimal policy on the validation days, and why any is missing.
 
-    Both need levels, so beside a continuous learner they play on the scenario's fixed grid.
+    The planner needs levels, so beside a continuous learner it plays on the scenario's fixed grid.
     """
     costs = {}
     left_out = []
@@ -50,13 +50,13 @@ def reference_costs(
         builders["optimal"] = agents.Optimal
     else:
         left_out.append("No line for optimal: it would have to be solved for each validation day")
-    has_levels = model.mask_size > 0
     for name, build in builders.items():
-        label = name if has_levels else f"{name}, {model.levels} levels"
+        takes_model = model.mask_size > 0 or name == "optimal"
+        label = name if takes_model else f"{name}, {model.levels} levels"
         try:
-            discrete = model if has_levels else Model(model.scenario)
-            agent = _PacedAgent(build(discrete), model.steps, seconds)
-            costs[label] = float(validation_costs(make_days(discrete, days), agent).mean())
+            played = model if takes_model else Model(model.scenario)
+            agent = _PacedAgent(build(played), model.steps, seconds)
+            costs[label] = float(validation_costs(make_days(played, days), agent).mean())
         except InputError as error:
             left_out.append(f"No line for {name}: {error}")
     return costs, left_out

@@ -28,6 +28,30 @@ def test_greedy_closes_the_error_with_the_least_storage_power(options, power):
     assert storage_mw(Greedy, **options) == power
 
 
+@pytest.mark.parametrize(
+    ("options", "power"),
+    [
+        ({"error": 0.2}, [0]),
+        ({"error": 0.6}, [0.35]),
+        ({"error": -5.0}, [-2]),
+        ({"error": -1.25, "scenario": "three-node-two-batteries", "soc": [0.5, 0.5]}, [-0.5, -0.5]),
+        ({"error": 1.0, "scenario": "three-node-two-batteries", "soc": [0.5, 1.0]}, [0.75, 0]),
+    ],
+)
+def test_greedy_with_continuous_controls_covers_just_what_the_reserve_leaves(options, power):
+    assert storage_mw(Greedy, action_grid="continuous", **options) == pytest.approx(power, abs=1e-6)
+
+
+def test_greedy_with_continuous_controls_spends_every_generators_reserve_first():
+    three = load_scenario("three-node")
+    halves = [dict(three.generators[0]) | {"min_mw": 5.0, "max_mw": 25.0}] * 2
+    two_units = three.replace(generators=halves, controls="individual")
+    for error, power in ((0.4, 0.0), (0.6, 0.1), (-0.6, -0.1)):
+        assert storage_mw(Greedy, two_units, error=error, action_grid="continuous") == pytest.approx(
+            [power], abs=1e-6
+        )
+
+
 def test_idle_stays_nearest_to_zero_on_every_control():
     three = load_scenario("three-node")
     lopsided = three.replace(
@@ -52,6 +76,5 @@ def test_random_takes_every_allowed_action_and_repeats_with_its_seed():
 
 
 def test_what_enumerates_actions_refuses_continuous_controls():
-    for agent in (Greedy, TreePlanner):
-        with pytest.raises(InputError, match="needs discrete actions"):
-            agent(Model(action_grid="continuous"))
+    with pytest.raises(InputError, match="needs discrete actions"):
+        TreePlanner(Model(action_grid="continuous"))

@@ -98,9 +98,9 @@ def test_defaults_that_cannot_work_are_left_out_with_the_reason(run, no_figures,
     monkeypatch.setattr(lineup, "DEFAULT_AGENTS", ("idle", "greedy", "tree", "optimal"))
     status, output, _ = run(more=["--action-grid", "continuous"])
     summary, _ = read()
-    assert (status, [row["agent"] for row in summary["agents"]]) == (0, ["idle", "optimal"])
-    assert {"greedy", "tree", "foresight"} == {entry["name"] for entry in summary["left_out"]}
-    assert "Left out: greedy" in output
+    assert (status, [row["agent"] for row in summary["agents"]]) == (0, ["idle", "greedy", "optimal"])
+    assert {"tree", "foresight"} == {entry["name"] for entry in summary["left_out"]}
+    assert "Left out: tree" in output
 
 
 def test_an_agent_with_its_own_action_grid_is_played_on_it(run, no_figures, write_agent):
@@ -122,7 +122,7 @@ def test_an_agent_with_its_own_action_grid_is_played_on_it(run, no_figures, writ
         (["foresight"], [], "at least one agent"),
         (["idle", "tree:horizon=0"], [], "--agent tree:horizon=0: horizon"),
         (["idle", "tree:horizon=9,search=exhaustive"], [], "lower horizon"),
-        (["greedy"], ["--action-grid", "continuous"], "needs discrete actions"),
+        (["tree"], ["--action-grid", "continuous"], "needs discrete actions"),
         (["idle"], ["--action-grid", "fine"], "--action-grid"),
         (["idle"], ["--episodes", 0], "--episodes"),
         (["idle"], ["--episodes", 10**9], "--episodes"),

@@ -83,6 +83,7 @@ def test_the_curves_lines_are_costs_on_the_validation_days(short_scenario):
     assert lines["tree:horizon=1"] == planner and "optimal" in lines and not left_out
     continuous, _ = reference_costs(Model(short_scenario, action_grid="continuous"), 6)
     assert continuous["tree:horizon=1, 5 levels"] == planner
+    assert "optimal" in continuous
     lines, left_out = reference_costs(model, 6, seconds=1e-9)
     assert not lines and "would take more than" in left_out[0]
 
