@@ -1,4 +1,4 @@
-"""`gridbalance import-grid`: from a MATPOWER case to a scenario."""
+"""`gridbalance import-grid`: from the grid of MATPOWER, pandapower, PSS/E or PyPSA to a scenario."""
 
 import shlex
 from pathlib import Path
@@ -20,7 +20,13 @@ def _option(metavar: str, text: str, default: str) -> Any:
 
 
 def command(
-    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file.")],
+    case: Annotated[
+        Path,
+        typer.Argument(
+            metavar="GRID",
+            help="A MATPOWER case (.m), pandapower's .json, PSS/E's .raw, or a folder of PyPSA's CSV files.",
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The scenario to write.")],
     chain: Annotated[
         Path | None,
@@ -42,13 +48,17 @@ def command(
     ] = None,
     wind_bus: Annotated[
         list[str] | None,
-        _option("BUS", "A wind farm's bus. Repeat for more.", "the bus that can send out the most"),
+        _option(
+            "BUS[:MW]",
+            "A wind farm's bus, and its rated power. Repeat for more.",
+            "the bus that can send out the most",
+        ),
     ] = None,
     battery_bus: Annotated[
         list[str] | None,
         _option(
             "BUS[:GROUP]",
-            "A battery's bus. Repeat for more. Batteries with the same GROUP act as one.",
+            "A battery's bus. Repeat for more. Batteries with the same GROUP act as one, and so do all without.",
             "the next best bus",
         ),
     ] = None,
@@ -91,12 +101,25 @@ def command(
         str | None,
         _option("NAME", "The encoding of a case that is not in Unicode, such as cp850.", "guessed"),
     ] = None,
+    solar_bus: Annotated[
+        list[str] | None,
+        _option("BUS[:MW]", "A solar farm's bus, and its rated power. Repeat for more.", "no solar"),
+    ] = None,
+    reserve_rule: Annotated[
+        str,
+        typer.Option(
+            metavar="RULE",
+            help="deliverable: the reserve is moved from behind full lines, and the dispatch leaves room for it. "
+            "proportional: each generator holds its share, even where that overloads a line.",
+        ),
+    ] = "deliverable",
 ) -> None:
-    """Turn a power network in MATPOWER's format into a scenario.
+    """Turn the network of MATPOWER, pandapower, PSS/E or PyPSA into a scenario.
 
     A case file has no wind, batteries or frequency dynamics, so the command adds
     them, and prints all that it assumed. The other commands take the result as
-    --scenario. It needs the matpower extra.
+    --scenario. It needs the matpower extra, or for the other formats the grids
+    extra.
 
     Example:
 
@@ -121,6 +144,8 @@ def command(
         levels=levels,
         dispatch=dispatch,
         encoding=encoding,
+        solar_bus=solar_bus or (),
+        reserve_rule=reserve_rule,
     )
     check_file(out, overwrite, [case, chain, profile])
     scenario, summary = convert(case, options)

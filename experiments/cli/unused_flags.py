@@ -13,6 +13,9 @@ from typer.core import TyperCommand
 from experiments.cli.spelling import with_flags
 from grid_env._util.unused_settings import UnusedSettingWarning, warn_unused
 from grid_env.catalogue.tasks import is_continuous_id
+from grid_env.model.delivery import ReserveWarning
+
+_PRINTED = (UnusedSettingWarning, ReserveWarning)
 
 
 class WarningCommand(TyperCommand):
@@ -71,13 +74,18 @@ def _idle(command: str, given: Collection[Any], values: Mapping[str, Any]) -> It
 
 @contextmanager
 def printing_warnings(flags: Collection[str]) -> Iterator[None]:
-    """Print each warning of an unused setting once, as one line. `flags` are those of the running command."""
+    """Print each warning of an unused setting or of the reserve once, as one line.
+
+    `flags` are those of the running command.
+    """
     printed = set()
-    with warnings.catch_warnings(action="always", category=UnusedSettingWarning):
+    with warnings.catch_warnings():
+        for printed_category in _PRINTED:
+            warnings.simplefilter("always", printed_category)
         show_other = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *place: Any) -> None:
-            if category is not UnusedSettingWarning:
+            if category not in _PRINTED:
                 show_other(message, category, *place)
             elif str(message) not in printed:
                 printed.add(str(message))

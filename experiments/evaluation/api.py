@@ -31,6 +31,7 @@ from experiments.workers.runner import Record, Runner
 from grid_env import InputError, Model
 from grid_env.catalogue.scenario_files import ScenarioLike
 from grid_env.envs.history_option import read_measured
+from grid_env.model.delivery import delivery_warnings
 from grid_env.model.sizes import level_warnings
 
 if TYPE_CHECKING:
@@ -76,7 +77,12 @@ def evaluate(
     spec = agent_spec(agent)
     spec = replace(spec, wrappers=spec.wrappers + wrapper_specs(wrappers))
     days = _select_days(model, episodes, seed, history, period, data_scale, read_options)
-    for warning in (*days.warnings, *days.notes, *level_warnings(model)):
+    for warning in (
+        *days.warnings,
+        *days.notes,
+        *level_warnings(model),
+        *delivery_warnings(model, days.reserve_mw),
+    ):
         warnings.warn(warning, stacklevel=2)
 
     pipeline = Pipeline(model, Runner(executor or InProcess()))

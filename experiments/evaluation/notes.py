@@ -39,6 +39,12 @@ def notes_on(results: Results, summary: Summary) -> list[Note]:
         notes.append(Note(describe_scale(scenario, days.data_scale, days.reserve_mw)))
     notes += [_on_alike_agents(group, scenario) for group in summary["alike"]]
     notes += _on_errors(scenario, days.measured)
+    if scenario.solar_farms and not scenario.series_errors and not days.measured:
+        on_solar = (
+            "The solar farms meet their forecast exactly. To give them errors, run `gridbalance fit` with "
+            "`errors=wind,solar`."
+        )
+        notes.append(caution(on_solar))
     if not scenario.line_limits:
         on_lines = (
             "The lines can carry any flow in this run. The generators' day-ahead plan is still the one that "

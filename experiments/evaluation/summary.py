@@ -24,6 +24,7 @@ from experiments.play.scorekeeper import NO_ACTION
 from experiments.reporting.files import Summary
 from experiments.workers.runner import Record
 from grid_env._util.array_types import Floats
+from grid_env.model.delivery import delivery_warnings
 from grid_env.model.model import VIOLATIONS
 from grid_env.model.sizes import level_warnings
 
@@ -125,6 +126,7 @@ def _time_interval(days: Record) -> Interval:
 
 def _warnings(results: Results) -> list[str]:
     warnings = [*results.days.warnings, *level_warnings(results.model)]
+    warnings += delivery_warnings(results.model, results.days.reserve_mw)
     if results.days.reserve_mw is not None and results.policies:
         warnings.append(
             "The learners were trained with the generators' own reserve, and not the daily_reserve."

@@ -6,7 +6,13 @@ import numpy as np
 
 from experiments.fitting.joint import JointFit
 from experiments.fitting.mean_day import DayChoice, MeanDay, mean_day
-from experiments.fitting.placing import with_joint_errors, with_series_errors, with_wind_model
+from experiments.fitting.own_grid import own_grid_warnings
+from experiments.fitting.placing import (
+    kept_solar_farms,
+    with_joint_errors,
+    with_series_errors,
+    with_wind_model,
+)
 from experiments.fitting.quality import Quality, assess, with_sampled_traits
 from experiments.fitting.scenario_fit import FittedScenario, default_scale, fit_scenario
 from experiments.fitting.year_fit import fit_year
@@ -14,6 +20,7 @@ from grid_env import ConditionalChain, InputError, Model, Scenario, SeriesErrors
 from grid_env._util.clock import DAY_SECONDS
 from grid_env.history.record import FORECAST, History
 from grid_env.history.suspects import check_history, without_suspects
+from grid_env.model.delivery import delivery_warnings
 from grid_env.replay.series import as_one_series
 
 SHORT_HISTORY_DAYS = 30
@@ -30,7 +37,7 @@ class Fit:
     quality: Quality
     fitted: FittedScenario
     year: Year | None = None
-    warnings: tuple[str, ...] = ()  # on suspect values in the history
+    warnings: tuple[str, ...] = ()  # on suspect values in the history, and on the scenario
 
 
 def fit_history(
@@ -49,6 +56,7 @@ def fit_history(
     `wind_model="conditional"` adds that model, and the year. A history of several series gets their `SeriesErrors`,
     and the chain is then that of their sum.
     """
+    solar_farms = kept_solar_farms(scenario, history)
     checked, warnings = check_history(history)
     total = as_one_series(checked)
     chain = WindChain.fit(total, states=states, step_seconds=step_seconds)
@@ -60,17 +68,25 @@ def fit_history(
     mean_forecast_mw = float(trusted.table[FORECAST].mean())
     by_error = default_scale(scenario, total, step_seconds)
     fitted = fit_scenario(
-        scenario, chain, mean_forecast_mw, day, data_scale=data_scale, keep_day=keep_day, by_error=by_error
+        scenario,
+        chain,
+        mean_forecast_mw,
+        day,
+        data_scale=data_scale,
+        keep_day=keep_day,
+        by_error=by_error,
+        solar_farms=solar_farms,
     )
-    fit = Fit(history, chain, day, quality, fitted, warnings=tuple(warnings))
+    fit = Fit(history, chain, day, quality, fitted)
 
     if checked.series:
-        scenario = with_series_errors(fitted.scenario, SeriesErrors.fit(checked), checked)
-        return _with_scenario(fit, scenario, checked)
-    if wind_model == "conditional":
-        scenario = with_wind_model(fitted.scenario, ConditionalChain.fit(total), mean_forecast_mw)
-        return replace(_with_scenario(fit, scenario, total), year=fit_year(trusted))
-    return fit
+        with_errors = with_series_errors(fitted.scenario, SeriesErrors.fit(checked), checked)
+        fit = _with_scenario(fit, with_errors, checked)
+    elif wind_model == "conditional":
+        with_errors = with_wind_model(fitted.scenario, ConditionalChain.fit(total), mean_forecast_mw)
+        fit = replace(_with_scenario(fit, with_errors, total), year=fit_year(trusted))
+    on_grid = own_grid_warnings(scenario, fit.fitted.scenario, checked, scale_given=data_scale is not None)
+    return replace(fit, warnings=(*warnings, *on_grid, *delivery_warnings(Model(fit.fitted.scenario))))
 
 
 def with_joint_fit(fit: Fit, joint: JointFit) -> Fit:

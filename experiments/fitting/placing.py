@@ -10,9 +10,29 @@ from grid_env._util.exceptions import InputError
 from grid_env.dispatch.planning import plan_day
 from grid_env.history.hours import Hours
 from grid_env.history.record import History, Series
-from grid_env.scenario.parts import WindFarm
+from grid_env.scenario.parts import SolarFarm, WindFarm
 from grid_env.scenario.profile import spread_over_day
 from grid_env.uncertainty.fit_steps import significant
+
+
+def kept_solar_farms(original: Scenario, history: History) -> tuple[SolarFarm, ...]:
+    """Return the solar farms that stay where they are when a scenario is fitted to a history.
+
+    Those of an earlier fit go if the history has no solar, and so does one that a fit put beside the wind. But a
+    `dispatch_mw` was made for all the farms, so they then stay, and need a history of solar.
+    """
+    farms = original.solar_farms
+    has_solar = any(part.kind == "solar" for part in history.parts)
+    if original.series_errors and original.generators[0].dispatch_mw is None:
+        is_beside_wind = [farm.node for farm in farms] == [original.wind_farms[0].node]
+        if is_beside_wind or not has_solar:
+            return ()
+    if farms and not has_solar:
+        raise InputError(
+            f"errors: {original.name} has solar farms, so their errors must be fitted too; give `errors=wind,solar` "
+            "and data of both, or a scenario without those farms"
+        )
+    return farms
 
 
 def with_wind_model(scenario: Scenario, wind_model: ConditionalChain, mean_forecast_mw: float) -> Scenario:
@@ -26,7 +46,10 @@ def with_joint_errors(scenario: Scenario, errors: JointErrors, mean_forecasts_mw
 
 
 def with_series_errors(scenario: Scenario, errors: SeriesErrors, history: History) -> Scenario:
-    """Return the scenario under the errors of a history's series. Solar becomes a farm beside the first wind farm."""
+    """Return the scenario under the errors of a history's series.
+
+    Its solar farms share the solar. If it has none, one is put beside the first wind farm.
+    """
     wind_shapes = [shape for shape in errors.series if shape.kind == "wind"]
     mean_forecasts_mw = [shape.usual_mw for shape in wind_shapes]
     changes: dict[str, Any] = {
@@ -42,7 +65,12 @@ def with_series_errors(scenario: Scenario, errors: SeriesErrors, history: Histor
     for shape, series in zip(errors.series, history.parts, strict=True):
         if shape.kind == "solar":
             hourly_mw = _mean_forecast_by_hour_mw(series, history.interval_seconds)
-            changes |= _solar_farm_changes(scenario, hourly_mw, shape.most_mw)
+            if scenario.solar_farms:
+                changes["solar_farms"] = _with_forecasts(
+                    scenario.solar_farms, scenario.data_scale * hourly_mw
+                )
+            else:
+                changes |= _solar_farm_changes(scenario, hourly_mw, shape.most_mw)
     try:
         scenario = scenario.replace(**changes)
         plan_day(scenario)
@@ -82,6 +110,18 @@ def _farms_for(scenario: Scenario, mean_forecasts_mw: list[float]) -> list[WindF
 def _mean_forecast_by_hour_mw(series: Series, interval_seconds: int) -> Floats:
     hours = Hours.of(History(series.table, interval_seconds))
     return np.nanmean(hours.forecast_mw[:, :24], axis=0).clip(0)
+
+
+def _with_forecasts(farms: tuple[SolarFarm, ...], total_mw: Floats) -> list[SolarFarm]:
+    """Return the farms, of which each that has no forecast gets its part of the total, by its rating."""
+    total_rated_mw = sum(farm.rated_mw for farm in farms)
+    completed = []
+    for farm in farms:
+        if not any(farm.forecast_mw):
+            forecast_mw = total_mw * farm.rated_mw / total_rated_mw
+            farm = farm.model_copy(update={"forecast_mw": tuple(forecast_mw.round(9).tolist())})
+        completed.append(farm)
+    return completed
 
 
 def _solar_farm_changes(scenario: Scenario, hourly_mw: Floats, most_mw: float) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from grid_env.history.record import History
 from grid_env.history.suspects import without_suspects
 from grid_env.model.sizes import FITTED, error_size_mw
 from grid_env.scenario.description import Scenario
-from grid_env.scenario.parts import MAX_STEPS
+from grid_env.scenario.parts import MAX_STEPS, SolarFarm
 from grid_env.scenario.profile import Profile
 from grid_env.uncertainty.chain import WindChain
 
@@ -55,11 +55,13 @@ def fit_scenario(
     data_scale: float | None = None,
     keep_day: bool = False,
     by_error: float | None = None,
+    solar_farms: tuple[SolarFarm, ...] = (),
 ) -> FittedScenario:
     """Return the original scenario with `chain` at every farm, and with the mean day if it can follow that.
 
     Its reserves and batteries were sized for its own error, so by default the new error is scaled to the same root
     mean square: by `by_error`, or else by the chain's size. Load and forecast keep the original's size at any scale.
+    `solar_farms` take the place of the original's.
     """
     by_error = by_error or _error_scale(original, chain)
     original_wind_mw = original.data_scale * float(np.mean(original.profile.wind_forecast_mw))
@@ -67,7 +69,7 @@ def fit_scenario(
     scale = data_scale or by_error or by_wind
     if not scale:
         raise InputError(f"data_scale: {original.name} has no wind to scale the data to; give a scale")
-    scenario = _with_chain(original, chain, scale)
+    scenario = _with_chain(original, chain, scale, solar_farms)
 
     reason = "`keep_day` asks for it" if keep_day else _reason_against_mean_day(original, day)
     if day and not reason:
@@ -102,7 +104,9 @@ def _error_scale(original: Scenario, chain: WindChain) -> float:
     return error_size_mw(original) / chain.root_mean_square_mw
 
 
-def _with_chain(original: Scenario, chain: WindChain, data_scale: float) -> Scenario:
+def _with_chain(
+    original: Scenario, chain: WindChain, data_scale: float, solar_farms: tuple[SolarFarm, ...]
+) -> Scenario:
     """Return the original with the chain as its only error model, and with its own day in the new data's MW."""
     stretch = original.data_scale / data_scale
     return original.replace(
@@ -114,7 +118,7 @@ def _with_chain(original: Scenario, chain: WindChain, data_scale: float) -> Scen
         wind_model=None,
         joint_errors=None,
         series_errors=None,
-        solar_farms=(),
+        solar_farms=solar_farms,
         forecast_scale=1.0,
         wind_farms=tuple(farm.model_copy(update={"chain": chain}) for farm in original.wind_farms),
     )

@@ -29,6 +29,7 @@ from grid_env.catalogue.scenario_files import ScenarioLike
 from grid_env.history.dropped import cut_notes
 from grid_env.history.local_clock import on_local_clock, read_zone
 from grid_env.history.record import History
+from grid_env.model.delivery import delivery_warnings
 from grid_env.model.sizes import describe_scale, level_warnings
 from grid_env.replay.plans import reads_load
 from grid_env.replay.reserves import other_zone_warnings, unknown_zone_notes, with_reserve_of_day
@@ -171,6 +172,7 @@ def _prepare_day(
         *other_zone_warnings(scenario, [day], history.clock),
         *size_warnings(model, known.scaled(factor)),
         *level_warnings(model),
+        *delivery_warnings(model),
         *chosen.model.doubts(forecast.outlook, forecast.error_mw),
     ]
     notes = [*chosen.notes, *cut_notes(history), *day_notes, *unknown_zone_notes(scenario)]

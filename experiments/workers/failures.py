@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from grid_env import InputError
+from grid_env.model.delivery import delivery_reported
 
 _ROOT = Path(__file__).parents[2]
 _OURS = tuple(str(_ROOT / package) for package in ("agents", "experiments", "grid_env"))
@@ -38,10 +39,11 @@ def reported(when: Callable[[], str] = str, *, users_code: bool = False) -> Iter
     """Turn whatever an agent raises, a call of `sys.exit` included, into an `AgentError`.
 
     `when` says how far the agent had come. With `users_code`, an `InputError` is no refusal of ours if it passed
-    through a user's function.
+    through a user's function. The block's environments do not warn of their reserve, since the run does that once.
     """
     try:
-        yield
+        with delivery_reported():
+            yield
     except (Exception, SystemExit) as error:
         raise _as_agent_error(error, when(), users_code) from None
 

@@ -53,7 +53,8 @@ def checked_dispatch(scenario: Scenario, even: DayAhead, seconds: Floats) -> Flo
     if schedules:
         scheduled_mw = np.column_stack([spread_over_day(schedule, seconds) for schedule in schedules])
         _check_each_range(scheduled_mw, seconds, limits)
-        _check_mismatch(scheduled_mw, even.required_mw, seconds)
+        solar = slice(len(scenario.wind_farms), len(scenario.wind_farms) + len(scenario.solar_farms))
+        _check_mismatch(scheduled_mw, even.required_mw, even.forecast_mw[:, solar].sum(axis=1), seconds)
         dispatch_mw = _without_mismatch(scheduled_mw, even.required_mw, limits)
     else:
         dispatch_mw = even.dispatch_mw
@@ -126,9 +127,10 @@ def _check_each_ramp(dispatch_mw: Floats, seconds: Floats, limits: _Limits) -> N
         )
 
 
-def _check_mismatch(dispatch_mw: Floats, required_mw: Floats, seconds: Floats) -> None:
+def _check_mismatch(dispatch_mw: Floats, required_mw: Floats, solar_mw: Floats, seconds: Floats) -> None:
+    """Refuse schedules that miss the plan. They may leave solar out, so that a farm can be added to a scenario."""
     total_mw = dispatch_mw.sum(axis=1)
-    mismatch_mw = np.abs(required_mw - total_mw)
+    mismatch_mw = np.abs(total_mw.clip(required_mw, required_mw + solar_mw) - total_mw)
     step = mismatch_mw.argmax()
     if mismatch_mw[step] > _MOST_MISMATCH * np.abs(required_mw).max() + _TOLERANCE_MW:
         raise ScenarioError(

@@ -24,6 +24,7 @@ from grid_env.envs.stepper import Stepper
 from grid_env.kernel.episodes import HOURLY, restart
 from grid_env.kernel.records import STEP
 from grid_env.model.day_sources import ChosenDay, DaySource, PooledDays, ReplayedDays, Start
+from grid_env.model.delivery import warn_of_delivery
 from grid_env.model.episode_memory import compiled_for_task, empty_plans, new_episodes, with_own_rows
 from grid_env.model.margins import share_of_limits
 from grid_env.model.model import VIOLATIONS, Model
@@ -58,6 +59,7 @@ class Simulator:
         self.info = one_of("info", info, INFO_KINDS)
         self.measured = measured
         warn_of_daily_reserve(model.scenario)
+        warn_of_delivery(model)
         self.source = ReplayedDays(model.today, measured) if measured else model.source
         self.source.prepare()
         self._options = OptionReader(model, count, measured)

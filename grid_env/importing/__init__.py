@@ -1,4 +1,4 @@
-"""Turns a MATPOWER case into a scenario, by adding wind farms, batteries and a day-ahead dispatch."""
+"""Turns a MATPOWER case, or another tool's grid, into a scenario, by adding farms, batteries and a dispatch."""
 
 from grid_env.importing.importer import import_grid
 from grid_env.importing.options import ImportOptions

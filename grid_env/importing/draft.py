@@ -1,6 +1,5 @@
 """A scenario for a case, complete but for the generators' schedules."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from grid_env.importing.options import ImportOptions
 from grid_env.importing.sites import Sites
 from grid_env.readers.matpower.case import Case
 from grid_env.scenario.description import Scenario
+from grid_env.scenario.profile import spread_over_day
 
 FREQUENCY_LIMIT_HZ = 0.1
 NOMINAL_HZ = 50
@@ -24,6 +24,8 @@ PER_MW_OF_ERROR = {"battery_mw": 2.2, "battery_mwh": 35.2, "reserve_mw": 0.275, 
 # The most that the minimum outputs may add up to, as a share of the day's lowest net load. The rest leaves room to
 # steer flows and to hold reserve.
 _MOST_MUST_RUN = 0.8
+_SOLAR_PER_MW_OF_WIND = 1 / 3
+_SOLAR_AT_NOON = 0.6  # of a farm's rating
 
 
 def draft_scenario(
@@ -31,13 +33,16 @@ def draft_scenario(
 ) -> Scenario:
     """Return the case with its added devices, before any dispatch."""
     scale = rounded(loading * case.demand_mw.sum() / max(day.profile.load_mw))
-    num_farms = len(sites.wind)
-    error_mw = scale * typical_error_mw(day.chain) / math.sqrt(num_farms)  # the farms' errors are independent
+    # The farms' errors are independent.
+    error_mw = scale * typical_error_mw(day.chain) * float(np.linalg.norm(sites.wind_farms.shares))
     totals = _total_sizes(options, error_mw)
     fixed_load_mw = loading * (np.minimum(case.load_mw, 0.0) + case.shunt_mw)
-    net_load = np.subtract(day.profile.load_mw, day.profile.wind_forecast_mw)
-    lowest_net_load_mw = scale * net_load.min() + fixed_load_mw.sum()
-    rated_mw = rounded(scale * day.highest_wind_mw / num_farms)
+    total_wind_mw = scale * day.highest_wind_mw
+    solar_farms = _solar_farms(case, day, sites, _SOLAR_PER_MW_OF_WIND * total_wind_mw)
+    net_load_mw = scale * np.subtract(day.profile.load_mw, day.profile.wind_forecast_mw)
+    for farm in solar_farms:
+        net_load_mw -= spread_over_day(farm["forecast_mw"], np.array(day.profile.time_seconds))
+    lowest_net_load_mw = net_load_mw.min() + fixed_load_mw.sum()
     generators = _generators(case, lowest_net_load_mw, totals["reserve_mw"], options.ramp_percent_per_min)
     fields = {
         "name": name,
@@ -51,9 +56,8 @@ def draft_scenario(
         "nodes": _nodes(case, fixed_load_mw, totals["damping_mw_per_hz"], options.inertia_seconds),
         "lines": case.lines(),
         "generators": generators,
-        "wind_farms": [
-            {"node": case.bus[bus], "rated_mw": rated_mw, "chain": day.chain} for bus in sites.wind
-        ],
+        "wind_farms": _wind_farms(case, day, sites, total_wind_mw),
+        "solar_farms": solar_farms,
         "batteries": _batteries(case, sites, totals["battery_mw"], totals["battery_mwh"]),
     }
     try:
@@ -122,6 +126,33 @@ def _minimum_outputs_mw(case: Case, lowest_net_load_mw: float) -> Floats:
         return case.min_mw
     lowered_mw = must_run_mw * allowed_mw / must_run_mw.sum()
     return np.minimum(case.min_mw, [rounded(value, 4) for value in lowered_mw])
+
+
+def _wind_farms(case: Case, day: DesignDay, sites: Sites, default_total_mw: float) -> list[dict[str, Any]]:
+    farms = []
+    for bus, rated_mw in zip(
+        sites.wind_farms.buses, sites.wind_farms.ratings_mw(default_total_mw), strict=True
+    ):
+        farm = {"node": case.bus[bus], "rated_mw": rounded(rated_mw), "chain": day.chain}
+        if sites.wind_farms.rated_mw is not None:
+            farm["forecast_share"] = rounded(rated_mw)
+        farms.append(farm)
+    return farms
+
+
+def _solar_farms(case: Case, day: DesignDay, sites: Sites, default_total_mw: float) -> list[dict[str, Any]]:
+    sun_height = -np.cos(2 * np.pi * day.schedule_seconds / DAY_SECONDS)
+    forecast_per_mw = _SOLAR_AT_NOON * sun_height.clip(0).round(9)
+    return [
+        {
+            "node": case.bus[bus],
+            "rated_mw": rounded(rated_mw),
+            "forecast_mw": [rounded(forecast_mw, 4) for forecast_mw in rated_mw * forecast_per_mw],
+        }
+        for bus, rated_mw in zip(
+            sites.solar_farms.buses, sites.solar_farms.ratings_mw(default_total_mw), strict=True
+        )
+    ]
 
 
 def _batteries(case: Case, sites: Sites, total_mw: float, total_mwh: float) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The steps of an import: read the case, choose the sites, and lighten the day until a dispatch is feasible."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,10 @@ from grid_env.importing.options import ImportOptions
 from grid_env.importing.redispatch import NoDispatchError
 from grid_env.importing.sites import Sites, choose_sites
 from grid_env.importing.summary import summarise
+from grid_env.model.delivery import warn_of_delivery
+from grid_env.model.model import Model
 from grid_env.network.linear_flows import LinearFlows
+from grid_env.readers.converted import needs_converting, read_converted
 from grid_env.readers.matpower.case import Case, read_case
 from grid_env.scenario.description import Scenario
 
@@ -40,32 +44,45 @@ _ATTEMPTS = (
 
 class _Feasible(NamedTuple):
     scenario: Scenario
+    case: Case
     loading: float
     economic: bool  # whether its dispatch is the cheapest, rather than the most even
 
 
 def import_grid(case: str | os.PathLike[str], **options: Any) -> Scenario:
-    """Read a MATPOWER case file, and return it as a `Scenario` with wind farms, batteries and a dispatch.
+    """Read a grid, and return it as a `Scenario` with wind farms, batteries and a dispatch.
 
-    `case` is the file's path. The keyword arguments are the fields of `ImportOptions`, which are also the options of
-    `gridbalance import-grid`.
+    `case` is the path of a MATPOWER case file. With the extra `grids` it may also be pandapower's `.json`, PSS/E's
+    `.raw` or a folder of PyPSA's CSV files, and a warning then lists what the converter dropped. The keyword arguments
+    are the fields of `ImportOptions`, which are also the options of `gridbalance import-grid`.
     """
-    scenario, _ = convert(Path(case), ImportOptions(**options))
-    return scenario
+    found = _import(Path(case), ImportOptions(**options))
+    if found.case.dropped:
+        warnings.warn(f"{case}: the converter says: {'; '.join(found.case.dropped)}", stacklevel=2)
+    return found.scenario
 
 
 def convert(path: Path, options: ImportOptions) -> tuple[Scenario, list[str]]:
-    """Return a case file's scenario, and a line for each thing that was left out or assumed."""
+    """Return a grid's scenario, and a line for each thing that was left out or assumed."""
+    found = _import(path, options)
+    return found.scenario, summarise(found.scenario, found.case, found.loading, found.economic)
+
+
+def _import(path: Path, options: ImportOptions) -> _Feasible:
     day = load_day(options)
+    read = read_converted if needs_converting(path) else read_case
     with blamed_on(path):
-        case = read_case(path, options.encoding)
-        found = _first_feasible(path.stem, case, day, options)
-    return found.scenario, summarise(found.scenario, case, found.loading, found.economic)
+        case = read(path, options.encoding)
+        found = _first_feasible(path.stem or path.resolve().stem, case, day, options)
+    if options.reserve_rule == "proportional":
+        warn_of_delivery(Model(found.scenario))
+    return found
 
 
 def _first_feasible(name: str, case: Case, day: DesignDay, options: ImportOptions) -> _Feasible:
     """Return the scenario of the first attempt for which there is a dispatch."""
     rules = _dispatch_rules(case, options)
+    deliverable = options.reserve_rule == "deliverable"
     flows = LinearFlows(case.line_from, case.line_to, case.susceptance_mw, case.demand_mw)
     sites = choose_sites(case, flows, options)
     for loading, wind_share in _attempts(case, day, sites, options):
@@ -75,14 +92,16 @@ def _first_feasible(name: str, case: Case, day: DesignDay, options: ImportOption
         for rule in rules:
             economic = rule == "economic"
             try:
-                scenario = add_dispatch(draft, case, scaled_day, sites, flows, economic=economic)
+                scenario = add_dispatch(
+                    draft, case, scaled_day, sites, flows, economic=economic, deliverable=deliverable
+                )
             except NoDispatchError as error:
                 causes.append(str(error))
             else:
-                return _Feasible(scenario, loading, economic)
+                return _Feasible(scenario, case, loading, economic)
     raise InputError(
         f"found no feasible dispatch at `loading={loading:g}` and `wind_share={wind_share:.3g}`: {causes[0]}; "
-        "try other values, other buses, smaller batteries or a higher `ramp_percent_per_min`"
+        "try other values, other buses, smaller batteries, less reserve or a higher `ramp_percent_per_min`"
     )
 
 
@@ -100,10 +119,11 @@ def _attempts(case: Case, day: DesignDay, sites: Sites, options: ImportOptions) 
     first_share = _first_wind_share(case, day, sites, options.loading or 1.0)
     attempts = []
     for default in _ATTEMPTS:
-        attempt = _Attempt(
-            loading=options.loading or default.loading,
-            wind_share=options.wind_share or default.wind_share * first_share,
-        )
+        loading = options.loading or default.loading
+        wind_share = options.wind_share or default.wind_share * first_share
+        if sites.wind_farms.rated_mw is not None:
+            wind_share = _share_at_output(sites.wind_farms.rated_mw.sum(), case, day, loading)
+        attempt = _Attempt(loading, wind_share)
         if attempt not in attempts:
             attempts.append(attempt)
     return attempts
@@ -111,8 +131,13 @@ def _attempts(case: Case, day: DesignDay, sites: Sites, options: ImportOptions) 
 
 def _first_wind_share(case: Case, day: DesignDay, sites: Sites, loading: float) -> float:
     """Return the data's own wind share, or less where the farms' lines could not take their highest output."""
-    highest_mw = day.highest_wind_mw * loading * case.demand_mw.sum() / max(day.profile.load_mw)
-    most_share = min(_MOST_WIND_SHARE, day.wind_share * sites.hosting_mw / highest_mw)
+    most_share = min(_MOST_WIND_SHARE, _share_at_output(sites.hosting_mw, case, day, loading))
     if day.wind_share <= most_share:
         return day.wind_share
     return rounded(most_share, 2)
+
+
+def _share_at_output(output_mw: float, case: Case, day: DesignDay, loading: float) -> float:
+    """Return the wind share at which this is the farms' highest output."""
+    highest_mw = day.highest_wind_mw * loading * case.demand_mw.sum() / max(day.profile.load_mw)
+    return day.wind_share * output_mw / highest_mw

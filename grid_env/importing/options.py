@@ -9,6 +9,7 @@ from grid_env._util.exceptions import InputError
 from grid_env.readers.encoding import check_encoding
 
 MAX_SITES = 100
+RESERVE_RULES = ("deliverable", "proportional")
 # The lowest and the highest value of each number that may be left to the importer.
 _RANGES = {
     "loading": (1e-6, 100.0),
@@ -23,7 +24,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions:
-    """The options of `import_grid` and `gridbalance import-grid`, which supply what a MATPOWER case does not say.
+    """The options of `import_grid` and `gridbalance import-grid`, which supply what a grid's file does not say.
 
     The importer chooses a value for each option that is None or empty. Its choices give the grid the same proportions
     as the scenario `three-node`. Below, σ is the root mean square of the total wind forecast error, in the grid's MW.
@@ -32,15 +33,21 @@ class ImportOptions:
     - `loading`: the day's peak load divided by the case's load. The default is 1.
     - `wind_share`: the mean wind forecast divided by the mean load. The default is the share in the profile, but at
       most 0.25, and less if the farms would overload a line.
-    - `wind_bus`: the buses that get a wind farm. The default is the one bus that can export the most power. Several
-      farms are of equal size, and their errors are independent.
+    - `wind_bus`: the buses that get a wind farm. The default is the one bus that can export the most power. Write the
+      entries as `"BUS:MW"` to give each farm's rated power, from which `wind_share` then follows. Otherwise the farms
+      are of equal size. Their errors are independent.
+    - `solar_bus`: the buses that get a solar farm, as `"BUS"` or `"BUS:MW"`. By default there is none. Without MW they
+      are together rated at a third of the wind farms' power. Their forecast is an arc from 06:00 to 18:00 that peaks at
+      60% of the rating, and it has no errors until `gridbalance fit` adds them.
     - `battery_bus`: the buses that get a battery. The default is the best exporting bus that has no wind farm. Write an
       entry as `"BUS:GROUP"` to put its battery into a group. Each group is one control, and so are all batteries
       without a group together.
     - `battery_mw`, `battery_mwh`: the total power and capacity, which the batteries share equally. The defaults are 2.2
       σ, and 16 hours at 2.2 σ.
-    - `reserve_mw`: the total reserve in each direction, which the generators share in proportion to their output
-      ranges. The default is 0.275 σ.
+    - `reserve_mw`: the total reserve in each direction. The default is 0.275 σ.
+    - `reserve_rule`: with `"deliverable"`, the default, the generators share the reserve in proportion to their output
+      ranges, except that it is moved from behind full lines, and the dispatch leaves room for it on every line. With
+      `"proportional"` it is never moved, and an economic dispatch leaves no room for it, so it may overload a line.
     - `damping_mw_per_hz`: the total damping, which the buses share in proportion to their loads. The default is 22 σ
       per Hz.
     - `inertia_seconds`: each generator's inertia constant, relative to its maximum output, on a grid of 50 Hz.
@@ -72,18 +79,22 @@ class ImportOptions:
     levels: int = 5
     dispatch: str | None = None
     encoding: str | None = None
+    solar_bus: Sequence[int | str] = ()
+    reserve_rule: str = "deliverable"
 
     def __post_init__(self) -> None:
         whole_number("levels", self.levels, 2)
         real_number("inertia_seconds", self.inertia_seconds, 0.0, 1e3)
         if self.dispatch is not None:
             one_of("dispatch", self.dispatch, ("economic", "even"))
+        one_of("reserve_rule", self.reserve_rule, RESERVE_RULES)
         if self.encoding is not None:
             check_encoding(self.encoding)
         for name, (low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 real_number(name, getattr(self, name), low, high)
         _check_buses("wind_bus", self.wind_bus)
+        _check_buses("solar_bus", self.solar_bus)
         _check_buses("battery_bus", self.battery_bus)
 
 

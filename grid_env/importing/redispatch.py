@@ -32,10 +32,13 @@ class Fleet:
     """The generators, as a dispatch may use them. `low_mw` and `high_mw` leave the reserve free."""
 
     node: Ints
-    share: Floats  # of all generators' range
+    share: Floats  # of the range that all generators have between `low_mw` and `high_mw`
     low_mw: Floats
     high_mw: Floats
     ramp_mw: Floats  # from one time of the schedule to the next
+    is_proportional: bool = (
+        True  # whether the reserve follows the ranges, so that an even dispatch needs no schedules
+    )
 
     def add_outputs(self, power_mw: Floats, schedules_mw: Floats) -> Floats:
         """Return the power at the nodes, [times, nodes], with the outputs, [times, generators], added."""
@@ -83,7 +86,7 @@ class Redispatch:
             if overload_mw.any() or not self._watch_more(flow_mw, room_mw):
                 break
         self.peak_flow_mw = np.abs(flow_mw).max(axis=0)
-        if not moved_mw.any():
+        if self._fleet.is_proportional and not moved_mw.any():
             return None, overload_mw
         return schedules_mw, overload_mw
 

@@ -178,8 +178,12 @@ def _check_year(scenario: ScenarioFields, year: Year) -> None:
 
 def _check_series_errors(scenario: ScenarioFields) -> None:
     if not scenario.series_errors:
-        if scenario.solar_farms:
-            raise ValueError("solar_farms: need series_errors, which `fit` writes with `errors=wind,solar`")
+        for field in _ERROR_MODEL_FIELDS:
+            if scenario.solar_farms and getattr(scenario, field):
+                raise ValueError(
+                    f"solar_farms: cannot be used with {field}; leave that out, and then `gridbalance fit` with "
+                    "`errors=wind,solar` writes series_errors for both"
+                )
         return
     kinds = scenario.series_errors.kinds
     if "solar" in kinds and not scenario.solar_farms:

@@ -72,7 +72,8 @@ class Scenario(ScenarioFields):
 
     - `wind_model`: a `ConditionalChain`, whose errors depend on the day's forecast.
     - `joint_errors`: a `JointErrors`, for several wind farms with correlated errors.
-    - `series_errors`: a `SeriesErrors`, for wind, solar and demand. Solar farms require it.
+    - `series_errors`: a `SeriesErrors`, for wind, solar and demand. Solar farms have errors only with this, and
+      cannot be used with the other three.
     - `wind`: your own `WindModel`, or several whose errors add up. It can be set only in Python.
     - `forecast_scale`: the factor by which the profile's wind forecast is multiplied before the error model reads it.
       Use it if the two describe wind of different sizes. The default is 1.

@@ -112,6 +112,8 @@ class Generator(Part):
     - `reserve_down_mw`, `reserve_up_mw`: how far it can go below and above its dispatch to cover a forecast error.
     - `dispatch_mw`: its planned output, as one number or a list spread evenly over the day from midnight. Give it for
       all generators or for none. Their sum may miss the required generation by 0.1% of that generation's peak.
+      It may also leave out the solar farms' forecast, to which the generators then give way in proportion to their
+      output above `min_mw`.
     - `cost`: its cost curve, as 2 to 100 pairs of an output in MW and a cost per hour. Give it for all generators or
       for none. The day-ahead plan is then an economic dispatch: the cheapest that the lines and ramps allow. With
       neither `cost` nor `dispatch_mw`, all generators run at the same fraction of their range.
@@ -167,7 +169,7 @@ class WindFarm(Part):
 
 
 class SolarFarm(Part):
-    """A solar farm. Its forecast errors come from the scenario's `series_errors`.
+    """A solar farm. Its forecast errors come from the scenario's `series_errors`, and without those it has none.
 
     - `node`: the name of its node.
     - `rated_mw`: its largest output.

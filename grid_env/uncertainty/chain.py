@@ -112,12 +112,13 @@ class FarmChains(ErrorModel):
     carried = False
 
     def chains(self, site: Site) -> Sequence[WindModel]:
-        """Return a chain for each farm."""
-        chains = []
-        for farm, (chain, share) in enumerate(zip(self.farms, site.shares, strict=True)):
-            values_mw = np.array(chain.error_mw) * site.data_scale * share
-            chains.append(_FarmChain(chain, values_mw, farm, len(self.farms)))
-        return chains
+        """Return a chain for each farm. That of a solar farm has one state, without any error."""
+        num_farms = len(site.shares)
+        chains: list[WindModel] = []
+        for farm, chain in enumerate(self.farms):
+            values_mw = np.array(chain.error_mw) * site.data_scale * site.shares[farm]
+            chains.append(_FarmChain(chain, values_mw, farm, num_farms))
+        return chains + [_NoError(num_farms)] * (num_farms - len(self.farms))
 
     def scaled(self, factor: float) -> "FarmChains":
         """Return the same chains with every error multiplied by `factor`."""
@@ -130,6 +131,19 @@ class FarmChains(ErrorModel):
     def typical_error_mw(self, farm_shares: Floats) -> float:
         """Return the mean of the chains' root mean squares, weighted by the farms' shares."""
         return float(farm_shares @ [chain.root_mean_square_mw for chain in self.farms])
+
+
+class _NoError(WindModel):
+    """The chain of a farm that always meets its forecast."""
+
+    def __init__(self, num_farms: int) -> None:
+        self.error_mw = np.zeros((1, num_farms))
+        self.transitions = np.ones((1, 1))
+        self.visits = np.ones(1)
+
+    def read(self, error_mw: Floats, day: DayAhead, step: int) -> Ints:
+        """Return the only state for each time."""
+        return np.zeros(len(error_mw), np.int64)
 
 
 class _FarmChain(WindModel):

@@ -11,6 +11,7 @@ from experiments.forecasting.backtest_records import BacktestResult, BacktestSet
 from experiments.workers.runner import Record
 from grid_env._util.clock import clock_time
 from grid_env.history.dropped import days_with_a_gap, describe_days
+from grid_env.model.delivery import delivery_warnings
 from grid_env.model.sizes import describe_scale, level_warnings
 
 BACKTEST_FORMAT = 1
@@ -74,6 +75,7 @@ def _months(result: BacktestResult) -> list[dict[str, Any]]:
 
 def _warnings(setup: BacktestSetup, result: BacktestResult) -> list[str]:
     warnings = [*result.days.warnings, *level_warnings(setup.model)]
+    warnings += delivery_warnings(setup.model, result.days.reserve_mw)
     doubted = [date for date, doubts in zip(result.days.dates, result.doubts, strict=True) if doubts]
     if doubted:
         warnings.append(

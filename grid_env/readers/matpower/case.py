@@ -1,7 +1,7 @@
 """The part of a MATPOWER case that is in service and can be modelled."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +36,9 @@ class Case:
     ramp_mw_per_min: Floats  # NaN where the case gives none
     notes: list[str]  # what was left out or read in a particular way
     costs: list[CostCurve] | None = None  # of each generator
+    dropped: list[str] = field(
+        default_factory=list
+    )  # what a converter from another format said that it left out
 
     @property
     def demand_mw(self) -> Floats:
@@ -62,7 +65,11 @@ class Case:
 
 def read_case(path: Path, encoding: str | None = None) -> Case:
     """Return the buses, branches and generators in service. The file is parsed, and never run."""
-    frames, other_fields = read_tables(path, encoding)
+    return case_of(*read_tables(path, encoding))
+
+
+def case_of(frames: Any, other_fields: list[str]) -> Case:
+    """Return the case of the tables that `tables_in` found."""
     if not 0 < frames.baseMVA <= MAX_MAGNITUDE:
         raise InputError(f"baseMVA: must be a positive number, got {frames.baseMVA}")
     written = checked_tables(frames)
@@ -128,6 +135,7 @@ def _as_case(base_mva: float, tables: CaseTables) -> Case:
     tap_ratio = branch.TAP.replace(0, 1)
     twice_the_load_mw = 2 * bus.PD.clip(lower=0).sum()
     max_mw = gen.PMAX.replace(math.inf, twice_the_load_mw)
+    min_mw = gen.PMIN.replace(-math.inf, -twice_the_load_mw)
     return Case(
         bus=[f"{number:.0f}" for number in bus.BUS_I],
         load_mw=bus.PD.to_numpy(),
@@ -138,8 +146,8 @@ def _as_case(base_mva: float, tables: CaseTables) -> Case:
         limit_mw=branch.RATE_A.replace(0, math.inf).to_numpy(),
         shift_rad=np.radians(branch.SHIFT.to_numpy()),
         generator_bus=position(gen.GEN_BUS),
-        min_mw=gen.PMIN.to_numpy(),
-        max_mw=np.maximum(max_mw, gen.PMIN).to_numpy(),
+        min_mw=min_mw.to_numpy(),
+        max_mw=np.maximum(max_mw, min_mw).to_numpy(),
         ramp_mw_per_min=_ramps_mw_per_min(gen),
         notes=[],
     )
@@ -173,6 +181,9 @@ def _notes(
         "Negative loads, held constant": (bus.PD < 0).sum(),
         "Shunt conductances, held as constant loads": (written.bus.GS[bus.index] != 0).sum(),
         "Generators without a maximum, given twice the case's load": np.isinf(serving.gen.PMAX).sum(),
+        "Generators without a minimum, allowed to take in twice the case's load": np.isinf(
+            modelled.gen.PMIN
+        ).sum(),
         "A feeder's only generator, too small for its load, given twice that load": int(generators.is_feeder),
     }
     return [f"{what}: {count:,}." for what, count in counts.items() if count]

@@ -19,6 +19,11 @@ _MOST_COLUMNS = {"bus": 13, "gen": 21, "branch": 13, "dcline": 17}  # a solved c
 
 
 def read_tables(path: Path, encoding: str | None = None) -> tuple[Any, list[str]]:
+    """Return what `tables_in` finds in a case file."""
+    return tables_in(read_text(path, encoding))
+
+
+def tables_in(text: str) -> tuple[Any, list[str]]:
     """Return the case as `CaseFrames`, with its `cost_rows`, and the names of the fields that were passed over."""
     try:
         from matpowercaseframes import CaseFrames
@@ -26,7 +31,7 @@ def read_tables(path: Path, encoding: str | None = None) -> tuple[Any, list[str]
         raise InputError(
             "reading a MATPOWER case needs matpowercaseframes: pip install 'gridbalance[matpower]'"
         ) from None
-    workspace = follow(without_comments(_read_text(path, encoding)))
+    workspace = follow(without_comments(text))
     fields = workspace.fields
     _check_complete(fields)
     tables = {}
@@ -34,16 +39,17 @@ def read_tables(path: Path, encoding: str | None = None) -> tuple[Any, list[str]
         if len(fields.get(name, ())):
             tables[name] = fields[name][:, :most_columns]
     frames = CaseFrames({"version": "2", "baseMVA": fields["baseMVA"].item(), **tables}, update_index=False)
-    for cell, text in workspace.unreadable.items():  # whoever needs such a cell refuses it by its text
+    for cell, cell_text in workspace.unreadable.items():  # whoever needs such a cell refuses it by its text
         if cell.table in tables and cell.column < tables[cell.table].shape[1]:
             frame = getattr(frames, cell.table)
             frame.isetitem(cell.column, frame.iloc[:, cell.column].astype(object))
-            frame.iat[cell.row, cell.column] = text
+            frame.iat[cell.row, cell.column] = cell_text
     frames.cost_rows = fields.get("gencost")
     return frames, workspace.other_fields
 
 
-def _read_text(path: Path, chosen_encoding: str | None) -> str:
+def read_text(path: Path, chosen_encoding: str | None) -> str:
+    """Return the text of a grid's file."""
     raw = read_bytes(path, MAX_FILE_BYTES)
     if raw.startswith(b"MATLAB "):
         raise InputError(f"is a binary MAT-file; {SAVE_IT}")
@@ -51,8 +57,8 @@ def _read_text(path: Path, chosen_encoding: str | None) -> str:
     text = raw.decode(encoding.name, errors="replace") if encoding else ""
     if encoding is None or "\0" in text:
         raise InputError(
-            "is not a text file, or its encoding is unknown; unpack it if it is an archive, and give the case's "
-            ".m file, or give `encoding`"
+            "is not a text file, or its encoding is unknown; unpack it if it is an archive, and give the grid's "
+            "own file, or give `encoding`"
         )
     return text
 

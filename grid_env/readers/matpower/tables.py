@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from grid_env._util.exceptions import InputError
 from grid_env._util.size_limits import MAX_MAGNITUDE
+from grid_env.readers.matpower.vector_groups import shifts_without_vector_groups
 
 RAMP_MINUTES = {"RAMP_AGC": 1, "RAMP_10": 10, "RAMP_30": 30}
 _ISOLATED = 4  # the bus type of a bus out of service
@@ -20,7 +21,7 @@ _COLUMNS = {
     "branch": ["F_BUS", "T_BUS", "BR_X", "RATE_A", "TAP", "SHIFT", "BR_STATUS"],
     "dcline": ["F_BUS", "T_BUS", "BR_STATUS", "PF", "LOSS0", "LOSS1"],
 }
-_MAY_BE_INFINITE = ("PMAX", "RATE_A")
+_NO_LIMIT = {"PMAX": math.inf, "PMIN": -math.inf, "RATE_A": math.inf}
 _BUS_COLUMNS = {
     "bus": ["BUS_I"],
     "gen": ["GEN_BUS"],
@@ -60,8 +61,8 @@ def _as_numbers(name: str, frame: pd.DataFrame | None) -> pd.DataFrame:
         if column in RAMP_MINUTES:  # a ramp that is no number counts as not given
             continue
         usable = values.abs() <= MAX_MAGNITUDE
-        if column in _MAY_BE_INFINITE:
-            usable |= values == math.inf
+        if column in _NO_LIMIT:
+            usable |= values == _NO_LIMIT[column]
         if not usable.all():
             row = usable.idxmin()
             raise InputError(
@@ -83,6 +84,7 @@ def in_service(tables: CaseTables) -> CaseTables:
     gen = gen[(gen.GEN_STATUS > 0) & _is_at(bus, "gen", gen)]
     branch = branch[(branch.BR_STATUS > 0) & _is_at(bus, "branch", branch)]
     dcline = dcline[(dcline.BR_STATUS > 0) & _is_at(bus, "dcline", dcline)]
+    branch = _with_small_shifts(branch)
     _check_branches(branch)
     _refuse_any("gen", gen[gen.PMIN > gen.PMAX], "its PMIN is above its PMAX")
     if not (gen.PMIN.clip(lower=0) < gen.PMAX).any():
@@ -90,6 +92,14 @@ def in_service(tables: CaseTables) -> CaseTables:
     if not (bus.PD > 0).any():
         raise InputError("bus: no bus in service has a load")
     return CaseTables(bus, gen, branch, dcline)
+
+
+def _with_small_shifts(branch: pd.DataFrame) -> pd.DataFrame:
+    """Return the branches without their vector groups, if that makes shifts that are too large small enough."""
+    if not (branch.SHIFT.abs() > _MAX_SHIFT_DEGREES).any():
+        return branch
+    shifts = shifts_without_vector_groups(branch)
+    return branch if (shifts.abs() > _MAX_SHIFT_DEGREES).any() else branch.assign(SHIFT=shifts)
 
 
 def _check_branches(branch: pd.DataFrame) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from grid_env import Model, Profile, WindChain, load_scenario
 from grid_env.importing import import_grid
-from tests.grid_env.readers.matpower.cases import edited, pglib, write
+from tests.grid_env.readers.matpower.cases import BOTTLENECK, edited, pglib, write
 
 CHAIN = WindChain(step_seconds=900, error_mw=(-4, 0, 4), counts=((8, 2, 0), (2, 16, 2), (0, 2, 8)))
 
@@ -30,6 +30,13 @@ def test_the_summary_says_what_was_left_out(cli, tmp_path):
     ):
         assert line in printed
         assert f"# {line}" in (tmp_path / "grid.toml").read_text(encoding="utf-8")
+
+
+def test_the_summary_says_which_batteries_are_joined_and_where_the_reserve_went(cli, tmp_path):
+    batteries = "--battery-bus", "2", "--battery-bus", "3", "--battery-bus", "2:own"
+    _, printed, _ = cli("import-grid", write(tmp_path, BOTTLENECK), *batteries, "--out", tmp_path / "g.toml")
+    assert printed.count("joined into one control") == 1 and "The batteries at bus 2, 3 are joined" in printed
+    assert "moved from behind full lines, to the generators at bus 3." in printed
 
 
 def test_minimum_outputs_that_the_night_cannot_take_are_lowered_openly(cli, tmp_path):
@@ -75,6 +82,12 @@ def test_nothing_is_overwritten_unasked(cli, tmp_path):
         (["--battery-bus", "x:y"], "--battery-bus: the case has no bus 'x'"),
         (["--reserve-mw", "1000"], "with their reserve kept free"),
         (["--battery-mw", "5000"], "lacks"),
+        (["--solar-bus", "99:5"], "--solar-bus: the case has no bus '99' in service"),
+        (["--solar-bus", "7:big"], "--solar-bus: 'big' is not a number of MW"),
+        (["--wind-bus", "7:-1"], "--wind-bus: a farm's MW: must be a number"),
+        (["--wind-bus", "7:5", "--wind-bus", "20"], "give the MW of every farm or of none"),
+        (["--wind-bus", "7:5", "--wind-share", "0.1"], "follows from the MW that --wind-bus gives"),
+        (["--reserve-rule", "any"], "--reserve-rule: must be"),
         (["--chain", "absent.json"], "absent.json: cannot be read"),
     ],
 )

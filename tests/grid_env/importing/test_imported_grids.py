@@ -211,3 +211,25 @@ def test_a_series_capacitor_carries_what_pypower_says():
     )
     # Ours go with the sine of the angle. At this load, only a phase shifter's loop has an angle that shows it.
     np.testing.assert_allclose(model.planned_flow_mw[0], solved["branch"][:, 13], atol=0.05, rtol=2e-3)
+
+
+def test_farms_get_the_ratings_that_are_given_and_solar_meets_its_forecast(tmp_path):
+    scenario = import_grid(write(tmp_path), wind_bus=["20:30", "35:10"], solar_bus=["7:20"])
+    env = GridBalanceEnv(scenario)
+    assert env.model.grid.rated_mw.tolist() == [30, 10, 20]
+    forecast_mw = env.model.day_ahead.forecast_mw
+    assert forecast_mw[:, 0] == pytest.approx(3 * forecast_mw[:, 1])
+    assert forecast_mw[[0, 72, 144], 2].tolist() == [0, 0, 12]
+    errors_mw = env.model.sample_errors(2, 0)
+    assert errors_mw["wind"].any() and not errors_mw["solar"].any()
+    env.reset(seed=0, options={"step": 144})
+    obs, *_, info = env.step(env.model.rest_action())
+    assert obs in env.observation_space and info["violation"] is None
+
+
+@pytest.mark.slow
+def test_the_planners_close_an_error_beside_solar_that_is_not_fitted(tmp_path):
+    env = GridBalanceEnv(import_grid(write(tmp_path), solar_bus=[7]))
+    obs, info = env.reset(options={"step": 144, "wind_error_mw": [[-env.model.grid.power_mw[0] / 2]]})
+    for agent in (Greedy(env.model), TreePlanner(env.model, horizon=2), Mpc(env.model, horizon=2)):
+        assert agent.act(obs, info) == 1
