@@ -37,7 +37,7 @@ nav:
       [environment.md, compare.md, variants.md, score.md, planners.md, optimum.md, learning.md, objectives.md,
        real-days.md, reserve.md, large-grids.md, your-data.md, your-grid.md, scenarios.md, extending.md, cluster.md]
   - Methods and evidence:
-      [model.md, results.md, statistics.md, risk-method.md, reserve-method.md, study.md, performance.md, design.md, data.md]
+      [model.md, results.md, statistics.md, lower-bound.md, risk-method.md, reserve-method.md, study.md, performance.md, design.md, data.md]
   - Reference:
       - reference/tasks.md
       - reference/commands.md

@@ -1,4 +1,4 @@
-"""A cost that no agent can beat, for grids that have no optimum. docs/large-grids.md says why it is a bound."""
+"""A cost that no agent can beat, for grids that have no optimum. docs/lower-bound.md says why it is a bound."""
 
 import zlib
 

@@ -19,6 +19,7 @@ from grid_env import (
     InputError,
     Model,
 )
+from tests.all_paths import mean_over_paths
 from tests.own_parts import expectimax
 from tests.short_days import with_outages
 from tests.simulation import simulate
@@ -108,6 +109,10 @@ def lower_bound(model, state, least):
     return bounds_hold(model, LowerBound(model).cost)
 
 
+def expected_bound(model, state, least):
+    return mean_over_paths(model, state, LowerBound(model).uncertainty_cost) <= least
+
+
 def plans_well(kind):
     """Whether an approximate planner's first action costs little more than the best, under the full physics."""
 
@@ -130,6 +135,7 @@ SOLVERS = {
     "shield": shield,
     "foresight": foresight,
     "lower bound": lower_bound,
+    "bound on the expected cost": expected_bound,
     "mpc": plans_well(Mpc),
     "search": plans_well(SearchPlanner),
 }

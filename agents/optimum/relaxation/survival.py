@@ -31,4 +31,7 @@ def least_cost(
         may_be_cheaper = np.flatnonzero(bounds < best - _CLOSE_ENOUGH * abs(best))
         if not len(may_be_cheaper):
             return float(bounds.min())
-        steps = int(may_be_cheaper[len(may_be_cheaper) // 2])
+        # Halve the run of neighbouring steps that holds the lowest bound.
+        runs = np.split(may_be_cheaper, np.flatnonzero(np.diff(may_be_cheaper) > 1) + 1)
+        run = min(runs, key=lambda run: bounds[run].min())
+        steps = int(run[len(run) // 2])

@@ -1,6 +1,6 @@
 import pytest
 
-from agents import Advantages, Greedy, SearchPlanner, solve_day, verify
+from agents import Advantages, Greedy, LowerBound, SearchPlanner, solve_day, verify
 from experiments.evaluation import evaluate
 from experiments.play.days import EvaluationDays
 from experiments.play.playing import Player
@@ -68,3 +68,11 @@ def test_it_leaves_a_line_room_for_winds_beyond_its_sample():
     obs, info = env.reset(seed=70172)
     obs, _, terminated, _, info = env.step(SearchPlanner(env.model).act(obs, info))
     assert not terminated
+
+
+@pytest.mark.slow
+def test_its_batteries_relieve_lines_together_and_so_keep_room_for_a_long_surplus():
+    """No battery can hold this day's lines alone. A planner that thinks each must fails on frequency in the morning."""
+    model = Model("GridBalanceRTS-v1")
+    played = evaluate("search", model, episodes=1, seed=5028)["cost"][0]
+    assert played < 1.3 * LowerBound(model.day_for(5028)).uncertainty_cost(model.sample_path(5028))
