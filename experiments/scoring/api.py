@@ -92,7 +92,7 @@ def score(
         summary = summarise(run, [*other_runs, *stored_entries(conditions.tasks)])
         checkpoint.keep = bool(run.failures)
         publish(checkpoint, run, summary)
-    return summary | {"out": str(checkpoint.out)}
+    return summary | {"out": str(checkpoint.out) if checkpoint.out.exists() else None}
 
 
 def _listed(given: Any) -> list[Any]:

@@ -1,8 +1,10 @@
 """How any agent is measured on one task: it plays the days, and the optimum's values take their luck out."""
 
+import hashlib
 from dataclasses import replace
 
 from agents import Advantages
+from experiments.play import worker
 from experiments.play.days import EvaluationDays
 from experiments.play.naming.agent_specs import AgentSpec
 from experiments.play.stages import Entrant, Pipeline
@@ -24,6 +26,12 @@ def coarse_advantages(day_model: Model) -> Advantages:
     return Advantages(with_levels, day_model.action_grid, resolution_mwh=resolution_mwh)
 
 
+def name_by_actions(judging: WorkItem) -> str:
+    """Return a name for an item of `judge_days` that only the same days and actions have."""
+    _, days, actions, *_ = judging.arguments
+    return f"days {days.numbers} of {hashlib.sha256(actions.tobytes()).hexdigest()}"
+
+
 class TaskPipeline(Pipeline):
     """The pipeline of one of the protocol's tasks. Those of several tasks can share a runner."""
 
@@ -37,7 +45,8 @@ class TaskPipeline(Pipeline):
     def named(self, item: WorkItem, spec: AgentSpec | None = None) -> WorkItem:
         """Return the item with the task in its owner's name, so that a failure here leaves the other tasks alone."""
         bar = item.bar and f"{short_name(self.task)}: {item.bar}"
-        return replace(item, owner=self.owner_here(item.owner), bar=bar)
+        name = name_by_actions(item) if item.function is worker.judge_days else item.name
+        return replace(item, owner=self.owner_here(item.owner), name=name, bar=bar)
 
     def owner_here(self, owner: str) -> str:
         """Return the name under which the runner knows an owner's work on this task."""

@@ -52,7 +52,7 @@ def _summarise_task(task: str, results: TaskResults, days_by_kind: DaysByKind) -
         for kind, days in days_by_kind.items():
             (optimal,) = results.agents[OPTIMAL].days[kind]
             row[kind] = _summarise_played(agent.days[kind], optimal, None if days.measured else optimum)
-        if name != FORESIGHT and agent.action_grid == results.model.action_grid:
+        if agent.action_grid == results.model.action_grid:
             row[SAMPLED] |= _score(task, agent.days[SAMPLED], results.agents[OPTIMAL].days[SAMPLED][0])
         rows[name] = row
     return {
@@ -93,7 +93,9 @@ def _summarise_played(seeds: list[Record], optimal: Record, optimum: float | Non
 
 
 def _score(task: str, seeds: list[Record], optimal: Record) -> Estimates:
-    """Return the score and its interval, as `score` gives them for the same days."""
+    """Return the score and its interval, as `score` gives them for the same days. A bound has none."""
+    if not all("adjusted_cost" in record for record in (*seeds, optimal)):
+        return {}
     cost = np.array([record["adjusted_cost"] for record in seeds])
     return figures("score", score_task(cost, optimal["adjusted_cost"][: cost.shape[1]], task=task).score)
 

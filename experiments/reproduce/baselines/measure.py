@@ -1,6 +1,5 @@
 """Training and playing on one task, as pieces of work that are each saved and never done twice."""
 
-import hashlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +26,7 @@ from experiments.reproduce.baselines.scope import (
     Scope,
     days_for,
 )
-from experiments.scoring.task_pipeline import TaskPipeline
+from experiments.scoring.task_pipeline import TaskPipeline, name_by_actions
 from experiments.workers.checkpoint import model_digest
 from experiments.workers.runner import Record, Runner, WorkItem
 from grid_env import Model
@@ -94,8 +93,7 @@ class TaskRun(TaskPipeline):
             settings = resolve_settings(spec.name, self.model, self._scope.steps)
             name = f"{name} {settings!r}"
         elif item.function is worker.judge_days:
-            days, actions = item.arguments[1:3]
-            name = f"days {days.numbers} of {hashlib.sha256(actions.tobytes()).hexdigest()}"
+            name = name_by_actions(item)
             owner = "each day's optimum"
         elif spec:
             if name.startswith("days"):

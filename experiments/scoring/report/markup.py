@@ -10,10 +10,6 @@ from experiments.scoring.report import tables
 from experiments.scoring.report.tables import Table
 
 PROFILE_IMAGE = "profile.png"
-_MEANING = (
-    "A task's score is its reference cost divided by the expected cost, so the optimum scores 1. On RTS-v1 the "
-    "reference is a lower bound, which no agent may be able to reach."
-)
 _DIFFERENCES = "The run's score minus that of each baseline, on the same days."
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
@@ -32,7 +28,7 @@ _LATEX = {
 
 def markdown_page(summary: Summary) -> str:
     """Return the report: the overall score, the two tables and the performance profile."""
-    sentences = [*tables.verdict(summary), *summary["notes"], _MEANING]
+    sentences = [*tables.verdict(summary), *summary["notes"], tables.meaning(summary)]
     parts = [f"# {_markdown(tables.title(summary))}", *map(_markdown, sentences)]
     parts += ["## Scores", markdown_table(tables.run_table(summary))]
     differences = tables.difference_table(summary)
@@ -55,7 +51,12 @@ def markdown_table(table: Table) -> str:
 
 def latex_tables(summary: Summary) -> str:
     """Return the two tables for a paper's \\input. Their captions hold every departure from the protocol."""
-    caption = [f"{tables.title(summary)}.", *tables.verdict(summary), *summary["notes"], _MEANING]
+    caption = [
+        f"{tables.title(summary)}.",
+        *tables.verdict(summary),
+        *summary["notes"],
+        tables.meaning(summary),
+    ]
     parts = [r"% It needs \usepackage{booktabs,graphicx}.", _latex_table(tables.run_table(summary), caption)]
     differences = tables.difference_table(summary)
     if differences.lines:

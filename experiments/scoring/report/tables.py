@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from experiments.reporting import text
 from experiments.reporting.files import Summary
-from experiments.scoring.protocol import VERSION, short_name
+from experiments.scoring.protocol import VERSION, has_optimum, short_name
 from experiments.scoring.rows import Row
 
 _NOT_APPLICABLE = "n/a"
@@ -52,6 +52,15 @@ def title(summary: Summary) -> str:
     if protocol["budget"] is not None:
         budget = f", with {protocol['budget']:,} steps and {_counted(protocol['seeds'], 'seed')}"
     return f"{summary['agent']} on the {protocol['suite']} tasks of protocol {VERSION}{budget}"
+
+
+def meaning(summary: Summary) -> str:
+    """Return what a score means on the run's tasks."""
+    sentence = "A task's score is its reference cost divided by the expected cost, so the optimum scores 1."
+    for task in summary["tasks"]:
+        if not has_optimum(task):
+            sentence += f" On {short_name(task)} the reference is a lower bound, which may be out of any agent's reach."
+    return sentence
 
 
 def verdict(summary: Summary) -> list[str]:

@@ -13,7 +13,6 @@ from experiments.scoring.report import tables
 from experiments.scoring.report.files import TRACEBACKS_FILE
 
 _WIDTH = 80
-_TERMS = "A score is the reference cost over the expected cost, both in Hz·h, so the optimum scores 1."
 
 
 def print_score(summary: Summary) -> None:
@@ -31,7 +30,7 @@ def print_score(summary: Summary) -> None:
         columns["steps"] = [text.with_interval(row, "steps_taken", "{:,}".format) for row in rows]
     names = [RowName(short_name(task)) for task in summary["tasks"]]
     console.print(plain_table("task", names, columns, _WIDTH), soft_wrap=True)
-    console.print(f"{_TERMS} {text.BRACKETS}", style="dim")
+    console.print(f"{tables.meaning(summary)} Costs are in Hz·h. {text.BRACKETS}", style="dim")
 
     overall, *remarks = tables.verdict(summary)
     console.print(overall, style="bold")

@@ -7,9 +7,12 @@ from pathlib import Path
 import pytest
 
 from experiments.evaluation import score
+from experiments.play.naming.agent_specs import PLANNERS_AND_RULES, parse_agent
 from experiments.reproduce.baselines.page import SCOREBOARD_MARKS, write_scoreboard
+from experiments.scoring.baselines.catalogue import BASELINES
 from experiments.scoring.baselines.store import read_days, read_reference
 from experiments.workers.methods import VERSIONS
+from grid_env import InputError, Model
 
 TASK = "GridBalance-v0"
 DOCS = Path(__file__).parents[3] / "docs"
@@ -30,7 +33,7 @@ def test_what_is_missing_or_outdated_is_measured_and_nothing_else(baselines, mon
     idle = score("idle", tasks=TASK, episodes=4)
     page = Path("page.md").read_text()
     assert f"| idle | {idle['score']:.3f}† " in page and page.count("| – | – | – | – | – | – | – |") == 2
-    assert "have not been measured on these tasks: random, ppo," in page
+    assert "have not been measured on these tasks: random, relief, ppo," in page
 
     monkeypatch.setitem(VERSIONS, "greedy", 9)
     assert "greedy: outdated" in baselines()[1] and "| greedy" not in Path("page.md").read_text()
@@ -81,3 +84,17 @@ def test_the_manuals_scoreboard_is_that_of_the_stored_files(tmp_path):
     shutil.copytree(DOCS / "figures", tmp_path / "figures")
     write_scoreboard(tmp_path / "results.md")
     assert (tmp_path / "results.md").read_text() == (DOCS / "results.md").read_text()
+
+
+@pytest.mark.slow
+def test_each_rule_and_planner_is_listed_for_the_actions_that_it_takes(short_tasks):
+    for baseline in BASELINES.values():
+        if baseline.agent.partition(":")[0] not in PLANNERS_AND_RULES:
+            continue
+        for task in (TASK, "GridBalanceContinuous-v0"):
+            try:
+                parse_agent(baseline.agent).build(Model(task))
+            except InputError:
+                assert task not in baseline.tasks, baseline.name
+            else:
+                assert task in baseline.tasks, baseline.name

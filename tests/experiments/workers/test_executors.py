@@ -6,7 +6,7 @@ import time
 import pytest
 from distributed import LocalCluster
 
-from experiments.evaluation import compare, open_executor
+from experiments.evaluation import compare, open_executor, score
 from experiments.workers import executors
 from grid_env import InputError
 
@@ -68,6 +68,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_days(
     assert status == 0, message
     assert {worker.poll() for worker in workers} == {None, -9}
     assert (tmp_path / "there/episodes.csv").read_bytes() == (tmp_path / "here/episodes.csv").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_cluster_trains_and_scores_a_learner_as_this_process_does(cluster, tmp_path):
+    def train(training):
+        env = training.make()
+        env.reset(seed=training.seed)
+        env.step(2)
+        return ["greedy", "idle"][training.seed]
+
+    arguments = {"learner": train, "tasks": "GridBalance-v0", "seeds": 2, "episodes": 4}
+    here = score(**arguments, out=tmp_path / "here")
+    with open_executor(scheduler=cluster[0]) as executor:
+        there = score(**arguments, out=tmp_path / "there", executor=executor)
+    assert here["score"] and there | {"out": None} == here | {"out": None}
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch, tmp_path):
