@@ -86,8 +86,8 @@ class Settings(BaseModel):
     **`distilled`**
 
     - `steps`: here, the number of states that the teacher labels with its action values.
-    - `teacher`: `"planner"` is the optimum, or `search` where there is none. `"relief"` is that rule, which labels a
-      state about a hundred times as quickly. It needs a level for each control, or a single control.
+    - `teacher`: `"planner"` is the optimum, or `search` where there is none. `"relief"` is that rule, which labels
+      states far more quickly. It needs a level for each control, or a single control.
     - `watched_lines`: the aid of `LearningOptions`.
     - `copies`: the number of labelled states that each visited state gives: itself, and others with nearby states of
       charge.

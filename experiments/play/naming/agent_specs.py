@@ -110,7 +110,7 @@ class AgentSpec:
     def methods(self) -> tuple[str, ...]:
         """Return the methods of ours that decide this agent's actions. A user's own code or policy has none."""
         if self.needs_training or self.was_trained:
-            teachers = ("optimal", "search") if self.name == "distilled" else ()
+            teachers = ("optimal", "search", "relief") if self.name == "distilled" else ()
             return (TRAINING, self.name, *teachers)
         if self.is_learner:
             return (SHIPPED_POLICIES,) if self._is_shipped else ()

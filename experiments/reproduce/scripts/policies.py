@@ -7,7 +7,7 @@ import sys
 from functools import partial
 
 from agents.learning import Policy, train
-from agents.learning.shipped import SHIPPED, shipped_file
+from agents.learning.shipped import SHIPPED, shipped_file, shipped_hyperparameters
 from grid_env import TASKS, Model
 
 
@@ -29,7 +29,13 @@ def main(*only: str) -> None:
 
 def _train_and_ship(learner: str, task: str) -> None:
     path = shipped_file(learner, TASKS[task])
-    policy = train(learner, Model(task), checkpoint_dir="runs", save=partial(Policy.save, path=path))
+    policy = train(
+        learner,
+        Model(task),
+        hyperparameters=shipped_hyperparameters(learner, TASKS[task]),
+        checkpoint_dir="runs",
+        save=partial(Policy.save, path=path),
+    )
     print(f"{path}: {policy.record.cpu_seconds:.0f} s", flush=True)
 
 

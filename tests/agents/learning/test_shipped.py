@@ -1,13 +1,12 @@
 import subprocess
 import sys
-from functools import partial
 
 import pytest
 
 from agents.learning import pretrained
 from agents.learning.experience.days import make_days, validation_costs
 from agents.learning.settings import load_settings
-from agents.learning.shipped import FOLDER, SHIPPED, shipped_file
+from agents.learning.shipped import FOLDER, SHIPPED, shipped_file, shipped_hyperparameters
 from experiments.play.naming.agent_specs import parse_agent
 from experiments.reproduce.scripts import policies
 from grid_env import TASKS, InputError, Model, load_scenario, save_scenario
@@ -23,7 +22,8 @@ def test_the_package_holds_these_policies_alone_in_three_megabytes():
 
 @pytest.mark.parametrize(("algorithm", "task"), PAIRS)
 def test_each_was_trained_as_the_shipped_values_say(algorithm, task):
-    record, settings = pretrained(algorithm, Model(task)).record, load_settings(algorithm, TASKS[task])
+    record = pretrained(algorithm, Model(task)).record
+    settings = load_settings(algorithm, TASKS[task], shipped_hyperparameters(algorithm, TASKS[task]))
     assert (record.algorithm, record.scenario, record.seed) == (algorithm, TASKS[task], 0)
     assert type(settings).model_validate(record.hyperparameters) == settings
 
@@ -32,7 +32,7 @@ def test_each_was_trained_as_the_shipped_values_say(algorithm, task):
 @pytest.mark.parametrize(("algorithm", "task"), PAIRS)
 def test_each_still_costs_what_it_did_on_its_validation_days(algorithm, task):
     policy = pretrained(algorithm, Model(task))
-    days = make_days(policy.model, policy.record.hyperparameters["validation_days"])
+    days = make_days(policy.model.for_training(), policy.record.hyperparameters["validation_days"])
     expected = dict(policy.record.curve)[policy.record.chosen_steps]
     assert validation_costs(days, policy).mean() == pytest.approx(expected, rel=1e-3)
 
@@ -87,8 +87,7 @@ def test_one_command_makes_a_policy_again(tmp_path, monkeypatch):
     save_scenario(load_scenario("three-node").replace(steps=12), "short.toml")
     monkeypatch.setattr("agents.learning.shipped.FOLDER", tmp_path)
     monkeypatch.setattr(policies, "Model", lambda task: Model("short.toml"))
-    briefly = partial(policies.train, steps=32, hyperparameters={"validation_days": 2})
-    monkeypatch.setattr(policies, "train", briefly)
+    monkeypatch.setattr(policies, "shipped_hyperparameters", lambda *_: {"steps": 32, "validation_days": 2})
     policies.main("ppo", "GridBalance-v0")
     assert [path.name for path in tmp_path.glob("*.npz")] == ["three-node-ppo.npz"]
     assert pretrained("ppo", Model("short.toml")).record.seed == 0
