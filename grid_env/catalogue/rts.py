@@ -90,7 +90,7 @@ def checksum(case: Case) -> str:
     """Return a checksum of all that is used of a case. The file's comments and layout play no part."""
     columns = []
     for name, value in vars(case).items():
-        if name not in ("notes", "costs"):
+        if name not in ("notes", "dropped", "costs"):
             columns.append(np.asarray(value).tolist())
     return hashlib.sha256(repr([columns, case.costs]).encode()).hexdigest()[:16]
 
