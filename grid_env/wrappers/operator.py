@@ -74,7 +74,7 @@ class OperatorWrapper(_ShowsScreen, TaskWrapper, gym.utils.RecordConstructorArgs
     - `"line_nodes"`, [lines, 2], and `"battery_nodes"`, [batteries]: the numbers of the nodes that they connect to.
 
     The wrapper reads `info`, so the environment must not be made with `info="none"`. Behind a `LossyWrapper` it shows
-    only what has arrived. On a task with only one day, it refuses the reset option `day`.
+    only what has arrived. On a task with only one day, it refuses another day in the reset option `day`.
     """
 
     def __init__(self, env: gym.Env[Any, Any], flat: bool = True) -> None:

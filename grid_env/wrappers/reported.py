@@ -7,6 +7,7 @@ import numpy as np
 
 from grid_env._util.array_types import Flags, Singles
 from grid_env._util.exceptions import InputError
+from grid_env.model.model import Model
 from grid_env.wrappers.infos import Info, holds
 
 Rows = Flags | slice  # some environments of a vector. A slice spares a copy of their states
@@ -31,8 +32,12 @@ class LatestRows:
 
 
 def refuse_untold_day(wrapper: Any, options: Any) -> None:
-    """Raise an `InputError` for the reset option `day` where a state does not say which day it is of."""
-    if isinstance(options, dict) and options.get("day") is not None and not len(wrapper.model.day):
+    """Raise an `InputError` if the reset option `day` is another day, and states do not say which day they are of."""
+    if len(wrapper.model.day) or not isinstance(options, dict):
+        return
+    given = options.get("day")
+    days = given if isinstance(given, list | tuple) else [given]
+    if any(isinstance(day, Model) and day.key != wrapper.model.key for day in days):
         raise InputError(
             f"day: {type(wrapper).__name__} shows the plan of {wrapper.model.scenario.name}, which has only one day; "
             "make an environment with scenario=day.scenario"

@@ -234,6 +234,12 @@ def test_copies_go_on_alike():
     assert gym.make(single.spec).observation_space == single.observation_space
 
 
+def calm_day():
+    profile = SHORT.profile
+    halved = tuple(forecast_mw / 2 for forecast_mw in profile.wind_forecast_mw)
+    return make().unwrapped.model.with_day(profile.model_copy(update={"wind_forecast_mw": halved}))
+
+
 class FollowsSurplus:
     def __init__(self, model):
         env = OperatorWrapper(GridBalanceEnv(model.scenario))
@@ -265,7 +271,7 @@ def test_an_agent_behind_it_scores_what_it_does_by_hand():
         (lambda: OperatorWrapper(make_vec("NextStep")), "use VectorOperatorWrapper"),
         (lambda: LearningWrapper(OperatorWrapper(make(), flat=False)), "which OperatorWrapper replaces"),
         (lambda: VectorLossyWrapper(VectorOperatorWrapper(make_vec("NextStep"), flat=False)), "got dicts"),
-        (lambda: OperatorWrapper(make()).reset(options={"day": make().unwrapped.model}), "has only one day"),
+        (lambda: OperatorWrapper(make()).reset(options={"day": calm_day()}), "has only one day"),
     ],
 )
 def test_what_cannot_work_is_refused_with_the_cause(build, cause):
