@@ -20,6 +20,8 @@ _DAY_FIELDS = (
 )
 _ERROR_FIELDS = ("wind", "wind_model", "joint_errors", "series_errors", "forecast_scale")
 _RESERVE_FIELDS = ("daily_reserve", "daily_reserve_share")
+_CONTROL_FIELDS = ("name", "levels", "controls", "batteries")
+_SPOT_CHECKED_DAYS = 10
 _ROUNDING_MW = 1e-6
 
 
@@ -59,6 +61,8 @@ def check_same_weather(base: Model, variant: Model, days: EvaluationDays) -> lis
     Return a warning for each lesser way in which its days differ.
     """
     _check_fields(base.scenario, variant.scenario, days.measured)
+    if _differs_only_in_controls(base.scenario, variant.scenario):
+        days = days.part(0, _SPOT_CHECKED_DAYS)
     has_same_model = not _differing(base.scenario, variant.scenario, _ERROR_FIELDS)
     largest_difference_mw = 0.0
     days_with_other_outages = 0
@@ -108,6 +112,14 @@ def _check_fields(base: Scenario, variant: Scenario, measured: bool) -> None:
             "has another daily_reserve than the base, and all variants of measured days hold the base's; "
             "compare it in a run of its own"
         )
+
+
+def _differs_only_in_controls(base: Scenario, variant: Scenario) -> bool:
+    """Return whether a variant changes nothing that the day-ahead plan or a random draw depends on."""
+    if any(any(battery.plan_mw) for battery in (*base.batteries, *variant.batteries)):
+        return False
+    other_fields = tuple(field for field in Scenario.model_fields if field not in _CONTROL_FIELDS)
+    return not _differing(base, variant, other_fields)
 
 
 def _differing(base: object, variant: object, fields: tuple[str, ...]) -> list[str]:
