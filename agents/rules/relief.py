@@ -35,7 +35,8 @@ class Relief:
 
     - the imbalance that the reserve cannot cover, as a share of that which takes the frequency to its limit;
     - for that share and for each line's loading, a term that rises with the square, from 0 at `margin` to
-      `margin_price` at the limit;
+      `margin_price` at the limit. On a line that the day-ahead plan itself loads between the two, it begins halfway
+      from that plan to the limit;
     - a little for each battery's distance from the power that would steer it towards the state of charge
       `target_soc`, weighted by `charge_price`.
 
@@ -107,18 +108,25 @@ class Relief:
             margin=self._margin,
             margin_price=self._margin_price,
             tolerated_mw=self._tolerated_mw,
-            group=grid.battery_group,
+            group=grid.battery_group.astype(np.int64),
             flexibility_mw=flexibility_mw,
             level_score=self._level_scores(readings, flexibility_mw),
             surplus_mw=readings.surplus_mw,
             least_reserve_mw=least_reserve_mw,
             most_reserve_mw=most_reserve_mw,
+            line_margin=self._line_margins(readings),
             loading_at_rest=readings.loading_at_rest,
             loading_per_mw=readings.loading_per_mw(),
             reach=np.empty(grid.num_lines),
             near_lines=np.empty(grid.num_lines, np.int64),
             charging_mw=np.empty(grid.num_batteries),
         )
+
+    def _line_margins(self, readings: Readings) -> Floats:
+        """Return each line's margin, which lies halfway from its plan to its limit if the plan is beyond `margin`."""
+        planned = np.abs(readings.planned_loading(self.model.grid.step_hours))
+        is_planned_near_limit = (planned > self._margin) & (planned < 1)
+        return np.where(is_planned_near_limit, (1 + planned) / 2, self._margin)
 
     def _level_scores(self, readings: Readings, flexibility_mw: Floats) -> Floats:
         """Return what each group's levels cost for steering the charge. Those that are not allowed cost infinity."""

@@ -12,7 +12,7 @@ _LEAST_GAIN = 1e-9  # so that rounding decides no tie
 class Choices(Bundle):
     """What the rule knows of a batch of states. A score of 1 is the cost of a step at the frequency limit."""
 
-    margin: float
+    margin: float  # of the imbalance
     margin_price: float
     tolerated_mw: float  # the imbalance that takes the frequency to its limit
     group: Ints  # [batteries] the control that each obeys
@@ -23,6 +23,7 @@ class Choices(Bundle):
     surplus_mw: Floats  # [states]
     least_reserve_mw: Floats  # [states]
     most_reserve_mw: Floats  # [states]
+    line_margin: Floats2  # [states, lines]
     loading_at_rest: Floats2  # [states, lines]
     loading_per_mw: Floats3  # [states, batteries + 1, lines] from each battery, and last from the reserve
 
@@ -40,9 +41,9 @@ def _reserve_mw(choices: Choices, state: int, charging_mw: float) -> float:
 
 
 @inline
-def _margin_score(choices: Choices, share_of_limit: float) -> float:
+def _margin_score(choices: Choices, share_of_limit: float, margin: float) -> float:
     """Return a score that rises with the square, from 0 at the margin to `margin_price` at the limit."""
-    excess = max(abs(share_of_limit) - choices.margin, 0.0) / (1 - choices.margin)
+    excess = max(abs(share_of_limit) - margin, 0.0) / (1 - margin)
     return choices.margin_price * excess * excess
 
 
@@ -60,7 +61,7 @@ def _find_near_lines(choices: Choices, state: int) -> int:
             reach[line] += largest_mw * (abs(per_mw[battery, line]) + abs(per_mw[-1, line]))
     count = 0
     for line in range(len(reach)):
-        if reach[line] > choices.margin:
+        if reach[line] > choices.line_margin[state, line]:
             choices.near_lines[count] = line
             count += 1
     return count
@@ -75,7 +76,7 @@ def _grid_score(choices: Choices, state: int, levels: Ints, num_near: int) -> fl
         total_mw += choices.charging_mw[battery]
     reserve_mw = _reserve_mw(choices, state, total_mw)
     imbalance = abs(choices.surplus_mw[state] + reserve_mw - total_mw) / choices.tolerated_mw
-    score = imbalance + _margin_score(choices, imbalance)
+    score = imbalance + _margin_score(choices, imbalance, choices.margin)
 
     per_mw = choices.loading_per_mw[state]
     added_reserve_mw = reserve_mw - _reserve_mw(choices, state, 0.0)
@@ -84,7 +85,7 @@ def _grid_score(choices: Choices, state: int, levels: Ints, num_near: int) -> fl
         loading = choices.loading_at_rest[state, line] + added_reserve_mw * per_mw[-1, line]
         for battery in range(len(choices.group)):
             loading -= choices.charging_mw[battery] * per_mw[battery, line]
-        score += _margin_score(choices, loading)
+        score += _margin_score(choices, loading, choices.line_margin[state, line])
     return score
 
 

@@ -15,6 +15,7 @@ from grid_env.screen.readings import Readings, Screen
 
 BOUND = 10.0
 _LINE_HOURS = (1, 3)
+_VALUES_AT_ONCE = 2**18  # so that a large batch stays in the cache
 
 Columns = dict[str, Floats]  # each has a row for each state, and a column for each node, line or device
 
@@ -40,8 +41,13 @@ class Display(ABC):
 
     def rows(self, state: Any, delivered: Delivered) -> Singles:
         """Return the values of a state, or of a batch, with a row for each."""
-        readings = self._screen.read(state)
-        rows = np.concatenate(self._blocks(readings, delivered), axis=1, dtype=np.float32)
+        vectors = np.atleast_2d(self._model.as_state(state).vector)
+        rows = np.empty((len(vectors), self.size), np.float32)
+        chunk_size = max(1, _VALUES_AT_ONCE // self.size)
+        for start in range(0, len(rows), chunk_size):
+            chunk = slice(start, start + chunk_size)
+            of_chunk = Delivered(delivered.storage_mw[chunk], delivered.reserve_mw[chunk])
+            np.concatenate(self._blocks(self._screen.read(vectors[chunk]), of_chunk), axis=1, out=rows[chunk])
         rows[np.isnan(rows)] = 0.0  # where the swing equation had no solution
         return rows.clip(-BOUND, BOUND, out=rows)
 
@@ -50,7 +56,7 @@ class Display(ABC):
         """Return the observation of one row, or the batched observation of several."""
 
     @abstractmethod
-    def _blocks(self, readings: Readings, delivered: Delivered) -> list[Floats]:
+    def _blocks(self, readings: Readings, delivered: Delivered) -> list[Any]:
         """Return the parts of the rows, in order."""
 
     def _example(self) -> tuple[Readings, Delivered]:
@@ -128,9 +134,9 @@ class FlatDisplay(Display):
             "solar_farms": {f"solar_{name}": values[:, solar] for name, values in farms.items()},
             "lines": self._of_lines(readings),
             "generators that can fail": {
-                "generator_out": 1.0 * readings.generator_out[:, outages.generators]
+                "generator_out": readings.generator_out[:, outages.generators].astype(np.float64)
             },
-            "lines that can fail": {"line_out": 1.0 * readings.line_out[:, outages.lines]},
+            "lines that can fail": {"line_out": readings.line_out[:, outages.lines].astype(np.float64)},
         }
 
 
@@ -172,17 +178,19 @@ class GraphDisplay(Display):
             observation[key] = np.broadcast_to(ends, (*batch, *ends.shape)).copy()
         return observation
 
-    def _blocks(self, readings: Readings, delivered: Delivered) -> list[Floats]:
+    def _blocks(self, readings: Readings, delivered: Delivered) -> list[Singles]:
         count = len(readings.states.vector)
         tables = self._tables(readings, delivered).values()
-        stacked = [np.stack(np.broadcast_arrays(*columns.values()), axis=2) for columns in tables]
+        stacked = [
+            np.stack(np.broadcast_arrays(*columns.values()), axis=2, dtype=np.float32) for columns in tables
+        ]
         return [table.reshape(count, -1) for table in stacked]
 
     def _tables(self, readings: Readings, delivered: Delivered) -> dict[str, Columns]:
         grid = self._model.grid
         strength_mw = np.abs(grid.susceptance_mw)
         lines = {
-            "out": 1.0 * readings.line_out,
+            "out": readings.line_out.astype(np.float64),
             "rating": _share(self._screen.rating_mw, self._screen.rating_mw.max(initial=0.0)),
             "susceptance": _share(grid.susceptance_mw, strength_mw.max(initial=0.0)),
         }
@@ -210,7 +218,7 @@ class GraphDisplay(Display):
         columns = {
             "frequency": readings.states.frequency_hz / grid.frequency_limit_hz,
             **{name: power_mw / self.power_unit_mw for name, power_mw in powers_mw.items()},
-            "generators_out": (1.0 * readings.generator_out) @ self._node_of_generator,
+            "generators_out": readings.generator_out.astype(np.float64) @ self._node_of_generator,
         }
         most_rated_mw = (grid.rated_mw @ self._node_of_farm).max()
         for hours in AHEAD_HOURS:

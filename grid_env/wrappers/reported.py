@@ -22,13 +22,11 @@ class LatestRows:
     def update(self, info: Info, make: Callable[[Info, Rows], Singles]) -> Singles:
         """Return a copy of all rows. Those whose state `info` holds come from `make(info, which)`."""
         which = holds(info, "state", len(self._rows))
-        rows = self._rows.copy()
         if which.all():
-            rows[:] = make(info, slice(None))
+            self._rows[:] = make(info, slice(None))
         elif which.any():
-            rows[which] = make(info, which)
-        self._rows = rows
-        return rows.copy()
+            self._rows[which] = make(info, which)
+        return self._rows.copy()
 
 
 def refuse_untold_day(wrapper: Any, options: Any) -> None:

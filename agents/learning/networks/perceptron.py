@@ -92,7 +92,7 @@ class Perceptron:
     def outputs(self, rows: NDArray[Any], watched: NDArray[Any] | None = None) -> Floats:
         """Return the last layer's values for rows of observations, and of any watched lines' inputs."""
         values = self._inputs(rows)
-        if self.watched:
+        if watched is not None and self.watched:
             values = np.hstack([values, watched])
         *hidden_layers, (last_weights, last_biases) = self.layers
         for weights, biases in hidden_layers:

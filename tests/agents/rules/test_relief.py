@@ -38,6 +38,12 @@ def test_it_leaves_an_imbalance_to_save_a_line_that_greedy_overloads():
     assert first_step(Relief, env, **calm_peak)["violation"] is None
 
 
+def test_it_does_not_fight_a_plan_that_loads_a_line_beyond_the_margin():
+    planned_mw = np.abs(Model(BASE).planned_flow_mw[:, 0]).max()
+    env = GridBalanceEnv(changed("lines", limit_mw=planned_mw / 0.97))
+    assert first_step(Relief, env, wind_error_mw=[[0.0]] * 2)["storage_mw"].tolist() == [0]
+
+
 def test_on_the_large_grid_it_charges_the_battery_behind_the_line_and_steers_the_charge_otherwise():
     env = GridBalanceEnv(RTS)
     gust_at_303 = {"wind_error_mw": [[0.0, 0.0, 700.0, 0.0]] * 2}
