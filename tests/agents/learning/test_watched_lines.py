@@ -74,6 +74,7 @@ def test_the_optimums_student_still_values_states_beside_watched_lines():
     assert np.isfinite(policy.values(model.initial_state()))
 
 
+@pytest.mark.slow
 def test_relief_refuses_to_teach_a_joint_action_of_several_controls():
     model = Model(load_scenario("three-node-two-batteries").replace(steps=4))
     with pytest.raises(InputError, match="teacher: relief scores one control at a time"):

@@ -94,6 +94,7 @@ def test_what_it_cannot_do_is_refused_by_name(model, options, cause):
         Relief(model(), **options)
 
 
+@pytest.mark.slow
 def test_it_plays_by_name_with_its_options():
     model = short_day(steps=6)
     by_name = evaluate("relief:target_soc=1,charge_price=50", model, episodes=3)["cost"]

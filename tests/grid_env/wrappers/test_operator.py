@@ -158,9 +158,9 @@ def test_a_measured_day_shows_its_own_forecast(tmp_path):
         ("NextStep", "vector_entry_point", "full", True),
         ("SameStep", "vector_entry_point", "full", False),
         ("Disabled", "vector_entry_point", "numeric", True),
-        ("NextStep", "sync", "numeric", False),
-        ("SameStep", "sync", "full", True),
-        ("Disabled", "sync", "full", False),
+        pytest.param("NextStep", "sync", "numeric", False, marks=pytest.mark.slow),
+        pytest.param("SameStep", "sync", "full", True, marks=pytest.mark.slow),
+        pytest.param("Disabled", "sync", "full", False, marks=pytest.mark.slow),
     ],
 )
 def test_a_vector_behind_a_link_shows_what_single_environments_do(mode, vectorization, info, flat):
