@@ -23,6 +23,16 @@ def made_up_table(days, *, minutes=15, seed=0, bias=0.0, growth=0.0, start="2021
     return (table.assign(load_mw=58_000 - 9000 * np.cos(hours * np.pi / 12)) if load else table).round(1)
 
 
+def smoothed(table, halflife_rows=1.5):
+    """The same table, with errors that change less from row to row than the conditional model's own law has it."""
+    table = table.copy()
+    for forecast in table.filter(like="_forecast_mw"):
+        actual = forecast.replace("forecast", "actual")
+        error = (table[actual] - table[forecast]).ewm(halflife=halflife_rows).mean()
+        table[actual] = (table[forecast] + error).clip(lower=0)
+    return table
+
+
 def made_up_series(days, *, minutes=15, seed=0):
     """Wind as above, solar whose error follows its forecast, and a load whose error lasts for hours."""
     table, generator = made_up_table(days, minutes=minutes, seed=seed), np.random.default_rng([seed, 1])

@@ -14,7 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from experiments.evaluation import compare
-from experiments.forecasting import backtest, prediction
+from experiments.forecasting import backtest
 from experiments.play import players, worker
 from experiments.play.days import EvaluationDays
 from experiments.reproduce.baselines.measure import TaskRun
@@ -127,13 +127,25 @@ def test_it_resumes_over_the_results_that_it_wrote_beside_a_failed_agents_days(r
     assert not compare(**options)["errors"] and not Path("out/unfinished.csv").exists()
 
 
+def assert_predicted_again(summary, release):
+    """The days went as they did, and the chain's draws are the same, but no half of a failure is added to them."""
+    old, new = pd.read_csv(release / "backtest" / "days.csv"), pd.read_csv("out/days.csv")
+    kept = ["date", "failed", "cost", "violation", "chain_predicted_cost", "first_error_mw"]
+    pd.testing.assert_frame_equal(new[kept], old[kept])
+    draws = summary["paths"] * summary["refit_days"]
+    np.testing.assert_allclose(
+        (new.chain_predicted_failure * draws + 0.5) / (draws + 1), old.chain_predicted_failure
+    )
+    assert set(old) <= set(new) and recorded("summary", release / "backtest").keys() <= summary.keys()
+    assert methods.redone_note(methods.PREDICTIONS) in summary["notes"]
+
+
 def test_an_unfinished_backtest_of_the_second_release_resumes(restore):
-    model, executor = restore("backtest")["model"], Counting(prediction.predict_days)
+    model, executor = restore("backtest")["model"], Counting(worker.play_days)
     options = {"window_days": 20, "refit_days": 3, "paths": 20}
     summary = backtest(SECOND / "history.csv", model, **options, out="out", executor=executor)
-    assert executor.played == 1  # of four
-    assert_same_table("days.csv", "backtest")
-    assert_holds(summary, recorded("summary", SECOND / "backtest"), ["notes", "warnings"])
+    assert executor.played == 1  # the days of the first window
+    assert_predicted_again(summary, SECOND)
 
 
 SMALL, HISTORY = SECOND / "scenario.toml", THIRD / "history.csv.gz"
@@ -258,19 +270,18 @@ def test_a_backtest_of_the_third_release_resumes(third):
     executor = third("backtest")
     options = {"window_days": 60, "period": "2021-03-02/2021-03-07", "refit_days": 3, "paths": 20}
     summary = backtest(HISTORY, SMALL, errors="wind,load", **options, out="out", executor=executor)
-    assert len(executor.agents(prediction.predict_days)) == 1  # of four
-    old = pd.read_csv(THIRD / "backtest" / "days.csv")
-    pd.testing.assert_frame_equal(pd.read_csv("out/days.csv")[old.columns], old)
-    assert_holds(summary, recorded("summary", THIRD / "backtest"), ["notes", "warnings"])
+    played = [function for function, _ in executor.items if function is worker.play_days]
+    assert len(played) == 2  # the 60 days of the first window
+    assert_predicted_again(summary, THIRD)
 
 
 @pytest.mark.slow
-def test_a_backtest_of_a_learner_keeps_its_fits_and_nothing_that_the_old_policy_made(third):
+def test_a_backtest_of_a_learner_keeps_nothing_that_the_old_policy_made(third):
     executor = third("backtest-learner")
     options = {"window_days": 20, "refit_days": 3, "paths": 20, "out": "out"}
     summary = backtest(SECOND / "history.csv", SMALL, "ppo:steps=2000", **options, executor=executor)
     done = [function.__name__ for function, _ in executor.items if function is not worker.check_agent]
-    assert done == ["train_policy", "play_days", *["predict_days"] * 4]
+    assert done == ["train_policy", *["fit_window"] * 2, *["play_days"] * 2, *["predict_days"] * 7]
     assert REDONE_TRAINING in summary["notes"]
 
 

@@ -23,6 +23,10 @@ _PATHS = (
     "How many times each day's forecast errors are sampled. By default 500, or 100 on a large grid or for "
     "an agent without an act_batch method."
 )
+_CALIBRATION_DAYS = (
+    "Correct each day's prediction by how those of this many days before it came true. Such days are predicted "
+    "too if they are not scored, which takes time. 0 corrects nothing."
+)
 _WIND_MODEL = (
     "The model of the forecast errors: conditional (ours, which depends on the forecast), chain (the "
     "paper's Markov chain), or your own as FILE.py:NAME."
@@ -43,6 +47,7 @@ def command(
     refit_days: Annotated[
         int, typer.Option(metavar="N", help="Fit the model again after this many days.")
     ] = 91,
+    calibration_days: Annotated[int, typer.Option(metavar="N", help=_CALIBRATION_DAYS)] = 730,
     period: options.Period = None,
     data_scale: Annotated[str | None, typer.Option(metavar="X", help=_SCALE)] = None,
     paths: Annotated[int | None, typer.Option(metavar="N", help=_PATHS)] = None,
@@ -65,8 +70,8 @@ def command(
     For each measured day, it predicts the probability that the simulated grid
     fails, from what was known before that day. It then simulates the day with its
     measured forecast errors, and writes a report that compares predictions and
-    outcomes. The files must reach beyond the first window, which is used only for
-    fitting. A stopped run resumes when you repeat the command.
+    outcomes. The files must reach beyond the first window, which is not scored.
+    A stopped run resumes when you repeat the command.
 
     Example:
 
@@ -100,6 +105,7 @@ def command(
             progress=True,
             day_timezone=day_timezone,
             decided_at=decided_at,
+            calibration_days=calibration_days,
         )
     report = Path(summary["out"], "report.html")
     say([*describe_backtest(summary), printable(f"Report: {report}")])

@@ -30,6 +30,10 @@ _PATHS = (
     "How many times the day's forecast errors are sampled. By default 10,000, or 2,000 on a large grid, or "
     "400 for an agent without an act_batch method. A small --target raises the default."
 )
+_BACKTEST = (
+    "The folder of a backtest with the same scenario, agent and options. The day is sampled from its latest "
+    "model, and the figures are corrected by how its predictions came true."
+)
 _WIND_MODEL = (
     "The model of the forecast errors: conditional (ours, which depends on the forecast), chain (the "
     "paper's Markov chain), or your own as FILE.py:NAME. By default the scenario's, but a built-in "
@@ -54,6 +58,7 @@ def command(
     day_timezone: options.DayTimezone = None,
     errors: options.Errors = None,
     decided_at: options.DecidedAt = None,
+    backtest: Annotated[Path | None, typer.Option(metavar="DIR", help=_BACKTEST)] = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -67,7 +72,7 @@ def command(
 
     Example:
 
-        gridbalance risk tomorrow.csv --scenario mine/scenario.toml
+        gridbalance risk tomorrow.csv --scenario mine/scenario.toml --backtest checked
     """
     from rich.console import Console
 
@@ -94,6 +99,7 @@ def command(
             data_scale=options.read_scale(data_scale),
             day_timezone=day_timezone,
             decided_at=decided_at,
+            backtest=backtest,
         )
     if as_json:
         _print_json(summary)

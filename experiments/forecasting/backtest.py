@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from experiments.evaluation.api import as_model
-from experiments.forecasting.backtest_days import check_span, scale_of_first_window, scored_days
-from experiments.forecasting.backtest_records import BacktestSetup
+from experiments.forecasting.backtest_days import check_span, days_before, scale_of_first_window, scored_days
+from experiments.forecasting.backtest_records import BASELINE, BacktestSetup
 from experiments.forecasting.backtest_run import BacktestRun
+from experiments.forecasting.calibration import CALIBRATION_DAYS
 from experiments.forecasting.decision import read_decision
 from experiments.forecasting.error_choice import check_only_wind, users_error_model
 from experiments.forecasting.prediction import MAX_PATHS, check_model
@@ -53,6 +54,7 @@ def backtest(
     day_timezone: str | None = None,
     errors: Any = None,
     decided_at: Any = None,
+    calibration_days: int = CALIBRATION_DAYS,
 ) -> dict[str, Any]:
     """Check on past days whether the predicted risks of failure came true, as `gridbalance backtest` does.
 
@@ -71,6 +73,9 @@ def backtest(
     - `day_timezone` is the zone in which a day runs from midnight to midnight, by default UTC.
     - `errors` names the series whose forecast errors count, such as "wind,solar,load".
     - `decided_at`, such as "12:00", limits each prediction to the measurements up to that time on the day before.
+    - `calibration_days` is how many days before each day correct its prediction, by how their own came true. Those
+      that lie before the scored days are predicted and played too. With 0, or with the paper's chain, nothing is
+      corrected.
     """
     # These load matplotlib.
     from experiments.forecasting.report.backtest_files import FILES, POLICY, write_backtest
@@ -82,6 +87,9 @@ def backtest(
     users_model = users_error_model(model.scenario, wind_model)
     window_days = whole_number("window_days", window_days, LEAST_DAYS, _MAX_DAYS)
     refit_days = whole_number("refit_days", refit_days, 1, _MAX_DAYS)
+    calibration_days = whole_number("calibration_days", calibration_days, 0, _MAX_DAYS)
+    if wind_model == BASELINE:
+        calibration_days = 0
     if paths is not None:
         paths = whole_number("paths", paths, 1, MAX_PATHS)
     period = read_period(period)
@@ -101,6 +109,7 @@ def backtest(
         else:
             data_scale = scale_of_first_window(model.scenario, history, window_days)
     days = scored_days(model, history, window_days, period, data_scale)
+    earlier_days = days_before(model, history, days, calibration_days)
     history, _ = check_history(history)  # The days carry its warnings.
     setup = BacktestSetup(
         model=model,
@@ -111,6 +120,8 @@ def backtest(
         refit_days=refit_days,
         data_scale=data_scale,
         days=days,
+        earlier_days=earlier_days,
+        calibration_days=calibration_days,
         decided_seconds=decided_seconds,
     )
 
@@ -135,6 +146,8 @@ def _settings(
     setup: BacktestSetup, users_model: ErrorModel | None, paths: int | None, zone: str
 ) -> dict[str, Any]:
     """Return all that must be the same for a stopped run to resume, under the names that a message would use."""
+    # The default goes unstated, as in the saved progress of releases that did not have this setting.
+    is_usual_calibration = setup.wind_model == BASELINE or setup.calibration_days == CALIBRATION_DAYS
     return {
         "`scenario`": model_digest(setup.model),
         "`levels`": setup.model.levels,
@@ -150,6 +163,7 @@ def _settings(
         "`window_days`": setup.window_days,
         "`refit_days`": setup.refit_days,
         "`data_scale`": setup.data_scale,
+        "`calibration_days`": None if is_usual_calibration else setup.calibration_days,
     }
 
 

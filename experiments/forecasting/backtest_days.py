@@ -61,6 +61,20 @@ def scored_days(
     return days.without(dict.fromkeys(too_early, "without a full window before them"))
 
 
+def days_before(model: Model, history: History, scored: MeasuredDays, count: int) -> MeasuredDays:
+    """Return those of the `count` days before the scored ones that can be played. There may be none."""
+    no_days = scored.only(np.zeros(len(scored.dates), np.bool_))
+    if not count:
+        return no_days
+    first_scored = int(scored.numbers[0])
+    first_day = max(first_scored - count, history.first_midnight)
+    period = str(np.datetime64(first_day, "D")), str(np.datetime64(first_scored - 1, "D"))
+    try:
+        return measured_days(model, history, period, scored.data_scale)
+    except InputError:  # The scored days were read in the same way, so this says that none is whole.
+        return no_days
+
+
 def _scorable_period(history: History, window_days: int) -> Period:
     """Return the dates of the first day after a full window, and of the history's last whole day."""
     first_day = history.first_midnight + window_days

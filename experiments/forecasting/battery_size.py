@@ -94,6 +94,7 @@ def smallest_battery(model: Model, target: float, failed: Flags, play: PlayDraws
         "largest_tried_mwh": largest_mwh,
         "power_mw": float(model.grid.power_mw.sum()),
         "failure_probability": (failures + 0.5) / (paths + 1),
+        "sampled_failure_share": failures / paths,
         "capacity_mwh": None,
         "capacity_mwh_interval": None,
     }

@@ -39,20 +39,24 @@ def is_large(model: Model) -> bool:
 def predict_days(
     job: Job, error_model: ErrorModel, days: list[DayForecast], paths: int, factor: float
 ) -> Record:
-    """Return each day's probability of `failure` and its expected `cost`."""
+    """Return for each day the share of draws that end in `failure`, their mean `cost`, and the `cost_of_failing`."""
     played = [play_draws(job, error_model, day, paths, factor) for day in days]
     predicted = {
-        "failure": np.array([failure_probability(draws) for draws in played]),
+        "failure": np.array([np.mean(draws["violation"] > 0) for draws in played]),
         "cost": np.array([draws["cost"].mean() for draws in played]),
+        "cost_of_failing": np.array([_cost_of_failing(draws) for draws in played]),
     }
     if "code" in played[0]:  # which of a user's files the agent ran
         predicted["code"] = played[0]["code"]
     return predicted
 
 
-def failure_probability(played: Record) -> float:
-    """Return the share of draws that failed, with half a draw added to either side so that it is never 0 or 1."""
-    return (np.count_nonzero(played["violation"]) + 0.5) / (len(played["violation"]) + 1)
+def _cost_of_failing(played: Record) -> float:
+    """Return by how much the draws that failed cost more than the others on average, or zero without both kinds."""
+    failed = played["violation"] > 0
+    if failed.all() or not failed.any():
+        return 0.0
+    return float(played["cost"][failed].mean() - played["cost"][~failed].mean())
 
 
 def play_draws(

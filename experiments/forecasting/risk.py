@@ -1,6 +1,7 @@
 """The risk of one coming day, from its forecast."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from experiments.evaluation.api import as_model
+from experiments.forecasting.backtest_records import BASELINE
 from experiments.forecasting.battery_size import smallest_battery
+from experiments.forecasting.calibration import Correction, corrected
+from experiments.forecasting.calibration_file import Question, findings_for, read_calibration
 from experiments.forecasting.coming_day import check_known, coming_day, known_at
 from experiments.forecasting.day_choice import choose_day
 from experiments.forecasting.decision import as_decided, read_decision
-from experiments.forecasting.error_choice import choose_errors
+from experiments.forecasting.error_choice import ChosenErrors, choose_errors, users_error_model
 from experiments.forecasting.prediction import MAX_PATHS, check_model, is_large, play_draws
-from experiments.forecasting.risk_summary import risk_figures, with_data_sizes
+from experiments.forecasting.risk_summary import calibration_figures, risk_figures, with_data_sizes
 from experiments.play import worker
 from experiments.play.naming.agent_objects import agent_spec
 from experiments.play.naming.agent_specs import AgentSpec
@@ -34,11 +38,18 @@ from grid_env.model.sizes import describe_scale, level_warnings
 from grid_env.replay.plans import reads_load
 from grid_env.replay.reserves import other_zone_warnings, unknown_zone_notes, with_reserve_of_day
 from grid_env.replay.scale import scale_factor, size_warnings
-from grid_env.replay.series import history_for
+from grid_env.replay.series import history_for, kinds_of
 from grid_env.uncertainty.draws import DayForecast
 
 RISK_FORMAT = 1
 _SMALL_RISK = 0.1  # docs/risk-method.md has the backtests behind the note on such risks.
+_UNCORRECTED = (
+    "No backtest has corrected this figure, and a small risk can be far off without that. Run "
+    "gridbalance backtest with the same options, and give its folder as `backtest`."
+)
+_OTHER_BATTERY = (
+    "The correction was found with the scenario's own battery, and is taken to hold for other sizes."
+)
 _BATCHED_PATHS = 10_000
 _LARGE_GRID_PATHS = 2_000
 _UNBATCHED_PATHS = 400
@@ -74,6 +85,7 @@ def risk(
     day_timezone: str | None = None,
     errors: Any = None,
     decided_at: Any = None,
+    backtest: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Predict from a day's forecast how likely the simulated grid is to fail, as `gridbalance risk` does.
 
@@ -91,14 +103,18 @@ def risk(
     - `day_timezone` is the zone in which the day runs from midnight to midnight, by default UTC.
     - `errors` names the series whose forecast errors count, such as "wind,solar,load".
     - `decided_at`, such as "12:00", limits the prediction to the measurements up to that time on the day before.
+    - `backtest` is the folder of a backtest with the same scenario, agent and options. The day is then sampled from
+      that backtest's latest model, at its `data_scale`, and the figures are corrected by how its earlier days came
+      true. `sampled_failure_share` stays uncorrected, and `calibration` says what the correction rests on.
     """
     model = as_model(model)
     spec = agent_spec(agent)
     check_model(model)
     target = _read_target(model, target)
-    if soc is not None:
-        each_soc = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
-        model = _with_batteries(model, "initial_soc", each_soc)
+    charged_model = model if soc is None else _with_soc(model, soc)
+    found = None if backtest is None else read_calibration(backtest)
+    if found and data_scale is None:
+        data_scale = found.question.data_scale
     factor = scale_factor(model, data_scale)
     data_scale = factor * model.scenario.data_scale
     zone = read_zone(day_timezone)
@@ -109,18 +125,44 @@ def risk(
         )
 
     history = on_local_clock(history_for(model, forecast, read_options, errors, measured=False), zone)
-    day = _prepare_day(model, history, date, wind_model, factor, decided_seconds, wind_error_mw)
-    paths = _choose_paths(spec, day.model, paths, target)
+    number = choose_day(history, date)
+    findings = None
+    if found:
+        question = Question.of(
+            model,
+            spec,
+            wind_model=_backtests_name_for(model, wind_model),
+            kinds=kinds_of(history),
+            data_scale=data_scale,
+            zone=zone,
+            decided_seconds=decided_seconds,
+        )
+        findings = findings_for(found, question, number, decided_on_eve=decided_seconds is not None)
+    correction = findings.past.correction() if findings else Correction()
+
+    if findings and findings.error_model:  # The correction belongs to that model.
+        note = (
+            f"The model of the forecast errors is the one that the backtest fitted on {findings.fitted_on}."
+        )
+        chosen = ChosenErrors(findings.error_model, [note])
+    else:
+        chosen = choose_errors(
+            model, wind_model, as_decided(history, number, decided_seconds), number, factor
+        )
+    day = _prepare_day(charged_model, history, number, chosen, factor, decided_seconds, wind_error_mw)
+    paths = _choose_paths(spec, day.model, paths, None if target is None else correction.share_for(target))
     played = _call(spec, play_draws, day.model, day.error_model, day.forecast, paths, factor)
     failed = played["violation"] > 0
 
     battery = None
     if target is not None:
-        battery = with_data_sizes(_size_battery(spec, day, target, failed, progress), data_scale)
+        battery = with_data_sizes(_size_battery(spec, day, target, correction, failed, progress), data_scale)
     notes = [*day.notes, describe_scale(day.model.scenario, data_scale)]
     smallest_risk = min(failed.mean(), target or 1.0)
-    if smallest_risk < _SMALL_RISK and day.error_model.small_risk_caveat:
-        notes.append(day.error_model.small_risk_caveat)
+    if smallest_risk < _SMALL_RISK and not findings and day.error_model.label != BASELINE:
+        notes.append(_UNCORRECTED)
+    if findings and battery:
+        notes.append(_OTHER_BATTERY)
     return {
         "format_version": RISK_FORMAT,
         "date": str(np.datetime64(day.forecast.number, "D")),
@@ -132,7 +174,8 @@ def risk(
         "wind_model": day.error_model.label,
         "errors": list(dict.fromkeys(day.forecast.kinds)),
         "wind_error_mw": day.forecast.total_error_mw,
-        **risk_figures(day.model, played),
+        **risk_figures(day.model, played, correction),
+        "calibration": calibration_figures(findings.past, correction) if findings else None,
         "target": battery,
         "warnings": day.warnings,
         "notes": notes,
@@ -147,20 +190,29 @@ def _read_target(model: Model, target: Any) -> float | None:
     return real_number("target", target, _FAILURES_AT_TARGET / MAX_PATHS, 1)
 
 
+def _with_soc(model: Model, soc: Any) -> Model:
+    each_soc = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
+    return _with_batteries(model, "initial_soc", each_soc)
+
+
+def _backtests_name_for(model: Model, wind_model: Any) -> str:
+    """Return the name of the error model that a backtest would score, given the same option `wind_model`."""
+    users_model = users_error_model(model.scenario, wind_model)
+    return users_model.label if users_model else wind_model or "conditional"
+
+
 def _prepare_day(
     model: Model,
     history: History,
-    date: Any,
-    wind_model: Any,
+    day: int,
+    chosen: ChosenErrors,
     factor: float,
     decided_seconds: int | None,
     wind_error_mw: float | None,
 ) -> _RiskDay:
-    """Choose the day and its error model, and gather what is known of it at the time of the decision."""
+    """Gather what is known of a day at the time of the decision."""
     scenario = model.scenario
-    day = choose_day(history, date)
     model = with_reserve_of_day(model, day, factor)
-    chosen = choose_errors(model, wind_model, as_decided(history, day, decided_seconds), day, factor)
     known, suspects = check_known(known_at(history, day, decided_seconds), day, load=reads_load(model))
     decided_on_eve = decided_seconds is not None
     forecast, day_notes = coming_day(
@@ -180,11 +232,14 @@ def _prepare_day(
 
 
 def _choose_paths(spec: AgentSpec, model: Model, paths: int | None, target: float | None) -> int:
-    """Return the number of draws: `paths` if that can resolve the target, or else a default that does."""
+    """Return the number of draws: `paths` if that can resolve the target, or else a default that does.
+
+    `target` is the share of the draws that may fail.
+    """
     if paths is None:
         paths = _usual_paths(spec, model)
         if target:
-            paths = max(paths, math.ceil(_FAILURES_AT_TARGET / target))
+            paths = min(max(paths, math.ceil(_FAILURES_AT_TARGET / target)), MAX_PATHS)
     paths = whole_number("paths", paths, 2, MAX_PATHS)
     if target and target * paths < _FAILURES_AT_TARGET / 2:
         raise InputError(
@@ -200,9 +255,14 @@ def _usual_paths(spec: AgentSpec, model: Model) -> int:
 
 
 def _size_battery(
-    spec: AgentSpec, day: _RiskDay, target: float, failed: Flags, progress: Callable[[str], None] | None
+    spec: AgentSpec,
+    day: _RiskDay,
+    target: float,
+    correction: Correction,
+    failed: Flags,
+    progress: Callable[[str], None] | None,
 ) -> dict[str, Any]:
-    """Return the smallest battery that meets the target on the draws that were played."""
+    """Return the smallest battery that meets the target, after the correction, on the draws that were played."""
     shares = day.model.grid.capacity_mwh / day.model.grid.capacity_mwh.sum()
 
     def fails_with(capacity_mwh: float, draws: Flags) -> Flags:
@@ -214,7 +274,9 @@ def _size_battery(
         )
         return played["violation"] > 0
 
-    return smallest_battery(day.model, target, failed, fails_with)
+    battery = smallest_battery(day.model, correction.share_for(target), failed, fails_with)
+    chance = corrected(battery["failure_probability"], correction.odds_factor)
+    return battery | {"probability": target, "failure_probability": chance}
 
 
 def _call(spec: AgentSpec, work: Callable[..., Record], model: Model, *arguments: Any) -> Record:

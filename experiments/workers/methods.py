@@ -7,11 +7,15 @@ from collections.abc import Iterable, Mapping
 
 TRAINING = "training"
 SHIPPED_POLICIES = "the shipped policies"
+ERROR_MODEL_FITS = "the fits of the error models"
+PREDICTIONS = "the predicted risks"
 
 # A built-in agent or bound goes by its own name. Whatever is not listed is at version 1.
 VERSIONS = {
     TRAINING: 2,
     SHIPPED_POLICIES: 2,
+    ERROR_MODEL_FITS: 2,
+    PREDICTIONS: 2,
     "search": 2,
     "the lower bound": 2,
 }

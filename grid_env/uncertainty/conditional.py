@@ -2,7 +2,8 @@
 
 Over an hour, in units of `unit_mw`, the error e becomes keep·e + drift + noise. The noise's variance is
 exp(log variance) · (1 + growth·e²), and `rough_factor`² times that in a rough spell. Drift and log variance are
-linear in the hour's features. docs/risk-method.md has the method.
+linear in the hour's features. With smoothing, the grid meets an error that trails behind e. docs/risk-method.md has the
+method.
 """
 
 import math
@@ -12,10 +13,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from grid_env._util.arguments import finite_array
-from grid_env._util.array_types import Floats, Ints
+from grid_env._util.array_types import Flags, Floats, Ints
 from grid_env._util.exceptions import InputError
 from grid_env._util.files import JsonFile
 from grid_env.kernel import conditional
@@ -23,6 +24,9 @@ from grid_env.kernel.conditional import FEATURES, HOURS, OUTLOOK_SIZE, ROUGH_SHA
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
 from grid_env.uncertainty.day_ahead import DayAhead
 from grid_env.uncertainty.field_types import Coefficient, IntervalSeconds, PositiveMw
+from grid_env.uncertainty.fit_steps import significant
+from grid_env.uncertainty.smoothing import LAGS, MOST_LAG, Trail
+from grid_env.uncertainty.smoothing_fit import STEP_SECONDS, fit_smoothing
 from grid_env.uncertainty.three_points import three_points
 
 if TYPE_CHECKING:
@@ -33,16 +37,13 @@ MAX_STEP_SECONDS = 3600
 # A forecast is unlike the fitted ones if it peaks at this many times their top, or at this share of their low.
 FAR_ABOVE = 1.25
 FAR_BELOW = 0.5
-OVERSTATES_SMALL_RISKS = (
-    "The conditional model tends to overstate small risks. In a backtest in which it expected 5% of the days "
-    "to fail, half as many did."
-)
 
 _SPELL_HOURS = 24.0  # the time in which calm or rough weather is forgotten
 _SPACING = 0.2  # of the chain's errors, in units of `unit_mw`
 _ERRORS_EACH_WAY = 35
 _ERRORS = _SPACING * np.arange(-_ERRORS_EACH_WAY, _ERRORS_EACH_WAY + 1, dtype=np.float64)
 _NUM_ERRORS = len(_ERRORS)  # A state in rough weather comes this many after the same error in calm weather.
+_NUM_PLAIN_STATES = 2 * _NUM_ERRORS
 # The chain has a regime for each pair of an hour's drift and variance.
 _DRIFTS = 0.45 * np.arange(-4, 5, dtype=np.float64)
 _VARIANCES = 0.001 * 2.0 ** np.arange(12)
@@ -70,16 +71,17 @@ class ConditionalChain(JsonFile, ErrorModel):
     - `recent_mean`, `recent_deviation`: the mean and the standard deviation, over the fitted days, of two measures of
       the errors before a day. The *bias* is their mean and the *roughness* is the logarithm of their mean square, both
       relative to the size of the forecast.
+    - `smoothing`: the share of each change of e that reaches the grid only gradually, so that the error changes less
+      within the hour. It lies between 0 and 1.
 
     `ConditionalChain.load(path)` and `save(path)` read and write a JSON file.
     """
 
-    FORMAT: ClassVar[int] = 1
+    FORMAT: ClassVar[int] = 2
     label: ClassVar[str] = "conditional"
     description: ClassVar[str] = "the conditional wind model"
     by_series: ClassVar[bool] = True
     outlook_in_day: ClassVar[bool] = True
-    small_risk_caveat: ClassVar[str] = OVERSTATES_SMALL_RISKS
 
     interval_seconds: IntervalSeconds
     unit_mw: PositiveMw
@@ -92,6 +94,19 @@ class ConditionalChain(JsonFile, ErrorModel):
     log_variance: _Coefficients
     recent_mean: tuple[Coefficient, Coefficient]
     recent_deviation: tuple[Coefficient, Coefficient]
+    smoothing: Annotated[float, Field(strict=True, ge=0, le=1)] = 0.0
+
+    @model_serializer(mode="wrap")
+    def _in_earliest_format(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out a smoothing of zero, so that such a model has the file and the digest of version 1."""
+        fields: dict[str, Any] = serialise(self)
+        if not self.smoothing:
+            fields.pop("smoothing", None)
+        return fields
+
+    def format_version(self) -> int:
+        """Return the version of the file format that `save` writes, which is 2 with smoothing and otherwise 1."""
+        return 2 if self.smoothing else 1
 
     @classmethod
     def fit(cls, history: "History", step_seconds: float = 300) -> "ConditionalChain":
@@ -103,13 +118,15 @@ class ConditionalChain(JsonFile, ErrorModel):
         from grid_env.history.suspects import checked
         from grid_env.uncertainty.conditional_fit import fit_hours
 
-        hours = Hours.of(checked(history))
-        return cls(**fit_hours(hours, history.name))
+        history = checked(history)
+        hours = Hours.of(history)
+        return with_fitted_smoothing(cls(**fit_hours(hours, history.name)), hours, history.error_mw)
 
     def chains(self, site: Site) -> Sequence[WindModel]:
         """Return a list with one Markov chain, whose error is split among the wind farms by their shares.
 
-        It has 142 states: 71 error values, each in calm or in rough weather.
+        It has 142 states: 71 error values, each in calm or in rough weather. With smoothing each of those has 7 lags,
+        which makes 994.
         """
         farm_mw = site.data_scale * np.array(site.shares)
         return [ConditionalWind(self, site.step_seconds, farm_mw, site.forecast_scale)]
@@ -123,8 +140,8 @@ class ConditionalChain(JsonFile, ErrorModel):
         return self.unit_mw
 
     def describe_fit(self) -> list[str]:
-        """Return lines on the size of the errors, how long they last, and what rough weather does to them."""
-        return [
+        """Return lines on the size of the errors, how long they last, how the weather moves them, and how smoothly."""
+        lines = [
             "\nConditional wind model, which the scenario uses",
             f"  errors     {self.unit_mw:,.5g} MW root mean square, fitted on forecasts of up to about "
             f"{self.top_mw:,.5g} MW",
@@ -132,6 +149,11 @@ class ConditionalChain(JsonFile, ErrorModel):
             f"  weather    the error's random changes are {self.rough_factor:.2g} times as large in rough weather "
             "as in calm",
         ]
+        if self.smoothing:
+            lines.append(
+                f"  smoothing  {self.smoothing:.0%} of each such change comes gradually, as in the data"
+            )
+        return lines
 
     def measured_every_seconds(self) -> float:
         """Return the time between the measurements that the model was fitted to, but at most an hour."""
@@ -191,6 +213,8 @@ class ConditionalChain(JsonFile, ErrorModel):
 class ConditionalWind(WindModel):
     """A `ConditionalChain` as a finite Markov chain, whose states are 71 errors in calm and in rough weather.
 
+    With smoothing, those *plain* states are repeated for each lag.
+
     `farm_mw` is each farm's error for one MW of the data's. If a day has no `outlook`, the model reads the day's own
     forecast, times `forecast_scale`.
     """
@@ -206,8 +230,14 @@ class ConditionalWind(WindModel):
         self._step_hours = step_seconds / 3600
         self._forecast_scale = forecast_scale
         self._grid_unit_mw = chain.unit_mw * float(np.sum(farm_mw))
-        self.error_mw = np.outer(np.tile(_ERRORS, 2) * chain.unit_mw, np.asarray(farm_mw))
-        self.observed = np.repeat([[-1.0], [1.0]], _NUM_ERRORS, axis=0)
+        self._trail = _trail(chain, self._step_hours)
+        lags = np.repeat(LAGS if chain.smoothing else [0], _NUM_PLAIN_STATES)  # of each state
+        plain_states = np.arange(len(lags)) % _NUM_PLAIN_STATES
+        errors = self._trail.errors(plain_states, lags, chain.smoothing)
+        self.error_mw = np.outer(errors * chain.unit_mw, np.asarray(farm_mw))
+        self._num_states = len(lags)
+        weather = np.where(plain_states < _NUM_ERRORS, -1.0, 1.0)
+        self.observed = np.column_stack([weather, lags / MOST_LAG] if chain.smoothing else [weather])
         self.conditions = Conditions(
             top_mw=chain.top_mw,
             drift=np.array(chain.drift),
@@ -224,6 +254,8 @@ class ConditionalWind(WindModel):
     @property
     def transitions(self) -> Any:  # type: ignore[override]
         """The transition matrices, as [regimes, states, states]."""
+        if self.chain.smoothing:
+            return _smoothed_transitions(self.chain, self._step_hours)
         return _transitions(self.chain, self._step_hours)
 
     def regimes(self, day: DayAhead) -> Ints:
@@ -234,22 +266,32 @@ class ConditionalWind(WindModel):
         return regimes
 
     def start(self, day: DayAhead) -> Floats:
-        """Return each state's probability at 00:00. Any can come first, as a day inherits the last one's error."""
-        odds = np.empty(2 * _NUM_ERRORS)
+        """Return each state's probability at 00:00. A day inherits any error from the last one, but no lag."""
+        odds = np.zeros(self._num_states)
         conditional.weigh_starts(self.conditions, self._outlook(day), odds)
         return odds
 
     def read(self, error_mw: Floats, day: DayAhead, step: int) -> Ints:
-        """Return the states with the nearest error, in the weather that the hourly changes so far make likelier."""
+        """Return the states with the nearest error, in the weather that the hourly changes so far make likelier.
+
+        With smoothing, the lag is read from the error's change since the row before.
+        """
         errors = error_mw.sum(axis=1) / self._grid_unit_mw
-        nearest = np.rint(errors / _SPACING).clip(-_ERRORS_EACH_WAY, _ERRORS_EACH_WAY)
-        calm_states = nearest.astype(np.int64) + _ERRORS_EACH_WAY
+        is_rough = self._read_weather(errors, day, step)
+        nearest = _nearest_plain_states(errors, is_rough)
+        if not self.chain.smoothing:
+            return nearest
+        lags = self._trail.read_lags(errors, nearest)
+        levels = errors + self.chain.smoothing * lags * self._trail.lag_units[nearest]
+        return self._trail.states(_nearest_plain_states(levels, is_rough), lags)
+
+    def _read_weather(self, errors: Floats, day: DayAhead, step: int) -> Flags:
+        """Return at each time whether rough weather is likelier than calm."""
         steps_per_hour = max(1, round(1 / self._step_hours))
         if len(errors) <= steps_per_hour:
-            return calm_states
+            return np.zeros(len(errors), np.bool_)
         evidence = self._evidence_of_rough_weather(errors, day, step, steps_per_hour)
-        is_rough = np.repeat(_is_rough_likelier(evidence), steps_per_hour)[: len(errors)]
-        return np.where(is_rough, calm_states + _NUM_ERRORS, calm_states)
+        return np.repeat(_is_rough_likelier(evidence), steps_per_hour)[: len(errors)]
 
     def _evidence_of_rough_weather(
         self, errors: Floats, day: DayAhead, step: int, steps_per_hour: int
@@ -287,6 +329,34 @@ class ConditionalWind(WindModel):
         return outlook
 
 
+def with_fitted_smoothing(plain: ConditionalChain, hours: "Hours", error_mw: Floats) -> ConditionalChain:
+    """Return a model that was fitted to `hours`, with the smoothing that suits all the errors behind those hours."""
+    fitted = fit_smoothing(
+        ConditionalWind(plain, STEP_SECONDS),
+        _trail(plain, STEP_SECONDS / 3600),
+        plain.outlooks(hours),
+        error_mw / plain.unit_mw,
+        hours.interval_seconds,
+    )
+    constant, *slopes = plain.log_variance
+    log_variance = (significant(constant + math.log(fitted.variance_factor), 6), *slopes)
+    return plain.model_copy(update={"smoothing": fitted.smoothing, "log_variance": log_variance})
+
+
+def _trail(chain: ConditionalChain, step_hours: float) -> Trail:
+    """Return how the error trails behind a model's plain states. A state's lags are as much larger as its noise is."""
+    levels = np.tile(_ERRORS, 2)
+    weather_factors = np.repeat([1.0, chain.rough_factor], _NUM_ERRORS)
+    lag_units = _SPACING * weather_factors * np.sqrt(1 + chain.growth * levels**2)
+    return Trail(levels, lag_units, step_hours)
+
+
+def _nearest_plain_states(errors: Floats, is_rough: Flags) -> Ints:
+    nearest = np.rint(errors / _SPACING).clip(-_ERRORS_EACH_WAY, _ERRORS_EACH_WAY)
+    calm_states = nearest.astype(np.int64) + _ERRORS_EACH_WAY
+    return np.where(is_rough, calm_states + _NUM_ERRORS, calm_states)
+
+
 def _is_rough_likelier(hourly_evidence: Floats) -> list[bool]:
     """Return at the start and after each hour whether rough weather is likelier than calm, by Bayes' rule."""
     rough_chance = ROUGH_SHARE
@@ -299,8 +369,14 @@ def _is_rough_likelier(hourly_evidence: Floats) -> list[bool]:
 
 
 @lru_cache(2)
+def _smoothed_transitions(chain: ConditionalChain, step_hours: float) -> list[Any]:
+    """Return a sparse transition matrix for each regime of a model with smoothing."""
+    return _trail(chain, step_hours).transitions(_transitions(chain, step_hours))
+
+
+@lru_cache(2)
 def _transitions(chain: ConditionalChain, step_hours: float) -> Floats:
-    """Return the transition matrices, as [regimes, states, states].
+    """Return the transition matrices of the plain states, as [regimes, states, states].
 
     Each state has at most four successors, which keeps a tree narrow: three errors, and a change of the weather.
     """

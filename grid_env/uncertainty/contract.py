@@ -65,7 +65,6 @@ class ErrorModel(ABC):
         True  # whether, on the days of a year, the kernel draws its first state
     )
     risk_caveat: ClassVar[str] = ""  # a note on every risk that it predicts
-    small_risk_caveat: ClassVar[str] = ""  # a note on a risk below 10%
 
     @abstractmethod
     def chains(self, site: Site) -> Sequence["WindModel"]:

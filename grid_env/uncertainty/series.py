@@ -15,7 +15,6 @@ from grid_env.uncertainty.conditional import (
     FAR_ABOVE,
     FAR_BELOW,
     MAX_STEP_SECONDS,
-    OVERSTATES_SMALL_RISKS,
     ConditionalChain,
 )
 from grid_env.uncertainty.contract import ErrorModel, Site, WindModel
@@ -59,10 +58,10 @@ class SeriesErrors(JsonFile, ErrorModel):
     `SeriesErrors.load(path)` and `save(path)` read and write a JSON file.
     """
 
+    FORMAT: ClassVar[int] = 2
     label: ClassVar[str] = "conditional"
     description: ClassVar[str] = "the model of several series"
     by_series: ClassVar[bool] = True
-    small_risk_caveat: ClassVar[str] = OVERSTATES_SMALL_RISKS
 
     interval_seconds: IntervalSeconds
     series: tuple[SeriesShape, ...] = Field(min_length=1, max_length=MAX_SERIES, fail_fast=True)
@@ -89,6 +88,10 @@ class SeriesErrors(JsonFile, ErrorModel):
         from grid_env.uncertainty.series_fit import fit_series  # it loads pandas and SciPy
 
         return cls(**fit_series(history))
+
+    def format_version(self) -> int:
+        """Return the version of the file format that `save` writes, which is 2 if the `total` has smoothing."""
+        return self.total.format_version() if self.total else 1
 
     @property
     def kinds(self) -> tuple[str, ...]:

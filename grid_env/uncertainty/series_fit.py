@@ -15,6 +15,7 @@ from grid_env._util.exceptions import InputError
 from grid_env.history.hours import Hours
 from grid_env.history.record import History
 from grid_env.history.suspects import checked
+from grid_env.uncertainty.conditional import ConditionalChain, with_fitted_smoothing
 from grid_env.uncertainty.conditional_fit import fit_hours
 from grid_env.uncertainty.fit_steps import LEAST_DAYS, significant
 from grid_env.uncertainty.momentum import SCORES, MovingFactor, correlation
@@ -60,19 +61,22 @@ def fit_series(history: History, *, for_drawn_days: bool = False) -> dict[str, A
 
     fields: dict[str, Any] = {"interval_seconds": history.interval_seconds, "series": shapes}
     num_farms = sum(shape.kind == "wind" for shape in shapes)
+    deviation_mw, gain_mw = _deviations_and_gains(shapes, outlooks, history, hours.first_day)
     if for_drawn_days or num_farms > 1:
-        scores = _standardised_errors(shapes, outlooks, history, hours.first_day)
+        scores = _standardised(deviation_mw, gain_mw)
         fields["factors"] = _fit_factors(scores, num_farms, history)
     else:
         total = replace(hours.series[0], error_mw=standardised_total(shapes, outlooks, hours))
-        fields["total"] = fit_hours(total, history.name)
+        plain = ConditionalChain(**fit_hours(total, history.name))
+        total_scores = _standardised(deviation_mw.sum(axis=1), np.linalg.norm(gain_mw, axis=1))
+        fields["total"] = with_fitted_smoothing(plain, total, total_scores)
     return fields
 
 
-def _standardised_errors(
+def _deviations_and_gains(
     shapes: Sequence[SeriesShape], outlooks: Floats, history: History, first_day: int
-) -> Floats:
-    """Return each error less its shift and over its gain, as [rows, series]. NaN where there is hardly a gain."""
+) -> tuple[Floats, Floats]:
+    """Return each error less its shift, and its gain. Both are [rows, series], in MW."""
     times = history.start_seconds + history.interval_seconds * np.arange(len(history.table))
     day, seconds = np.divmod(times - first_day * DAY_SECONDS, DAY_SECONDS)
     hour = seconds // 3600
@@ -82,9 +86,13 @@ def _standardised_errors(
         return hourly[day, hour] * (1 - elapsed) + hourly[day, hour + 1] * elapsed
 
     moments = all_moments(shapes, outlooks)
-    gain_mw = at_rows(moments.gain_mw)
+    return history.surplus_mw - at_rows(moments.shift_mw), at_rows(moments.gain_mw)
+
+
+def _standardised(deviation_mw: Floats, gain_mw: Floats) -> Floats:
+    """Return each row's deviations over their gains, or NaN where there is hardly a gain."""
     has_gain = gain_mw > 0.05 * np.nanmean(gain_mw, axis=0)
-    return (history.surplus_mw - at_rows(moments.shift_mw)) / np.where(has_gain, gain_mw, np.nan)
+    return deviation_mw / np.where(has_gain, gain_mw, np.nan)
 
 
 def _fit_factors(scores: Floats, num_farms: int, history: History) -> list[MovingFactor]:

@@ -16,6 +16,7 @@ _ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
     "predicted_failure_rate": ("predicted failure rate", "{:.1%}".format),
     "observed_failure_rate": ("observed failure rate", "{:.1%}".format),
     "ratio": ("predicted / observed", "{:.2f}".format),
+    "sampled_ratio": ("the same, uncorrected", "{:.2f}".format),
     "auc": ("AUC", "{:.2f}".format),
     "brier_skill": ("Brier skill", "{:z.2f}".format),
     "predicted_cost": ("predicted cost (Hz·h)", text.cost),
@@ -51,5 +52,7 @@ def table(summary: dict[str, Any]) -> list[list[str]]:
     models = summary["models"]
     rows = [["", *(MODEL_NAMES[name] for name in models)]]
     for key, (label, form) in _ROWS.items():
+        if key == "sampled_ratio" and not summary.get("calibration_days"):
+            continue
         rows.append([label, *(text.with_interval(scores, key, form) for scores in models.values())])
     return rows

@@ -31,6 +31,7 @@ def summarise(setup: BacktestSetup, result: BacktestResult) -> dict[str, Any]:
         "wind_model": setup.wind_model,
         "window_days": setup.window_days,
         "refit_days": setup.refit_days,
+        "calibration_days": setup.calibration_days,
         "data_scale": setup.data_scale,
         "paths": result.paths,
         "errors": list(dict.fromkeys(result.forecasts[0].kinds)),
@@ -51,8 +52,13 @@ def summarise(setup: BacktestSetup, result: BacktestResult) -> dict[str, Any]:
 
 def _scores(predicted: Record, result: BacktestResult) -> dict[str, Any]:
     chances = predicted["failure"]
+    uncorrected = scores.score(predicted["sampled_share"], result.failed)
     return {
         **scores.score(chances, result.failed),
+        "sampled_failure_share": uncorrected["predicted_failure_rate"],
+        "sampled_failure_share_interval": uncorrected["predicted_failure_rate_interval"],
+        "sampled_ratio": uncorrected["ratio"],
+        "sampled_ratio_interval": uncorrected["ratio_interval"],
         "predicted_cost": float(predicted["cost"].mean()),
         "observed_cost": float(result.played["cost"].mean()),
         "reliability": scores.reliability(chances, result.failed),
@@ -95,6 +101,13 @@ def _notes(setup: BacktestSetup, result: BacktestResult) -> list[str]:
         notes.append(
             f"{len(earlier):,} day(s) before the scored ones have a gap, {describe_days(earlier)}. The models were "
             "fitted to the measurements that remain."
+        )
+    if setup.calibration_days:
+        last_factor = result.predicted[setup.wind_model]["odds_factor"][-1]
+        notes.append(
+            f"Each day's sampled odds of failure were corrected by how those of up to {setup.calibration_days:,} days "
+            f"before it came true. On the last day the factor was {last_factor:.2g}. The paper's chain is never "
+            "corrected."
         )
     if setup.decided_seconds is not None:
         notes.append(f"Each day was predicted at {clock_time(setup.decided_seconds)} on the day before.")

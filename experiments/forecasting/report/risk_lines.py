@@ -11,6 +11,14 @@ from grid_env.model.sizes import both_sizes
 
 _LONGEST_BAR = 40
 _MOST_LISTED = 5
+_PLAIN_BRACKETS = (
+    "They show sampling noise only, and do not include the error of the wind model. `gridbalance backtest` shows "
+    "how far that model can be trusted."
+)
+_CORRECTED_BRACKETS = (
+    "They show sampling noise and the uncertainty of the correction. That makes the model right on average over "
+    "the past days, and this day's own error may be larger."
+)
 
 
 def describe_risk(summary: dict[str, Any]) -> Iterator[str]:
@@ -19,6 +27,8 @@ def describe_risk(summary: dict[str, Any]) -> Iterator[str]:
     yield printable(f"{summary['agent']} on {summary['scenario']}, {summary['date']} {zone}")
     yield _figure(summary, "failure_probability")
     yield _figure(summary, "expected_cost", " Hz·h")
+    if calibration := summary.get("calibration"):
+        yield _describe_calibration(calibration, summary["sampled_failure_share"])
     for warning in summary["warnings"]:
         yield f"Warning: {warning}"
     if summary["target"]:
@@ -33,9 +43,8 @@ def describe_risk(summary: dict[str, Any]) -> Iterator[str]:
     )
     yield (
         f"\nThese results come from {summary['paths']:,} samples of the day's forecast errors (wind model: "
-        f"{summary['wind_model']}). The brackets hold 95% confidence intervals. They show sampling noise "
-        "only, and do not include the error of the wind model. `gridbalance backtest` shows how far that "
-        "model can be trusted."
+        f"{summary['wind_model']}). The brackets hold 95% confidence intervals. "
+        f"{_CORRECTED_BRACKETS if calibration else _PLAIN_BRACKETS}"
     )
     yield from summary["notes"]
 
@@ -43,6 +52,17 @@ def describe_risk(summary: dict[str, Any]) -> Iterator[str]:
 def _figure(summary: dict[str, Any], key: str, unit: str = "") -> str:
     low, high = summary[f"{key}_interval"]
     return f"{key:<20} {summary[key]:.3g}{unit} ({low:.3g} to {high:.3g})"
+
+
+def _describe_calibration(calibration: dict[str, Any], sampled_share: float) -> str:
+    first, last = calibration["dates"]
+    low, high = calibration["odds_factor_interval"]
+    return (
+        f"Of the samples, {sampled_share:.2%} failed. Those odds are multiplied by {calibration['odds_factor']:.2g} "
+        f"({low:.2g} to {high:.2g}), since on the backtest's {calibration['days']:,} days from {first} to {last} the "
+        f"samples expected {calibration['expected_failures']:,.1f} failures, and {calibration['failed_days']:,} came. "
+        "The latest days count most."
+    )
 
 
 def _hour_bars(risk_by_hour: list[float], zone: str) -> Iterator[str]:

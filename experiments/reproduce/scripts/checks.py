@@ -101,6 +101,8 @@ def pool(*folders: str) -> None:
         print(f"{prefix}predicted_cost {days[f'{prefix}predicted_cost'].mean():.3f}")
         for name, value in scores.items():
             print(f"{prefix}{name} {None if value is None else np.round(value, 3)}")
+    if "sampled_failure_share" in days:
+        print(f"sampled_ratio {days['sampled_failure_share'].sum() / days['failed'].sum():.3f}")
 
 
 CHECKS: dict[str, Callable[..., None]] = {

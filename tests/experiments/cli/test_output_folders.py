@@ -10,7 +10,7 @@ from tests.made_up_wind import made_up_table, save
 COMMANDS = {
     "fit": ("fit wind.csv", "--wind-model conditional"),
     "backtest": (
-        "backtest wind.csv --scenario short.toml --window-days 20 --paths 5 --workers 0",
+        "backtest wind.csv --scenario short.toml --window-days 20 --calibration-days 0 --paths 5 --workers 0",
         "--period 2021-01-22/2021-01-23",
     ),
     "compare": ("compare --scenario short.toml --agent idle --episodes 3 --no-gap --workers 0", "--seed 1"),

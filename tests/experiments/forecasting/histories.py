@@ -18,7 +18,7 @@ def four_hours(name):
 
 
 CLEAN = made_up_table(40, minutes=60, load=True).clip(lower=0)
-FEW_PATHS = {"window_days": 30, "paths": 10}
+FEW_PATHS = {"window_days": 30, "paths": 10, "calibration_days": 0}
 
 
 def spoilt(column, rows, change):

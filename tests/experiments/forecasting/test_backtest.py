@@ -11,7 +11,7 @@ from grid_env.readers.history import History
 from tests.experiments.forecasting.histories import ALL_SERIES, CLEAN, FEW_PATHS, four_hours
 from tests.made_up_wind import made_up_table
 
-QUICK = {"window_days": 20, "refit_days": 6, "paths": 40}
+QUICK = {"window_days": 20, "refit_days": 6, "paths": 40, "calibration_days": 2}
 
 
 @pytest.fixture
@@ -29,7 +29,8 @@ def run(tmp_path, short):
 
 @pytest.mark.slow
 def test_predictions_come_true_on_a_known_law_and_beat_the_chain(run):
-    summary, _ = run(made_up_table(460), window_days=100, refit_days=120, data_scale=1 / 1500, paths=100)
+    options = {"window_days": 100, "refit_days": 120, "calibration_days": 0}
+    summary, _ = run(made_up_table(460), **options, data_scale=1 / 1500, paths=100)
     assert summary["days"] == 360 and summary["failed_days"] > 30
     assert 0.8 < summary["ratio"] < 1.25 and summary["auc"] > 0.8 and summary["brier_skill"] > 0.25
     assert summary["predicted_cost"] == pytest.approx(summary["observed_cost"], rel=0.15)
@@ -44,7 +45,8 @@ def test_no_prediction_looks_ahead_and_the_days_are_those_of_compare(run, scenar
     np.testing.assert_allclose(days.cost, played["cost"][20:])
     assert days.date[0] == "2021-01-21" and days.failed.tolist() == (played["violation"][20:] > 0).tolist()
 
-    predicted = [column for column in days if "predicted" in column]
+    predicted = [column for column in days if "predicted" in column] + ["odds_factor"]
+    assert days.odds_factor.nunique() > 3
     for day in (0, 6, 8):  # the first day, one of a refit, and one between
         changed = table.copy()
         changed.iloc[96 * (20 + day) + 1 :, 1] *= 1.3
@@ -53,6 +55,12 @@ def test_no_prediction_looks_ahead_and_the_days_are_those_of_compare(run, scenar
         assert (later.predicted_cost != days.predicted_cost)[day + 1 :].all()
     part = run(table, model, period="2021-01-29/2021-01-31")[1]
     pd.testing.assert_frame_equal(part, days[8:11].reset_index(drop=True), check_dtype=False)
+
+
+def test_where_no_sample_can_fail_no_failure_is_predicted(run):
+    summary, days = run(made_up_table(22), data_scale=1e-6, paths=5)
+    assert [scores["predicted_failure_rate"] for scores in summary["models"].values()] == [0, 0]
+    assert summary["sampled_failure_share"] == 0 and days.odds_factor.tolist() == [1, 1]
 
 
 def test_days_left_out_are_counted_with_their_reason(run):
@@ -70,7 +78,8 @@ def test_days_left_out_are_counted_with_their_reason(run):
 @pytest.mark.slow
 def test_germany_2020_has_the_failed_days_of_compare(measured_data, tmp_path):
     files = sorted(measured_data.glob("germany-onshore-*.csv.gz"))
-    summary = backtest(files, period="2020-01-01/2020-12-31", data_scale=1 / 1500, paths=1, out=tmp_path)
+    options = {"data_scale": 1 / 1500, "paths": 1, "calibration_days": 0}
+    summary = backtest(files, period="2020-01-01/2020-12-31", **options, out=tmp_path)
     assert (summary["days"], summary["failed_days"]) == (365, 44)
 
 
@@ -80,7 +89,9 @@ def test_a_backtest_of_several_series_does_not_look_ahead(tmp_path):
     changed.loc["2021-02-27 01:00":, ["solar_actual_mw", "load_actual_mw"]] *= 1.1
     days = []
     for name, table in (("a", ALL_SERIES), ("b", changed)):
-        summary = backtest(table, errors="wind,solar,load", window_days=55, paths=30, out=tmp_path / name)
+        summary = backtest(
+            table, errors="wind,solar,load", window_days=55, paths=30, calibration_days=3, out=tmp_path / name
+        )
         days.append(pd.read_csv(tmp_path / name / "days.csv", index_col=0).loc[:"2021-02-27"])
     assert summary["errors"] == ["wind", "solar", "load"] and len(days[0]) == 3
     assert (

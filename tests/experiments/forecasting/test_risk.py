@@ -127,10 +127,12 @@ def test_a_figure_that_the_levels_limit_says_so_and_the_advice_lifts_it(tmp_path
     assert "action levels" in verify(short, Greedy(short)).description
 
 
-def test_a_small_risk_says_that_the_model_overstates_those():
+def test_a_small_risk_says_that_no_backtest_has_corrected_it():
     scenario, noted = load_scenario("three-node-year"), {}
     for reserve_mw in (0.0, 5.0):
         held = scenario.with_reserve(reserve_mw, reserve_mw)
         found = risk(CLEAN, held, date=str(CLEAN.index[-48].date()), paths=200, soc=0.0, wind_error_mw=-3000)
-        noted[found["failure_probability"] < 0.1] = any("overstate small" in note for note in found["notes"])
+        noted[found["failure_probability"] < 0.1] = any(
+            "No backtest has corrected" in note for note in found["notes"]
+        )
     assert noted == {True: True, False: False}

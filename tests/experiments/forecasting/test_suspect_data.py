@@ -41,7 +41,7 @@ def test_the_load_is_checked_where_it_drives_the_figure():
 def test_findings_reach_the_terminal_the_json_and_the_report(cli, tmp_path):
     path = save(SPIKE, tmp_path / "wind.csv")
     for command in (
-        ["backtest", path, "--window-days", 30, "--paths", 10],
+        ["backtest", path, "--window-days", 30, "--calibration-days", 0, "--paths", 10],
         ["compare", "--history", path, "--agent", "greedy"],
     ):
         status, printed, _ = cli(*command, "--workers", 0, "--out", out := tmp_path / command[0])

@@ -37,7 +37,9 @@ def test_reserve_names_the_past_days_that_it_drops():
 def test_risk_backtest_and_fit_name_the_days_with_a_gap(cli, tmp_path):
     table = GAPPY[:"2021-02-01"]
     assert FIVE_DAYS in notes(risk(table, "three-node", date="2021-02-01", paths=10))
-    assert FIVE_DAYS in notes(backtest(table, window_days=30, paths=2, out=tmp_path / "backtest"))
+    assert FIVE_DAYS in notes(
+        backtest(table, window_days=30, calibration_days=0, paths=2, out=tmp_path / "backtest")
+    )
     assert (
         f"5 UTC day(s), {FIVE_DAYS}"
         in cli("fit", save(table, tmp_path / "a.csv"), "--out", tmp_path / "fit")[1]

@@ -62,6 +62,7 @@ def test_risk_and_backtest_draw_a_day_under_its_own_reserve(daily, tmp_path, mon
     options = {
         "window_days": 20,
         "paths": 30,
+        "calibration_days": 0,
         "data_scale": FOUR_HOURS.data_scale,
         "overwrite": True,
         "out": tmp_path / "o",

@@ -109,7 +109,7 @@ def test_files_read_back_and_only_new_fields_raise_the_version(tmp_path):
     [
         ('"keep": 0', '"keep": 1', "keep: should be less"),
         ('"drift": [', '"drift": [1, ', "drift"),
-        ('sion": 1', 'sion": 2', "upgrade"),
+        ('sion": 1', 'sion": 3', "upgrade"),
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, old, new, cause):
