@@ -41,7 +41,7 @@ def _summarise_task(task: str, results: TaskResults, days_by_kind: DaysByKind) -
     optimum = float(results.optimum["expected_cost"])
     rows = {}
     for name, agent in results.agents.items():
-        row = {
+        row: Estimates = {
             "action_grid": agent.action_grid,
             "seconds_per_decision": _mean(agent.decision_seconds),
             "training_cpu_seconds": _mean(agent.training_seconds),

@@ -96,7 +96,7 @@ def score_table(rows: list[Row], days: dict[str, int]) -> Table:
 def run_table(summary: Summary) -> Table:
     """Return the scores of the run, and below them those of the baselines."""
     protocol = summary["protocol"]
-    own_row = summary | {
+    own_row: Row = summary | {
         "name": summary["agent"],
         "group": "This run",
         "budget": protocol["budget"],

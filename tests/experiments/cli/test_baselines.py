@@ -50,6 +50,7 @@ def test_a_baseline_with_fewer_days_is_paired_on_those(baselines):
     assert idle["difference_interval"] == pytest.approx([0, 0], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_taken_in_without_being_played_again(baselines, monkeypatch):
     greedy = score("greedy", tasks=TASK, episodes=4, out="greedy")
     score("greedy", tasks=TASK, episodes=2, out="shorter")

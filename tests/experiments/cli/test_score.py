@@ -6,6 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from experiments.scoring.baselines.store import read_days, read_reference
+from experiments.scoring.protocol import SUITES, has_optimum, num_test_days
+
 TASK = "GridBalance-v0"
 OTHER = "GridBalanceScarce-v0"
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
@@ -135,6 +138,16 @@ def test_another_run_is_ranked_beside_this_one_only_if_it_is_whole_and_of_this_p
     Path("first/score.json").write_text(json.dumps(first))
     status, _, error = score("--agent", "greedy", "--against", "first")
     assert status == 2 and "under version 2 of the protocol" in error
+
+
+def test_the_small_tasks_references_are_stored_and_are_the_optimums():
+    optima = {TASK: 0.3791, OTHER: 0.6500, "GridBalanceCongested-v0": 0.4518}
+    assert {task: read_reference(task).cost.mean() for task in optima} == pytest.approx(optima, abs=5e-4)
+    for task in filter(has_optimum, SUITES["discrete"]):
+        (optimal,) = read_days("optimal", task).adjusted_cost
+        assert len(optimal) == num_test_days(task) and optimal == pytest.approx(
+            read_reference(task).cost, abs=1e-6
+        )
 
 
 @pytest.mark.slow

@@ -40,8 +40,11 @@ def test_the_optimum_scores_one_and_an_agent_its_exact_ratio(short_tasks):
     )
 
 
-def test_a_learners_files_hold_each_task_seed_and_day(short_tasks):
-    summary = score(learner=greedy_or_idle, tasks=short_tasks[::2], steps=100, seeds=3, episodes=4, out="out")
+@pytest.mark.parametrize(
+    "other", ["GridBalanceScarce-v0", pytest.param("GridBalanceYear-v0", marks=pytest.mark.slow)]
+)
+def test_a_learners_files_hold_each_task_seed_and_day(short_tasks, other):
+    summary = score(learner=greedy_or_idle, tasks=[TASK, other], steps=100, seeds=3, episodes=4, out="out")
     assert json.loads(Path("out/score.json").read_text()) | {"out": "out"} == summary
     assert summary["partial"] and len(summary["protocol"]["departures"]) == 4
     assert summary["score"] == pytest.approx(np.mean([row["score"] for row in summary["tasks"].values()]))
@@ -52,8 +55,8 @@ def test_a_learners_files_hold_each_task_seed_and_day(short_tasks):
     means = days.groupby(["seed", "task"])[["reference_cost", "adjusted_cost"]].mean()
     by_hand = (means["reference_cost"] / means["adjusted_cost"]).unstack()
     assert np.load("out/scores.npy") == pytest.approx(by_hand.to_numpy())
-    played = days.query("task == @short_tasks[2] and seed == 1")["cost"]
-    assert played.tolist() == pytest.approx(evaluate("idle", short_tasks[2], episodes=4, gap=False)["cost"])
+    played = days.query("task == @other and seed == 1")["cost"]
+    assert played.tolist() == pytest.approx(evaluate("idle", other, episodes=4, gap=False)["cost"])
 
 
 def test_a_stopped_run_resumes_without_training_again(short_tasks, monkeypatch):
