@@ -53,7 +53,7 @@ _LISTED = (
     Baseline("optimal", "optimal", _PLANNERS, _WITH_OPTIMUM),
     Baseline("shipped-ppo", "ppo:pretrained=true", _SHIPPED, _DISCRETE),
     Baseline("shipped-post-decision", "post-decision:pretrained=true", _SHIPPED, _ONE_BATTERY),
-    Baseline("shipped-distilled", "distilled:pretrained=true", _SHIPPED, _SMALL),
+    Baseline("shipped-distilled", "distilled:pretrained=true", _SHIPPED, _DISCRETE),
 )
 BASELINES = {baseline.name: baseline for baseline in _LISTED}
 
