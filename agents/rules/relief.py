@@ -135,9 +135,7 @@ class Relief:
         steering_mw = (self._target_soc - soc[..., None]) * span_mw
         distance_mw = (flexibility_mw - steering_mw) ** 2 / np.where(span_mw > 0, span_mw, 1.0)
         scores = self._members @ distance_mw * (self._charge_price / self._tolerated_mw)
-        if (
-            not self.model.mask_size
-        ):  # a continuous control may ask for too much, and the battery stops by itself
+        if not self.model.mask_size:  # a continuous control may ask for too much: the battery stops by itself
             return scores
         excess_mw = self._members @ np.abs(self._asked_mw - flexibility_mw)
         is_allowed = excess_mw <= excess_mw.min(axis=2, keepdims=True) + _ROUNDING_MW

@@ -17,9 +17,7 @@ class Choices(Bundle):
     tolerated_mw: float  # the imbalance that takes the frequency to its limit
     group: Ints  # [batteries] the control that each obeys
     flexibility_mw: Floats3  # [states, batteries, levels]
-    level_score: (
-        Floats3  # [states, groups, levels] what a level costs by itself; infinite if it is not allowed
-    )
+    level_score: Floats3  # [states, groups, levels] its cost by itself; infinite if it is not allowed
     surplus_mw: Floats  # [states]
     least_reserve_mw: Floats  # [states]
     most_reserve_mw: Floats  # [states]

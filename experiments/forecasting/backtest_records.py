@@ -26,9 +26,8 @@ class BacktestSetup:
     refit_days: int
     data_scale: float
     days: MeasuredDays
-    earlier_days: (
-        MeasuredDays  # which are not scored, and serve only to correct the scored ones; there may be none
-    )
+    # These are not scored, and serve only to correct the scored ones. There may be none.
+    earlier_days: MeasuredDays
     calibration_days: int
     decided_seconds: int | None = None  # into the day before; None for the day's first instant
 

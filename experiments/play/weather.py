@@ -29,9 +29,8 @@ class _Weather(NamedTuple):
     """All that chance or a history decides of one day."""
 
     curves: Floats  # the values that describe its load and forecasts, if the scenario has a year
-    errors_mw: (
-        Floats  # [times, series + 1], with the error of demand that the chains carry as the last column
-    )
+    # [times, series + 1], with the error of demand that the chains carry as the last column.
+    errors_mw: Floats
     chain_states: Floats  # [times, chains], as they are drawn
     outages: dict[tuple[str, str], bytes]  # the flags of each part that is out at some time
 

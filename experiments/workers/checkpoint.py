@@ -144,7 +144,8 @@ class Checkpoint:
             )
         return InputError(
             f"out: {self.out} holds an unfinished run with other settings ({', '.join(changed[:4])} changed); "
-            "repeat its command to resume it, choose another folder, or pass `overwrite` to start again"
+            "resume it with its command and its files unchanged, choose another folder, or pass `overwrite` to start "
+            "again"
         )
 
     def _may_have_been_edited(self, path: str) -> bool:

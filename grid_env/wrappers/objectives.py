@@ -64,9 +64,8 @@ class _AddsCost:
 
     def _set_up_cost(self, env: Any, margin: float) -> None:
         self.margin = real_number("margin", margin, 0, 1)
-        self._is_innermost = not changers(
-            env, Change.COST
-        )  # one around another of its kind replaces that cost
+        # One around another of its kind replaces that one's cost.
+        self._is_innermost = not changers(env, Change.COST)
 
     def _cost(self, step: Step) -> Floats:
         share = share_of_limits(self.model.grid, step.after.frequency_hz, step.line_flow_mw)

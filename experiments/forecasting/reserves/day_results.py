@@ -29,9 +29,8 @@ class DayResults(NamedTuple):
     peak_mw: Floats  # [blocks] the highest forecast
     outside_band: Flags  # [directions, 24]
     battery_mwh: Floats  # [reserve shares, directions] the battery's size
-    charge_needed_mwh: (
-        Floats  # [reserve shares, directions, blocks] the size that would have been just enough
-    )
+    # [reserve shares, directions, blocks] the size that would have been just enough.
+    charge_needed_mwh: Floats
 
     @classmethod
     def of_day(cls, request: ReserveRequest, sized: SizedDay) -> "DayResults":

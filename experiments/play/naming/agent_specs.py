@@ -197,10 +197,8 @@ class AgentSpec:
         module = self._load_module(self.source)
         factory = getattr(module, self.name, None)
         if not callable(factory):
-            classes = [
-                name for name, item in vars(module).items() if inspect.isclass(item) and hasattr(item, "act")
-            ]
-            instead = f", but {', '.join(classes)}" if classes else ""
+            others = [name for name, item in vars(module).items() if _is_of_kind(item, kind, module.__name__)]
+            instead = f", but {', '.join(others)}" if others else ""
             raise InputError(f"{self.source}: defines no {kind} {self.name}{instead}")
         return factory
 
@@ -352,3 +350,10 @@ def _digest_if_file(value: Any) -> bytes:
         with suppress(OSError), Path(value).open("rb") as file:
             return hashlib.file_digest(file, "sha256").digest()
     return b""
+
+
+def _is_of_kind(item: Any, kind: str, module_name: str) -> bool:
+    """Return whether something in a user's module could be the "function" or the "class" that they meant."""
+    if kind == "function":
+        return inspect.isfunction(item) and item.__module__ == module_name
+    return inspect.isclass(item) and hasattr(item, "act")

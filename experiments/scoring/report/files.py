@@ -36,9 +36,8 @@ def publish(checkpoint: Checkpoint, run: Run, summary: Summary) -> None:
     with checkpoint.publishing() as staging:
         write_csv(staging / _DAYS_FILE, _DAY_COLUMNS, _day_rows(run))
         if summary["score"] is not None:
-            from experiments.scoring.report.profile_figure import (
-                draw_profile,
-            )  # here, since it loads matplotlib
+            # It is imported here, since it loads matplotlib.
+            from experiments.scoring.report.profile_figure import draw_profile
 
             np.save(staging / _MATRIX_FILE, np.array(summary["score_matrix"]))
             write_bytes(staging / PROFILE_IMAGE, draw_profile(summary))

@@ -11,6 +11,7 @@ from experiments.scoring.report.tables import Table
 
 PROFILE_IMAGE = "profile.png"
 _DIFFERENCES = "The run's score minus that of each baseline, on the same days."
+_BRACKETS = "The brackets hold 95% confidence intervals."
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -57,14 +58,16 @@ def latex_tables(summary: Summary) -> str:
         *summary["notes"],
         tables.meaning(summary),
     ]
-    parts = [r"% It needs \usepackage{booktabs,graphicx}.", _latex_table(tables.run_table(summary), caption)]
+    parts = [r"% It needs \usepackage{booktabs,graphicx}."]
+    parts.append(_latex_table(tables.run_table(summary), caption, "scores"))
     differences = tables.difference_table(summary)
     if differences.lines:
-        parts.append(_latex_table(differences, [_DIFFERENCES]))
+        of_differences = [_DIFFERENCES, _BRACKETS, *tables.verdict(summary)[1:]]
+        parts.append(_latex_table(differences, of_differences, "differences"))
     return "\n\n".join(parts) + "\n"
 
 
-def _latex_table(table: Table, caption: list[str]) -> str:
+def _latex_table(table: Table, caption: list[str], label: str) -> str:
     """Return a floating table, in which each interval stands below its figure."""
     width = len(table.titles)
     rows = [_latex_row(["", *map(_latex, table.titles)])]
@@ -80,6 +83,7 @@ def _latex_table(table: Table, caption: list[str]) -> str:
             r"\begin{table}",
             r"\centering",
             rf"\caption{{{_latex(' '.join([*caption, *table.notes]))}}}",
+            rf"\label{{tab:gridbalance-{label}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'c' * width}}}",
             r"\toprule",

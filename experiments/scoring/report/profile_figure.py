@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from experiments.reporting.files import Summary
 from experiments.reporting.style import figure_style, png
 from experiments.reporting.text import figure_label
+from experiments.scoring.report.tables import label
 
 
 def draw_profile(summary: Summary) -> bytes:
@@ -22,7 +23,7 @@ def draw_profile(summary: Summary) -> bytes:
         names = [summary["agent"]]
         for row in best_of_group.values():
             lines += axes.plot(thresholds, row["profile"], linestyle="--")
-            names.append(row["name"])
+            names.append(label(row))
         axes.set(xlabel="score", ylabel="share of tasks and seeds above that score", xlim=(0, 1))
         figure.legend(lines, map(figure_label, names), loc="outside lower center", ncols=2)
         return png(figure, dpi=200)

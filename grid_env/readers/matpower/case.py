@@ -36,9 +36,7 @@ class Case:
     ramp_mw_per_min: Floats  # NaN where the case gives none
     notes: list[str]  # what was left out or read in a particular way
     costs: list[CostCurve] | None = None  # of each generator
-    dropped: list[str] = field(
-        default_factory=list
-    )  # what a converter from another format said that it left out
+    dropped: list[str] = field(default_factory=list)  # what a converter said that it left out
 
     @property
     def demand_mw(self) -> Floats:

@@ -32,9 +32,7 @@ class Inputs:
     hidden: tuple[int, ...] = ()  # the observation's columns that are left out
     ramps: tuple[tuple[float, ...], ...] = ()  # for each, its weights on the observation and then its bias
     lines: tuple[int, ...] = ()  # the numbers of those that are watched
-    model: Model | None = field(
-        default=None, compare=False, repr=False
-    )  # whose states their inputs come from
+    model: Model | None = field(default=None, compare=False, repr=False)  # whose states they are read from
 
     @classmethod
     def for_model(cls, model: Model, options: LearningOptions) -> "Inputs":

@@ -109,7 +109,7 @@ def test_a_run_in_which_all_fails_leaves_earlier_results(score):
         (("--learner", "ppo", "--steps", 0), "--steps: must be"),
         (("--learner", "ppo", "--seeds", 101), "--seeds: must be"),
         (("--learner", "absent.py:train"), "absent.py: cannot be read"),
-        (("--learner", "mine.py:learn"), "defines no function learn"),
+        (("--learner", "mine.py:learn"), "defines no function learn, but "),
         (("--learner", "mine.py:train"), "missing a required argument: 'fault'"),
         (("--learner", "broken.py:train"), "No module named 'no_such_library'"),
     ],
