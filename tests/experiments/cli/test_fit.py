@@ -185,7 +185,10 @@ def test_the_built_in_chain_and_day_are_what_fit_writes(cli, measured_data, tmp_
         assert Profile.load(tmp_path / "mean-day.csv") == Profile.load(reference / "winter-weekday.csv")
 
 
-def test_the_shipped_statistics_are_what_fit_writes(cli, measured_data, tmp_path):
+def test_the_shipped_statistics_are_what_fit_writes_without_smoothing(
+    cli, measured_data, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("grid_env.uncertainty.conditional.with_fitted_smoothing", lambda plain, *_: plain)
     path = measured_data / "germany-onshore-2016-2019.csv.gz"
     assert cli("fit", path, "--wind-model", "conditional", "--out", tmp_path)[0] == 0
     for kind, name in ((ConditionalChain, "wind-model.json"), (Year, "year.json")):

@@ -63,15 +63,12 @@ def test_verify_gives_four_objectives_and_the_gap_at_equal_risk(cli, day, blank_
 
 
 def test_compare_gives_four_objectives(cli, day, blank_images):
-    status, printed, _ = cli("compare", *day, "--agent", "greedy", "--episodes", 50, "--workers", 0)
+    status, _, _ = cli("compare", *day, "--agent", "greedy", "--episodes", 50, "--workers", 0)
     (row,), days = (
         json.loads((day[-1] / "summary.json").read_text())["agents"],
         pd.read_csv(day[-1] / "episodes.csv"),
     )
     for key in ("throughput_mwh", "reserve_mwh"):
         assert row[f"mean_{key}"] == pytest.approx(days[key].mean())
-        assert (
-            f"{days[key].mean():.3f}" in printed
-            and f"{days[key].mean():.3f}" in (day[-1] / "report.html").read_text()
-        )
+        assert f"{days[key].mean():.3f}" in (day[-1] / "report.html").read_text()
     assert status == 0

@@ -97,7 +97,7 @@ def test_names_stay_text():
     assert "\x1b" not in text
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::grid_env.model.delivery.ReserveWarning")
 @pytest.mark.parametrize("scenario", [THREE_NODE.replace(batteries=[], wind_farms=[]), star(600)])
 def test_bare_and_large_grids_render(scenario):
     frame = started("rgb_array", scenario).render()

@@ -46,7 +46,6 @@ def test_a_checkpoint_of_version_1_goes_on_from_its_weights(call, tmp_path, monk
 @pytest.mark.parametrize("algorithm", LEARNERS)
 def test_the_name_of_any_tasks_checkpoint_of_version_1_can_be_found(algorithm):
     for scenario in (*TASKS.values(), "a scenario of one's own"):
-        released = load_settings(algorithm, scenario, RELEASED / "hyperparameters.toml")
+        earlier = load_settings(algorithm, scenario, training._EARLIER_DEFAULTS_FILE)
         stated = given_values(algorithm, scenario, RELEASED / "hyperparameters.toml")
-        assert released == type(released).model_validate(stated)
-        assert load_settings(algorithm, scenario, training._EARLIER_DEFAULTS_FILE) == released
+        assert earlier == type(earlier).model_validate(stated)

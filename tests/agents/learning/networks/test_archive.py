@@ -31,7 +31,7 @@ def edit_record(**changes):
         (lambda name, content: None if "weights-1" in name else content, "is damaged"),
         (lambda name, content: content[:-9] if ".npy" in name else content, "is damaged"),
         (lambda name, content: b"[" if ".json" in name else content, "is damaged"),
-        (edit_record(format_version=3), "format_version: is 3.*upgrade"),
+        (edit_record(format_version=4), "format_version: is 4.*upgrade"),
         (edit_record(head="other"), "is damaged: head"),
         (edit_record(num_layers=2), "is damaged: its layers"),
     ],
