@@ -27,6 +27,7 @@ def test_the_linear_view_knows_what_is_out(rts):
     assert np.abs(flows - plain - moved).max() < 0.25 * np.abs(moved).max()
 
 
+@pytest.mark.slow
 def test_the_tree_the_optimum_and_verify_are_exact_with_outages():
     state = SMALL.initial_state(step=3)
     assert TreePlanner(SMALL, 2).plan(state).expected_cost == pytest.approx(

@@ -35,6 +35,7 @@ def test_a_policy_acts_as_sb3_does_from_the_same_file(short_model, saved, algori
     assert policy.action_grid == ("continuous" if algorithm == "sac" else "fixed")
 
 
+@pytest.mark.slow
 def test_a_fresh_process_takes_the_same_actions_without_torch(short_model, saved, tmp_path):
     obs, info = random_states(short_model)
     info = {"action_mask": short_model.action_mask(info["state"])}

@@ -26,6 +26,7 @@ def test_the_bound_of_a_plain_case():
         LowerBound(model).cost(np.zeros((3, 1)))
 
 
+@pytest.mark.slow
 def test_compare_gives_the_bound_where_there_is_no_optimum(tmp_path):
     summary = compare(
         ["greedy", "mpc", "search"], load_scenario("rts-gmlc").replace(steps=8), episodes=3, out=tmp_path
@@ -56,6 +57,7 @@ def test_the_mean_bound_is_not_above_the_optimum_with_the_finest_levels(task):
     assert bounds.mean() > 0.25 * optimum.mean()
 
 
+@pytest.mark.slow
 def test_with_outages_and_a_binding_line_the_mean_bound_is_not_above_the_exact_trees_value():
     base = with_outages(short_day(steps=2, levels=9, capacity_mwh=4).scenario, hours_to_failure=1.0)
     planned_mw = abs(Model(base).planned_flow_mw[1, 2])

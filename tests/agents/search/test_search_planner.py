@@ -8,6 +8,7 @@ from grid_env import GridBalanceEnv, InputError, Model, load_scenario
 from tests.short_days import short_day
 
 
+@pytest.mark.slow
 def test_it_charges_hours_ahead_of_a_line_that_binds():
     model = Model("GridBalanceCongested-v0")
     days = Player(model, SearchPlanner(model), batched=True).play(

@@ -59,6 +59,7 @@ def test_an_inherited_batch_method_does_not_replace_an_overridden_act(short_mode
     assert not acts_in_batches(Changed(short_model))
 
 
+@pytest.mark.slow
 def test_the_one_step_planner_agrees_with_the_reference_over_2000_days():
     model = Model()
     row = summarise_days(

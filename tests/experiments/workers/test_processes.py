@@ -23,6 +23,7 @@ def test_an_agent_that_kills_its_process_harms_no_other(
     assert "exited with status 3" in summary["errors"][0]["message"]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_from_outside_is_replaced(two_processes):
     os.kill(killed := two_processes.submit(os.getpid).result(), signal.SIGKILL)
     assert two_processes.submit(os.getpid).result() != killed

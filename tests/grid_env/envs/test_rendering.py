@@ -127,6 +127,7 @@ def test_render_needs_a_mode_and_a_day():
         assert started(None).render() is None
 
 
+@pytest.mark.slow
 def test_record_video_writes_the_frames(tmp_path):
     moviepy = pytest.importorskip("moviepy")
     env = gym.wrappers.RecordVideo(

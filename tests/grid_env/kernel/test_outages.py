@@ -85,6 +85,7 @@ def test_after_a_lines_loss_the_flows_are_those_of_pypower(rts):
     assert after["line_flow_mw"] == pytest.approx(solved["branch"][:, 13], abs=0.2)
 
 
+@pytest.mark.slow
 def test_drawn_outages_have_the_published_rates_and_leave_the_weather_alone():
     model, without = Model(RTS), Model(RTS, outages=False)
     size, units = model.uncertainty.weather_size, len(model.outages.generators)

@@ -10,6 +10,7 @@ from grid_env import JointErrors, Model, load_scenario
 RTS = "GridBalanceRTS-v0"
 
 
+@pytest.mark.slow
 def test_the_error_of_demand_reaches_the_physics_the_planners_and_verify():
     factors = [{"keep": 0.8, "farm_mw": [900.0]}, {"keep": 0.9, "farm_mw": [0.0], "load_mw": 1200.0}]
     errors = JointErrors(farms=["wind"], mean_mw=[0.0], load_mean_mw=150.0, factors=factors)

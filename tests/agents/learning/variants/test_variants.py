@@ -49,6 +49,7 @@ def test_each_weight_within_the_range_has_an_agent_of_its_own(short_model):
         agent_for(0.6)
 
 
+@pytest.mark.slow
 def test_the_multiplier_rises_only_while_the_limit_is_missed():
     model = Model("GridBalanceCongested-v0")
     options = {"steps": 12_000, "validation_days": 20, "hyperparameters": SMALL}

@@ -47,6 +47,7 @@ def test_no_actual_after_the_decision_moves_a_size_through_the_reader():
     assert reserve(table, date=DAY, errors=ALL) == reserve(AUTUMN, date=DAY, errors=ALL)
 
 
+@pytest.mark.slow
 def test_sizes_follow_the_unit_the_target_the_series_and_the_floor():
     up, down = sizes(wind())
     assert sizes(wind().scaled(0.001)) == pytest.approx((up / 1000, down / 1000))

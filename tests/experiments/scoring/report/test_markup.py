@@ -17,7 +17,8 @@ def test_a_users_name_stays_text_and_a_departure_is_in_the_caption(short_tasks, 
         rf"a\_b\textbar{{}}\textless{{}}i\textgreater{{}}\$\textbackslash{{}}input\{{x\}}\% & {figure} &"
         in latex
     )
-    caption, of_differences = [line for line in latex.splitlines() if line.startswith(r"\caption")]
+    (caption,) = [line for line in latex.splitlines() if line.startswith(r"\caption")]
     assert "protocol 1" in caption and "1 of the 7 tasks" in caption and "at most 4" in caption
-    assert "at most 4" in of_differences
+    score("greedy", tasks=short_tasks[0], episodes=4, against="out", out="beside")
+    assert Path("beside/score.tex").read_text().count("at most 4") >= 2  # the differences' caption has it too
     assert draw_profile(summary) == b"blank"
