@@ -40,8 +40,9 @@ class KnownDay:
         self._surplus_mw = self._view.disturbances.surplus_mw(0, path[None])[0]
         self.in_service = self._view.generation.in_service(path)  # [T + 1, generators]
         self.dispatch_mw = grid.planned_dispatch_mw[1:]
-        self.seen_mw = self._surplus_mw[:-1].sum(axis=1) - self._lost_mw(self.in_service[:-1])
-        self.met_mw = self._surplus_mw[1:].sum(axis=1) - self._lost_mw(self.in_service[1:])
+        lost_mw = self._view.generation.lost_to_outages_mw
+        self.seen_mw = self._surplus_mw[:-1].sum(axis=1) - lost_mw(self.dispatch_mw, path[:-1])
+        self.met_mw = self._surplus_mw[1:].sum(axis=1) - lost_mw(self.dispatch_mw, path[1:])
         self.storage = self._storage()
         down_mw, up_mw = self._closing_reserve_mw()
         self.reserve_up = self._reserve(up_mw, direction=1.0)
@@ -52,9 +53,6 @@ class KnownDay:
     def levers(self) -> tuple[Levers, ...]:
         """All that actions move."""
         return self.storage, self.reserve_up, self.reserve_down, self.generators
-
-    def _lost_mw(self, in_service: Floats) -> Floats:
-        return ((1 - in_service) * self.dispatch_mw).sum(axis=1)
 
     def _at(self, nodes: NDArray[np.integer]) -> Floats:
         """Return a row for each of these nodes, with a 1 in its column."""

@@ -25,8 +25,8 @@ class ExpectedMiss:
     def __init__(self, model: Model, day: KnownDay, worst_mw: float, generator: np.random.Generator) -> None:
         self._view = PlanningView(model.grid)
         self._worst_mw = worst_mw
-        lost_mw = ((1 - day.in_service[:-1]) * day.dispatch_mw).sum(axis=1, keepdims=True)
-        drawn_mw = self._draw_errors_mw(model, day, generator) - lost_mw
+        lost_mw = self._view.generation.lost_to_outages_mw(day.dispatch_mw, day.path[:-1])
+        drawn_mw = self._draw_errors_mw(model, day, generator) - lost_mw[:, None]
 
         # A step may also take one generator out of service, or bring one back. Several at once count as no miss.
         units = model.outages.generators

@@ -5,13 +5,12 @@ import itertools
 import re
 
 from experiments.reporting.files import Summary
-from experiments.reporting.text import printable
+from experiments.reporting.text import BRACKETS, printable
 from experiments.scoring.report import tables
 from experiments.scoring.report.tables import Table
 
 PROFILE_IMAGE = "profile.png"
 _DIFFERENCES = "The run's score minus that of each baseline, on the same days."
-_BRACKETS = "The brackets hold 95% confidence intervals."
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -62,7 +61,7 @@ def latex_tables(summary: Summary) -> str:
     parts.append(_latex_table(tables.run_table(summary), caption, "scores"))
     differences = tables.difference_table(summary)
     if differences.lines:
-        of_differences = [_DIFFERENCES, _BRACKETS, *tables.verdict(summary)[1:]]
+        of_differences = [_DIFFERENCES, BRACKETS, *tables.verdict(summary)[1:]]
         parts.append(_latex_table(differences, of_differences, "differences"))
     return "\n\n".join(parts) + "\n"
 
