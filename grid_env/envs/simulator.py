@@ -65,9 +65,8 @@ class Simulator:
         self._options = OptionReader(model, count, measured)
         self.default_start = self._options.default
         self.episodes = new_episodes(model.task, count, self.source.plans_for(count))
-        self._days = np.full(
-            count, model.today, object
-        )  # kept alive for the kernel; `today` stands for an hourly day
+        # Each episode's day is kept alive for the kernel. `today` stands for an hourly day.
+        self._days = np.full(count, model.today, object)
         self._days_differ = False  # whether an episode has ever had another
         self._dates = np.full(count, None, object)
         self._threads = threads
@@ -153,12 +152,11 @@ class Simulator:
         """Begin episodes on a pool's hourly days, with errors or outages that are given ahead.
 
         The kernel first begins them without those, which gives each its day, its state and its flows. Each is then
-        restarted from there with what is given. That avoids a `Day` for each, whose tables take megabytes.
+        restarted from there with what is given. So they still step on the pool's hourly plans, which all share.
         """
         nothing_given = dataclasses.replace(start, replay_mw=None)
-        source.try_to_begin(
-            self.episodes, which, keys, nothing_given
-        )  # on an hourly pool, that always succeeds
+        # On an hourly pool, that always succeeds.
+        source.try_to_begin(self.episodes, which, keys, nothing_given)
         self._days[which] = source.usual
         for episode, key in zip(which.tolist(), keys.tolist(), strict=True):
             vector = self.episodes.state[episode].copy()

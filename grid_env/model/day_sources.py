@@ -37,9 +37,8 @@ class Start:
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of `initial_state`
     source: "DaySource | None" = None  # in place of the environment's own
     outages: Floats | None = None  # [T + 1, names], in place of the drawn ones
-    resumes_state: bool = (
-        False  # `state` is one that the user saved, and is taken up on the day that `source` gives
-    )
+    # Whether `state` is one that the user saved, which is taken up on the day that `source` gives.
+    resumes_state: bool = False
     each: Mapping[int, "Start"] | None = None  # by episode, where their options differ
 
 
@@ -206,6 +205,8 @@ class PooledDays(_HourlySource):
                 _Pool(np.zeros((self._size, len(usual.values))), plans, np.zeros(self._size, np.bool_))
             )
         self._pool = held[0]
+        # Resets that are given their first errors ask for the same days again and again.
+        self._chosen: dict[int, ChosenDay] = {}
 
     def _dispatch(self, number: int) -> None:
         """Draw and dispatch one day of the pool, unless that has been done."""
@@ -232,8 +233,10 @@ class PooledDays(_HourlySource):
 
     def choose(self, key: int, episode: int = 0) -> ChosenDay:
         number = key % self._size
-        self._dispatch(number)
-        return ChosenDay(self.usual.with_values(self._pool.values[number]))
+        if number not in self._chosen:
+            self._dispatch(number)
+            self._chosen[number] = ChosenDay(self.usual.with_values(self._pool.values[number]))
+        return self._chosen[number]
 
     def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
         numbers = keys % np.uint64(self._size)

@@ -2,7 +2,8 @@
 
 import pytest
 
-from grid_env import Model, ScenarioError, load_scenario, save_scenario
+from grid_env import GridBalanceEnv, Model, ScenarioError, load_scenario, save_scenario
+from grid_env.model.task import Task
 
 YEAR = load_scenario("three-node-year").replace(steps=12)
 
@@ -17,6 +18,14 @@ def test_the_training_pool_holds_the_days_that_follow_the_tasks_own():
     assert training.action_grid == "continuous"
     assert not forecasts(model) & forecasts(training)
     assert forecasts(model) | forecasts(training) == forecasts(Model(YEAR.replace(pooled_days=4)))
+
+
+def test_resets_with_given_errors_plan_no_day_of_the_pool_again(monkeypatch):
+    env = GridBalanceEnv(YEAR.replace(pooled_days=1))
+    first, _ = env.reset(seed=0, options={"wind_error_mw": [[1.0]]})
+    monkeypatch.setattr(Task, "plan", lambda *_: pytest.fail("a day was planned again"))
+    again, _ = env.reset(seed=0, options={"wind_error_mw": [[1.0]]})
+    assert again.tolist() == first.tolist()
 
 
 def test_a_scenario_without_a_pool_trains_on_itself():
