@@ -12,6 +12,8 @@ from grid_env.importing.design_day import DesignDay, rounded
 from grid_env.importing.margins import (
     find_sinks,
     held_mw,
+    proportional_reserve_mw,
+    range_mw,
     reserve_margin_mw,
     usual_margin_mw,
     worst_margin_mw,
@@ -200,11 +202,8 @@ def _solve(solver: Redispatch | _Cheapest, room_mw: Floats, case: Case) -> Float
 
 def _holders(draft: Scenario, case: Case) -> Holders:
     """Return the generators with their reserve. One that follows their ranges is given as before it was rounded."""
-    range_mw = np.array([generator.max_mw - generator.min_mw for generator in draft.generators])
-    reserve_mw = held_mw(draft)
-    if _is_proportional(draft):
-        reserve_mw = range_mw / range_mw.sum() * reserve_mw.sum()
-    return Holders(case.generator_bus, range_mw, reserve_mw)
+    reserve_mw = proportional_reserve_mw(draft) if _is_proportional(draft) else held_mw(draft)
+    return Holders(case.generator_bus, range_mw(draft), reserve_mw)
 
 
 def _fleet(draft: Scenario, case: Case, interval_seconds: float) -> Fleet:
@@ -226,9 +225,7 @@ def _fleet(draft: Scenario, case: Case, interval_seconds: float) -> Fleet:
 
 def _is_proportional(draft: Scenario) -> bool:
     """Return whether the generators hold the reserve in proportion to their ranges, but for its rounding."""
-    range_mw = np.array([generator.max_mw - generator.min_mw for generator in draft.generators])
-    reserve_mw = held_mw(draft)
-    return np.allclose(reserve_mw, range_mw / range_mw.sum() * reserve_mw.sum(), rtol=1e-3, atol=0)
+    return np.allclose(held_mw(draft), proportional_reserve_mw(draft), rtol=1e-3, atol=0)
 
 
 def _farms_less_load_mw(draft: Scenario, case: Case, sites: Sites, seconds: Floats) -> Floats:

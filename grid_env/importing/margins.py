@@ -76,6 +76,17 @@ def held_mw(draft: Scenario) -> Floats:
     return np.array([generator.reserve_up_mw for generator in draft.generators])
 
 
+def range_mw(draft: Scenario) -> Floats:
+    """Return the span from each generator's least output to its greatest."""
+    return np.array([generator.max_mw - generator.min_mw for generator in draft.generators])
+
+
+def proportional_reserve_mw(draft: Scenario) -> Floats:
+    """Return what each generator would hold, if all held the reserve in proportion to their ranges."""
+    ranges_mw = range_mw(draft)
+    return ranges_mw / ranges_mw.sum() * held_mw(draft).sum()
+
+
 def _damped_mw(draft: Scenario) -> float:
     """Return the imbalance at which the frequency reaches its limit."""
     return sum(node.damping_mw_per_hz for node in draft.nodes) * draft.frequency_limit_hz

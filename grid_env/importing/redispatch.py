@@ -36,9 +36,8 @@ class Fleet:
     low_mw: Floats
     high_mw: Floats
     ramp_mw: Floats  # from one time of the schedule to the next
-    is_proportional: bool = (
-        True  # whether the reserve follows the ranges, so that an even dispatch needs no schedules
-    )
+    # Whether the reserve follows the ranges, so that an even dispatch needs no schedules.
+    is_proportional: bool = True
 
     def add_outputs(self, power_mw: Floats, schedules_mw: Floats) -> Floats:
         """Return the power at the nodes, [times, nodes], with the outputs, [times, generators], added."""
@@ -66,9 +65,8 @@ class Redispatch:
         corners_mw = required_mw.min() + np.linspace(0, span_mw, _CORNERS)
         weights = [np.interp(required_mw, corners_mw, one_corner) for one_corner in np.eye(_CORNERS)]
         self._corner_weights = np.column_stack(weights)  # [times, corners]
-        self._even_mw = fleet.low_mw + np.outer(
-            corners_mw - fleet.low_mw.sum(), fleet.share
-        )  # at the corners
+        # The even dispatch, as [corners, generators].
+        self._even_mw = fleet.low_mw + np.outer(corners_mw - fleet.low_mw.sum(), fleet.share)
         self._even_flow_mw = self._carry(self._corner_weights @ self._even_mw)
 
         # The fastest change of the net load decides how steep each generator's curve may be.
@@ -118,9 +116,8 @@ class Redispatch:
         even_mw = self._even_mw
         lp = Programme()
         up_and_down_mw = np.maximum([fleet.high_mw - even_mw, even_mw - fleet.low_mw], 0.0)
-        moves = lp.variables(
-            up_and_down_mw.shape, 0.0, up_and_down_mw, 1.0
-        )  # [up or down, corners, generators]
+        # The moves are [up or down, corners, generators].
+        moves = lp.variables(up_and_down_mw.shape, 0.0, up_and_down_mw, 1.0)
         signs = np.array([1.0, -1.0])[:, None, None]
         overloads = lp.variables(room_mw.shape, 0.0, np.inf, _OVERLOAD_PRICE)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from grid_env.importing.design_day import DesignDay, rounded
+from grid_env.importing.margins import held_mw, proportional_reserve_mw
 from grid_env.readers.matpower.case import Case
 from grid_env.scenario.description import Scenario
 
@@ -95,10 +96,9 @@ def _joined_battery_lines(scenario: Scenario) -> Iterator[str]:
 def _moved_reserve_lines(scenario: Scenario) -> Iterator[str]:
     """Yield a line if the generators do not hold the reserve in proportion to their ranges."""
     generators = scenario.generators
-    held_mw = np.array([generator.reserve_up_mw for generator in generators])
-    range_mw = np.array([generator.max_mw - generator.min_mw for generator in generators])
-    gained_mw = held_mw - held_mw.sum() * range_mw / range_mw.sum()
-    gainers = np.flatnonzero(gained_mw > 1e-3 * held_mw.sum())
+    reserve_mw = held_mw(scenario)
+    gained_mw = reserve_mw - proportional_reserve_mw(scenario)
+    gainers = np.flatnonzero(gained_mw > 1e-3 * reserve_mw.sum())
     if not len(gainers):
         return
     most_first = gainers[np.argsort(-gained_mw[gainers], kind="stable")]
