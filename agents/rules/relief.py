@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.core.contract import Info, Observation
-from agents.rules.relief_kernel import Choices, improve_levels
+from agents.rules.relief_kernel import Situation, improve_levels
 from grid_env import Model
 from grid_env._util.arguments import real_number
 from grid_env._util.array_types import Floats, Ints
@@ -95,16 +95,16 @@ class Relief:
         chunk_size = max(1, _VALUES_AT_ONCE // values_per_state)
         for start in range(0, len(vectors), chunk_size):
             chunk = slice(start, start + chunk_size)
-            choices = self._choices(self._screen.read(vectors[chunk]))
-            levels[chunk] = choices.level_score.argmin(axis=2)
-            improve_levels(choices, levels[chunk], scores[chunk])
+            situation = self._situation(self._screen.read(vectors[chunk]))
+            levels[chunk] = situation.level_score.argmin(axis=2)
+            improve_levels(situation, levels[chunk], scores[chunk])
         return levels, scores
 
-    def _choices(self, readings: Readings) -> Choices:
+    def _situation(self, readings: Readings) -> Situation:
         grid = self.model.grid
         flexibility_mw = self._asked_mw.clip(*readings.flexibility_range_mw[..., None])
         least_reserve_mw, most_reserve_mw = readings.reserve_range_mw.sum(axis=2)
-        return Choices(
+        return Situation(
             margin=self._margin,
             margin_price=self._margin_price,
             tolerated_mw=self._tolerated_mw,
