@@ -62,9 +62,8 @@ def choose_errors(model: Model, wind_model: Any, history: History, day: int, fac
         chosen = _for_total_wind(scenario, needs_conditional=wind_model is not None)
     if is_fitted(scenario):
         return chosen
-    return ChosenErrors(
-        chosen.model.scaled(1 / factor), chosen.notes
-    )  # A built-in one takes the files' size.
+    # A built-in one takes the files' size.
+    return ChosenErrors(chosen.model.scaled(1 / factor), chosen.notes)
 
 
 def users_error_model(scenario: Scenario, wind_model: Any) -> ErrorModel | None:

@@ -23,9 +23,8 @@ class SwingOracle:
     def __init__(self, scenario: Scenario) -> None:
         inertia = np.array([node.inertia_mw_s_per_hz for node in scenario.nodes])
         damping = np.array([node.damping_mw_per_hz for node in scenario.nodes])
-        self.turn = (
-            2 * np.pi * scenario.step_seconds
-        )  # the radians by which a step turns an angle, for each Hz
+        # The radians by which a step turns an angle, for each Hz.
+        self.turn = 2 * np.pi * scenario.step_seconds
         self.memory = inertia / scenario.step_seconds  # m / Δt, in MW per Hz
         self.stiffness = self.memory + damping  # m / Δt + d
         self.susceptance = np.array([line.susceptance_mw for line in scenario.lines])

@@ -225,9 +225,8 @@ class _DayProgramme:
         rows = self._lp.rows(lines.shape, 0.0, 0.0)
         piece_node = self._units.node[self._pieces.unit]
         self._lp.add(rows[:, None], self._variables, self._flows.on_lines(lines)[:, piece_node])
-        overloads = self._lp.variables(
-            (len(lines), 2), 0.0, np.inf, _OVERLOAD_PRICE
-        )  # forwards and backwards
+        # Each line can be overloaded forwards and backwards.
+        overloads = self._lp.variables((len(lines), 2), 0.0, np.inf, _OVERLOAD_PRICE)
         self._lp.add(rows[:, None], overloads, [-1.0, 1.0])
         self._watched = np.concatenate([self._watched, lines])
         self._watched_rows = np.concatenate([self._watched_rows, rows])

@@ -76,9 +76,8 @@ def _economic_plan(scenario: Scenario, seconds: Floats) -> DayAhead:
     hour_seconds = 3600 * np.arange(num_hours, dtype=np.float64)
     curves = _curves(scenario, hour_seconds)
     hourly = even_plan(scenario, curves, hour_seconds)
-    hydro_mw = (
-        curves[:, -1] * scenario.data_scale
-    )  # without hydro plants, this curve is another and goes unread
+    # Without hydro plants, this curve is another and goes unread.
+    hydro_mw = curves[:, -1] * scenario.data_scale
     inputs = (_load_with_charging_mw(scenario, hourly), hourly.forecast_mw, hydro_mw)
     hourly_dispatch_mw, hourly_forecast_mw = _solve_cached(
         hourly_dispatch(scenario), num_hours, tuple(table.tobytes() for table in inputs)

@@ -174,10 +174,8 @@ class _LocalSensors:
 
         self._lines, self._flow_weights = _lines_at(model, self._nodes)
         within_one = np.ones(3)  # the time, the charge and the power
-        others = np.full(
-            2 + self._lines.shape[1], OBSERVATION_BOUND
-        )  # the frequency, the error and the flows
-        self.bound = np.concatenate([within_one, others])
+        frequency_error_and_flows = np.full(2 + self._lines.shape[1], OBSERVATION_BOUND)
+        self.bound = np.concatenate([within_one, frequency_error_and_flows])
 
     def read(self, info: Mapping[str, Any]) -> NDArray[np.float32]:
         """Return the local observations in the state of `info`, as [..., agents, size]."""

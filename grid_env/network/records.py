@@ -147,9 +147,8 @@ def _column(parts: Sequence[Any], field: str) -> Floats:
 def _most_power_mw(battery: Battery) -> float:
     """Return the most power that a battery can have in any step."""
     if type(battery) is not Battery:
-        return (
-            battery.power_mw
-        )  # a store that leaks, or whose band moves, can be forced beyond what it is asked for
+        # A store that leaks, or whose band moves, can be forced beyond what it is asked for.
+        return battery.power_mw
     most_discharge_mw = battery.flexibility_down_mw - min(battery.plan_mw)
     most_charge_mw = battery.flexibility_up_mw + max(battery.plan_mw)
     return min(battery.power_mw, max(most_discharge_mw, most_charge_mw))

@@ -10,9 +10,8 @@ from grid_env.kernel.records import Grid
 from grid_env.model.model import Model
 from grid_env.network.linear_flows import LinearFlows
 
-_TRACE_OF_SLOPE = (
-    1e-9  # a line that is out keeps this share of its slope, so that even a split grid has flows
-)
+# A line that is out keeps this share of its slope, so that even a split grid has flows.
+_TRACE_OF_SLOPE = 1e-9
 
 
 class LinearView:

@@ -23,9 +23,8 @@ MAX_MODES = 40
 # The parts of a day that has one load and one wind forecast.
 LOAD = slice(TIMES)
 FORECAST = slice(TIMES, 2 * TIMES)
-OUTLOOK = slice(
-    TIMES, None
-)  # what the conditional wind model reads: the forecast, the bias and the roughness
+# What the conditional wind model reads: the forecast, the bias and the roughness.
+OUTLOOK = slice(TIMES, None)
 
 _THURSDAY = 3  # the weekday of 1 January 1970, where Monday is 0
 _FRIDAY = 4

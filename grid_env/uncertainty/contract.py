@@ -61,9 +61,8 @@ class ErrorModel(ABC):
     carried: ClassVar[bool] = True  # False where a state is by definition the value nearest to the error
     by_series: ClassVar[bool] = False  # whether it reads each series' error, and not just their sum
     outlook_in_day: ClassVar[bool] = False  # whether a day of a scenario's year is its load and its outlook
-    kernel_draws_start: ClassVar[bool] = (
-        True  # whether, on the days of a year, the kernel draws its first state
-    )
+    # Whether, on the days of a year, the kernel draws its first state.
+    kernel_draws_start: ClassVar[bool] = True
     risk_caveat: ClassVar[str] = ""  # a note on every risk that it predicts
 
     @abstractmethod

@@ -36,9 +36,8 @@ from grid_env.kernel.surface import (
     store_energy,
 )
 
-ACTION, ROW_FIRST, ROW_END, FIRST, END = range(
-    5
-)  # a block's action, its range of rows and its range of columns
+# A block's action, its range of rows and its range of columns.
+ACTION, ROW_FIRST, ROW_END, FIRST, END = range(5)
 THROUGHPUT, RESERVE, FAILURE = range(3)  # in the order of the weights
 _ABOVE_ANY_RISK = 2.0
 

@@ -51,9 +51,8 @@ def summarise_period(request: ReserveRequest, days: LocalDays, first_day: int, l
         for reason, numbers in left_out.items()
     ]
     dropped = days.dropped(first_scored, request.window_days)
-    notes += request.dropped_notes(
-        [day for day in dropped if day < first_day]
-    )  # the others are in `left_out`
+    # The dropped days within the period are in `left_out`.
+    notes += request.dropped_notes([day for day in dropped if day < first_day])
     notes += _notes_on_scores(rules, request.target * num_blocks, unit)
     if request.block_hours not in (None, HOURS):
         notes.append(_note_on_whole_days(results, whole_days))

@@ -33,9 +33,8 @@ from grid_env import Model
 from grid_env._util.files import write_bytes
 
 _FORESIGHT_DAYS_AT_ONCE = 25
-_MAX_LEFT_OUT = (
-    1e-5  # the probability that `verify` may skip; it moves a cost by less than its last printed digit
-)
+# The probability that `verify` may skip. It moves a cost by less than its last printed digit.
+_MAX_LEFT_OUT = 1e-5
 
 DaysByKind = dict[str, EvaluationDays]  # the sampled days, and the measured ones if there are any
 
@@ -45,9 +44,8 @@ class AgentResults:
     """One agent's measurements on one task. Each list has an entry for each of a learner's seeds, or else one."""
 
     action_grid: str
-    days: dict[str, list[Record]] = field(
-        default_factory=dict
-    )  # by kind; the column "number" says which days
+    # By the kind of days. The column "number" says which were played.
+    days: dict[str, list[Record]] = field(default_factory=dict)
     decision_seconds: list[float] = field(default_factory=list)
     exact: list[Record] = field(default_factory=list)  # from `verify`
     curves: list[Curve] = field(default_factory=list)

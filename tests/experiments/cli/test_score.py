@@ -128,9 +128,8 @@ def test_another_run_is_ranked_beside_this_one_only_if_it_is_whole_and_of_this_p
     assert second["baselines"][0]["difference"] == pytest.approx(second["score"] - first["score"])
 
     days = pd.read_csv("first/days.csv")
-    days[::-1].to_csv(
-        "first/days.csv", index=False, encoding="utf-8-sig"
-    )  # as a spreadsheet sorts and saves it
+    # as a spreadsheet sorts and saves it
+    days[::-1].to_csv("first/days.csv", index=False, encoding="utf-8-sig")
     assert score("--agent", "greedy", "--against", "first")[0] == 0
     days[1:].to_csv("first/days.csv", index=False)
     assert "are not as they were written" in score("--agent", "greedy", "--against", "first")[2]

@@ -19,9 +19,8 @@ def test_both_checkers_pass_without_a_warning(task, action_grid):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        warnings.filterwarnings(
-            "ignore", ".*RTS-v0 is out of date"
-        )  # Gymnasium says so of any id with a successor
+        # Gymnasium says so of any id with a successor
+        warnings.filterwarnings("ignore", ".*RTS-v0 is out of date")
         env = gym.make(task, action_grid=action_grid).unwrapped
         check_env(env, skip_render_check=action_grid != "fixed")  # the actions do not change a frame
         sb3_check_env(gym.make(task, action_grid=action_grid))

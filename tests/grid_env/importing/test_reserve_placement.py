@@ -24,9 +24,8 @@ def test_reserve_moves_from_behind_a_full_line(tmp_path):
         (0, 0),
         (100, 100),
     ]
-    assert Model(scenario).planned_flow_mw[:, 0].max() == pytest.approx(
-        297, abs=2
-    )  # the cheap unit still fills it
+    # the cheap unit still fills it
+    assert Model(scenario).planned_flow_mw[:, 0].max() == pytest.approx(297, abs=2)
     assert violation(scenario, -100) is violation(scenario, 100) is None
 
 

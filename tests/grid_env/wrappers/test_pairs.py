@@ -128,9 +128,8 @@ def wrap(env, name, case):
         case "Learning":
             env = wrapper(env, gamma=GAMMA, exploring_steps=EXPLORING_STEPS, harmonics=1)
             start = {"step": env.model.steps - 4, "soc": np.full(env.model.grid.num_batteries, 0.4)}
-            env.starts.draw = lambda: (
-                start
-            )  # a vector shares its draws, so only a fixed start can be compared
+            # a vector shares its draws, so only a fixed start can be compared
+            env.starts.draw = lambda: start
             return env
         case "Reward":
             return wrapper(env, own_reward)

@@ -62,7 +62,6 @@ def test_a_full_disk_costs_only_the_cache_and_brings_no_old_code_back(load_kerne
 
     load_kernel()()
     (tmp_path / "lab/far/value.py").write_text("VALUE = 2")
-    monkeypatch.setattr(
-        cache._SealedFiles, "_save_data", full
-    )  # the index is written, and names the old file
+    # the index is written, and names the old file
+    monkeypatch.setattr(cache._SealedFiles, "_save_data", full)
     assert [result_and_hit(load_kernel()) for _ in range(2)] == [(2, False)] * 2
