@@ -12,12 +12,14 @@ _salt = ContextVar("salt", default=0)
 
 
 @contextmanager
-def agents_own_wind(active: bool = True) -> Iterator[None]:
+def agents_own_wind(active: bool = True, *, stream: int = 0) -> Iterator[None]:
     """Within this block, and for a model or environment made in it, a seed stands for another day.
 
-    Evaluators build and call agents here, so that `sample_wind(0)` or `reset(seed=0)` cannot show one its future.
+    Evaluators build and call agents here, so that `sample_wind(0)` or `reset(seed=0)` cannot show one its future. Each
+    `stream` has days of its own.
     """
-    token = _salt.set(_AGENTS_SALT if active else 0)
+    salt = _AGENTS_SALT * (stream + 1) % 2**64
+    token = _salt.set(salt if active else 0)
     try:
         yield
     finally:

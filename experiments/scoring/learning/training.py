@@ -20,10 +20,10 @@ class Training:
     - `steps`: the budget, in steps of all environments together.
     - `seed`: the number of this training, from 0. Seed the learner with it.
 
-    The environments of `make` and `make_vec` are the task's, with two differences. First, no seed gives a test day, nor
-    on `GridBalanceRTS-v1` a test day's forecast. Second, they count their steps, and so do their copies, in any process
-    of this machine. A step that would pass the budget by more than a tenth raises `BudgetError`, and the training then
-    gets no score.
+    The environments of `make` and `make_vec` are the task's, with two differences. First, no seed gives a test day or
+    a day of another training, nor on `GridBalanceRTS-v1` a test day's forecast. Second, they count their steps, and so
+    do their copies, in any process of this machine. A step that would pass the budget by more than a tenth raises
+    `BudgetError`, and the training then gets no score.
     """
 
     task: str
@@ -50,7 +50,12 @@ class Training:
     def _spec(self) -> EnvSpec:
         """Return the task's specification with counted environments, so that all that is made from it is counted."""
         spec = gym.spec(self.task)
-        counting = {"scenario": self.task, "count_file": self._count.path, "budget": self.steps}
+        counting = {
+            "scenario": self.task,
+            "count_file": self._count.path,
+            "budget": self.steps,
+            "training_seed": self.seed,
+        }
         return replace(
             spec,
             entry_point=f"{__name__}:{CountedEnv.__name__}",
@@ -62,8 +67,10 @@ class Training:
 class CountedEnv(GridBalanceEnv):
     """An environment for training, whose steps are counted and whose days are never test days."""
 
-    def __init__(self, scenario: ScenarioLike, count_file: str, budget: int, **keywords: Any) -> None:
-        with agents_own_wind():
+    def __init__(
+        self, scenario: ScenarioLike, count_file: str, budget: int, training_seed: int, **keywords: Any
+    ) -> None:
+        with agents_own_wind(stream=training_seed):
             super().__init__(load_scenario(scenario).for_training(), **keywords)
         self._step_count = StepCount(count_file, budget)
 
@@ -77,10 +84,16 @@ class CountedVectorEnv(GridBalanceVectorEnv):
     """The native batch of `CountedEnv`s."""
 
     def __init__(
-        self, num_envs: int, scenario: ScenarioLike, count_file: str, budget: int, **keywords: Any
+        self,
+        num_envs: int,
+        scenario: ScenarioLike,
+        count_file: str,
+        budget: int,
+        training_seed: int,
+        **keywords: Any,
     ) -> None:
         keywords.pop("disable_env_checker", None)  # a keyword of `gym.make`; a batch has no checker
-        with agents_own_wind():
+        with agents_own_wind(stream=training_seed):
             super().__init__(num_envs, load_scenario(scenario).for_training(), **keywords)
         self._step_count = StepCount(count_file, budget)
 

@@ -17,9 +17,9 @@ REST = 2
 
 @pytest.fixture
 def training_on(tmp_path):
-    def make(task=TASK, steps=100):
+    def make(task=TASK, steps=100, seed=0):
         (tmp_path / "steps").touch()
-        return Training(task, steps, 0, StepCount(str(tmp_path / "steps"), steps))
+        return Training(task, steps, seed, StepCount(str(tmp_path / "steps"), steps))
 
     return make
 
@@ -96,7 +96,10 @@ def test_the_seeds_of_the_test_days_give_other_days(training_on, mode):
     test_days = first_errors(gym.make_vec(task, 4))
     assert first_errors(gym.make_vec(task, 4, vectorization_mode=mode)) == test_days
     envs = pickle.loads(pickle.dumps(training_on(task, 1000))).make_vec(4, vectorization_mode=mode)
-    assert first_errors(envs).isdisjoint(test_days)
+    training_days = first_errors(envs)
+    assert training_days.isdisjoint(test_days)
+    of_another_seed = training_on(task, 1000, seed=1).make_vec(4, vectorization_mode=mode)
+    assert first_errors(of_another_seed).isdisjoint(training_days | test_days)
 
 
 @pytest.mark.slow
