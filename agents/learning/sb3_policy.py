@@ -5,7 +5,8 @@ import io
 import os
 import pickle
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,12 @@ from agents.learning.networks.archive import check_members, read_file
 from grid_env import InputError, Model
 from grid_env._util.exceptions import shown
 from grid_env.wrappers.aids import Inputs
+
+
+class Normaliser(Enum):
+    """What stands in place of a `VecNormalize`."""
+
+    LOST = "lost"  # the model was trained behind one, and was loaded without it
 
 
 class SB3Policy:
@@ -39,15 +46,17 @@ class SB3Policy:
     def __init__(self, model: Model, *, path: Any, vecnormalize: Any = None) -> None:
         self.notes: list[str] = []
         if isinstance(path, str | os.PathLike):
-            self._policy, was_normalised = _load_policy(Path(path))
-            if was_normalised and vecnormalize is None:
-                self.notes.append(
-                    "was trained behind VecNormalize and is played without it. If that scaled the observations, "
-                    "these figures do not show how well it plays: add vecnormalize=FILE."
-                )
+            self._policy, attached = _load_policy(Path(path))
         else:
             self._policy, attached = parts_of(path)
-            vecnormalize = attached if vecnormalize is None else vecnormalize
+        if vecnormalize is None:
+            vecnormalize = attached
+        if vecnormalize is Normaliser.LOST:
+            vecnormalize = None
+            self.notes.append(
+                "was trained behind VecNormalize and is played without it. If that scaled the observations, these "
+                "figures do not show how well it plays: add vecnormalize=FILE, or load the model with that environment."
+            )
         self.observation_space = self._policy.observation_space
         self.action_space = self._policy.action_space
         self._normaliser = _load_normaliser(vecnormalize, self.observation_space)
@@ -134,16 +143,27 @@ def is_sb3(candidate: Any) -> bool:
 
 
 def parts_of(learner: Any) -> tuple[Any, Any]:
-    """Return a model's policy, and its `VecNormalize` or None. Acting needs no more, and no more can be pickled."""
+    """Return a model's policy, and its `VecNormalize`, `Normaliser.LOST` or None.
+
+    Acting needs no more, and no more can be pickled.
+    """
     if not is_sb3(learner):
         raise InputError(f"path: must be a Stable-Baselines3 model or its file, got {shown(learner)}")
     if hasattr(learner, "get_vec_normalize_env"):
-        return learner.policy, learner.get_vec_normalize_env()
+        return learner.policy, learner.get_vec_normalize_env() or _lost_normaliser(vars(learner))
     return learner, None
 
 
-def _load_policy(path: Path) -> tuple[Any, bool]:
-    """Return the policy in a model's file, whatever its algorithm, and whether it was trained behind `VecNormalize`."""
+def _lost_normaliser(attributes: Mapping[str, Any]) -> Normaliser | None:
+    """Return `LOST` if a model with these attributes was trained behind `VecNormalize`."""
+    has_replay_buffer = "buffer_size" in attributes  # it then keeps the original observations in any case
+    if attributes.get("_last_original_obs") is None or has_replay_buffer:
+        return None
+    return Normaliser.LOST
+
+
+def _load_policy(path: Path) -> tuple[Any, Normaliser | None]:
+    """Return the policy in a model's file, whatever its algorithm, and whether that lacks its `VecNormalize`."""
     from stable_baselines3.common.save_util import load_from_zip_file
 
     content = read_file(path)
@@ -164,8 +184,7 @@ def _load_policy(path: Path) -> tuple[Any, bool]:
     except Exception as error:  # unpickling can raise anything
         cause = shown(error, 200)
         raise InputError(f"{path}: is not a Stable-Baselines3 model that loads here: {cause}") from None
-    # A replay learner keeps this with or without VecNormalize.
-    return policy, data.get("_last_original_obs") is not None and "buffer_size" not in data
+    return policy, _lost_normaliser(data)
 
 
 def _load_normaliser(given: Any, space: Any) -> Any:

@@ -59,8 +59,9 @@ def test_a_policy_behind_vecnormalize_scores_as_by_hand_and_is_flagged_without_i
     )
     for agent in (learner, "sb3:path=own.zip,vecnormalize=statistics.pkl"):
         assert evaluate(agent, roomy, episodes=4, gap=False)["cost"] == pytest.approx(expected)
-    with pytest.warns(UserWarning, match="trained behind VecNormalize"):
-        assert evaluate("sb3:path=own.zip", roomy, episodes=4, gap=False)["cost"] != pytest.approx(expected)
+    for agent in ("sb3:path=own.zip", PPO.load("own.zip")):
+        with pytest.warns(UserWarning, match="trained behind VecNormalize"):
+            assert evaluate(agent, roomy, episodes=4, gap=False)["cost"] != pytest.approx(expected)
     for agent, cause in {
         "sb3:path=own.zip,vecnormalize=own.zip": "is not a file of VecNormalize",
         "sb3:path=statistics.pkl": "is not a Stable-Baselines3 model",
