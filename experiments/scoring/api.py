@@ -15,11 +15,11 @@ from experiments.scoring.baselines.store import stored_entries
 from experiments.scoring.learning.naming import learner_spec
 from experiments.scoring.learning.step_count import MAX_BUDGET
 from experiments.scoring.protocol import BUDGETS, SEEDS, Conditions, chosen_tasks
-from experiments.scoring.records import Entry
+from experiments.scoring.records import Entry, Run
 from experiments.scoring.report.files import RESULT_FILES, publish, read_run
 from experiments.scoring.suite import run_suite, saved_work_settings
 from experiments.scoring.summary import summarise
-from experiments.workers.checkpoint import open_checkpoint
+from experiments.workers.checkpoint import Checkpoint, open_checkpoint
 from experiments.workers.executors import InProcess
 from experiments.workers.progress import show_progress
 from experiments.workers.runner import Runner
@@ -27,6 +27,7 @@ from grid_env import InputError
 from grid_env._util.arguments import whole_number
 
 MAX_SEEDS = 100
+_FAILED_ATTEMPT = "an attempt that ended with failures"
 
 Folder = str | os.PathLike[str]
 
@@ -89,10 +90,22 @@ def score(
     with open_checkpoint(folder, "score", settings, RESULT_FILES, overwrite) as checkpoint:
         with show_progress(checkpoint, progress) as bars:
             run = run_suite(spec, conditions, Runner(executor or InProcess(), checkpoint, bars))
+        _note_second_attempt(run, checkpoint)
         summary = summarise(run, [*other_runs, *stored_entries(conditions.tasks)])
         checkpoint.keep = bool(run.failures)
         publish(checkpoint, run, summary)
     return summary | {"out": str(checkpoint.out) if checkpoint.out.exists() else None}
+
+
+def _note_second_attempt(run: Run, checkpoint: Checkpoint) -> None:
+    """Note on a run that it completes an attempt which ended with failures, and remember if it is such an attempt."""
+    if checkpoint.load(_FAILED_ATTEMPT) is not None:
+        run.notes.append(
+            "An earlier attempt had failures, and only what failed was done again. If a file that your code reads has "
+            "changed since, use another folder."
+        )
+    if run.failures and run.days:
+        checkpoint.save(_FAILED_ATTEMPT, {})
 
 
 def _listed(given: Any) -> list[Any]:
@@ -126,6 +139,6 @@ def _other_run(folder: Path, conditions: Conditions) -> Entry:
     days = {task: run.days[task] for task in conditions.tasks if task in run.days}
     if not days:
         raise InputError(f"against: {folder} has a score on none of this run's tasks")
-    budget = run.conditions.budget
-    name = f"{run.name} in {folder}"
+    budget = None if run.departures_from_budget() else run.conditions.budget
+    name = f"{' behind '.join([run.name, *run.wrappers])} in {folder}"
     return Entry(name, name, group_of_others(budget), budget, days, conditions.tasks)

@@ -12,6 +12,7 @@ BUDGETS = (1_000_000, 20_000_000)  # of steps, for each task and seed
 SEEDS = 5
 DAYS_SEED = 0  # test day i is the episode of `reset(seed=i)`
 LARGE_TASK = "GridBalanceRTS-v1"  # it has no optimum, so its reference is the lower bound
+TAUGHT = "distilled"  # the built-in learner that learns from a teacher's labels, and not from steps
 
 _TEST_DAYS = {
     "GridBalance-v0": 2000,

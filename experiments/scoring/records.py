@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.scoring.protocol import Conditions
+from experiments.scoring.protocol import TAUGHT, Conditions
 from grid_env._util.array_types import Floats, Ints
 
 Versions = dict[str, int]  # of the methods of ours that a measurement rests on
@@ -69,6 +69,21 @@ class Run:
     def whole_tasks(self) -> dict[str, TaskDays]:
         """Return the days of the tasks on which no seed has failed. Only those have a score."""
         return {task: days for task, days in self.days.items() if len(days.seeds) == self.conditions.seeds}
+
+    def departures_from_budget(self) -> list[str]:
+        """Return a sentence for each way in which a learner has learned from more than its counted steps."""
+        if self.conditions.budget is None:
+            return []
+        if self.name == TAUGHT:
+            return [
+                "It learns from a teacher's action values, and its steps are the states that were labelled."
+            ]
+        if any(not days.steps_taken.all() for days in self.days.values()):
+            return [
+                "A training took no step in the environments of training.make or training.make_vec. Steps in any "
+                "others are not counted, and may meet test days."
+            ]
+        return []
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from importlib.metadata import version
 import numpy as np
 
 from experiments.reporting.files import Summary
-from experiments.scoring.learning.built_in import TAUGHT
 from experiments.scoring.protocol import VERSION, has_optimum
 from experiments.scoring.records import Entry, Run
 from experiments.scoring.rows import Row, entry_row, figures, paired_differences, profile, scores_on
@@ -31,7 +30,7 @@ def summarise(run: Run, others: Sequence[Entry]) -> Summary:
             "budget": conditions.budget,
             "seeds": conditions.seeds,
             "days": {task: conditions.days(task) for task in conditions.tasks},
-            "departures": _departures(run),
+            "departures": conditions.departures() + run.departures_from_budget(),
         },
         "partial": conditions.is_partial,
         **_overall(None if run.failures else list(scores.values())),
@@ -42,15 +41,6 @@ def summarise(run: Run, others: Sequence[Entry]) -> Summary:
     }
 
 
-def _departures(run: Run) -> list[str]:
-    departures = run.conditions.departures()
-    if run.name == TAUGHT:
-        departures.append(
-            "It learns from a teacher's action values, and its steps are the states that were labelled."
-        )
-    return departures
-
-
 def _cautions(run: Run) -> list[str]:
     """Return what a reader of the run's figures should know, though it is no departure from the protocol."""
     conditions = run.conditions
@@ -59,12 +49,7 @@ def _cautions(run: Run) -> list[str]:
         cautions.append(f"It played behind {', '.join(run.wrappers)}.")
     if conditions.budget is None:
         cautions.append("It was scored as an agent, so any training that it had is outside the budgets.")
-    elif any(not days.steps_taken.all() for days in run.days.values()):
-        cautions.append(
-            "A training took no step in the environments of training.make or training.make_vec. Steps in any others "
-            "are not counted, and may meet test days."
-        )
-    if conditions.budget is not None and conditions.seeds == 1:
+    elif conditions.seeds == 1:
         cautions.append("With one seed, the intervals do not show how much another training would differ.")
     if conditions.episodes is not None and conditions.episodes < _FEW_DAYS:
         cautions.append(

@@ -31,6 +31,11 @@ def changed_since(saved: Mapping[str, int], methods: Iterable[str]) -> list[str]
     return [method for method, today in versions_of(methods).items() if saved.get(method, 1) != today]
 
 
+def outdated(saved: Mapping[str, int]) -> list[str]:
+    """Return those of the saved methods whose version is not today's."""
+    return changed_since(saved, saved)
+
+
 def redone_note(method: str) -> str:
     """Return the sentence that tells a user why saved work is not used."""
     return f"Saved work that rests on an earlier version of {method} is set aside and done again."

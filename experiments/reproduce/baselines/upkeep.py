@@ -18,7 +18,7 @@ from experiments.scoring.records import Run, TaskDays
 from experiments.scoring.report.files import read_run
 from experiments.scoring.suite import run_suite, saved_work_settings
 from experiments.workers.checkpoint import open_checkpoint
-from experiments.workers.methods import changed_since
+from experiments.workers.methods import outdated
 from experiments.workers.progress import show_progress
 from experiments.workers.runner import Runner
 from grid_env import InputError
@@ -67,9 +67,10 @@ def add_run(folder: Path, tasks: Sequence[str], name: str | None) -> list[str]:
     run = read_run(folder)
     baseline = _baseline_of(run, folder, name)
     run = replace(run, days={task: days for task, days in run.days.items() if task in tasks})
-    for days in run.days.values():
-        if changed := changed_since(days.methods, days.methods):
-            raise InputError(f"add: {folder} rests on another version of {changed[0]}; score it again")
+    if not run.days:
+        raise InputError(f"add: {folder} has a score on none of these tasks")
+    if departures := run.departures_from_budget():
+        raise InputError(f"add: {folder} cannot be ranked under its budget. {departures[0]}")
     return store_run(run, baseline)
 
 
@@ -80,7 +81,7 @@ def store_run(run: Run, baseline: Baseline) -> list[str]:
         reference = run.references[task]
         stored_reference = store.read_reference(task)
         is_longer = stored_reference is None or len(stored_reference.cost) < len(reference.cost)
-        if is_longer and not changed_since(reference.methods, reference.methods):
+        if is_longer and not outdated(reference.methods):
             store.write_reference(task, reference)
             lines.append(f"Stored the reference of {task}.")
         stored = store.read_days(baseline.name, task)
@@ -125,6 +126,10 @@ def _baseline_of(run: Run, folder: Path, name: str | None) -> Baseline:
     if budget not in (None, *BUDGETS):
         raise InputError(
             f"add: {folder} has a budget of {budget:,} steps, which is not one of the protocol's"
+        )
+    if any(stored.name == name and stored.budget != budget for stored in store.all_baselines()):
+        raise InputError(
+            f"add: {name} is stored with another budget than that of {folder}; give it a new name"
         )
     return Baseline(name, name, group_of_others(budget), run.conditions.tasks, budget)
 

@@ -29,11 +29,12 @@ class Baseline:
     tasks: tuple[str, ...]
     budget: int | None = None
     seeds: int = 1
-    episodes: int | None = None  # the most days of each task, for one that is slow
+    episodes: int | None = None  # the most days of a task that has an optimum, for one that is slow
 
     def days(self, task: str) -> int:
-        """Return how many of a task's test days it plays."""
-        return Conditions((task,), episodes=self.episodes).days(task)
+        """Return how many of a task's test days it plays. Without an optimum to adjust their costs, it needs all."""
+        episodes = self.episodes if has_optimum(task) else None
+        return Conditions((task,), episodes=episodes).days(task)
 
 
 _LISTED = (
@@ -48,8 +49,9 @@ _LISTED = (
     Baseline("post-decision", "post-decision", _WITH_ARITHMETIC, _ONE_BATTERY, _SMALL_BUDGET, SEEDS),
     Baseline("ppo-20m", "ppo", _FROM_MORE_STEPS, _DISCRETE, _LARGE_BUDGET, seeds=3),
     Baseline("tree", "tree:horizon=3", _PLANNERS, _SMALL),
-    Baseline("mpc", "mpc", _PLANNERS, ALL_TASKS, episodes=500),
-    Baseline("search", "search", _PLANNERS, ALL_TASKS),
+    Baseline("mpc", "mpc", _PLANNERS, ALL_TASKS, episodes=200),
+    # With continuous actions `search` would still try only the scenario's levels.
+    Baseline("search", "search", _PLANNERS, _DISCRETE, episodes=500),
     Baseline("optimal", "optimal", _PLANNERS, _WITH_OPTIMUM),
     Baseline("shipped-ppo", "ppo:pretrained=true", _SHIPPED, _DISCRETE),
     Baseline("shipped-post-decision", "post-decision:pretrained=true", _SHIPPED, _ONE_BATTERY),

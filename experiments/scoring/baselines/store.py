@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from experiments.scoring.baselines.catalogue import BASELINES, Baseline, group_of_others
-from experiments.scoring.protocol import ALL_TASKS, VERSION
+from experiments.scoring.protocol import ALL_TASKS, LARGE_TASK, VERSION, has_optimum
 from experiments.scoring.records import Entry, Reference, TaskDays, Versions
-from experiments.workers.methods import changed_since
+from experiments.workers.methods import outdated
 from experiments.workers.runner import Record
 from grid_env._util.files import check_format_version
 from grid_env._util.sealed import read_record, write_record
@@ -90,7 +90,9 @@ def stored_entries(tasks: tuple[str, ...]) -> list[Entry]:
 
 
 def _reference_file(task: str) -> Path:
-    return FOLDER / "references" / f"{task}.npz"
+    # The lower bound lets the batteries take any power, so the large task and its continuous twin share it.
+    name = task if has_optimum(task) else LARGE_TASK
+    return FOLDER / "references" / f"{name}.npz"
 
 
 def _days_file(name: str, task: str) -> Path:
@@ -107,8 +109,7 @@ def _read(file: Path) -> Record | None:
     if record is None:
         return None
     check_format_version(int(record["format_version"]), file, STORE_FORMAT)
-    methods = _methods(record)
-    counts = record["protocol"] == VERSION and not changed_since(methods, methods)
+    counts = record["protocol"] == VERSION and not outdated(_methods(record))
     return record if counts else None
 
 

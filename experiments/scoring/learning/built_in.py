@@ -8,10 +8,9 @@ from agents.learning.trainer import resolve_settings
 from experiments.play.naming.agent_specs import AgentSpec
 from experiments.scoring.learning.step_count import StepCount
 from experiments.scoring.learning.training import Training
-from experiments.scoring.protocol import step_limit
+from experiments.scoring.protocol import TAUGHT, step_limit
 from grid_env import Model
 
-TAUGHT = "distilled"  # it learns from a teacher's labels, and not from steps
 # Validation days would use up the budget. So the last policy is returned, and nothing is chosen by the one day that a
 # training must play.
 _WITHOUT_VALIDATION = {"checkpoints": 1, "validation_days": 1}

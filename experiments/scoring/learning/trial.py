@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.learning.sb3_policy import is_sb3
 from experiments.play.days import EvaluationDays
 from experiments.play.job import Job
 from experiments.play.naming.agent_objects import agent_spec
@@ -104,14 +105,25 @@ def _train(learner: AgentSpec, trial: Trial, count: StepCount, folder: Path) -> 
 
 def _spec_of_returned(returned: Any) -> AgentSpec:
     """Return the specification of the agent that a learner has returned, or raise `AgentError` if it is none."""
-    try:
-        return agent_spec(returned)
-    except InputError:
-        message = (
-            f"it returned {shown(returned)}, which is no agent; return an object with a method act(obs, info), "
-            "or a Stable-Baselines3 model"
-        )
-        raise AgentError(message, refused=True) from None
+    if not _is_bare_policy(returned):
+        with suppress(InputError):
+            return agent_spec(returned)
+    message = (
+        f"it returned {shown(returned)}, which is no agent; return an object with a method act(obs, info), "
+        "or a Stable-Baselines3 model"
+    )
+    raise AgentError(message, refused=True)
+
+
+def _is_bare_policy(returned: Any) -> bool:
+    """Return whether this is a network or a function of an observation, which must not be taken to build an agent."""
+    if hasattr(returned, "act") or is_sb3(returned):
+        return False
+    if inspect.isfunction(returned):
+        parameters = inspect.signature(returned).parameters.values()
+        required = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
+        return "info" in required or any(name.startswith("obs") for name in required)
+    return hasattr(returned, "forward")
 
 
 @contextmanager

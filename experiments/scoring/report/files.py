@@ -12,6 +12,7 @@ from experiments.scoring.records import Reference, Run, TaskDays
 from experiments.scoring.report.markup import PROFILE_IMAGE, latex_tables, markdown_page
 from experiments.scoring.summary import SCORE_FORMAT
 from experiments.workers.checkpoint import Checkpoint
+from experiments.workers.methods import outdated
 from grid_env import InputError
 from grid_env._util.exceptions import shown
 from grid_env._util.files import check_format_version, read_json, write_bytes, write_text
@@ -47,7 +48,10 @@ def publish(checkpoint: Checkpoint, run: Run, summary: Summary) -> None:
 
 
 def read_run(folder: Path) -> Run:
-    """Return the tasks that have a score in a finished run's folder. A run of another protocol is refused."""
+    """Return the tasks that have a score in a finished run's folder.
+
+    A run is refused if it is of another protocol, or rests on another version of one of our methods.
+    """
     path = folder / _SUMMARY_FILE
     summary = read_json(path, _MOST_VALUES)
     if not isinstance(summary, dict) or not isinstance(summary.get("protocol"), dict):
@@ -60,11 +64,15 @@ def read_run(folder: Path) -> Run:
             f"version {VERSION}; score it again"
         )
     try:
-        return _run_of(summary, folder / _DAYS_FILE)
+        run = _run_of(summary, folder / _DAYS_FILE)
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(
             f"{folder}: its {_DAYS_FILE} and {_SUMMARY_FILE} are not as they were written: {shown(error, 200)}"
         ) from None
+    for days in run.days.values():
+        if changed := outdated(days.methods):
+            raise InputError(f"{folder}: rests on another version of {changed[0]}; score it again")
+    return run
 
 
 def _write_tracebacks(file: Path, run: Run) -> None:

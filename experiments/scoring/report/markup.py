@@ -5,7 +5,7 @@ import itertools
 import re
 
 from experiments.reporting.files import Summary
-from experiments.reporting.text import BRACKETS, printable
+from experiments.reporting.text import printable
 from experiments.scoring.report import tables
 from experiments.scoring.report.tables import Table
 
@@ -56,12 +56,13 @@ def latex_tables(summary: Summary) -> str:
         *tables.verdict(summary),
         *summary["notes"],
         tables.meaning(summary),
+        f"The tasks are {', '.join(summary['tasks'])}.",
     ]
     parts = [r"% It needs \usepackage{booktabs,graphicx}."]
     parts.append(_latex_table(tables.run_table(summary), caption, "scores"))
     differences = tables.difference_table(summary)
     if differences.lines:
-        of_differences = [_DIFFERENCES, BRACKETS, *tables.verdict(summary)[1:]]
+        of_differences = [_DIFFERENCES, *tables.verdict(summary)[1:]]
         parts.append(_latex_table(differences, of_differences, "differences"))
     return "\n\n".join(parts) + "\n"
 

@@ -85,8 +85,10 @@ def score_table(rows: list[Row], days: dict[str, int]) -> Table:
     for row in rows:
         if row["tasks"]:
             cells = [_task_cell(row, task, "score", days[task]) for task in days]
-            lines.append(Line(row["group"], label(row), [*cells, cell(row, "score")]))
+            lines.append(Line(row["group"], label(row), [*cells, _mean_cell(row, "score", cells)]))
     notes = _legend(lines)
+    if any(line.cells[-1].value == text.MISSING for line in lines):
+        notes.append("A mean needs every task.")
     unmeasured = [row["name"] for row in rows if row["not_measured"] and not row["tasks"]]
     if unmeasured:
         notes.append(f"These baselines have not been measured on these tasks: {', '.join(unmeasured)}.")
@@ -117,9 +119,9 @@ def difference_table(summary: Summary) -> Table:
     for row in summary["baselines"]:
         if row["tasks"]:
             cells = [_task_cell(row, task, "difference", days[task]) for task in days]
-            lines.append(Line(row["group"], label(row), [*cells, cell(row, "difference")]))
+            lines.append(Line(row["group"], label(row), [*cells, _mean_cell(row, "difference", cells)]))
     note = "The mean is over the tasks on which that baseline has a figure."
-    return Table([*map(short_name, days), "mean"], lines, [note])
+    return Table([*map(short_name, days), "mean"], lines, [*_legend(lines), note])
 
 
 def label(row: Row) -> str:
@@ -142,10 +144,17 @@ def _task_cell(row: Row, task: str, key: str, usual_days: int) -> Cell:
     return figure
 
 
+def _mean_cell(row: Row, key: str, task_cells: list[Cell]) -> Cell:
+    mean = cell(row, key)
+    if row[key] is not None and any(_FEWER_DAYS in each.value for each in task_cells):
+        return mean._replace(value=mean.value + _FEWER_DAYS)
+    return mean
+
+
 def _legend(lines: list[Line]) -> list[str]:
     """Return what the marks mean that occur in these lines."""
     meanings = {
-        text.MISSING: f"A figure that is missing is marked {text.MISSING}, and a mean needs every task.",
+        text.MISSING: f"A figure that is missing is marked {text.MISSING}.",
         _NOT_APPLICABLE: f"A task that a method cannot play is marked {_NOT_APPLICABLE}.",
         _FEWER_DAYS: f"A figure that rests on only the first of the days is marked {_FEWER_DAYS}.",
     }

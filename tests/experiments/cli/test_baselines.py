@@ -18,6 +18,13 @@ TASK = "GridBalance-v0"
 DOCS = Path(__file__).parents[3] / "docs"
 
 
+def one_step(training):
+    env = training.make()
+    env.reset(seed=0)
+    env.step(2)
+    return "idle"
+
+
 @pytest.fixture
 def baselines(cli, short_tasks):
     Path("page.md").write_text("\n".join(SCOREBOARD_MARKS))
@@ -54,7 +61,8 @@ def test_a_baseline_with_fewer_days_is_paired_on_those(baselines):
 def test_a_finished_run_is_taken_in_without_being_played_again(baselines, monkeypatch):
     greedy = score("greedy", tasks=TASK, episodes=4, out="greedy")
     score("greedy", tasks=TASK, episodes=2, out="shorter")
-    score(learner=lambda training: "idle", tasks=TASK, seeds=2, episodes=4, out="mine")
+    score(learner=one_step, tasks=TASK, seeds=2, episodes=4, out="mine")
+    score(learner=lambda training: "idle", tasks=TASK, seeds=2, episodes=4, out="uncounted")
     output = baselines("--add", "greedy", "--add", "shorter")[1]
     assert "Stored greedy" in output and "Kept the stored greedy" in output
     assert read_days("greedy", TASK).adjusted_cost.mean() == pytest.approx(greedy["tasks"][TASK]["mean_cost"])
@@ -64,6 +72,8 @@ def test_a_finished_run_is_taken_in_without_being_played_again(baselines, monkey
         assert status == 2 and "give it a new name" in error
     assert baselines("--add", "mine", "--baseline", "my-method")[0] == 0
     assert "with 1,000,000 steps** |" in Path("page.md").read_text().partition("| my-method, 2 seeds |")[0]
+    assert "with another budget" in baselines("--add", "greedy", "--baseline", "my-method")[2]
+    assert "took no step" in baselines("--add", "uncounted", "--baseline", "another")[2]
     monkeypatch.setitem(VERSIONS, "greedy", 9)
     assert "another version of greedy" in baselines("--add", "greedy")[2]
 
@@ -82,7 +92,6 @@ def test_results_gives_the_score_that_score_gives(cli, short_tasks, monkeypatch)
 @pytest.mark.slow
 def test_the_manuals_scoreboard_is_that_of_the_stored_files(tmp_path):
     shutil.copy(DOCS / "results.md", tmp_path)
-    shutil.copytree(DOCS / "figures", tmp_path / "figures")
     write_scoreboard(tmp_path / "results.md")
     assert (tmp_path / "results.md").read_text() == (DOCS / "results.md").read_text()
 
@@ -98,4 +107,4 @@ def test_each_rule_and_planner_is_listed_for_the_actions_that_it_takes(short_tas
             except InputError:
                 assert task not in baseline.tasks, baseline.name
             else:
-                assert task in baseline.tasks, baseline.name
+                assert task in baseline.tasks or baseline.name == "search"  # it keeps to the levels

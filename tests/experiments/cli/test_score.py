@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from experiments.scoring.baselines.store import read_days, read_reference
-from experiments.scoring.protocol import SUITES, has_optimum, num_test_days
+from experiments.scoring.protocol import ALL_TASKS, has_optimum, num_test_days
+from experiments.workers.methods import VERSIONS
 
 TASK = "GridBalance-v0"
 OTHER = "GridBalanceScarce-v0"
@@ -20,6 +21,10 @@ def train(training, fault):
         raise RuntimeError("diverged")
     if fault == "returns nothing":
         return None
+    if fault == "returns a function":
+        return lambda obs, info: 2
+    if fault == "returns a network":
+        return type("Network", (), {"forward": None, "__call__": None})()
     envs = training.make_vec(12)
     envs.reset()
     try:
@@ -63,6 +68,8 @@ def score(cli, short_tasks):
     [
         ("raises", "RuntimeError: diverged"),
         ("returns nothing", "it returned None, which is no agent"),
+        ("returns a function", "it returned <function"),
+        ("returns a network", "it returned <"),
         ("overruns", "it passed its budget of 10 steps"),
         ("hides its overrun", "it passed its budget of 10 steps"),
     ],
@@ -75,6 +82,7 @@ def test_a_failed_training_is_named_and_loses_nothing_else(score, fault, cause):
     )
     assert status == 2 and f"failed on {OTHER}, seed 1: {cause}" in error and "Traceback" not in error
     assert "There is no overall score" in output and "took no step" in output
+    assert "took no step" in read_score("out")["protocol"]["departures"][-1]
     summary = read_score("out")
     assert (
         summary["score"] is summary["tasks"][OTHER]["score"] is None and summary["tasks"][TASK]["score"] > 0
@@ -83,6 +91,18 @@ def test_a_failed_training_is_named_and_loses_nothing_else(score, fault, cause):
     kept = pd.read_csv("out/days.csv").groupby(["task", "seed"]).size()
     assert kept.to_dict() == {(TASK, 0): 3, (TASK, 1): 3, (OTHER, 0): 3}
     assert Path("out/score-errors.txt").exists() == (fault == "raises")
+
+
+def test_a_second_attempt_says_that_it_kept_the_trainings_that_had_finished(score):
+    Path("mine.py").write_text("def train(training):\n    return open(f'{training.seed}.txt').read()\n")
+    arguments = "--learner", "mine.py:train", "--seeds", 2, "--out", "out"
+    Path("0.txt").write_text("idle")
+    assert score(*arguments)[0] == 2 and "earlier attempt" not in str(read_score("out")["notes"])
+    Path("1.txt").write_text("greedy")
+    assert score(*arguments)[0] == 0 and "earlier attempt" in str(read_score("out")["notes"])
+
+    score("--agent", "idle", "--against", "out", "--out", "other")  # no step of that learner was counted
+    assert read_score("other")["baselines"][0]["group"] == "Other agents, outside the budgets"
 
 
 def test_a_run_in_which_all_fails_leaves_earlier_results(score):
@@ -121,7 +141,7 @@ def test_a_mistake_is_refused_before_any_training(score, arguments, cause):
     assert status == 2 and cause in error and not Path("out").exists()
 
 
-def test_another_run_is_ranked_beside_this_one_only_if_it_is_whole_and_of_this_protocol(score):
+def test_another_run_is_ranked_beside_this_one_only_if_it_is_whole_and_of_this_protocol(score, monkeypatch):
     score("--agent", "idle", "--out", "first")
     assert "idle in first" in score("--agent", "greedy", "--against", "first", "--out", "second")[1]
     first, second = read_score("first"), read_score("second")
@@ -131,6 +151,8 @@ def test_another_run_is_ranked_beside_this_one_only_if_it_is_whole_and_of_this_p
     # as a spreadsheet sorts and saves it
     days[::-1].to_csv("first/days.csv", index=False, encoding="utf-8-sig")
     assert score("--agent", "greedy", "--against", "first")[0] == 0
+    monkeypatch.setitem(VERSIONS, "idle", 9)
+    assert "another version of idle" in score("--agent", "greedy", "--against", "first")[2]
     days[1:].to_csv("first/days.csv", index=False)
     assert "are not as they were written" in score("--agent", "greedy", "--against", "first")[2]
     first["protocol"]["version"] = 2
@@ -142,7 +164,7 @@ def test_another_run_is_ranked_beside_this_one_only_if_it_is_whole_and_of_this_p
 def test_the_small_tasks_references_are_stored_and_are_the_optimums():
     optima = {TASK: 0.3791, OTHER: 0.6500, "GridBalanceCongested-v0": 0.4518}
     assert {task: read_reference(task).cost.mean() for task in optima} == pytest.approx(optima, abs=5e-4)
-    for task in filter(has_optimum, SUITES["discrete"]):
+    for task in filter(has_optimum, ALL_TASKS):
         (optimal,) = read_days("optimal", task).adjusted_cost
         assert len(optimal) == num_test_days(task) and optimal == pytest.approx(
             read_reference(task).cost, abs=1e-6
