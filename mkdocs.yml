@@ -44,5 +44,4 @@ nav:
       - reference/grid_env.md
       - reference/agents.md
       - reference/experiments.md
-      - reference/results.md
       - reference/study.md

@@ -12,7 +12,6 @@ import typer
 from mkdocs.structure.files import File
 
 from experiments.cli import build_app
-from experiments.reproduce.baselines.tables import markdown
 from experiments.reproduce.study import table
 from grid_env import TASKS, GridBalanceEnv, Model
 from grid_env.catalogue.tasks import CHALLENGES, continuous_id_of
@@ -65,7 +64,6 @@ def on_files(files: Any, config: Any) -> Any:
         "data.md": _data_page(),
         "reference/tasks.md": "\n\n".join(_tasks_page()),
         "reference/commands.md": "\n".join(_commands_page()),
-        "reference/results.md": _results_page(),
         "reference/study.md": "\n".join(_study_page()),
     }
     for name in PUBLIC_PACKAGES:
@@ -88,11 +86,6 @@ def _index_page() -> str:
 def _data_page() -> str:
     readme = (DOCS.parent / "data" / "README.md").read_text("utf-8")
     return readme.replace("../docs/", "")
-
-
-def _results_page() -> str:
-    tables = markdown(_stored_figures("results"))
-    return "# Results in full\n\n" + tables.replace("(images/", "(../images/")
 
 
 def _stored_figures(name: str) -> dict[str, Any]:

@@ -19,7 +19,11 @@ _PAGE = (
     "A Markdown page to put the tables into, such as docs/results.md. They replace all between its comments "
     "'results: begin' and 'results: end'."
 )
-_BRIEF = "Put only the gaps into the page, and all figures into figures/results.json beside it."
+_AGENT = "Measure only this agent, which may also be a shipped policy such as ppo:pretrained=true. Repeat for more."
+_BRIEF = (
+    "Put only the gaps into the page, and all figures into figures/results.json beside it. A page with a scoreboard "
+    "gets only those of the measured days."
+)
 _UPDATE = "Replace only the rows that this run measures, on a page that was written with --brief."
 _SEEDS = (
     "How many times each learner is trained on each task. Without --agent, the slowest agents get one seed: "
@@ -34,9 +38,7 @@ def command(
     task: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Measure only this task. Repeat for more.")
     ] = None,
-    agent: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Measure only this agent. Repeat for more.")
-    ] = None,
+    agent: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_AGENT)] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help=_SEEDS)] = 5,
     steps: Annotated[
         int | None,
@@ -70,12 +72,12 @@ def command(
     from experiments.evaluation import open_executor
     from experiments.fitting import account
     from experiments.reproduce.baselines.run import make_results
-    from experiments.reproduce.baselines.scope import ALL_AGENTS, SMALL_TASKS, Scope
+    from experiments.reproduce.baselines.scope import ALL_AGENTS, CHOOSABLE_AGENTS, SMALL_TASKS, Scope
     from grid_env.readers.history import read_history
 
     scope = Scope(
         tasks=_chosen("--task", task, SMALL_TASKS),
-        agents=_chosen("--agent", agent, ALL_AGENTS),
+        agents=_chosen("--agent", agent, CHOOSABLE_AGENTS) if agent else ALL_AGENTS,
         seeds=whole_number("--seeds", seeds, 1, _MAX_SEEDS),
         episodes=episodes,
         steps=None if steps is None else whole_number("--steps", steps, 1, MAX_TRAINING_STEPS),

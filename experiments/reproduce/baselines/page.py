@@ -8,13 +8,14 @@ from experiments.reproduce.baselines.curves import Panel, draw_curves, draw_prog
 from experiments.reproduce.baselines.estimates import RESULTS_FORMAT, Estimates
 from experiments.reproduce.baselines.gap_figure import draw_gaps
 from experiments.reproduce.baselines.scope import CONGESTED_TASKS
-from experiments.reproduce.baselines.scoreboard import agents_on_scoreboard, scoreboard_markdown
+from experiments.reproduce.baselines.scoreboard import scoreboard_markdown
 from experiments.reproduce.baselines.tables import (
     CURVES_IMAGE,
     GAPS_IMAGE,
     PROGRESS_IMAGE,
     brief_markdown,
     markdown,
+    measured_days_table,
     trained_agents,
 )
 from grid_env import InputError
@@ -33,7 +34,8 @@ _MOST_VALUES = 10_000_000
 def write_results(summary: Estimates, out: Path, page: Path | None, brief: bool = False) -> None:
     """Write the tables, the figures and results.json into `out`, and into the marked part of `page`.
 
-    A `brief` page has the gaps alone, and gets results.json beside it.
+    A `brief` page has the gaps alone, and gets results.json beside it. If it has a scoreboard, that stands for the
+    sampled days, and it gets only the table of the measured ones.
     """
     images = _draw_images(summary)
     if page:
@@ -46,10 +48,8 @@ def write_results(summary: Estimates, out: Path, page: Path | None, brief: bool 
 
 
 def write_scoreboard(page: Path) -> None:
-    """Write the scoreboard into its marked part of a page. Brief results there lose the rows that it has gained."""
+    """Write the scoreboard into its marked part of a page."""
     _replace_part(page, SCOREBOARD_MARKS, scoreboard_markdown())
-    if BEGIN in read_text(page) and (page.parent / _RESULTS_BESIDE_PAGE).exists():
-        _replace_part(page, (BEGIN, END), _brief_tables(read_published(page), page))
 
 
 def split_page(page: Path, marks: tuple[str, str] = (BEGIN, END)) -> tuple[str, str]:
@@ -91,17 +91,14 @@ def _draw_images(summary: Estimates) -> dict[str, bytes]:
 
 
 def _write_page(summary: Estimates, images: dict[str, bytes], page: Path, brief: bool) -> None:
-    files = dict(images)
-    if brief:
-        files[_RESULTS_BESIDE_PAGE] = json.dumps(summary).encode()
-    tables = _brief_tables(summary, page) if brief else markdown(summary)
-    _replace_part(page, (BEGIN, END), tables, files)
-
-
-def _brief_tables(summary: Estimates, page: Path) -> str:
-    """Return the brief tables. On a page with a scoreboard, no agent's sampled days stand in both."""
-    has_scoreboard = SCOREBOARD_MARKS[0] in read_text(page)
-    return brief_markdown(summary, agents_on_scoreboard(tuple(summary["tasks"])) if has_scoreboard else ())
+    if not brief:
+        _replace_part(page, (BEGIN, END), markdown(summary), images)
+        return
+    figures = {_RESULTS_BESIDE_PAGE: json.dumps(summary).encode()}
+    if SCOREBOARD_MARKS[0] in read_text(page):
+        _replace_part(page, (BEGIN, END), measured_days_table(summary), figures)
+    else:
+        _replace_part(page, (BEGIN, END), brief_markdown(summary), images | figures)
 
 
 def _replace_part(

@@ -19,6 +19,9 @@ BASELINES = ("idle", "random", "greedy", "tree:horizon=1", "tree:horizon=3", "mp
 # The trees that value their leaves as a learner does, each with that learner. They have the learner's seeds.
 TREES_WITH_LEAVES = {f"tree:horizon=3,leaf={name}": name for name in ("post-decision", "distilled")}
 ALL_AGENTS = (*BASELINES, *LEARNERS, *TREES_WITH_LEAVES, FORESIGHT)
+# The package's trained policies, each with its learner. They are measured only if they are chosen.
+SHIPPED_POLICIES = {f"{learner}:pretrained=true": learner for learner in SHIPPED}
+CHOOSABLE_AGENTS = (*ALL_AGENTS, *SHIPPED_POLICIES)
 
 # A task that is built in code has no optimum to measure by.
 SMALL_TASKS = tuple(task for task, scenario in TASKS.items() if scenario not in BUILT_IN_CODE)
@@ -35,6 +38,7 @@ KNOWLEDGE = {
     "Learns from steps and the battery's arithmetic": ("post-decision",),
     "Plan with the model": ("tree", "mpc", "search"),
     "Learn from the optimum": ("distilled", "tree:horizon=3,leaf=distilled"),
+    "Shipped policies": tuple(SHIPPED_POLICIES),
     "Knows the future": (FORESIGHT,),
 }
 
@@ -65,11 +69,13 @@ class Scope:
     def on(self, task: str) -> "Scope":
         """Return the scope on one task.
 
-        Unless agents were chosen, it leaves out a learner that refuses the task, and gives the slowest agents one seed.
+        It leaves out a shipped policy that the task does not have. Unless agents were chosen, it also leaves out a
+        learner that refuses the task, and gives the slowest agents one seed.
         """
-        if self.agents != ALL_AGENTS:
-            return self
         refusing = {learner for learner, tasks in SHIPPED.items() if task not in tasks}
+        if self.agents != ALL_AGENTS:
+            agents = tuple(agent for agent in self.agents if SHIPPED_POLICIES.get(agent) not in refusing)
+            return replace(self, agents=agents)
         agents = tuple(agent for agent in self.agents if _learner_behind(agent) not in refusing)
         slowest = list(TREES_WITH_LEAVES)
         if task in CONGESTED_TASKS:

@@ -19,9 +19,3 @@ def scoreboard_markdown() -> str:
             markdown_table(table) if table.lines else "No baseline has been measured on these tasks."
         )
     return "\n\n".join(parts) + "\n"
-
-
-def agents_on_scoreboard(tasks: tuple[str, ...]) -> set[str]:
-    """Return the agents that are not trained, and that have a score on each of these tasks."""
-    entries = store.stored_entries(tasks)
-    return {entry.agent for entry in entries if entry.budget is None and len(entry.days) == len(tasks)}

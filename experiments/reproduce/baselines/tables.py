@@ -49,18 +49,25 @@ def markdown(summary: Estimates) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def brief_markdown(summary: Estimates, on_scoreboard: Collection[str] = ()) -> str:
-    """Return for each kind of days one table of every agent's gap on every task, and then the training's cost.
-
-    The table of sampled days leaves out the agents that are `on_scoreboard`.
-    """
-    parts = ["## Sampled days", _gap_table(summary, SAMPLED, on_scoreboard)]
+def brief_markdown(summary: Estimates) -> str:
+    """Return for each kind of days one table of every agent's gap on every task, and then the training's cost."""
+    parts = ["## Sampled days", _gap_table(summary, SAMPLED)]
     if summary["dates"]:
         parts += ["## Measured days", _gap_table(summary, MEASURED)]
     learners = trained_agents(summary)
     if learners:
         parts += ["## Training", _training_table(learners)]
     return "\n\n".join(parts) + "\n"
+
+
+def measured_days_table(summary: Estimates) -> str:
+    """Return the gaps on the measured days. An agent with continuous actions is left out, as `optimal` has levels."""
+    if not summary["dates"]:
+        return "No measured days were played.\n"
+    continuous = set()
+    for results in summary["tasks"].values():
+        continuous |= {name for name, row in results["agents"].items() if row["action_grid"] == "continuous"}
+    return _gap_table(summary, MEASURED, left_out=continuous) + "\n"
 
 
 def trained_agents(summary: Estimates) -> dict[str, dict[str, Estimates]]:

@@ -1,7 +1,7 @@
 """Putting newly measured rows into results that were published before."""
 
 from experiments.reproduce.baselines.estimates import Estimates
-from experiments.reproduce.baselines.scope import ALL_AGENTS, OPTIMAL, SAMPLED, TREES_WITH_LEAVES
+from experiments.reproduce.baselines.scope import CHOOSABLE_AGENTS, OPTIMAL, SAMPLED, TREES_WITH_LEAVES
 
 
 def update_results(old: Estimates, new: Estimates) -> Estimates:
@@ -35,7 +35,7 @@ def _update_rows(old: dict[str, Estimates], new: dict[str, Estimates]) -> dict[s
             rows[name] = row
         elif _days_played(row) >= _days_played(old[name]):
             rows[name] = old[name] | row
-    in_usual_order = {name: rows[name] for name in ALL_AGENTS if name in rows}
+    in_usual_order = {name: rows[name] for name in CHOOSABLE_AGENTS if name in rows}
     return in_usual_order | rows
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from experiments.evaluation import evaluate
 from experiments.play import worker
-from experiments.reproduce.baselines.page import BEGIN, END, write_results
+from experiments.reproduce.baselines.page import BEGIN, END, SCOREBOARD_MARKS, write_results
 from grid_env import TASKS, Model
 
 TASK = "GridBalance-v0"
@@ -66,6 +66,14 @@ def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monke
     assert float(shown) == pytest.approx(100 * gap, abs=0.5)
     assert json.loads(Path("figures/results.json").read_text()) == summary
     assert {path.name for path in Path("images").iterdir()} == {"results-gaps.png", "results-curves.png"}
+
+    Path("page.md").write_text("\n".join([*SCOREBOARD_MARKS, BEGIN, END]))
+    summary["tasks"][TASK]["agents"]["ppo"]["action_grid"] = "continuous"
+    monkeypatch.setattr("experiments.reproduce.baselines.page._draw_images", lambda summary: {})
+    write_results(summary, Path("runs/results"), Path("page.md"), brief=True)
+    _, idle_row = Path("page.md").read_text().split("| `idle` | ")
+    assert float(idle_row.split()[0]) == pytest.approx(100 * rows["idle"]["measured"]["gap"], abs=0.5)
+    assert "`ppo`" not in Path("page.md").read_text()
 
     status, _, error = results(*arguments)
     assert status == 2 and "--overwrite" in error

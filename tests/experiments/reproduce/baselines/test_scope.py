@@ -3,6 +3,7 @@ import numpy as np
 from experiments.play.days import EvaluationDays
 from experiments.reproduce.baselines.scope import (
     ALL_AGENTS,
+    CHOOSABLE_AGENTS,
     KNOWLEDGE,
     SMALL_TASKS,
     Scope,
@@ -22,7 +23,7 @@ def test_a_slow_agents_measured_days_span_the_year():
 
 
 def test_every_agent_has_a_group():
-    assert {knowledge_of(name) for name in ALL_AGENTS if name != "optimal"} == set(KNOWLEDGE)
+    assert {knowledge_of(name) for name in CHOOSABLE_AGENTS if name != "optimal"} == set(KNOWLEDGE)
     assert knowledge_of("tree:horizon=3,leaf=post-decision") == knowledge_of("tree:horizon=3")
 
 
@@ -31,6 +32,12 @@ def test_the_default_scope_leaves_out_only_what_a_task_refuses():
         missing = set(ALL_AGENTS) - set(Scope().on(task).agents)
         refused = {"post-decision", "tree:horizon=3,leaf=post-decision"} if "TwoBatteries" in task else set()
         assert missing == refused
+
+
+def test_a_shipped_policy_is_left_out_where_the_task_has_none():
+    scope = Scope(agents=("post-decision:pretrained=true", "ppo:pretrained=true"))
+    assert scope.on(TASK) == scope and not scope.learners
+    assert scope.on("GridBalanceTwoBatteries-v0").agents == ("ppo:pretrained=true",)
 
 
 def test_only_the_default_scope_gives_a_slow_learner_one_seed():
