@@ -74,7 +74,9 @@ def command(
     day_timezone: Annotated[
         str | None,
         _day_option(
-            "ZONE", "The time zone of the mean day. By default that of --timezone, or else the files' own."
+            "ZONE",
+            "The time zone of the mean day, by default that of --timezone or else the files' own. It is also that of "
+            "the daily pattern of solar and load, which is otherwise in UTC.",
         ),
     ] = None,
     keep_day: Annotated[
@@ -114,6 +116,7 @@ def command(
     from experiments.fitting.scenario_fit import check_scenario
     from grid_env.catalogue.scenario_files import load_scenario
     from grid_env.catalogue.tasks import is_continuous_id
+    from grid_env.history.local_clock import read_zone
     from grid_env.readers.history import read_series
     from grid_env.uncertainty.chain_fit import check_chain_options
 
@@ -153,6 +156,7 @@ def command(
         data_scale=scale,
         keep_day=keep_day,
         wind_model=wind_model,
+        clock=read_zone(day_timezone),
     )
     if joint:
         fit = fitting.with_joint_fit(fit, joint)

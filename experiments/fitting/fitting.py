@@ -12,12 +12,14 @@ from experiments.fitting.placing import (
     with_joint_errors,
     with_series_errors,
     with_wind_model,
+    without_load_for_solar,
 )
 from experiments.fitting.quality import Quality, assess, with_sampled_traits
 from experiments.fitting.scenario_fit import FittedScenario, default_scale, fit_scenario
 from experiments.fitting.year_fit import fit_year
 from grid_env import ConditionalChain, InputError, Model, Scenario, SeriesErrors, WindChain, Year
 from grid_env._util.clock import DAY_SECONDS
+from grid_env.history.local_clock import on_local_clock
 from grid_env.history.record import FORECAST, History
 from grid_env.history.suspects import check_history, without_suspects
 from grid_env.model.delivery import delivery_warnings
@@ -50,11 +52,12 @@ def fit_history(
     data_scale: float | None,
     keep_day: bool,
     wind_model: str = "chain",
+    clock: str = "UTC",
 ) -> Fit:
     """Return the chain and the mean day of a history, and `scenario` with both in it.
 
     `wind_model="conditional"` adds that model, and the year. A history of several series gets their `SeriesErrors`,
-    and the chain is then that of their sum.
+    and the chain is then that of their sum. Their times of day are those of the zone `clock`.
     """
     solar_farms = kept_solar_farms(scenario, history)
     checked, warnings = check_history(history)
@@ -68,7 +71,7 @@ def fit_history(
     mean_forecast_mw = float(trusted.table[FORECAST].mean())
     by_error = default_scale(scenario, total, step_seconds)
     fitted = fit_scenario(
-        scenario,
+        without_load_for_solar(scenario),
         chain,
         mean_forecast_mw,
         day,
@@ -80,7 +83,8 @@ def fit_history(
     fit = Fit(history, chain, day, quality, fitted)
 
     if checked.series:
-        with_errors = with_series_errors(fitted.scenario, SeriesErrors.fit(checked), checked)
+        local = on_local_clock(checked, clock)
+        with_errors = with_series_errors(fitted.scenario, SeriesErrors.fit(local), local)
         fit = _with_scenario(fit, with_errors, checked)
     elif wind_model == "conditional":
         with_errors = with_wind_model(fitted.scenario, ConditionalChain.fit(total), mean_forecast_mw)

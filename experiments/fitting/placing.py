@@ -23,16 +23,33 @@ def kept_solar_farms(original: Scenario, history: History) -> tuple[SolarFarm, .
     """
     farms = original.solar_farms
     has_solar = any(part.kind == "solar" for part in history.parts)
-    if original.series_errors and original.generators[0].dispatch_mw is None:
-        is_beside_wind = [farm.node for farm in farms] == [original.wind_farms[0].node]
-        if is_beside_wind or not has_solar:
-            return ()
+    if _has_solar_of_a_fit(original) or (_is_refit(original) and not has_solar):
+        return ()
     if farms and not has_solar:
         raise InputError(
             f"errors: {original.name} has solar farms, so their errors must be fitted too; give `errors=wind,solar` "
             "and data of both, or a scenario without those farms"
         )
     return farms
+
+
+def without_load_for_solar(scenario: Scenario) -> Scenario:
+    """Return the scenario without the load that an earlier fit added together with a solar farm."""
+    if not _has_solar_of_a_fit(scenario):
+        return scenario
+    (farm,) = scenario.solar_farms
+    return scenario.replace(profile=_with_added_load(scenario, -np.array(farm.forecast_mw)))
+
+
+def _has_solar_of_a_fit(scenario: Scenario) -> bool:
+    """Return whether the scenario's only solar farm is one that a fit has put beside the wind."""
+    is_beside_wind = [farm.node for farm in scenario.solar_farms] == [scenario.wind_farms[0].node]
+    return is_beside_wind and _is_refit(scenario)
+
+
+def _is_refit(scenario: Scenario) -> bool:
+    """Return whether the scenario has the series of an earlier fit, and no dispatch that was made for its farms."""
+    return scenario.series_errors is not None and scenario.generators[0].dispatch_mw is None
 
 
 def with_wind_model(scenario: Scenario, wind_model: ConditionalChain, mean_forecast_mw: float) -> Scenario:
@@ -129,9 +146,14 @@ def _solar_farm_changes(scenario: Scenario, hourly_mw: Floats, most_mw: float) -
     scale = scenario.data_scale
     schedule_mw = tuple((scale * hourly_mw).round(9).tolist())
     farm = {"node": scenario.wind_farms[0].node, "rated_mw": scale * most_mw, "forecast_mw": schedule_mw}
+    return {"solar_farms": [farm], "profile": _with_added_load(scenario, np.array(schedule_mw))}
+
+
+def _with_added_load(scenario: Scenario, schedule_mw: Floats) -> Profile:
+    """Return the scenario's profile with a schedule of the grid's MW added to its load."""
     times = np.union1d(scenario.profile.time_seconds, np.arange(24) * 3600)
     seconds = times.astype(np.float64)
     load_mw, wind_mw = scenario.profile.at(seconds)
-    load_mw = load_mw + spread_over_day(schedule_mw, seconds) / scale
-    profile = Profile(time_seconds=times.tolist(), load_mw=tuple(load_mw), wind_forecast_mw=tuple(wind_mw))
-    return {"solar_farms": [farm], "profile": profile}
+    added_mw = spread_over_day(tuple(schedule_mw), seconds) / scenario.data_scale
+    load_mw = np.maximum(load_mw + added_mw, 0.0)
+    return Profile(time_seconds=times.tolist(), load_mw=tuple(load_mw), wind_forecast_mw=tuple(wind_mw))

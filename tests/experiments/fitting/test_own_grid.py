@@ -25,8 +25,8 @@ def grid(case):
     return import_grid(case, wind_bus=[f"2:{WIND_MW}"])
 
 
-def fit(scenario, errors="wind", data_scale=1):
-    options = {"states": 11, "step_seconds": 300, "data_scale": data_scale, "keep_day": False}
+def fit(scenario, errors="wind", data_scale=1, **changes):
+    options = {"states": 11, "step_seconds": 300, "data_scale": data_scale, "keep_day": False} | changes
     return fit_history(read_series(FARMS, errors=errors), scenario, DayChoice(), **options)
 
 
@@ -36,6 +36,14 @@ def test_rescaling_an_imported_grids_farms_is_warned_of(grid):
     assert any(f"rescaled by {scale:.3g}" in text and "`data_scale=1`" in text for text in rescaled.warnings)
     built_in = fit(load_scenario("three-node"), data_scale=None)
     assert not any("rescaled" in text for text in built_in.warnings)
+
+
+def test_a_refit_raises_the_load_for_its_solar_only_once_and_on_the_days_clock():
+    once = fit(load_scenario("three-node"), "wind,solar", None, keep_day=True).fitted.scenario
+    twice = fit(once, "wind,solar", None, keep_day=True, clock="Etc/GMT+6").fitted.scenario
+    first, second = Model(once).day_ahead, Model(twice).day_ahead
+    assert second.required_mw == pytest.approx(first.required_mw, rel=1e-4)
+    assert np.argmax(twice.solar_farms[0].forecast_mw) == np.argmax(once.solar_farms[0].forecast_mw) - 6
 
 
 def test_real_mw_stay_real(grid):
