@@ -12,7 +12,7 @@ from experiments.forecasting.backtest_records import BASELINE, BacktestSetup
 from experiments.forecasting.backtest_run import BacktestRun
 from experiments.forecasting.calibration import CALIBRATION_DAYS
 from experiments.forecasting.decision import read_decision
-from experiments.forecasting.error_choice import check_only_wind, users_error_model
+from experiments.forecasting.error_choice import check_only_wind, name_of_error_model, users_error_model
 from experiments.forecasting.prediction import MAX_PATHS, check_model
 from experiments.play.days import EvaluationDays
 from experiments.play.naming.agent_objects import agent_spec
@@ -116,6 +116,7 @@ def backtest(
         spec=spec,
         history=history,
         wind_model=users_model.label if users_model else str(wind_model),
+        error_model_name=name_of_error_model(model.scenario, wind_model),
         window_days=window_days,
         refit_days=refit_days,
         data_scale=data_scale,

@@ -22,6 +22,7 @@ class BacktestSetup:
     spec: AgentSpec
     history: History
     wind_model: str  # "conditional", "chain" or "own"
+    error_model_name: str  # by which `risk` knows whether the correction holds for its own
     window_days: int
     refit_days: int
     data_scale: float

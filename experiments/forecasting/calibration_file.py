@@ -20,6 +20,7 @@ from grid_env._util.exceptions import shown
 from grid_env._util.files import JsonFile
 
 CALIBRATION_FILE = "calibration.json"
+_STALE_DAYS = 120
 
 
 class Question(Checked):
@@ -47,9 +48,8 @@ class Question(Checked):
         decided_seconds: int | None,
     ) -> "Question":
         """Return the question that is asked of an agent on a model."""
-        scenario_digest = _short_digest((model_digest(model) + model.action_grid).encode())
         return cls(
-            scenario=f"{model.scenario.name}, digest {scenario_digest}",
+            scenario=f"{model.scenario.name}, digest {_scenario_digest(model)}",
             levels=model.levels,
             agent=_agent_name(spec),
             wind_model=wind_model,
@@ -72,6 +72,16 @@ class Question(Checked):
 
 def _as_text(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _scenario_digest(model: Model) -> str:
+    """Return a digest of a model. It leaves out the rows of a `daily_reserve`, which gains one for each new day."""
+    scenario = model.scenario
+    text = model.action_grid
+    if scenario.daily_reserve:
+        text += f" with {scenario.daily_reserve_share} of a daily reserve"
+        model = Model(scenario.replace(daily_reserve=None, daily_reserve_share=1.0))
+    return _short_digest((model_digest(model) + text).encode())
 
 
 def _agent_name(spec: AgentSpec) -> str:
@@ -135,6 +145,7 @@ class Findings:
     past: PastDays
     fitted_on: datetime.date
     error_model: ConditionalChain | SeriesErrors | None  # None for a user's own
+    warnings: list[str]
 
 
 def date_of(day: int) -> datetime.date:
@@ -179,4 +190,11 @@ def findings_for(calibration: Calibration, question: Question, day: int, *, deci
             "history that holds them"
         )
     latest = max((each for each in calibration.models if each.date <= date), key=lambda each: each.date)
-    return Findings(past, latest.date, latest.conditional or latest.series)
+    last_played = date_of(int(past.numbers.max()))
+    warnings = []
+    if (date - last_played).days > _STALE_DAYS:
+        warnings.append(
+            f"The backtest's last day before this one is {last_played}, so its model and its correction may be out of "
+            "date. Run it again on a history that reaches the day."
+        )
+    return Findings(past, latest.date, latest.conditional or latest.series, warnings)

@@ -85,6 +85,19 @@ def users_error_model(scenario: Scenario, wind_model: Any) -> ErrorModel | None:
     return scenario.error_model.scaled(1 / scenario.data_scale)
 
 
+def name_of_error_model(scenario: Scenario, wind_model: Any) -> str:
+    """Return a name for the error model that a backtest scores under the option `wind_model`.
+
+    A user's own goes by its class, since a backtest fits it anew and so holds for any of that class.
+    """
+    wind_model = _read_wind_model(wind_model)
+    if isinstance(wind_model, WindModel):
+        return f"own, of the class {type(wind_model).__name__}"
+    if wind_model != "chain" and scenario.wind:
+        return "own"  # It is a part of the scenario.
+    return wind_model or "conditional"
+
+
 def check_only_wind(history: History) -> None:
     """Refuse a history with other series than wind, which a user's own model cannot predict."""
     if set(kinds_of(history)) != {"wind"}:

@@ -16,7 +16,7 @@ from experiments.forecasting.calibration_file import Question, findings_for, rea
 from experiments.forecasting.coming_day import check_known, coming_day, known_at
 from experiments.forecasting.day_choice import choose_day
 from experiments.forecasting.decision import as_decided, read_decision
-from experiments.forecasting.error_choice import ChosenErrors, choose_errors, users_error_model
+from experiments.forecasting.error_choice import ChosenErrors, choose_errors, name_of_error_model
 from experiments.forecasting.prediction import MAX_PATHS, check_model, is_large, play_draws
 from experiments.forecasting.risk_summary import calibration_figures, risk_figures, with_data_sizes
 from experiments.play import worker
@@ -49,6 +49,9 @@ _UNCORRECTED = (
 )
 _OTHER_BATTERY = (
     "The correction was found with the scenario's own battery, and is taken to hold for other sizes."
+)
+_OTHER_CHARGE = (
+    "The correction was found with the scenario's own charge at 00:00, and is taken to hold for this one."
 )
 _BATCHED_PATHS = 10_000
 _LARGE_GRID_PATHS = 2_000
@@ -131,7 +134,7 @@ def risk(
         question = Question.of(
             model,
             spec,
-            wind_model=_backtests_name_for(model, wind_model),
+            wind_model=name_of_error_model(model.scenario, wind_model),
             kinds=kinds_of(history),
             data_scale=data_scale,
             zone=zone,
@@ -150,7 +153,7 @@ def risk(
             model, wind_model, as_decided(history, number, decided_seconds), number, factor
         )
     day = _prepare_day(charged_model, history, number, chosen, factor, decided_seconds, wind_error_mw)
-    paths = _choose_paths(spec, day.model, paths, None if target is None else correction.share_for(target))
+    paths = _choose_paths(spec, day.model, paths, target, correction)
     played = _call(spec, play_draws, day.model, day.error_model, day.forecast, paths, factor)
     failed = played["violation"] > 0
 
@@ -163,6 +166,8 @@ def risk(
         notes.append(_UNCORRECTED)
     if findings and battery:
         notes.append(_OTHER_BATTERY)
+    if findings and soc is not None:
+        notes.append(_OTHER_CHARGE)
     return {
         "format_version": RISK_FORMAT,
         "date": str(np.datetime64(day.forecast.number, "D")),
@@ -177,7 +182,7 @@ def risk(
         **risk_figures(day.model, played, correction),
         "calibration": calibration_figures(findings.past, correction) if findings else None,
         "target": battery,
-        "warnings": day.warnings,
+        "warnings": day.warnings + (findings.warnings if findings else []),
         "notes": notes,
     }
 
@@ -193,12 +198,6 @@ def _read_target(model: Model, target: Any) -> float | None:
 def _with_soc(model: Model, soc: Any) -> Model:
     each_soc = model.initial_state(soc=soc).energy_mwh / model.grid.capacity_mwh
     return _with_batteries(model, "initial_soc", each_soc)
-
-
-def _backtests_name_for(model: Model, wind_model: Any) -> str:
-    """Return the name of the error model that a backtest would score, given the same option `wind_model`."""
-    users_model = users_error_model(model.scenario, wind_model)
-    return users_model.label if users_model else wind_model or "conditional"
 
 
 def _prepare_day(
@@ -231,17 +230,17 @@ def _prepare_day(
     return _RiskDay(model, chosen.model, forecast, factor, warnings, notes)
 
 
-def _choose_paths(spec: AgentSpec, model: Model, paths: int | None, target: float | None) -> int:
-    """Return the number of draws: `paths` if that can resolve the target, or else a default that does.
-
-    `target` is the share of the draws that may fail.
-    """
+def _choose_paths(
+    spec: AgentSpec, model: Model, paths: int | None, target: float | None, correction: Correction
+) -> int:
+    """Return the number of draws: `paths` if that can resolve the target, or else a default that does."""
+    may_fail = target and correction.share_for(target)  # the share of the draws
     if paths is None:
         paths = _usual_paths(spec, model)
-        if target:
-            paths = min(max(paths, math.ceil(_FAILURES_AT_TARGET / target)), MAX_PATHS)
+        if may_fail:
+            paths = min(max(paths, math.ceil(_FAILURES_AT_TARGET / may_fail)), MAX_PATHS)
     paths = whole_number("paths", paths, 2, MAX_PATHS)
-    if target and target * paths < _FAILURES_AT_TARGET / 2:
+    if may_fail and may_fail * paths < _FAILURES_AT_TARGET / 2:
         raise InputError(
             f"paths: {paths:,} samples cannot resolve a probability of {target:g}; raise it, or leave it out"
         )

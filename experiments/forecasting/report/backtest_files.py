@@ -64,7 +64,7 @@ def _calibration(setup: BacktestSetup, result: BacktestResult) -> Calibration:
     question = Question.of(
         setup.model,
         result.spec,
-        wind_model=setup.wind_model,
+        wind_model=setup.error_model_name,
         kinds=result.forecasts[0].kinds,
         data_scale=setup.data_scale,
         zone=setup.history.clock,

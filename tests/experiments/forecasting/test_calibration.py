@@ -10,10 +10,12 @@ import pytest
 
 from experiments.forecasting import backtest, risk
 from experiments.forecasting.calibration import PastDays, corrected, odds_factors
+from experiments.forecasting.calibration_file import _scenario_digest
 from experiments.forecasting.report.risk_lines import describe_risk
-from grid_env import InputError
+from grid_env import DailyReserve, InputError, Model
 from tests.experiments.forecasting.histories import ALL_SERIES, coming_day, four_hours, skip_figures
 from tests.made_up_wind import made_up_table, save
+from tests.own_parts import Momentum
 
 SCENARIO = four_hours("three-node")
 TABLE = made_up_table(25, minutes=60).clip(lower=0)
@@ -92,6 +94,28 @@ def test_risk_predicts_a_day_as_the_backtest_did_and_so_knows_no_later_one(check
     assert found["calibration"]["days"] == 6 and found["calibration"]["dates"][1] < day.date
 
 
+def test_an_old_backtest_and_another_charge_are_remarked_on(checked, monkeypatch):
+    def remarks(**options):
+        found = risk(TABLE, SCENARIO, date=DAY, paths=2, backtest=checked, **options)
+        return " ".join(found["warnings"] + found["notes"])
+
+    assert "out of date" not in remarks() and "own charge" in remarks(soc=0.1)
+    monkeypatch.setattr("experiments.forecasting.calibration_file._STALE_DAYS", 0)
+    assert "last day before this one is 2021-01-24" in remarks()
+
+
+def test_a_daily_reserve_may_gain_a_day_but_not_change_its_share(tmp_path):
+    def digest(days, share):
+        rows = [f"2021-01-{day:02d},100,100" for day in range(1, 1 + days)]
+        (tmp_path / "days.csv").write_text("\n".join(["date,up_mw,down_mw", *rows]))
+        sized = SCENARIO.replace(
+            daily_reserve=DailyReserve.load(tmp_path / "days.csv"), daily_reserve_share=share
+        )
+        return _scenario_digest(Model(sized))
+
+    assert digest(2, 0.5) == digest(3, 0.5) != digest(2, 0.4)
+
+
 def test_a_battery_meets_its_target_after_the_correction(checked, tmp_path):
     fields = json.loads((checked / "calibration.json").read_text())
     fields["days"] = [day | {"sampled_failure_share": 0.01, "failed": True} for day in fields["days"]]
@@ -115,6 +139,7 @@ def test_a_battery_meets_its_target_after_the_correction(checked, tmp_path):
         ({"data_scale": 0.001}, "`data_scale` '0.00125' and not '0.001'"),
         ({"decided_at": "12:00"}, "`decided_at` '24:00' and not '12:00'"),
         ({"wind_model": "chain"}, "`wind_model` 'conditional' and not 'chain'"),
+        ({"wind_model": Momentum()}, "and not 'own, of the class Momentum'"),
         ({"date": "2021-01-20"}, "begins on 2021-01-21"),
         ({"forecast": coming_day(), "date": None}, "none of the 6 days before 2027-03-02"),
         ({"backtest": "nowhere"}, "nowhere is not a folder with a calibration.json"),

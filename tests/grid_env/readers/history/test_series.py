@@ -9,6 +9,7 @@ from grid_env.history.local_clock import on_local_clock
 from grid_env.history.record import ACTUAL, FORECAST
 from grid_env.history.suspects import check_history, find_suspects, without_suspects
 from grid_env.readers.history import ReadOptions, read_history, read_series, replay_days
+from grid_env.readers.history.merge import check_measured
 from tests.made_up_wind import made_up_series, save
 
 TABLE = made_up_series(10)
@@ -122,6 +123,8 @@ def test_sound_series_are_not_suspect():
 def test_a_solar_forecast_that_is_zero_throughout_is_no_long_night():
     history = read_series(TABLE.assign(solar_forecast_mw=0), errors=KINDS)
     assert "solar forecast value(s) unchanged" in " ".join(check_history(history)[1])
+    with pytest.raises(InputError, match="the solar forecast is zero throughout"):
+        check_measured(history)
 
 
 @pytest.mark.parametrize(
