@@ -23,6 +23,7 @@ from experiments.play.naming.agent_objects import Wrappers, agent_spec, wrapper_
 from experiments.play.naming.agent_specs import parse_agent
 from experiments.play.stages import GAP, Entrant, Pipeline
 from experiments.play.variants import check_weather, compare_with_variants, read_variants
+from experiments.reporting.action_grids import other_grid_note
 from experiments.workers.checkpoint import open_checkpoint
 from experiments.workers.executors import InProcess
 from experiments.workers.failures import AgentError
@@ -95,6 +96,8 @@ def evaluate(
         vars(error)["days"] = entrant.finished_days()
         raise
     for note in entrant.notes:
+        warnings.warn(f"{spec.text} {note}", stacklevel=2)
+    if optimal and (note := other_grid_note(model, entrant.action_grid, "the optimum")):
         warnings.warn(f"{spec.text} {note}", stacklevel=2)
     played = _days_with_gap(pipeline, days, entrant, optimal) if optimal else entrant.days()
     return {key: values for key, values in played.items() if key not in _INTERNAL_COLUMNS}

@@ -4,12 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 from experiments.play.comparison import Results
-from experiments.reporting.action_grids import continuous_task_advice
+from experiments.reporting.action_grids import other_grid_note
 from experiments.reporting.files import Summary
-from grid_env import Scenario
+from grid_env import Model, Scenario
 from grid_env.model.sizes import describe_scale
 
 FEW_FAILURES = 10
+_FEW_DAYS_OF_A_BOUND = 30
 # An interval that reaches so many times above a gap means that about four days or fewer make it up.
 _VAGUE_GAP_RATIO = 2.3
 
@@ -59,7 +60,8 @@ def notes_on(results: Results, summary: Summary) -> list[Note]:
             "wrappers."
         )
         notes.append(Note(on_wrappers))
-    notes += _on_other_action_grids(summary, scenario)
+    notes += _on_other_action_grids(summary, results.model)
+    notes += _on_bound_from_few_days(summary)
     notes += _on_few_failures(summary)
     notes += _on_unknown_lines(summary)
     return notes
@@ -115,20 +117,26 @@ def _rests_on_few_days(row: dict[str, Any]) -> bool:
     return 0 < _VAGUE_GAP_RATIO * row["gap_to_optimum"] < upper_end
 
 
-def _on_other_action_grids(summary: Summary, scenario: Scenario) -> list[Note]:
+def _on_other_action_grids(summary: Summary, model: Model) -> list[Note]:
+    reference = None
+    if summary["optimum"]:
+        reference = "the optimum"
+    elif summary["foresight"]:
+        reference = "foresight"
     notes = []
     for row in summary["agents"]:
-        if row["action_grid"] == summary["action_grid"]:
-            continue
-        sentences = [f"{row['agent']} plays the same days on the {row['action_grid']} action grid."]
-        if summary["action_grid"] != "continuous":
-            sentences.append(
-                f"The optimum and foresight hold for the {summary['action_grid']} grid, so it may beat them."
-            )
-        if row["action_grid"] == "continuous":
-            sentences.append(continuous_task_advice(scenario))
-        notes.append(caution(" ".join(sentences)))
+        if note := other_grid_note(model, row["action_grid"], reference):
+            notes.append(caution(f"{row['agent']} {note}"))
     return notes
+
+
+def _on_bound_from_few_days(summary: Summary) -> list[Note]:
+    bound = summary.get("lower_bound")
+    if not bound or bound["expected_cost"] is None or summary["episodes"] >= _FEW_DAYS_OF_A_BOUND:
+        return []
+    return [
+        caution("The lower bound holds only in the mean of many days, so from these few it may be too high.")
+    ]
 
 
 def _on_few_failures(summary: Summary) -> list[Note]:

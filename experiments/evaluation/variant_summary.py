@@ -73,9 +73,15 @@ def _optimum_difference(results: Results, base: Results) -> dict[str, Any]:
 
 
 def _bound_difference(bound: Record, base_bound: Record | None) -> dict[str, Any]:
-    """Return the difference of the bounds on the expected cost. It is None unless both grids have one."""
+    """Return the difference of the bounds on the expected cost, or without one that of the bounds without lines.
+
+    It is None unless the base has the same bound.
+    """
     ours = expected_costs(bound)
     theirs = expected_costs(base_bound)
+    if base_bound is not None and not len(ours):
+        ours = bound["cost"]
+        theirs = base_bound["cost"]
     differences = ours - theirs if len(ours) == len(theirs) else np.empty(0)
     return mean_estimate("difference_from_base", differences)
 
@@ -93,6 +99,8 @@ def _differing_fields(variant: Model, base: Model) -> list[str]:
 
 def _on_the_grid(variant: Model, base: Model) -> list[str]:
     warnings = []
+    if not _differing_fields(variant, base):
+        warnings.append("It is the same as the base, whose action grid a variant's file or id takes.")
     if not variant.num_controls:
         warnings.append("It has nothing to control, so all agents have the same results.")
     if variant.grid.penalty_per_step != base.grid.penalty_per_step:

@@ -1,6 +1,7 @@
 """Numbers and users' names as text."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ TERMS = (
     "cost."
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
+_NAME_PART = re.compile(r"[^:,/= ]{1,30}[:,/= ]*|[:,/= ]+")
+_LONGEST_LABEL = 200
 _SECONDS_IN = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 
 
@@ -24,13 +27,13 @@ def spreadsheet_text(text: str) -> str:
 
 
 def figure_label(text: str, width: int = 44) -> str:
-    """Return a name for a figure. A long one is shortened in its middle, where names differ least."""
-    text = printable(text)
-    if len(text) <= width:
-        return text
-    head = width // 3
-    tail = width - head - 1
-    return f"{text[:head]}…{text[-tail:]}"
+    """Return a name for a figure. A long one runs on in further lines, which end at a separator."""
+    lines = [""]
+    for part in _NAME_PART.findall(printable(text)[:_LONGEST_LABEL]):
+        if lines[-1] and len(lines[-1] + part) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(lines)
 
 
 def cost(value: float) -> str:

@@ -8,8 +8,10 @@ import numpy as np
 from experiments.evaluation.api import evaluate
 from experiments.evaluation.statistics import mean_estimate, rate_interval
 from experiments.evaluation.verifying import verify_spec
+from experiments.play.job import Job
 from experiments.play.naming.agent_specs import AgentSpec
-from experiments.reporting.action_grids import continuous_task_advice
+from experiments.play.worker import check_agent
+from experiments.reporting.action_grids import other_grid_note
 from experiments.workers.failures import reported
 from grid_env import InputError, Model
 
@@ -24,11 +26,6 @@ def measure_objectives(
         agents_model, result = verify_spec(spec, model, progress, {})
     except InputError as refusal:  # if the agent itself is at fault, playing it says so
         return _simulate(spec, model, episodes, str(refusal))
-    note = ""
-    if agents_model is not model and model.action_grid != "continuous":
-        note = f"It acts on the {agents_model.action_grid} action grid, so it may beat the front."
-        if agents_model.action_grid == "continuous":
-            note += f" {continuous_task_advice(model.scenario)}"
     return {
         "agent": spec.text,
         "cost": result.expected_cost,
@@ -36,8 +33,13 @@ def measure_objectives(
         "reserve_mwh": result.expected_reserve_mwh,
         "failure_probability": result.failure_probability,
         "method": "verified",
-        "note": note,
+        "note": _on_action_grid(model, agents_model.action_grid),
     }
+
+
+def _on_action_grid(model: Model, agents_grid: str) -> str:
+    note = other_grid_note(model, agents_grid, "the front")
+    return f"It {note}" if note else ""
 
 
 def _is_quick_to_verify(spec: AgentSpec) -> bool:
@@ -51,6 +53,12 @@ def _is_quick_to_verify(spec: AgentSpec) -> bool:
 def _simulate(spec: AgentSpec, model: Model, episodes: int, reason: str) -> dict[str, Any]:
     days = evaluate(spec, model, episodes=episodes, gap=False)
     failed = int(np.count_nonzero(days["violation"]))
+    agents_grid = str(check_agent(Job.of(model, spec, here=True))["action_grid"])
+    sentences = [
+        f"Its results are means of {episodes:,} simulated days, and have sampling noise.",
+        reason,
+        _on_action_grid(model, agents_grid),
+    ]
     return {
         "agent": spec.text,
         **mean_estimate("cost", days["cost"], floor=0),
@@ -59,5 +67,5 @@ def _simulate(spec: AgentSpec, model: Model, episodes: int, reason: str) -> dict
         "failure_probability": failed / episodes,
         "failure_probability_interval": rate_interval(failed, episodes),
         "method": "simulated",
-        "note": f"Its results are means of {episodes:,} simulated days, and have sampling noise. {reason}",
+        "note": " ".join(sentences).strip(),
     }

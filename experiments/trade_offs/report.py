@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.reporting import text
+from experiments.reporting.action_grids import scenario_title
 from experiments.reporting.files import Summary, write_csv, write_json
 from experiments.reporting.style import COLOURS, figure_style, png
 
@@ -63,7 +64,7 @@ def draw_front(summary: Summary) -> Figure:
         axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.3g}%")
     else:
         axes.set_xlabel(f"{_MEANINGS[amount_key]} (MWh)")
-    axes.set(ylabel="expected cost (Hz·h)", title=text.figure_label(summary["scenario"]))
+    axes.set(ylabel="expected cost (Hz·h)", title=text.figure_label(scenario_title(summary)))
     figure.legend(loc="outside right upper")
     return figure
 
@@ -89,7 +90,7 @@ def describe_front(summary: Summary) -> str:
     objective = summary["objective"]
     corners = summary["corners"]
     lines = [
-        f"The cost against the {_MEANINGS[amount_key]} on {summary['scenario']}",
+        f"The cost against the {_MEANINGS[amount_key]} on {scenario_title(summary)}",
         f"The policy with the least cost: {_point(corners[0], amount_key)}.",
     ]
     if summary["hypervolume"]:

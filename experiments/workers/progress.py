@@ -20,7 +20,9 @@ class Bars(Progress):
 
     def __init__(self) -> None:
         console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
-        name = TextColumn("{task.description}", markup=False, table_column=Column(max_width=36, no_wrap=True))
+        name = TextColumn(
+            "{task.description}", markup=False, table_column=Column(max_width=36, overflow="fold")
+        )
         super().__init__(
             name,
             BarColumn(),

@@ -41,10 +41,12 @@ _ALL_COLUMNS = COLUMNS | OBJECTIVES | VARIANT_COLUMNS | {"expected_cost": COLUMN
 
 
 def columns(summary: Summary) -> dict[str, str]:
-    """Return the columns' titles by key. At most one of the two gaps is among them."""
+    """Return the columns' titles by key, without a gap that this run does not have."""
     titles = {key: column.title for key, column in COLUMNS.items()}
-    for gap in {"gap_to_optimum", "gap_to_bound"} - {yardstick(summary)}:
-        del titles[gap]
+    if not summary["optimum"]:
+        del titles["gap_to_optimum"]
+    if not _has_gap_to_bound(summary):
+        del titles["gap_to_bound"]
     return titles
 
 
@@ -52,9 +54,11 @@ def yardstick(summary: Summary) -> str:
     """Return the key of the figure by which to judge an agent: a gap, or without one its cost above the best."""
     if summary["optimum"]:
         return "gap_to_optimum"
-    if any(row.get("gap_to_bound") is not None for row in summary["agents"]):
-        return "gap_to_bound"
-    return "difference_from_best"
+    return "gap_to_bound" if _has_gap_to_bound(summary) else "difference_from_best"
+
+
+def _has_gap_to_bound(summary: Summary) -> bool:
+    return any(row.get("gap_to_bound") is not None for row in summary["agents"])
 
 
 def cell(row: dict[str, Any], key: str) -> tuple[str, str]:
@@ -160,7 +164,7 @@ def optimum_cost(optimum: dict[str, Any]) -> str:
 def _on_optimum(summary: Summary) -> str:
     optimum = summary["optimum"]
     if summary.get("new_days"):
-        policy = "The optimal policy, computed for each day,"
+        policy = "On these days' forecasts, the optimal policy of each day"
         failures = f"failed on {optimum['failure_probability']:.2%} of these days"
     else:
         policy = "The optimal policy"
@@ -191,7 +195,7 @@ def _on_lower_bound(bound: dict[str, Any]) -> str:
     )
     if bound["expected_cost"]:
         expected_cost = text.with_interval(bound, "expected_cost", text.cost)
-        line += f" Without that knowledge, none can expect a cost below {expected_cost} Hz·h."
+        line += f" Without that knowledge, these days put the least expected cost at {expected_cost} Hz·h or more."
     return line
 
 

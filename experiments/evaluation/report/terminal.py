@@ -77,14 +77,17 @@ def _references(summary: Summary) -> list[str]:
     """Return a line for each cost that the agents are measured against."""
     lines = []
     if optimum := summary["optimum"]:
-        lines.append(f"The optimum's expected cost: {table.optimum_cost(optimum)}")
+        on_forecasts = " on these days" if summary.get("new_days") else ""
+        lines.append(f"The optimum's expected cost{on_forecasts}: {table.optimum_cost(optimum)}")
     if foresight := summary["foresight"]:
         lines.append(f"The least mean cost with foresight of the wind: {_cost(foresight, 'mean_cost')}")
     if bound := summary.get("lower_bound"):
         if bound["expected_cost"] is None:
             lines.append(f"A lower bound on the mean cost: {_cost(bound, 'mean_cost')}")
         else:
-            lines.append(f"A lower bound on the expected cost: {_cost(bound, 'expected_cost')}")
+            lines.append(
+                f"A lower bound on the expected cost, from these days: {_cost(bound, 'expected_cost')}"
+            )
     return lines
 
 
@@ -135,6 +138,8 @@ def _columns(summary: Summary) -> Columns:
         columns |= times | failures
     else:  # on a large grid, failures make up most of the cost
         columns |= failures | times
+    if "gap_to_bound" in table.columns(summary):
+        columns["gap to bound"] = _with_intervals(rows, "gap_to_bound")
     columns["above best"] = _with_intervals(rows, "difference_from_best")
     columns["J"] = _values(rows, "mean_j")
     return columns

@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from experiments.evaluation.report.risk_figure import RISK_FIGURE_FILE
+from experiments.reporting.action_grids import scenario_title
 from experiments.reporting.files import Summary
 from experiments.reporting.text import printable
 
 
 def describe(summary: Summary) -> str:
     """Return a verification's figures, and how they were computed."""
-    lines = [printable(f"{summary['agent']} on {summary['scenario']}")]
+    lines = [printable(f"{summary['agent']} on {scenario_title(summary)}")]
     lines += [f"{name:<21}{figure}" for name, figure in _figures(summary).items()]
     if summary.get("equal_risk"):
         lines += _at_equal_risk(summary["equal_risk"])

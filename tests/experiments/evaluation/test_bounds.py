@@ -7,6 +7,7 @@ import pytest
 import agents
 from experiments.evaluation import compare
 from experiments.evaluation.bounds import gap_to_bound
+from experiments.evaluation.report.table import columns
 from experiments.evaluation.report.terminal import print_summary
 from experiments.play.comparison import EXPECTED_BOUND
 from tests.short_days import short_day
@@ -25,6 +26,12 @@ def test_the_gap_is_to_the_bound_of_the_same_days(capsys):
     assert row["gap_to_bound"] == pytest.approx(row["mean_cost"] / np.mean(by_day) - 1)
     print_summary(summary)
     assert "gap to bound" in capsys.readouterr().out
+    assert any("from these few it may be too high" in caution for caution in summary["cautions"])
+
+
+def test_beside_an_optimum_the_report_has_both_gaps():
+    summary = compare("greedy", short_day(steps=6), episodes=2, lower_bound=True)
+    assert {"gap_to_optimum", "gap_to_bound"} <= set(columns(summary))
 
 
 def test_the_interval_pairs_the_days_and_allows_for_the_bounds_own_noise():

@@ -58,6 +58,12 @@ def test_the_command_pairs_each_variant_with_the_base(cli):
     assert summary["variants"][1]["lower_bound"]["difference_from_base"] > 0
 
 
+def test_on_measured_days_a_variant_that_is_the_base_says_so_and_has_the_same_bound():
+    summary = compare("greedy", BASE, variants={"same": BASE}, history=history(), gap=False, foresight=False)
+    assert summary["variants"][0]["lower_bound"]["difference_from_base"] == 0
+    assert any("same: It is the same as the base" in caution for caution in summary["cautions"])
+
+
 @pytest.mark.parametrize(
     ("base", "options"),
     [(short_year().scenario, {}), (small(0.5, steps=6), {}), (short_year().scenario, {"history": history()})],
