@@ -152,7 +152,7 @@ class Simulator:
         """Begin episodes on a pool's hourly days, with errors or outages that are given ahead.
 
         The kernel first begins them without those, which gives each its day, its state and its flows. Each is then
-        restarted from there with what is given. So they still step on the pool's hourly plans, which all share.
+        restarted from there with what is given. That avoids a `Day` for each, whose tables take megabytes.
         """
         nothing_given = dataclasses.replace(start, replay_mw=None)
         # On an hourly pool, that always succeeds.

@@ -68,6 +68,10 @@ class DaySource(ABC):
         """Do now, for an environment that is being made, whatever would slow its first resets."""
         return
 
+    def keep_days(self) -> None:
+        """Spend memory on keeping each day that `choose` gives, where there are few and they come again."""
+        return
+
     def plans_for(self, count: int) -> HourlyPlans:
         """Return the hourly plans that `try_to_begin` needs in a batch of so many episodes."""
         return empty_plans(self.usual.task, 0)
@@ -205,8 +209,8 @@ class PooledDays(_HourlySource):
                 _Pool(np.zeros((self._size, len(usual.values))), plans, np.zeros(self._size, np.bool_))
             )
         self._pool = held[0]
-        # Resets that are given their first errors ask for the same days again and again.
-        self._chosen: dict[int, ChosenDay] = {}
+        self._keeps_days = False
+        self._kept: dict[int, ChosenDay] = {}
 
     def _dispatch(self, number: int) -> None:
         """Draw and dispatch one day of the pool, unless that has been done."""
@@ -233,10 +237,16 @@ class PooledDays(_HourlySource):
 
     def choose(self, key: int, episode: int = 0) -> ChosenDay:
         number = key % self._size
-        if number not in self._chosen:
-            self._dispatch(number)
-            self._chosen[number] = ChosenDay(self.usual.with_values(self._pool.values[number]))
-        return self._chosen[number]
+        if number in self._kept:
+            return self._kept[number]
+        self._dispatch(number)
+        chosen = ChosenDay(self.usual.with_values(self._pool.values[number]))
+        if self._keeps_days:
+            self._kept[number] = chosen
+        return chosen
+
+    def keep_days(self) -> None:
+        self._keeps_days = True
 
     def _assign_days(self, episodes: Episodes, which: Ints, keys: Keys) -> None:
         numbers = keys % np.uint64(self._size)

@@ -62,8 +62,7 @@ class Scenario(ScenarioFields):
     - `year`: a `Year`, or a JSON file of one. Each episode then samples a new day from it.
     - `day`: the values of one day of the year, as in `State.day`. Every episode then plays that day.
     - `pooled_days`: a number up to 1,000. So many days are sampled from the year and dispatched once, and each episode
-      plays one of them. A day that `day_for` or a reset's options have asked for stays in memory, which takes about a
-      megabyte on the 73-bus grid.
+      plays one of them.
     - `first_pooled_day`: the sampled days are numbered from 0, and the pool begins with this one. The default is 0.
 
     **The forecast errors**

@@ -176,6 +176,7 @@ class VectorLearningWrapper(_LearningAids, VectorTaskWrapper):
         self._latest_watched = LatestRows(env.num_envs, self.inputs.num_watched)
         self._task_keys = task_keys(env)
         self._beneath = [layer._boundaries for layer in layers(env) if isinstance(layer, VectorTaskWrapper)]
+        self.model.source.keep_days()  # a start with a wide error needs its whole day
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin the episodes. Without a seed or options, they may be short ones from random starts."""

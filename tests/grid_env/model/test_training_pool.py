@@ -2,7 +2,14 @@
 
 import pytest
 
-from grid_env import GridBalanceEnv, Model, ScenarioError, load_scenario, save_scenario
+from grid_env import (
+    GridBalanceVectorEnv,
+    Model,
+    ScenarioError,
+    VectorLearningWrapper,
+    load_scenario,
+    save_scenario,
+)
 from grid_env.model.task import Task
 
 YEAR = load_scenario("three-node-year").replace(steps=12)
@@ -20,11 +27,11 @@ def test_the_training_pool_holds_the_days_that_follow_the_tasks_own():
     assert forecasts(model) | forecasts(training) == forecasts(Model(YEAR.replace(pooled_days=4)))
 
 
-def test_resets_with_given_errors_plan_no_day_of_the_pool_again(monkeypatch):
-    env = GridBalanceEnv(YEAR.replace(pooled_days=1))
-    first, _ = env.reset(seed=0, options={"wind_error_mw": [[1.0]]})
+def test_a_batch_for_learning_plans_no_day_of_the_pool_again(monkeypatch):
+    envs = VectorLearningWrapper(GridBalanceVectorEnv(2, YEAR.replace(pooled_days=1)))
+    first, _ = envs.reset(seed=0, options={"wind_error_mw": [[1.0]]})
     monkeypatch.setattr(Task, "plan", lambda *_: pytest.fail("a day was planned again"))
-    again, _ = env.reset(seed=0, options={"wind_error_mw": [[1.0]]})
+    again, _ = envs.reset(seed=0, options={"wind_error_mw": [[1.0]]})
     assert again.tolist() == first.tolist()
 
 
