@@ -5,7 +5,7 @@ import pytest
 
 from agents.learning import ALGORITHMS, train, train_ppo
 from agents.learning.settings import load_settings
-from agents.learning.trainer import resolve_settings
+from agents.learning.trainer import _check_memory, resolve_settings
 from grid_env import TASKS, InputError, LearningWrapper, Model, load_scenario
 
 
@@ -41,6 +41,13 @@ def test_the_shipped_values_are_used_as_written(scenario):
     model = Model(scenario)
     for algorithm in ALGORITHMS:
         assert resolve_settings(algorithm, model) == load_settings(algorithm, scenario)
+
+
+@pytest.mark.parametrize("scenario", TASKS.values())
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_the_shipped_values_keep_within_the_limit_on_memory(algorithm, scenario):
+    model = Model(scenario, action_grid="continuous")
+    _check_memory(model, resolve_settings(algorithm, model))  # it raises beyond the limit
 
 
 @pytest.mark.parametrize("task", [task for task in TASKS if task != "GridBalanceRTS-v0"])
