@@ -29,6 +29,7 @@ _SEEDS = (
     "How many times each learner is trained on each task. Without --agent, the slowest agents get one seed: "
     "the trees with a learned leaf, and maskable-ppo, dqn and sac on the congested tasks."
 )
+_SAMPLED_DAYS = "Play only this many sampled days, to save time where the measured ones are wanted."
 _MAX_SEEDS = 100
 _DEFAULT_OUT = Path("runs/results")
 
@@ -55,6 +56,7 @@ def command(
     scheduler: options.Scheduler = None,
     brief: Annotated[bool, typer.Option("--brief", help=_BRIEF)] = False,
     update: Annotated[bool, typer.Option("--update", help=_UPDATE)] = False,
+    sampled_days: Annotated[int | None, typer.Option(metavar="N", help=_SAMPLED_DAYS)] = None,
     *,
     read_options: "ReadOptions",
 ) -> None:
@@ -80,6 +82,9 @@ def command(
         agents=_chosen("--agent", agent, CHOOSABLE_AGENTS) if agent else ALL_AGENTS,
         seeds=whole_number("--seeds", seeds, 1, _MAX_SEEDS),
         episodes=episodes,
+        sampled_days=None
+        if sampled_days is None
+        else whole_number("--sampled-days", sampled_days, 1, episodes),
         steps=None if steps is None else whole_number("--steps", steps, 1, MAX_TRAINING_STEPS),
     )
     measured = read_history(history, read_options) if history else None

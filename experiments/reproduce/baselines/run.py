@@ -45,7 +45,7 @@ def make_results(
     if page:
         split_page(page)  # refuses a page without its marks, before any work
     earlier = read_published(page) if update else None
-    days = {task: _select_days(task, plan.episodes, history) for task in plan.tasks}
+    days = {task: _select_days(task, plan, history) for task in plan.tasks}
     store = Store(out)
     store.save("a test that the folder can be written", {})
 
@@ -63,11 +63,11 @@ def make_results(
     return summary
 
 
-def _select_days(task: str, episodes: int, history: "History | None") -> DaysByKind:
-    days = {SAMPLED: EvaluationDays.select(episodes, 0)}
+def _select_days(task: str, plan: Scope, history: "History | None") -> DaysByKind:
+    days = {SAMPLED: EvaluationDays.select(plan.sampled_days or plan.episodes, 0)}
     if history is not None:
         measured = measured_days(Model(TASKS[task]), history)
-        days[MEASURED] = EvaluationDays.select(episodes, 0, measured)
+        days[MEASURED] = EvaluationDays.select(plan.episodes, 0, measured)
     return days
 
 

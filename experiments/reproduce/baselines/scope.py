@@ -63,6 +63,7 @@ class Scope:
     agents: tuple[str, ...] = ALL_AGENTS
     seeds: int = 5
     episodes: int = 2000
+    sampled_days: int | None = None  # None for `episodes`
     steps: int | None = None  # of training; None for each learner's own
     one_seed: tuple[str, ...] = ()  # the agents that are measured with the first seed alone
 

@@ -77,7 +77,10 @@ def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monke
 
     status, _, error = results(*arguments)
     assert status == 2 and "--overwrite" in error
-    assert results("--agent", "ppo", "--steps", 32, "--seeds", 1, "--overwrite")[0] == 0
+    fewer = "--steps", 32, "--seeds", 1, "--sampled-days", 2
+    assert results("--agent", "ppo", *fewer, "--history", "wind.csv", "--overwrite")[0] == 0
+    ppo = json.loads(Path("runs/results/results.json").read_text())["tasks"][TASK]["agents"]["ppo"]
+    assert (ppo["chain"]["episodes"], ppo["measured"]["episodes"]) == (2, 3)
     assert trained == [0, 1, 1, 0]  # other settings never reuse a policy
 
 
@@ -88,6 +91,7 @@ def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monke
         (("--agent", "a2c"), "--agent: must be one of"),
         (("--seeds", 0), "--seeds: must be"),
         (("--episodes", 0), "--episodes: must be"),
+        (("--sampled-days", 7), "--sampled-days: must be"),
         (("--page", "short.toml"), "--page: short.toml needs the lines"),
         (("--out", "short.toml"), "cannot be written"),
     ],

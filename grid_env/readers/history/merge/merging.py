@@ -73,9 +73,7 @@ def check_measured(history: History) -> None:
         is_measured = part.table[ACTUAL].notna()
         if part.kind == "solar":
             if part.table[FORECAST].max() == 0:
-                raise InputError(
-                    f"{history.name}: the solar forecast is zero throughout; leave solar out of `errors`"
-                )
+                raise InputError(f"{history.name}: the solar forecast is zero throughout; leave solar out")
             is_measured &= part.table[FORECAST] != 0  # the nights were filled in
         if is_measured.any():
             continue
