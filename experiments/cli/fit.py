@@ -170,7 +170,7 @@ def command(
         say([_advice_on_joint_errors(load_error)])
     else:
         history_flag = _path_flag("--history", out / folder.HISTORY_FILE)
-        say(_commands_for_measured_days(scenario_flag, history_flag, history, wind_model))
+        say(_commands_for_measured_days(scenario_flag, history_flag, history, wind_model, day_timezone))
 
 
 def _path_flag(flag: str, path: Path) -> str:
@@ -185,7 +185,7 @@ def _advice_on_joint_errors(load_error: bool) -> str:
 
 
 def _commands_for_measured_days(
-    scenario_flag: str, history_flag: str, history: "History", wind_model: str
+    scenario_flag: str, history_flag: str, history: "History", wind_model: str, day_timezone: str | None
 ) -> list[str]:
     """Return the commands that use a fit on measured days, ready to be pasted."""
     kinds = list(dict.fromkeys(part.kind for part in history.parts))
@@ -196,4 +196,6 @@ def _commands_for_measured_days(
     if wind_model == "chain" and not history.series:
         return [compare, "The chain tends to give fewer failed days than measured wind does, so run both."]
     risk = f"Tomorrow's risk:                gridbalance risk FORECAST_FILE {scenario_flag}{errors_flag}"
+    if day_timezone:
+        risk += f" --day-timezone {shlex.quote(day_timezone)}"
     return [compare, risk]

@@ -116,8 +116,8 @@ Threads = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help="The number of threads for each search, optimum or verification. By default one, or all cores "
-        "in verify.",
+        help="The number of threads for each search, optimum or verification. By default one. But verify "
+        "takes all cores for an optimum, and up to two for the verification itself.",
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]

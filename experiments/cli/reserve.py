@@ -1,15 +1,14 @@
 """`gridbalance reserve`: the reserve of a coming day, and whether such sizes hold."""
 
-import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from experiments.cli import options
 from experiments.cli.history_options import with_read_options
-from experiments.cli.spelling import say, with_flags
+from experiments.cli.spelling import print_json, say
 from grid_env._util.exceptions import printable
 
 if TYPE_CHECKING:
@@ -98,15 +97,7 @@ def command(
     )
     report_lines = [printable(f"Report: {out / 'report.html'}")] if out else []
     if as_json:
-        _print_json(summary)
-        warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
-        say(warnings + report_lines, sys.stderr)
+        print_json(summary)
+        say(report_lines, sys.stderr)
     else:
-        say([*describe_reserve(summary), *report_lines])
-
-
-def _print_json(summary: dict[str, Any]) -> None:
-    """Print the summary, with the options that its remarks name spelled as flags."""
-    warnings = [with_flags(warning) for warning in summary["warnings"]]
-    notes = [with_flags(note) for note in summary["notes"]]
-    print(json.dumps(summary | {"warnings": warnings, "notes": notes}, indent=1))
+        say([*describe_reserve(summary, has_report=out is not None), *report_lines])

@@ -1,15 +1,14 @@
 """`gridbalance risk`: the probability that a coming day fails."""
 
-import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from experiments.cli import checks, options
 from experiments.cli.history_options import with_read_options
-from experiments.cli.spelling import say, with_flags
+from experiments.cli.spelling import print_json, say
 
 if TYPE_CHECKING:
     from grid_env.readers.history import ReadOptions
@@ -102,14 +101,6 @@ def command(
             backtest=backtest,
         )
     if as_json:
-        _print_json(summary)
+        print_json(summary)
     else:
         say(describe_risk(summary))
-
-
-def _print_json(summary: dict[str, Any]) -> None:
-    """Print the summary with options spelt as flags, and repeat its warnings where a person will see them."""
-    warnings = [with_flags(warning) for warning in summary["warnings"]]
-    notes = [with_flags(note) for note in summary["notes"]]
-    print(json.dumps(summary | {"warnings": warnings, "notes": notes}, indent=1))
-    say([f"Warning: {warning}" for warning in summary["warnings"]], sys.stderr)

@@ -3,8 +3,10 @@
 Code outside this package writes a parameter as `name` or `name=value`, in backticks, or begins a message with "name: ".
 """
 
+import json
 import re
 import shlex
+import sys
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -51,3 +53,11 @@ def say(lines: Iterable[str], file: Any = None) -> None:
     """Print lines of our own, which may hold a user's names and line breaks of ours."""
     for line in "\n".join(lines).split("\n"):
         print(with_flags(line), file=file, flush=True)
+
+
+def print_json(summary: dict[str, Any]) -> None:
+    """Print a summary with options spelt as flags, and repeat its warnings where a person will see them."""
+    warnings = [with_flags(warning) for warning in summary["warnings"]]
+    notes = [with_flags(note) for note in summary["notes"]]
+    print(json.dumps(summary | {"warnings": warnings, "notes": notes}, indent=1))
+    say([f"Warning: {warning}" for warning in summary["warnings"]], sys.stderr)

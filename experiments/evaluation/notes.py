@@ -143,16 +143,10 @@ def _on_few_failures(summary: Summary) -> list[Note]:
     names = [row["agent"] for row in summary["agents"] if sum(row["failures"].values()) < FEW_FAILURES]
     if not names:
         return []
-    if len(names) == len(summary["agents"]):
-        who = "Each agent"
-    elif len(names) > 1:
-        who = f"Each of {', '.join(names)}"
-    else:
-        who = names[0]
-    text = (
-        f"{who} failed on fewer than {FEW_FAILURES} days, so the confidence interval of its cost may be too "
-        "narrow."
-    )
+    who = ", ".join(names)
+    if len(names) > 1 and len(names) == len(summary["agents"]):
+        who = "every agent"
+    text = f"Fewer than {FEW_FAILURES} days failed, so the cost's interval may be too narrow, for {who}."
     return [caution(text)]
 
 

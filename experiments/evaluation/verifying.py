@@ -19,7 +19,7 @@ from experiments.play.naming.agent_objects import Wrappers, wrapper_specs
 from experiments.play.naming.agent_specs import AgentSpec, parse_agent
 from experiments.play.training import trained_policy
 from experiments.play.wrapping import WrappedAgent, fit_spaces
-from experiments.reporting.action_grids import continuous_task_advice
+from experiments.reporting.action_grids import other_grid_note
 from experiments.reporting.files import Summary, write_json
 from experiments.reporting.stale_policies import earlier_policy
 from experiments.workers.checkpoint import Checkpoint, model_digest, open_checkpoint
@@ -63,8 +63,8 @@ def run_verification(
         summary = _summarise(agent, agents_model, result)
         if equal_risk or "max_failure" in spec.options:
             summary["equal_risk"] = _at_equal_risk(model, result)
-            if agents_model.action_grid == "continuous" and model.action_grid != "continuous":
-                summary["description"] += f" {continuous_task_advice(model.scenario)}"
+            if note := other_grid_note(model, agents_model.action_grid, "the least cost at equal risk"):
+                summary["description"] += f" The agent {note}"
         with checkpoint.publishing(earlier_policy(checkpoint.out, _SUMMARY_FILE, spec)) as staging:
             if spec.was_trained and spec.files:
                 (staging / _POLICY_FILE).write_bytes(spec.files.main_content)

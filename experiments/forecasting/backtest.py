@@ -12,7 +12,12 @@ from experiments.forecasting.backtest_records import BASELINE, BacktestSetup
 from experiments.forecasting.backtest_run import BacktestRun
 from experiments.forecasting.calibration import CALIBRATION_DAYS
 from experiments.forecasting.decision import read_decision
-from experiments.forecasting.error_choice import check_only_wind, name_of_error_model, users_error_model
+from experiments.forecasting.error_choice import (
+    check_only_wind,
+    name_of_error_model,
+    read_wind_model,
+    users_error_model,
+)
 from experiments.forecasting.prediction import MAX_PATHS, check_model
 from experiments.play.days import EvaluationDays
 from experiments.play.naming.agent_objects import agent_spec
@@ -84,7 +89,8 @@ def backtest(
     model = as_model(model)
     spec = agent_spec(agent)
     check_model(model)
-    users_model = users_error_model(model.scenario, wind_model)
+    wind_choice = read_wind_model(wind_model)
+    users_model = users_error_model(model.scenario, wind_choice)
     window_days = whole_number("window_days", window_days, LEAST_DAYS, _MAX_DAYS)
     refit_days = whole_number("refit_days", refit_days, 1, _MAX_DAYS)
     calibration_days = whole_number("calibration_days", calibration_days, 0, _MAX_DAYS)
@@ -116,7 +122,7 @@ def backtest(
         spec=spec,
         history=history,
         wind_model=users_model.label if users_model else str(wind_model),
-        error_model_name=name_of_error_model(model.scenario, wind_model),
+        error_model_name=name_of_error_model(model.scenario, wind_choice),
         window_days=window_days,
         refit_days=refit_days,
         data_scale=data_scale,

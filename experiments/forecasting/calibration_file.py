@@ -15,7 +15,7 @@ from experiments.play.naming.agent_specs import AgentSpec
 from experiments.workers.checkpoint import model_digest
 from grid_env import ConditionalChain, InputError, Model, SeriesErrors
 from grid_env._util.checked import Checked
-from grid_env._util.clock import clock_time
+from grid_env._util.clock import clock_time, date_of
 from grid_env._util.exceptions import shown
 from grid_env._util.files import JsonFile
 
@@ -148,11 +148,6 @@ class Findings:
     warnings: list[str]
 
 
-def date_of(day: int) -> datetime.date:
-    """Return the date of a day since 1970."""
-    return datetime.date(1970, 1, 1) + datetime.timedelta(days=day)
-
-
 def read_calibration(folder: Any) -> Calibration:
     """Return the calibration in the folder of a backtest's results."""
     if not isinstance(folder, str | os.PathLike):
@@ -190,7 +185,7 @@ def findings_for(calibration: Calibration, question: Question, day: int, *, deci
             "history that holds them"
         )
     latest = max((each for each in calibration.models if each.date <= date), key=lambda each: each.date)
-    last_played = date_of(int(past.numbers.max()))
+    last_played = date_of(past.numbers.max())
     warnings = []
     if (date - last_played).days > _STALE_DAYS:
         warnings.append(

@@ -32,6 +32,8 @@ from grid_env.replay.series import kinds_of
 WIND_MODELS = ("conditional", "chain")  # the names that the option `wind_model` takes
 _FITTED_DAYS = 365
 
+WindChoice = str | WindModel | None  # the option `wind_model`, after `read_wind_model`
+
 
 @dataclass(frozen=True)
 class ChosenErrors:
@@ -42,7 +44,9 @@ class ChosenErrors:
     warnings: list[str] = field(default_factory=list)
 
 
-def choose_errors(model: Model, wind_model: Any, history: History, day: int, factor: float) -> ChosenErrors:
+def choose_errors(
+    model: Model, wind_model: WindChoice, history: History, day: int, factor: float
+) -> ChosenErrors:
     """Return the error model for a day of a history, given the option `wind_model`.
 
     One MW of the files is `factor` of the scenario's data.
@@ -66,12 +70,11 @@ def choose_errors(model: Model, wind_model: Any, history: History, day: int, fac
     return ChosenErrors(chosen.model.scaled(1 / factor), chosen.notes)
 
 
-def users_error_model(scenario: Scenario, wind_model: Any) -> ErrorModel | None:
+def users_error_model(scenario: Scenario, wind_model: WindChoice) -> ErrorModel | None:
     """Return the user's own error model in the MW of the scenario's data, or None if a built-in one is to be used.
 
     It is the one that the option `wind_model` gives, or else the scenario's unless the option asks for the chain.
     """
-    wind_model = _read_wind_model(wind_model)
     if isinstance(wind_model, WindModel):
         if wind_model.load_error_mw is not None:
             raise InputError(
@@ -85,12 +88,11 @@ def users_error_model(scenario: Scenario, wind_model: Any) -> ErrorModel | None:
     return scenario.error_model.scaled(1 / scenario.data_scale)
 
 
-def name_of_error_model(scenario: Scenario, wind_model: Any) -> str:
+def name_of_error_model(scenario: Scenario, wind_model: WindChoice) -> str:
     """Return a name for the error model that a backtest scores under the option `wind_model`.
 
     A user's own goes by its class, since a backtest fits it anew and so holds for any of that class.
     """
-    wind_model = _read_wind_model(wind_model)
     if isinstance(wind_model, WindModel):
         return f"own, of the class {type(wind_model).__name__}"
     if wind_model != "chain" and scenario.wind:
@@ -104,7 +106,7 @@ def check_only_wind(history: History) -> None:
         raise InputError("errors: a WindModel of your own models only the wind; leave out the other series")
 
 
-def _read_wind_model(given: Any) -> str | WindModel | None:
+def read_wind_model(given: Any) -> WindChoice:
     """Check the option `wind_model`, and build the model that a FILE.py:NAME stands for."""
     if isinstance(given, str) and ":" in given:
         with reported(users_code=True):

@@ -16,7 +16,12 @@ from experiments.forecasting.calibration_file import Question, findings_for, rea
 from experiments.forecasting.coming_day import check_known, coming_day, known_at
 from experiments.forecasting.day_choice import choose_day
 from experiments.forecasting.decision import as_decided, read_decision
-from experiments.forecasting.error_choice import ChosenErrors, choose_errors, name_of_error_model
+from experiments.forecasting.error_choice import (
+    ChosenErrors,
+    choose_errors,
+    name_of_error_model,
+    read_wind_model,
+)
 from experiments.forecasting.prediction import MAX_PATHS, check_model, is_large, play_draws
 from experiments.forecasting.risk_summary import calibration_figures, risk_figures, with_data_sizes
 from experiments.play import worker
@@ -113,6 +118,7 @@ def risk(
     model = as_model(model)
     spec = agent_spec(agent)
     check_model(model)
+    wind_model = read_wind_model(wind_model)
     target = _read_target(model, target)
     charged_model = model if soc is None else _with_soc(model, soc)
     found = None if backtest is None else read_calibration(backtest)

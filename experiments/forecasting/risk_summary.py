@@ -7,10 +7,10 @@ import numpy as np
 
 from experiments.evaluation.statistics import mean_interval, rate_interval
 from experiments.forecasting.calibration import Correction, PastDays, corrected
-from experiments.forecasting.calibration_file import date_of
 from experiments.play.playing import Record
 from grid_env import Model
 from grid_env._util.array_types import Floats
+from grid_env._util.clock import date_of
 from grid_env.model.model import VIOLATIONS
 
 

@@ -28,8 +28,11 @@ def spreadsheet_text(text: str) -> str:
 
 def figure_label(text: str, width: int = 44) -> str:
     """Return a name for a figure. A long one runs on in further lines, which end at a separator."""
+    name = printable(text)
+    if len(name) > _LONGEST_LABEL:
+        name = f"{name[:_LONGEST_LABEL]}…"
     lines = [""]
-    for part in _NAME_PART.findall(printable(text)[:_LONGEST_LABEL]):
+    for part in _NAME_PART.findall(name):
         if lines[-1] and len(lines[-1] + part) > width:
             lines.append("")
         lines[-1] += part

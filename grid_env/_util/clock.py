@@ -1,7 +1,7 @@
 """Times of day, dates and time zones, and how messages spell them."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -27,6 +27,11 @@ def read_clock_time(name: str, value: Any) -> int:
         if seconds <= DAY_SECONDS:
             return seconds
     raise InputError(f"{name}: must be a time of day from 00:00 to 24:00, such as 12:00, got {shown(value)}")
+
+
+def date_of(day: int) -> date:
+    """Return the date of a day since 1970."""
+    return date(1970, 1, 1) + timedelta(days=int(day))
 
 
 def spell_time(seconds: float, clock: str = "UTC") -> str:

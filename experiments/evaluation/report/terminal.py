@@ -138,7 +138,7 @@ def _columns(summary: Summary) -> Columns:
         columns |= times | failures
     else:  # on a large grid, failures make up most of the cost
         columns |= failures | times
-    if "gap_to_bound" in table.columns(summary):
+    if yardstick != "gap_to_bound" and "gap_to_bound" in table.columns(summary):
         columns["gap to bound"] = _with_intervals(rows, "gap_to_bound")
     columns["above best"] = _with_intervals(rows, "difference_from_best")
     columns["J"] = _values(rows, "mean_j")

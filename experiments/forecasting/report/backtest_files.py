@@ -10,7 +10,6 @@ from experiments.forecasting.calibration_file import (
     PlayedDay,
     Question,
     WindowModel,
-    date_of,
 )
 from experiments.forecasting.report.backtest_figures import draw_months, draw_skill
 from experiments.forecasting.report.backtest_lines import SCORES, table, title
@@ -20,6 +19,7 @@ from experiments.reporting.files import write_csv, write_json
 from experiments.reporting.html import render
 from experiments.reporting.style import data_url, figure_style, png
 from grid_env import ConditionalChain, SeriesErrors
+from grid_env._util.clock import date_of
 from grid_env._util.files import write_text
 from grid_env.model.model import VIOLATIONS
 

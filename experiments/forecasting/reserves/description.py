@@ -78,7 +78,8 @@ def _day_sections(summary: dict[str, Any]) -> Iterator[Section]:
     )
     mixes = (
         "Each row is a mix of reserve and battery that meets the target. The battery needs that many MWh of "
-        "stored energy for the upward direction, and that many of free capacity for the downward one."
+        "stored energy for the upward direction, and that many of free capacity for the downward one. Its MW rest on "
+        "a single moment, and are a rough guide."
     )
     if "blocks" not in summary:
         yield Section(_ALONE, directions, _sizes_table(summary))
@@ -140,12 +141,13 @@ def remarks(summary: dict[str, Any]) -> list[str]:
     return warnings + summary["notes"]
 
 
-def describe_reserve(summary: dict[str, Any]) -> Iterator[str]:
-    """Yield the title, the tables and the remarks as lines for the terminal."""
+def describe_reserve(summary: dict[str, Any], *, has_report: bool = False) -> Iterator[str]:
+    """Yield the title, the tables and the remarks as lines for the terminal. A report takes the tables' captions."""
     yield f"{title(summary)}."
     for heading, caption, table in sections(summary):
         yield f"\n{heading}"
-        yield from textwrap.wrap(caption, _WIDTH)
+        if not has_report:
+            yield from textwrap.wrap(caption, _WIDTH)
         widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
         for row in table:
             padded = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
@@ -236,7 +238,7 @@ def _groups_table(coverage: dict[str, Any], counts: str) -> Table:
 
 
 def _band_table(groups: list[dict[str, Any]]) -> Table:
-    table = [["", "hours", "more shortfall", "more surplus"]]
+    table = [["", "hours", "shortfall beyond it", "surplus beyond it"]]
     for group in groups:
         table.append([_range_of(group), f"{group['hours']:,}", percent(group["up"]), percent(group["down"])])
     return table

@@ -222,8 +222,3 @@ def by_block(values: Floats, block_hours: int) -> Floats:
     """Return values whose last axis is a day's hours or slots, with that axis cut into one row for each block."""
     num_blocks = HOURS // block_hours
     return values.reshape(*values.shape[:-1], num_blocks, values.shape[-1] // num_blocks)
-
-
-def date_of(day: int) -> str:
-    """Return a day since 1970 as YYYY-MM-DD."""
-    return str(np.datetime64(int(day), "D"))

@@ -13,12 +13,11 @@ from experiments.forecasting.reserves.local_days import (
     UP,
     LocalDays,
     by_hour,
-    date_of,
 )
 from experiments.forecasting.reserves.outcome import Outcome, Row
 from experiments.forecasting.reserves.request import LIMITS, ReserveRequest
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, SizedDay, size_days
-from grid_env._util.clock import DAY_SECONDS, spell_time
+from grid_env._util.clock import DAY_SECONDS, date_of, spell_time
 from grid_env._util.exceptions import InputError
 from grid_env.history.dropped import describe_days
 from grid_env.history.local_clock import instant, wall_seconds
@@ -53,10 +52,10 @@ def summarise_day(request: ReserveRequest, days: LocalDays, day: int, prices: Pr
     notes += request.dropped_notes(sized.fit.days.dropped(day, request.window_days))
     summary = {
         **request.summary_header(),
-        "date": date_of(day),
+        "date": str(date_of(day)),
         **whole_day,
         "past_days": len(sized.past),
-        "past_dates": [date_of(number) for number in sized.fit.days.numbers[sized.past[[0, -1]]]],
+        "past_dates": [str(date_of(number)) for number in sized.fit.days.numbers[sized.past[[0, -1]]]],
         "hours": _hours(sized, request.target),
         "reserve_price": prices.per_reserve_mw if prices else None,
         "battery_price": prices.per_battery_mwh if prices else None,

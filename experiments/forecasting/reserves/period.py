@@ -10,12 +10,12 @@ from experiments.forecasting import scores
 from experiments.forecasting.reserves.blocks import block_edges, describe_block
 from experiments.forecasting.reserves.day_results import DayResults
 from experiments.forecasting.reserves.description import size
-from experiments.forecasting.reserves.local_days import DIRECTIONS, HOURS, LocalDays, date_of
+from experiments.forecasting.reserves.local_days import DIRECTIONS, HOURS, LocalDays
 from experiments.forecasting.reserves.outcome import Outcome, Row
 from experiments.forecasting.reserves.period_scores import RULES, PeriodScores
 from experiments.forecasting.reserves.request import LIMITS, ReserveRequest
 from experiments.forecasting.reserves.sizing import LEAST_DAYS, size_days
-from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.clock import DAY_SECONDS, date_of
 from grid_env._util.exceptions import InputError
 from grid_env.history.measured_days import GAP
 
@@ -59,8 +59,8 @@ def summarise_period(request: ReserveRequest, days: LocalDays, first_day: int, l
 
     summary = {
         **request.summary_header(),
-        "period": [date_of(first_day), date_of(last_day)],
-        "dates": [date_of(first_scored), date_of(last_scored)],
+        "period": [str(date_of(first_day)), str(date_of(last_day))],
+        "dates": [str(date_of(first_scored)), str(date_of(last_scored))],
         "days": len(results.day),
         "past_days": int(results.past_days[0]),
         **rules["sized"],
@@ -170,7 +170,8 @@ def _note_on_whole_days(in_blocks: DayResults, whole_days: DayResults) -> str:
 
 def _day_rows(whole_days: DayResults) -> list[Row]:
     return [
-        {"date": date_of(day)} | _figures(whole_days, row, block=0) for row, day in enumerate(whole_days.day)
+        {"date": str(date_of(day))} | _figures(whole_days, row, block=0)
+        for row, day in enumerate(whole_days.day)
     ]
 
 

@@ -43,7 +43,7 @@ KNOWLEDGE = {
 }
 
 # The most days that a slow agent plays, and the tasks on which that differs.
-_MOST_DAYS = {"mpc": 200, "search": 500, "random": 500, FORESIGHT: 500} | dict.fromkeys(
+_MOST_DAYS = {"mpc": 100, "search": 500, "random": 500, FORESIGHT: 500} | dict.fromkeys(
     TREES_WITH_LEAVES, 100
 )
 _MOST_DAYS_ON_TASK = {task: dict.fromkeys(TREES_WITH_LEAVES, 200) for task in CONGESTED_TASKS}
@@ -63,9 +63,9 @@ class Scope:
     agents: tuple[str, ...] = ALL_AGENTS
     seeds: int = 5
     episodes: int = 2000
-    sampled_days: int | None = None  # None for `episodes`
     steps: int | None = None  # of training; None for each learner's own
     one_seed: tuple[str, ...] = ()  # the agents that are measured with the first seed alone
+    sampled_days: int | None = None  # None for `episodes`
 
     def on(self, task: str) -> "Scope":
         """Return the scope on one task.

@@ -47,3 +47,5 @@ def test_the_command_prints_writes_and_keeps_earlier_results(cli, tmp_path):
     )
     assert (tmp_path / "period" / "report.html").read_text().count("<img") == 2
     assert status == 0 and "upward, square root" in printed and "Intraday trading" in printed
+    assert "The pinball loss weighs" in (tmp_path / "period" / "report.html").read_text()
+    assert "The pinball loss weighs" not in printed

@@ -116,8 +116,11 @@ def test_a_value_comes_through_a_shell_unchanged(monkeypatch, value):
 @pytest.mark.parametrize("errors", ["load", "wind,solar"])
 def test_the_commands_that_fit_prints_run(cli, tmp_path, errors):
     HOURLY.to_csv(path := tmp_path / "a.csv")
-    printed = cli("fit", path, "--errors", errors, "--out", tmp_path / "Bob's fit")[1]
+    printed = cli("fit", path, "--errors", errors, "--day-timezone", "UTC", "--out", tmp_path / "Bob's fit")[
+        1
+    ]
     _, on_measured_days, risk = re.findall(r": +gridbalance (.*)", printed)
+    assert risk.endswith("--day-timezone UTC")
     quick = [
         "--agent",
         "greedy",

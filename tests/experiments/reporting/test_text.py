@@ -16,3 +16,8 @@ def test_a_long_name_in_a_figure_is_kept_whole_and_broken_only_after_a_separator
         "ppo:path=experiments/seed-1/",
         "checkpoints/final-policy.zip",
     ]
+
+
+def test_a_name_too_long_for_any_figure_shows_that_it_was_cut():
+    label = figure_label("part," * 100)
+    assert label.endswith("…") and label.count("part") == 40
