@@ -53,12 +53,15 @@ def test_distilled_learns_what_relief_does():
     model = Model(CONGESTED)
     hyperparameters = AIDS | {
         "teacher": "relief",
+        "watched_lines": ["2-3"],  # the one that binds
         "num_envs": 32,
         "harmonics": 0,
         "imitation": 1.0,
-        "n_epochs": 60,
+        "temperature": 0.003,
+        "n_epochs": 30,
+        "validation_days": 100,
     }
-    policy = train("distilled", model, steps=8000, hyperparameters=hyperparameters)
+    policy = train("distilled", model, steps=100_000, hyperparameters=hyperparameters)
     assert policy.record.teacher == "relief"
     days = make_days(model, 100)
     student, teacher, idle = (
