@@ -45,7 +45,9 @@ def error_size_mw(scenario: Scenario) -> float:
 
 
 def both_sizes(grid_size: float, unit: str, data_scale: float) -> str:
-    """Return a power or an energy of the grid as text, with its size in the data beside it."""
+    """Return a power or an energy of the grid as text, with its size in the data beside it if that differs."""
+    if data_scale == 1:
+        return f"{grid_size:,.6g} {unit}"
     data_size = float(f"{grid_size / data_scale:.4g}")  # to four significant digits
     return f"{grid_size:,.6g} {unit} ({data_size:,.10g} {unit} in the data)"
 

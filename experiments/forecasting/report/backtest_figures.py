@@ -35,7 +35,7 @@ def _draw_reliability(axes: Axes, models: dict[str, Any]) -> None:
             if row["observed_interval"]:
                 low, high = row["observed_interval"]
                 axes.vlines(100 * row["predicted"], 100 * low, 100 * high, _COLOURS[name])
-    _draw_diagonal_and_legend(axes, "perfect prediction", "upper left")
+    _draw_diagonal_and_legend(axes, "perfect prediction", "best")
     # On these scales 1% can be read, and zero can be drawn.
     axes.set_xscale("symlog", linthresh=1, linscale=0.5)
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)

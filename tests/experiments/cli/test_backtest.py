@@ -47,7 +47,8 @@ def test_the_command_resumes_and_gives_the_same_on_workers(cli, short, tmp_path,
     monkeypatch.setattr(prediction, "_play", play_then_stop)
     assert cli(*command, tmp_path / "a", "--workers", 0)[0] == 130
     status, printed, error = cli(*command, tmp_path / "a", "--workers", 0)
-    assert status == 0 and "Resuming" in error and len(calls) == 9 + 7 + 2
+    days_left = 34 - 7  # the first window is predicted too, and the first 7 days were kept
+    assert status == 0 and "Resuming" in error and len(calls) == 9 + days_left + 2
     assert "paper's chain" in printed and max(map(len, printed.splitlines()[:9])) <= 80
     assert cli(*command, tmp_path / "b", "--workers", 2)[0] == 0
     assert (tmp_path / "a" / "days.csv").read_bytes() == (tmp_path / "b" / "days.csv").read_bytes()
