@@ -59,7 +59,11 @@ def checked_transitions(chain: WindModel, size: int) -> list[Transitions]:
     regimes = []
     total = 0
     for matrix in matrices:
-        matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else finite_array(name, matrix)
+        if hasattr(matrix, "tocsr"):
+            matrix = matrix.tocsr(copy=True)
+            matrix.sum_duplicates()  # A sparse matrix may list one transition in several parts.
+        else:
+            matrix = finite_array(name, matrix)
         if matrix.shape != (size, size):
             raise InputError(f"{name}: must be {size} by {size}, like error_mw's states, got {matrix.shape}")
         transitions = Transitions.of(matrix)

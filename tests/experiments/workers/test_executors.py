@@ -59,7 +59,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_days(
     agents = [write_agent(ACT, more=MORE), "greedy"]
     compare(agents, short_model, episodes=20, gap=False, out="here")
     monkeypatch.setattr(
-        "experiments.evaluation.api._settings", lambda _: (tmp_path / "mine.py").unlink() or {}
+        "experiments.evaluation.api.settings_of", lambda *_: (tmp_path / "mine.py").unlink() or {}
     )
     arguments = ["--scenario", tight_scenario, "--episodes", 20, "--no-gap", "--out", "there"]
     status, _, message = cli(
