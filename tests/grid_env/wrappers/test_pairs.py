@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from mo_gymnasium.wrappers import LinearReward
 from mo_gymnasium.wrappers.vector import MOSyncVectorEnv
+from packaging.version import Version
 
 import agents
 import grid_env
@@ -402,11 +403,17 @@ def refusal(case):
     return None
 
 
+def gymnasium_miscounts(case):
+    """Before 1.4, its vector wrapper left out each later episode's first step under this mode."""
+    is_old = Version(gym.__version__) < Version("1.4")
+    return is_old and case.between == "RecordEpisodeStatistics" and case.mode == "SameStep"
+
+
 def check(cases):
     """Play cases of one pair, which together must meet all that can happen to it."""
     seen = Counter()
     for case in cases:
-        if needs_vector_of_objectives(case):
+        if needs_vector_of_objectives(case) or gymnasium_miscounts(case):
             case = case._replace(mode="NextStep")
         if cause := refusal(case):
             with pytest.raises(InputError, match=cause):
