@@ -9,10 +9,12 @@ from tests.release_record import FIRST, SECOND, THIRD, recorded
 
 
 def later_cases():
-    """The third release's days of a task that the second one had are left to the slow tests, but for one task."""
+    """Each task's days on its own action grid are quick tests, in one release. The others are slow ones."""
     for release in (SECOND, THIRD):
         for case, days in recorded("days", release).items():
-            quick = release is SECOND or case.split()[1] in ("GridBalance-v0", "GridBalanceRTS-v1")
+            _, task, action_grid, *_ = case.split()
+            in_quick_release = release is SECOND or task in ("GridBalance-v0", "GridBalanceRTS-v1")
+            quick = in_quick_release and (action_grid == "fixed" or task == "GridBalance-v0")
             yield pytest.param(
                 case, days, id=f"{release.name} {case}", marks=() if quick else pytest.mark.slow
             )

@@ -165,7 +165,9 @@ def test_a_stored_front_prints_and_is_the_same(tmp_path):
 
 
 def test_a_stored_recording_opens_and_is_the_same(tmp_path, monkeypatch):
-    minari = pytest.importorskip("minari")
+    minari = pytest.importorskip(
+        "minari", "0.6"
+    )  # It was stored with that version, which earlier ones refuse.
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(THIRD / "recording"))
     assert list(minari.list_local_datasets()) == ["greedy-v0"]
     dataset = minari.load_dataset("greedy-v0")

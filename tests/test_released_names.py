@@ -89,6 +89,7 @@ def test_a_star_import_gives_what_it_gave(release):
     assert lost - KERNELS_OWN == set()
 
 
+@pytest.mark.slow
 def test_old_paths_work_as_a_programs_first_import():
     program = (
         "from experiments.history import read_history, chain_fit; import experiments.matpower.day\n"

@@ -225,6 +225,7 @@ def test_days_that_were_read_differently_are_never_mixed_with_the_saved_ones(thi
     assert len(executor.agents(worker.play_days)) == 4
 
 
+@pytest.mark.slow
 def test_trained_and_shipped_policies_play_again_and_other_agents_keep_their_days(third, capsys):
     executor, kept = third("compare-learners"), ["greedy", "ppo:path=own.npz"]
     shutil.copy(THIRD / "compare-learners" / "own.npz", ".")
@@ -238,6 +239,7 @@ def test_trained_and_shipped_policies_play_again_and_other_agents_keep_their_day
         assert summary["notes"].count(note) == printed.count(note) == 1
 
 
+@pytest.mark.slow
 def test_new_days_are_judged_again_once_a_learner_has_played_them_again(third):
     executor = third("compare-new-days")
     scenario = load_scenario(SMALL).replace(year=Year.load(SECOND / "fitted" / "year.json"))
@@ -266,6 +268,7 @@ def test_the_planners_days_of_the_third_release_are_todays_unless_their_version_
         assert methods.changed_since({}, [method]) or np.allclose(new[column], old[column]), method
 
 
+@pytest.mark.slow
 def test_a_backtest_of_the_third_release_resumes(third):
     executor = third("backtest")
     options = {"window_days": 60, "period": "2021-03-02/2021-03-07", "refit_days": 3, "paths": 20}
@@ -295,6 +298,7 @@ def test_a_training_that_an_earlier_release_began_within_a_run_starts_again(thir
         assert not old.exists() and not folder.exists() and saved.notes == [REDONE_TRAINING]
 
 
+@pytest.mark.slow
 def test_a_study_of_the_third_release_keeps_its_pieces(third):
     class Stopping(InProcess):
         def submit(self, function, /, *arguments):

@@ -111,7 +111,7 @@ def test_verify_gives_the_figure_of_act(build):
 
 @pytest.mark.filterwarnings("ignore:.*through act alone")
 @pytest.mark.parametrize(
-    "build", [*LIARS[1:4], *(pytest.param(liar, marks=pytest.mark.slow) for liar in (LIARS[0], *LIARS[4:]))]
+    "build", [LIARS[1], *(pytest.param(liar, marks=pytest.mark.slow) for liar in (LIARS[0], *LIARS[2:]))]
 )
 def test_evaluate_gives_the_days_of_act(build):
     found, expected = (

@@ -26,7 +26,7 @@ SCENARIOS |= {
 }
 
 
-QUICK = ("efficiencies", "building", "limit_mw", "one control for two batteries", "no battery")
+QUICK = ("efficiencies", "limit_mw", "one control for two batteries", "no battery")
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,7 @@ def several_batteries(seed):
     return Model(two.replace(batteries=batteries, nodes=nodes, lines=lines, steps=24), levels=3)
 
 
+@pytest.mark.slow
 def test_actions_of_one_total_power_are_spared_without_a_change_of_plan():
     for seed in range(40):
         model = several_batteries(seed)

@@ -8,6 +8,7 @@ import pytest
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_output_to_a_full_disk_ends_in_one_line():
     with Path("/dev/full").open("w") as full:
         command = [sys.executable, "-m", "experiments", "compare", "--help"]

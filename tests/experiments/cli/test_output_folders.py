@@ -23,6 +23,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.slow
 def test_a_failure_at_the_last_file_leaves_the_earlier_run_whole(
     name, cli, in_empty_folder, blank_images, monkeypatch
 ):

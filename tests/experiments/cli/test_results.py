@@ -20,6 +20,7 @@ def results(cli, short_scenario, monkeypatch):
     return lambda *arguments: cli("results", *common, *arguments)
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_and_fills_the_page(results, short_scenario, monkeypatch):
     times = pd.date_range("2021-01-01", periods=3 * 96, freq="15min", tz="UTC")
     actual = 9000 + 1500 * np.sin(np.arange(len(times)) / 3)

@@ -115,6 +115,7 @@ def test_a_stopped_training_says_how_to_go_on_and_does(cli, short_scenario, monk
     assert [path.name for path in Path("runs").iterdir()] == ["post-decision.npz"]
 
 
+@pytest.mark.slow
 def test_the_command_that_it_suggests_plays_the_policy(train, cli):
     status, output, _ = train(
         "--levels", 7, "--no-line-limits", "--no-curve", "--out", "my policy's, first.npz"

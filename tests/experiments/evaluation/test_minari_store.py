@@ -72,7 +72,10 @@ def test_any_folder_serves_where_minari_does_not_look(store, out):
 
 
 @pytest.mark.filterwarnings("ignore:stored-3")
-@pytest.mark.parametrize("scenario", ["GridBalance-v0", SMALL, THIRD / "scenario" / "scenario.toml"])
+@pytest.mark.parametrize(
+    "scenario",
+    ["GridBalance-v0", SMALL, pytest.param(THIRD / "scenario" / "scenario.toml", marks=pytest.mark.slow)],
+)
 def test_the_recovered_environment_has_a_step_limit_and_repeats_the_day(store, scenario):
     record_a_day(store / "days-v0", scenario)
     dataset = minari.load_dataset("days-v0")

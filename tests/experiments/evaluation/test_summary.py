@@ -13,6 +13,7 @@ from grid_env import Model, load_scenario
 from tests.short_days import short_day
 
 
+@pytest.mark.slow
 def test_a_gaps_interval_stops_at_the_gap_of_a_day_without_cost(tmp_path, no_figures):
     class Resting:
         action_grid = "continuous"  # so that its gap comes from paired costs
@@ -40,6 +41,7 @@ class Discharging:
         return np.array([-1.0 if info["state"].step % 3 == 2 else 0.123], np.float32)
 
 
+@pytest.mark.slow
 def test_continuous_actions_on_new_days_are_judged_by_their_advantages(tmp_path, no_figures):
     model = Model(load_scenario("three-node-year").replace(steps=6), action_grid="continuous")
     judged = evaluate(Discharging, model, episodes=5, seed=0, gap=True)

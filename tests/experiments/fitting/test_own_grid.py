@@ -38,6 +38,7 @@ def test_rescaling_an_imported_grids_farms_is_warned_of(grid):
     assert not any("rescaled" in text for text in built_in.warnings)
 
 
+@pytest.mark.slow
 def test_a_refit_raises_the_load_for_its_solar_only_once_and_on_the_days_clock():
     once = fit(load_scenario("three-node"), "wind,solar", None, keep_day=True).fitted.scenario
     twice = fit(once, "wind,solar", None, keep_day=True, clock="Etc/GMT+6").fitted.scenario

@@ -110,5 +110,6 @@ def test_backtest_plays_local_days_and_names_those_of_23_hours(tmp_path):
     pd.testing.assert_frame_equal(first, second)
 
 
+@pytest.mark.slow
 def test_brackets_are_explained_only_where_there_are_some(tmp_path):
     assert "brackets" not in " ".join(describe_backtest(backtest(CLEAN, **FEW_PATHS, out=tmp_path)))

@@ -115,6 +115,7 @@ def test_risk_on_rts_names_lines_and_outages_and_refuses_other_farms():
             risk(made_up_farms(2, others), RTS, date="2021-01-02")
 
 
+@pytest.mark.slow
 def test_a_figure_that_the_levels_limit_says_so_and_the_advice_lifts_it(tmp_path):
     coarse = risk(coming_day(), strong(5), paths=300)
     (levels,) = re.findall(r"`levels=(\d+)`", " ".join(coarse["warnings"]))

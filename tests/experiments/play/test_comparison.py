@@ -36,6 +36,7 @@ def test_a_model_without_an_optimum_is_compared_without_the_gap(short_model, tmp
     assert "wind" in summary["left_out"][0]["reason"]
 
 
+@pytest.mark.slow
 def test_the_days_that_a_failing_agent_finished_are_kept_and_resumed(short_model, capsys):
     options = {"episodes": 120, "gap": False, "out": "out"}
     summary = compare([Tires, "idle"], short_model, **options)

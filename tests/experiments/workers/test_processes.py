@@ -30,6 +30,7 @@ def test_a_worker_killed_from_outside_is_replaced(two_processes):
     assert two_processes.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
 
 
+@pytest.mark.slow
 def test_workers_leave_no_temporary_files(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))

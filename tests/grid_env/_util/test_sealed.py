@@ -15,6 +15,7 @@ from grid_env._util.sealed import read_fields, read_record, write_fields, write_
         (write_fields, read_fields, {"`seed`": 4, "`levels`": 5}),
     ],
 )
+@pytest.mark.slow
 def test_every_flipped_bit_of_saved_progress_is_found(tmp_path, write, read, content):
     write(path := tmp_path / "saved.npz", content)
     whole = path.read_bytes()

@@ -39,6 +39,7 @@ def test_one_seed_gives_the_same_day_as_in_this_process(printed):
     assert printed[0] == repr(sum(env.step(2)[1] for _ in range(30)))
 
 
+@pytest.mark.slow
 def test_playing_and_text_load_no_heavy_library(printed):
     assert printed[1] == "[]"
 

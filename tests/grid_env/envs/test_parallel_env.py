@@ -26,7 +26,7 @@ def test_pettingzoos_own_tests(task, options):
     parallel_seed_test(lambda: parallel_env(task, **options), num_cycles=50)
 
 
-@pytest.mark.parametrize("task", [TWO, "GridBalanceRTS-v1"])
+@pytest.mark.parametrize("task", [TWO, pytest.param("GridBalanceRTS-v1", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("action_grid", ["fixed", "continuous"])
 def test_a_team_that_plays_the_central_actions_meets_the_same_day(task, action_grid):
     env, team = gym.make(task, action_grid=action_grid), parallel_env(task, action_grid=action_grid)

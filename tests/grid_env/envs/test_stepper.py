@@ -14,7 +14,9 @@ from grid_env._util import threads
 pytestmark = pytest.mark.usefixtures("three_cores")
 
 
-@pytest.mark.parametrize("task", ["GridBalance-v0", "GridBalanceYearCongested-v0"])
+@pytest.mark.parametrize(
+    "task", ["GridBalance-v0", pytest.param("GridBalanceYearCongested-v0", marks=pytest.mark.slow)]
+)
 def test_a_large_vector_with_its_own_kernel_and_threads_plays_the_days_of_a_small_one(task):
     large, small = gym.make_vec(task, num_envs=1601, threads=3), gym.make_vec(task, num_envs=40)
     chosen, rng = np.linspace(0, 1600, 40).astype(int), np.random.default_rng(0)

@@ -33,6 +33,7 @@ def about_units(table, kind="wind"):
 @pytest.mark.parametrize("columns", [[FORECAST], [ACTUAL], BOTH])
 @pytest.mark.parametrize("hours", [1, 30, 600])
 @pytest.mark.parametrize("kind", ["wind", "solar", "load"])
+@pytest.mark.slow
 def test_a_change_of_unit_is_found_across_any_gap_and_the_gap_alone_is_none(kind, hours, columns):
     table, change = SERIES.filter(like=kind).copy(), 80 * 24
     table.iloc[change - hours : change, columns] = np.nan

@@ -79,6 +79,7 @@ def test_taps_shifts_shunts_and_negative_loads_match_pypower(tmp_path):
 
 
 @pytest.mark.parametrize("name", [*CASES, "89_pegase", "200_activ", "118_ieee__api", "1354_pegase"])
+@pytest.mark.slow
 def test_idle_meets_no_violation_without_wind_error(name):
     assert idle_without_error(imported(name))[:2] == (None, 288)
 

@@ -61,6 +61,7 @@ def test_what_is_ambiguous_or_damaged_is_refused_by_its_cause(tmp_path, rows, ca
     assert "`" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_no_pandas():
     code = "import sys, grid_env.scenario.daily_reserve; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -442,7 +442,7 @@ def alternating(task, inner, outer, forms, between=None):
 
 
 @pytest.mark.parametrize(("inner", "outer"), PAIRS)
-@pytest.mark.parametrize("task", SCENARIOS)
+@pytest.mark.parametrize("task", ["small", pytest.param("RTS", marks=pytest.mark.slow)])
 def test_a_pair_keeps_its_promises_or_is_refused_when_built(task, inner, outer):
     cases = alternating(task, inner, outer, ("native",))
     if task == "small":

@@ -50,6 +50,7 @@ def test_it_learns_on_any_vector_environment(space, mode):
     assert np.abs(actions.T - [0, 1]).max() < 0.2
 
 
+@pytest.mark.slow
 def test_with_masks_it_takes_only_allowed_actions():
     class Masked(Echo):
         def action_masks(self):

@@ -20,6 +20,7 @@ CALLS = json.loads((RELEASED / "calls.json").read_text())
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.slow
 def test_a_checkpoint_of_version_1_goes_on_from_its_weights(call, tmp_path, monkeypatch):
     shutil.copy(RELEASED / call["checkpoint"], tmp_path)
     first = Checkpoints(RELEASED / call["checkpoint"])

@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pytest
 import torch
 from stable_baselines3 import DQN, PPO
 
@@ -12,6 +13,7 @@ from grid_env import Model, VectorLearningWrapper
 from tests.agents.learning.helpers import quietly
 
 
+@pytest.mark.slow
 def test_our_archive_values_the_tasks_own_rewards_and_trains_on_without_harm(tmp_path):
     model = Model("GridBalance-v0")
     pretrained("ppo", model).save(path := tmp_path / "ppo.zip")

@@ -64,6 +64,7 @@ def test_a_stored_policy_of_format_1_still_acts_as_it_did():
 
 
 @pytest.mark.parametrize("algorithm", LEARNERS)
+@pytest.mark.slow
 def test_an_npz_holds_plain_arrays_and_acts_as_the_archive_does(short_model, saved, tmp_path, algorithm):
     policy, (obs, info) = Policy(short_model, path=saved(algorithm)), random_states(short_model)
     policy.save(path := tmp_path / "p.npz")

@@ -50,6 +50,7 @@ def test_a_scenario_that_does_not_fit_is_refused(short_model, saved, other, caus
         Policy(other(short_model), path=saved("ppo"))
 
 
+@pytest.mark.slow
 def test_without_strict_a_policy_plays_a_changed_scenario_and_says_so(
     short_model, saved, cli, tmp_path, monkeypatch
 ):

@@ -74,6 +74,7 @@ def test_a_flipped_bit_in_the_archives_directory_is_found(tmp_path, offset, bit)
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+@pytest.mark.slow
 def test_a_policy_that_cannot_be_saved_loses_no_step(run, tmp_path, algorithm):
     def disk_is_full(policy):
         raise InputError("cannot be written")

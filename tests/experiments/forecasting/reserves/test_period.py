@@ -41,6 +41,7 @@ def test_over_a_period_it_meets_the_target_and_beats_a_fixed_reserve(year):
     assert summary["coverage"]["by_season"][0]["days"] == 90
 
 
+@pytest.mark.slow
 def test_the_fixed_reserve_is_the_quantile_of_the_days_that_are_over(year):
     shortfall = (TABLE["wind_forecast_mw"] - TABLE["wind_actual_mw"]).resample("D").max()
     expected = np.quantile(shortfall[:"2022-04-29"].iloc[-365:], 0.9, method="weibull")
