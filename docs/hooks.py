@@ -17,6 +17,7 @@ from grid_env import TASKS, GridBalanceEnv, Model
 from grid_env.catalogue.tasks import CHALLENGES, continuous_id_of
 
 DOCS = Path(__file__).parent
+INTERVAL_IN_A_CELL = re.compile(r" (\([-−+\d.,%]+(?: to |–)[-−+\d.,%]+\))(?= \|)")
 # Each reference page's packages, whose `__all__` it shows.
 PUBLIC_PACKAGES = {
     "grid_env": ["grid_env", "grid_env.readers.history", "grid_env.importing"],
@@ -74,8 +75,9 @@ def on_files(files: Any, config: Any) -> Any:
 
 
 def on_page_markdown(text: str, **_: Any) -> str:
-    """Point links to the README at the built manual's first page."""
-    return text.replace("(../README.md)", "(index.md)")
+    """Point links to the README at the built manual's first page, and set a table's intervals under their values."""
+    text = text.replace("(../README.md)", "(index.md)")
+    return INTERVAL_IN_A_CELL.sub(r' <small class="interval">\1</small>', text)
 
 
 def _index_page() -> str:

@@ -40,6 +40,6 @@ def test_only_cautions_stand_under_the_table_and_the_report_has_the_rest(short_m
         "from the advantages",
         "the shield stepped in",
         "which is optimistic",
-        "fewer than 10 days",
+        "Fewer than 10 days",
     ):
         assert words in page
