@@ -77,14 +77,14 @@ def command(
     from experiments.reproduce.baselines.scope import ALL_AGENTS, CHOOSABLE_AGENTS, SMALL_TASKS, Scope
     from grid_env.readers.history import read_history
 
+    if sampled_days is not None:
+        whole_number("--sampled-days", sampled_days, 1, episodes)
     scope = Scope(
         tasks=_chosen("--task", task, SMALL_TASKS),
         agents=_chosen("--agent", agent, CHOOSABLE_AGENTS) if agent else ALL_AGENTS,
         seeds=whole_number("--seeds", seeds, 1, _MAX_SEEDS),
         episodes=episodes,
-        sampled_days=None
-        if sampled_days is None
-        else whole_number("--sampled-days", sampled_days, 1, episodes),
+        sampled_days=sampled_days,
         steps=None if steps is None else whole_number("--steps", steps, 1, MAX_TRAINING_STEPS),
     )
     measured = read_history(history, read_options) if history else None

@@ -43,9 +43,8 @@ KNOWLEDGE = {
 }
 
 # The most days that a slow agent plays, and the tasks on which that differs.
-_MOST_DAYS = {"mpc": 100, "search": 500, "random": 500, FORESIGHT: 500} | dict.fromkeys(
-    TREES_WITH_LEAVES, 100
-)
+_MOST_DAYS = {"mpc": 100, "search": 500, "random": 500, FORESIGHT: 500}
+_MOST_DAYS |= dict.fromkeys(TREES_WITH_LEAVES, 100)
 _MOST_DAYS_ON_TASK = {task: dict.fromkeys(TREES_WITH_LEAVES, 200) for task in CONGESTED_TASKS}
 _MOST_DAYS_ON_TASK["GridBalanceTwoBatteries-v0"] = {
     "tree:horizon=3": 500,
