@@ -12,7 +12,7 @@ hooks: [docs/hooks.py]
 validation:
   anchors: warn
   omitted_files: warn
-markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, { toc: { permalink: true } }]
+markdown_extensions: [tables, def_list, pymdownx.highlight, pymdownx.superfences, { toc: { permalink: true } }]
 plugins:
   - search
   - mkdocstrings:

@@ -199,9 +199,12 @@ def _commands_page() -> Iterator[str]:
     yield "option that has no effect beside the others."
     commands: dict[str, Any] = typer.main.get_command(build_app()).commands
     for name, command in commands.items():
-        yield f"\n## {name}\n\n{command.help}\n\n| option | default | meaning |\n|---|---|---|"
+        yield f"\n## {name}\n\n{command.help}"
         for option in command.params:
-            yield _row(f"`{_spelling(option)}`", _shown_default(option), option.help or "")
+            meaning = option.help or ""
+            if default := _shown_default(option):
+                meaning += f" The default is `{default}`."
+            yield f"\n`{_spelling(option)}`\n:   {meaning}"
 
 
 def _spelling(option: Any) -> str:
