@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.fitting.scenario_fit import default_scale
 from grid_env import InputError, Model, Scenario
-from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.clock import DAY_SECONDS, date_of
 from grid_env.history.measured_days import MeasuredDays, Period
 from grid_env.history.record import History
 from grid_env.replay.days import measured_days
@@ -68,7 +68,7 @@ def days_before(model: Model, history: History, scored: MeasuredDays, count: int
         return no_days
     first_scored = int(scored.numbers[0])
     first_day = max(first_scored - count, history.first_midnight)
-    period = str(np.datetime64(first_day, "D")), str(np.datetime64(first_scored - 1, "D"))
+    period = str(date_of(first_day)), str(date_of(first_scored - 1))
     try:
         return measured_days(model, history, period, scored.data_scale)
     except InputError:  # The scored days were read in the same way, so this says that none is whole.
@@ -79,4 +79,4 @@ def _scorable_period(history: History, window_days: int) -> Period:
     """Return the dates of the first day after a full window, and of the history's last whole day."""
     first_day = history.first_midnight + window_days
     last_day = history.end_seconds // DAY_SECONDS - 1
-    return str(np.datetime64(first_day, "D")), str(np.datetime64(last_day, "D"))
+    return str(date_of(first_day)), str(date_of(last_day))

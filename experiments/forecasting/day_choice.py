@@ -8,7 +8,7 @@ import numpy as np
 
 from grid_env import InputError
 from grid_env._util.array_types import Ints
-from grid_env._util.clock import DAY_SECONDS, spell_time
+from grid_env._util.clock import DAY_SECONDS, date_of, spell_time
 from grid_env.history.local_clock import hours_in_day
 from grid_env.history.measured_days import read_date
 from grid_env.history.record import FORECAST, History
@@ -22,7 +22,7 @@ def choose_day(history: History, date: Any) -> int:
     day = _best_covered_day(history, hours) if date is None else _day_number(date)
 
     clock = history.clock
-    name = np.datetime64(day, "D")
+    name = date_of(day)
     length = hours_in_day(day, clock)
     if length != 24:
         raise InputError(

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from experiments.evaluation.api import as_model
 from experiments.forecasting.backtest_records import BASELINE
 from experiments.forecasting.battery_size import smallest_battery
@@ -33,7 +31,7 @@ from grid_env import ErrorModel, InputError, Model, WindModel
 from grid_env._util.arguments import real_number, whole_number
 from grid_env._util.array_types import Flags, Floats
 from grid_env._util.checked import unchecked_copy
-from grid_env._util.clock import clock_time
+from grid_env._util.clock import clock_time, date_of
 from grid_env.catalogue.scenario_files import ScenarioLike
 from grid_env.history.dropped import cut_notes
 from grid_env.history.local_clock import on_local_clock, read_zone
@@ -176,7 +174,7 @@ def risk(
         notes.append(_OTHER_CHARGE)
     return {
         "format_version": RISK_FORMAT,
-        "date": str(np.datetime64(day.forecast.number, "D")),
+        "date": str(date_of(day.forecast.number)),
         "day_timezone": zone,
         "decided_at": None if decided_seconds is None else clock_time(decided_seconds),
         "scenario": day.model.scenario.name,

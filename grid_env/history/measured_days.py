@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grid_env._util.array_types import Flags, Floats, Ints
-from grid_env._util.clock import DAY_SECONDS
+from grid_env._util.clock import DAY_SECONDS, date_of
 from grid_env._util.exceptions import BudgetError, InputError, shown
 from grid_env.history.local_clock import hours_in_day
 from grid_env.history.record import History
@@ -131,7 +131,7 @@ def replay_days(history: History, step_seconds: float, steps: int) -> MeasuredDa
 
     left_out = {}
     for day in days[~is_whole].tolist():
-        date = str(np.datetime64(day, "D"))
+        date = str(date_of(day))
         left_out[date] = GAP if hours_in_day(day, history.clock) == 24 else CLOCK_CHANGE
     seconds = midnights[is_whole, None] + np.arange(steps + 1) * float(step_seconds)
     interpolate = history.surplus_at if history.series else history.error_at

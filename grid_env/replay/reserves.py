@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from grid_env._util.array_types import Floats
-from grid_env._util.clock import DAY_SECONDS, spell_duration
+from grid_env._util.clock import DAY_SECONDS, date_of, spell_duration
 from grid_env._util.exceptions import InputError, ScenarioError
 from grid_env.dispatch.planning import plan_day
 from grid_env.history.local_clock import instant
@@ -21,7 +21,7 @@ def with_reserve_of_day(model: Model, day: int, factor: float) -> Model:
     scenario = model.scenario
     if not scenario.daily_reserve:
         return model
-    date = str(np.datetime64(day, "D"))
+    date = str(date_of(day))
     reserves_mw = _reserves_mw(scenario, factor)
     if date not in reserves_mw:
         raise InputError(f"{scenario.name}: daily_reserve: has no row for {date}")

@@ -9,7 +9,7 @@ import numpy as np
 from experiments.forecasting import scores
 from experiments.forecasting.backtest_records import BacktestResult, BacktestSetup
 from experiments.workers.runner import Record
-from grid_env._util.clock import clock_time
+from grid_env._util.clock import clock_time, date_of
 from grid_env.history.dropped import days_with_a_gap, describe_days
 from grid_env.model.delivery import delivery_warnings
 from grid_env.model.sizes import describe_scale, level_warnings
@@ -126,4 +126,4 @@ def _earlier_days_with_a_gap(setup: BacktestSetup, result: BacktestResult) -> li
     first_scored = int(result.days.numbers[0])
     window_start = setup.fit_day(first_scored) - setup.window_days
     days = days_with_a_gap(setup.history, window_start, first_scored)
-    return [day for day in days if str(np.datetime64(day, "D")) not in result.days.left_out]
+    return [day for day in days if str(date_of(day)) not in result.days.left_out]
